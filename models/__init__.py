@@ -1,0 +1,1 @@
+"""Problems, their exact evaluation, simulators and Pyomo formulations. Nothing here solves."""

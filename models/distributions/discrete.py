@@ -1,0 +1,98 @@
+"""Distributions on a list of values: constants, histories, and the counting families."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from fullkit.models.arrays import Floats
+from fullkit.models.distributions.base import Distribution
+from fullkit.models.errors import InputError
+
+MOST_VALUES = 5_000_000
+_NEGLIGIBLE = 1e-17
+_SAME_VALUE = 1e-12  # relative: 0.1 + 0.2 has arrived by 0.3
+
+
+class Discrete(Distribution):
+    is_discrete = True
+
+    def __init__(self, values: ArrayLike, weights: ArrayLike, unbounded: bool = False) -> None:
+        distinct, position = np.unique(np.asarray(values, dtype=float), return_inverse=True)
+        merged = np.bincount(position, np.asarray(weights, dtype=float))
+        self._values, self._chances = distinct[merged > 0], merged[merged > 0] / merged.sum()
+        # Index k of these is for the k smallest values; tails are summed from their own end.
+        self._at_most = np.minimum(np.concatenate([[0], np.cumsum(self._chances[:-1]), [1]]), 1)
+        self._above = np.minimum(np.concatenate([[1], np.cumsum(self._chances[:0:-1])[::-1], [0]]), 1)
+        self._tail_area = np.append(np.cumsum((self._above[1:-1] * np.diff(self._values))[::-1])[::-1], 0)
+        mean = self._values @ self._chances
+        sd = math.sqrt((self._values - mean) ** 2 @ self._chances)
+        super().__init__(mean, sd, self._values[0], math.inf if unbounded else self._values[-1])
+
+    @property
+    def is_whole(self) -> bool:
+        values = self._values + self.shift
+        return bool(np.all(values == np.round(values)))
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        return self._values + self.shift, self._chances
+
+    def _count(self, x: Floats) -> Any:
+        slack = _SAME_VALUE * (max(abs(self._values[0]), abs(self._values[-1])) + abs(self.shift))
+        return np.searchsorted(self._values, x + slack, side="right")
+
+    def _cdf(self, x: Floats) -> Any:
+        return self._at_most[self._count(x)]
+
+    def _sf(self, x: Floats) -> Any:
+        return self._above[self._count(x)]
+
+    def _pdf(self, x: Floats) -> Any:
+        return np.zeros_like(x)
+
+    def _ppf(self, chance: Floats) -> Any:
+        return self._values[np.searchsorted(self._at_most[1:-1], chance * (1 - _SAME_VALUE))]
+
+    def _isf(self, chance: Floats) -> Any:
+        return self._values[np.searchsorted(-self._above[1:-1], -chance * (1 + _SAME_VALUE))]
+
+    def _excess(self, x: Floats) -> Any:
+        count = self._count(x)
+        following = np.minimum(count, len(self._values) - 1)
+        return self._tail_area[following] + self._above[count] * (self._values[following] - x)
+
+
+def constant(value: float) -> Discrete:
+    return Discrete([value], [1.0])
+
+
+def poisson(mean: float) -> Discrete:
+    counts = _likely_counts(mean, math.sqrt(mean), tail=30)
+    return _from_ratios(counts, np.log(mean / counts[1:]))
+
+
+def negative_binomial(r: float, p: float) -> Discrete:
+    """Failures before the r-th success."""
+    counts = _likely_counts(r * (1 - p) / p, math.sqrt(r * (1 - p)) / p, tail=45 / p)
+    return _from_ratios(counts, np.log((counts[1:] + r - 1) / counts[1:]) + special.log1p(-p))
+
+
+def _likely_counts(mean: float, sd: float, tail: float) -> Floats:
+    low, high = max(math.floor(mean - 10 * sd), 0), math.ceil(mean + 10 * sd + tail)
+    if high - low > MOST_VALUES:
+        raise InputError(
+            f"spreads over more than {MOST_VALUES:,} values", "Use a gamma with this mean and sd."
+        )
+    return np.arange(low, high + 1, dtype=float)
+
+
+def _from_ratios(counts: Floats, log_ratios: Floats) -> Discrete:
+    """Build from each probability's ratio to the one before, which stays exact for large means."""
+    logs = np.concatenate([[0], np.cumsum(log_ratios)])
+    weights = np.exp(logs - logs.max())
+    likely = weights > _NEGLIGIBLE
+    return Discrete(counts[likely], weights[likely], unbounded=True)

@@ -1,0 +1,252 @@
+"""From what a user wrote to a distribution, or to an error that says what to write."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from fullkit.models.distributions import discrete
+from fullkit.models.distributions.base import Distribution
+from fullkit.models.distributions.continuous import Gamma, Gumbel, Lognormal, Normal, Polygon, Weibull
+from fullkit.models.distributions.discrete import MOST_VALUES, Discrete, constant
+from fullkit.models.distributions.numerical import Cmt2, Frozen
+from fullkit.models.errors import Fault, InputError, shown, suggest
+from fullkit.models.numbers import as_number
+
+# Each family's accepted sets of parameters. Every family also takes `shift`.
+PARAMETERS: dict[str, tuple[tuple[str, ...], ...]] = {
+    **dict.fromkeys(("normal", "gamma", "lognormal", "weibull", "gumbel"), (("mean", "sd"),)),
+    **dict.fromkeys(("exponential", "poisson"), (("mean",),)),
+    "erlang": (("mean", "shape"),),
+    "uniform": (("low", "high"),),
+    "triangular": (("low", "mode", "high"),),
+    "trapezoid": (("mean", "half_width"),),
+    "negative-binomial": (("r", "p"), ("mean", "sd")),
+    "cmt2": (("alpha", "beta", "m", "k"),),
+    "discrete": (("values", "probabilities"),),
+    "empirical": (("samples",),),
+}
+LIST_PARAMETERS = ("values", "probabilities", "samples")
+PROBABILITY_SLACK = 0.001
+_NON_NEGATIVE = {"sd", "half_width", "alpha", "beta"}
+_POSITIVE = {"shape", "r", "p", "m", "k"}
+_NEGLIGIBLE_SD = 1e-12  # relative to the mean: below this, floating point cannot tell the values apart
+
+DISTRIBUTION_SCHEMA: dict[str, Any] = {
+    "description": "A number (a constant), or a distribution. A mean and sd with no dist is a gamma.",
+    "type": ["number", "object"],
+    "properties": {
+        "dist": {"enum": list(PARAMETERS)},
+        "shift": {"type": "number"},
+        **{
+            name: {"type": "array", "items": {"type": "number"}}
+            if name in LIST_PARAMETERS
+            else {"type": "number"}
+            for forms in PARAMETERS.values()
+            for form in forms
+            for name in form
+        },
+    },
+    "additionalProperties": False,
+}
+
+
+def distribution(value: Any) -> Distribution:
+    """A distribution from a number, a mapping such as `{"dist": "gamma", "mean": 38, "sd": 9}`, or a
+    frozen `scipy.stats` distribution."""
+    if isinstance(value, Distribution):
+        return value
+    if isinstance(value, Mapping):
+        return _from_mapping(value)
+    if hasattr(value, "dist") and hasattr(value, "ppf"):
+        return _from_scipy(value)
+    if value is None or isinstance(value, str | list | tuple | bool):
+        remedy = 'Write a number, or for example {dist = "gamma", mean = 38, sd = 9}.'
+        raise InputError("must be a number or a distribution", remedy, found=shown(value))
+    return constant(as_number(value))
+
+
+def _from_mapping(fields: Mapping[str, Any]) -> Distribution:
+    family = _family(fields)
+    given = {name: value for name, value in fields.items() if name != "dist"}
+    form = max(PARAMETERS[family], key=lambda names: len(set(names) & set(given)))
+    takes = f"A {family} distribution takes " + "; or ".join(", ".join(names) for names in PARAMETERS[family])
+    faults = [
+        Fault(
+            "unknown key", f"{suggest(name, [*form, 'dist', 'shift']).split(' Valid')[0]} {takes}.", (name,)
+        )
+        for name in given
+        if name not in (*form, "shift")
+    ]
+    if not faults:
+        faults = [Fault("is missing", f"{takes}.", (name,)) for name in form if name not in given]
+    values = {}
+    for name in (*form, "shift"):
+        try:
+            if name in given:
+                values[name] = _parameter(name, given[name])
+        except InputError as error:
+            faults += error.under(name).faults
+    if faults:
+        raise InputError(faults)
+    shift = values.pop("shift", 0.0)
+    made = _MAKERS[family](**values)
+    made.spec, made.shift = {"dist": family, **values}, shift
+    return made
+
+
+def _family(fields: Mapping[str, Any]) -> str:
+    if "dist" not in fields:
+        for parameter, family in (("samples", "empirical"), ("values", "discrete")):
+            if parameter in fields:
+                return family
+        return "gamma"
+    family = str(fields["dist"]).strip().lower().replace("_", "-").replace(" ", "-")
+    if family not in PARAMETERS:
+        raise InputError(
+            "unknown distribution", suggest(family, PARAMETERS), path=("dist",), found=shown(fields["dist"])
+        )
+    return family
+
+
+def _parameter(name: str, value: Any) -> Any:
+    if name in LIST_PARAMETERS:
+        if isinstance(value, str | Mapping) or not hasattr(value, "__len__"):
+            raise InputError("must be a list of numbers", "Write it as [12, 15, 21].", found=shown(value))
+        _require(len(value) > 0, "is empty", "List at least one number.")
+        _require(len(value) <= MOST_VALUES, f"has more than {MOST_VALUES:,} numbers", "Thin the list.")
+        return [as_number(item) for item in value]
+    if name in ("alpha", "beta") and isinstance(value, int | float) and 1 < value < 1e300:
+        return float(value)  # e^(m × mean) is rightly huge
+    number = as_number(value)
+    if name in _NON_NEGATIVE and number < 0:
+        raise InputError("must be 0 or more", "Correct the value.", found=shown(value))
+    if name in _POSITIVE and number <= 0:
+        raise InputError("must be above 0", "Correct the value.", found=shown(value))
+    return number
+
+
+def _require(holds: bool, problem: str, remedy: str, parameter: str | None = None, found: Any = None) -> None:
+    if not holds:
+        path = (parameter,) if parameter else ()
+        raise InputError(problem, remedy, path=path, found=None if found is None else shown(found))
+
+
+def _by_moments(
+    family: Callable[[float, float], Distribution], positive: bool
+) -> Callable[..., Distribution]:
+    def make(mean: float, sd: float) -> Distribution:
+        steady = sd <= _NEGLIGIBLE_SD * abs(mean)
+        if positive:
+            remedy = "Correct it, or use a normal distribution or a shift."
+            _require(mean > 0 or (mean == 0 and steady), "must be above 0", remedy, "mean", mean)
+            _require(sd <= 1000 * mean, "must be at most 1,000 times the mean", "Check the units.", "sd", sd)
+        return constant(mean) if steady else family(mean, sd)
+
+    return make
+
+
+_gamma = _by_moments(Gamma, positive=True)
+
+
+def _poisson(mean: float) -> Distribution:
+    _require(mean >= 0, "must be 0 or more", "Correct the value.", "mean", mean)
+    return discrete.poisson(mean) if mean else constant(0)
+
+
+def _uniform(low: float, high: float) -> Distribution:
+    _require(low <= high, f"must be at least low ({low:g})", "Swap or correct the two.", "high", high)
+    return Polygon([low, high], [1, 1]) if low < high else constant(low)
+
+
+def _triangular(low: float, mode: float, high: float) -> Distribution:
+    _require(
+        low <= mode <= high,
+        f"must lie between low ({low:g}) and high ({high:g})",
+        "Reorder them.",
+        "mode",
+        mode,
+    )
+    return Polygon([low, mode, high], [0, 1, 0]) if low < high else constant(low)
+
+
+def _trapezoid(mean: float, half_width: float) -> Distribution:
+    if half_width <= _NEGLIGIBLE_SD * abs(mean):
+        return constant(mean)
+    return Polygon([mean - half_width, mean, mean + half_width], [1, 3, 1])
+
+
+def _negative_binomial(r: float = 0, p: float = 0, mean: float = 0, sd: float | None = None) -> Distribution:
+    if sd == 0:
+        return constant(mean)
+    if sd is not None:
+        _require(mean > 0, "must be above 0", "Correct the value.", "mean", mean)
+        remedy = "Use poisson, or gamma, for less spread."
+        _require(
+            sd * sd > mean, f"must be above the root of the mean ({math.sqrt(mean):.4g})", remedy, "sd", sd
+        )
+        p = mean / sd**2
+        r = mean * p / (1 - p)
+    _require(p <= 1, "must be at most 1", "It is the chance of a success.", "p", p)
+    return discrete.negative_binomial(r, p) if p < 1 else constant(0)
+
+
+def _cmt2(alpha: float, beta: float, m: float, k: float) -> Distribution:
+    _require(alpha > 0 or beta > 0, "alpha and beta cannot both be 0", "Make one of them positive.")
+    log_alpha, log_beta = (math.log(weight) if weight else -math.inf for weight in (alpha, beta))
+    return Cmt2(log_alpha, log_beta, m, k)
+
+
+def _discrete(values: list[float], probabilities: list[float]) -> Distribution:
+    counts = f"has {len(probabilities)} numbers for {len(values)} values"
+    _require(len(values) == len(probabilities), counts, "Give one for each value.", "probabilities")
+    _require(
+        min(probabilities) >= 0, "must all be 0 or more", "Correct it.", "probabilities", min(probabilities)
+    )
+    total = math.fsum(probabilities)
+    remedy = f"Correct them; a sum within {PROBABILITY_SLACK} of 1 is rescaled."
+    _require(
+        abs(total - 1) <= PROBABILITY_SLACK + 1e-12, f"sum to {total:.6g}, not 1", remedy, "probabilities"
+    )
+    return Discrete(values, probabilities)
+
+
+_MAKERS: dict[str, Callable[..., Distribution]] = {
+    "normal": _by_moments(Normal, positive=False),
+    "gamma": _gamma,
+    "lognormal": _by_moments(Lognormal, positive=True),
+    "weibull": _by_moments(Weibull, positive=True),
+    "gumbel": _by_moments(Gumbel, positive=False),
+    "exponential": lambda mean: _gamma(mean, abs(mean)),
+    "poisson": _poisson,
+    "erlang": lambda mean, shape: _gamma(mean, abs(mean) / math.sqrt(shape)),
+    "uniform": _uniform,
+    "triangular": _triangular,
+    "trapezoid": _trapezoid,
+    "negative-binomial": _negative_binomial,
+    "cmt2": _cmt2,
+    "discrete": _discrete,
+    "empirical": lambda samples: Discrete(samples, np.ones(len(samples))),
+}
+
+
+def _from_scipy(frozen: Any) -> Distribution:
+    moments = frozen.mean(), frozen.std()
+    usable = np.ndim(moments[0]) == 0 and bool(np.all(np.isfinite(moments)))
+    _require(usable, "needs a finite mean and sd", "Check the scipy.stats distribution's parameters.")
+    if not hasattr(frozen.dist, "pmf"):
+        return Frozen(frozen)
+    low, high = frozen.support()
+    if hasattr(frozen.dist, "xk"):
+        values, chances = frozen.dist.xk + (low - frozen.dist.xk[0]), frozen.dist.pk
+    else:
+        first, last = frozen.ppf(1e-15), frozen.isf(1e-15)
+        _require(last - first < MOST_VALUES, "spreads over too many values", "Use a continuous distribution.")
+        values = np.arange(first, last + 1)
+        chances = frozen.pmf(values)
+    made = Discrete(values, chances, unbounded=math.isinf(high))
+    made.spec = {"dist": "discrete", "values": values.tolist(), "probabilities": chances.tolist()}
+    return made

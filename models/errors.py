@@ -1,0 +1,102 @@
+"""The one exception that bad input raises."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+MOST_FAULTS_SHOWN = 20
+
+Path = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing wrong with the input, where it is, and what to do about it.
+
+    `path` leads through the instance, such as `("components", 2, "lead_time", "sd")` with rows counted
+    from 0. A file reader adds `file`, `sheet`, `row` and `column` as its user sees them, from 1.
+    """
+
+    problem: str
+    remedy: str = ""
+    path: Path = ()
+    found: str | None = None
+    row_name: str | None = None
+    file: str | None = None
+    sheet: str | None = None
+    row: int | None = None
+    column: str | None = None
+
+    @property
+    def place(self) -> str:
+        parts = [self.file] if self.file else []
+        if self.sheet:
+            parts.append(f"sheet {self.sheet}")
+        label = f" ({self.row_name})" if self.row_name else ""
+        if self.row is None and self.column is None:
+            return ", ".join(parts + _describe_path(self.path, label))
+        if self.row is not None:
+            parts.append(f"row {self.row}{label}")
+        if self.column is not None:
+            parts.append(f"column {self.column}")
+        return ", ".join(parts)
+
+    def __str__(self) -> str:
+        text = self.problem.rstrip(".") + (f", found {self.found}" if self.found is not None else "") + "."
+        return " ".join(filter(None, [f"{self.place}:" if self.place else "", text, self.remedy]))
+
+
+def _describe_path(path: Path, label: str) -> list[str]:
+    if len(path) < 2 or not isinstance(path[1], int):
+        return [_dotted(path)] if path else []
+    return [f"{path[0]} row {path[1] + 1}{label}"] + ([f"field {_dotted(path[2:])}"] if path[2:] else [])
+
+
+def _dotted(path: Path) -> str:
+    return "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in path).lstrip(".")
+
+
+class InputError(ValueError):
+    """Input that cannot be used. `faults` lists everything found; the message shows the first 20."""
+
+    def __init__(self, problem: str | Iterable[Fault], remedy: str = "", **place: Any) -> None:
+        self.faults = [Fault(problem, remedy, **place)] if isinstance(problem, str) else list(problem)
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        if len(self.faults) == 1:
+            return str(self.faults[0])
+        shown = [f"  {fault}" for fault in self.faults[:MOST_FAULTS_SHOWN]]
+        hidden = len(self.faults) - len(shown)
+        more = [f"  ... and {hidden} more."] if hidden else []
+        return "\n".join([f"{len(self.faults)} errors:", *shown, *more])
+
+    def under(self, *prefix: str | int) -> InputError:
+        """The same faults, as seen from further out in the instance."""
+        return InputError(replace(fault, path=(*prefix, *fault.path)) for fault in self.faults)
+
+    def in_file(self, file: str) -> InputError:
+        """The same faults, placed in `file` unless they already name one."""
+        return InputError(replace(fault, file=fault.file or file) for fault in self.faults)
+
+
+def shown(value: object) -> str:
+    """A value as an error message quotes it."""
+    text = repr(
+        value.item() if type(value).__module__ == "numpy" and not getattr(value, "ndim", 1) else value
+    )
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """A remedy for an unknown name: the nearest valid one, or else the valid ones."""
+    valid = list(choices)
+    by_folded = {choice.casefold(): choice for choice in valid}
+    nearest = difflib.get_close_matches(str(word).casefold(), by_folded, n=1)
+    listed = ", ".join(valid[:20]) + (", ..." if len(valid) > 20 else "")
+    if nearest:
+        return f"Did you mean '{by_folded[nearest[0]]}'?" + (f" Valid: {listed}." if len(valid) <= 10 else "")
+    return f"Use one of: {listed}." if valid else "Remove it."

@@ -1,0 +1,178 @@
+"""The base of every problem class: validated, immutable, and with errors that say what to do."""
+
+from __future__ import annotations
+
+import typing
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, field_validator
+
+from fullkit.models.errors import Fault, InputError, Path, shown, suggest
+from fullkit.models.fields import Name
+from fullkit.models.numbers import plain
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from pydantic_core import ErrorDetails
+
+FORMAT = 1
+
+
+class Record(BaseModel):
+    """A row of a list, or a whole problem. Validators raise `InputError` with a path from the record."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, populate_by_name=True)
+
+    if not TYPE_CHECKING:
+
+        def __init__(self, /, **fields: Any) -> None:
+            try:
+                super().__init__(**fields)
+            except ValidationError as error:
+                raise InputError(_faults(type(self), fields, error)) from None
+
+        # Nested rows skip this wrapper, which keeps 500,000 arcs quick.
+        __init__.__pydantic_base_init__ = True
+
+    @classmethod
+    def field_names(cls) -> list[str]:
+        """The field names as files spell them."""
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+
+class Problem(Record):
+    """An instance of one kind. A subclass narrows `kind` to its own name and lists rows as tuples."""
+
+    kind: str
+    name: Name | None = None
+    time_unit: Name | None = None
+    format: int = FORMAT
+
+    _source_warnings: tuple[str, ...] = PrivateAttr(default=())
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, version: int) -> int:
+        if version != FORMAT:
+            remedy = "Upgrade fullkit." if version > FORMAT else f"Write format = {FORMAT}."
+            raise InputError(f"this release reads format {FORMAT}", remedy, found=shown(version))
+        return version
+
+    @property
+    @abstractmethod
+    def graph(self) -> nx.DiGraph:
+        """The bill of materials or the network."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is odd but usable about this instance; every result repeats it."""
+        return [*self._source_warnings, *self.oddities()]
+
+    def oddities(self) -> list[str]:
+        """The warnings that follow from the instance's own values."""
+        return []
+
+    def add_source_warnings(self, warnings: Iterable[str]) -> None:
+        """Record what a reader noticed about the files that this instance came from."""
+        self._source_warnings = (*self._source_warnings, *warnings)
+
+    @classmethod
+    def row_lists(cls) -> dict[str, type[Record]]:
+        """The fields that hold rows, with the class of each one's rows."""
+        found = {name: _record_class(field.annotation) for name, field in cls.model_fields.items()}
+        return {name: rows for name, rows in found.items() if rows is not None}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The instance as `fullkit.from_dict` takes it."""
+        fields = self.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)
+        return {"kind": self.kind, "format": self.format, **plain(fields)}
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some top-level fields changed."""
+        return type(self)(**{**{name: getattr(self, name) for name in self.model_fields_set}, **changes})
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return self  # immutable, so cloning a Pyomo model need not copy it
+
+
+def twin_names(field: str, names: Sequence[str]) -> Iterator[Fault]:
+    """A fault for each row of `field` that repeats an earlier row's name."""
+    seen: Counter[str] = Counter()
+    for row, name in enumerate(names):
+        seen[name] += 1
+        if seen[name] > 1:
+            remedy = "Give each row its own name, or merge the two."
+            yield Fault("an earlier row has the same name", remedy, (field, row, "name"), shown(name))
+
+
+def raise_faults(faults: Iterable[Fault]) -> None:
+    """Report all of a validator's faults in one go, if it found any."""
+    found = list(faults)
+    if found:
+        raise InputError(found)
+
+
+def _record_class(annotation: Any) -> type[Record] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Record):
+        return annotation
+    return next(filter(None, map(_record_class, typing.get_args(annotation))), None)
+
+
+def _faults(record: type[Record], fields: Mapping[str, Any], error: ValidationError) -> list[Fault]:
+    errors = error.errors(include_url=False)
+    faults = [fault for details in errors for fault in _translate(record, details)]
+    # A misspelt key is also a missing one, and a list of bad rows is also too short: say each once.
+    respelt = {
+        (*fault.path[:-1], fault.remedy.split("'")[1])
+        for fault in faults
+        if fault.problem == "unknown key" and fault.remedy.startswith("Did you mean")
+    }
+    bad_lists = {fault.path[:1] for fault in faults if len(fault.path) > 1}
+    return [
+        replace(fault, row_name=fault.row_name or _row_name(fields, fault.path))
+        for fault in faults
+        if not (fault.problem == "is missing" and fault.path in respelt)
+        and not (fault.problem == "has no rows" and fault.path in bad_lists)
+    ]
+
+
+def _translate(record: type[Record], details: ErrorDetails) -> list[Fault]:
+    path: Path = tuple(details["loc"])
+    context = details.get("ctx", {})
+    found = shown(details["input"])
+    if isinstance(context.get("error"), InputError):
+        return list(context["error"].under(*path).faults)
+    match details["type"]:
+        case "missing":
+            return [Fault("is missing", f"Add {path[-1]}.", path)]
+        case "extra_forbidden":
+            rows = _record_class(record.model_fields[str(path[0])].annotation) if len(path) > 1 else None
+            return [Fault("unknown key", suggest(path[-1], (rows or record).field_names()), path)]
+        case "greater_than_equal":
+            return [Fault(f"must be {context['ge']:g} or more", "Correct the value.", path, found)]
+        case "greater_than":
+            return [Fault(f"must be above {context['gt']:g}", "Correct the value.", path, found)]
+        case "too_short":
+            return [Fault("has no rows", "Add at least one.", path)]
+        case "too_long":
+            return [Fault(f"has more than the limit of {context['max_length']:,} rows", "Split it.", path)]
+        case "literal_error":
+            return [Fault("is not a known choice", f"Use {context['expected']}.", path, found)]
+        case "tuple_type" | "list_type":
+            return [Fault("must be a list", "Write a list of rows, or the path of a table.", path, found)]
+        case "model_type":
+            return [Fault("must be a row of fields", "Write it as {key = value, ...}.", path, found)]
+    return [Fault(details["msg"].replace("Input should", "must"), "Correct the value.", path, found)]
+
+
+def _row_name(fields: Mapping[str, Any], path: Path) -> str | None:
+    rows = fields.get(str(path[0])) if path else None
+    if len(path) < 2 or not isinstance(path[1], int) or not isinstance(rows, list | tuple):
+        return None
+    row = rows[path[1]] if path[1] < len(rows) else None
+    name = row.get("name") if isinstance(row, Mapping) else getattr(row, "name", None)
+    return None if name is None else str(name)

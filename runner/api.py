@@ -1,0 +1,50 @@
+"""`build`, `solve` and `evaluate`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from fullkit.models.problem import Problem
+from fullkit.result import Result
+from fullkit.solvers import pipeline
+from fullkit.solvers.run import Progress
+
+
+def build(problem: Problem, method: str | None = None) -> Any:
+    """The Pyomo `ConcreteModel` that `method` solves. Add constraints to it, then pass it to `solve`."""
+    return pipeline.build(problem, method)
+
+
+def solve(
+    problem: Problem | Any,
+    method: str | None = None,
+    *,
+    solver: str | None = None,
+    seed: int | None = None,
+    time_limit: float | None = None,
+    check: bool = True,
+    options: Mapping[str, Any] | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Find a policy for a problem, or for a model from `build`, and report its true cost and service.
+
+    `options` are the method's own and `solver_options` pass through to the solver. `check=False` skips the
+    closing simulation. `progress(text, fraction_done)` is called as the work goes on.
+    """
+    run = pipeline.new_run(solver, seed, time_limit, solver_options, progress)
+    return Result(**vars(pipeline.solve(problem, method, options or {}, run, check)))
+
+
+def evaluate(
+    problem: Problem,
+    policy: Mapping[str, Any],
+    *,
+    seed: int | None = None,
+    check: bool = True,
+    progress: Progress | None = None,
+) -> Result:
+    """The true cost and service of a given policy, or of a saved result's `{"policy": ...}`."""
+    run = pipeline.new_run(None, seed, None, None, progress)
+    return Result(**vars(pipeline.evaluate(problem, policy, run, check)))

@@ -1,0 +1,1 @@
+"""Solver back ends, each kind's methods, and the pipeline from a problem to a result."""

@@ -1,0 +1,96 @@
+"""How a kind describes a result to people, as plain data that the terminal and the report both draw.
+
+Every string here is plain text: whoever draws it does the escaping.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+Style: TypeAlias = Literal["text", "number", "whole", "money", "percent"]
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str
+    label: str
+    style: Style = "number"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows for reading. A kind keeps it short and says in `note` what it left out."""
+
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[dict[str, Any]]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The recommendation in sentences, the tables behind it, and what the model takes for granted."""
+
+    recommendation: Sequence[str]
+    tables: Sequence[Table]
+    assumptions: Sequence[str]
+    cost_label: str = "Expected cost"
+    labels: dict[str, str] = field(default_factory=dict)  # words for the cost_breakdown and service keys
+
+
+@dataclass(frozen=True)
+class Bars:
+    """Horizontal bars, one for each label, with the series side by side."""
+
+    title: str
+    axis: str
+    labels: Sequence[str]
+    series: dict[str, Sequence[float]]
+    percent: bool = False
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Lines over one axis, with the recommended point marked."""
+
+    title: str
+    x_axis: str
+    y_axis: str
+    x: Sequence[float]
+    series: dict[str, Sequence[float]]
+    chosen: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """When each part is ordered, and its arrival's 5%, 25%, 50%, 75% and 95% points."""
+
+    title: str
+    axis: str
+    labels: Sequence[str]
+    ordered: Sequence[float]
+    arrivals: Sequence[Sequence[float]]
+    deadline: tuple[str, float] | None = None
+
+
+@dataclass(frozen=True)
+class StockMap:
+    """A network with stock on it. The drawing lays it out in layers and groups a large one."""
+
+    title: str
+    arcs: Sequence[tuple[str, str]]
+    base_stock: dict[str, float]
+    cost: dict[str, float]
+
+
+Chart: TypeAlias = Bars | Curve | Timeline | StockMap
+
+
+def figure(value: float) -> str:
+    """A number as a sentence or a table shows it: about four digits, with thousands marked."""
+    size = abs(value)
+    if size >= 1000 or value == round(value):
+        return f"{round(value):,}"
+    return f"{value:.2f}" if size >= 1 else f"{value:.3g}"
