@@ -53,6 +53,7 @@ class Problem(Record):
     format: int = FORMAT
 
     _source_warnings: tuple[str, ...] = PrivateAttr(default=())
+    _source_files: tuple[str, ...] = PrivateAttr(default=())
 
     @field_validator("format")
     @classmethod
@@ -79,6 +80,14 @@ class Problem(Record):
     def add_source_warnings(self, warnings: Iterable[str]) -> None:
         """Record what a reader noticed about the files that this instance came from."""
         self._source_warnings = (*self._source_warnings, *warnings)
+
+    @property
+    def source_files(self) -> tuple[str, ...]:
+        """The files that this instance was read from, which no output may overwrite."""
+        return self._source_files
+
+    def add_source_files(self, files: Iterable[str]) -> None:
+        self._source_files = tuple(dict.fromkeys((*self._source_files, *files)))
 
     @classmethod
     def row_lists(cls) -> dict[str, type[Record]]:

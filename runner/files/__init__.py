@@ -1,0 +1,1 @@
+"""Reading instances, tables, histories and plans, and writing files."""
