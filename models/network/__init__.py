@@ -1,0 +1,1 @@
+"""Base stocks across a supply network (Zhao, 2005)."""

@@ -1,0 +1,162 @@
+"""The `network` problem: base stocks across any acyclic supply network."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from fullkit.models.errors import Fault, InputError, shown
+from fullkit.models.fields import NonNegative, Positive
+from fullkit.models.network import structure
+from fullkit.models.network.layout import Layout, lay_out
+from fullkit.models.network.rows import Arc, Stage
+from fullkit.models.problem import Problem, raise_faults, twin_names
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+__all__ = ["Arc", "Network", "Stage"]
+
+MOST_STAGES = 50_000
+MOST_ARCS = 500_000
+NEGATIVE_SHARE_WARNED = 0.01
+
+
+class Network(Problem):
+    """Stages, and arcs that form a bill of materials between them."""
+
+    kind: Literal["network"] = "network"
+    stages: tuple[Stage, ...] = Field(min_length=1, max_length=MOST_STAGES)
+    arcs: tuple[Arc, ...] = Field(default=(), max_length=MOST_ARCS)
+    holding_rate: NonNegative | None = None
+    review_period: Positive | None = None
+
+    @classmethod
+    def from_graph(cls, graph: nx.DiGraph, **settings: Any) -> Self:
+        """Nodes are stages and edges run from supplier to customer, with their fields as attributes.
+
+        Top-level fields come from `graph.graph` and `settings`. An attribute that is no field, such as a
+        drawing position, is ignored and listed in the warnings.
+        """
+        import networkx as nx
+
+        if not isinstance(graph, nx.DiGraph):
+            remedy = "Pass a networkx.DiGraph with edges from supplier to customer."
+            raise InputError("a network needs a directed graph", remedy, found=type(graph).__name__)
+        ignored: dict[str, None] = {}
+
+        def known(attributes: dict[Any, Any], fields: set[str]) -> dict[str, Any]:
+            ignored.update((str(key), None) for key in attributes if key not in fields)
+            return {key: value for key, value in attributes.items() if key in fields}
+
+        stage_fields, arc_fields = set(Stage.field_names()), set(Arc.field_names())
+        stages = [{**known(data, stage_fields), "name": node} for node, data in graph.nodes(data=True)]
+        arcs = [{**known(data, arc_fields), "from": i, "to": k} for i, k, data in graph.edges(data=True)]
+        top = known(graph.graph, set(cls.field_names()))
+        network = cls(**{**top, **settings, "stages": stages, "arcs": arcs})
+        if ignored:
+            network.add_source_warnings([f"Ignored the graph's attributes {listed(list(ignored))}."])
+        return network
+
+    @property
+    def graph(self) -> nx.DiGraph:
+        """A new graph on every call, which `from_graph` takes back."""
+        import networkx as nx
+
+        graph = nx.DiGraph(**_given(self, "kind", "format", "stages", "arcs"))
+        graph.add_nodes_from((stage.name, _given(stage, "name")) for stage in self.stages)
+        graph.add_edges_from(
+            (arc.supplier, arc.customer, _given(arc, "supplier", "customer")) for arc in self.arcs
+        )
+        return graph
+
+    @property
+    def names(self) -> list[str]:
+        return [stage.name for stage in self.stages]
+
+    @property
+    def per_period(self) -> bool:
+        """Whether demand is a quantity each period, with real base stocks, rather than orders for units."""
+        return any(stage.demand_mean is not None for stage in self.stages)
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The stages that lead to demand, as arrays in supply order."""
+        return lay_out(self.stages, self.arcs, self.holding_rate, self.review_period, self.per_period)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        raise_faults(
+            [
+                *twin_names("stages", self.names),
+                *structure.arc_faults(self.stages, self.arcs),
+                *self._top_level_faults(),
+                *([] if self.per_period else self._whole_unit_faults()),
+            ]
+        )
+        _ = self.layout  # finds cycles and periods that are not nested
+        return self
+
+    def _top_level_faults(self) -> Iterator[Fault]:
+        if self.holding_rate is None and any(stage.added_cost is not None for stage in self.stages):
+            remedy = (
+                "Stages with added_cost need it: the cost of holding one unit of money for one time unit."
+            )
+            yield Fault("is missing", remedy, ("holding_rate",))
+        if not any(stage.sales_moments[0] > 0 for stage in self.stages):
+            remedy = "Give at least one a demand_rate, or a demand_mean and demand_sd."
+            yield Fault("no stage has any demand", remedy, ("stages",))
+
+    def _whole_unit_faults(self) -> Iterator[Fault]:
+        for row, arc in enumerate(self.arcs):
+            if not arc.quantity.is_integer():
+                remedy = (
+                    f"Count {arc.supplier} in a smaller unit, or give demand as demand_mean and demand_sd."
+                )
+                problem = "must be a whole number where demand is orders for whole units"
+                yield Fault(problem, remedy, ("arcs", row, "quantity"), shown(arc.quantity))
+        for row, stage in enumerate(self.stages):
+            if stage.max_stock is not None and math.ceil(stage.min_stock or 0) > stage.max_stock:
+                problem = "leaves no whole number between min_stock and itself"
+                yield Fault(problem, "Widen the range.", ("stages", row, "max_stock"), shown(stage.max_stock))
+
+    def oddities(self) -> list[str]:
+        times = [(f"the lead_time of {stage.name}", stage.lead_time) for stage in self.stages]
+        times += [(f"the supply_time of {stage.name}", stage.supply_time) for stage in self.stages]
+        times += [
+            (f"the transit_time from {arc.supplier} to {arc.customer}", arc.transit_time) for arc in self.arcs
+        ]
+        notes = {
+            "No demand reaches {}: the base stock there is 0, or min_stock if that is set.": list(
+                self.layout.idle
+            ),
+            "Over 1% of {} is negative, and is taken as 0.": [
+                label
+                for label, time in times
+                if time.support[0] < 0 and time.chance_negative > NEGATIVE_SHARE_WARNED
+            ],
+            "The network has per-period demand, so the orders at {} are taken as one gamma quantity a period, "
+            "with the same mean and variance.": [
+                stage.name for stage in self.stages if stage.demand_rate and self.layout.per_period
+            ],
+            "At {}, backorder_cost runs from the demand; service_time only sets which fill rate is shown.": [
+                stage.name for stage in self.stages if stage.backorder_cost is not None and stage.service_time
+            ],
+        }
+        return [note.format(listed(names)) for note, names in notes.items() if names]
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """Names for a sentence, however many there are."""
+    if len(names) > most:
+        return f"{', '.join(names[:most])} and {len(names) - most:,} more"
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
+
+
+def _given(record: Stage | Arc | Network, *left_out: str) -> dict[str, Any]:
+    given = record.model_fields_set.difference(left_out)
+    return {name: value for name, value in record if name in given and value is not None}

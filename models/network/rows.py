@@ -1,0 +1,127 @@
+"""A network's stages and arcs, each checked on its own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from fullkit.models.distributions import Distribution, distribution
+from fullkit.models.errors import Fault, InputError, shown
+from fullkit.models.fields import Name, NonNegative, Positive, Random
+from fullkit.models.numbers import as_number
+from fullkit.models.problem import Record, raise_faults
+
+NO_TIME = distribution(0)
+ONE_UNIT = distribution(1)
+
+
+def _as_fill_rate(value: Any) -> float:
+    rate = as_number(value)
+    if 0 < rate < 1:
+        return rate
+    if rate in (1, 100):
+        remedy = "No stock is enough for every possible demand: write 0.999, say."
+    else:
+        remedy = f"For {rate:g}% write {rate / 100:g}." if 1 < rate < 100 else "For 95% write 0.95."
+    raise InputError("must be a fraction above 0 and below 1", remedy, found=shown(value))
+
+
+FillRate = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_as_fill_rate)]
+
+
+class Stage(Record):
+    """A place that makes or moves one item and may hold stock of it."""
+
+    name: Name
+    lead_time: Random = Field(default_factory=lambda: NO_TIME)
+    supply_time: Random = Field(default_factory=lambda: NO_TIME)
+    holding_cost: NonNegative | None = None
+    added_cost: NonNegative | None = None
+    review_period: Positive | None = None
+    min_stock: NonNegative | None = None
+    max_stock: NonNegative | None = None
+    max_delay: NonNegative | None = None
+    max_delay_variance: NonNegative | None = None
+    demand_rate: NonNegative | None = None
+    demand_size: Random | None = None
+    demand_mean: NonNegative | None = None
+    demand_sd: NonNegative | None = None
+    fill_rate: FillRate | None = None
+    service_time: NonNegative = 0.0
+    backorder_cost: NonNegative | None = None
+
+    @property
+    def has_customers(self) -> bool:
+        return self.demand_rate is not None or self.demand_mean is not None
+
+    @property
+    def order_size(self) -> Distribution:
+        return self.demand_size or ONE_UNIT
+
+    @property
+    def sales_moments(self) -> tuple[float, float]:
+        """The mean and variance of its own customers' demand in one time unit."""
+        if self.demand_rate is None:
+            return self.demand_mean or 0.0, (self.demand_sd or 0.0) ** 2
+        size = self.order_size
+        return self.demand_rate * size.mean, self.demand_rate * (size.variance + size.mean**2)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        raise_faults([*self._stock_faults(), *self._demand_faults(), *self._service_faults()])
+        return self
+
+    def _stock_faults(self) -> Iterator[Fault]:
+        if self.holding_cost is None and self.added_cost is None:
+            remedy = "Add holding_cost, or added_cost with a top-level holding_rate."
+            yield Fault("is missing", remedy, ("holding_cost",))
+        if self.holding_cost is not None and self.added_cost is not None:
+            yield Fault("cannot go with holding_cost", "Keep one of the two.", ("added_cost",))
+        if self.max_stock is not None and (self.min_stock or 0) > self.max_stock:
+            problem = f"must be at least min_stock ({self.min_stock:g})"
+            yield Fault(problem, "Swap or correct the two.", ("max_stock",), shown(self.max_stock))
+
+    def _demand_faults(self) -> Iterator[Fault]:
+        if self.demand_rate is not None and self.demand_mean is not None:
+            remedy = "Give demand_rate and demand_size, or else demand_mean and demand_sd."
+            yield Fault("cannot go with demand_rate", remedy, ("demand_mean",))
+        elif self.demand_mean is not None and self.demand_sd is None:
+            yield Fault("is missing", "Add demand_sd; 0 means steady demand.", ("demand_sd",))
+        elif self.demand_sd is not None and self.demand_mean is None:
+            yield Fault("needs demand_mean", "Add demand_mean, or remove demand_sd.", ("demand_sd",))
+        elif self.demand_sd and self.demand_sd > 1000 * (self.demand_mean or 0):
+            problem = "must be at most 1,000 times demand_mean"
+            yield Fault(problem, "Check the two values.", ("demand_sd",), shown(self.demand_sd))
+        if self.demand_size is None:
+            return
+        if self.demand_rate is None:
+            yield Fault("needs demand_rate", "Add demand_rate, or remove demand_size.", ("demand_size",))
+        elif not self.demand_size.is_whole or self.demand_size.support[0] < 0 or not self.demand_size.mean:
+            remedy = (
+                "Use a positive whole number, or a discrete, empirical, poisson or negative-binomial "
+                "distribution; for a continuous quantity give demand_mean and demand_sd."
+            )
+            yield Fault("must be in whole units", remedy, ("demand_size",), shown(self.demand_size))
+
+    def _service_faults(self) -> Iterator[Fault]:
+        goals = [name for name in ("fill_rate", "backorder_cost") if getattr(self, name) is not None]
+        if len(goals) == 2:
+            yield Fault("cannot go with fill_rate", "Keep one of the two.", ("backorder_cost",))
+        elif not goals and self.sales_moments[0] > 0:
+            yield Fault(
+                "is missing", "A stage with customers needs fill_rate or backorder_cost.", ("fill_rate",)
+            )
+        elif not self.has_customers and (goals or self.service_time):
+            remedy = "Add demand_rate, or demand_mean and demand_sd; max_delay limits an inner stage's delay."
+            yield Fault("applies only to a stage with customers", remedy, ((*goals, "service_time")[0],))
+
+
+class Arc(Record):
+    """`customer` (`to` in a file) needs `quantity` units from `supplier` (`from`) for each of its own."""
+
+    supplier: Name = Field(alias="from")
+    customer: Name = Field(alias="to")
+    quantity: Positive = 1.0
+    transit_time: Random = Field(default_factory=lambda: NO_TIME)

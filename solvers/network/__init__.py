@@ -1,0 +1,1 @@
+"""The methods that set a supply network's base stocks."""
