@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from fullkit.models.arrays import Floats
+
 Stop: TypeAlias = Literal["converged", "infeasible", "unbounded", "limit", "error"]
 
 
@@ -33,3 +35,14 @@ class Outcome:
     duals: dict[str, float] = field(default_factory=dict)
     iterations: int = 0
     warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Answer:
+    """An NLP solver's last point, with the multipliers of the Lagrangian f + multipliers·g."""
+
+    x: Floats
+    multipliers: Floats
+    stop: Stop
+    message: str
+    iterations: int

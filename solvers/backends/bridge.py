@@ -1,0 +1,212 @@
+"""A Pyomo model, with its algebra and grey boxes, as the numpy callbacks that IPOPT and SciPy take.
+
+Pyomo's own route needs a compiled library that its wheels do not ship. The callbacks work on variables and
+an objective multiplied by their `scaling_factor`, and always minimise.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pyomo.repn import generate_standard_repn
+from scipy.sparse import coo_matrix
+
+from fullkit.models.arrays import Floats, Ints
+from fullkit.solvers.backends import inspection
+from fullkit.solvers.backends.algebra import Term, terms_of
+from fullkit.solvers.backends.boxes import Box
+
+MOST_HESSIAN_WORK = 60_000  # expression nodes; beyond this a quasi-Newton Hessian is quicker
+OBJECTIVE = -1  # stands for the objective where a row number is expected
+
+
+class Pattern:
+    """Sums triplets that repeat a position, or lie in a fixed variable's column, into one sparse layout."""
+
+    def __init__(self, rows: list[Any], columns: list[Any], width: int) -> None:
+        all_rows, all_columns = (np.concatenate([[], *part]).astype(np.int64) for part in (rows, columns))
+        self._kept = (all_rows >= 0) & (all_columns >= 0)
+        keys, self._slot = np.unique((all_rows * width + all_columns)[self._kept], return_inverse=True)
+        self.rows, self.columns = np.divmod(keys, max(width, 1))
+
+    def gather(self, values: list[Any]) -> Floats:
+        return np.bincount(self._slot, np.concatenate([[], *values])[self._kept], len(self.rows)).astype(
+            float
+        )
+
+
+class Nlp:
+    """min f(x) with `row_low <= g(x) <= row_high` and `low <= x <= high`."""
+
+    def __init__(self, model: Any) -> None:
+        self.variables: list[Any] = []
+        self.constraints: list[Any] = []
+        self.contradiction: str | None = None
+        self._column_of: dict[int, int] = {}
+        self._terms: list[tuple[int, Term, Ints]] = []
+        self._linear: list[tuple[int, Ints, Floats]] = []
+        self._constants: dict[int, float] = {}
+
+        goal = inspection.objective(model)
+        self.objective_factor = 1.0 if goal is None else int(goal.sense) * inspection.scale(model, goal)
+        self._read(OBJECTIVE, 0.0 if goal is None else goal.expr, "the objective")
+        for constraint in inspection.constraints(model):
+            self._read_constraint(constraint)
+        self._boxes: list[Box] = []
+        row_count = len(self.constraints)
+        for block in inspection.grey_boxes(model):
+            self._boxes.append(Box(block, self._columns, row_count))
+            row_count += self._boxes[-1].row_count
+
+        self.scale = np.array([inspection.scale(model, variable) for variable in self.variables])
+        self.low, self.high = (
+            np.reshape([inspection.limits(v) for v in self.variables], (-1, 2)).T * self.scale
+        )
+        row_limits = [inspection.limits(c) for c in self.constraints]
+        self.row_low, self.row_high = np.reshape(
+            row_limits + [(0.0, 0.0)] * (row_count - len(row_limits)), (-1, 2)
+        ).T
+        self.start = np.clip(
+            [variable.value or 0.0 for variable in self.variables] * self.scale, self.low, self.high
+        )
+        self._assemble_linear()
+        self._point: Floats | None = None
+        self._jacobian: Pattern | None = None
+        self._hessian: Pattern | None = None
+
+    @property
+    def has_hessian(self) -> bool:
+        work = sum(term.hessian_work for _, term, _ in self._terms)
+        return work <= MOST_HESSIAN_WORK and all(box.has_hessian for box in self._boxes)
+
+    def inner_start(self) -> Floats:
+        """The start, moved just off its bounds, where a logarithm or a root may have no slope."""
+        margin = np.minimum(1e-6, (self.high - self.low) / 2)
+        return np.clip(self.start, self.low + margin, self.high - margin)
+
+    def objective(self, x: Floats) -> float:
+        point = self._move(x)
+        total = self._constants[OBJECTIVE] + self._costs @ point + sum(box.cost() for box in self._boxes)
+        total += sum(term.value() for row, term, _ in self._terms if row == OBJECTIVE)
+        return float(self.objective_factor * total)
+
+    def gradient(self, x: Floats) -> Floats:
+        self._move(x)
+        total = self._costs.copy()
+        for row, term, columns in self._terms:
+            if row == OBJECTIVE:
+                total[columns] += term.gradient()
+        for box in self._boxes:
+            box.add_cost_gradient(total)
+        return self.objective_factor * total / self.scale
+
+    def rows(self, x: Floats) -> Floats:
+        point = self._move(x)
+        values = np.atleast_1d(self._matrix @ point) + self._offsets
+        for row, term, _ in self._terms:
+            if row != OBJECTIVE:
+                values[row] += term.value()
+        return np.concatenate([values, *(box.residuals() for box in self._boxes)])
+
+    def jacobian(self, x: Floats) -> tuple[Pattern, Floats]:
+        self._move(x)
+        pieces = [(self._matrix.row, self._matrix.col, self._matrix.data)]
+        for row, term, columns in self._terms:
+            if row != OBJECTIVE:
+                pieces.append((np.full(len(columns), row), columns, term.gradient()))
+        pieces += [piece for box in self._boxes for piece in box.jacobian()]
+        if self._jacobian is None:
+            self._jacobian = Pattern([p[0] for p in pieces], [p[1] for p in pieces], len(x))
+        values = self._jacobian.gather([piece[2] for piece in pieces])
+        return self._jacobian, values / self.scale[self._jacobian.columns]
+
+    def hessian(self, x: Floats, multipliers: Floats, objective_weight: float) -> tuple[Pattern, Floats]:
+        """The lower triangle of the Lagrangian's Hessian."""
+        self._move(x)
+        weight = objective_weight * self.objective_factor
+        pieces = []
+        for row, term, columns in self._terms:
+            first, second = np.tril_indices(len(columns))
+            values = (weight if row == OBJECTIVE else multipliers[row]) * term.hessian()
+            pieces.append((columns[first], columns[second], values))
+        pieces += [piece for box in self._boxes for piece in box.hessian(weight, multipliers)]
+        if self._hessian is None:
+            rows = [np.maximum(first, second) for first, second, _ in pieces]
+            self._hessian = Pattern(rows, [np.minimum(first, second) for first, second, _ in pieces], len(x))
+        values = self._hessian.gather([piece[2] for piece in pieces])
+        return self._hessian, values / self.scale[self._hessian.rows] / self.scale[self._hessian.columns]
+
+    def is_feasible(self, x: Floats, tolerance: float = 1e-6) -> bool:
+        values = self.rows(x)
+        slack = tolerance * np.maximum(1, np.abs(values))
+        slack[len(self.constraints) :] *= np.concatenate([[], *(box.sizes() for box in self._boxes)])
+        return bool(np.all((values >= self.row_low - slack) & (values <= self.row_high + slack)))
+
+    def load(self, x: Floats) -> None:
+        """Leave a point in the model's variables, exactly inside their bounds."""
+        for variable, number in zip(self.variables, x / self.scale, strict=True):
+            variable.set_value(float(np.clip(number, *inspection.limits(variable))), skip_validation=True)
+
+    def duals(self, multipliers: Floats) -> dict[str, float]:
+        """From multipliers of the Lagrangian f + multipliers·g, the change in cost per unit of each limit."""
+        prices = -multipliers / self.objective_factor
+        return {
+            constraint.name: float(price) for constraint, price in zip(self.constraints, prices, strict=False)
+        }
+
+    def _columns(self, variables: Any) -> Ints:
+        """Each variable's column, added on first sight; -1 for a fixed one."""
+        self.contradiction = self.contradiction or inspection.impossible_variable(variables)
+        for variable in variables:
+            if not variable.fixed and id(variable) not in self._column_of:
+                self._column_of[id(variable)] = len(self.variables)
+                self.variables.append(variable)
+        return np.array([self._column_of.get(id(variable), -1) for variable in variables], dtype=np.int64)
+
+    def _read(self, row: int, expression: Any, owner: str) -> bool:
+        """Split an expression into its linear part and nonlinear terms; say whether it can vary."""
+        parts = generate_standard_repn(expression, quadratic=False)
+        self._constants[row] = float(parts.constant)
+        if parts.is_constant():
+            return False
+        self._linear.append(
+            (row, self._columns(parts.linear_vars), np.array(parts.linear_coefs, dtype=float))
+        )
+        self._terms += [(row, t, self._columns(t.variables)) for t in terms_of(parts.nonlinear_expr, owner)]
+        return True
+
+    def _read_constraint(self, constraint: Any) -> None:
+        row = len(self.constraints)
+        low, high = inspection.limits(constraint)
+        varies = self._read(row, constraint.body, f"the constraint {constraint.name}")
+        if varies:
+            self.constraints.append(constraint)
+        if low > high or not (varies or inspection.within(self._constants[row], low, high)):
+            self.contradiction = f"no value of the free variables satisfies {constraint.name}"
+
+    def _assemble_linear(self) -> None:
+        self._costs = np.zeros(len(self.variables))
+        if self._linear and self._linear[0][0] == OBJECTIVE:
+            _, columns, coefficients = self._linear.pop(0)
+            self._costs[columns] = coefficients
+        rows = np.repeat([row for row, _, _ in self._linear], [len(c) for _, c, _ in self._linear]).astype(
+            int
+        )
+        columns = np.concatenate([[], *(piece[1] for piece in self._linear)]).astype(int)
+        coefficients = np.concatenate([[], *(piece[2] for piece in self._linear)])
+        self._matrix = coo_matrix(
+            (coefficients, (rows, columns)), (len(self.constraints), len(self.variables))
+        )
+        self._offsets = np.array([self._constants[row] for row in range(len(self.constraints))])
+        self._nonlinear_columns = np.unique(np.concatenate([[], *(c for _, _, c in self._terms)])).astype(int)
+
+    def _move(self, x: Floats) -> Floats:
+        point = x / self.scale
+        if self._point is None or not np.array_equal(point, self._point):
+            self._point = point
+            for column in self._nonlinear_columns:
+                self.variables[column].set_value(float(point[column]), skip_validation=True)
+            for box in self._boxes:
+                box.move(point)
+        return point

@@ -1,0 +1,127 @@
+"""Choose a back end by name, refuse a model that it cannot solve, and run it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fullkit.models.errors import InputError, shown, suggest
+from fullkit.solvers.backends import external, inspection, ipopt
+from fullkit.solvers.backends.bridge import Nlp
+from fullkit.solvers.backends.outcome import Answer, Capabilities, Outcome, Stop
+
+
+@dataclass(frozen=True)
+class Backend:
+    name: str
+    summary: str
+    capabilities: Capabilities
+    available: bool
+
+
+_SMOOTH = Capabilities(nonlinear=True, grey_boxes=True, integers=False)
+_OWN = {
+    "ipopt": ("interior point for smooth models, through cyipopt", _SMOOTH),
+    "scipy": ("SciPy's SLSQP for small smooth models", _SMOOTH),
+    "highs": (
+        "linear and mixed-integer models",
+        Capabilities(nonlinear=False, grey_boxes=False, integers=True),
+    ),
+}
+_ALGEBRA = Capabilities(nonlinear=True, grey_boxes=False, integers=True)
+_WORTH_LISTING = (
+    "baron",
+    "cbc",
+    "cplex_direct",
+    "glpk",
+    "gurobi_direct",
+    "mosek",
+    "scip",
+    "scip_direct",
+    "xpress",
+)
+_NO_IPOPT = "Install it with `conda install -c conda-forge cyipopt`, or use the solver scipy."
+
+
+def catalogue() -> list[Backend]:
+    """The built-in back ends, then the well-known Pyomo solvers that this machine has."""
+    own = [Backend(name, *facts, name != "ipopt" or ipopt.is_available()) for name, facts in _OWN.items()]
+    installed = filter(external.is_available, _WORTH_LISTING)
+    return own + [Backend(name, "through Pyomo, for algebraic models", _ALGEBRA, True) for name in installed]
+
+
+def capabilities(name: str) -> Capabilities:
+    return _OWN[name][1] if name in _OWN else _ALGEBRA
+
+
+def require_known(name: str) -> None:
+    if name == "ipopt" and not ipopt.is_available():
+        raise InputError("cyipopt is not installed, so the solver ipopt cannot run", _NO_IPOPT)
+    if name not in _OWN and not external.is_available(name):
+        usable = [backend.name for backend in catalogue() if backend.available]
+        raise InputError("no such solver is installed", suggest(name, usable), found=shown(name))
+
+
+def or_fallback(name: str, warn: Callable[[str], None]) -> str:
+    if name == "ipopt" and not ipopt.is_available():
+        warn("cyipopt is not installed, so SciPy's SLSQP took the place of IPOPT.")
+        return "scipy"
+    return name
+
+
+def solve_model(
+    model: Any, name: str, options: Mapping[str, Any], seconds: float, relax_integers: bool = False
+) -> Outcome:
+    if not capabilities(name).grey_boxes and inspection.grey_boxes(model):
+        raise _refusal(name, "a grey box (a cost computed in numpy)", "grey_boxes")
+    if name == "highs":
+        from fullkit.solvers.backends import highs
+
+        try:
+            return highs.solve(model, options, seconds, relax_integers)
+        except highs.NotLinear:
+            raise _refusal(name, "nonlinear terms", "nonlinear") from None
+    if name not in _OWN:
+        return external.solve(model, name, options, seconds, relax_integers)
+    nlp = Nlp(model)
+    whole = next((variable for variable in nlp.variables if variable.is_integer()), None)
+    if whole is not None and not relax_integers:
+        raise _refusal(name, f"an integer variable ({whole.name})", "integers")
+    return _solve_nlp(nlp, name, options, seconds)
+
+
+def _refusal(name: str, feature: str, capability: str) -> InputError:
+    able = [b.name for b in catalogue() if b.available and getattr(b.capabilities, capability)]
+    return InputError(f"the solver {name} cannot solve a model with {feature}", f"Use {' or '.join(able)}.")
+
+
+def _solve_nlp(nlp: Nlp, name: str, options: Mapping[str, Any], seconds: float) -> Outcome:
+    if nlp.contradiction:
+        return Outcome(name, "infeasible", False, nlp.contradiction)
+    try:
+        answer = _minimise(nlp, name, options, seconds)
+        objective = nlp.objective(answer.x) / nlp.objective_factor
+        usable = bool(np.isfinite(objective)) and answer.stop != "unbounded" and nlp.is_feasible(answer.x)
+    except InputError:
+        raise
+    except (ArithmeticError, ValueError) as error:
+        nlp.load(nlp.start)
+        return Outcome(name, "error", False, f"the model has no value at a point that was tried ({error})")
+    nlp.load(answer.x if np.all(np.isfinite(answer.x)) else nlp.start)
+    duals = nlp.duals(answer.multipliers) if usable else {}
+    return Outcome(name, answer.stop, usable, answer.message, objective, None, duals, answer.iterations)
+
+
+def _minimise(nlp: Nlp, name: str, options: Mapping[str, Any], seconds: float) -> Answer:
+    if not nlp.variables:
+        multipliers = np.zeros(len(nlp.row_low))
+        stop: Stop = "converged" if nlp.is_feasible(nlp.start) else "infeasible"
+        return Answer(nlp.start, multipliers, stop, "every variable is fixed", 0)
+    if name == "ipopt":
+        return ipopt.minimise(nlp, options, seconds)
+    from fullkit.solvers.backends import slsqp
+
+    return slsqp.minimise(nlp, options, seconds)

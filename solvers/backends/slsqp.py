@@ -1,0 +1,144 @@
+"""SciPy's SLSQP, for a second opinion and for machines that have no IPOPT."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from fullkit.models.arrays import Floats
+from fullkit.models.errors import InputError, shown, suggest
+from fullkit.solvers.backends.bridge import Nlp
+from fullkit.solvers.backends.outcome import Answer, Stop
+
+_DEFAULTS = {"ftol": 1e-14, "maxiter": 1000, "disp": False, "iprint": 1}
+_ITERATION_LIMIT, _NO_DESCENT = 9, 8
+_MOST_DENSE_ENTRIES = 2.5e7
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+class _Settled(Exception):
+    pass
+
+
+class _Rows:
+    """The NLP's ranges as SLSQP's equalities and one-sided inequalities, each scaled to a slope near 1."""
+
+    def __init__(self, nlp: Nlp) -> None:
+        self._nlp = nlp
+        equal = nlp.row_low == nlp.row_high
+        sides = [equal, np.isfinite(nlp.row_low) & ~equal, np.isfinite(nlp.row_high) & ~equal]
+        self.index = np.concatenate([np.flatnonzero(side) for side in sides])
+        self._limit = np.concatenate([nlp.row_low[sides[0]], nlp.row_low[sides[1]], nlp.row_high[sides[2]]])
+        self.factor = np.repeat([1.0, 1.0, -1.0], [side.sum() for side in sides])
+        self.equalities = int(equal.sum())
+        steepest = np.abs(self.jacobian(nlp.inner_start())).max(axis=1, initial=0)
+        self.factor /= np.maximum(steepest, 1)
+
+    def values(self, x: Floats) -> Floats:
+        return np.asarray(self.factor * (self._nlp.rows(x)[self.index] - self._limit))
+
+    def jacobian(self, x: Floats) -> Floats:
+        pattern, values = self._nlp.jacobian(x)
+        dense = np.zeros((len(self._nlp.row_low), len(x)))
+        dense[pattern.rows, pattern.columns] = values
+        return np.asarray(self.factor[:, None] * dense[self.index])
+
+    def for_scipy(self) -> list[dict[str, Any]]:
+        parts = {"eq": slice(0, self.equalities), "ineq": slice(self.equalities, len(self.index))}
+        return [
+            {
+                "type": name,
+                "fun": lambda x, p=part: self.values(x)[p],
+                "jac": lambda x, p=part: self.jacobian(x)[p],
+            }
+            for name, part in parts.items()
+            if part.stop > part.start
+        ]
+
+
+def minimise(nlp: Nlp, options: Mapping[str, Any], seconds: float) -> Answer:
+    for name in options:
+        if name not in _DEFAULTS:
+            raise InputError("SciPy's SLSQP has no such option", suggest(name, _DEFAULTS), found=shown(name))
+    if len(nlp.start) * (len(nlp.start) + len(nlp.row_low)) > _MOST_DENSE_ENTRIES:
+        raise InputError(f"{len(nlp.start):,} variables are too many for the solver scipy", "Use ipopt.")
+    rows = _Rows(nlp)
+    deadline = time.perf_counter() + seconds
+    # SLSQP's tolerance is absolute and its first Hessian is the identity, so the slope should be near 1.
+    weight = 1 / max(float(np.abs(nlp.gradient(nlp.inner_start())).max()), 1.0)
+    iterates = [nlp.start]
+
+    def objective(x: Floats) -> float:
+        try:
+            return weight * nlp.objective(x)
+        except ArithmeticError:
+            return np.inf
+
+    def record(x: Floats) -> None:
+        iterates.append(x.copy())
+        if time.perf_counter() >= deadline:
+            raise _OutOfTime
+        # SLSQP holds constraints to the objective's tolerance, which rounding may never let them meet.
+        recent = np.ptp(iterates[-4:], axis=0) <= 1e-10 * (1 + np.abs(x))
+        if len(iterates) > 4 and recent.all() and nlp.is_feasible(x, 1e-8):
+            raise _Settled
+
+    stop: Stop
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            found = optimize.minimize(
+                objective,
+                nlp.inner_start(),
+                jac=lambda x: weight * nlp.gradient(x),
+                bounds=optimize.Bounds(nlp.low, nlp.high),
+                constraints=rows.for_scipy(),
+                method="SLSQP",
+                callback=record,
+                options={**_DEFAULTS, **options},
+            )
+    except _OutOfTime:
+        x, stop, message = iterates[-1], "limit", "the time limit was reached"
+    except _Settled:
+        x, stop, message = (
+            np.clip(iterates[-1], nlp.low, nlp.high),
+            "converged",
+            "the iterates stopped moving",
+        )
+    else:
+        x, message = np.clip(found.x, nlp.low, nlp.high), str(found.message)
+        if found.status == _ITERATION_LIMIT:
+            stop = "limit"
+        elif not nlp.is_feasible(x):
+            stop = "infeasible"
+        else:  # with so tight a tolerance, finding no further descent is the usual way to end
+            stop = "converged" if found.status in (0, _NO_DESCENT) else "error"
+    return Answer(x, _multipliers(nlp, rows, x), stop, message, len(iterates) - 1)
+
+
+def _multipliers(nlp: Nlp, rows: _Rows, x: Floats) -> Floats:
+    """Fit the gradient by the normals of the active rows and bounds, with the signs that optimality needs."""
+    multipliers = np.zeros(len(nlp.row_low))
+    is_equality = np.arange(len(rows.index)) < rows.equalities
+    active = np.flatnonzero(is_equality | (rows.values(x) < 1e-6))
+    if len(active) == 0:
+        return multipliers
+    identity = np.eye(len(x))
+    normals = np.vstack(
+        [rows.jacobian(x)[active], identity[x < nlp.low + 1e-8], -identity[x > nlp.high - 1e-8]]
+    )
+    gradient = nlp.gradient(x)
+    if not (np.all(np.isfinite(normals)) and np.all(np.isfinite(gradient))):
+        return multipliers
+    least = np.where(np.arange(len(normals)) < rows.equalities, -np.inf, 0)
+    fitted = optimize.lsq_linear(normals.T, gradient, bounds=(least, np.inf), method="bvls").x
+    np.add.at(multipliers, rows.index[active], -fitted[: len(active)] * rows.factor[active])
+    return multipliers
