@@ -85,12 +85,50 @@ class StockMap:
     cost: dict[str, float]
 
 
-Chart: TypeAlias = Bars | Curve | Timeline | StockMap
+@dataclass(frozen=True)
+class Frontier:
+    """Lines that each have their own points, as (x, y, label), with a service level along the x axis."""
+
+    title: str
+    x_axis: str
+    y_axis: str
+    series: dict[str, Sequence[tuple[float, float, str]]]
+
+
+@dataclass(frozen=True)
+class History:
+    """Observed values against the distribution that was fitted to them, as shares at or below each value."""
+
+    title: str
+    axis: str
+    observed: tuple[Sequence[float], Sequence[float]]
+    fitted: tuple[Sequence[float], Sequence[float]]
+    fitted_label: str
+
+
+Chart: TypeAlias = Bars | Curve | Timeline | StockMap | Frontier | History
 
 
 def figure(value: float) -> str:
     """A number as a sentence or a table shows it: about four digits, with thousands marked."""
     size = abs(value)
+    if not size < 1e18:
+        return f"{value:.3g}"
     if size >= 1000 or value == round(value):
         return f"{round(value):,}"
     return f"{value:.2f}" if size >= 1 else f"{value:.3g}"
+
+
+def percent(share: float) -> str:
+    """A share to a tenth of a percent, never rounded to a certainty that it is not."""
+    if 0 < share < 0.0005:
+        return "<0.1%"
+    if 0.9995 <= share < 1:
+        return f"{share:.2%}" if share < 0.99995 else ">99.99%"
+    return f"{round(share, 3) + 0.0:,.1%}"
+
+
+def in_words(key: str) -> str:
+    """A field's name as a heading."""
+    text = key.replace("_", " ")
+    return text[:1].upper() + text[1:]

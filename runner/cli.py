@@ -1,0 +1,60 @@
+"""The `fullkit` command: its sub-commands, and the way that errors leave it."""
+
+import io
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from fullkit import __version__
+from fullkit.commands import listings, planning
+from fullkit.models.errors import InputError
+
+# Plain help prints in a third of the time that rich help takes.
+app = typer.Typer(
+    add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True
+)
+
+for command in (
+    planning.solve,
+    planning.evaluate,
+    listings.examples,
+    listings.methods,
+    listings.solvers,
+    listings.schema,
+):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"fullkit {__version__}")
+        raise typer.Exit
+
+
+@app.callback(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+def _fullkit(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """When and how much to order, and where to hold stock, when a product needs all of its parts.
+
+    Start with: fullkit solve hp-gamma
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, and exit with 0 for a plan, 2 for bad input or usage, or 3 for no plan."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name that the terminal's encoding lacks
+    try:
+        app(arguments, prog_name="fullkit")
+    except InputError as error:
+        from fullkit.commands.delivery import BAD_INPUT, say
+
+        for line in f"Error: {error}".split("\n"):
+            say(line)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,81 @@
+"""A command's answer on its way to standard output and to files."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from fullkit.display.page import REPORT_SUFFIXES, Page
+from fullkit.display.text import printable
+from fullkit.files.output import check_destination
+
+BAD_INPUT = 2
+NO_PLAN = 3
+SAVED_SUFFIXES = (".json", ".csv", ".tsv", ".xlsx")
+
+
+class Answer(Protocol):
+    def _page(self) -> Page: ...
+    def save(self, path: str) -> None: ...
+    def report(self, path: str) -> None: ...
+
+
+@dataclass(frozen=True)
+class Delivery:
+    as_json: bool
+    out: str | None = None
+    report: str | None = None
+
+    def check(self, inputs: Iterable[str], suffixes: Iterable[str] = SAVED_SUFFIXES) -> None:
+        """Refuse a file that cannot be written before the work, not after it."""
+        inputs = list(inputs)
+        if self.out is not None:
+            check_destination(self.out, inputs, suffixes)
+        if self.report is not None:
+            check_destination(self.report, inputs, REPORT_SUFFIXES)
+
+    def send(self, answer: Answer, data: Any, savable: bool = True) -> None:
+        """Print `data` as JSON or else the page, and write the files. Neither failing loses the other."""
+        from fullkit.display import terminal
+
+        page = answer._page()
+        try:
+            if self.as_json:
+                print_json(data)
+            else:
+                terminal.show(page)
+            warn(page.warnings)
+        finally:
+            self.write(answer, savable)
+
+    def write(self, answer: Answer, savable: bool = True) -> None:
+        from fullkit.commands.progress import working
+
+        if self.out is not None and savable:
+            answer.save(self.out)
+            say(f"Wrote {self.out}")
+        elif self.out is not None:
+            kept = "is left as it was" if os.path.exists(self.out) else "was not written"
+            say(f"There is no plan, so {self.out} {kept}.")
+        if self.report is not None:
+            with working() as progress:
+                progress("Drawing the report", None)
+                answer.report(self.report)
+            say(f"Wrote {self.report}")
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False), flush=True)
+
+
+def say(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"Warning: {warning}")

@@ -1,0 +1,92 @@
+"""The arguments and options that several commands share."""
+
+import json
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from fullkit.models.errors import InputError, shown
+
+
+def _text(name: str, metavar: str, text: str) -> Any:
+    return Option(name, metavar=metavar, help=text, show_default=False)
+
+
+File = Annotated[str, Argument(metavar="FILE", help="An instance file, or the name of a shipped example.")]
+Policy = Annotated[str, _text("--policy", "PLAN", 'A saved plan, or JSON {"policy": {...}}.')]
+Method = Annotated[str | None, _text("--method", "NAME", "The method; each kind has its own default.")]
+Solver = Annotated[str | None, _text("--solver", "NAME", "The solver; `fullkit solvers` lists them.")]
+Seed = Annotated[int | None, _text("--seed", "N", "The random seed; the default is fixed.")]
+TimeLimit = Annotated[
+    float | None, _text("--time-limit", "SECONDS", "Stop each search then, with its best plan so far.")
+]
+NoCheck = Annotated[bool, Option("--no-check", help="Skip the closing simulation.")]
+MethodOptions = Annotated[list[str] | None, _text("--option", "KEY=VALUE", "An option of the method.")]
+SolverOptions = Annotated[list[str] | None, _text("--solver-option", "KEY=VALUE", "An option of the solver.")]
+Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
+Out = Annotated[str | None, _text("--out", "FILE", "Save the answer as .json, .csv or .xlsx.")]
+Report = Annotated[str | None, _text("--report", "PAGE.html", "Write a self-contained report.")]
+Workers = Annotated[int | None, _text("--workers", "N", "Processes on this machine; one a core by default.")]
+Scheduler = Annotated[str | None, _text("--scheduler", "ADDRESS", "Run on this Dask cluster.")]
+Journal = Annotated[
+    str | None, _text("--journal", "FILE.jsonl", "Keep each result here as it comes, and resume from it.")
+]
+Encoding = Annotated[str | None, _text("--encoding", "NAME", "The files' encoding, such as cp1252.")]
+Decimal = Annotated[str | None, _text("--decimal", "point|comma", "The tables' decimal mark.")]
+DateOrder = Annotated[str | None, _text("--date-order", "ORDER", "day-first, month-first or year-first.")]
+
+
+def reading(encoding: str | None, decimal: str | None, date_order: str | None) -> dict[str, Any]:
+    """The keywords of every function that reads a file."""
+    return {"encoding": encoding, "decimal": decimal, "date_order": date_order}
+
+
+def solving(
+    solver: str | None,
+    seed: int | None,
+    time_limit: float | None,
+    no_check: bool,
+    option: list[str] | None = None,
+    solver_option: list[str] | None = None,
+) -> dict[str, Any]:
+    """The keywords of every function that solves."""
+    keywords: dict[str, Any] = {
+        "solver": solver,
+        "seed": seed,
+        "time_limit": time_limit,
+        "check": not no_check,
+    }
+    for keyword, name, given in (
+        ("options", "--option", option),
+        ("solver_options", "--solver-option", solver_option),
+    ):
+        if given:
+            keywords[keyword] = {key: value_of(text) for key, text in pairs(name, given).items()}
+    return keywords
+
+
+def pairs(option: str, given: Iterable[str], form: str = "KEY=VALUE") -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in given:
+        key, _, value = (part.strip() for part in text.rpartition("="))
+        if not key or not value:
+            raise InputError(f"{option} needs a key and a value", f"Write {form}.", found=shown(text))
+        if key in found:
+            raise InputError(f"{option} names {key} twice", "Give it once.")
+        found[key] = value
+    return found
+
+
+def value_of(text: str) -> Any:
+    """A number, a percentage, true or false if the text is one; otherwise the text."""
+    text = text.strip()
+    if text.lower() in ("true", "false"):
+        return json.loads(text.lower())
+    for read in (int, float):
+        try:
+            number = float(f"{text[:-1]}e-2") if text.endswith("%") else read(text)
+        except ValueError:
+            continue
+        return text if isinstance(number, float) and number - number != 0 else number
+    return text

@@ -1,0 +1,73 @@
+"""`solve` and `evaluate`."""
+
+from typing import Annotated
+
+from typer import Argument, Exit
+
+from fullkit.commands import options as o
+
+
+def solve(
+    files: Annotated[list[str], Argument(metavar="FILE", help="Instance files, or shipped examples' names.")],
+    method: o.Method = None,
+    solver: o.Solver = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    report: o.Report = None,
+    seed: o.Seed = None,
+    time_limit: o.TimeLimit = None,
+    no_check: o.NoCheck = False,
+    option: o.MethodOptions = None,
+    solver_option: o.SolverOptions = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    journal: o.Journal = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+) -> None:
+    """Find the best plan, and confirm it by simulation.
+
+    Several files run in parallel. With {name} in --out or --report, each gets a file of its own.
+    """
+    import fullkit
+    from fullkit.commands.delivery import NO_PLAN, Delivery
+    from fullkit.commands.progress import working
+
+    delivery = Delivery(as_json, out, report)
+    reading = o.reading(encoding, decimal, date_order)
+    solving = o.solving(solver, seed, time_limit, no_check, option, solver_option)
+    with working() as progress:
+        problem = fullkit.load(files[0], **reading)
+        delivery.check(problem.source_files)
+        result = fullkit.solve(problem, method, progress=progress, **solving)
+    delivery.send(result, result.to_dict(), savable=result.policy is not None)
+    raise Exit(NO_PLAN if result.policy is None else 0)
+
+
+def evaluate(
+    file: o.File,
+    policy: o.Policy,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    report: o.Report = None,
+    seed: o.Seed = None,
+    no_check: o.NoCheck = False,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+) -> None:
+    """Give the true cost and service of a plan that you have."""
+    import fullkit
+    from fullkit.commands.delivery import Delivery
+    from fullkit.commands.progress import working
+    from fullkit.files.plans import read_plan
+
+    delivery = Delivery(as_json, out, report)
+    reading = o.reading(encoding, decimal, date_order)
+    with working() as progress:
+        problem = fullkit.load(file, **reading)
+        given = read_plan(policy, problem, **reading)
+        delivery.check(problem.source_files)
+        result = fullkit.evaluate(problem, given, seed=seed, check=not no_check, progress=progress)
+    delivery.send(result, result.to_dict())

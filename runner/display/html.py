@@ -1,0 +1,65 @@
+"""A page as HTML that needs nothing from outside: no scripts, fonts or linked pictures."""
+
+from __future__ import annotations
+
+import functools
+import io
+import re
+import warnings
+from collections.abc import Sequence
+
+import jinja2
+from markupsafe import Markup
+
+from fullkit import __version__
+from fullkit.display.page import Page
+from fullkit.display.text import cells, printable
+from fullkit.solvers.presentation import Chart
+
+
+def document(page: Page, charts: Sequence[Chart]) -> str:
+    pictures = [(chart.title, _svg(chart, number)) for number, chart in enumerate(charts)]
+    return _templates().get_template("report.html").render(page=page, pictures=pictures, version=__version__)
+
+
+def fragment(page: Page) -> str:
+    """The words and tables alone, for a notebook's cell."""
+    return _templates().get_template("notebook.html").render(page=page)
+
+
+@functools.cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("fullkit.display"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"cells": cells, "printable": printable}
+    return environment
+
+
+def _svg(chart: Chart, number: int) -> Markup:
+    """Text stays text in the picture, so the browser can search it and has fonts for every script."""
+    import matplotlib.style
+    from matplotlib.figure import Figure
+
+    from fullkit.display.plots import draw
+
+    buffer = io.StringIO()
+    with (
+        matplotlib.style.context(["default", {"svg.fonttype": "none", "svg.hashsalt": "fullkit"}]),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        draw(chart, Figure()).savefig(buffer, format="svg", metadata=no_metadata)
+    svg = buffer.getvalue()
+
+    def own_names(tag: re.Match[str]) -> str:
+        """Pictures in one page share its ids, and need no XML namespaces there."""
+        text = re.sub(r' xmlns(:xlink)?="[^"]*"', "", tag[0]).replace("xlink:href", "href")
+        return re.sub(r'( id="|href="#|url\(#)', rf"\1picture{number}-", text)
+
+    return Markup(re.sub(r"<[^>]*>", own_names, svg[svg.index("<svg") :]))

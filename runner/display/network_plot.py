@@ -1,0 +1,81 @@
+"""The network as a picture: a circle for each stage, with its area showing the cost of its stock."""
+
+from __future__ import annotations
+
+import math
+
+from matplotlib.axes import Axes
+from matplotlib.patches import FancyArrowPatch
+
+from fullkit.display.network_layout import Node, lay_out
+from fullkit.display.style import COLOURS, INK, WIDTH
+from fullkit.display.text import shortened
+from fullkit.solvers.presentation import StockMap, figure
+
+_LARGEST_RADIUS = 14.0  # points
+_SMALLEST_RADIUS = 3.0
+
+
+def draw_network(chart: StockMap, axes: Axes) -> None:
+    layers, links = lay_out(chart)
+    nodes = [node for layer in layers for node in layer]
+    dearest = max(node.cost for node in nodes) or 1.0
+    radius = {
+        node: max(_LARGEST_RADIUS * math.sqrt(max(node.cost, 0) / dearest), _SMALLEST_RADIUS)
+        for node in nodes
+    }
+    for (supplier, customer), count in links.items():
+        bend = 0.0 if customer.layer - supplier.layer == 1 else -0.15  # round the layers in between
+        arrow = FancyArrowPatch(
+            (supplier.layer, supplier.height),
+            (customer.layer, customer.height),
+            arrowstyle="-|>",
+            connectionstyle=f"arc3,rad={bend}",
+            mutation_scale=8,
+            shrinkA=radius[supplier] + 1,
+            shrinkB=radius[customer] + 1,
+            linewidth=0.7 + 0.7 * math.log10(count),
+            color="#8b97a5" if len(links) < 60 else "#c3cad3",
+            zorder=1,
+        )
+        axes.add_patch(arrow)
+    letters = min(int(WIDTH * 15 / len(layers)), 32)
+    for node in nodes:
+        _draw_node(axes, node, radius[node], letters)
+    tallest = max(map(len, layers))
+    axes.figure.set_figheight(1.3 + 0.8 * tallest)  # type: ignore[union-attr]
+    axes.set(xlim=(-0.5, len(layers) - 0.5), ylim=(1 + 0.3 / tallest, 0), xticks=[], yticks=[])
+    axes.spines[:].set_visible(False)
+    key = "Goods flow from left to right. Numbers are base stocks; area shows cost; a hollow mark holds no stock."
+    if any(len(node.stages) > 1 for node in nodes):
+        key += (
+            "\nThe dearest stages of each layer are named. A square stands for the others, with their total."
+        )
+    axes.set_xlabel(key, fontsize=8.5, color=INK)
+
+
+def _draw_node(axes: Axes, node: Node, radius: float, letters: int) -> None:
+    is_group = len(node.stages) > 1
+    colour = COLOURS[1] if is_group else COLOURS[0]
+    axes.scatter(
+        node.layer,
+        node.height,
+        s=(math.pi if is_group else 4) * radius**2,
+        marker="s" if is_group else "o",
+        facecolor=colour if node.stock > 0 else "white",
+        edgecolor=colour,
+        zorder=3,
+    )
+    name = f"{len(node.stages):,} stages" if is_group else shortened(node.stages[0], letters)
+    axes.annotate(
+        f"{name}\n{f'stock {figure(node.stock)}' if node.stock > 0 else 'no stock'}",
+        (node.layer, node.height),
+        (0, -radius - 3),
+        textcoords="offset points",
+        ha="center",
+        va="top",
+        fontsize=7.5 if letters < 20 else 8.5,
+        color=INK,
+        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.8},
+        zorder=2,
+    )

@@ -1,0 +1,192 @@
+"""Each chart as a matplotlib figure."""
+
+from __future__ import annotations
+
+import functools
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from fullkit.display.network_plot import draw_network
+from fullkit.display.style import COLOURS, INK, MARK, RULE, WIDTH
+from fullkit.display.text import printable, shortened
+from fullkit.solvers.presentation import (
+    Bars,
+    Chart,
+    Curve,
+    Frontier,
+    History,
+    StockMap,
+    Timeline,
+    figure,
+    percent,
+)
+
+_MOST_ROWS = 40
+_MOST_LABELLED_POINTS = 14
+_LABEL_LENGTH = 36
+
+
+def draw(chart: Chart, canvas: Figure) -> Figure:
+    canvas.set_layout_engine("constrained")
+    canvas.set_size_inches(WIDTH, 4.0)
+    axes = canvas.add_subplot()
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(RULE)
+    axes.tick_params(color=RULE, labelsize=9)
+    axes.set_axisbelow(True)
+    note = _draw(chart, axes)
+    title = textwrap.fill(printable(chart.title) + (note or ""), 90)
+    canvas.suptitle(title, x=0.01, ha="left", fontsize=11, fontweight="bold", color=INK)
+    for text in canvas.findobj(Text):  # a name with dollar signs is no formula
+        text.set_parse_math(False)
+        text.set_usetex(False)
+    return canvas
+
+
+@functools.singledispatch
+def _draw(chart: Any, axes: Axes) -> str | None:
+    """Draw on the axes, and return whatever the title should add."""
+    raise TypeError(f"no drawing for {type(chart).__name__}")
+
+
+_draw.register(StockMap, draw_network)
+
+
+@_draw.register
+def _bars(chart: Bars, axes: Axes) -> str | None:
+    count = len(chart.series)
+    rows, note = _rows(axes, chart.labels, 0.1 + 0.17 * count)
+    thickness = 0.76 / count
+    handles = []
+    for number, values in enumerate(chart.series.values()):
+        shown = np.asarray(values[: len(rows)], dtype=float)
+        offset = (number - (count - 1) / 2) * thickness
+        handles.append(axes.barh(rows + offset, shown, thickness, color=COLOURS[number % len(COLOURS)]))
+        texts = ["" if np.isnan(value) else (percent if chart.percent else figure)(value) for value in shown]
+        axes.bar_label(handles[-1], texts, padding=3, fontsize=8, color=INK)
+    axes.margins(x=0.12)
+    axes.axvline(0, color=RULE, linewidth=1)
+    _axis(axes.xaxis, chart.axis, chart.percent)
+    _legend(axes, handles, list(chart.series), least=2)
+    return note
+
+
+@_draw.register
+def _timeline(chart: Timeline, axes: Axes) -> str | None:
+    rows, note = _rows(axes, chart.labels, 0.28)
+    ordered = np.asarray(chart.ordered[: len(rows)], dtype=float)
+    early, low, middle, high, late = np.asarray(chart.arrivals[: len(rows)], dtype=float).reshape(-1, 5).T
+    axes.use_sticky_edges = False
+    axes.hlines(rows, ordered, np.maximum(early, ordered), color="#9aa5b1", linewidth=1, linestyle=":")
+    marks = {
+        "Order placed": axes.scatter(ordered, rows, marker=">", color=INK, s=30, zorder=4),
+        "90% of arrivals": axes.barh(rows, late - early, 0.56, left=early, color="#bcd4ea"),
+        "50% of arrivals": axes.barh(rows, high - low, 0.56, left=low, color=COLOURS[0]),
+        "Median": axes.scatter(middle, rows, marker="|", color=INK, s=130, zorder=4),
+    }
+    if chart.deadline is not None:
+        marks[chart.deadline[0]] = axes.axvline(chart.deadline[1], color=MARK, linestyle="--", linewidth=1.4)
+    _axis(axes.xaxis, chart.axis)
+    _legend(axes, list(marks.values()), list(marks))
+    return note
+
+
+@_draw.register
+def _curve(chart: Curve, axes: Axes) -> None:
+    marker = "." if len(chart.x) <= 25 else None
+    lines = {
+        name: axes.plot(chart.x, values, color=COLOURS[number % len(COLOURS)], marker=marker)[0]
+        for number, (name, values) in enumerate(chart.series.items())
+    }
+    if chart.chosen is not None:
+        x, y = chart.chosen
+        lines[f"This plan ({figure(x)}, {figure(y)})"] = axes.plot(x, y, "o", color=MARK, markersize=8)[0]
+    _axis(axes.xaxis, chart.x_axis, whole=all(float(x).is_integer() for x in chart.x))
+    _axis(axes.yaxis, chart.y_axis)
+    _legend(axes, list(lines.values()), list(lines), least=2)
+
+
+@_draw.register
+def _frontier(chart: Frontier, axes: Axes) -> None:
+    lines = {}
+    for number, (name, points) in enumerate(chart.series.items()):
+        x, y, _ = zip(*points, strict=True)
+        style: dict[str, Any] = {
+            "marker": "osD^v"[number // len(COLOURS) % 5],
+            "markersize": 5 if len(x) < 40 else 2,
+        }
+        lines[name] = axes.plot(x, y, color=COLOURS[number % len(COLOURS)], **style)[0]
+    axes.margins(0.1)
+    _axis(axes.xaxis, chart.x_axis, share=True)
+    _axis(axes.yaxis, chart.y_axis)
+    _legend(axes, list(lines.values())[:16], list(lines)[:16], least=2)
+    _label_points(axes, [point for points in chart.series.values() for point in points if point[2]])
+
+
+def _label_points(axes: Axes, points: Sequence[tuple[float, float, str]]) -> None:
+    """Label the ends, then each point whose label would not touch an earlier one."""
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    taken: list[tuple[float, float, float]] = []
+    for x, y, label in [*points[:1], *points[-1:], *points[1:-1]]:
+        text = shortened(label, 20)
+        place = (x - left) / (right - left), (y - bottom) / (top - bottom), 0.012 + 0.005 * len(text)
+        is_clear = all(
+            abs(place[0] - u) > place[2] + half or abs(place[1] - v) > 0.07 for u, v, half in taken
+        )
+        if is_clear and len(taken) < _MOST_LABELLED_POINTS:
+            taken.append(place)
+            axes.annotate(
+                text, (x, y), (-3, 6), textcoords="offset points", ha="right", fontsize=8, color=INK
+            )
+
+
+@_draw.register
+def _history(chart: History, axes: Axes) -> None:
+    axes.figure.set_figheight(2.9)  # type: ignore[union-attr]
+    lines: dict[str, Line2D] = {
+        "History": axes.step(*chart.observed, where="post", color=COLOURS[0])[0],
+        chart.fitted_label: axes.plot(*chart.fitted, color=COLOURS[1], linestyle="--")[0],
+    }
+    axes.set_ylim(0, 1.03)
+    _axis(axes.xaxis, chart.axis)
+    _axis(axes.yaxis, "Received by then", share=True)
+    _legend(axes, list(lines.values()), list(lines))
+
+
+def _rows(axes: Axes, labels: Sequence[str], inches_each: float) -> tuple[Any, str | None]:
+    """Give each label a row, the first at the top, and make the figure tall enough for them."""
+    rows = np.arange(min(len(labels), _MOST_ROWS))
+    axes.set_yticks(rows, [shortened(label, _LABEL_LENGTH) for label in labels[:_MOST_ROWS]])
+    axes.set_ylim(len(rows) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.figure.set_figheight(1.35 + inches_each * max(len(rows), 2))  # type: ignore[union-attr]
+    return rows, f" (first {len(rows)} of {len(labels):,})" if len(rows) < len(labels) else None
+
+
+def _axis(axis: Any, label: str, share: bool = False, whole: bool = False) -> None:
+    def tick(value: float, _: Any) -> str:
+        if share:
+            return f"{round(100 * value, 8) + 0.0:.10g}%" if value < 1 + 1e-9 else ""
+        return f"{float(f'{value:.12g}') + 0.0:,.12g}"
+
+    axis.set_label_text(shortened(label, 90 if axis.axis_name == "x" else 48), fontsize=9, color=INK)
+    axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole))
+    axis.set_major_formatter(FuncFormatter(tick))
+    axis.grid(True, color="#e8ebef")
+
+
+def _legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str], least: int = 1) -> None:
+    if len(labels) >= least:
+        texts = [shortened(label, 48) for label in labels]
+        columns = max(1, min(len(texts), 110 // (max(map(len, texts)) + 6)))
+        axes.figure.legend(
+            handles, texts, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+        )

@@ -1,0 +1,130 @@
+"""A result's page: its kind's own words and tables, then the cost, the service and the verdict."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from fullkit.display.page import Page
+from fullkit.models.problem import Problem
+from fullkit.solvers.presentation import Column, Style, Summary, Table, figure, in_words, percent
+from fullkit.solvers.registry import kind_named
+from fullkit.solvers.result import Result
+
+_MOST_SERVICE_ROWS = 6
+_STATUS = {
+    "optimal": "Optimal",
+    "feasible": "Feasible, not proved optimal",
+    "target-missed": "Target missed",
+    "infeasible": "Infeasible",
+    "failed": "Failed",
+}
+
+
+def title_of(problem: Problem) -> str:
+    return problem.name or in_words(problem.kind.replace("-", " "))
+
+
+def summary_of(result: Result) -> Summary:
+    return kind_named(result.kind).summary(result.problem, result)
+
+
+def service_levels(service: Any) -> dict[str, float]:
+    """One key of a service, which is a number, a list by period or a mapping by name, as a mapping."""
+    if isinstance(service, Mapping):
+        return {f"at {name}": level for name, level in service.items() if level is not None}
+    if isinstance(service, list):
+        return {f"in period {period}" if len(service) > 1 else "": v for period, v in enumerate(service, 1)}
+    return {} if service is None else {"": service}
+
+
+def result_page(result: Result) -> Page:
+    title = title_of(result.problem)
+    solver = f" with {result.solver}" if result.solver else ""
+    how = "a given plan" if result.method == "evaluate" else f"method {result.method}{solver}"
+    subtitle = f"{result.kind}, {how}, seed {result.seed}, {result.seconds:.1f} s"
+    if result.policy is None:
+        opening = [f"{_STATUS[result.status]}: there is no plan.", result.message]
+        return Page(title, subtitle, opening, warnings=result.warnings, alarming=True)
+    summary = summary_of(result)
+    missed = result.status == "target-missed"
+    tables = [*summary.tables, _cost_table(result, summary), _service_table(result, summary)]
+    is_cut = len(result.plan) > max((len(table.rows) for table in summary.tables), default=0)
+    return Page(
+        title,
+        subtitle,
+        [*(["This plan misses its service target."] if missed else []), *summary.recommendation],
+        [table for table in tables if table.rows],
+        list(_verdict(result)),
+        result.warnings,
+        summary.assumptions,
+        [_whole_plan(result, summary)] if is_cut else [],
+        alarming=missed,
+    )
+
+
+def _label(summary: Summary, key: str) -> str:
+    return in_words(summary.labels.get(key, key))
+
+
+def _cost_table(result: Result, summary: Summary) -> Table:
+    parts = result.cost_breakdown or {}
+    rows = [{"part": _label(summary, key), "cost": cost} for key, cost in parts.items()]
+    rows.append({"part": "Total", "cost": result.cost})
+    note = (
+        f"The total is sampled, to within {figure(result.cost_half_width)}." if result.cost_half_width else ""
+    )
+    columns = [Column("part", "Part of the cost", "text"), Column("cost", "Amount", "money")]
+    return Table(summary.cost_label, columns, rows, note)
+
+
+def _service_table(result: Result, summary: Summary) -> Table:
+    check, rows = result.check or {}, []
+    for key, service in (result.service or {}).items():
+        levels = service_levels(service)
+        simulated = service_levels(check.get("service", {}).get(key))
+        widths = service_levels(check.get("service_half_width", {}).get(key))
+        label, places = _label(summary, key), list(levels)
+        if len(places) > _MOST_SERVICE_ROWS:
+            mean = {"level": statistics.fmean(levels.values())}
+            mean |= {"simulated": statistics.fmean(simulated.values())} if simulated else {}
+            rows.append({"measure": f"{label}, mean of {len(places):,}", **mean})
+            label, places = f"{label}, lowest,", [min(levels, key=levels.__getitem__)]
+        for place in places:
+            width = f"± {widths[place]:.2%}" if place in widths else None
+            row = {"level": levels[place], "simulated": simulated.get(place), "width": width}
+            rows.append({"measure": f"{label} {place}".strip(), **row})
+    columns = [Column("measure", "Measure", "text"), Column("level", "This plan", "percent")]
+    if check:
+        columns += [Column("simulated", "Simulated", "percent"), Column("width", "95% margin")]
+    return Table("Service", columns, rows)
+
+
+def _verdict(result: Result) -> Iterator[str]:
+    yield f"{_STATUS[result.status]}. {result.message}".strip()
+    if result.gap is not None and result.lower_bound is not None:
+        gap = "under 0.0001%" if result.gap < 1e-6 else f"{result.gap:.4%}" if result.gap < 1e-3 else None
+        yield f"Gap {gap or percent(result.gap)}: no plan can cost less than {figure(result.lower_bound)}."
+    believed = (result.method_estimate or {}).get("cost")
+    if believed is not None and result.cost is not None and figure(believed) != figure(result.cost):
+        yield f"The method itself expected a cost of {figure(believed)}; the figures above are the true ones."
+    if result.check is None:
+        yield "The plan was not checked by simulation."
+        return
+    cost = f"{figure(result.check['cost'])} ± {figure(result.check['cost_half_width'])} (95%)"
+    if result.check["agrees"]:
+        yield f"An independent simulation confirms these figures: its cost is {cost}."
+    else:
+        yield f"An independent simulation does NOT confirm these figures: its cost is {cost}."
+
+
+def _whole_plan(result: Result, summary: Summary) -> Table:
+    known = {column.key: column for table in reversed(summary.tables) for column in table.columns}
+    keys = dict.fromkeys(key for row in result.plan for key in row)
+    columns = [known.get(key) or Column(key, _label(summary, key), _style(result.plan, key)) for key in keys]
+    return Table(f"The whole plan ({len(result.plan):,} rows)", columns, result.plan)
+
+
+def _style(rows: list[dict[str, Any]], key: str) -> Style:
+    return "text" if any(isinstance(row.get(key), str) for row in rows) else "number"

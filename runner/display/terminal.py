@@ -1,0 +1,88 @@
+"""A page in the terminal. Everything is printed as `Text`, so that no name is read as markup."""
+
+from __future__ import annotations
+
+import io
+import sys
+from collections.abc import Iterable
+from typing import TextIO
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as Grid
+from rich.text import Text
+
+from fullkit.display.page import Page
+from fullkit.display.text import cells, printable
+from fullkit.solvers.presentation import Table
+
+_PROSE_WIDTH = 100
+_PIPE_WIDTH = 240  # a file or a pipe has no edge at which to fold a table
+
+
+def show(page: Page) -> None:
+    _draw(page, _console(sys.stdout))
+
+
+def as_text(page: Page) -> str:
+    buffer = io.StringIO()
+    console = _console(buffer)
+    _draw(page, console)
+    _paragraphs(console, [f"Warning: {warning}" for warning in page.warnings])
+    return buffer.getvalue().rstrip()
+
+
+def _console(file: TextIO) -> Console:
+    if file.isatty():
+        return Console(file=file)
+    return Console(file=file, width=_PIPE_WIDTH, force_terminal=False, force_jupyter=False)
+
+
+def _draw(page: Page, console: Console) -> None:
+    _say(console, page.title, "bold")
+    _say(console, page.subtitle, "dim")
+    _paragraphs(console, page.opening, "bold red" if page.alarming else "")
+    for table in page.tables:
+        console.print()
+        _say(console, table.title, "bold")
+        _lines(console, _grid(table), console.width)
+        _say(console, table.note, "dim")
+    _paragraphs(console, page.verdict)
+
+
+def _paragraphs(console: Console, texts: Iterable[str], style: str = "") -> None:
+    for number, text in enumerate(texts):
+        if not number:
+            console.print()
+        _say(console, text, style)
+
+
+def _say(console: Console, text: str, style: str = "") -> None:
+    if text:
+        _lines(console, Text(printable(text), style), min(console.width, _PROSE_WIDTH))
+
+
+def _lines(console: Console, content: Text | Grid, width: int) -> None:
+    """Print without the padding that would trail each line."""
+    for segments in console.render_lines(content, console.options.update_width(width), pad=False):
+        line = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
+        line.rstrip()
+        console.print(line, soft_wrap=True)
+
+
+def _grid(table: Table) -> Grid:
+    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, header_style="")
+    rows = cells(table)
+    for place, column in enumerate(table.columns):
+        label = printable(column.label)
+        if column.style == "text":
+            grid.add_column(Text(label), overflow="fold", max_width=70)
+            continue
+        # A heading folds at its spaces before a number ever does.
+        texts = [*label.split(), *(row[place] for row in rows)]
+        least = max(map(len, texts), default=1)
+        width = max(least, len(label) if len(label) <= 12 else len(label) // 2 + 3)
+        grid.add_column(Text(label), justify="right", overflow="fold", min_width=least, max_width=width)
+    for row in rows:
+        grid.add_row(*map(Text, row))
+    return grid

@@ -1,0 +1,59 @@
+"""Cells and names as text, the same in the terminal, the page and the plots."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from fullkit.solvers.presentation import Style, Table, figure, percent
+
+# Control codes, lone surrogates and direction overrides, with which a name could redraw what is around it.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """The text with each control code spelt out, as in `\\x1b`."""
+    return _UNPRINTABLE.sub(lambda code: ascii(code[0])[1:-1], text)
+
+
+def shortened(text: str, most: int) -> str:
+    """The text with its middle cut out: part numbers differ at the end as often as at the start."""
+    text = printable(text)
+    tail = most // 3
+    return text if len(text) <= most else f"{text[: most - tail - 1]}…{text[-tail:]}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def cells(table: Table) -> list[tuple[str, ...]]:
+    """The table's rows as text."""
+    columns = [_column([row.get(column.key) for row in table.rows], column.style) for column in table.columns]
+    return list(zip(*columns, strict=True))
+
+
+def _column(values: Sequence[Any], style: Style) -> list[str]:
+    sizes = [abs(float(value)) for value in values if _is_number(value) and value]
+    # One number of decimals for the whole column, so that its digits line up.
+    whole = style == "whole" or all(size >= 1000 or size.is_integer() for size in sizes)
+    largest = max(sizes, default=0.0)
+    return [_cell(value, style, 0 if whole or largest >= 1e5 else 2, largest) for value in values]
+
+
+def _cell(value: Any, style: Style, decimals: int, largest: float) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if style == "text" or not _is_number(value):
+        return "" if value is None else printable(str(value))
+    if style == "percent":
+        return percent(value)
+    if style != "whole" and (largest < 0.1 or (decimals == 0 and 0.005 < abs(value) < 100)):
+        return figure(value)
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
