@@ -29,6 +29,9 @@ _HOMES = {
     "build": "fullkit.api",
     "solve": "fullkit.api",
     "evaluate": "fullkit.api",
+    "compare": "fullkit.studies.comparison",
+    "sweep": "fullkit.studies.sweeping",
+    "solve_many": "fullkit.studies.many",
 }
 __all__ = sorted(_HOMES)
 

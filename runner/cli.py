@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from fullkit import __version__
-from fullkit.commands import listings, planning
+from fullkit.commands import listings, planning, preparing, what_if
 from fullkit.models.errors import InputError
 
 # Plain help prints in a third of the time that rich help takes.
@@ -19,12 +19,17 @@ app = typer.Typer(
 for command in (
     planning.solve,
     planning.evaluate,
+    what_if.compare,
+    what_if.sweep,
+    preparing.fit,
+    preparing.import_,
+    preparing.init,
     listings.examples,
     listings.methods,
     listings.solvers,
     listings.schema,
 ):
-    app.command()(command)
+    app.command(command.__name__.rstrip("_"))(command)
 
 
 def _print_version(asked: bool) -> None:
@@ -53,8 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         app(arguments, prog_name="fullkit")
     except InputError as error:
-        from fullkit.commands.delivery import BAD_INPUT, say
+        from fullkit.commands.delivery import BAD_INPUT, complain
 
-        for line in f"Error: {error}".split("\n"):
-            say(line)
+        complain(str(error))
         sys.exit(BAD_INPUT)

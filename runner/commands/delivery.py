@@ -5,16 +5,21 @@ from __future__ import annotations
 import json
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
 
 from fullkit.display.page import REPORT_SUFFIXES, Page
 from fullkit.display.text import printable
-from fullkit.files.output import check_destination
+from fullkit.files.output import PathLike, check_destination
+
+if TYPE_CHECKING:
+    from fullkit.result import Result
 
 BAD_INPUT = 2
 NO_PLAN = 3
+NAME = "{name}"
 SAVED_SUFFIXES = (".json", ".csv", ".tsv", ".xlsx")
 
 
@@ -30,7 +35,12 @@ class Delivery:
     out: str | None = None
     report: str | None = None
 
-    def check(self, inputs: Iterable[str], suffixes: Iterable[str] = SAVED_SUFFIXES) -> None:
+    def for_file(self, file: str) -> Delivery:
+        """With the instance's name in the place of `{name}`."""
+        out, report = (path and path.replace(NAME, Path(file).stem) for path in (self.out, self.report))
+        return Delivery(self.as_json, out, report)
+
+    def check(self, inputs: Iterable[PathLike], suffixes: Iterable[str] = SAVED_SUFFIXES) -> None:
         """Refuse a file that cannot be written before the work, not after it."""
         inputs = list(inputs)
         if self.out is not None:
@@ -66,6 +76,19 @@ class Delivery:
                 progress("Drawing the report", None)
                 answer.report(self.report)
             say(f"Wrote {self.report}")
+
+
+def exit_status(results: Sequence[Result]) -> int:
+    """The worst of many. Each bad input gets its message on standard error, as it would alone."""
+    faults = [result.message for result in results if result.details.get("bad_input")]
+    for fault in dict.fromkeys(faults):
+        complain(fault)
+    return BAD_INPUT if faults else NO_PLAN if any(result.policy is None for result in results) else 0
+
+
+def complain(message: str) -> None:
+    for line in f"Error: {message}".split("\n"):
+        say(line)
 
 
 def print_json(data: Any) -> None:

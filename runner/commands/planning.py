@@ -37,6 +37,13 @@ def solve(
     delivery = Delivery(as_json, out, report)
     reading = o.reading(encoding, decimal, date_order)
     solving = o.solving(solver, seed, time_limit, no_check, option, solver_option)
+    if len(files) > 1 or scheduler is not None or journal is not None:
+        from fullkit.commands.many_files import solve_files
+        from fullkit.parallel.batch import Batch
+
+        batch = Batch(workers, scheduler, journal)
+        raise Exit(solve_files(files, delivery, batch, reading, {**solving, "method": method}))
+    delivery = delivery.for_file(files[0])
     with working() as progress:
         problem = fullkit.load(files[0], **reading)
         delivery.check(problem.source_files)

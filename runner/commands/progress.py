@@ -28,13 +28,13 @@ def working() -> Iterator[Progress]:
 
 
 class _Notices:
-    """A log gets no bar, only the reason for a slow first run."""
+    """A log gets no bar, only what explains a run that is slower or quicker than expected."""
 
     def __init__(self) -> None:
         self._said: set[str] = set()
 
     def __call__(self, text: str, done: float | None) -> None:
-        if text.startswith("Compiling") and text not in self._said:
+        if text.startswith(("Compiling", "Resuming", "Waiting")) and text not in self._said:
             self._said.add(text)
             print(text, file=sys.stderr, flush=True)
 

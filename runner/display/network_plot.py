@@ -46,7 +46,7 @@ def draw_network(chart: StockMap, axes: Axes) -> None:
     axes.figure.set_figheight(1.3 + 0.8 * tallest)  # type: ignore[union-attr]
     axes.set(xlim=(-0.5, len(layers) - 0.5), ylim=(1 + 0.3 / tallest, 0), xticks=[], yticks=[])
     axes.spines[:].set_visible(False)
-    key = "Goods flow from left to right. Numbers are base stocks; area shows cost; a hollow mark holds no stock."
+    key = "Goods flow from left to right. Area shows the cost at a stage, and the number its base stock."
     if any(len(node.stages) > 1 for node in nodes):
         key += (
             "\nThe dearest stages of each layer are named. A square stands for the others, with their total."

@@ -1,0 +1,129 @@
+"""`init`, `fit` and `import`: from what a planner has to an instance."""
+
+import enum
+from typing import Annotated
+
+from typer import Argument, Option
+
+from fullkit.commands import options as o
+from fullkit.models.errors import InputError
+
+
+def init(
+    kind: Annotated[
+        str,
+        Argument(
+            metavar="KIND",
+            help="order-timing, contract-assembly, make-to-stock, common-components or network.",
+        ),
+    ],
+    out: Annotated[
+        str | None,
+        Option(
+            metavar="FILE",
+            help="A .toml file, with CSV tables beside it, or a .xlsx workbook. Default: KIND.toml.",
+        ),
+    ] = None,
+) -> None:
+    """Write a commented starter instance to edit."""
+    from fullkit.display.text import printable
+    from fullkit.files.starters import write_starter
+
+    written = write_starter(kind, out)
+    for path in written:
+        print(printable(f"Wrote {path}"))
+    print(printable(f"Put in your own figures, then run: fullkit solve {written[0]}"))
+
+
+def fit(
+    history: Annotated[str, Argument(metavar="HISTORY", help="A table with a row for each order.")],
+    item: Annotated[str, Option(metavar="COLUMN", help="The part's or supplier's name.")],
+    ordered: Annotated[str | None, Option(metavar="COLUMN", help="The date of the order.")] = None,
+    received: Annotated[str | None, Option(metavar="COLUMN", help="The date of the receipt.")] = None,
+    duration: Annotated[
+        str | None, Option(metavar="COLUMN", help="The lead time, in place of two dates.")
+    ] = None,
+    as_of: Annotated[
+        str | None, Option(metavar="DATE", help="The export's date: count open orders too.")
+    ] = None,
+    working_days: Annotated[bool, Option("--working-days", help="Count Monday to Friday only.")] = False,
+    holidays: Annotated[
+        list[str] | None,
+        Option("--holidays", "--holiday", metavar="DATE,...", help="Days that are not working days."),
+    ] = None,
+    dist: Annotated[str | None, Option(metavar="FAMILY", help="Fit this family to every item.")] = None,
+    as_json: o.Json = False,
+    out: Annotated[
+        str | None, Option(metavar="TABLE", help="Save a table for an instance's lead_times.")
+    ] = None,
+    report: o.Report = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+) -> None:
+    """Fit each item's lead time to its order history."""
+    import fullkit
+    from fullkit.commands.delivery import Delivery
+    from fullkit.commands.progress import working
+
+    delivery = Delivery(as_json, out, report)
+    delivery.check([history])
+    with working():
+        fitted = fullkit.fit(
+            history,
+            item=item,
+            ordered=ordered,
+            received=received,
+            duration=duration,
+            as_of=as_of,
+            working_days=working_days,
+            holidays=[date.strip() for dates in holidays or () for date in dates.split(",")],
+            dist=dist,
+            **o.reading(encoding, decimal, date_order),
+        )
+    delivery.send(fitted, fitted.to_dict())
+
+
+class Source(enum.StrEnum):
+    willems = "willems"
+    stockpyl = "stockpyl"
+
+
+def import_(
+    form: Annotated[Source, Argument(metavar="FORMAT", help="What the source is.")],
+    source: Annotated[
+        str,
+        Argument(metavar="SOURCE", help="Willems's workbook, CSV pair or folder; or stockpyl's saved JSON."),
+    ],
+    out: Annotated[str, Option(metavar="FILE", help="The instance to write: .toml, .json or .xlsx.")],
+    chain: Annotated[int | None, Option(metavar="N", help="Which Willems chain.")] = None,
+    holding_rate: Annotated[
+        float | None, Option(metavar="RATE", help="Willems: the holding rate a day. Default: 0.3/365.")
+    ] = None,
+) -> None:
+    """Convert a Willems chain or a stockpyl network to an instance."""
+    import fullkit
+    from fullkit.commands.delivery import warn
+    from fullkit.commands.progress import working
+    from fullkit.display.text import counted, printable
+    from fullkit.files.output import check_destination
+    from fullkit.files.saving import INSTANCE_SUFFIXES, write_instance
+    from fullkit.importers import stockpyl, willems
+
+    if form is Source.stockpyl and (chain, holding_rate) != (None, None):
+        raise InputError("--chain and --holding-rate are for willems alone", "Leave them out.")
+    check_destination(out, [source], INSTANCE_SUFFIXES)
+    with working():
+        if form is Source.stockpyl:
+            imported = stockpyl.read_stockpyl(source)
+        else:
+            rate = {} if holding_rate is None else {"holding_rate": holding_rate}
+            imported = willems.read_willems(source, chain, **rate)
+        try:
+            fullkit.from_dict(imported.instance)  # never write an instance that cannot be read
+        except InputError as error:
+            raise error.in_file(source) from None
+        write_instance(imported.instance, out, [source])
+    warn(imported.warnings)
+    stages, arcs = (len(imported.instance.get(rows, ())) for rows in ("stages", "arcs"))
+    print(printable(f"Wrote {out}: {counted(stages, 'stage')} and {counted(arcs, 'arc')}."))

@@ -1,0 +1,122 @@
+"""`compare`, `sweep` and `sensitivity`."""
+
+import decimal
+import re
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from fullkit.commands import options as o
+from fullkit.models.errors import InputError, shown
+
+_RANGE = re.compile(r"(-?[0-9]*\.?[0-9]+):(-?[0-9]*\.?[0-9]+):(-?[0-9]*\.?[0-9]+)(x?)")
+
+
+def compare(
+    file: o.File,
+    methods: Annotated[str | None, Option(metavar="A,B,...", help="Only these methods.")] = None,
+    solver: o.Solver = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    report: o.Report = None,
+    seed: o.Seed = None,
+    time_limit: o.TimeLimit = None,
+    no_check: o.NoCheck = False,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+) -> None:
+    """Solve by every method that applies, side by side."""
+    import fullkit
+    from fullkit.commands.delivery import NO_PLAN, Delivery, say
+    from fullkit.commands.progress import working
+
+    delivery = Delivery(as_json, out, report)
+    chosen = None if methods is None else [name.strip() for name in methods.split(",")]
+    with working() as progress:
+        problem = fullkit.load(file, **o.reading(encoding, decimal, date_order))
+        delivery.check(problem.source_files)
+        results = fullkit.compare(
+            problem, chosen, progress=progress, **o.solving(solver, seed, time_limit, no_check)
+        )
+    for name, reason in results.skipped.items() if as_json else ():
+        say(f"The method {name} does not apply: {reason}")
+    delivery.send(results, results.to_list())
+    raise Exit(NO_PLAN if all(result.policy is None for result in results) else 0)
+
+
+def sweep(
+    file: o.File,
+    vary: Annotated[
+        list[str],
+        Option(
+            metavar="KEY=V1,V2,...",
+            help="A field and its values; repeat it for a grid. Keys: backorder_cost, "
+            "components.CPU.lead_time.sd, stages.*.fill_rate. Values: 5, 95%, 1.2x (times the present "
+            "value), 10:50:5 (from, to, step), none.",
+        ),
+    ],
+    method: o.Method = None,
+    solver: o.Solver = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    report: o.Report = None,
+    seed: o.Seed = None,
+    time_limit: o.TimeLimit = None,
+    no_check: o.NoCheck = False,
+    option: o.MethodOptions = None,
+    solver_option: o.SolverOptions = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    journal: o.Journal = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+) -> None:
+    """Ask "what if?": solve a grid of changed fields.
+
+    The runs go in parallel, and a stopped sweep resumes when you give the same command again.
+    """
+    import fullkit
+    from fullkit.commands.delivery import Delivery, exit_status
+    from fullkit.commands.progress import working
+
+    delivery = Delivery(as_json, out, report)
+    grid = {key: _values(text) for key, text in o.pairs("--vary", vary, "KEY=V1,V2,...").items()}
+    solving = o.solving(solver, seed, time_limit, no_check, option, solver_option)
+    with working() as progress:
+        problem = fullkit.load(file, **o.reading(encoding, decimal, date_order))
+        delivery.check([*problem.source_files, *filter(None, [journal])])
+        results = fullkit.sweep(
+            problem,
+            grid,
+            workers=workers,
+            scheduler=scheduler,
+            journal=journal,
+            progress=progress,
+            method=method,
+            **solving,
+        )
+    delivery.send(results, results.to_list())
+    raise Exit(exit_status(results))
+
+
+def _values(text: str) -> list[Any]:
+    items = [each for item in text.split(",") for each in _expanded(item.strip())]
+    if "" in items:
+        raise InputError("--vary has an empty value", "Remove the extra comma.", found=shown(text))
+    return [None if item.lower() == "none" else o.value_of(item) for item in items]
+
+
+def _expanded(item: str) -> list[str]:
+    """A range's values, counted in decimals so that 0.1 steps land on 0.3."""
+    from fullkit.studies.sweeping import MOST_POINTS
+
+    parts = _RANGE.fullmatch(item)
+    if parts is None:
+        return [item]
+    first, last, step = map(decimal.Decimal, parts.groups()[:3])
+    if not step or not 0 <= (last - first) / step < MOST_POINTS:
+        remedy = f"Write FROM:TO:STEP with a step that gets there within {MOST_POINTS:,} values."
+        raise InputError("--vary has a range that cannot be counted", remedy, found=shown(item))
+    return [f"{first + count * step:f}{parts[4]}" for count in range(int((last - first) / step) + 1)]

@@ -1,0 +1,94 @@
+"""Answer many jobs: those in the journal from it, and the rest on workers."""
+
+from __future__ import annotations
+
+import contextlib
+import numbers
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field
+
+from fullkit.files.output import PathLike
+from fullkit.models.errors import InputError, shown
+from fullkit.parallel.job import Answer, Job
+from fullkit.parallel.journal import Journal
+from fullkit.solvers.run import Progress
+
+MOST_WORKERS = 512
+
+
+@dataclass
+class Batch:
+    """Where to run and where to keep the answers. With no `journal`, one in the cache lasts until the end."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    journal: PathLike | None = None
+    progress: Progress | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        count = self.workers
+        if count is not None and not (isinstance(count, numbers.Integral) and 1 <= count <= MOST_WORKERS):
+            remedy = "Leave it out for one a core."
+            raise InputError(f"workers must be from 1 to {MOST_WORKERS}", remedy, found=shown(count))
+        if count is not None and self.scheduler is not None:
+            self.warnings.append("The number of workers is not used: the cluster has its own.")
+
+    def run(self, jobs: Sequence[Job]) -> list[Answer]:
+        """The answers, in the jobs' order."""
+        journal, answers = self._open_journal(jobs)
+        distinct = {job.key: job for job in jobs}
+        left = [job for key, job in distinct.items() if key not in answers]
+        done, worth_resuming = len(distinct) - len(left), False
+        if done:
+            self._say(f"Resuming: {done:,} of {len(distinct):,} are already solved", done / len(distinct))
+        else:
+            self._say(f"Solving {len(distinct):,} instances", 0.0)
+        with contextlib.closing(self._answers(left)) as stream:
+            for job, answer in stream:
+                answers[job.key], done = answer, done + 1
+                if answer["status"] == "failed":  # not kept, so that the next run tries it again
+                    worth_resuming |= not answer["details"].get("bad_input")
+                elif journal is not None:
+                    journal = self._keep(journal, job, answer)
+                self._say(f"Solved {done:,} of {len(distinct):,}", done / len(distinct))
+        if journal is not None and self.journal is None and not worth_resuming:
+            journal.discard()
+        return [answers[job.key] for job in jobs]
+
+    def _answers(self, jobs: Sequence[Job]) -> Generator[tuple[Job, Answer]]:
+        if jobs and self.scheduler is not None:
+            from fullkit.parallel.cluster import run_on_cluster
+
+            yield from run_on_cluster(jobs, self.scheduler, self._say)
+        elif jobs:
+            from fullkit.parallel.local import run_here
+
+            yield from run_here(jobs, self.workers)
+
+    def _open_journal(self, jobs: Sequence[Job]) -> tuple[Journal | None, dict[str, Answer]]:
+        if self.journal is not None:
+            journal = Journal(self.journal, {file for job in jobs for file in job.problem.source_files})
+            return journal, journal.read()
+        try:
+            journal = Journal.in_cache(jobs)
+            return journal, journal.read()
+        except InputError as error:
+            self._cannot_resume(error)
+            return None, {}
+
+    def _keep(self, journal: Journal, job: Job, answer: Answer) -> Journal | None:
+        try:
+            journal.add(job, answer)
+        except InputError as error:
+            self._cannot_resume(error)
+            return None
+        return journal
+
+    def _cannot_resume(self, error: InputError) -> None:
+        fault = error.faults[0]
+        self.warnings.append(f"This run could not have resumed if stopped: {fault.file}: {fault.problem}.")
+
+    def _say(self, text: str, done: float | None) -> None:
+        if self.progress is not None:
+            self.progress(text, done)

@@ -1,0 +1,37 @@
+"""Jobs on an existing Dask cluster. Dask itself runs a lost worker's jobs again elsewhere."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Sequence
+from concurrent.futures import CancelledError
+
+from fullkit.models.errors import InputError, shown
+from fullkit.parallel.job import Answer, Job, work_on
+from fullkit.solvers.run import Progress
+
+_SECONDS_TO_CONNECT = 10
+
+
+def run_on_cluster(jobs: Sequence[Job], address: str, progress: Progress) -> Generator[tuple[Job, Answer]]:
+    """Each job with its answer, as they finish."""
+    try:
+        import distributed
+    except ImportError:
+        remedy = 'Install fullkit with its dask extra, or run: pip install "dask[distributed]"'
+        raise InputError("a scheduler needs Dask, which is not installed", remedy) from None
+    try:
+        client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError, TypeError):
+        remedy = "Start it with `dask scheduler`, and give the address that it prints."
+        raise InputError("no Dask scheduler answers at this address", remedy, found=shown(address)) from None
+    with client:
+        if not client.nthreads():
+            progress("Waiting for a worker to join the cluster", None)
+        sent = {client.submit(work_on, job, pure=False): job for job in jobs}
+        for future in distributed.as_completed(list(sent), loop=client.loop):
+            job = sent.pop(future)
+            try:
+                answer = future.result()
+            except (CancelledError, Exception) as error:
+                answer = job.failure(f"The cluster could not run it: {type(error).__name__}: {error}")
+            yield job, answer

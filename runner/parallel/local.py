@@ -1,0 +1,87 @@
+"""Jobs in processes on this machine.
+
+loky starts them without importing the caller's script again, so a script needs no `__main__` guard.
+"""
+
+from __future__ import annotations
+
+import os
+import signal
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from typing import Any
+
+import loky
+
+from fullkit.parallel.job import Answer, Job, work_on
+
+_ATTEMPTS = 2
+_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+
+def run_here(jobs: Sequence[Job], workers: int | None) -> Generator[tuple[Job, Answer]]:
+    """Each job with its answer, as they finish.
+
+    Each process is a pool of its own: one that dies breaks only that pool, and names the job that it had.
+    """
+    cores = loky.cpu_count()
+    count = min(workers or cores, len(jobs))
+    threads = {name: os.environ.get(name, str(max(cores // count, 1))) for name in _THREAD_SETTINGS}
+
+    def new_pool() -> Any:
+        return loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=threads)
+
+    pools = [new_pool() for _ in range(count)]
+    idle, waiting = list(range(count)), deque(jobs)
+    running: dict[Future[Answer], tuple[int, Job]] = {}
+    deaths: Counter[str] = Counter()
+    try:
+        while waiting or running:
+            while idle and waiting:
+                slot, job = idle.pop(), waiting.popleft()
+                running[_submit(pools[slot], job)] = slot, job
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                slot, job = running.pop(future)
+                idle.append(slot)
+                error = future.exception()
+                if isinstance(error, BrokenExecutor):
+                    pools[slot].shutdown(kill_workers=True)
+                    pools[slot] = new_pool()
+                    deaths[job.key] += 1
+                    if deaths[job.key] < _ATTEMPTS:
+                        waiting.append(job)
+                    else:
+                        yield job, job.failure("Its process died twice, perhaps for want of memory.")
+                else:
+                    yield (
+                        job,
+                        job.failure(f"It could not reach a worker: {error}") if error else future.result(),
+                    )
+    finally:
+        for pool in pools:
+            pool.shutdown(kill_workers=True)
+
+
+def _submit(pool: Any, job: Job) -> Future[Answer]:
+    future: Future[Answer] = Future()
+    try:
+        future = pool.submit(work_on, job)
+    except BrokenExecutor as error:  # it died between two jobs
+        future.set_exception(error)
+    return future
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, so that no half-finished search passes for an answer, and end with it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def follow_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=follow_parent, daemon=True).start()

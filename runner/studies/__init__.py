@@ -1,0 +1,1 @@
+"""Questions that take many solves: which method, what if, and which supplier."""

@@ -1,0 +1,163 @@
+"""Every method that applies to a problem, side by side."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fullkit.api import solve
+from fullkit.display.page import Page
+from fullkit.display.result_page import summary_of, title_of
+from fullkit.display.text import counted
+from fullkit.models.errors import InputError
+from fullkit.models.problem import Problem
+from fullkit.parallel.job import Job
+from fullkit.result import Result
+from fullkit.solvers import pipeline
+from fullkit.solvers.presentation import Bars, Chart, Column, Table, figure, percent
+from fullkit.solvers.run import Progress
+from fullkit.studies.results import Results, figures, lowest_service, solve_settings
+
+_SOUND = ("optimal", "feasible")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Compared(Result):
+    """`above_best` is the share by which the cost exceeds the cheapest plan that meets its targets."""
+
+    above_best: float | None
+
+
+def compare(
+    problem: Problem,
+    methods: Sequence[str] | None = None,
+    *,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Comparison:
+    """Solve by each of `methods`, or by all. `settings`: `solver`, `seed`, `time_limit` and `check`.
+
+    The methods run one after another, so that their times can be compared.
+    """
+    kind = pipeline._kind_of(problem)
+    settings = solve_settings(settings, ("solver", "seed", "time_limit", "check"))
+    names = [methods] if isinstance(methods, str) else methods
+    chosen = kind.methods if names is None else [kind.method(name) for name in dict.fromkeys(names)]
+    results, skipped = [], {}
+    for number, method in enumerate(chosen):
+
+        def tell(text: str, done: float | None, number: int = number, name: str = method.name) -> None:
+            if progress is not None:
+                progress(
+                    f"{text} ({name}, {number + 1} of {len(chosen)})", (number + (done or 0)) / len(chosen)
+                )
+
+        reason = method.refusal(problem)
+        if reason is not None:
+            skipped[method.name] = reason
+            continue
+        try:
+            results.append(solve(problem, method.name, progress=tell, **settings))
+        except InputError as error:
+            skipped[method.name] = str(error)
+        except Exception as error:
+            results.append(
+                Result(problem=problem, **Job(problem, {**settings, "method": method.name}).broke(error))
+            )
+    if not results:
+        reasons = " ".join(f"{name}: {reason}" for name, reason in skipped.items())
+        raise InputError("no method applies", reasons or "Name at least one.")
+    best = min((r.cost for r in results if r.status in _SOUND and r.cost is not None), default=None)
+    return Comparison([Compared(**vars(r), above_best=_above(r.cost, best)) for r in results], skipped)
+
+
+def _above(cost: float | None, best: float | None) -> float | None:
+    if cost is None or best is None:
+        return None
+    return (cost - best) / abs(best) if best else (None if cost else 0.0)
+
+
+class Comparison(Results[Compared]):
+    """A result for each method that applies. `skipped` gives each of the others' reasons."""
+
+    def __init__(self, results: Sequence[Compared], skipped: dict[str, str]) -> None:
+        super().__init__(results)
+        self.skipped = skipped
+
+    @property
+    def best(self) -> Compared | None:
+        """The cheapest plan that meets its targets. The earlier method wins a tie to nine digits."""
+        sound = (result for result in self if result.status in _SOUND)
+        return next(
+            (result for result in sound if result.above_best is not None and result.above_best <= 1e-9), None
+        )
+
+    def _name(self, result: Compared) -> str:
+        return result.method
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [{"method": r.method, **figures(r), "above_best": r.above_best, "gap": r.gap} for r in self]
+
+    def _page(self) -> Page:
+        columns = [
+            Column("method", "Method", "text"),
+            Column("status", "Status", "text"),
+            Column("cost", "True cost", "money"),
+            Column("service", self._service_label(), "percent"),
+            Column("above_best", "Gap to best"),
+            Column("seconds", "Seconds"),
+        ]
+        rows = [
+            {**row, "above_best": _signed(row["above_best"]), "seconds": f"{row['seconds']:.2f}"}
+            for row in self._records()
+        ]
+        note = "Cost and service are the true ones for each plan, whatever its method believed."
+        tables = [Table("Methods", columns, rows, note), *self._troubles("Method")]
+        if self.skipped:
+            reasons = [{"method": name, "why": reason} for name, reason in self.skipped.items()]
+            tables.append(
+                Table("Methods that do not apply", [columns[0], Column("why", "Reason", "text")], reasons)
+            )
+        best = self.best
+        return Page(
+            f"{title_of(self[0].problem)}: the methods compared",
+            f"{self[0].kind}, {counted(len(self), 'method')}, seed {self[0].seed}",
+            list(self._opening()),
+            tables,
+            warnings=self._all_warnings(),
+            assumptions=summary_of(best).assumptions if best else (),
+            alarming=best is None,
+        )
+
+    def _opening(self) -> Iterator[str]:
+        best = self.best
+        if best is None or best.cost is None:
+            yield "No method found a plan that meets its targets."
+            return
+        yield f"The best plan comes from the method {best.method}, at a true cost of {figure(best.cost)}."
+        dearest = max(self, key=lambda result: result.above_best or 0.0)
+        if dearest.above_best is not None and dearest.above_best >= 0.001:
+            yield f"The dearest, from {dearest.method}, costs {percent(dearest.above_best)} more."
+        missed = [result.method for result in self if result.status == "target-missed"]
+        if missed:
+            yield f"These miss a service target, so their cost does not compare: {', '.join(missed)}."
+        if best.cost_half_width:
+            yield f"Costs are sampled: a difference under about {figure(best.cost_half_width)} may be chance."
+
+    def _charts(self) -> list[Chart]:
+        planned = sorted((r for r in self if r.cost is not None), key=lambda result: result.cost or 0.0)
+        if not planned:
+            return []
+        labels = [r.method + (" (misses target)" if r.status == "target-missed" else "") for r in planned]
+        costs = [result.cost or 0.0 for result in planned]
+        levels = [math.nan if (level := lowest_service(r)) is None else level for r in planned]
+        return [
+            Bars("True cost by method", summary_of(planned[0]).cost_label, labels, {"Cost": costs}),
+            Bars("True service by method", self._service_label(), labels, {"Service": levels}, percent=True),
+        ]
+
+
+def _signed(share: float | None) -> str | None:
+    return None if share is None else f"{round(share, 4) + 0.0:+,.2%}".replace("+0.00%", "0.00%")

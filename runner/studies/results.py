@@ -1,0 +1,136 @@
+"""What the studies have in common: a list of results that reads, plots and saves as one."""
+
+from __future__ import annotations
+
+import json
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar, overload
+
+from fullkit.display.page import Presentable
+from fullkit.display.result_page import service_levels, summary_of
+from fullkit.files.output import PathLike, check_destination, write_file
+from fullkit.models.errors import InputError, suggest
+from fullkit.result import Result
+from fullkit.solvers import pipeline
+from fullkit.solvers.presentation import Column, Table, in_words
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = TypeVar("Row")
+R = TypeVar("R", bound=Result)
+
+SUFFIXES = (".json", ".csv", ".tsv", ".xlsx")
+_SETTINGS = ("method", "solver", "seed", "time_limit", "check", "options", "solver_options")
+_MOST_WARNINGS = 20
+
+
+class Study(Sequence[Row], Presentable):
+    """A list, with one table that sums it up."""
+
+    def __init__(self, rows: Sequence[Row], warnings: Sequence[str] = ()) -> None:
+        self._rows, self.warnings = list(rows), list(warnings)
+
+    @overload
+    def __getitem__(self, place: int) -> Row: ...
+    @overload
+    def __getitem__(self, place: slice) -> list[Row]: ...
+    def __getitem__(self, place: int | slice) -> Row | list[Row]:
+        return self._rows[place]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {len(self):,}>"
+
+    @abstractmethod
+    def to_list(self) -> list[dict[str, Any]]:
+        """What `--json` prints."""
+
+    @abstractmethod
+    def _records(self) -> list[dict[str, Any]]:
+        """The summary table's rows."""
+
+    def to_frame(self) -> pd.DataFrame:
+        """The summary table."""
+        import pandas as pd
+
+        return pd.DataFrame(self._records())
+
+    def save(self, path: PathLike) -> None:
+        """Write everything as .json, or the summary table as .csv, .tsv or .xlsx."""
+        from fullkit.files.writing import write_table
+
+        check_destination(path, self._inputs(), SUFFIXES)
+        if Path(path).suffix.lower() == ".json":
+            write_file(path, json.dumps(self.to_list(), indent=2) + "\n", self._inputs())
+        else:
+            write_table(path, self._records(), self._inputs())
+
+
+class Results(Study[R]):
+    def to_list(self) -> list[dict[str, Any]]:
+        return [result.to_dict() for result in self]
+
+    def _inputs(self) -> Sequence[str]:
+        return list({file: None for result in self for file in result.problem.source_files})
+
+    @abstractmethod
+    def _name(self, result: R) -> str:
+        """What tells this result from the others."""
+
+    def _all_warnings(self) -> list[str]:
+        """Each warning once, with the first result that has it unless all of them do."""
+        counts = Counter(text for result in self for text in result.warnings)
+        first = {text: result for result in reversed(self) for text in result.warnings}
+        texts = list(self.warnings)
+        for text, count in list(counts.items())[:_MOST_WARNINGS]:
+            others = f" and {count - 1:,} more" if count > 1 else ""
+            texts.append(text if count == len(self) else f"{self._name(first[text])}{others}: {text}")
+        hidden = len(counts) - _MOST_WARNINGS
+        return texts + ([f"{hidden:,} more warnings are in the results' JSON."] if hidden > 0 else [])
+
+    def _troubles(self, heading: str) -> list[Table]:
+        rows = [{"name": self._name(r), "why": " ".join(r.message.split())} for r in self if r.policy is None]
+        columns = [Column("name", heading, "text"), Column("why", "Reason", "text")]
+        return [Table("Without a plan", columns, rows)] if rows else []
+
+    def _service_label(self) -> str:
+        planned = next((result for result in self if result.service), None)
+        if planned is None or planned.service is None or len({result.kind for result in self}) > 1:
+            return "Service"
+        key, levels = next(iter(planned.service.items()))
+        label = in_words(summary_of(planned).labels.get(key, key))
+        return f"{label} (lowest)" if len(service_levels(levels)) > 1 else label
+
+
+def lowest_service(result: Result) -> float | None:
+    """One figure for a service that may be by stage or by period."""
+    levels = (service_levels(service).values() for service in (result.service or {}).values())
+    return min((level for group in levels for level in group), default=None)
+
+
+def figures(result: Result) -> dict[str, Any]:
+    """A result as one row of a study's table."""
+    return {
+        "status": result.status,
+        "cost": result.cost,
+        "service": lowest_service(result),
+        **{key: value for key, value in (result.policy or {}).items() if not isinstance(value, Mapping)},
+        "seconds": result.seconds,
+        "message": result.message,
+    }
+
+
+def solve_settings(given: Mapping[str, Any], allowed: Sequence[str] = _SETTINGS) -> dict[str, Any]:
+    """Keywords for `fullkit.solve`, checked once so that no mistake in them fails every run."""
+    for name in given:
+        if name not in allowed:
+            raise InputError(f"there is no setting {name} here", suggest(name, allowed))
+    run = pipeline.new_run(given.get("solver"), given.get("seed"), given.get("time_limit"))
+    settings = {"check": True, **given, "seed": run.seed}
+    return {name: value for name, value in settings.items() if value is not None}
