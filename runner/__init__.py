@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from fullkit import _pyomo_hook
+from fullkit.models import tables as _tables
 
 if TYPE_CHECKING:
     from fullkit.api import build, evaluate, solve
@@ -26,6 +27,8 @@ _HOMES = {
     "Network": "fullkit.models.network.problem",
     "load": "fullkit.files.instance",
     "from_dict": "fullkit.files.instance",
+    "read_plan": "fullkit.files.plans",
+    "fit": "fullkit.fitting.api",
     "build": "fullkit.api",
     "solve": "fullkit.api",
     "evaluate": "fullkit.api",
@@ -47,4 +50,11 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
+def _read_tables(problem_class: Any, fields: Any) -> Any:
+    from fullkit.files.instance import from_fields
+
+    return from_fields(problem_class, fields)
+
+
+_tables.reader = _read_tables
 _pyomo_hook.install()

@@ -1,0 +1,86 @@
+"""Rows of cells as they were saved, whatever held them, and the sheet of a pandas DataFrame."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+# Text, or what a workbook or DataFrame holds as it is. An empty cell is always "".
+Cell: TypeAlias = Any
+Rows: TypeAlias = Iterator[tuple[int, Sequence[Cell]]]
+
+_EDGES = "\0\x1a\ufeff\u200b\u200e\u200f\u2060"  # invisible marks that exports and web pages leave
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A cell that holds no value although it is not empty, such as #DIV/0!."""
+
+    found: str
+    problem: str
+    remedy: str
+
+    def __repr__(self) -> str:
+        return repr(self.found)
+
+
+class Padded(int):
+    """A whole number that a spreadsheet shows with leading zeros, as part numbers often are."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows()` starts again on every call, and numbers the rows as their user sees them."""
+
+    file: str
+    rows: Callable[[], Rows]
+    name: str | None = None
+    delimiter: str | None = None
+    warning: str | None = None
+    hidden: bool = False
+    fewest_rows: Callable[[], int] = int  # a quick lower bound, so that a huge sheet is refused unread
+
+    @property
+    def label(self) -> str:
+        return f"{self.file}, sheet {self.name}" if self.name else self.file
+
+    @property
+    def place(self) -> dict[str, Any]:
+        return {"file": self.file, "sheet": self.name}
+
+
+def trimmed(text: str) -> str:
+    return text.strip().strip(_EDGES).strip()
+
+
+def heading_key(heading: object) -> str:
+    """What is left of a heading when case, spaces and joining marks do not count."""
+    folded = unicodedata.normalize("NFKC", trimmed(str(heading)[:500])).casefold()
+    return re.sub(r"[\s_.:*()\[\]\-]+", "", folded)
+
+
+def frame_sheet(frame: Any, label: str) -> Sheet:
+    """The headings are row 0, so that the data's rows count from 1. A named index is a column."""
+
+    def rows() -> Rows:
+        named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+        full = frame.reset_index(named) if named else frame
+        yield 0, [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in full.columns]
+        for start in range(0, len(full), 20_000):
+            block = full.iloc[start : start + 20_000]
+            columns = [_frame_cells(block.iloc[:, index]) for index in range(block.shape[1])]
+            yield from enumerate(zip(*columns, strict=True), start + 1)
+
+    return Sheet(label, rows, fewest_rows=lambda: int(frame.notna().any(axis=1).sum()))
+
+
+def _frame_cells(column: Any) -> list[Cell]:
+    cells = column.astype(object).where(column.notna(), "").tolist()
+    if column.dtype == object:
+        return [cell.tolist() if type(cell).__module__ == "numpy" else cell for cell in cells]
+    return list(cells)
