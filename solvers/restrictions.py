@@ -172,7 +172,13 @@ def linear_rows(model: Any, variables: Sequence[Any]) -> LinearRows | None:
 
 
 def contradiction(model: Any, run: Run) -> Solution | None:
-    """`infeasible`, if the user's restrictions and the model's linear constraints alone rule out every plan."""
+    """`infeasible`, if the user's restrictions and the model's linear constraints rule out every plan."""
+    for restriction in all_restrictions(model):
+        variable = restriction.component
+        if restriction.form != "constraint" and variable.is_integer():
+            low, high = (variable.value, variable.value) if variable.fixed else limits(variable)
+            if low <= high and np.ceil(low - 1e-9) > high + 1e-9:
+                return infeasible([restriction.name, f"{variable.name} being a whole number"])
     names = conflict(model, all_restrictions(model), run, linear_only=True)
     return None if names is None else infeasible(names)
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fullkit.solvers.backends import Outcome
 
 DEFAULT_SEED = 0
+_GRACE_SECONDS = 2.0
 
 Progress = Callable[[str, float | None], None]
 
@@ -66,18 +67,21 @@ class Run:
         relax_integers: bool = False,
         tuning: Mapping[str, Mapping[str, Any]] | None = None,
         solver: str | None = None,
+        finish: bool = False,
     ) -> Outcome:
         """Solve a Pyomo model from its variables' values, and leave the answer in them.
 
         The back end is the user's choice, or else `default`; `solver` overrules both for a side problem.
         `tuning` holds options by back end, such as `{"ipopt": {"tol": 1e-6}}`, which the user's override.
-        With `relax_integers`, free integer variables are continuous.
+        With `relax_integers`, free integer variables are continuous. `finish` lets a quick solve, which a
+        plan depends on, run past the time limit.
         """
         from fullkit.solvers import backends
 
         name = solver or self.solver or backends.or_fallback(default, self.warn)
         options = {**(tuning or {}).get(name, {}), **({} if solver else self.solver_options)}
-        outcome = backends.solve_model(model, name, options, self.remaining, relax_integers)
+        seconds = self.remaining + (_GRACE_SECONDS if finish else 0)
+        outcome = backends.solve_model(model, name, options, seconds, relax_integers)
         if solver is None and name not in self.solvers_used:
             self.solvers_used.append(name)
         for warning in outcome.warnings:

@@ -133,7 +133,8 @@ class _Session:
             status = self._highs.getModelStatus().name
             if status in _STOPS:
                 return _STOPS[status]
-            self._highs.clearSolver()  # presolve could not tell unbounded from infeasible, or a basis went bad
+            # Presolve could not tell unbounded from infeasible, or a basis went bad.
+            self._highs.clearSolver()
         return "error"
 
     def _read(self, model: Any, expression: Any) -> _Row:

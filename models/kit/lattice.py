@@ -1,0 +1,60 @@
+"""The kit time at the whole-number points round a fractional one.
+
+The kit time is submodular, so raising the parts by 1 in order of their fractions visits points whose
+plane lies under the kit time at every other whole point (the Lovász extension). These planes make a linear
+relaxation that has a whole optimum.
+"""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from fullkit.models.arrays import Floats, Ints
+from fullkit.models.kit.maximum import Maximum
+from fullkit.models.kit.quadrature import gauss_rule
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Point k is `base` with the first k parts of `order` raised by 1, and has the kit time `means[k]`."""
+
+    base: Floats
+    order: Ints
+    means: Floats
+
+    @property
+    def slopes(self) -> Floats:
+        return np.asarray(np.diff(self.means)[np.argsort(self.order)])
+
+    @property
+    def points(self) -> Floats:
+        return np.asarray(self.base + np.tri(len(self.means), len(self.base), -1)[:, np.argsort(self.order)])
+
+
+class Lattice:
+    def __init__(self, maximum: Maximum) -> None:
+        self._maximum = maximum
+        self._cell = functools.lru_cache(maxsize=8)(self._tabulate)
+
+    def chain(self, shifts: Floats) -> Chain:
+        base = np.floor(shifts + 1e-9)
+        order = np.argsort(base - shifts, kind="stable")
+        mean, weights, log_arrived, log_changes = self._cell(tuple(base.tolist()))
+        logs = log_arrived + np.cumsum(log_changes[order], axis=0)
+        rises = (np.expm1(log_arrived) - np.expm1(logs)) @ weights
+        return Chain(base, order, mean + np.append(0, rises))
+
+    def _tabulate(self, corner: tuple[float, ...]) -> tuple[float, Floats, Floats, Floats]:
+        base = np.array(corner)
+        low = self._maximum.at(base)
+        start = low.edges[0]
+        marks = [low.edges, self._maximum.at(base + 1).edges, self._maximum.landmarks(base + 1, start)]
+        edges = np.unique(np.maximum(np.concatenate(marks), start))
+        nodes, weights = gauss_rule(1 if self._maximum.continuous is None else 6)
+        times = (edges[:-1, None] + np.outer(np.diff(edges), nodes)).ravel()
+        late = [part.sf([times - shift, times - shift - 1]) for part, shift in zip(self._maximum.parts, base, strict=True)]
+        logs = np.log1p(-np.minimum(late, 1 - 1e-16))
+        return low.mean, np.outer(np.diff(edges), weights).ravel(), logs[:, 0].sum(axis=0), logs[:, 1] - logs[:, 0]

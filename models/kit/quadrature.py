@@ -1,0 +1,166 @@
+"""Adaptive Gauss quadrature over the latest of several continuous lead times.
+
+With G = ∏ F_i, a panel is accepted when the quadrature of G's density equals G's exact rise over it. So a
+spike or an infinite density between the nodes cannot go unseen.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fullkit.models.arrays import Bools, Floats
+from fullkit.models.distributions import Distribution
+from fullkit.models.distributions.continuous import Polygon
+from fullkit.models.kit.blur import Blurred
+
+NEGLIGIBLE = 1e-14  # a tail with less chance than this is not integrated
+_TOLERANCE = 1e-11
+_LOW_CHANCES = np.array([NEGLIGIBLE, 1e-7, 1e-3, 0.1, 0.5])
+_HIGH_CHANCES = np.array([0.1, 1e-3, 1e-6, 1e-10, NEGLIGIBLE])
+_MANY_PANELS = 200  # more than this come from kinks, and are so narrow that a few nodes do
+_MOST_NUMBERS = 1_000_000  # in one array
+_GRADED = np.append(0, 4.0 ** np.arange(-9, 1))  # towards an infinite density at the start
+_THIRDS = np.linspace(0, 1, 4)
+
+
+@functools.cache
+def gauss_rule(order: int) -> tuple[Floats, Floats]:
+    """Nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+@dataclass
+class Integrals:
+    """With D the chance that the kit's other parts have arrived, and r_i = F_i' / F_i."""
+
+    shares: Floats  # ∫ D G r_i
+    late: float = 0.0  # ∫ 1 − D G
+    widening: float = 0.0  # what blurring adds to `late`, to first order
+    roots: list[Floats] = field(default_factory=list)  # root @ root.T, summed, is ∫ D G r_i r_j
+    edges: list[Floats] = field(default_factory=list)
+
+
+class ContinuousParts:
+    def __init__(self, parts: Sequence[Distribution]) -> None:
+        self.parts = list(parts)
+        self._scale = max(part.sd for part in parts)
+        rungs = [_ladder(part) for part in parts]
+        self._bottom, self._top = np.array([(rung[0], rung[-1]) for rung, _ in rungs]).T
+        self._rungs, self._spacing = (np.concatenate(column) for column in zip(*rungs, strict=True))
+        self._rung_owner = np.repeat(np.arange(len(parts)), [len(rung) for rung, _ in rungs])
+        self._kinks = np.concatenate([part.kinks for part in parts])
+        self._kink_owner = np.repeat(np.arange(len(parts)), [len(part.kinks) for part in parts])
+        tails = [part.excess(top) / part.sd for part, top in zip(parts, self._top, strict=True)]
+        self._heavy = np.flatnonzero(np.array(tails) > 1e-12)
+
+    def span(self, shifts: Floats) -> tuple[float, float]:
+        """The times between which the last of these parts all but surely arrives."""
+        start = float(np.max(self._bottom + shifts))
+        # Just before it, since rounding at the very start of an infinite density hides a lot of chance.
+        return start - 1e-14 * (abs(start) + np.abs(shifts).max()), float(np.max(self._top + shifts))
+
+    def beyond(self, shifts: Floats, end: float) -> float:
+        """E[(last arrival − end)+], for an `end` so late that two parts are never both later."""
+        return float(sum(self.parts[part].excess(end - shifts[part]) for part in self._heavy))
+
+    def landmarks(self, shifts: Floats, start: float) -> Floats:
+        """Every kink, and quantiles snapped to powers of two so that similar parts share theirs."""
+        snapped = np.round((self._rungs + shifts[self._rung_owner] - start) / self._spacing) * self._spacing
+        return np.concatenate([start + snapped, self._kinks + shifts[self._kink_owner]])
+
+    def log_arrived(self, shifts: Floats, times: Floats) -> Floats:
+        """log F_i at each time, in a row for each part."""
+        late = np.array([part.sf(times - shift) for part, shift in zip(self.parts, shifts, strict=True)])
+        return np.log1p(-np.minimum(late, 1 - 1e-16))
+
+    def all_arrived(self, shifts: Floats, times: Floats) -> Floats:
+        chance = np.ones(len(times))
+        for part, shift in zip(self.parts, shifts, strict=True):
+            chance *= part.cdf(times - shift)
+        return chance
+
+    def rates(self, shifts: Floats, times: Floats, log_arrived: Floats) -> Floats:
+        densities = np.array([part.pdf(times - shift) for part, shift in zip(self.parts, shifts, strict=True)])
+        return np.asarray(densities * np.exp(-log_arrived))
+
+    def integrate(self, shifts: Floats, edges: Floats, log_others: Callable[[Floats], Floats]) -> Integrals:
+        """Between `edges`, inside each of whose panels `log_others`, the log of D, is constant."""
+        found = Integrals(np.zeros(len(self.parts)))
+        order = 10 if len(edges) <= _MANY_PANELS else 3
+        if order == 3:
+            probes = edges[:: len(edges) // 40]
+            first = probes[max(np.count_nonzero(self.all_arrived(shifts, probes) < NEGLIGIBLE) - 1, 0)]
+            found.late, edges = float(first - edges[0]), edges[edges >= first]
+        panels = np.stack([edges[:-1], edges[1:]], axis=1)
+        allowance = 3000 + 20 * len(panels)  # only noise in a distribution's own functions exhausts it
+        batch = max(_MOST_NUMBERS // (len(self.parts) * (order + 2)), 8)
+        while len(panels):
+            taken, panels = panels[:batch], panels[batch:]
+            allowance -= len(taken)
+            failed = taken[~self._add(found, shifts, taken, order, log_others, allowance < len(panels))]
+            at_start = failed[:, 0] - edges[0] < 1e-3 * (failed[:, 1] - failed[:, 0])
+            panels = np.concatenate(
+                [panels, _split(failed[at_start], _GRADED), _split(failed[~at_start], _THIRDS)]
+            )
+        return found
+
+    def _add(
+        self,
+        found: Integrals,
+        shifts: Floats,
+        panels: Floats,
+        order: int,
+        log_others: Callable[[Floats], Floats],
+        take_all: bool,
+    ) -> Bools:
+        """Add the panels that are accurate enough, or too thin to split, and say which they are."""
+        nodes, unit_weights = gauss_rule(order)
+        width = panels[:, 1] - panels[:, 0]
+        times = panels[:, :1] + width[:, None] * nodes
+        logs = self.log_arrived(shifts, np.concatenate([times, panels], axis=1))
+        inner, ends = logs[..., :-2], logs[..., -2:]
+        rates = self.rates(shifts, times, inner)
+        others = log_others(panels.mean(axis=1))[:, None]
+        log_all = inner.sum(axis=0) + others
+        weights = width[:, None] * unit_weights
+        mass = np.exp(log_all) * weights
+        shares = np.einsum("ipn,pn->ip", rates, mass)
+        rise = np.diff(np.expm1(ends.sum(axis=0) + others))[:, 0]
+
+        size = np.abs(panels).max(axis=1) + np.abs(shifts).max()
+        allowed = _TOLERANCE / np.maximum(width / self._scale, 1) + rise * (1e-12 + 1e-15 * size / width)
+        accurate = np.abs(shares.sum(axis=0) - rise) <= allowed
+        sliver = ~accurate & (take_all | (width <= 1e-10 * np.maximum(size, 1e-6 * self._scale)))
+        growth = np.maximum(ends[:, sliver, 1] - ends[:, sliver, 0], 1e-300)
+        shares[:, sliver] = rise[sliver] * growth / growth.sum(axis=0)
+        done: Bools = accurate | sliver
+
+        found.shares += shares[:, done].sum(axis=1)
+        found.late -= float(np.sum(np.expm1(log_all[done]) * weights[done]))
+        found.roots.append((rates[:, accurate] * np.sqrt(mass[accurate])).reshape(len(self.parts), -1))
+        found.edges.append(panels[done].ravel())
+        for part, shift, log in zip(self.parts, shifts, inner, strict=True):
+            if isinstance(part, Blurred):
+                found.widening += float(np.sum((part.widening(times - shift) * np.exp(-log) * mass)[done]))
+        return done
+
+
+def _ladder(part: Distribution) -> tuple[Floats, Floats]:
+    """Quantiles from tail to tail, each with the power of two that it may be snapped to."""
+    if isinstance(part, Polygon | Blurred):  # straight between kinks, so the ends are enough
+        return np.array(part.support), np.full(2, 2.0 ** np.ceil(np.log2(8 * part.sd)))
+    rungs = np.concatenate([part.ppf(_LOW_CHANCES), part.isf(_HIGH_CHANCES)])
+    rungs = np.sort(rungs[np.isfinite(rungs)])
+    gaps = np.maximum(np.diff(rungs), 1e-3 * part.sd)
+    return rungs, 2.0 ** np.floor(np.log2(np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))))
+
+
+def _split(panels: Floats, fractions: Floats) -> Floats:
+    edges = panels[:, :1] * (1 - fractions) + panels[:, 1:] * fractions
+    pieces = np.stack([edges[:, :-1].ravel(), edges[:, 1:].ravel()], axis=1)
+    return np.asarray(pieces[pieces[:, 1] > pieces[:, 0]])

@@ -1,0 +1,1 @@
+"""The search over order times that the three single-product kinds share."""

@@ -1,0 +1,83 @@
+"""The tables and pictures that the single-product kinds have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fullkit.models.arrays import Floats
+from fullkit.models.kit.problem import DueKitProblem, KitProblem
+from fullkit.solvers.presentation import Bars, Chart, Column, Table, Timeline, figure
+from fullkit.solvers.result import Result
+
+MOST_ROWS = 30
+INDEPENDENT = "Lead times are independent of each other and follow the given distributions."
+
+
+def unit_of(problem: KitProblem) -> str:
+    """The time unit in the plural."""
+    unit = problem.time_unit or ("day" if getattr(problem, "due_date", None) else "period")
+    return unit if unit.endswith("s") or len(unit) < 3 else f"{unit}s"
+
+
+def main_rows(plan: Sequence[dict[str, Any]]) -> list[int]:
+    """Every row of a short plan; of a long one, those that most often hold up the kit."""
+    return sorted(sorted(range(len(plan)), key=lambda row: -plan[row]["chance_last"])[:MOST_ROWS])
+
+
+def plan_table(plan: Sequence[dict[str, Any]], columns: Sequence[Column]) -> Table:
+    rows = main_rows(plan)
+    note = f"The {len(rows)} of {len(plan):,} parts that most often hold up the kit." * (len(rows) < len(plan))
+    last = Column("chance_last", "Holds up the kit", "percent")
+    return Table("Plan", [Column("component", "Part", "text"), *columns, last], [plan[row] for row in rows], note)
+
+
+def kit_charts(
+    problem: KitProblem, result: Result, ordered: Floats, axis: str, deadline: tuple[str, float]
+) -> list[Chart]:
+    rows = sorted(main_rows(result.plan), key=lambda row: ordered[row])
+    parts = [problem.components[row] for row in rows]
+    quantiles = [0.05, 0.25, 0.5, 0.75, 0.95]
+    arrivals = [(ordered[row] + part.lead_time.ppf(quantiles)).tolist() for row, part in zip(rows, parts, strict=True)]
+    names = [part.name for part in parts]
+    ranked = sorted((result.plan[row] for row in rows), key=lambda row: -row["chance_last"])
+    chances = {"Chance": [row["chance_last"] for row in ranked]}
+    return [
+        Timeline("When each part is ordered and arrives", axis, names, ordered[rows].tolist(), arrivals, deadline),
+        Bars("Which parts hold up the kit", "Chance", [row["component"] for row in ranked], chances, percent=True),
+    ]
+
+
+def due_table(problem: DueKitProblem, result: Result) -> Table:
+    unit = unit_of(problem)
+    return plan_table(
+        result.plan,
+        [
+            *([Column("order_date", "Order on", "text")] if problem.due_date else []),
+            Column("planned_lead_time", f"Order ahead ({unit})"),
+            Column("mean_lead_time", "Mean lead time"),
+            Column("safety_time", "Safety time"),
+            Column("chance_late", "Late", "percent"),
+        ],
+    )
+
+
+def due_sentences(problem: DueKitProblem, result: Result) -> list[str]:
+    first = max(result.plan, key=lambda row: row["planned_lead_time"])
+    when = f"{figure(first['planned_lead_time'])} {unit_of(problem)} before assembly starts"
+    if first.get("order_date"):
+        when = f"on {first['order_date']}, {when}"
+    on_time = (result.service or {})["on_time"]
+    sentences = [f"Order {first['component']} first, {when}. The full kit is on time {on_time:.1%} of the time."]
+    worst = max(result.plan, key=lambda row: row["chance_last"])
+    if worst["chance_last"] >= 5e-4 and len(result.plan) > 1:
+        sentences.append(f"{worst['component']} is the likeliest to make it late ({worst['chance_last']:.1%}).")
+    return sentences
+
+
+def due_charts(problem: DueKitProblem, result: Result) -> list[Chart]:
+    ordered = -np.array([row["planned_lead_time"] for row in result.plan], dtype=float)
+    axis = f"{unit_of(problem).capitalize()} from the start of assembly"
+    return kit_charts(problem, result, ordered, axis, ("Assembly starts", 0.0))

@@ -1,0 +1,75 @@
+"""What order timing and contract assembly settle before they search."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+
+from fullkit.models.distributions import Distribution
+from fullkit.models.kit.program import KitProgram, values_of
+from fullkit.solvers.kit.allowed import Allowed
+from fullkit.solvers.run import Run
+
+
+def free_part_time(name: str, lead_time: Distribution, run: Run, most_lateness: float = math.inf) -> float:
+    """A part that is free to hold is ordered so early that it is never late, or all but never."""
+    if math.isfinite(lead_time.support[1]):
+        return max(lead_time.support[1], 0.0)
+    digits = next((d for d in range(6, 13) if lead_time.excess(lead_time.isf(10.0**-d)) <= most_lateness), 13)
+    run.warn(
+        f"{name} costs nothing to hold and has no longest lead time, so ordering it earlier always helps. "
+        f"It is ordered at the {100 - 10.0 ** (2 - digits):.{digits - 2}f}% quantile of its lead time."
+    )
+    return max(float(lead_time.isf(10.0**-digits)), 0.0)
+
+
+def prepare(model: Any, run: Run, lateness_cost: float) -> float:
+    """Make the plan whole if the lead times are, and stop free parts from being ordered without limit.
+
+    Returns how much the latter may cost, which a bound must allow for.
+    """
+    program: KitProgram = model._program
+    allowed, times = Allowed(model), program.times(model)
+    if program.kit.whole_times and not program.kit.whole_periods:
+        _prefer_whole(allowed, times, run)
+    allowance = 0.0
+    for part, variable, cost in zip(program.kit.components, times, program.holding_costs, strict=True):
+        if cost > 0 or variable.fixed:
+            continue
+        low, high = (float(limit[0]) for limit in allowed.limits([variable]))
+        lateness = 1e-7 * program.size / (lateness_cost or 1)
+        tied = allowed.constrains(variable)
+        if high < part.lead_time.isf(1e-6):
+            time = high
+        else:
+            time = min(max(free_part_time(part.name, part.lead_time, run, lateness), low), high)
+        if variable.is_integer():
+            time = math.ceil(time) if math.ceil(time) <= high else math.floor(time)
+        if time < high:
+            allowance += lateness_cost * float(part.lead_time.excess(time))
+        if not tied:
+            variable.fix(time)
+        elif not _cap(allowed, variable, time, run):
+            run.warn(f"A constraint has {part.name} ordered earlier than that.")
+    return allowance
+
+
+def _cap(allowed: Allowed, variable: Any, time: float, run: Run) -> bool:
+    """Bound a variable above, unless the user's constraints then allow no plan."""
+    before, variable.upper = variable.upper, time
+    if allowed.approach([variable], values_of([variable]), run):
+        return True
+    variable.upper = before
+    return False
+
+
+def _prefer_whole(allowed: Allowed, times: list[Any], run: Run) -> None:
+    domains = [variable.domain for variable in times]
+    for variable in times:
+        variable.domain = pyo.NonNegativeIntegers if variable.is_continuous() else variable.domain
+    if not allowed.approach(times, values_of(times), run) and not allowed.is_nonlinear:
+        run.warn("No plan in whole time units satisfies the added constraints, so the times are fractional.")
+        for variable, domain in zip(times, domains, strict=True):
+            variable.domain = domain

@@ -1,0 +1,100 @@
+"""Single solves of a kit model's smooth or linear block, each by the solver that suits it."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from fullkit.models.kit.maximum import Maximum
+from fullkit.models.kit.program import KitProgram
+from fullkit.solvers import backends, restrictions
+from fullkit.solvers.backends import Outcome, inspection
+from fullkit.solvers.conflicts import switched_off
+from fullkit.solvers.kind import Solution
+from fullkit.solvers.run import Run
+
+TUNING: dict[str, dict[str, Any]] = {
+    # The programs are scaled, and start near their answers, so the barrier can start small.
+    "ipopt": {
+        "tol": 1e-9,
+        "acceptable_tol": 1e-7,
+        "acceptable_iter": 3,
+        "max_iter": 150,
+        "mu_strategy": "monotone",
+        "mu_init": 1e-6,
+        "bound_push": 1e-5,
+        "bound_mult_init_method": "mu-based",
+        "constr_viol_tol": 1e-9,
+    },
+    "scipy": {"maxiter": 400},
+    "highs": {
+        "primal_feasibility_tolerance": 1e-9,
+        "dual_feasibility_tolerance": 1e-9,
+        "mip_feasibility_tolerance": 1e-9,
+        "mip_max_nodes": 2000,
+    },
+}
+
+
+class Steps:
+    def __init__(self, model: Any, run: Run) -> None:
+        self._model, self._run = model, run
+        self._program: KitProgram = model._program
+        self._curved = [c for c in restrictions.added_constraints(model) if not inspection.is_linear(c.body)]
+        self._failure: Outcome | None = None
+        self.has_point = False
+        if model.component("linear") is None:
+            self._program.add_linear(model)
+        # The user's solver runs the block that the model was built with; the other block has its own.
+        self._smooth_solver: str | None = None
+        self._linear_solver: str | None = "highs"
+        if not self._program.is_smooth:
+            self._choose_for_piecewise()
+
+    def _choose_for_piecewise(self) -> None:
+        run = self._run
+        if run.solver is None or backends.capabilities(run.solver).integers:
+            self._smooth_solver, self._linear_solver = backends.or_fallback("ipopt", lambda _: None), None
+        else:
+            run.warn(
+                f"The cost is piecewise linear here, which {run.solver} cannot finish, so HiGHS was used."
+            )
+        if not run.solvers_used:
+            run.solvers_used.append(self._linear_solver or run.solver or "highs")
+
+    def smooth(self, maximum: Maximum, blur: float | None) -> Outcome:
+        self._program.add_smooth(self._model, maximum, blur)
+        with switched_off([self._model.linear]):
+            outcome = self._run.solve(self._model, relax_integers=True, tuning=TUNING, solver=self._smooth_solver)
+        self._failure = self._failure if outcome.usable else outcome
+        return outcome
+
+    def linear(self, relax_integers: bool) -> Outcome:
+        smooth = self._model.component("smooth")
+        with switched_off([*self._curved, *([] if smooth is None else [smooth])]):
+            outcome = self._run.solve(
+                self._model,
+                "highs",
+                relax_integers=relax_integers,
+                tuning=TUNING,
+                solver=self._linear_solver,
+                finish=relax_integers,
+            )
+        self.has_point = outcome.usable
+        self._failure = self._failure if outcome.usable else outcome
+        return outcome
+
+    @staticmethod
+    def bound_of(outcome: Outcome) -> float:
+        if outcome.stop == "infeasible":
+            return math.inf
+        return -math.inf if outcome.bound is None else outcome.bound
+
+    def explain_failure(self) -> Solution:
+        if self._failure is None:
+            names = "; ".join(restrictions.restriction_names(self._model)) or "the instance's own limits"
+            return Solution(None, "failed", f"The search found no plan that satisfies: {names}.")
+        if self._curved or self._program.is_smooth:
+            self._program.add_smooth(self._model, self._program.maximum.blurred(1e-3 * self._program.unit))
+            self._model.del_component("linear")
+        return restrictions.no_solution(self._model, self._failure, self._run)

@@ -1,0 +1,56 @@
+"""The `order-timing` kind."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from fullkit.models.order_timing import program, scoring
+from fullkit.models.order_timing.problem import OrderTiming
+from fullkit.models.outcome import Check, Evaluation, Policy
+from fullkit.models.policy import amount, read_each
+from fullkit.solvers.kind import Kind, Method, PolicyField
+from fullkit.solvers.kit import display
+from fullkit.solvers.order_timing import chu, methods
+from fullkit.solvers.presentation import Chart, Summary
+from fullkit.solvers.result import Result
+from fullkit.solvers.run import Run
+
+
+class OrderTimingKind(Kind[OrderTiming]):
+    name = "order-timing"
+    problem_class = OrderTiming
+    policy_fields = (PolicyField("planned_lead_time", "component"),)
+    methods = (
+        Method("optimal", "the proved optimum", methods.optimal, program.build),
+        Method("chu-proth-xie", "the paper's iteration", chu.solve, refusal=chu.refusal, options=chu.OPTIONS),
+        Method("independent", "each part as if no other were ever late", methods.independent),
+        Method("mean-lead-time", "each part its mean lead time ahead", methods.mean_lead_time),
+    )
+
+    def read_policy(self, problem: OrderTiming, policy: Mapping[str, Any]) -> Policy:
+        return {"planned_lead_time": read_each(policy, "planned_lead_time", problem.names, amount)}
+
+    def evaluate(self, problem: OrderTiming, policy: Policy, run: Run) -> Evaluation:
+        return scoring.evaluate(problem, policy)
+
+    def check(self, problem: OrderTiming, policy: Policy, run: Run) -> Check:
+        return scoring.simulate(problem, policy, run.rng("check"))
+
+    def summary(self, problem: OrderTiming, result: Result) -> Summary:
+        return Summary(
+            display.due_sentences(problem, result),
+            [display.due_table(problem, result)],
+            [
+                display.INDEPENDENT,
+                "Each part is ordered once, and cannot be hurried or put off afterwards.",
+                "A part is held from its arrival until the kit is complete and due.",
+            ],
+            labels={"holding": "Holding parts", "backlog": "Being late", "on_time": "Kit on time"},
+        )
+
+    def charts(self, problem: OrderTiming, result: Result) -> list[Chart]:
+        return display.due_charts(problem, result)
+
+
+KIND = OrderTimingKind()
