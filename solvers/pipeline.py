@@ -42,7 +42,7 @@ def new_run(
 def build(problem: Problem, method_name: str | None) -> Any:
     from fullkit.solvers import restrictions
 
-    kind = _kind_of(problem)
+    kind = kind_of(problem)
     method = _applicable(kind, problem, method_name)
     if method.build is None:
         with_model = ", ".join(other.name for other in kind.methods if other.build)
@@ -56,7 +56,7 @@ def solve(subject: Any, method_name: str | None, options: Mapping[str, Any], run
     """`subject` is a problem, or a model that `build` made."""
     record = getattr(subject, "_fullkit", None)
     problem = subject if record is None else record.problem
-    kind = _kind_of(problem)
+    kind = kind_of(problem)
     method = _applicable(kind, problem, method_name or (record and record.method))
     run.options = _method_options(method, options)
     run.progress(f"Solving by {method.name}")
@@ -73,7 +73,7 @@ def solve(subject: Any, method_name: str | None, options: Mapping[str, Any], run
 
 
 def evaluate(problem: Problem, policy: Mapping[str, Any], run: Run, check: bool) -> Result:
-    kind = _kind_of(problem)
+    kind = kind_of(problem)
     if isinstance(policy, Mapping) and "policy" in policy:
         policy = policy["policy"]
     keys = [field.name for field in kind.policy_fields]
@@ -87,7 +87,7 @@ def evaluate(problem: Problem, policy: Mapping[str, Any], run: Run, check: bool)
     return _result(kind, problem, "evaluate", solution, run, check)
 
 
-def _kind_of(problem: Any) -> Kind[Any]:
+def kind_of(problem: Any) -> Kind[Any]:
     if not isinstance(problem, Problem):
         remedy = "Pass what fullkit.load, fullkit.from_dict or fullkit.build returns."
         raise InputError("this is not a fullkit problem", remedy, found=shown(problem))

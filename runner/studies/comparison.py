@@ -41,7 +41,7 @@ def compare(
 
     The methods run one after another, so that their times can be compared.
     """
-    kind = pipeline._kind_of(problem)
+    kind = pipeline.kind_of(problem)
     settings = solve_settings(settings, ("solver", "seed", "time_limit", "check"))
     names = [methods] if isinstance(methods, str) else methods
     chosen = kind.methods if names is None else [kind.method(name) for name in dict.fromkeys(names)]

@@ -51,7 +51,7 @@ def sweep(
     The last key changes fastest. `settings` are the keywords of `solve`.
     """
     settings = solve_settings(settings)
-    settings["method"] = pipeline._kind_of(problem).method(settings.get("method")).name
+    settings["method"] = pipeline.kind_of(problem).method(settings.get("method")).name
     batch, grid = Batch(workers, scheduler, journal, progress), _grid(vary)
     targets, notes = zip(*(find_target(problem, key, values) for key, values in grid.items()), strict=True)
     points = list(itertools.product(*grid.values()))
