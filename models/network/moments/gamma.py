@@ -59,7 +59,7 @@ def _shape_derivatives(a: Floats, x: Floats, density: Floats, in_a: Floats, in_a
 
 def _by_series(a: Floats, x: Floats, in_a: Floats, in_aa: Floats) -> tuple[Floats, Floats]:
     """Term by term in P(Y <= x) = density × sum over n of x^n / (a (a + 1) ... (a + n))."""
-    inverse = 1 / (a + _SERIES_TERMS - 1)
+    inverse = 1 / (a + (_SERIES_TERMS - 1))
     terms = np.cumprod(inverse * np.where(_SERIES_TERMS > 1, x, 1.0), axis=0)
     slope, curve = in_a - np.cumsum(inverse, axis=0), in_aa + np.cumsum(inverse**2, axis=0)
     return -(terms * slope).sum(axis=0), -(terms * (slope**2 + curve)).sum(axis=0)
