@@ -62,6 +62,7 @@ class Layout:
     per_period: bool  # real base stocks and a gamma quantity a period; otherwise whole units
     all_names: tuple[str, ...]  # in the instance's order, idle stages included
     idle: dict[str, tuple[float, float]]  # stages that no demand reaches: (least stock, holding cost)
+    idle_sellers: tuple[str, ...]  # those of them that have customers, who ask for nothing
     stages: tuple[Stage, ...]
     names: tuple[str, ...]
     holding_cost: Floats
@@ -196,6 +197,7 @@ def lay_out(
             for stage in rows
             if stage.name not in index
         },
+        idle_sellers=tuple(stage.name for stage in rows if stage.has_customers and stage.name not in index),
         stages=stages,
         names=tuple(index),
         holding_cost=np.array([holding[name] for name in index]),

@@ -1,0 +1,5 @@
+"""Exact sample paths of a network.
+
+A path holds one draw of every time constant and runs round a circle of demand, so it starts in steady state
+and needs no warm-up. Demand comes in slots: a slot is one customer's order, or one period's demand.
+"""

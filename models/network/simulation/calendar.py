@@ -1,0 +1,98 @@
+"""How long a circular path must be, and when its slots fall."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from fullkit.models.arrays import Floats
+from fullkit.models.errors import InputError
+from fullkit.models.network.layout import Layout
+
+LEAST_SLOTS = 64
+MOST_CELLS = 20_000_000  # in one path
+ARCS_A_CELL = 5  # a slot costs about as much at one stage as on this many arcs
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """`period_ends` are the slots' times under per-period demand; orders fall at random instead."""
+
+    length: float
+    slots: float  # in a path, on average
+    cells: float  # the work of a path: its slots times the size of the network
+    period_ends: Floats
+
+
+def longest_times(layout: Layout, deviations: float = 0.0) -> tuple[Floats, Floats]:
+    """The mean and variance of the time to make each stage's item when nothing is in stock anywhere.
+
+    They are those of the path with the greatest mean plus so many standard deviations.
+    """
+    mean, variance = layout.supply_time.mean.tolist(), layout.supply_time.variance.tolist()
+    transit, suppliers = layout.transit_time, layout.supplier.tolist()
+    transit_mean, transit_variance = transit.mean.tolist(), transit.variance.tolist()
+    periods = layout.period.tolist()
+    for stage in range(layout.size):
+        paths = [(mean[stage], variance[stage])]
+        for arc in layout.arcs_into(stage):
+            supplier = suppliers[arc]
+            review = periods[supplier] - periods[stage]
+            paths.append(
+                (mean[supplier] + transit_mean[arc] + review, variance[supplier] + transit_variance[arc])
+            )
+        before, spread = max(paths, key=lambda path: path[0] + deviations * math.sqrt(path[1]))
+        mean[stage] = before + float(layout.lead_time.mean[stage])
+        variance[stage] = spread + float(layout.lead_time.variance[stage])
+    return np.array(mean), np.array(variance)
+
+
+def plan_calendar(layout: Layout) -> Calendar:
+    """A circle is exact while no unit's history reaches all the way round it."""
+    mean, variance = longest_times(layout, 6.0)
+    span = float(np.max(mean + 6 * np.sqrt(variance) + 2 * layout.period))
+    if layout.per_period:
+        rhythms = np.unique(layout.period[layout.sellers])
+        density = 1 / float(rhythms[0])
+    else:
+        density = sum(layout.stages[seller].demand_rate or 0.0 for seller in layout.sellers)
+    length = max(span, LEAST_SLOTS / density)
+    if cycle := _common_multiple(layout.period):
+        length = cycle * math.ceil(length / cycle)
+    size = layout.size + len(layout.supplier) / ARCS_A_CELL
+    _refuse_beyond_bound(layout, length, length * density, size)
+    if not layout.per_period:
+        return Calendar(length, length * density, length * density * size, np.empty(0))
+    ends = np.sort(np.concatenate([rhythm * np.arange(1, round(length / rhythm) + 1) for rhythm in rhythms]))
+    ends = ends[np.diff(ends, prepend=0.0) > 1e-6 * rhythms[0]]
+    _refuse_beyond_bound(layout, length, len(ends), size)
+    return Calendar(length, len(ends), len(ends) * size, ends)
+
+
+def period_end(times: Floats, period: float) -> Floats:
+    """The first review at or after each time; under continuous review, the time itself."""
+    return period * np.ceil(times / period - 1e-7) if period else times
+
+
+def _common_multiple(periods: Floats) -> float:
+    distinct = np.unique(periods[periods > 0])
+    if not len(distinct):
+        return 0.0
+    ratios = (Fraction(period / distinct[0]).limit_denominator(10**6) for period in distinct)
+    return float(distinct[0]) * min(math.lcm(*(ratio.numerator for ratio in ratios)), 10**30)
+
+
+def _refuse_beyond_bound(layout: Layout, length: float, slots: float, size: float) -> None:
+    if slots * size <= MOST_CELLS:
+        return
+    what = "periods" if layout.per_period else "orders"
+    problem = (
+        f"the network is too large to simulate: its lead times and review periods span {length:,.6g} time "
+        f"units, or {slots:,.0f} {what}, and at its size the limit is {MOST_CELLS / size:,.0f}"
+    )
+    if layout.per_period:
+        raise InputError(problem, "Use longer review periods that divide one another, or split the network.")
+    raise InputError(problem, "Give demand as demand_mean and demand_sd, whose volume costs no time.")

@@ -1,0 +1,106 @@
+"""A plan's measures from a sample, with their sampling error."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+from scipy import special
+
+from fullkit.models.arrays import Floats
+from fullkit.models.network.layout import Layout
+from fullkit.models.network.measures import Measures
+from fullkit.models.network.simulation import shortfalls
+from fullkit.models.network.simulation.control import Control, leaving_one_out
+from fullkit.models.network.simulation.draws import Paths
+from fullkit.models.network.simulation.simulator import Simulator
+from fullkit.models.network.simulation.tallies import cost_of, delay_moments, measures_of, pooled, ratio
+from fullkit.models.network.simulation.wiring import Tallies, no_tallies
+from fullkit.models.outcome import mean_and_half_width
+
+Kernel: TypeAlias = Literal["units", "curves"]
+
+BATCHES = 24
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """Half-widths are for 95%, from independent batches."""
+
+    measures: Measures
+    cost: float
+    cost_half_width: float
+    fill_half_width: Floats
+    delay_half_width: Floats
+    delay_variance_half_width: Floats
+    batches: int
+    duration: float
+
+    @classmethod
+    def exact(cls, layout: Layout, measures: Measures) -> Sampled:
+        """Measures that were computed rather than sampled."""
+        none = np.zeros(layout.size)
+        return cls(measures, measures.cost(layout), 0.0, none, none, none, BATCHES, math.inf)
+
+
+def batch_sizes(paths: float) -> tuple[int, int]:
+    """How many batches, and how many paths in each."""
+    count = int(np.clip(paths, 4, BATCHES))
+    return count, max(math.ceil(paths / count), 1)
+
+
+def measure(
+    simulator: Simulator, stock: Floats, rng: np.random.Generator, paths: float, kernel: Kernel = "curves"
+) -> Sampled:
+    layout, sellers = simulator.layout, simulator.layout.sellers
+    everywhere, width = np.ones(layout.size, bool), layout.sales_mean[sellers]
+    control: Control | None = None
+
+    def work(chunks: Iterator[Paths], _: np.random.Generator) -> tuple[Tallies, Floats]:
+        request, bins = simulator.request(stock, watched=everywhere), shortfalls.no_bins(len(sellers))
+        for chunk in chunks:
+            if kernel == "units":
+                simulator.run_units(chunk, request.stock[0], request.sums)
+            else:
+                simulator.run_curves(chunk, request)
+            if control is not None:
+                control.count(chunk, stock[sellers], width, bins)
+        return request.sums, shortfalls.excess(bins, stock[sellers], width)[:, shortfalls.HALF - 1]
+
+    pilot = no_tallies(layout)
+    if layout.per_period:
+        pilot = pooled(sums for sums, _ in simulator.batches(work, rng, 2, math.ceil(paths / 200)))
+    control = Control.like(simulator, pilot)
+    count, each = batch_sizes(paths)
+    batches, controls = zip(*simulator.batches(work, rng, count, each), strict=True)
+    duration = each * simulator.calendar.length
+    measures = measures_of(layout, stock, pooled(batches), count * duration)
+
+    sold = leaving_one_out(np.array([sums.sold[sellers] for sums in batches]))
+    late = ratio(leaving_one_out(np.array([sums.late[sellers] for sums in batches])), sold)
+    exact = control.late_share(stock[sellers, None])[:, 0]
+    late_share, error = control.corrected(late, ratio(leaving_one_out(np.array(controls)), sold), exact)
+    fill_rate, fill_half_width = np.ones(layout.size), np.zeros(layout.size)
+    fill_rate[sellers] = np.clip(1 - late_share, 0.0, 1.0)
+    # Batches that all agree say nothing of events too rare for them: allow for one lump of demand unseen.
+    lump = layout.sales_variance[sellers] / layout.sales_mean[sellers] ** 2 / (count * duration)
+    student = float(special.stdtrit(count - 1, 0.975))
+    fill_half_width[sellers] = np.minimum(np.hypot(student * error, lump), 1.0)
+
+    _, cost_half_width = mean_and_half_width(np.array([cost_of(layout, stock, s, duration) for s in batches]))
+    means, squares = np.swapaxes([delay_moments(layout, sums) for sums in batches], 0, 1)
+    variances = squares - 2 * measures.delay_mean * means
+    widths = (student * np.std(rows, axis=0, ddof=1) / math.sqrt(count) for rows in (means, variances))
+    return Sampled(
+        replace(measures, fill_rate=fill_rate),
+        measures.cost(layout),
+        cost_half_width,
+        fill_half_width,
+        next(widths),
+        next(widths),
+        count,
+        count * duration,
+    )

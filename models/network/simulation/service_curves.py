@@ -1,0 +1,119 @@
+"""Each seller's fill rate and backorders as functions of its own base stock, given all the others."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fullkit.models.arrays import Floats
+from fullkit.models.network.layout import Layout
+from fullkit.models.network.simulation import shortfalls
+from fullkit.models.network.simulation.control import Control, leaving_one_out
+from fullkit.models.network.simulation.draws import Paths
+from fullkit.models.network.simulation.shortfalls import Histograms, no_bins
+from fullkit.models.network.simulation.simulator import Simulator
+from fullkit.models.network.simulation.tallies import cost_of, pooled, ratio
+from fullkit.models.network.simulation.wiring import Tallies
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A plan, and for each seller the range about its stock in which the curves should be finest."""
+
+    stock: Floats
+    width: Floats
+    control: Control | None = None
+
+
+@dataclass(frozen=True)
+class ServiceCurves:
+    """Arrays are over the sellers. Row 0 of `late` is from all batches, and further rows leave one out."""
+
+    layout: Layout
+    probe: Probe
+    edges: Floats  # [seller, edge]
+    late: Floats  # [row, seller, edge]: one less the fill rate
+    control_late: Floats
+    backorders: Floats  # [seller, edge], at end stages
+    sums: Tallies
+    duration: float
+
+    def cost(self, stock: Floats) -> float:
+        """Of a plan that differs from the probe's only at end stages."""
+        layout, sellers = self.layout, self.layout.sellers
+        weight = (layout.holding_cost + layout.backorder_cost)[sellers]
+        owed = _along(self.edges, self.backorders, stock[sellers])
+        return cost_of(layout, stock, self.sums, self.duration) + float(weight @ owed)
+
+    def late_share(self, level: Floats) -> Floats:
+        return _along(self.edges, self.late[0], level)
+
+    def stock_for(self, late_share: Floats) -> tuple[Floats, Floats]:
+        """The least stock that leaves no more than so much late, and its standard error."""
+        levels, control = _along(-self.late, self.edges, -late_share), self.probe.control
+        if control is None:
+            return levels[0], np.std(levels[1:], axis=0) * math.sqrt(len(levels) - 2)
+        exact = _along(-control.late_share(self.edges), self.edges, -late_share)
+        level, error = control.corrected(levels, _along(-self.control_late, self.edges, -late_share), exact)
+        return np.maximum(level, 0.0), error
+
+    def cheapest_stock(self, whole: bool) -> Floats:
+        """For end stages with a backorder cost."""
+        sellers = self.layout.sellers
+        holding, shortage = self.layout.holding_cost[sellers, None], self.layout.backorder_cost[sellers, None]
+        costs = holding * self.edges + (holding + shortage) * self.backorders
+        best = self.edges[np.arange(len(sellers)), np.argmin(costs, axis=1)]
+        if not whole:
+            return np.asarray(best)
+        below, above = np.floor(best), np.ceil(best)
+        return np.where(_along(self.edges, costs, below) <= _along(self.edges, costs, above), below, above)
+
+
+def service_curves(
+    simulator: Simulator, probes: Sequence[Probe], rng: np.random.Generator, batches: int, paths: int
+) -> list[ServiceCurves]:
+    """The curves of each plan on the same sample, of so many `batches` with so many `paths` each."""
+    layout, sellers = simulator.layout, simulator.layout.sellers
+    ranges = [(probe.stock[sellers], probe.width) for probe in probes]
+
+    def work(chunks: Iterator[Paths], _: np.random.Generator) -> list[tuple[Tallies, Floats]]:
+        bins = [[no_bins(len(sellers)) for _ in range(3)] for _ in probes]
+        requests = [
+            simulator.request(probe.stock, histograms=Histograms(*span, late, backlog))
+            for probe, span, (late, backlog, _) in zip(probes, ranges, bins, strict=True)
+        ]
+        for chunk in chunks:
+            for probe, span, request, own in zip(probes, ranges, requests, bins, strict=True):
+                simulator.run_curves(chunk, request)
+                if probe.control is not None:
+                    probe.control.count(chunk, *span, own[2])
+        return [
+            (request.sums, np.array([shortfalls.excess(kind, *span) for kind in own]))
+            for span, request, own in zip(ranges, requests, bins, strict=True)
+        ]
+
+    results = simulator.batches(work, rng, batches, paths, plans=len(probes))
+    duration, found = batches * paths * simulator.calendar.length, []
+    for probe, span, own in zip(probes, ranges, zip(*results, strict=True), strict=True):
+        late, backlog, control = np.swapaxes([curves for _, curves in own], 0, 1)
+        sold = leaving_one_out(np.array([sums.sold[sellers] for sums, _ in own]))[..., None]
+        shares = [ratio(leaving_one_out(units), sold) for units in (late, control)]
+        sums, owed = pooled(sums for sums, _ in own), backlog.sum(axis=0) / duration
+        found.append(
+            ServiceCurves(layout, probe, shortfalls.edges(*span), shares[0], shares[1], owed, sums, duration)
+        )
+    return found
+
+
+def _along(x: Floats, y: Floats, at: Floats) -> Floats:
+    """Linear interpolation along the last axis, where `x` never falls; the first of equal points counts."""
+    x, y = np.broadcast_arrays(x, y)
+    after = np.clip(np.sum(x < at[:, None], axis=-1, keepdims=True), 1, x.shape[-1] - 1)
+    x0, x1, y0, y1 = (
+        np.take_along_axis(values, after - back, -1)[..., 0] for values in (x, y) for back in (1, 0)
+    )
+    share = np.where(at > x1, 1.0, np.clip(ratio(at - x0, x1 - x0), 0.0, 1.0))
+    return np.asarray(y0 + share * (y1 - y0))

@@ -1,0 +1,152 @@
+"""Runs the kernels over batches of paths, on all cores and in bounded memory."""
+
+from __future__ import annotations
+
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from fullkit.models.arrays import Bools, Floats
+from fullkit.models.network.layout import Layout
+from fullkit.models.network.simulation import wiring
+from fullkit.models.network.simulation.calendar import plan_calendar
+from fullkit.models.network.simulation.curve_kernel import Request, run_curves
+from fullkit.models.network.simulation.draws import Paths, Sampler
+from fullkit.models.network.simulation.holdups import room_for_holdups
+from fullkit.models.network.simulation.shortfalls import Histograms, no_bins
+from fullkit.models.network.simulation.slopes import SlopeSums, no_slopes
+from fullkit.models.network.simulation.unit_kernel import run_units
+
+Batch = TypeVar("Batch")
+
+CELLS_AT_ONCE = 400_000  # of demand drawn at a time, which then stays in the cache
+
+
+class _TooLittleRoom(Exception):
+    pass
+
+
+class Simulator:
+    """Every batch has its own seed and results keep their order, so the number of cores changes nothing."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.calendar = layout, plan_calendar(layout)
+        self.sampler = Sampler(layout, self.calendar)
+        self.wiring = wiring.wire(layout, self.sampler)
+        self.units_a_path = float(layout.demand_mean.sum()) * self.calendar.length
+        self._most_slots = math.ceil(self.calendar.slots + 10 * math.sqrt(self.calendar.slots) + 10)
+        self._threads = ThreadPoolExecutor(_cores(), thread_name_prefix="fullkit")
+        self._local = threading.local()
+        self._pace = 0.0
+
+    def paths_for(self, cells: float) -> int:
+        """How many paths make so much work."""
+        return math.ceil(cells / self.calendar.cells)
+
+    def paths_within(self, seconds: float) -> float:
+        """How many paths take about so long, at the pace of the latest batches."""
+        return seconds / (self._pace or 2e-8 * self.calendar.cells)
+
+    def batches(
+        self,
+        work: Callable[[Iterator[Paths], np.random.Generator], Batch],
+        rng: np.random.Generator,
+        count: int,
+        paths: int,
+        *,
+        plans: int = 1,
+        times: Sequence[Floats] | None = None,
+    ) -> list[Batch]:
+        """`work` on each of `count` batches of so many paths, with random numbers for its own use.
+
+        It runs a kernel `plans` times on each path.
+        """
+        abandoned, began = threading.Event(), time.perf_counter()
+        at_once = max(1, int(CELLS_AT_ONCE / self.calendar.cells))
+
+        def chunks(number: int, seed: int) -> Iterator[Paths]:
+            own = np.random.default_rng(seed)
+            drawn = self.sampler.times(own, 1, paths)[0] if times is None else times[number]
+            for first in range(0, paths, at_once):
+                if abandoned.is_set():
+                    raise CancelledError
+                yield self.sampler.paths(own, drawn[first : first + at_once])
+
+        def batch(number: int, seed: int) -> Batch:
+            while True:
+                try:
+                    return work(chunks(number, seed), np.random.default_rng([seed, 1]))
+                except _TooLittleRoom:
+                    roominess = 2 * self._roominess
+                    vars(self._local).clear()
+                    self._local.roominess = roominess
+
+        try:
+            results = list(self._threads.map(batch, range(count), rng.integers(2**63, size=count).tolist()))
+        finally:
+            abandoned.set()  # after Ctrl-C, the batches under way stop too
+        self._pace = (time.perf_counter() - began) / (count * paths * plans)
+        return results
+
+    def request(
+        self,
+        stock: Floats,
+        *,
+        watched: Bools | None = None,
+        histograms: Histograms | None = None,
+        with_slopes: bool = False,
+    ) -> Request:
+        """Empty sums for `run_curves` to fill. Call it from `work`."""
+        layout = self.layout
+        rows = np.array(stock, dtype=float, ndmin=2, order="C")
+        inner = rows[:, ~layout.is_end]
+        slopes: SlopeSums = no_slopes(0, 0)
+        if with_slopes:
+            slopes = no_slopes(layout.size, self._roominess * (100 * layout.size + 100_000))
+        return Request(
+            rows,
+            not layout.per_period and not with_slopes and bool(np.all(inner == np.round(inner))),
+            np.zeros(layout.size, bool) if watched is None else watched,
+            wiring.no_tallies(layout),
+            histograms or Histograms(np.empty(0), np.empty(0), no_bins(0), no_bins(0)),
+            slopes,
+        )
+
+    def run_curves(self, paths: Paths, request: Request) -> None:
+        path, local = self._room_for(paths), self._local
+        if not hasattr(local, "holdups"):
+            most = self._roominess * (3 * self.layout.size + 20) * self._most_slots
+            local.holdups = room_for_holdups(self.layout.size, path.asked.shape[1], most)
+        if not run_curves(self.wiring, paths, request, path, *local.holdups):
+            raise _TooLittleRoom
+
+    def run_units(self, paths: Paths, stock: Floats, sums: wiring.Tallies) -> None:
+        path, local = self._room_for(paths), self._local
+        if not hasattr(local, "units"):
+            room = np.empty(self._roominess * math.ceil(4 * self.units_a_path + 1000))
+            local.units = np.empty(self.layout.size + 1, np.int64), room
+        if not run_units(self.wiring, paths, stock, path, *local.units, sums):
+            raise _TooLittleRoom
+
+    @property
+    def _roominess(self) -> int:
+        return int(getattr(self._local, "roominess", 1))
+
+    def _room_for(self, paths: Paths) -> wiring.Path:
+        if not hasattr(self._local, "path"):
+            slots = int(self.calendar.slots) if self.layout.per_period else self._roominess * self._most_slots
+            self._local.path = wiring.room_for_path(self.layout, self.wiring, slots)
+        path: wiring.Path = self._local.path
+        if np.diff(paths.first_slot).max() >= path.asked.shape[1]:
+            raise _TooLittleRoom
+        return path
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

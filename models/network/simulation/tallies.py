@@ -1,0 +1,52 @@
+"""From a kernel's sums to long-run averages, by Little's law."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from fullkit.models.arrays import Floats
+from fullkit.models.network.layout import Layout
+from fullkit.models.network.measures import Measures
+from fullkit.models.network.simulation.wiring import Tallies
+
+_ROUNDING = 1e-9  # of a flow: sums of times cancel to about this
+
+
+def pooled(batches: Iterable[Tallies]) -> Tallies:
+    return Tallies(*(np.sum(column, axis=0) for column in zip(*batches, strict=True)))
+
+
+def ratio(part: Floats, whole: Floats) -> Floats:
+    """0 where the whole is."""
+    return np.asarray(part / np.where(whole > 0, whole, np.inf))
+
+
+def delay_moments(layout: Layout, sums: Tallies) -> tuple[Floats, Floats]:
+    """The mean and the mean square of each stage's delay."""
+    first = sums.sold_delay + np.bincount(layout.supplier, sums.arc_delay, layout.size)
+    second = sums.sold_square + np.bincount(layout.supplier, sums.arc_square, layout.size)
+    return ratio(first, sums.ordered), ratio(second, sums.ordered)
+
+
+def measures_of(layout: Layout, stock: Floats, sums: Tallies, duration: float) -> Measures:
+    """Stock on hand is the base stock, less what is on order, plus what is owed."""
+    mean, square = delay_moments(layout, sums)
+    on_hand = stock + (mean * sums.ordered - sums.outstanding) / duration
+    waiting = (sums.arc_held - sums.arc_delay) / duration
+    return Measures(
+        on_hand=np.where(on_hand > _ROUNDING * layout.demand_mean, on_hand, 0.0) * (stock > 0),
+        delay_mean=mean,
+        delay_variance=np.maximum(square - mean**2, 0.0),
+        fill_rate=np.clip(1 - ratio(sums.late, sums.sold), 0.0, 1.0),
+        customer_backorders=sums.sold_delay / duration,
+        waiting=np.where(waiting > _ROUNDING * layout.arc_flow, waiting, 0.0),
+    )
+
+
+def cost_of(layout: Layout, stock: Floats, sums: Tallies, duration: float) -> float:
+    """The same total as `measures_of` gives. Delays between stages cancel out of it, so it needs none."""
+    holding = layout.holding_cost
+    flows = holding[layout.supplier] @ sums.arc_held - holding @ sums.outstanding
+    return float(holding @ stock + (flows + (holding + layout.backorder_cost) @ sums.sold_delay) / duration)

@@ -1,0 +1,145 @@
+"""What both kernels read and write, as tuples of arrays that numba takes, and the steps that they share."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fullkit.models.arrays import Floats, Ints
+from fullkit.models.compiled import compiled_with
+from fullkit.models.network.layout import Layout
+from fullkit.models.network.simulation.draws import Paths, Sampler
+
+# The kernels allocate nothing, so they can do without reference counts, which threads would fight over.
+kernel = compiled_with(_nrt=False)
+step = compiled_with(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+class Wiring(NamedTuple):
+    length: float  # of the circle
+    instant: float  # times that differ by less are the same
+    first_arc: Ints
+    supplier: Ints
+    customer: Ints
+    quantity: Floats
+    seller: Ints  # the stage's row in `Paths.sales`, or -1
+    is_end: Ints
+    rhythm: Ints  # the stage's row in `Paths.clocks`
+    first_asked: Ints  # the rhythm of its most frequent customer
+    service_time: Floats
+    mean_times: Floats
+    random_times: Ints
+    added_holding: Floats  # the holding cost less that of the parts
+    shortage_weight: Floats  # holding plus backorder cost
+
+
+class Tallies(NamedTuple):
+    """Sums over paths. A delay is summed over units, so over the time simulated it is a stock (Little)."""
+
+    ordered: Floats  # units
+    outstanding: Floats  # from being asked for until the replacement is ready
+    sold: Floats  # units asked for by the stage's own customers
+    late: Floats  # of those
+    sold_delay: Floats
+    sold_square: Floats
+    arc_held: Floats  # from the order until the start of work, less the time in transit
+    arc_delay: Floats
+    arc_square: Floats
+
+
+class Path(NamedTuple):
+    """Room for the path in hand."""
+
+    times: Floats
+    asked: Floats  # [stage, n]: all demand in the slots before n
+    sold: Floats  # [seller, n]: the same for its own customers
+
+
+def wire(layout: Layout, sampler: Sampler) -> Wiring:
+    seller = np.full(layout.size, -1)
+    seller[layout.sellers] = np.arange(len(layout.sellers))
+    rhythm = np.searchsorted(sampler.rhythms, layout.period)
+    first_asked = rhythm.copy()
+    np.minimum.at(first_asked, layout.supplier, rhythm[layout.customer])
+    parts = np.bincount(layout.customer, layout.quantity * layout.holding_cost[layout.supplier], layout.size)
+    return Wiring(
+        float(sampler.calendar.length),
+        1e-12 * sampler.calendar.length,
+        layout.first_arc,
+        layout.supplier,
+        layout.customer,
+        layout.quantity,
+        seller,
+        layout.is_end.astype(np.int64),
+        rhythm,
+        first_asked,
+        layout.service_time,
+        sampler.mean_times,
+        sampler.random_times,
+        layout.holding_cost - parts,
+        layout.holding_cost + layout.backorder_cost,
+    )
+
+
+def no_tallies(layout: Layout) -> Tallies:
+    return Tallies(*np.zeros((6, layout.size)), *np.zeros((3, len(layout.supplier))))
+
+
+def room_for_path(layout: Layout, wiring: Wiring, slots: int) -> Path:
+    curves = (np.empty((rows, slots + 1)) for rows in (layout.size, len(layout.sellers)))
+    return Path(wiring.mean_times.copy(), *curves)
+
+
+@step
+def unroll(net: Wiring, paths: Paths, number: int, path: Path) -> None:
+    """Set out one path's times, and its cumulative demand at every stage."""
+    first = paths.first_slot[number]
+    slots = paths.first_slot[number + 1] - first
+    for column in range(len(net.random_times)):
+        path.times[net.random_times[column]] = paths.times[number, column]
+    for stage in range(len(net.seller)):
+        asked, seller = path.asked[stage], net.seller[stage]
+        if seller < 0:
+            for n in range(slots + 1):
+                asked[n] = 0.0
+            continue
+        sales, sold, total = paths.sales[seller, first:], path.sold[seller], 0.0
+        asked[0] = sold[0] = 0.0
+        for n in range(slots):
+            total += sales[n]
+            asked[n + 1] = sold[n + 1] = total
+    for arc in range(len(net.supplier) - 1, -1, -1):
+        asked, passed_on, quantity = (
+            path.asked[net.supplier[arc]],
+            path.asked[net.customer[arc]],
+            net.quantity[arc],
+        )
+        for n in range(slots + 1):
+            asked[n] += quantity * passed_on[n]
+
+
+@compiled_with(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"reassoc"})
+def _total_time(curve: Floats, clock: Floats) -> float:
+    total = 0.0
+    for n in range(len(clock)):
+        total += (curve[n + 1] - curve[n]) * clock[n]
+    return total
+
+
+@step
+def tally_orders(net: Wiring, path: Path, stage: int, clocks: Floats, starts: float, sums: Tallies) -> None:
+    """Book a stage's orders, given the sum of their units' starting times."""
+    clock, stages = clocks[net.rhythm[stage]], len(net.seller)
+    units, order_times = path.asked[stage, len(clock)], _total_time(path.asked[stage], clock)
+    wait = starts - order_times
+    sums.ordered[stage] += units
+    sums.outstanding[stage] += wait + path.times[stage] * units
+    if net.seller[stage] >= 0:
+        sums.sold[stage] += path.sold[net.seller[stage], len(clock)]
+    for arc in range(net.first_arc[stage], net.first_arc[stage + 1]):
+        supplier = net.supplier[arc]
+        sums.arc_held[arc] += net.quantity[arc] * (wait - path.times[2 * stages + arc] * units)
+        if net.rhythm[supplier] != net.rhythm[stage]:  # the supplier reorders later than it is asked
+            reordered = _total_time(path.asked[stage], clocks[net.rhythm[supplier]])
+            sums.outstanding[supplier] += net.quantity[arc] * (reordered - order_times)

@@ -1,0 +1,37 @@
+"""How much to simulate. Work is counted in cells, so the clock matters only under a time limit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fullkit.models.compiled import needs_compiling
+from fullkit.models.network.layout import Layout
+from fullkit.models.network.simulation.curve_kernel import run_curves
+from fullkit.models.network.simulation.measuring import measure
+from fullkit.models.network.simulation.simulator import Simulator
+from fullkit.solvers.run import Run
+
+COMPILING = "Compiling the network simulator, which happens once"
+LEAST_PATHS = 8
+
+
+def simulator_for(layout: Layout, run: Run) -> Simulator:
+    simulator = Simulator(layout)
+    if needs_compiling(run_curves):
+        run.progress(COMPILING)
+    if run.time_limit is not None:
+        for _ in range(2):  # the first loads the kernel, and the second finds its pace
+            measure(simulator, layout.min_stock, np.random.default_rng(0), simulator.paths_for(1e6))
+    return simulator
+
+
+def full_paths(simulator: Simulator) -> float:
+    """The paths in one whole `refined` solve. Other jobs take a share of this."""
+    calendar = simulator.calendar
+    size = calendar.cells / calendar.slots
+    return float(min(5e7 * size, 1.6e8 * size**0.5) / calendar.cells)
+
+
+def paths_for(simulator: Simulator, share: float, seconds: float) -> float:
+    """So much of `full_paths`, or fewer if they would take longer than `seconds`."""
+    return max(min(share * full_paths(simulator), simulator.paths_within(seconds)), LEAST_PATHS)

@@ -1,0 +1,44 @@
+"""The `network` kind."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from fullkit.models.network.problem import Network
+from fullkit.models.outcome import Check, Evaluation, Policy
+from fullkit.models.policy import amount, read_each, whole_amount
+from fullkit.solvers.kind import Kind, PolicyField
+from fullkit.solvers.network import scoring, summary
+from fullkit.solvers.network.rule_of_thumb import RULE_OF_THUMB
+from fullkit.solvers.network.tree_dp import TREE_DP
+from fullkit.solvers.network.two_moment import TWO_MOMENT
+from fullkit.solvers.presentation import Chart, Summary
+from fullkit.solvers.result import Result
+from fullkit.solvers.run import Run
+
+
+class NetworkKind(Kind[Network]):
+    name = "network"
+    problem_class = Network
+    policy_fields = (PolicyField("base_stock", per="stage"),)
+    methods = (TWO_MOMENT, TREE_DP, RULE_OF_THUMB)
+
+    def read_policy(self, problem: Network, policy: Mapping[str, Any]) -> Policy:
+        read = amount if problem.per_period else whole_amount
+        return {"base_stock": read_each(policy, "base_stock", problem.names, read)}
+
+    def evaluate(self, problem: Network, policy: Policy, run: Run) -> Evaluation:
+        return scoring.evaluate(problem.layout, policy["base_stock"], run)
+
+    def check(self, problem: Network, policy: Policy, run: Run) -> Check:
+        return scoring.check(problem.layout, policy["base_stock"], run)
+
+    def summary(self, problem: Network, result: Result) -> Summary:
+        return summary.summarise(problem, result)
+
+    def charts(self, problem: Network, result: Result) -> list[Chart]:
+        return summary.charts(problem, result)
+
+
+KIND = NetworkKind()

@@ -1,0 +1,119 @@
+"""A network plan in words, short tables and pictures, however many stages it has."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from fullkit.models.network.problem import Network, listed
+from fullkit.solvers.presentation import Bars, Chart, Column, StockMap, Summary, Table, figure, percent
+from fullkit.solvers.result import Result
+
+MOST_ROWS = 25
+MOST_DEAR_STAGES = 15
+MOST_AT_RISK = 10
+
+Row = dict[str, Any]
+
+LABELS = {
+    "on_hand": "Stock on hand",
+    "waiting_parts": "Parts waiting at assemblies",
+    "backorders": "Backorders",
+    "fill_rate": "Fill rate",
+}
+
+
+def summarise(problem: Network, result: Result) -> Summary:
+    rows, unit = result.plan, problem.time_unit or "time unit"
+    stocked, dearest = [row for row in rows if row["base_stock"] > 0], _dearest(rows)
+    total = sum(row["cost"] for row in rows)
+    recommendation = [f"Hold stock at {len(stocked):,} of the {len(rows):,} stages."]
+    if len(rows) == 1:
+        recommendation = [f"Hold a base stock of {figure(rows[0]['base_stock'])} at {rows[0]['stage']}."]
+    elif total > 0:
+        leaders = dearest[: min(3, len(rows) - 1)]
+        share = sum(row["cost"] for row in leaders) / total
+        recommendation.append(f"{share:.0%} of the cost is at {listed([row['stage'] for row in leaders])}.")
+    if pipeline := result.details.get("pipeline_cost"):
+        recommendation.append(
+            f"Parts in transit or in process cost a further {figure(pipeline)} per {unit} under any plan."
+        )
+    columns = [
+        Column("stage", "Stage", "text"),
+        Column("base_stock", "Base stock", "number" if problem.per_period else "whole"),
+        Column("on_hand", "On hand"),
+        Column("backorders", "Backorders"),
+        Column("delay_mean", "Mean delay"),
+        Column("cost", "Cost", "money"),
+    ]
+    if len(rows) <= MOST_ROWS:
+        tables = [Table("Base stocks", columns, rows)]
+    else:
+        shown = dearest[:MOST_DEAR_STAGES]
+        share = sum(row["cost"] for row in shown) / total if total else 1.0
+        note = (
+            f"These have {share:.0%} of the cost. The other {len(rows) - len(shown):,} stages are in the "
+            "saved plan (--out)."
+        )
+        tables = [Table("Stages that hold most of the money", columns, shown, note)]
+    return Summary(recommendation, tables + _at_risk(rows), _assumptions(problem), f"Cost per {unit}", LABELS)
+
+
+def charts(problem: Network, result: Result) -> list[Chart]:
+    rows, dearest = result.plan, _dearest(result.plan)
+    stock, cost = ({row["stage"]: row[key] for row in rows} for key in ("base_stock", "cost"))
+    arcs = [(arc.supplier, arc.customer) for arc in problem.arcs]
+    axis = f"Cost per {problem.time_unit or 'time unit'}"
+    names = [row["stage"] for row in dearest]
+    drawn: list[Chart] = [
+        StockMap("Where the stock is", arcs, stock, cost),
+        Bars("Cost by stage", axis, names, {"Cost": [cost[name] for name in names]}),
+    ]
+    if targeted := _least_served(rows):
+        series = {"Fill rate": "fill_rate", "Target": "fill_rate_target"}
+        values = {label: [row[key] for row in targeted] for label, key in series.items()}
+        names = [row["stage"] for row in targeted]
+        drawn.append(Bars("Fill rates against their targets", "Fill rate", names, dict(values), percent=True))
+    return drawn
+
+
+def _dearest(rows: list[Row]) -> list[Row]:
+    return sorted(rows, key=lambda row: -row["cost"])
+
+
+def _least_served(rows: list[Row]) -> list[Row]:
+    targeted = [row for row in rows if row["fill_rate_target"] is not None]
+    return sorted(targeted, key=lambda row: row["fill_rate"] - row["fill_rate_target"])
+
+
+def _at_risk(rows: list[Row]) -> list[Table]:
+    risky = [
+        row
+        for row in _least_served(rows)
+        if row["fill_rate"] + row["fill_rate_half_width"] < row["fill_rate_target"] - 0.002
+    ]
+    if not risky:
+        return []
+    columns = [
+        Column("stage", "Stage", "text"),
+        Column("fill_rate", "Fill rate", "percent"),
+        Column("fill_rate_half_width", "±", "percent"),
+        Column("fill_rate_target", "Target", "percent"),
+    ]
+    note = f"Below target by more than {percent(0.002)} plus the sampling error (95%)."
+    if len(risky) > MOST_AT_RISK:
+        note += f" So are {len(risky) - MOST_AT_RISK:,} more, by less."
+    return [Table("Stages at risk", columns, risky[:MOST_AT_RISK], note)]
+
+
+def _assumptions(problem: Network) -> list[str]:
+    demand = (
+        "Each period's demand is an independent gamma quantity, shared pro rata when stock is short."
+        if problem.per_period
+        else "Orders arrive at random (Poisson), independently at each stage, and may be filled in part."
+    )
+    return [
+        demand,
+        "Every stage reorders what it is asked for, and unmet demand waits, first come first served.",
+        "A stage needs all of its incoming parts, and has no limit on its capacity.",
+        "Times are independent of one another and of demand, and orders never overtake.",
+    ]
