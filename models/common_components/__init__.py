@@ -1,0 +1,1 @@
+"""Shared parts for many products under a joint service level (Srinivasan et al., 1998)."""

@@ -1,0 +1,161 @@
+"""A problem as arrays, with the parts that always move together merged into groups."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from fullkit.models.arrays import Bools, Floats, Ints
+from fullkit.models.common_components.copula import Copula
+from fullkit.models.common_components.forecast import Forecast
+from fullkit.models.outcome import Policy
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+ROUNDING = 1e-10  # relative: three times 0.1 is covered by 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Bill:
+    """Parts whose lines are in proportion form a group: part i needs `ratio[i]` times its group's demand.
+
+    Their covariance is singular, and they run short together when stocked in proportion. Everything
+    random is worked out for groups. Arrays over periods have the period first, counted from 0.
+    """
+
+    parts: list[str]
+    price: Floats
+    on_hand: Floats
+    usage: Any  # sparse, parts × products: the paper's u
+    used: Ints  # the parts that some product needs; `group` and `ratio` run along these
+    group: Ints
+    ratio: Floats
+    group_usage: Any
+    forecast: Forecast
+    copula: Copula
+
+    @property
+    def periods(self) -> int:
+        return self.forecast.periods
+
+    @property
+    def groups(self) -> int:
+        return int(self.group_usage.shape[0])
+
+    @property
+    def risk(self) -> Floats:
+        """The chance of a shortage that each period allows."""
+        return 1 - self.forecast.service_level
+
+    @cached_property
+    def mean_demand(self) -> Floats:
+        """Of each group, cumulative."""
+        return self._explode(np.cumsum(self.forecast.mean, axis=0))
+
+    @cached_property
+    def mean_required(self) -> Floats:
+        return self._explode(self.forecast.required(self.forecast.mean))
+
+    @cached_property
+    def most_required(self) -> Floats:
+        return self._explode(self.forecast.required(self.forecast.highest))
+
+    @cached_property
+    def sd_demand(self) -> Floats:
+        """Of each group, cumulative. It takes the copula's correlations for those of the demands."""
+        return np.sqrt(np.cumsum([self._variance(sd) for sd in self.forecast.sd], axis=0))
+
+    @cached_property
+    def sd_required(self) -> Floats:
+        variance = np.array([self._variance(sd) for sd in self.forecast.sd * self.forecast.fraction])
+        variance[1:] += self.sd_demand[:-1] ** 2
+        return np.asarray(np.sqrt(variance))
+
+    @cached_property
+    def uncertain(self) -> Bools:
+        """Where a group's requirement is random, rather than known in advance."""
+        return np.asarray(self.sd_required > 1e-7 * self._explode(self.forecast.required(self.forecast.sd)))
+
+    @cached_property
+    def unit(self) -> Floats:
+        """A positive scale for each group: its sd, or for want of one its size."""
+        return np.where(self.uncertain, self.sd_required, np.maximum(np.abs(self.mean_required), 1e-3))
+
+    @cached_property
+    def lumpy(self) -> Bools:
+        """Whether a group goes into any product whose demand takes separate values."""
+        steps = [[each.is_discrete and not each.is_constant for each in row] for row in self.forecast.demand]
+        return np.asarray(self.group_usage @ np.any(steps, axis=0) > 0)
+
+    @cached_property
+    def group_price(self) -> Floats:
+        return np.bincount(self.group, self.price[self.used] * self.ratio, self.groups).astype(float)
+
+    def for_parts(self, of_groups: Floats, unused: float = 0.0) -> Floats:
+        """A quantity of each group, in units of each part."""
+        result = np.full((*of_groups.shape[:-1], len(self.parts)), unused)
+        result[..., self.used] = of_groups[..., self.group] * self.ratio
+        return result
+
+    def cover(self, orders: Floats) -> Floats:
+        """The greatest requirement of each group that the orders and the stock on hand can meet."""
+        least = np.full((self.groups, len(orders)), np.inf)
+        np.minimum.at(least, self.group, ((orders + self.on_hand)[:, self.used] / self.ratio).T)
+        return least.T * (1 + ROUNDING)
+
+    def orders_for(self, cover: Floats, least: Floats | float = 0.0) -> Floats:
+        """The smallest cumulative orders, never decreasing, that give each group its cover."""
+        stock = self.for_parts(cover)
+        orders = np.where(stock > self.on_hand * (1 + ROUNDING), stock - self.on_hand, 0.0)
+        return np.asarray(np.maximum.accumulate(np.maximum(orders, least), axis=0))
+
+    def policy(self, orders: Floats) -> Policy:
+        tidy = [[float(f"{number:.13g}") for number in row] for row in orders.T.tolist()]
+        return {"cumulative_order": dict(zip(self.parts, tidy, strict=True))}
+
+    def orders(self, policy: Mapping[str, Any]) -> Floats:
+        return np.array([policy["cumulative_order"][name] for name in self.parts], dtype=float).T
+
+    def _explode(self, of_products: Floats) -> Floats:
+        return np.asarray(self.group_usage @ of_products.T).T
+
+    def _variance(self, sd: Floats) -> Floats:
+        return self.copula.covariance(self.group_usage @ sparse.diags_array(sd), diagonal_only=True)
+
+
+def bill_from_graph(graph: nx.DiGraph, forecast: Forecast, copula: Copula) -> Bill:
+    from networkx.algorithms.bipartite import biadjacency_matrix
+
+    parts = [node for node, role in graph.nodes(data="role") if role == "component"]
+    products = [node for node, role in graph.nodes(data="role") if role == "product"]
+    usage = biadjacency_matrix(graph, parts, products, dtype=float, weight="quantity")
+    names, price, on_hand = (
+        [graph.nodes[part][key] for part in parts] for key in ("name", "price", "on_hand")
+    )
+    return grouped(names, np.array(price), np.array(on_hand), usage, forecast, copula)
+
+
+def grouped(
+    parts: Sequence[str], price: Floats, on_hand: Floats, usage: Any, forecast: Forecast, copula: Copula
+) -> Bill:
+    usage = sparse.csr_array(usage)
+    usage.sort_indices()
+    used = np.flatnonzero(np.diff(usage.indptr))
+    groups: dict[tuple[bytes, bytes], tuple[int, int]] = {}  # each with its number and its first part
+    membership = []
+    for part in used:
+        lines = slice(usage.indptr[part], usage.indptr[part + 1])
+        shape = np.round(np.log(usage.data[lines] / usage.data[lines][0]), 12) + 0.0
+        membership.append(
+            groups.setdefault((usage.indices[lines].tobytes(), shape.tobytes()), (len(groups), part))
+        )
+    group, first = np.array(membership).T
+    ratio = usage.data[usage.indptr[used]] / usage.data[usage.indptr[first]]
+    group_usage = usage[[part for _, part in groups.values()]]
+    return Bill(list(parts), price, on_hand, usage, used, group, ratio, group_usage, forecast, copula)

@@ -1,0 +1,159 @@
+"""What all four Pyomo models share: the orders, their cost, and a service constraint for each period."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy.sparse import coo_matrix
+
+from fullkit.models import grey_box
+from fullkit.models.arrays import Floats, Ints
+from fullkit.models.common_components.bill import Bill
+from fullkit.models.common_components.curves import StockCurves
+from fullkit.models.common_components.leftover import Leftover
+
+_LEAST_PRICE = 1e-6  # of the typical one: a free part would otherwise be bought without limit
+
+
+def risky_periods(bill: Bill) -> list[int]:
+    """The periods, from 0, that have a chance constraint."""
+    return [t for t in range(bill.periods) if bill.risk[t] > 0 and bill.uncertain[t].any()]
+
+
+def known_cover(bill: Bill) -> Floats:
+    """What each group must have where no chance is involved; elsewhere minus infinity."""
+    at_random = np.where(bill.risk[:, None] > 0, -np.inf, bill.most_required)
+    return np.where(bill.uncertain, at_random, bill.mean_required)
+
+
+def part_unit(bill: Bill) -> Floats:
+    return bill.for_parts(bill.unit, unused=1.0)
+
+
+def model_prices(bill: Bill) -> Floats:
+    unit = part_unit(bill)[-1]
+    return np.maximum(bill.price, _LEAST_PRICE * (float(np.mean(bill.price * unit)) or 1.0) / unit)
+
+
+def cost_unit(bill: Bill) -> Floats:
+    """For each period, the price of one more sd of every part."""
+    return np.asarray(part_unit(bill) @ model_prices(bill))
+
+
+def order_variables(model: Any, bill: Bill) -> list[list[Any]]:
+    return [[model.cumulative_order[name, t + 1] for name in bill.parts] for t in range(bill.periods)]
+
+
+def values_of(variables: Sequence[Any]) -> Floats:
+    return np.array([variable.value or 0.0 for variable in variables], dtype=float)
+
+
+def start_at(variables: Sequence[Any], values: Floats) -> None:
+    for variable, value in zip(variables, values.tolist(), strict=True):
+        if not variable.fixed:
+            variable.set_value(value, skip_validation=True)
+
+
+def new_model(bill: Bill, name: str, start: Floats, logarithmic: bool) -> Any:
+    """The orders, starting from the cover `start`, under
+
+        never_decreases:  q[i, t-1] <= q[i, t]                                       (9)
+        known_need:       on_hand[i] + q[i, t] >= a requirement that is not random
+        service:          risk[t] <= allowance[t]                                    (5)
+
+    `risk` is the chance of a shortage over the chance allowed, or with `logarithmic` it is ln P / ln X as in
+    (17) and (21). The row is weighted so that its dual is the cost of one more unit of service level.
+    `multiplier` is the paper's λ, and is 0 except in λ-scaling.
+    """
+    model = pyo.ConcreteModel(name)
+    model.components = pyo.Set(initialize=bill.parts)
+    model.periods = pyo.RangeSet(bill.periods)
+    model.risky_periods = pyo.Set(initialize=[t + 1 for t in risky_periods(bill)])
+    model.cumulative_order = pyo.Var(model.components, model.periods, bounds=(0, None))
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    model.never_decreases = pyo.Constraint(model.components, model.periods)
+    model.known_need = pyo.Constraint(model.components, model.periods)
+    orders, unit, known = order_variables(model, bill), part_unit(bill).tolist(), known_cover(bill)
+    least = (bill.for_parts(known) - bill.on_hand).tolist()
+    for t, values in enumerate(bill.orders_for(np.maximum(start, known))):
+        start_at(orders[t], values)
+        for i, (part, order) in enumerate(zip(bill.parts, orders[t], strict=True)):
+            model.scaling_factor[order] = 1 / unit[t][i]
+            if t:
+                model.never_decreases[part, t + 1] = (order - orders[t - 1][i]) / unit[t][i] >= 0
+            if least[t][i] > 0:
+                model.known_need[part, t + 1] = order >= least[t][i]
+
+    model.risk = pyo.Var(model.risky_periods, initialize=1.0)
+    model.allowance = pyo.Param(model.risky_periods, initialize=1.0, mutable=True)
+    model.multiplier = pyo.Param(model.risky_periods, initialize=0.0, mutable=True)
+    model.service = pyo.Constraint(model.risky_periods)
+    penalty = 0.0
+    for period in model.risky_periods:
+        level = float(bill.forecast.service_level[period - 1])
+        weight = -level * math.log(level) if logarithmic else 1 - level
+        model.service[period] = weight * (model.allowance[period] - model.risk[period]) >= 0
+        penalty -= model.multiplier[period] * math.log(level) * model.risk[period]
+    model.cost = pyo.Objective(expr=penalty)
+    model.scaling_factor[model.cost] = len(bill.parts) / float(cost_unit(bill).mean())
+    return model
+
+
+def diagonal(values: Floats) -> Any:
+    """A sparse diagonal that keeps its zeros, as a grey box must."""
+    index = np.arange(len(values))
+    return coo_matrix((values, (index, index)), shape=(len(values), len(values)))
+
+
+def parts_leftover(
+    bill: Bill, leftover: Leftover, parts: Ints, orders: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The cost (18) of some used parts, given by their places in `bill.used`, with two derivatives."""
+    index, ratio = bill.used[parts], bill.ratio[parts]
+    value, slope, curvature = leftover.at(bill.group[parts], (orders + bill.on_hand[index]) / ratio)
+    return value * ratio, slope, curvature / ratio
+
+
+def add_leftover_cost(model: Any, bill: Bill, period: int, leftover: Callable[[], Leftover]) -> None:
+    """Add (18) for one period: the sum over parts of price × E[(on hand + orders - demand)+]."""
+    price, everything = model_prices(bill), np.arange(len(bill.used))
+    # Far below demand the true cost is flat, and a solver would have no reason to order less.
+    tilt = _LEAST_PRICE * price
+
+    def terms(orders: Floats) -> tuple[Floats, Floats, Floats]:
+        value, slope, curvature = orders + bill.on_hand, np.ones(len(price)), np.zeros(len(price))
+        used = bill.used
+        value[used], slope[used], curvature[used] = parts_leftover(bill, leftover(), everything, orders[used])
+        return price * value + tilt * orders, price * slope + tilt, price * curvature
+
+    def cost(orders: Floats) -> tuple[float, Floats]:
+        value, slope, _ = terms(orders)
+        return float(value.sum()), slope
+
+    inputs = [model.cumulative_order[name, period + 1] for name in bill.parts]
+    grey_box.add_cost(
+        model, f"leftover_{period + 1}", inputs, cost, lambda orders: diagonal(terms(orders)[2])
+    )
+
+
+def add_curves(
+    model: Any,
+    period: int,
+    safety: Sequence[Any],
+    need: Sequence[Any],
+    curves: Callable[[], StockCurves],
+) -> None:
+    """Tie each `need` to the stock that its `safety` takes."""
+
+    def stock(point: Floats) -> tuple[Floats, Any]:
+        value, slope, _ = curves().at(point)
+        return value, diagonal(slope)
+
+    def hessian(point: Floats, weights: Floats) -> Any:
+        return diagonal(weights * curves().at(point)[2])
+
+    grey_box.add_outputs(model, f"need_{period + 1}", safety, need, stock, hessian)

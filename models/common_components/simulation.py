@@ -1,0 +1,42 @@
+"""A plain simulation of cumulative orders, part by part, that shares no sampling code with the evaluation."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from fullkit.models.arrays import Floats
+from fullkit.models.common_components.bill import ROUNDING, Bill
+from fullkit.models.outcome import Check, mean_and_half_width, proportion_half_width
+
+
+def simulate(bill: Bill, orders: Floats, rng: np.random.Generator) -> Check:
+    products, parts = len(bill.forecast.products), len(bill.parts)
+    draws = products * (10 if bill.copula.independent else 100)
+    work = draws + 2 * parts + bill.usage.nnz + bill.copula.root.nnz
+    wanted = int(np.clip(1e9 / work, 20_000, 100_000))
+    size = int(np.clip(2**21 // (products + parts), 50, 5000))
+    batches = -(-wanted // size)
+    stock = (orders + bill.on_hand)[..., None]
+    costs, served = np.zeros(batches), np.zeros(bill.periods)
+    for batch in range(batches):
+        total = np.zeros((products, size))
+        for t, fraction in enumerate(bill.forecast.fraction):
+            demand = _draw(bill, t, size, rng)
+            required = bill.usage @ (total + fraction[:, None] * demand)
+            total += demand
+            served[t] += np.all(required <= stock[t] * (1 + ROUNDING), axis=0).mean() / batches
+            costs[batch] += bill.price @ np.maximum(stock[t] - bill.usage @ total, 0).mean(axis=1)
+    cost, cost_width = mean_and_half_width(costs)
+    service = np.minimum(served, 1).round(12).tolist()
+    widths = [proportion_half_width(share, batches * size) for share in service]
+    return Check(cost, cost_width, {"joint": service}, {"joint": widths})
+
+
+def _draw(bill: Bill, period: int, size: int, rng: np.random.Generator) -> Floats:
+    demands, copula = bill.forecast.demand[period], bill.copula
+    if copula.independent:
+        return np.array([demand.sample(rng, size) for demand in demands])
+    scores = rng.standard_normal((len(demands), size))
+    chances = special.ndtr(copula.root @ scores + copula.common * scores.sum(axis=0))
+    return np.array([demand.ppf(row) for demand, row in zip(demands, chances, strict=True)])

@@ -1,0 +1,120 @@
+"""One period's chance of a shortage, as a smooth function of the groups' safeties over a sample."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fullkit.models.arrays import Floats, Ints
+from fullkit.models.common_components import kernels
+from fullkit.models.common_components.curves import chance_short, safety_of
+from fullkit.models.common_components.tails import Tails
+
+WIDTH = 0.15  # of the logistic step that stands for "short", on the safety scale
+TIE = 0.02  # of the soft maximum over groups
+_NEIGHBOURS = 6000  # the Hessian keeps about this many pairs of groups, and at least ten a group
+_TRUSTED_RANK = 8  # rarer values than this are too noisy to give a quantile
+
+
+class SmoothedRisk:
+    """The mean over scenarios of logistic(max over groups of (rarity - safety) / WIDTH).
+
+    A value's rarity is the safety that would just cover it, from its rank in the sample. So each group's
+    own chance is exact, the sample only says which groups run short together, and no covariance is inverted.
+    """
+
+    def __init__(self, tails: Tails, groups: Ints) -> None:
+        self._size = tails.size
+        counts = np.array([len(tails.values[group]) for group in groups])
+        self._kept = (counts + 0.5) / (tails.size + 1)
+        rarity = safety_of(np.arange(1, counts.max() + 1) / (tails.size + 1))
+        rarity -= math.log(math.pi * WIDTH / math.sin(math.pi * WIDTH))  # what smoothing adds to any tail
+        by_group = (
+            np.concatenate([rarity[:count] for count in counts]),
+            np.concatenate([tails.scenarios[group] for group in groups]),
+            np.concatenate([[0], np.cumsum(counts)]).astype(np.int32),
+        )
+        table = sparse.csc_array(by_group, shape=(tails.size, len(groups))).tocsr()
+        self._starts, self._groups = np.unique(table.indptr).astype(np.int32), table.indices.astype(np.int32)
+        self._rarity = table.data
+        self._pairs: tuple[Ints, Ints] | None = None
+
+    def __call__(self, safety: Floats) -> tuple[float, Floats]:
+        """The chance and its gradient."""
+        total, slope, _, _ = self._pass(safety)
+        unseen, unseen_slope, _ = self._unseen(safety)
+        return total / self._size + float(unseen.sum()), slope / self._size + unseen_slope
+
+    def hessian(self, safety: Floats) -> Any:
+        """The lower triangle. Of many groups, only the pairs that matter most at the first call are kept."""
+        _, slope, shares, chances = self._pass(safety)
+        steepness = chances * (1 - chances) / WIDTH
+        table = sparse.csr_array((shares, self._groups, self._starts), shape=(len(chances), len(safety)))
+        steep = np.flatnonzero(steepness > 1e-6)
+        table = table[steep]
+        table.eliminate_zeros()
+        weights = steepness[steep] * ((1 - 2 * chances[steep]) / WIDTH - 1 / TIE) / self._size
+        products = (table.T @ (sparse.diags_array(weights) @ table)).tocsr()
+        diagonal = products.diagonal() - slope / self._size / TIE + self._unseen(safety)[2]
+        if self._pairs is None:
+            self._pairs = _strongest_pairs(products)
+        rows, columns = self._pairs
+        own = np.arange(len(safety))
+        values = np.concatenate([diagonal, products[rows, columns] if len(rows) else []])
+        return sparse.coo_matrix((values, (np.r_[own, rows], np.r_[own, columns])), shape=products.shape)
+
+    def _pass(self, safety: Floats) -> tuple[float, Floats, Floats, Floats]:
+        slope, shares, chances = (
+            np.zeros(len(safety)),
+            np.empty(len(self._rarity)),
+            np.empty(len(self._starts) - 1),
+        )
+        total = kernels.soft_failures(
+            self._starts, self._groups, self._rarity, safety, (WIDTH, TIE), slope, shares, chances
+        )
+        return total, slope, shares, chances
+
+    def _unseen(self, safety: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each group's risk from values below its floor or too rare to be drawn, with two derivatives.
+
+        It is counted in full, as if no other group were short then, so that no solver can gain from it.
+        """
+        risk, rare, power = np.exp(-safety), 0.5 / self._size, 1 / WIDTH
+        kept = -np.log1p(-self._kept)
+        norm = (risk**power + kept**power) ** WIDTH
+        part, near = (risk / norm) ** power, risk / (risk + rare)
+        return (
+            norm - kept + rare * near,
+            -norm * part - rare * near * (1 - near),
+            norm * part * (part + power * (1 - part)) + rare * near * (1 - near) * (1 - 2 * near),
+        )
+
+
+def _strongest_pairs(products: Any) -> tuple[Ints, Ints]:
+    count = products.shape[0]
+    if count * (count - 1) <= 2 * _NEIGHBOURS:
+        rows, columns = np.tril_indices(count, -1)
+        return rows, columns
+    lower, own = sparse.tril(products, -1).tocoo(), np.abs(products.diagonal()) + 1e-100
+    strength = np.abs(lower.data) / np.sqrt(own[lower.row] * own[lower.col])
+    strongest = np.argsort(-strength, kind="stable")[: max(_NEIGHBOURS, 10 * count)]
+    return lower.row[strongest], lower.col[strongest]
+
+
+def sample_quantiles(tails: Tails, group: int, grid: Floats, pilot: Floats, highest: float) -> Floats:
+    """A group's requirement at each safety of the grid. `pilot` is a small sorted sample of it."""
+    chances = chance_short(grid)
+    ranks = chances * (tails.size + 1) - 1
+    values = np.append(tails.values[group], tails.floor[group])
+    quantiles = values[np.clip(np.round(ranks).astype(int), 0, len(values) - 1)]
+    common = ranks > tails.depth[group]
+    rough = pilot[((1 - chances[common]) * len(pilot)).astype(int).clip(max=len(pilot) - 1)]
+    quantiles[common] = np.minimum(rough, tails.floor[group])
+    last = max(np.count_nonzero(ranks >= _TRUSTED_RANK) - 1, 1)
+    back = max(last - 4, 0)
+    slope = (quantiles[last] - quantiles[back]) / (grid[last] - grid[back])
+    quantiles[last:] = quantiles[last] + slope * (grid[last:] - grid[last])
+    return np.asarray(np.minimum(quantiles, highest))

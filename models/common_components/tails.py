@@ -1,0 +1,64 @@
+"""The upper tails of a large sample: the only part of it that can cause a shortage."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from fullkit.models.arrays import Floats, Ints
+from fullkit.models.common_components.scenarios import Block, Scenarios
+
+
+class Tails:
+    """One period's greatest requirements, by group and in descending order, with their scenarios.
+
+    Every value above a group's `floor` is here. The floor is the value of rank `depth` (from 0), so with
+    lumpy demand the ranks between the last value and that one all tie with it.
+    """
+
+    def __init__(self, shares: Floats) -> None:
+        self._shares = shares
+        self.size = 0
+        self.floor = np.full(len(shares), -np.inf)
+        self.depth = np.zeros(len(shares), dtype=int)
+        self.values: list[Floats] = [np.empty(0)] * len(shares)
+        self.scenarios: list[Ints] = [np.empty(0, dtype=np.int32)] * len(shares)
+        self._new: list[tuple[Ints, Ints, Floats]] = []
+        self._next_sorting = 0
+
+    def add(self, block: Block, last: bool) -> None:
+        groups, columns = np.divmod(np.flatnonzero(block.required > self.floor[:, None]), block.size)
+        scenarios = (block.first + columns).astype(np.int32)
+        self._new.append((groups.astype(np.uint16), scenarios, block.required[groups, columns]))
+        self.size += block.size
+        if last or self.size >= self._next_sorting:
+            self._sort()
+            self._next_sorting = 2 * self.size
+
+    def _sort(self) -> None:
+        """Merge in the new values, and raise each floor as far as the sample so far safely allows."""
+        groups, scenarios, values = (np.concatenate(part) for part in zip(*self._new, strict=True))
+        self._new = []
+        ends = np.cumsum(np.bincount(groups, minlength=len(self.floor)))
+        for group, new in enumerate(np.split(np.argsort(groups, kind="stable"), ends[:-1])):
+            merged = np.concatenate([self.values[group], values[new]])
+            order = np.argsort(-merged, kind="stable")
+            wanted = self._shares[group] * self.size
+            depth = min(int(wanted + 2 * math.sqrt(wanted)) + 8, self.size - 1)
+            if depth < len(order):
+                self.floor[group] = merged[order[depth]]
+                order = order[merged[order] > self.floor[group]]
+            self.depth[group] = depth
+            self.values[group] = merged[order]
+            self.scenarios[group] = np.concatenate([self.scenarios[group], scenarios[new]])[order]
+
+
+def collect_tails(scenarios: Scenarios, shares: Mapping[int, Floats]) -> dict[int, Tails]:
+    """For each period in `shares`, about that share of each group's values."""
+    tails = {period: Tails(share) for period, share in shares.items()}
+    for block in scenarios:
+        if block.period in tails:
+            tails[block.period].add(block, last=block.first + block.size == scenarios.size)
+    return tails

@@ -1,0 +1,198 @@
+"""`allocate`: what to build from a common-components plan, once demand is known."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from fullkit.display.page import Page, Presentable
+from fullkit.files.conventions import Conventions
+from fullkit.files.demand import read_demand
+from fullkit.files.output import PathLike, check_destination, write_file
+from fullkit.files.plans import read_plan
+from fullkit.files.writing import write_table
+from fullkit.models.arrays import Floats
+from fullkit.models.common_components.orders import read_orders
+from fullkit.models.common_components.problem import CommonComponents
+from fullkit.models.errors import InputError, listed, shown
+from fullkit.models.problem import FORMAT
+from fullkit.solvers import pipeline
+from fullkit.solvers.common_components.allocation import Step, steps
+from fullkit.solvers.presentation import Bars, Chart, Column, Table, figure, percent
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SUFFIXES = (".json", ".csv", ".tsv", ".xlsx")
+_MOST_ROWS = 25
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Allocation(Presentable):
+    """Every list has one entry for each period whose demand is known.
+
+    `build` is what to assemble in the period, and `short` the backlog at its end. `coverage` is the share of
+    its requirement that every product could get at once: 1 means that the period was served. `binding` names
+    the parts that stop more being built, and `missing` is how many more of a part would clear the backlog.
+    `cost` is the price of the parts left over, summed over the periods.
+    """
+
+    problem: CommonComponents
+    status: Literal["optimal", "feasible"]
+    solver: str
+    whole_units: bool
+    cost: float
+    coverage: list[float]
+    binding: list[list[str]]
+    demand: dict[str, list[float]]
+    build: dict[str, list[float]]
+    short: dict[str, list[float]]
+    left_over: dict[str, list[float]]
+    missing: dict[str, list[float]]
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        fields = {name: value for name, value in vars(self).items() if name != "problem"}
+        return {"format": FORMAT, "kind": self.problem.kind, "name": self.problem.name, **fields}
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each product and period."""
+        import pandas as pd
+
+        return pd.DataFrame(self._product_rows())
+
+    def save(self, path: PathLike) -> None:
+        """Write everything as .json, or the products' rows as .csv, .tsv or .xlsx."""
+        check_destination(path, self._inputs(), _SUFFIXES)
+        if Path(path).suffix.lower() == ".json":
+            write_file(path, json.dumps(self.to_dict(), indent=2) + "\n", self._inputs())
+        else:
+            write_table(path, self._product_rows(), self._inputs(), "build")
+
+    def __repr__(self) -> str:
+        return f"<Allocation of {len(self.coverage)} periods: {self.status}, cost {self.cost:.7g}>"
+
+    def _product_rows(self) -> list[dict[str, Any]]:
+        return [
+            {"product": name, "period": t + 1, "demand": demand[t]}
+            | {"build": self.build[name][t], "short": self.short[name][t]}
+            for t in range(len(self.coverage))
+            for name, demand in self.demand.items()
+        ]
+
+    def _page(self) -> Page:
+        period = Column("period", "Period", "whole")
+        amounts = [Column(key, key.title()) for key in ("demand", "build", "short")]
+        products = [Column("product", "Product", "text"), period, *amounts]
+        parts = [
+            Column("component", "Part", "text"),
+            period,
+            Column("missing", "Needed to clear the backlog"),
+        ]
+        binding = [
+            {"component": name, "period": t + 1, "missing": self.missing[name][t]}
+            for t, names in enumerate(self.binding)
+            for name in names
+        ]
+        tables = [_table("What to build", products, self._product_rows(), "short")]
+        tables += [_table("Parts that bind", parts, binding, "missing")] if binding else []
+        return Page(
+            title=self.problem.name or "Allocation",
+            subtitle=f"allocation with {self.solver}" + (", in whole units" if self.whole_units else ""),
+            opening=[self._sentence(t) for t in range(len(self.coverage))],
+            tables=tables,
+            verdict=[f"The parts left over are worth {figure(self.cost)}, summed over the periods."],
+            warnings=self.warnings,
+            assumptions=[
+                "Each period is allocated without knowing the next one's demand, and what is short waits.",
+                "Every product first gets the same share of its backlog and its fraction of new demand.",
+                "The rest goes where it uses up the most value in parts.",
+            ],
+        )
+
+    def _sentence(self, t: int) -> str:
+        short = [name for name, amounts in self.short.items() if amounts[t] > 0]
+        if not short:
+            return f"Period {t + 1}: all demand is met."
+        if self.coverage[t] == 1:
+            service = "every product gets its required share"
+        else:
+            service = f"the parts cover only {percent(self.coverage[t])} of what is required"
+        cause = f", for want of {listed(self.binding[t])}" if self.binding[t] else ""
+        return f"Period {t + 1}: {service}. Some demand for {listed(short)} waits{cause}."
+
+    def _charts(self) -> list[Chart]:
+        names = sorted(self.demand, key=lambda name: -self.short[name][-1])
+        series: dict[str, Sequence[float]] = {
+            "Built": [sum(self.build[name]) for name in names],
+            "Still short": [self.short[name][-1] for name in names],
+        }
+        return [Bars("What is built and what waits", "Units", names, series)]
+
+    def _inputs(self) -> Sequence[str]:
+        return self.problem.source_files
+
+
+def _table(title: str, columns: list[Column], rows: list[dict[str, Any]], key: str) -> Table:
+    if len(rows) <= _MOST_ROWS:
+        return Table(title, columns, rows)
+    note = f"The {_MOST_ROWS} of {len(rows):,} rows with the most {key}. The JSON has them all."
+    return Table(title, columns, sorted(rows, key=lambda row: -row[key])[:_MOST_ROWS], note)
+
+
+def allocate(
+    problem: CommonComponents,
+    policy: Any,
+    demand: Any,
+    *,
+    whole_units: bool = False,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+) -> Allocation:
+    """What to build in each period whose demand is known, what is short, and which parts bind.
+
+    `policy` is a result's policy, or anything that `read_plan` takes. `demand` is a table's path or a
+    DataFrame with the columns product, period and demand, or `{product: [demand in each period]}`.
+    """
+    if not isinstance(problem, CommonComponents):
+        found = shown(getattr(problem, "kind", problem))
+        remedy = "The other kinds have no parts to share out among products."
+        raise InputError("allocate needs a common-components instance", remedy, found=found)
+    run, bill = pipeline.new_run(solver, None, time_limit), problem.bill
+    if not isinstance(policy, Mapping):
+        policy = read_plan(policy, problem, encoding=encoding, decimal=decimal, date_order=date_order)
+    orders = bill.orders(read_orders(problem, policy.get("policy") or policy))
+    known = read_demand(demand, problem, Conventions(encoding, decimal, date_order), run.warn)
+    if whole_units and np.any(known % 1):
+        run.warn("Some demand is not a whole number, so its fraction waits until it adds up to a unit.")
+    done: list[Step] = list(steps(bill, orders, known, bool(whole_units), run))
+    products = bill.forecast.products
+    return Allocation(
+        problem=problem,
+        status="optimal" if all(step.proved for step in done) else "feasible",
+        solver=run.solvers_used[0],
+        whole_units=bool(whole_units),
+        cost=float(sum(bill.price @ step.left_over for step in done)),
+        coverage=[step.position.coverage for step in done],
+        binding=[[bill.parts[i] for i in np.flatnonzero(step.binding)] for step in done],
+        demand=_by_name(products, list(known)),
+        build=_by_name(products, [step.build for step in done]),
+        short=_by_name(products, [step.short for step in done]),
+        left_over=_by_name(bill.parts, [step.left_over for step in done]),
+        missing=_by_name(bill.parts, [np.maximum(bill.usage @ s.short - s.left_over, 0) for s in done]),
+        warnings=list(dict.fromkeys([*problem.warnings, *run.warnings])),
+    )
+
+
+def _by_name(names: Sequence[str], periods: list[Floats]) -> dict[str, list[float]]:
+    rows = np.transpose(periods).tolist()
+    return {name: [float(f"{x:.13g}") for x in row] for name, row in zip(names, rows, strict=True)}

@@ -1,0 +1,1 @@
+"""The methods of the `common-components` kind, and its production step."""

@@ -1,0 +1,227 @@
+"""`joint`: solve the smoothed model, and correct its level until a fresh sample shows the target."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from fullkit.models.arrays import Floats
+from fullkit.models.common_components import formulation, joint
+from fullkit.models.common_components.by_product import build_obp
+from fullkit.models.common_components.evaluation import costs, shortage_chances
+from fullkit.models.common_components.problem import CommonComponents
+from fullkit.models.common_components.scenarios import Scenarios, affordable
+from fullkit.solvers import restrictions
+from fullkit.solvers.backends import Outcome
+from fullkit.solvers.common_components import lumpy
+from fullkit.solvers.common_components.dial import Dial
+from fullkit.solvers.common_components.limits import Limits
+from fullkit.solvers.common_components.paper import note_stop, solve_by_product
+from fullkit.solvers.common_components.scaling import sample_size
+from fullkit.solvers.kind import Solution
+from fullkit.solvers.run import Run
+
+LEAST_RISK = 1e-5
+_MOST_ROUNDS = 14
+_MOST_DRAWS = 4
+_NOISE = 0.02  # of the risk allowed: what a user's limit may cost in service before it counts as the cause
+_TUNING = {
+    "ipopt": {
+        "tol": 1e-5,
+        "compl_inf_tol": 1e-3,
+        "acceptable_tol": 1e-2,
+        "acceptable_iter": 6,
+        "acceptable_obj_change_tol": 1e-6,
+        "max_iter": 300,
+        "mu_strategy": "monotone",
+        "mu_init": 1e-3,
+        "bound_push": 1e-4,
+        "bound_frac": 1e-4,
+    },
+    "scipy": {"ftol": 1e-9},
+}
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """`short` and `error` are each period's chance of a shortage on the fresh sample."""
+
+    orders: Floats
+    outcome: Outcome
+    short: Floats
+    error: Floats
+    point: list[float | None]  # every variable's value, the user's own among them
+
+
+class _Search:
+    def __init__(self, problem: CommonComponents, model: Any, run: Run) -> None:
+        self.bill = bill = problem.bill
+        self.model, self.run, self.limits = model, run, Limits(model, bill)
+        size = sample_size(problem, run, least=1000) if run.options["samples"] else 0
+        self.sample = joint.Sample(bill, int(run.rng("joint").integers(2**63)), size)
+        joint.attach(model, self.sample)
+        rarest = min((bill.risk[t] for t in self.sample.groups), default=1.0)
+        wanted = np.clip(20_000 / rarest, 1_000_000, 4_000_000)
+        self.fresh = Scenarios(bill, run.rng("level"), affordable(bill, wanted, 400_000))
+        if rarest * self.fresh.size < 200:
+            run.warn(
+                "The service level is so near 1 that few sampled scenarios fall short: it is met roughly."
+            )
+        self.variables = list(model.component_data_objects(pyo.Var))
+        self.outcome = Outcome("", "error", False, "")
+        self._draws = 1
+
+    def start(self) -> None:
+        """Put the model on the sample's own curves, at the risk allowed."""
+        for t, fit in self.sample.fits.items():
+            safety = self.sample.start[t]
+            for _ in range(3):
+                safety = np.clip(
+                    safety + math.log(fit.risk(safety)[0] / self.bill.risk[t]), *fit.curves.bounds
+                )
+            safeties, needs = joint.variables(self.model, self.sample, t)
+            formulation.start_at(safeties, safety)
+            formulation.start_at(needs, fit.curves.at(safety)[0])
+        formulation.start_at(self.limits.variables, self.needed_orders().ravel())
+
+    def needed_orders(self) -> Floats:
+        bill, cover = self.bill, formulation.known_cover(self.bill)
+        for t, rows in self.sample.groups.items():
+            need = formulation.values_of(joint.variables(self.model, self.sample, t)[1])
+            cover[t, rows] = bill.mean_required[t, rows] + bill.unit[t, rows] * need
+        return self.limits.clip(bill.orders_for(cover))
+
+    def safeties(self) -> dict[int, Floats]:
+        return {
+            t: formulation.values_of(joint.variables(self.model, self.sample, t)[0])
+            for t in self.sample.groups
+        }
+
+    def solve(self) -> _Plan | None:
+        self.outcome = self.run.solve(self.model, tuning=_TUNING)
+        while self._draws < _MOST_DRAWS and not self.run.expired and self.sample.deepen(self.safeties()):
+            self._draws += 1
+            self.outcome = self.run.solve(self.model, tuning=_TUNING)
+        if not self.outcome.usable:
+            return None
+        return self.scored(self.limits.tidied(self.needed_orders()))
+
+    def scored(self, orders: Floats) -> _Plan:
+        point = [variable.value for variable in self.variables]
+        return _Plan(orders, self.outcome, *shortage_chances(self.fresh, orders), point)
+
+    def levelled(self) -> _Plan | None:
+        """Turn each period's allowance until the fresh sample shows the target, and keep the best try."""
+        risk, stepped = self.bill.risk, self.bill.lumpy.any()
+        dials = {t: Dial(slope=1.0, longest_step=1.5) for t in self.sample.groups}
+        best = None
+        for attempt in range(_MOST_ROUNDS):
+            self.run.progress(f"Solving the smoothed model, round {attempt + 1}")
+            for t, dial in dials.items():
+                self.model.allowance[t + 1] = math.exp(dial.setting)
+            plan = self.solve()
+            if plan is None:
+                if attempt or self.run.expired:
+                    break
+                self.start()  # the limits may be just within reach, and only the smoothing in the way
+                for dial in dials.values():
+                    dial.setting = 3 * _NOISE
+                continue
+            slack = np.maximum(plan.error / 2, 2e-4 * risk)
+            if best is None or self._rank(plan, slack) <= self._rank(best, slack):
+                best = plan
+            prices = np.array(self.limits.service_prices(plan.outcome))
+            free = prices * risk < 1e-4 * formulation.cost_unit(self.bill) / len(self.bill.parts)
+            over, under = plan.short > risk + slack, plan.short < risk - (0.05 * risk if stepped else slack)
+            open_ = [
+                t
+                for t, dial in dials.items()
+                if over[t] or (under[t] and not free[t] and dial.bracket > 0.1 * stepped)
+            ]
+            searched = stepped and attempt >= 2 and self.limits.rows is not None  # the search takes over
+            if not open_ or self.run.expired or searched:
+                break
+            for t in open_:
+                dials[t].turn(math.log(max(plan.short[t] / risk[t], 0.05)))
+        return best
+
+    def _rank(self, plan: _Plan, slack: Floats) -> tuple[float, float]:
+        return float(np.maximum(plan.short - self.bill.risk - slack, 0).max()), plan.outcome.objective or 0.0
+
+    def meets(self, plan: _Plan | None) -> bool:
+        risk = self.bill.risk
+        return plan is not None and bool(
+            np.all(plan.short <= risk + np.maximum(3 * plan.error, _NOISE * risk).clip(max=0.002))
+        )
+
+    def rounded(self, relaxed: _Plan | None) -> _Plan | None:
+        """The better of the relaxed plan and what a search among the lumps makes of it."""
+        if relaxed is None:
+            self.start()
+        else:
+            self.restore(relaxed)
+        start = self.needed_orders() if relaxed is None else relaxed.orders
+        orders = lumpy.improve(self.sample, self.limits, self.fresh, start, self.safeties(), self.run)
+        if not self.limits.allow(orders):
+            if self.meets(relaxed):
+                self.run.warn(
+                    "The orders were not fitted to the lumps of demand, which would break a constraint."
+                )
+            return relaxed
+        plan = self.scored(orders)
+        return (
+            plan if self.meets(plan) or relaxed is None or plan.short.max() < relaxed.short.max() else relaxed
+        )
+
+    def restore(self, plan: _Plan) -> None:
+        self.outcome = plan.outcome
+        for variable, value in zip(self.variables, plan.point, strict=True):
+            variable.set_value(value, skip_validation=True)
+
+
+def solve_joint(problem: CommonComponents, model: Any, run: Run) -> Solution:
+    run.progress("Drawing scenarios")
+    search = _Search(problem, model, run)
+    search.start()
+    plan = search.levelled()
+    if plan is None and not search.limits.restricted:
+        run.warn(f"The solver gave no plan ({search.outcome.message}), so the risk was shared out by price.")
+        search.start()
+        plan = search.scored(search.needed_orders())
+    if problem.bill.lumpy.any() and search.sample.groups and not run.expired:
+        plan = search.rounded(plan)
+    if plan is None or (search.limits.restricted and not search.meets(plan) and not run.expired):
+        if search.outcome.usable:
+            return restrictions.infeasible([*restrictions.restriction_names(model), "service"])
+        return restrictions.no_solution(model, search.outcome, run)
+    search.restore(plan)
+    if run.expired:
+        run.warn("The time limit cut the search short, so the plan may cost more or miss its service level.")
+    elif plan.outcome.usable:
+        note_stop(plan.outcome, run)
+    return Solution(
+        problem.bill.policy(plan.orders),
+        message=f"Optimised on a smoothed sample, and levelled on {search.fresh.size:,} fresh scenarios.",
+        duals=search.limits.duals(plan.outcome),
+        details={
+            "price_of_service": search.limits.service_prices(plan.outcome),
+            **_against_obp(problem, plan.orders, run),
+        },
+    )
+
+
+def _against_obp(problem: CommonComponents, orders: Floats, run: Run) -> dict[str, float]:
+    if run.expired:
+        return {}
+    run.progress("Comparing with ordering by product")
+    aside = Run(time_limit=run.time_limit, started=run.started)
+    policy = solve_by_product(problem, build_obp(problem), aside).policy
+    if policy is None or aside.expired:
+        run.warn("The plan by product could not be found, so the saving from commonality is not shown.")
+        return {}
+    own, separate = costs(problem.bill, [orders, problem.bill.orders(policy)], run.rng("saving"))
+    return {"obp_cost": separate, "commonality_saving": separate - own}

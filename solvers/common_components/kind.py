@@ -1,0 +1,133 @@
+"""The `common-components` kind."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from fullkit.models.common_components import evaluation, kernels, simulation
+from fullkit.models.common_components.by_component import build_clark, build_obc
+from fullkit.models.common_components.by_product import build_obp
+from fullkit.models.common_components.joint import build_joint
+from fullkit.models.common_components.orders import read_orders
+from fullkit.models.common_components.problem import CommonComponents
+from fullkit.models.common_components.scenarios import work
+from fullkit.models.compiled import needs_compiling
+from fullkit.models.errors import InputError
+from fullkit.models.outcome import Check, Evaluation, Policy
+from fullkit.solvers.common_components import summary
+from fullkit.solvers.common_components.joint import LEAST_RISK, solve_joint
+from fullkit.solvers.common_components.paper import solve_by_component, solve_by_product
+from fullkit.solvers.common_components.scaling import PAPER_SAMPLES, solve_direct, solve_lambda
+from fullkit.solvers.kind import Kind, Method, PolicyField, Solution
+from fullkit.solvers.presentation import Chart, Summary
+from fullkit.solvers.result import Result
+from fullkit.solvers.run import Run
+
+MOST_ORDERS = 60_000  # parts × periods
+MOST_WORK = 150_000  # periods × `work`
+MOST_CLARK_PAIRS = 2.5e7  # periods × parts²
+
+
+def _too_large(problem: CommonComponents) -> str | None:
+    remedy = "Plan fewer periods at a time, or split the products into families that share no parts."
+    if (orders := len(problem.components) * problem.periods) > MOST_ORDERS:
+        return f"{orders:,} parts × periods are over the limit of {MOST_ORDERS:,}. {remedy}"
+    if (size := work(problem.bill) * problem.periods) > MOST_WORK:
+        measure = "periods × (products + parts / 4 + lines / 40)"
+        return f"{measure} is {size:,.0f}, over the limit of {MOST_WORK:,} for sampling. {remedy}"
+    return None
+
+
+def _joint_refusal(problem: CommonComponents) -> str | None:
+    risk = problem.bill.risk
+    if np.any((risk > 0) & (risk < LEAST_RISK * 0.999)):
+        return f"sampling cannot measure a service level above {1 - LEAST_RISK}. Lower it, or use obp or obc."
+    return _too_large(problem)
+
+
+def _clark_refusal(problem: CommonComponents) -> str | None:
+    if problem.periods * len(problem.bill.used) ** 2 > MOST_CLARK_PAIRS:
+        return f"periods × parts² is over its limit of {MOST_CLARK_PAIRS:,.0f}. Use joint."
+    return _too_large(problem)
+
+
+def _announce_compiling(run: Run) -> None:
+    if needs_compiling(kernels.multiply):
+        run.progress("Compiling the sampler, once only")
+
+
+def _method(
+    name: str,
+    description: str,
+    solve: Callable[[CommonComponents, Any, Run], Solution],
+    build: Callable[[CommonComponents], Any],
+    samples: int | None = None,
+) -> Method[CommonComponents]:
+    def announced(problem: CommonComponents, model: Any, run: Run) -> Solution:
+        _announce_compiling(run)
+        return solve(problem, model, run)
+
+    refusal = {build_joint: _joint_refusal, build_clark: _clark_refusal}.get(build, _too_large)
+    return Method(
+        name, description, announced, build, refusal, {} if samples is None else {"samples": samples}
+    )
+
+
+class CommonComponentsKind(Kind[CommonComponents]):
+    name = "common-components"
+    problem_class = CommonComponents
+    policy_fields = (PolicyField("cumulative_order", per="component", by_period=True),)
+    methods = (
+        _method("joint", "the joint service level itself, on a smoothed sample", solve_joint, build_joint, 0),
+        _method("obp", "order by product: no pooling", solve_by_product, build_obp),
+        _method("obc", "order by component: parts taken as independent", solve_by_component, build_obc),
+        _method(
+            "obc-lambda", "obc with λ-scaling and slack reduction", solve_lambda, build_obc, PAPER_SAMPLES
+        ),
+        _method(
+            "obc-direct",
+            "obc with direct scaling and slack reduction",
+            solve_direct,
+            build_obc,
+            PAPER_SAMPLES,
+        ),
+        _method("clark", "Clark's normal approximation of the worst part", solve_by_component, build_clark),
+        _method(
+            "clark-lambda",
+            "clark with λ-scaling and slack reduction",
+            solve_lambda,
+            build_clark,
+            PAPER_SAMPLES,
+        ),
+        _method(
+            "clark-direct",
+            "clark with direct scaling and slack reduction",
+            solve_direct,
+            build_clark,
+            PAPER_SAMPLES,
+        ),
+    )
+
+    def read_policy(self, problem: CommonComponents, policy: Mapping[str, Any]) -> Policy:
+        return read_orders(problem, policy)
+
+    def evaluate(self, problem: CommonComponents, policy: Policy, run: Run) -> Evaluation:
+        if reason := _too_large(problem):
+            raise InputError(reason)
+        _announce_compiling(run)
+        return evaluation.evaluate(problem.bill, problem.bill.orders(policy), run.rng("evaluate"))
+
+    def check(self, problem: CommonComponents, policy: Policy, run: Run) -> Check:
+        return simulation.simulate(problem.bill, problem.bill.orders(policy), run.rng("check"))
+
+    def summary(self, problem: CommonComponents, result: Result) -> Summary:
+        return summary.summary(problem, result)
+
+    def charts(self, problem: CommonComponents, result: Result) -> list[Chart]:
+        return summary.charts(problem, result)
+
+
+KIND = CommonComponentsKind()

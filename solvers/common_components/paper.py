@@ -1,0 +1,89 @@
+"""The paper's three approximations, each solved as it stands."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from fullkit.models.arrays import Floats
+from fullkit.models.common_components import by_product, formulation
+from fullkit.models.common_components.bill import Bill
+from fullkit.models.common_components.by_component import uncertain_parts
+from fullkit.models.common_components.problem import CommonComponents
+from fullkit.solvers import restrictions
+from fullkit.solvers.backends import Outcome
+from fullkit.solvers.common_components.limits import Limits
+from fullkit.solvers.kind import Solution
+from fullkit.solvers.run import Run
+
+_FUZZ = 1e-5  # in sds: an order this small is the solver's distance from its bound
+_TUNING = {"ipopt": {"tol": 1e-7, "acceptable_tol": 1e-4, "acceptable_iter": 8}, "scipy": {"ftol": 1e-11}}
+
+
+def solve_model(model: Any, run: Run) -> Outcome:
+    return run.solve(model, tuning=_TUNING)
+
+
+def note_stop(outcome: Outcome, run: Run) -> None:
+    if outcome.stop != "converged":
+        run.warn(f"{outcome.solver} stopped early, so a cheaper plan may exist: {outcome.message}")
+
+
+def part_orders(limits: Limits) -> Floats:
+    """The orders of a solved OBC or Clark model."""
+    bill, solved = limits.bill, limits.solved()
+    wanted = np.zeros_like(solved)
+    for t in formulation.risky_periods(bill):
+        parts = uncertain_parts(bill, t)
+        wanted[t, parts] = solved[t, parts]
+    placed = np.diff(solved, axis=0, prepend=0) > _FUZZ * formulation.part_unit(bill)
+    return limits.tidied(np.where(placed, wanted, 0))
+
+
+def solve_by_component(problem: CommonComponents, model: Any, run: Run) -> Solution:
+    limits = Limits(model, problem.bill)
+    outcome = solve_model(model, run)
+    if not outcome.usable:
+        return restrictions.no_solution(model, outcome, run)
+    return _solution(limits, part_orders(limits), outcome, run)
+
+
+def solve_by_product(problem: CommonComponents, model: Any, run: Run) -> Solution:
+    bill = problem.bill
+    limits = Limits(model, bill)
+    outcome = solve_model(model, run)
+    if not outcome.usable:
+        return restrictions.no_solution(model, outcome, run)
+    kits = np.array([_kits(model, bill, t) for t in range(bill.periods)])
+    return _solution(limits, limits.tidied((bill.usage @ kits.T).T - bill.on_hand), outcome, run)
+
+
+def _kits(model: Any, bill: Bill, period: int) -> Floats:
+    """Lumpy demand rounds every product up, so give back what the service level does not need."""
+    kits: by_product.Kits = model._kits[period]
+    safety = formulation.values_of(by_product.variables(model, bill, period)[0])
+    enough, too_little = 0.0, -8.0
+    for _ in range(16 if kits.lumpy and len(safety) else 0):
+        middle = (enough + too_little) / 2
+        if (
+            kits.service(kits.at(np.maximum(safety + middle, -3)))
+            >= bill.forecast.service_level[period] - 1e-12
+        ):
+            enough = middle
+        else:
+            too_little = middle
+    return kits.at(np.maximum(safety + enough, -3))
+
+
+def _solution(limits: Limits, orders: Floats, outcome: Outcome, run: Run) -> Solution:
+    note_stop(outcome, run)
+    model, levels = limits.model, limits.bill.forecast.service_level
+    believed = [level ** model.risk[t].value if t in model.risk else 1.0 for t, level in enumerate(levels, 1)]
+    return Solution(
+        limits.bill.policy(orders),
+        message="Solved the paper's approximation of the service level.",
+        method_estimate={"cost": outcome.objective, "service": {"joint": believed}},
+        duals=limits.duals(outcome),
+        details={"price_of_service": limits.service_prices(outcome)},
+    )

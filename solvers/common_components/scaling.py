@@ -1,0 +1,188 @@
+"""The paper's section 5: λ-scaling or direct scaling on a sample, and then slack reduction."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fullkit.models.arrays import Floats
+from fullkit.models.common_components import formulation
+from fullkit.models.common_components.problem import CommonComponents
+from fullkit.models.common_components.scenarios import Scenarios, work
+from fullkit.models.errors import InputError
+from fullkit.solvers import restrictions
+from fullkit.solvers.backends import Outcome
+from fullkit.solvers.common_components.dial import Dial
+from fullkit.solvers.common_components.limits import Limits
+from fullkit.solvers.common_components.paper import note_stop, part_orders, solve_model
+from fullkit.solvers.kind import Solution
+from fullkit.solvers.run import Run
+
+PAPER_SAMPLES = 2500
+_MOST_ROUNDS = 40
+_CLOSE = 1e-4  # in sds, from the scenario that must just be served
+_WIDEST_SETTING = 14.0  # ln λ moves no further than this from its first guess
+
+
+def sample_size(problem: CommonComponents, run: Run, least: int) -> int:
+    bill, size = problem.bill, int(run.options["samples"])
+    most = int(min(2e7, 2e10 / work(bill)) / bill.periods)
+    if not least <= size <= most:
+        raise InputError(
+            f"the option samples must be from {least:,} to {most:,} here", "Change it.", found=str(size)
+        )
+    return size
+
+
+class _Scaler:
+    def __init__(self, problem: CommonComponents, model: Any, run: Run) -> None:
+        self.bill, self.model, self.run = problem.bill, model, run
+        self.limits = Limits(model, self.bill)
+        size = sample_size(problem, run, least=1)
+        self.scenarios = Scenarios(self.bill, run.rng("scaling"), size, stratified=False)
+        self.wanted = np.maximum(np.ceil(self.bill.forecast.service_level * size - 1e-9).astype(int), 1)
+        self.outcome: Outcome | None = None
+        self.prices: list[float] | None = None
+
+    def by_multiplier(self) -> Floats | None:
+        """Find each period's λ at which the Lagrangian's minimum serves ⌈XN⌉ of the scenarios."""
+        bill, model = self.bill, self.model
+        levels = bill.forecast.service_level
+        guess = formulation.cost_unit(bill) / (-3 * np.log(np.minimum(levels, 1 - 1e-12)))
+        dials = {t: Dial(slope=0.4, longest_step=4) for t in formulation.risky_periods(bill)}
+        model.service.deactivate()
+        best = None
+        for attempt in range(_MOST_ROUNDS):
+            self.run.progress(f"Scaling λ, round {attempt + 1}")
+            for t, dial in dials.items():
+                model.multiplier[t + 1] = float(guess[t] * math.exp(-dial.setting))
+            outcome = solve_model(model, self.run)
+            if not outcome.usable:
+                self.outcome = self.outcome or outcome
+                break
+            orders = part_orders(self.limits)
+            last, following = self._margins(orders)
+            if all(last[t] <= 0 for t in dials):
+                best, self.outcome = orders, outcome
+                self.prices = [
+                    model.multiplier[t + 1].value / x if t in dials else 0.0 for t, x in enumerate(levels)
+                ]
+            unsettled = [
+                t
+                for t, dial in dials.items()
+                if last[t] > 0
+                or not (
+                    following[t] > 0
+                    or last[t] > -_CLOSE
+                    or dial.bracket < 1e-3
+                    or dial.setting > _WIDEST_SETTING
+                )
+            ]
+            if not unsettled or self.run.expired or any(d.setting < -_WIDEST_SETTING for d in dials.values()):
+                break
+            for t in unsettled:
+                dials[t].turn(
+                    last[t] + min(max(following[t] - last[t], _CLOSE) / 2, max(abs(last[t]) / 2, 1e-9))
+                )
+        return best
+
+    def directly(self, orders: Floats) -> Floats | None:
+        """Multiply each period's stock by the least factor that serves ⌈XN⌉ of the scenarios."""
+        bill, limits = self.bill, self.limits
+        own = np.maximum(bill.cover(orders), 1e-9 * bill.unit)
+        free, most = bill.cover(limits.low), bill.cover(limits.high)
+        needed = np.empty((bill.periods, self.scenarios.size))
+        stock = (orders + bill.on_hand)[:, bill.used] / bill.ratio
+        for block in self.scenarios:
+            t, required = block.period, block.required
+            # A part whose stock on hand is enough asks for no factor, and a capped one cannot be helped.
+            spare = ((limits.low[t] + bill.on_hand)[bill.used] / bill.ratio)[:, None]
+            by_part = required[bill.group]
+            factors = np.where(
+                by_part > spare, by_part / np.maximum(stock[t], own[t, bill.group])[:, None], 0
+            )
+            factors = np.where(np.any(required > free[t, :, None], axis=0), factors.max(axis=0), 0)
+            factors[np.any(required > most[t, :, None], axis=0)] = np.inf
+            needed[t, block.first : block.first + block.size] = factors
+        factor = np.array(
+            [np.partition(row, k - 1)[k - 1] for row, k in zip(needed, self.wanted, strict=True)]
+        )
+        if np.isinf(factor).any():
+            return None
+        scaled = np.zeros_like(orders)
+        scaled[:, bill.used] = factor[:, None] * np.maximum(stock, own[:, bill.group]) * bill.ratio
+        return limits.clip(scaled - bill.on_hand)
+
+    def without_slack(self, orders: Floats) -> tuple[Floats, list[float]]:
+        """Lower each part to the most that any served scenario takes. Also the share that is served."""
+        cover, taken = self.bill.cover(orders), np.full_like(self.bill.unit, -np.inf)
+        served = np.zeros(self.bill.periods)
+        for block in self.scenarios:
+            t = block.period
+            fits = np.all(block.required <= cover[t, :, None], axis=0)
+            served[t] += np.count_nonzero(fits)
+            taken[t] = np.maximum(taken[t], block.required.max(axis=1, where=fits, initial=-np.inf))
+        return self.limits.clip(self.bill.orders_for(taken)), (served / self.scenarios.size).tolist()
+
+    def _margins(self, orders: Floats) -> tuple[Floats, Floats]:
+        """The worst shortfall, in sds, of the ⌈XN⌉-th easiest scenario and of the next."""
+        cover, unit = self.bill.cover(orders), self.bill.unit
+        worst = np.full((self.bill.periods, self.scenarios.size + 1), np.inf)
+        for block in self.scenarios:
+            t = block.period
+            gaps = (block.required - cover[t, :, None]) / unit[t, :, None]
+            # A known requirement is always just met, and would hide how much room the others have.
+            worst[t, block.first : block.first + block.size] = gaps.max(
+                axis=0, where=self.bill.uncertain[t, :, None], initial=-1e9
+            )
+        pairs = [
+            np.partition(row, [k - 1, k])[k - 1 : k + 1] for row, k in zip(worst, self.wanted, strict=True)
+        ]
+        last, following = np.transpose(pairs)
+        return last, np.minimum(following, last + 1)
+
+    def finish(self, orders: Floats | None) -> Solution:
+        if orders is None or self.outcome is None:
+            names = restrictions.restriction_names(self.model)
+            if names and not self.run.expired and (self.outcome is None or self.outcome.stop != "error"):
+                return restrictions.infeasible([*names, "service"])
+            reason = self.outcome.message if self.outcome else "no λ serves enough of the sample"
+            return Solution(None, "failed", f"Scaling found no plan: {reason}")
+        note_stop(self.outcome, self.run)
+        reduced, served = self.without_slack(orders)
+        if not self.limits.allow(reduced):
+            self.run.warn("Slack reduction was left out, because it would break a constraint on the model.")
+            reduced = orders
+        return Solution(
+            self.bill.policy(reduced),
+            message=f"Scaled to the service level on {self.scenarios.size:,} scenarios.",
+            method_estimate={"cost": None, "service": {"joint": served}},
+            duals=self.limits.duals(self.outcome),
+            details={"price_of_service": self.prices or self.limits.service_prices(self.outcome)},
+        )
+
+    def solved_and_scaled(self) -> Floats | None:
+        self.model.service.activate()
+        for period in self.model.multiplier:
+            self.model.multiplier[period] = 0.0
+        self.outcome = solve_model(self.model, self.run)
+        orders = self.directly(part_orders(self.limits)) if self.outcome.usable else None
+        return orders if orders is not None and self.limits.allow(orders) else None
+
+
+def solve_lambda(problem: CommonComponents, model: Any, run: Run) -> Solution:
+    scaler = _Scaler(problem, model, run)
+    orders = scaler.by_multiplier()
+    if orders is None and not run.expired and (orders := scaler.solved_and_scaled()) is not None:
+        run.warn("No λ served enough of the sample, so direct scaling took its place.")
+    return scaler.finish(orders)
+
+
+def solve_direct(problem: CommonComponents, model: Any, run: Run) -> Solution:
+    scaler = _Scaler(problem, model, run)
+    orders = scaler.solved_and_scaled()
+    if orders is None and not run.expired and (orders := scaler.by_multiplier()) is not None:
+        run.warn("Direct scaling could not keep to the model's constraints, so λ-scaling took its place.")
+    return scaler.finish(orders)
