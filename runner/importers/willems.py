@@ -2,52 +2,165 @@
 
 from __future__ import annotations
 
-import csv
 import math
+import re
 from pathlib import Path
 from typing import Any
 
+from fullkit.files import limits
+from fullkit.files.cells import CellType
+from fullkit.files.conventions import UNSTATED
+from fullkit.files.phrases import listed
+from fullkit.files.tables import Table, scan_table
+from fullkit.files.workbook import is_workbook, sheet_names
 from fullkit.importers import Imported
+from fullkit.models.errors import InputError, shown
 
 HOLDING_RATE = 0.3 / 365
+MEAN_TOLERANCE = 0.05  # the data rounds its stated means and its probabilities
+
+_TIME_POINTS = [(f"stageTime_{k}", f"stageTime_%_{k}") for k in range(1, 7)]
+_DEMAND = {
+    "avgDemand": "demand_mean",
+    "stdDevDemand": "demand_sd",
+    "serviceLevel": "fill_rate",
+    "maxServiceTime": "service_time",
+}
+_NUMBERS = [
+    "stageCost",
+    "stageTime",
+    "stdDev stageTime",
+    *_DEMAND,
+    *(c for pair in _TIME_POINTS for c in pair),
+]
+_STAGE_COLUMNS: dict[str, CellType] = {"Stage Name": "name", **dict.fromkeys(_NUMBERS, "number")}
+_ARC_COLUMNS: dict[str, CellType] = {"sourceStage": "name", "destinationStage": "name"}
+_STAGE_SHEET = re.compile(r"(\d+)_SD")
+_TABLE_FILE = re.compile(r"(?P<chain>.*?)(?P<part>stages|arcs|SD|LL)(?P<suffix>\.\w+)")
+_PAIRS = (("stages", "arcs"), ("SD", "LL"))
 
 
 def read_willems(
     source: str | Path, chain: int | None = None, holding_rate: float = HOLDING_RATE
 ) -> Imported:
-    def rows(part: str) -> list[dict[str, str]]:
-        with (Path(source) / f"{chain:02d}_{part}.csv").open() as file:
-            return list(csv.DictReader(file))
-
+    """`source` is the workbook, a folder of CSV pairs, or either file of one pair."""
+    if not 0 < holding_rate < math.inf:
+        raise InputError(
+            "the holding rate must be above 0", "30% a year is 0.00082.", found=shown(holding_rate)
+        )
+    number, stage_source, arc_source = _locate(Path(source), chain)
+    stages = scan_table(stage_source, _STAGE_COLUMNS, ["Stage Name"], UNSTATED, limits.row_limit("stages"))
+    arcs = scan_table(arc_source, _ARC_COLUMNS, _ARC_COLUMNS, UNSTATED, limits.row_limit("arcs"))
+    stages.faults += stages.grid.missing_columns(["stageCost", "stageTime", *_DEMAND])
+    stages.raise_faults()
+    rows = [_stage(stages, index) for index in range(len(stages.rows))]
+    stages.raise_faults()
+    arcs.raise_faults()
     instance = {
         "kind": "network",
-        "name": f"Willems chain {chain:02d}",
+        "name": "Willems chain" + ("" if number is None else f" {number:02d}"),
         "time_unit": "day",
         "holding_rate": holding_rate,
         "review_period": 1,
-        "stages": [_stage(row) for row in rows("stages")],
-        "arcs": [{"from": row["sourceStage"], "to": row["destinationStage"]} for row in rows("arcs")],
+        "stages": rows,
+        "arcs": [{"from": row["sourceStage"], "to": row["destinationStage"]} for row in arcs.rows],
     }
-    return Imported(instance)
+    warnings = [*stages.warnings, *arcs.warnings, *_disagreements(stages.rows, rows)]
+    return Imported(instance, warnings, (*stages.files, *arcs.files))
 
 
-def _stage(row: dict[str, str]) -> dict[str, Any]:
-    stage = {"name": row["Stage Name"], "added_cost": float(row["stageCost"]), "lead_time": _lead_time(row)}
-    if row["avgDemand"]:
-        stage["demand_mean"], stage["demand_sd"] = float(row["avgDemand"]), float(row["stdDevDemand"])
-        stage["service_time"], stage["fill_rate"] = float(row["maxServiceTime"]), float(row["serviceLevel"])
+def _locate(source: Path, chain: int | None) -> tuple[int | None, str, str]:
+    """The chain's number, and where its stages and its arcs are."""
+    if source.is_dir():
+        pairs = {}
+        for file in sorted(source.iterdir()):
+            parts = _TABLE_FILE.fullmatch(file.name)
+            if parts and (number := _number_in(parts["chain"])) is not None:
+                pairs[number] = _pair(file, parts)
+        return _choose(source, pairs, chain)
+    limits.check_file(str(source), limits.MOST_UNPACKED_BYTES)
+    if is_workbook(str(source)):
+        found = filter(None, map(_STAGE_SHEET.fullmatch, sheet_names(source)))
+        return _choose(
+            source, {int(n[1]): (f"{source}#{n[1]}_SD", f"{source}#{n[1]}_LL") for n in found}, chain
+        )
+    parts = _TABLE_FILE.fullmatch(source.name)
+    if parts is None:
+        remedy = "Give the workbook, or a pair of files named like 01_stages.csv and 01_arcs.csv."
+        raise InputError("is not a Willems chain", remedy, file=str(source))
+    number = _number_in(parts["chain"])
+    if None not in (chain, number) and chain != number:
+        raise InputError(f"holds chain {number}, not {chain}", "Leave --chain out.", file=str(source))
+    return (chain if number is None else number), *_pair(source, parts)
+
+
+def _number_in(prefix: str) -> int | None:
+    digits = re.search(r"(\d+)\D*$", prefix)
+    return int(digits[1]) if digits else None
+
+
+def _pair(file: Path, parts: re.Match[str]) -> tuple[str, str]:
+    words = next(pair for pair in _PAIRS if parts["part"] in pair)
+    stages, arcs = (str(file.with_name(parts["chain"] + word + parts["suffix"])) for word in words)
+    return stages, arcs
+
+
+def _choose(source: Path, pairs: dict[int, tuple[str, str]], chain: int | None) -> tuple[int, str, str]:
+    if not pairs:
+        remedy = "It needs sheets named like 01_SD and 01_LL, or files like 01_stages.csv and 01_arcs.csv."
+        raise InputError("holds no Willems chain", remedy, file=str(source))
+    if chain is None and len(pairs) == 1:
+        (chain,) = pairs
+    if chain is None or chain not in pairs:
+        problem = f"holds {len(pairs)} chains" if chain is None else f"has no chain {chain}"
+        raise InputError(
+            problem, f"Choose one with --chain, from {min(pairs)} to {max(pairs)}.", file=str(source)
+        )
+    return chain, *pairs[chain]
+
+
+def _stage(table: Table, index: int) -> dict[str, Any]:
+    row = table.rows[index]
+    for column in _NUMBERS:
+        if row.get(column, 0) < 0:
+            table.faults.append(
+                table.fault(index, column, "must be 0 or more", "Correct it.", shown(row[column]))
+            )
+    stage = {"name": row["Stage Name"], "added_cost": row.get("stageCost", 0.0)}
+    stage["lead_time"] = _listed_times(table, index) or _stated_time(row)
+    if "avgDemand" in row:
+        stage |= {field: row[column] for column, field in _DEMAND.items() if column in row}
     return stage
 
 
-def _lead_time(row: dict[str, str]) -> Any:
-    given = [k for k in range(1, 7) if row[f"stageTime_{k}"]]
-    if given:
-        chances = [float(row[f"stageTime_%_{k}"]) for k in given]
-        values = [float(row[f"stageTime_{k}"]) for k in given]
-        return {
-            "dist": "discrete",
-            "values": values,
-            "probabilities": [p / math.fsum(chances) for p in chances],
-        }
-    mean, sd = float(row["stageTime"] or 0), float(row["stdDev stageTime"] or 0)
+def _listed_times(table: Table, index: int) -> dict[str, Any] | None:
+    row = table.rows[index]
+    given = [(value, chance) for value, chance in _TIME_POINTS if value in row or row.get(chance)]
+    if not given:
+        return None
+    total = math.fsum(row.get(chance, 0.0) for _, chance in given)
+    if gaps := [column for pair in given for column in pair if column not in row]:
+        table.faults.append(table.fault(index, gaps[0], "is empty", "Give each time with its probability."))
+    elif total <= 0:
+        table.faults.append(table.fault(index, given[0][1], "leaves no time with any chance", "Correct it."))
+    else:
+        values, chances = [row[value] for value, _ in given], [row[chance] / total for _, chance in given]
+        return {"dist": "discrete", "values": values, "probabilities": chances}
+    return None
+
+
+def _stated_time(row: dict[str, Any]) -> Any:
+    mean, sd = row.get("stageTime", 0.0), row.get("stdDev stageTime", 0.0)
     return {"dist": "gamma", "mean": mean, "sd": sd} if mean and sd else mean
+
+
+def _disagreements(rows: list[dict[str, Any]], stages: list[dict[str, Any]]) -> list[str]:
+    told = []
+    for row, stage in zip(rows, stages, strict=True):
+        time, stated = stage["lead_time"], row.get("stageTime")
+        if stated is not None and isinstance(time, dict) and "values" in time:
+            mean = math.fsum(v * p for v, p in zip(time["values"], time["probabilities"], strict=True))
+            if not math.isclose(mean, stated, rel_tol=MEAN_TOLERANCE):
+                told.append(f"{stage['name']} ({mean:.4g} against {stated:.4g})")
+    note = "The listed times disagree with the stated mean, stageTime, at {}. The listed times are used."
+    return [note.format(listed(told))] if told else []
