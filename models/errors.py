@@ -96,10 +96,18 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     valid = list(choices)
     by_folded = {choice.casefold(): choice for choice in valid}
     nearest = difflib.get_close_matches(str(word).casefold(), by_folded, n=1)
-    listed = ", ".join(valid[:20]) + (", ..." if len(valid) > 20 else "")
+    known = ", ".join(valid[:20]) + (", ..." if len(valid) > 20 else "")
     if nearest:
-        return f"Did you mean '{by_folded[nearest[0]]}'?" + (f" Valid: {listed}." if len(valid) <= 10 else "")
-    return f"Use one of: {listed}." if valid else "Remove it."
+        return f"Did you mean '{by_folded[nearest[0]]}'?" + (f" Valid: {known}." if len(valid) <= 10 else "")
+    return f"Use one of: {known}." if valid else "Remove it."
+
+
+def listed(names: Sequence[object], most: int = 5) -> str:
+    """Names for a sentence, however many and however long they are."""
+    first = [str(name)[:200] for name in names[:most]]
+    if len(names) > most:
+        return f"{', '.join(first)} and {len(names) - most:,} more"
+    return f"{', '.join(first[:-1])} and {first[-1]}" if len(first) > 1 else "".join(first)
 
 
 def listed(names: Sequence[str], most: int = 5) -> str:
