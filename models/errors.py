@@ -108,10 +108,3 @@ def listed(names: Sequence[object], most: int = 5) -> str:
     if len(names) > most:
         return f"{', '.join(first)} and {len(names) - most:,} more"
     return f"{', '.join(first[:-1])} and {first[-1]}" if len(first) > 1 else "".join(first)
-
-
-def listed(names: Sequence[str], most: int = 5) -> str:
-    """Names for a sentence, however many there are."""
-    if len(names) > most:
-        return f"{', '.join(names[:most])} and {len(names) - most:,} more"
-    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
