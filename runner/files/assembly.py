@@ -56,7 +56,7 @@ def assemble(
         raise InputError(_in_order(faults))
     problem.add_source_files(os.path.abspath(file) for table in tables for file in table.files)
     problem.add_source_warnings(dict.fromkeys(warning for table in tables for warning in table.warnings))
-    problem.add_source_warnings(joined.warnings(problem) if joined else ())
+    problem.add_source_warnings(joined.warnings() if joined else ())
     return problem
 
 
@@ -87,7 +87,12 @@ def _join_lead_times(
         return None
     joined = None
     try:
-        joined = LeadTimes(_located(lead_times.KEY, source, folder), conventions)
+        joined = LeadTimes(
+            _located(lead_times.KEY, source, folder),
+            conventions,
+            fields.get("time_unit"),
+            bool(fields.get("due_date")),
+        )
     except InputError as error:
         faults += [fault if fault.file else replace(fault, path=(lead_times.KEY,)) for fault in error.faults]
     for name in (name for name in names if isinstance(fields.get(name), list | tuple)):

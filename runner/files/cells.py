@@ -15,9 +15,8 @@ from fullkit.files import dates, numbers
 from fullkit.files.conventions import Conventions, how_to_state
 from fullkit.files.delimited import FORMULA_START
 from fullkit.files.grid import Grid
-from fullkit.files.phrases import listed
 from fullkit.files.sheet import Cell, Padded, Unreadable, trimmed
-from fullkit.models.errors import InputError, shown
+from fullkit.models.errors import InputError, listed, shown
 from fullkit.models.fields import as_name
 from fullkit.models.numbers import as_number
 

@@ -46,6 +46,19 @@ def without_time(text: str) -> str:
     return _TIME.sub("", text[:100].strip()) if ":" in text else text[:100]
 
 
+def without_times(cells: Iterable[Cell]) -> list[Cell]:
+    days: dict[Cell, Cell] = {}
+    bare = (
+        without_time(cell)
+        if isinstance(cell, str)
+        else cell.date()
+        if isinstance(cell, datetime.datetime)
+        else cell
+        for cell in cells
+    )
+    return [days.setdefault(cell, cell) if isinstance(cell, str | datetime.date) else cell for cell in bare]
+
+
 def readings(cell: Cell) -> Readings:
     """The cell's date under each order that can read it, or under `ANY_ORDER` if the order is plain."""
     if isinstance(cell, str):

@@ -6,18 +6,25 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from fullkit.files.columns import columns_of
+from fullkit.files.columns import columns_of, flatten
 from fullkit.files.conventions import Conventions
-from fullkit.files.phrases import did_you_mean, listed
+from fullkit.files.documents import read_document
+from fullkit.files.phrases import did_you_mean
 from fullkit.files.row_lists import read_row_list
-from fullkit.models.errors import MOST_FAULTS_SHOWN, Fault, InputError
+from fullkit.files.sheet import records_sheet
+from fullkit.models.distributions import Distribution
+from fullkit.models.distributions.reshape import with_moments
+from fullkit.models.errors import MOST_FAULTS_SHOWN, Fault, InputError, listed
 from fullkit.models.fields import Name, Random, as_name
 from fullkit.models.problem import Problem, Record, twin_names
+from fullkit.models.tables import is_frame
 
 KEY = "lead_times"
 # What `fit` writes beside the lead times, for people to read.
 DESCRIPTIVE = ("count", "mean", "sd", "open", "p90", "p95", "late_share", "tail_error")
-_DAY_WORDS = ("d", "day", "calendar day")
+_DAYS_IN = {"hour": 1 / 24, "day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+_UNIT_NAMES = {"h": "hour", "hr": "hour", "d": "day", "calendar day": "day", "w": "week", "wk": "week"}
+_UNIT_NAMES |= {"workday": "working day", "work day": "working day", "business day": "working day"}
 
 
 class LeadTime(Record):
@@ -33,8 +40,12 @@ def lists_with_lead_times(problem_class: type[Problem]) -> list[str]:
 
 
 class LeadTimes:
-    def __init__(self, source: Any, conventions: Conventions) -> None:
-        found = read_row_list(source, KEY, columns_of(LeadTime), conventions, DESCRIPTIVE)
+    def __init__(self, source: Any, conventions: Conventions, time_unit: Any, has_dates: bool) -> None:
+        """`time_unit` is the instance's; with dates it is a calendar day whatever it is called."""
+        found = read_row_list(
+            _as_table(source, conventions), KEY, columns_of(LeadTime), conventions, DESCRIPTIVE
+        )
+        self._unit = "day" if has_dates else _unit(str(time_unit)) if time_unit else None
         self.table = found.table
         self.label = self.table.grid.sheet.label
         self.by_name: dict[str, LeadTime | None] = {}  # None where the row has a fault
@@ -49,6 +60,7 @@ class LeadTimes:
                 faults += error.under(index).faults
                 if "name" in row:
                     self.by_name[row["name"]] = None
+        self._has_dates = has_dates
         self.table.faults += found.placed(faults)
 
     def join(self, row: Any) -> Any:
@@ -65,7 +77,18 @@ class LeadTimes:
         if entry is None:
             return with_stand_in(row)
         self._used.append(entry)
-        return {**row, "lead_time": entry.lead_time}
+        return {**row, "lead_time": self._converted(entry)}
+
+    def _converted(self, entry: LeadTime) -> Distribution:
+        unit, given = _unit(entry.time_unit or ""), entry.lead_time
+        if self._has_dates and unit == "working day":
+            problem = "is in working days, but order dates are counted in calendar days"
+            remedy = "Fit without --working-days, or remove due_date."
+            self.table.faults.append(Fault(problem, remedy, **self.table.grid.sheet.place))
+        if unit == self._unit or unit not in _DAYS_IN or self._unit not in _DAYS_IN:
+            return given
+        factor = _DAYS_IN[unit] / _DAYS_IN[self._unit]
+        return with_moments(given, given.mean * factor, given.sd * factor)
 
     def explained(self, faults: list[Fault]) -> Iterator[Fault]:
         """A missing lead time is a name that this table lacks."""
@@ -78,17 +101,17 @@ class LeadTimes:
             else:
                 yield fault
 
-    def warnings(self, problem: Problem) -> Iterator[str]:
+    def warnings(self) -> Iterator[str]:
         if self._unmatched:
             yield f"{self.label} has no lead time for {listed(self._unmatched)}: it is taken as 0."
         if not self._used:
             yield f"{self.label} supplied no lead time: a row's own lead time comes first."
         if borrowed := [entry.name for entry in self._used if entry.borrowed]:
             yield f"The lead times of {listed(borrowed)} in {self.label} rest on few orders."
-        own = "day" if getattr(problem, "due_date", None) else problem.time_unit
-        for unit in sorted({entry.time_unit for entry in self._used if entry.time_unit}):
-            if own and _unit(own) != _unit(unit):
-                yield f"{self.label} counts in {unit}s and the instance in {own!r}: nothing was converted."
+        for unit in sorted({_unit(entry.time_unit) for entry in self._used if entry.time_unit}):
+            if self._unit not in (None, unit):
+                done = "they were" if unit in _DAYS_IN and self._unit in _DAYS_IN else "nothing was"
+                yield f"{self.label} counts in {unit}s and the instance in {self._unit}s: {done} converted."
 
 
 def with_stand_in(row: Any) -> Any:
@@ -96,8 +119,24 @@ def with_stand_in(row: Any) -> Any:
     return {"lead_time": 1, **row} if isinstance(row, Mapping) else row
 
 
+def _as_table(source: Any, conventions: Conventions) -> Any:
+    """What `fit` returns, or has saved as JSON, becomes the table that it would have saved."""
+    if hasattr(source, "to_frame") and not is_frame(source):
+        return source.to_frame()
+    if not isinstance(source, str) or not source.lower().endswith(".json"):
+        return source
+    saved = read_document(source, conventions)
+    try:
+        rows = [
+            {"name": name, "time_unit": saved.get("time_unit"), "borrowed": item.get("borrowed")}
+            | flatten({"lead_time": item["lead_time"]})
+            for name, item in saved["items"].items()
+        ]
+    except (AttributeError, KeyError, TypeError):
+        raise InputError("holds no fitted lead times", "Give a file from fullkit fit.", file=source) from None
+    return records_sheet(source, rows)
+
+
 def _unit(name: str) -> str:
-    word = name.lower().replace("-", " ").replace("_", " ").removesuffix("s")
-    return (
-        "day" if word in _DAY_WORDS else word.replace("business", "working").replace("workday", "working day")
-    )
+    word = name.strip().lower().replace("-", " ").replace("_", " ").removesuffix("s")
+    return _UNIT_NAMES.get(word, word)

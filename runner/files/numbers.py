@@ -25,6 +25,10 @@ _AMOUNT = re.compile(
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "’": "'"})
 
 
+class DecimalMarkError(InputError):
+    """A number whose value depends on a decimal mark that is in doubt."""
+
+
 def _digits_pattern(mark: str, other: str) -> re.Pattern[str]:
     grouped = rf"[1-9][0-9]{{0,2}}(?P<gap>[{other}' ])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*"
     indian = r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" if mark == "." else ""
@@ -96,7 +100,7 @@ class NumberStyle:
             raise InputError("must be a number", remedy, found=shown(text))
         if self.mark and self.mark not in found.values:
             problem = f"does not have the decimal {MARK_NAMES[self.mark]} of the rest of its column"
-            raise InputError(problem, "Use one decimal mark throughout.", found=shown(text))
+            raise DecimalMarkError(problem, "Use one decimal mark throughout.", found=shown(text))
         if not found.is_ambiguous:
             return next(iter(found.values.values()))
         if self.mark and self.stated in (None, self.mark):
@@ -113,4 +117,4 @@ class NumberStyle:
             remedy = (
                 f"Its column has a decimal {MARK_NAMES[self.mark]}, which the decimal option contradicts."
             )
-        return InputError(problem, remedy, found=shown(text))
+        return DecimalMarkError(problem, remedy, found=shown(text))

@@ -15,10 +15,9 @@ from fullkit.files.conventions import Conventions
 from fullkit.files.documents import read_document
 from fullkit.files.grid import split_reference
 from fullkit.files.output import PathLike, check_destination, write_file
-from fullkit.files.phrases import listed
 from fullkit.files.tables import Table, drop_totals, scan_table
 from fullkit.files.writing import TABLE_SUFFIXES, workbook_bytes, write_table
-from fullkit.models.errors import Fault, InputError, Path, shown, suggest
+from fullkit.models.errors import Fault, InputError, Path, listed, shown, suggest
 from fullkit.models.outcome import Policy
 from fullkit.models.problem import FORMAT, Problem
 from fullkit.solvers.kind import Kind, PolicyField

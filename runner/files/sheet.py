@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -62,6 +62,12 @@ def heading_key(heading: object) -> str:
     """What is left of a heading when case, spaces and joining marks do not count."""
     folded = unicodedata.normalize("NFKC", trimmed(str(heading)[:500])).casefold()
     return re.sub(r"[\s_.:*()\[\]\-]+", "", folded)
+
+
+def records_sheet(file: str, records: Sequence[Mapping[str, Any]]) -> Sheet:
+    headings = list(dict.fromkeys(key for record in records for key in record))
+    rows = [["" if record.get(key) is None else record[key] for key in headings] for record in records]
+    return Sheet(file, lambda: enumerate([headings, *rows]))
 
 
 def frame_sheet(frame: Any, label: str) -> Sheet:

@@ -12,9 +12,9 @@ from fullkit.files import limits
 from fullkit.files.cells import CellType, Reader, column_readers
 from fullkit.files.conventions import UNSTATED, Conventions
 from fullkit.files.grid import Grid, open_sheets, read_grid
-from fullkit.files.phrases import did_you_mean, listed
+from fullkit.files.phrases import did_you_mean
 from fullkit.files.sheet import Cell
-from fullkit.models.errors import Fault, InputError, shown
+from fullkit.models.errors import Fault, InputError, listed, shown
 from fullkit.models.tables import is_frame
 
 TOTAL_LABEL = re.compile(r"(grand |sub-?)?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)

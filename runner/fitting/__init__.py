@@ -1,0 +1,1 @@
+"""Lead-time distributions from a history of orders and receipts."""

@@ -1,0 +1,103 @@
+"""`fit`."""
+
+from __future__ import annotations
+
+import datetime
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from fullkit.files.conventions import Conventions
+from fullkit.files.grid import split_reference
+from fullkit.files.sheet import heading_key
+from fullkit.fitting.calendar import Calendar
+from fullkit.fitting.choice import CHOICES, Choice, choose
+from fullkit.fitting.doubts import doubts
+from fullkit.fitting.history import read_history
+from fullkit.fitting.orders import Orders
+from fullkit.fitting.result import Fit, ItemFit
+from fullkit.models.distributions import distribution
+from fullkit.models.errors import InputError, shown, suggest
+
+
+def fit(
+    history: Any,
+    item: str,
+    ordered: str | None = None,
+    received: str | None = None,
+    *,
+    duration: str | None = None,
+    as_of: datetime.date | str | None = None,
+    working_days: bool = False,
+    holidays: Iterable[datetime.date | str] = (),
+    dist: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+) -> Fit:
+    """Each item's lead time, from a table or DataFrame with a row for each order.
+
+    `item`, `ordered` and `received` name its columns; `duration` names a column of lead times instead of the
+    two dates. With `as_of`, the date of the export, orders that are still open count as taking longer than
+    their age. `dist` gives every item the same family.
+    """
+    conventions = Conventions(encoding, decimal, date_order)
+    calendar = Calendar(as_of, working_days, holidays, conventions.date_order)
+    columns = _columns(item, ordered, received, duration, as_of is not None)
+    family = None if dist is None else str(dist).strip().lower()
+    if family not in (None, *CHOICES):
+        raise InputError("cannot be fitted", suggest(family, CHOICES), path=("dist",), found=shown(dist))
+    read = read_history(history, columns, calendar, conventions)
+    choices, spread = choose(read.orders, family)
+    is_file = isinstance(history, str | os.PathLike)
+    return Fit(
+        dict(sorted(zip(read.names, _item_fits(read.orders, choices), strict=True))),
+        read.skipped,
+        read.rows,
+        "working day" if working_days else "day" if "ordered" in columns else None,
+        [*read.warnings, *doubts(read, choices, spread)],
+        (os.path.abspath(split_reference(os.fspath(history))[0]),) if is_file else (),
+    )
+
+
+def _columns(
+    item: str, ordered: str | None, received: str | None, duration: str | None, counts_open: bool
+) -> dict[str, str]:
+    if received is not None and duration is not None:
+        raise InputError("--received cannot go with --duration", "Keep one of the two.")
+    if duration is None and (ordered is None or received is None):
+        remedy = "Give --ordered and --received, or else --duration."
+        raise InputError("the columns that show each order's lead time are not named", remedy)
+    if counts_open and ordered is None:
+        raise InputError("--as-of needs the date of each order", "Name its column with --ordered.")
+    given = {"item": item, "ordered": ordered if counts_open or duration is None else None}
+    given |= {"received": received, "duration": duration}
+    columns = {role: str(heading) for role, heading in given.items() if heading is not None or role == "item"}
+    if len({heading_key(heading) for heading in columns.values()}) < len(columns):
+        options = ", ".join(f"--{role}" for role in columns)
+        raise InputError("one column is named twice", f"Give each of {options} its own column.")
+    return columns
+
+
+def _item_fits(orders: Orders, choices: Sequence[Choice]) -> Iterator[ItemFit]:
+    lead_times = [distribution(choice.spec) for choice in choices]
+    points = np.array([lead_time.ppf([0.9, 0.95]) for lead_time in lead_times])
+    late_shares = orders.later_than(np.arange(len(choices)), points[:, 0])[0].round(9)
+    for item, (choice, count) in enumerate(zip(choices, orders.count.tolist(), strict=True)):
+        times, is_open = orders.time[orders.of(item)], orders.is_open[orders.of(item)]
+        yield ItemFit(
+            count=count,
+            open=len(times) - count,
+            mean=float(orders.mean[item]),
+            sd=float(np.sqrt(orders.squares[item] / (count - 1))) if count > 1 else None,
+            lead_time=lead_times[item],
+            p90=float(points[item, 0]),
+            p95=float(points[item, 1]),
+            late_share=float(late_shares[item]),
+            tail_errors={name: round(error, 3) for name, error in choice.tail_errors.items()},
+            borrowed=choice.borrowed,
+            durations=times[~is_open],
+            open_ages=times[is_open],
+        )

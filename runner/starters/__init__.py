@@ -1,0 +1,61 @@
+"""The starter instances that `fullkit init` writes: each kind's commented TOML file and its tables."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fullkit.files.columns import columns_of, flatten
+from fullkit.files.output import PathLike, check_destination, write_file
+from fullkit.files.settings import NOTES, SETTINGS
+from fullkit.files.tables import read_table
+from fullkit.files.writing import workbook_bytes
+from fullkit.models.errors import InputError
+from fullkit.models.problem import Record
+from fullkit.solvers.registry import kind_named
+
+_FOLDER = Path(__file__).parent
+_SETTING = re.compile(r"(?P<unused># )?(?P<pair>\w+ = .*?)(?:  # (?P<note>.*))?")
+
+
+def write_starter(kind: str, out: PathLike | None = None) -> list[Path]:
+    """Write `out`, a workbook or a TOML file with its tables beside it. Returns the files, `out` first."""
+    lists = kind_named(kind).problem_class.row_lists()
+    target = check_destination(f"{kind}.toml" if out is None else out, suffixes=(".toml", ".xlsx"))
+    text = (_FOLDER / f"{kind}.toml").read_text("utf-8")
+    tables = {name: _FOLDER / file for name, file in tomllib.loads(text).items() if name in lists}
+    contents: dict[Path, str | bytes] = {target: ""}
+    if target.suffix.lower() == ".xlsx":
+        contents[target] = _workbook(text, tables, lists)
+    else:
+        for name, table in tables.items():
+            copy = target.with_name(f"{target.stem}-{name}.csv")
+            contents[copy] = table.read_bytes()
+            text = text.replace(f'"{table.name}"', json.dumps(copy.name, ensure_ascii=False))
+        contents[target] = text
+    for path in filter(os.path.lexists, contents):
+        raise InputError("already exists", "Choose another name with --out, or remove it.", file=str(path))
+    for path, content in contents.items():
+        write_file(path, content)
+    return list(contents)
+
+
+def _workbook(text: str, tables: dict[str, Path], lists: dict[str, type[Record]]) -> bytes:
+    sheets = {SETTINGS: [row for row in _settings(text) if row["key"] not in tables]}
+    for name, table in tables.items():
+        types = columns_of(lists[name]).types
+        sheets[name] = read_table(table, types, optional=types).rows
+    comments = [line for line in text.splitlines() if line and not _SETTING.fullmatch(line)]
+    return workbook_bytes(sheets | {NOTES: [{NOTES: line.removeprefix("# ")} for line in comments]})
+
+
+def _settings(text: str) -> Iterator[dict[str, Any]]:
+    """A setting that is commented out becomes a row with no value."""
+    for setting in filter(None, map(_SETTING.fullmatch, text.splitlines())):
+        for key, value in flatten(tomllib.loads(setting["pair"])).items():
+            yield {"key": key, "value": None if setting["unused"] else value, "note": setting["note"]}
