@@ -10,14 +10,39 @@ from fullkit import _pyomo_hook
 from fullkit.models import tables as _tables
 
 if TYPE_CHECKING:
-    from fullkit.api import build, evaluate, solve
-    from fullkit.models.errors import InputError
+    from fullkit.allocation import allocate as allocate
+    from fullkit.api import build as build
+    from fullkit.api import evaluate as evaluate
+    from fullkit.api import solve as solve
+    from fullkit.files.instance import from_dict as from_dict
+    from fullkit.files.instance import load as load
+    from fullkit.files.plans import read_plan as read_plan
+    from fullkit.fitting.api import fit as fit
+    from fullkit.fitting.result import Fit as Fit
+    from fullkit.models.common_components.problem import CommonComponents as CommonComponents
+    from fullkit.models.contract_assembly.problem import ContractAssembly as ContractAssembly
+    from fullkit.models.distributions import distribution as distribution
+    from fullkit.models.errors import InputError as InputError
+    from fullkit.models.kit.problem import Component as Component
+    from fullkit.models.make_to_stock.problem import MakeToStock as MakeToStock
+    from fullkit.models.network.problem import Network as Network
+    from fullkit.models.network.rows import Arc as Arc
+    from fullkit.models.network.rows import Stage as Stage
+    from fullkit.models.order_timing.problem import OrderTiming as OrderTiming
+    from fullkit.models.problem import Problem as Problem
+    from fullkit.result import Result as Result
+    from fullkit.studies.comparison import compare as compare
+    from fullkit.studies.many import solve_many as solve_many
+    from fullkit.studies.suppliers import sensitivity as sensitivity
+    from fullkit.studies.sweeping import sweep as sweep
 
 __version__ = "1.0.0"
 
 _HOMES = {
     "InputError": "fullkit.models.errors",
     "Result": "fullkit.result",
+    "Problem": "fullkit.models.problem",
+    "Fit": "fullkit.fitting.result",
     "distribution": "fullkit.models.distributions",
     "Component": "fullkit.models.kit.problem",
     "OrderTiming": "fullkit.models.order_timing.problem",
@@ -25,6 +50,8 @@ _HOMES = {
     "MakeToStock": "fullkit.models.make_to_stock.problem",
     "CommonComponents": "fullkit.models.common_components.problem",
     "Network": "fullkit.models.network.problem",
+    "Stage": "fullkit.models.network.rows",
+    "Arc": "fullkit.models.network.rows",
     "load": "fullkit.files.instance",
     "from_dict": "fullkit.files.instance",
     "read_plan": "fullkit.files.plans",
@@ -34,6 +61,8 @@ _HOMES = {
     "evaluate": "fullkit.api",
     "compare": "fullkit.studies.comparison",
     "sweep": "fullkit.studies.sweeping",
+    "sensitivity": "fullkit.studies.suppliers",
+    "allocate": "fullkit.allocation",
     "solve_many": "fullkit.studies.many",
 }
 __all__ = sorted(_HOMES)

@@ -21,6 +21,8 @@ for command in (
     planning.evaluate,
     what_if.compare,
     what_if.sweep,
+    what_if.sensitivity,
+    planning.allocate,
     preparing.fit,
     preparing.import_,
     preparing.init,

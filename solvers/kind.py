@@ -12,6 +12,7 @@ from fullkit.models.outcome import Check, Evaluation, Policy
 from fullkit.models.problem import Problem
 from fullkit.solvers.presentation import Chart, Summary
 from fullkit.solvers.run import Run
+from fullkit.solvers.savings import Saving
 
 if TYPE_CHECKING:
     from fullkit.solvers.result import Result
@@ -99,3 +100,7 @@ class Kind(ABC, Generic[P]):
     @abstractmethod
     def charts(self, problem: P, result: Result) -> list[Chart]:
         """The pictures that suit a result that has a policy."""
+
+    def savings(self, problem: P, policy: Policy, run: Run) -> list[Saving]:
+        """What cutting each lead time would save this policy. A kind with lead times overrides it."""
+        return []

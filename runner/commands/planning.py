@@ -1,8 +1,8 @@
-"""`solve` and `evaluate`."""
+"""`solve`, `evaluate` and `allocate`."""
 
 from typing import Annotated
 
-from typer import Argument, Exit
+from typer import Argument, Exit, Option
 
 from fullkit.commands import options as o
 
@@ -78,3 +78,32 @@ def evaluate(
         delivery.check(problem.source_files)
         result = fullkit.evaluate(problem, given, seed=seed, check=not no_check, progress=progress)
     delivery.send(result, result.to_dict())
+
+
+def allocate(
+    file: o.File,
+    policy: o.Policy,
+    demand: Annotated[str, Option(metavar="TABLE", help="The demand that came: product, period, demand.")],
+    whole_units: Annotated[bool, Option("--whole-units", help="Build whole products only.")] = False,
+    solver: o.Solver = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    report: o.Report = None,
+    time_limit: o.TimeLimit = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+) -> None:
+    """Say what to build from shared parts, given demand."""
+    import fullkit
+    from fullkit.commands.delivery import Delivery
+    from fullkit.commands.progress import working
+
+    delivery, reading = Delivery(as_json, out, report), o.reading(encoding, decimal, date_order)
+    with working():
+        problem = fullkit.load(file, **reading)
+        delivery.check([*problem.source_files, policy, demand])
+        allocation = fullkit.allocate(
+            problem, policy, demand, whole_units=whole_units, solver=solver, time_limit=time_limit, **reading
+        )
+    delivery.send(allocation, allocation.to_dict())

@@ -27,7 +27,7 @@ def init(
 ) -> None:
     """Write a commented starter instance to edit."""
     from fullkit.display.text import printable
-    from fullkit.files.starters import write_starter
+    from fullkit.starters import write_starter
 
     written = write_starter(kind, out)
     for path in written:

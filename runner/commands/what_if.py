@@ -101,6 +101,48 @@ def sweep(
     raise Exit(exit_status(results))
 
 
+def sensitivity(
+    file: o.File,
+    policy: Annotated[
+        str | None, Option(metavar="PLAN", help="Measure this saved plan, and not the best one.")
+    ] = None,
+    resolve: Annotated[
+        int, Option(metavar="N", help="Confirm the first N lead times by solving again.", show_default=False)
+    ] = 0,
+    method: o.Method = None,
+    solver: o.Solver = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    report: o.Report = None,
+    seed: o.Seed = None,
+    time_limit: o.TimeLimit = None,
+    workers: o.Workers = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+) -> None:
+    """Ask "which supplier should I fix first?"
+
+    Ranks the lead times by the cost saved for each time unit less of their mean and of their sd.
+    """
+    import fullkit
+    from fullkit.commands.delivery import NO_PLAN, Delivery
+    from fullkit.commands.progress import working
+
+    delivery, reading = Delivery(as_json, out, report), o.reading(encoding, decimal, date_order)
+    solving = {"method": method, "solver": solver, "seed": seed, "time_limit": time_limit}
+    with working() as progress:
+        problem = fullkit.load(file, **reading)
+        given = None if policy is None else fullkit.read_plan(policy, problem, **reading)
+        delivery.check(problem.source_files)
+        ranking = fullkit.sensitivity(
+            problem, given, resolve=resolve, workers=workers, progress=progress, **solving
+        )
+    has_plan = ranking.result.policy is not None
+    delivery.send(ranking, ranking.to_list(), savable=has_plan)
+    raise Exit(0 if has_plan else NO_PLAN)
+
+
 def _values(text: str) -> list[Any]:
     items = [each for item in text.split(",") for each in _expanded(item.strip())]
     if "" in items:

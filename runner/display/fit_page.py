@@ -25,6 +25,7 @@ def fit_page(fit: Fit) -> Page:
         {
             "item": name,
             **{key: getattr(item, key) for key in ("count", "open", "mean", "sd", "p90", "late_share")},
+            "misfit": item.tail_error,
             "family": item.lead_time.family + (" *" if item.borrowed else ""),
         }
         for name, item in ranked
@@ -38,9 +39,11 @@ def fit_page(fit: Fit) -> Page:
         Column("family", "Fitted", "text"),
         Column("p90", "90% arrive within"),
         Column("late_share", "Really later", "percent"),
+        *([Column("misfit", "Tail misfit")] if any(row["misfit"] for row in rows) else []),
     ]
     borrowed = sum(item.borrowed for _, item in ranked)
     notes = ['"Really later" is the share of the history beyond the fitted 90% point: 10% is a perfect fit.']
+    notes += ["The tail misfit is in standard errors."] if columns[-1].key == "misfit" else []
     notes += ["* Too few orders of its own: the spread is borrowed from the other items."] if borrowed else []
     notes += [f"These are the {_MOST_ROWS} busiest items; --out saves all."] if len(rows) > _MOST_ROWS else []
     tables = [Table("Lead times", columns, rows[:_MOST_ROWS], " ".join(notes))]
@@ -64,11 +67,22 @@ def fit_page(fit: Fit) -> Page:
         tables,
         warnings=fit.warnings,
         assumptions=[
-            "Future orders will take as long as past ones did, and one order's time says nothing of another's.",
-            "The count, mean and sd describe the completed orders. The fit also uses any that are counted as open.",
+            "Future orders will take as long as past ones did, each independently of the others.",
+            "The count, mean and sd are those of completed orders. The fit also uses any counted as open.",
         ],
-        appendix=[Table(f"All {len(rows):,} items", columns, rows)] if len(rows) > _MOST_ROWS else [],
+        appendix=[
+            *([Table(f"All {len(rows):,} items", columns, rows)] if len(rows) > _MOST_ROWS else []),
+            *_misfits(ranked),
+        ],
     )
+
+
+def _misfits(ranked: list[tuple[str, ItemFit]]) -> list[Table]:
+    rows = [{"item": name, **item.tail_errors} for name, item in ranked if item.tail_errors]
+    families = dict.fromkeys(family for _, item in ranked for family in item.tail_errors)
+    columns = [Column("item", "Item", "text"), *(Column(family, in_words(family)) for family in families)]
+    note = "In standard errors: the smaller, the better the family fits the late orders."
+    return [Table("Tail misfit of every family", columns, rows, note)] if rows else []
 
 
 def fit_charts(fit: Fit) -> list[Chart]:

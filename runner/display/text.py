@@ -40,7 +40,8 @@ def _column(values: Sequence[Any], style: Style) -> list[str]:
     # One number of decimals for the whole column, so that its digits line up.
     whole = style == "whole" or all(size >= 1000 or size.is_integer() for size in sizes)
     largest = max(sizes, default=0.0)
-    return [_cell(value, style, 0 if whole or largest >= 1e5 else 2, largest) for value in values]
+    decimals = 0 if whole or largest >= 1e5 else 3 if style == "money" and largest < 10 else 2
+    return [_cell(value, style, decimals, largest) for value in values]
 
 
 def _cell(value: Any, style: Style, decimals: int, largest: float) -> str:

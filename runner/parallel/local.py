@@ -61,8 +61,9 @@ def run_here(jobs: Sequence[Job], workers: int | None) -> Generator[tuple[Job, A
                         job.failure(f"It could not reach a worker: {error}") if error else future.result(),
                     )
     finally:
-        for pool in pools:
-            pool.shutdown(kill_workers=True)
+        busy = {slot for slot, _ in running.values()}
+        for slot, pool in enumerate(pools):
+            pool.shutdown(kill_workers=slot in busy)
 
 
 def _submit(pool: Any, job: Job) -> Future[Answer]:

@@ -46,6 +46,7 @@ def compare(
     names = [methods] if isinstance(methods, str) else methods
     chosen = kind.methods if names is None else [kind.method(name) for name in dict.fromkeys(names)]
     results, skipped = [], {}
+    _load_solvers()
     for number, method in enumerate(chosen):
 
         def tell(text: str, done: float | None, number: int = number, name: str = method.name) -> None:
@@ -71,6 +72,13 @@ def compare(
         raise InputError("no method applies", reasons or "Name at least one.")
     best = min((r.cost for r in results if r.status in _SOUND and r.cost is not None), default=None)
     return Comparison([Compared(**vars(r), above_best=_above(r.cost, best)) for r in results], skipped)
+
+
+def _load_solvers() -> None:
+    """So that the first method's time does not include that of importing them."""
+    from fullkit.solvers import backends
+
+    backends.catalogue()
 
 
 def _above(cost: float | None, best: float | None) -> float | None:

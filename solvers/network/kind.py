@@ -11,11 +11,13 @@ from fullkit.models.policy import amount, read_each, whole_amount
 from fullkit.solvers.kind import Kind, PolicyField
 from fullkit.solvers.network import scoring, summary
 from fullkit.solvers.network.rule_of_thumb import RULE_OF_THUMB
+from fullkit.solvers.network.savings import savings
 from fullkit.solvers.network.tree_dp import TREE_DP
 from fullkit.solvers.network.two_moment import TWO_MOMENT
 from fullkit.solvers.presentation import Chart, Summary
 from fullkit.solvers.result import Result
 from fullkit.solvers.run import Run
+from fullkit.solvers.savings import Saving
 
 
 class NetworkKind(Kind[Network]):
@@ -39,6 +41,9 @@ class NetworkKind(Kind[Network]):
 
     def charts(self, problem: Network, result: Result) -> list[Chart]:
         return summary.charts(problem, result)
+
+    def savings(self, problem: Network, policy: Policy, run: Run) -> list[Saving]:
+        return savings(problem, policy["base_stock"], run)
 
 
 KIND = NetworkKind()

@@ -11,10 +11,12 @@ from fullkit.models.outcome import Check, Evaluation, Policy
 from fullkit.models.policy import amount, read_each
 from fullkit.solvers.kind import Kind, Method, PolicyField
 from fullkit.solvers.kit import display
+from fullkit.solvers.kit.savings import due_date_savings
 from fullkit.solvers.order_timing import chu, methods
 from fullkit.solvers.presentation import Chart, Summary
 from fullkit.solvers.result import Result
 from fullkit.solvers.run import Run
+from fullkit.solvers.savings import Saving
 
 
 class OrderTimingKind(Kind[OrderTiming]):
@@ -51,6 +53,10 @@ class OrderTimingKind(Kind[OrderTiming]):
 
     def charts(self, problem: OrderTiming, result: Result) -> list[Chart]:
         return display.due_charts(problem, result)
+
+    def savings(self, problem: OrderTiming, policy: Policy, run: Run) -> list[Saving]:
+        planned = problem.in_order(policy["planned_lead_time"])
+        return due_date_savings(problem, planned, problem.holding_costs, problem.backlog_cost or 0.0)
 
 
 KIND = OrderTimingKind()

@@ -15,7 +15,7 @@ import numpy as np
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.layout import Layout
 from fullkit.models.network.simulation import wiring
-from fullkit.models.network.simulation.calendar import plan_calendar
+from fullkit.models.network.simulation.calendar import Calendar, plan_calendar
 from fullkit.models.network.simulation.curve_kernel import Request, run_curves
 from fullkit.models.network.simulation.draws import Paths, Sampler
 from fullkit.models.network.simulation.holdups import room_for_holdups
@@ -35,8 +35,9 @@ class _TooLittleRoom(Exception):
 class Simulator:
     """Every batch has its own seed and results keep their order, so the number of cores changes nothing."""
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout, self.calendar = layout, plan_calendar(layout)
+    def __init__(self, layout: Layout, calendar: Calendar | None = None) -> None:
+        """Networks that differ only in their times see the same samples if they share a `calendar`."""
+        self.layout, self.calendar = layout, calendar or plan_calendar(layout)
         self.sampler = Sampler(layout, self.calendar)
         self.wiring = wiring.wire(layout, self.sampler)
         self.units_a_path = float(layout.demand_mean.sum()) * self.calendar.length

@@ -1,0 +1,44 @@
+"""How E[max_i(L_i + shift_i)] changes when one part is swapped for another, for many parts in turn."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from fullkit.models.arrays import Floats
+from fullkit.models.distributions import Distribution
+
+_CHANCES = special.expit(np.linspace(-21, 21, 421))
+_MOST_POINTS = 3000
+
+
+class Swaps:
+    """With G the others' distribution function, the change is the integral of (F_old − F_new) G.
+
+    The part's own functions are integrated exactly between the points of a grid that follows every part's
+    quantiles, and G is taken at the midpoints. With `floor` the maximum includes 0.
+    """
+
+    def __init__(self, parts: Sequence[Distribution], shifts: Floats, floor: bool) -> None:
+        self._parts = [part.shifted(shift) for part, shift in zip(parts, shifts, strict=True)]
+        quantiles = np.array([part.ppf(_CHANCES) for part in self._parts])
+        starts = np.sort([*quantiles[:, 0], *[0.0, 0.0] * floor])
+        start = starts[-2:][0]  # before it two parts are surely missing, so no one swap matters
+        points = np.unique(np.maximum([start, *quantiles.ravel()], start))
+        self._points = points[np.unique(np.linspace(0, len(points) - 1, _MOST_POINTS).astype(int))]
+        self._middles = (self._points[1:] + self._points[:-1]) / 2
+        self._is_alone = len(parts) == 1 and not floor
+        self._log_all = sum(map(self._log_cdf, self._parts))
+
+    def change(self, index: int, part: Distribution, shift: float) -> float:
+        old, new = self._parts[index], part.shifted(shift)
+        if self._is_alone:
+            return new.mean - old.mean
+        others = np.append(np.exp(self._log_all - self._log_cdf(old)), 1.0)
+        beyond = np.append(new.excess(self._points) - old.excess(self._points), 0.0)
+        return float(others @ -np.diff(beyond))
+
+    def _log_cdf(self, part: Distribution) -> Floats:
+        return np.asarray(np.log(np.maximum(part.cdf(self._middles), 1e-100)))
