@@ -25,6 +25,13 @@ class Timing:
     plan: list[dict[str, Any]]
 
 
+def independent_times(problem: DueKitProblem, lateness_costs: float) -> Floats:
+    """x_i = F_i⁻¹(1 − h_i / A), Chu's (31): each part's best time if no other were ever late."""
+    risks = np.clip(problem.holding_costs / (lateness_costs or 1), 1e-14, 1 - 1e-14)
+    times = [lead_time.isf(risk) for lead_time, risk in zip(problem.lead_times, risks, strict=True)]
+    return np.maximum(np.array(times, dtype=float), 0.0)
+
+
 def chance_on_time(problem: DueKitProblem, planned: Floats) -> float:
     return math.prod(float(time.cdf(limit)) for time, limit in zip(problem.lead_times, planned, strict=True))
 

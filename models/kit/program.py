@@ -19,7 +19,7 @@ from fullkit.models.grey_box import add_cost
 from fullkit.models.kit.maximum import KitTime, Maximum
 from fullkit.models.kit.problem import KitProblem
 
-_MOST_DENSE_PARTS = 400  # beyond this, factorising the Hessian costs more than it saves
+MOST_DENSE_PARTS = 400  # beyond this, factorising the Hessian costs more than it saves
 
 
 def dot(coefficients: Floats, variables: Any) -> Any:
@@ -136,7 +136,7 @@ class KitProgram(ABC):
             matrix[:count, :count] += self.damped(slopes[0] * kit.hessian(), (slopes @ inner)[:count], reach)
             return np.asarray(matrix)
 
-        add_cost(block, "kit", inputs, cost, hessian if count <= _MOST_DENSE_PARTS else None)
+        add_cost(block, "kit", inputs, cost, hessian if count <= MOST_DENSE_PARTS else None)
         block.cost = pyo.Objective(expr=0)  # the grey box adds the whole cost to it
         model.scaling_factor[block.cost] = 1 / self.size
 

@@ -8,19 +8,11 @@ from typing import Any
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.kit.due_date import chance_on_time
+from fullkit.models.kit.due_date import chance_on_time, independent_times
 from fullkit.models.kit.maximum import Maximum
-from fullkit.models.kit.problem import KitProblem
 from fullkit.models.kit.program import KitProgram
 from fullkit.models.order_timing.problem import OrderTiming
 from fullkit.models.order_timing.target import Target
-
-
-def independent_times(problem: KitProblem, lateness_costs: float) -> Floats:
-    """x_i = F_i⁻¹(1 − h_i / A), their (31): each part's best time if no other were ever late."""
-    risks = np.clip(problem.holding_costs / (lateness_costs or 1), 1e-14, 1 - 1e-14)
-    times = [lead_time.isf(risk) for lead_time, risk in zip(problem.lead_times, risks, strict=True)]
-    return np.maximum(np.array(times, dtype=float), 0.0)
 
 
 class OrderTimingProgram(KitProgram):

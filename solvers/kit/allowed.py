@@ -35,6 +35,10 @@ class Allowed:
     def is_nonlinear(self) -> bool:
         return bool(self.nonlinear)
 
+    @property
+    def is_constrained(self) -> bool:
+        return bool(self._constrained)
+
     def constrains(self, variable: Any) -> bool:
         return id(variable) in self._constrained
 

@@ -1,0 +1,50 @@
+"""The 288 contract-assembly problems of Song, Yano and Lerssrisuriya (2000), section 5."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+from fullkit.models.contract_assembly.problem import ContractAssembly
+
+PART_COSTS = ((100, 100, 100, 100, 100), (100, 500, 100, 100, 100), (100, 500, 100, 100, 500))
+_A, _B, _C, _D = (9, 0.9), (4, 0.4), (28, 0.7), (6, 0.15)
+LEAD_TIMES = {  # their Table 1: negative binomial (r, p), in days
+    1: (_A,) * 5,
+    2: (_B,) * 5,
+    3: (_C,) * 5,
+    4: (_D,) * 5,
+    5: (_B, _B, _B, _D, _D),
+    6: (_A, _B, _C, _D, _D),
+}
+_DAILY_HOLDING_RATE = 0.2 / 365
+
+
+def problem(
+    part_costs: Sequence[float], vector: int, markup: float, assembly: float, penalty: float, salvage: float
+) -> ContractAssembly:
+    """`markup`, `assembly` and `salvage` are fractions of the unit cost, and `penalty` of the price."""
+    unit_cost = sum(part_costs) / (1 - assembly)
+    parts = [
+        {
+            "name": f"Part {number}",
+            "holding_cost": cost * _DAILY_HOLDING_RATE,
+            "lead_time": {"dist": "negative-binomial", "r": r, "p": p},
+        }
+        for number, (cost, (r, p)) in enumerate(zip(part_costs, LEAD_TIMES[vector], strict=True), 1)
+    ]
+    fields = {
+        "time_unit": "day",
+        "components": parts,
+        "demand": {"dist": "poisson", "mean": 60},
+        "price": markup * unit_cost,
+        "unit_cost": unit_cost,
+        "salvage_value": salvage * unit_cost,
+        "tardiness_cost": penalty * markup * unit_cost,
+    }
+    return ContractAssembly.model_validate(fields)
+
+
+def study() -> Iterator[ContractAssembly]:
+    factors = PART_COSTS, LEAD_TIMES, (1.5, 2.5), (0.1, 0.5), (0.01, 0.05), (0.4, 0.9)
+    return itertools.starmap(problem, itertools.product(*factors))

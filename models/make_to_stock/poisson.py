@@ -1,0 +1,58 @@
+"""A base stock against a Poisson number Q of open orders, in work that does not grow with either.
+
+The incomplete gamma function carries these over to fractional stocks, for a solver's relaxations.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import special
+
+from fullkit.models.arrays import Floats
+
+_FAR = 4.0  # standard deviations, beyond which SciPy's series stops short for a large mean
+
+
+def chance_exactly(stock: float, mean: float) -> float:
+    """P(Q = stock)."""
+    if mean <= 0 or stock < 0:
+        return float(stock == 0)
+    if stock < 100:
+        return math.exp(stock * math.log(mean) - mean - math.lgamma(stock + 1))
+    ratio, stirling = (mean - stock) / stock, 1 / (12 * stock) - 1 / (360 * stock**3)
+    log_ratio = math.log1p(ratio) if ratio > -0.5 else math.log(mean / stock)
+    return math.exp(stock * (log_ratio - ratio) - stirling) / math.sqrt(2 * math.pi * stock)
+
+
+def chance_short(stock: float, mean: float) -> float:
+    """P(Q >= stock): the chance that a demand finds no stock, and the slope of `backorders` in the mean."""
+    if stock <= 0 or mean <= 0:
+        return float(stock <= 0)
+    if mean < 1e4 or stock < mean + _FAR * math.sqrt(mean):
+        return float(special.gammainc(stock, mean))
+    first = chance_exactly(stock, mean)
+    terms = math.ceil(40 / math.log(stock / mean)) if first else 0
+    return first * (1 + float(np.cumprod(mean / (stock + 1 + np.arange(terms))).sum()))
+
+
+def backorders(stock: float, mean: float) -> float:
+    """E[(Q − stock)+]."""
+    return max((mean - stock) * chance_short(stock + 1, mean) + mean * chance_exactly(stock, mean), 0.0)
+
+
+def best_stock(mean: float, shortage_chance: float) -> int:
+    """The least stock with P(Q > stock) <= `shortage_chance`: Gallien and Wein's Proposition 1."""
+    if shortage_chance >= 1:
+        return 0
+    low, high = -1, math.ceil(mean + 12 * math.sqrt(max(mean, 0)) + 60)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if chance_short(middle + 1, mean) <= shortage_chance else (middle, high)
+    return high
+
+
+def means_short(stock: float, chances: Floats) -> list[float]:
+    """The means at which `chance_short` takes each of these values."""
+    return list(special.gammaincinv(stock, chances).tolist())

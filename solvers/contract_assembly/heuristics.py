@@ -1,0 +1,44 @@
+"""The four heuristics of the paper's section 4."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from fullkit.models.contract_assembly.problem import ContractAssembly
+from fullkit.models.kit.due_date import timing
+from fullkit.solvers.contract_assembly.order import Order, declined
+from fullkit.solvers.kind import Solution
+from fullkit.solvers.run import Run
+
+
+def descent(problem: ContractAssembly, model: Any, run: Run) -> Solution:
+    order = Order(model, run)
+    order.descend()
+    return order.solution(None, "Neither the times nor the quantity can be improved alone.")
+
+
+def newsvendor(problem: ContractAssembly, model: Any, run: Run) -> Solution:
+    return _timed(Order(model, run), problem.best_quantity(0), "The newsvendor's quantity, at its best times.")
+
+
+def mean_demand(problem: ContractAssembly, model: Any, run: Run) -> Solution:
+    return _timed(Order(model, run), problem.demand.mean, "The mean demand, at its best times.")
+
+
+def _timed(order: Order, wish: float, message: str) -> Solution:
+    quantity = order.nearest(wish)
+    if quantity > 0:
+        order.settle(quantity)
+    return order.solution(None, message, may_decline=False)
+
+
+def mean_lead_time(problem: ContractAssembly, model: None, run: Run) -> Solution:
+    times = problem.rounded(problem.mean_lead_times)
+    quantity = problem.best_quantity(timing(problem, times).holding)
+    if quantity == 0:
+        return declined("At the mean lead times no unit pays for itself, so the order is declined.")
+    policy = {
+        "planned_lead_time": problem.by_name(times),
+        "order_quantity": round(quantity) if problem.demand.is_whole else quantity,
+    }
+    return Solution(policy, message="Each part is ordered its mean lead time ahead.")

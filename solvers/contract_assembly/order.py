@@ -1,0 +1,99 @@
+"""One solve of an order's model: its times at a given quantity, its quantity at given times, or declining."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fullkit.models.contract_assembly.program import ContractProgram
+from fullkit.models.kit.program import values_of
+from fullkit.solvers.kind import Solution
+from fullkit.solvers.kit.allowed import confined, held
+from fullkit.solvers.kit.due_date import prepare
+from fullkit.solvers.kit.search import Search
+from fullkit.solvers.run import Run
+
+_MOST_ROUNDS = 30
+
+
+def declined(message: str) -> Solution:
+    return Solution({"planned_lead_time": {}, "order_quantity": 0}, message=message)
+
+
+class Order:
+    """`settled` holds a bound on the cost at each quantity whose times have been optimised."""
+
+    def __init__(self, model: Any, run: Run) -> None:
+        self.model, self.run, self.quantity = model, run, model.order_quantity
+        self.program: ContractProgram = model._program
+        self.problem = self.program.problem
+        self.allowance = prepare(model, run, self.program.lateness_cost)
+        self.search = Search(model, run, tolerance=4e-7)
+        self.allowed = self.search.allowed
+        self.settled: dict[float, float] = {}
+        self.may_decline = self.nearest(0.0) == 0
+        self._declining = self.allowed.point()
+
+    def nearest(self, wish: float) -> float:
+        """The allowed quantity nearest to `wish`."""
+        self.allowed.approach([self.quantity], np.array([wish]), self.run)
+        return float(self.quantity.value)
+
+    def weigh(self, weight: float, tilt: float = 0.0, offset: float = 0.0) -> None:
+        block = self.model.linear
+        block.weight, block.tilt, block.offset = weight, tilt, offset
+
+    def settle(self, quantity: float) -> float:
+        """Find the best times for a quantity, and return a bound on their cost."""
+        if quantity not in self.settled:
+            self.run.progress(f"Timing an order of {quantity:,.6g}")
+            if self.search.best is not None:
+                self.allowed.move_to(self.search.best.point)
+            self.weigh(quantity, offset=self.problem.trading_cost(quantity))
+            with confined(self.quantity, quantity, quantity):
+                self.settled[quantity] = self.search.settle()
+        return self.settled[quantity]
+
+    def holding_per_unit(self) -> float:
+        times = values_of(self.search.times)
+        return self.program.holding_per_unit(times, self.program.maximum.at(-times).mean)
+
+    def respond(self) -> float:
+        """Move to the best allowed quantity for the model's present times, and return it."""
+        with held(self.search.times):
+            quantity = self.nearest(self.problem.best_quantity(self.holding_per_unit()))
+        if quantity > 0:
+            self.search.offer()
+        return quantity
+
+    def descend(self) -> None:
+        """The paper's descent: from the newsvendor's quantity, optimise times and quantity in turn."""
+        quantity, close = self.nearest(self.problem.best_quantity(0)), 1e-6 * self.program.typical_quantity
+        for _ in range(_MOST_ROUNDS):
+            if quantity == 0 or any(abs(quantity - done) <= close for done in self.settled):
+                break
+            self.settle(quantity)
+            if self.search.best is None or self.search.exhausted:
+                break
+            self.allowed.move_to(self.search.best.point)
+            quantity = self.respond()
+
+    def solution(self, bound: float | None, message: str = "", may_decline: bool = True) -> Solution:
+        """The best plan, or declining if that is better. `message` stands where there is no bound."""
+        best = self.search.best
+        if self.may_decline and (best is None or (may_decline and best.cost >= 0)):
+            self.allowed.move_to(self._declining)
+            if bound is not None and bound >= -1e-9 * self.program.size:
+                proved = declined("Declining is optimal: every quantity and timing allowed loses money.")
+                return replace(proved, status="optimal", lower_bound=0.0)
+            found = declined("This method found no plan that makes money, so the order is declined.")
+            return replace(found, lower_bound=bound if bound is not None and math.isfinite(bound) else None)
+        policy = None
+        if best is not None:
+            quantity = round(best.levels[0]) if self.quantity.is_integer() else float(best.levels[0])
+            policy = {"planned_lead_time": self.problem.by_name(best.times), "order_quantity": quantity}
+        solution = self.search.solution(policy, bound)
+        return replace(solution, message=message) if message and policy else solution

@@ -1,0 +1,150 @@
+"""The best plan under first-come assembly, on a sampled history."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fullkit.models.arrays import Floats
+from fullkit.models.kit.program import set_values, values_of
+from fullkit.models.make_to_stock.sample_program import History, SampleCost, SampleProgram
+from fullkit.solvers import restrictions
+from fullkit.solvers.backends import Outcome
+from fullkit.solvers.kind import Solution
+from fullkit.solvers.kit.allowed import Allowed, confined
+from fullkit.solvers.kit.steps import TUNING
+from fullkit.solvers.make_to_stock import synchronized
+from fullkit.solvers.run import Run
+
+_ROUGH, _FINE = 0.15, 0.04  # softness
+_TUNING = {**TUNING, "ipopt": {**TUNING["ipopt"], "tol": 1e-5, "acceptable_tol": 1e-4, "max_iter": 60}}
+_ENOUGH_SHORTAGES = 30
+
+
+def optimise(model: Any, run: Run) -> Solution:
+    if not isinstance(model._program, SampleProgram):
+        exact = synchronized.optimise(model, run)
+        if exact.policy is None:
+            return exact
+        return replace(exact, status="feasible", message="No kits can mix here, so this is the synchronized plan.")
+    return _Sampled(model, run).solve()
+
+
+class _Sampled:
+    def __init__(self, model: Any, run: Run) -> None:
+        self._model, self._run, self._stock = model, run, model.base_stock
+        self._program: SampleProgram = model._program
+        self._times, self._allowed = self._program.times(model), Allowed(model)
+        self._policy = [*self._times, self._stock]
+        self._low, self._high = (float(limit[0]) for limit in self._allowed.limits([self._stock]))
+        run.progress("Sampling a history")
+        self._history = History(self._program.problem, run.rng("history"))
+        self._tried: set[int] = set()
+        self._cost, self._best = math.inf, self._allowed.point()
+        self._duals: dict[str, float] = {}
+        self._failure: Outcome | None = None
+
+    def solve(self) -> Solution:
+        problem = self._program.problem
+        self._allowed.move_to(self._best)
+        for softness in (_ROUGH, _FINE):
+            self._descend(softness)
+        relaxed, stock = self._allowed.point(), float(self._stock.value)
+        if self._allowed.approach([self._stock], np.array([stock]), self._run):
+            self._settle(round(self._stock.value), relaxed)
+        for whole in (math.floor(stock + 1e-6), math.ceil(stock - 1e-6)) * (self._cost == math.inf):
+            self._settle(whole, relaxed)
+        self._climb()
+        if self._cost == math.inf:
+            unfound = Outcome("the search", "error", False, "none of the plans tried was allowed")
+            return restrictions.no_solution(self._model, self._failure or unfound, self._run)
+        if problem.whole_periods:
+            self._move_whole_periods()
+        if self._history.independent_kits * problem.shortage_chance < _ENOUGH_SHORTAGES:
+            self._run.warn("The sampled history holds few shortages, so a cheaper plan may exist. The cost is sound.")
+        self._allowed.move_to(self._best)
+        policy = {"base_stock": round(self._stock.value), "postponement": problem.by_name(values_of(self._times))}
+        estimate = {"cost": self._cost, "service": {"fill_rate": np.mean(self._sample().lateness(values_of(self._policy)) <= 0)}}
+        message = "The best plan for a sampled history, scored on fresh random numbers."
+        return Solution(policy, message=message, method_estimate=estimate, duals=self._duals)
+
+    def _sample(self, softness: float = _FINE) -> SampleCost:
+        return SampleCost(self._program, self._history, self._stock.value, softness)
+
+    def _descend(self, softness: float) -> Outcome:
+        cost, start = self._sample(softness), self._allowed.point()
+        self._program.add_sample(self._model, lambda: cost)
+        outcome = self._run.solve(self._model, relax_integers=True, tuning=_TUNING)
+        if not outcome.usable:
+            self._failure = outcome
+            self._allowed.move_to(start)
+        return outcome
+
+    def _settle(self, stock: int, start: Floats) -> None:
+        if stock in self._tried or not self._low <= stock <= self._high:
+            return
+        self._tried.add(stock)
+        self._run.progress(f"Base stock {stock:,}")
+        self._allowed.move_to(start)
+        moved = values_of(self._times) + (stock - self._stock.value) / self._program.rate
+        set_values(self._times, np.clip(moved, *self._allowed.limits(self._times)))
+        with confined(self._stock, stock, stock):
+            outcome = self._descend(_FINE)
+            wish = values_of(self._times)
+            if self._allowed.approach(self._times, wish, self._run) and self._offer():
+                priced = {constraint.name for constraint in restrictions.added_constraints(self._model)}
+                self._duals = {name: price for name, price in outcome.duals.items() if name in priced}
+        if self._program.problem.whole_periods:
+            self._round(wish)
+
+    def _climb(self) -> None:
+        """The relaxed base stock rests on an approximation, so try its neighbours while that helps."""
+        for direction in (-1, 1):
+            before = math.inf
+            while self._cost < before and not self._run.expired:
+                before = self._cost
+                self._allowed.move_to(self._best)
+                step = max(round(math.sqrt(self._stock.value) / 10), 1)
+                self._settle(round(self._stock.value) + direction * step, self._best)
+
+    def _offer(self, cost: SampleCost | None = None) -> bool:
+        value = (cost or self._sample()).sharp(values_of(self._policy))
+        better = value < self._cost and self._allowed.holds()
+        if better:
+            self._cost, self._best = value, self._allowed.point()
+        return better
+
+    def _offer_whole(self, times: Floats, cost: SampleCost) -> bool:
+        """Whole postponements, with the base stock that suits them."""
+        low, high = self._allowed.limits(self._times)
+        if np.any((times < low) | (times > high)):
+            return False
+        set_values(self._times, times)
+        margin = np.quantile(cost.lateness(values_of(self._policy)), 1 - self._program.problem.shortage_chance)
+        now, better = self._stock.value, False
+        wish = now + self._program.rate * float(margin)
+        for stock in dict.fromkeys((now, math.floor(wish), math.ceil(wish))):
+            set_values([self._stock], np.clip([stock], math.ceil(self._low), np.floor(self._high)))
+            better |= self._offer(cost)
+        return better
+
+    def _round(self, times: Floats) -> None:
+        """Round up in order of the fractions, which keeps parts that belong together in step."""
+        cost, fractions = self._sample(), times - np.floor(times)
+        for threshold in np.unique(np.quantile(fractions, np.linspace(0, 1, 25), method="nearest")):
+            self._offer_whole(np.floor(times) + (fractions > threshold), cost)
+
+    def _move_whole_periods(self) -> None:
+        improved = True
+        while improved:
+            self._allowed.move_to(self._best)
+            cost, improved = self._sample(), False
+            for part in range(len(self._times)):
+                for change in (-1, 1) * (not self._run.expired):
+                    self._allowed.move_to(self._best)
+                    times = values_of(self._times)
+                    times[part] += change
+                    improved |= self._offer_whole(times, cost)

@@ -1,0 +1,69 @@
+"""The `make-to-stock` kind."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from fullkit.models.make_to_stock import scoring, simulation, snapshots
+from fullkit.models.make_to_stock.problem import MakeToStock
+from fullkit.models.make_to_stock.program import StockProgram
+from fullkit.models.make_to_stock.sample_program import SampleProgram
+from fullkit.models.outcome import Check, Evaluation, Policy
+from fullkit.models.policy import amount, read_each, read_one, whole_amount
+from fullkit.solvers.kind import Kind, Method, PolicyField, Solution
+from fullkit.solvers.make_to_stock import display, fcfs, methods, synchronized
+from fullkit.solvers.presentation import Chart, Summary
+from fullkit.solvers.result import Result
+from fullkit.solvers.run import Run
+
+
+def _build(problem: MakeToStock) -> Any:
+    program = (SampleProgram if problem.mixes_kits else StockProgram)(problem)
+    return program.finish(program.start())
+
+
+def _optimal(problem: MakeToStock, model: Any, run: Run) -> Solution:
+    return (fcfs if problem.assembly == "fcfs" else synchronized).optimise(model, run)
+
+
+class MakeToStockKind(Kind[MakeToStock]):
+    name = "make-to-stock"
+    problem_class = MakeToStock
+    policy_fields = (PolicyField("base_stock"), PolicyField("postponement", "component"))
+    methods = (
+        Method("optimal", "the optimum; proved where assembly is synchronized", _optimal, _build),
+        Method("decomposition", "postponements, then base stock", methods.decomposition, methods.build_decomposition),
+        Method("gumbel", "the paper's closed form", methods.by_gumbel),
+        Method("gumbel-exact", "the optimum for Gumbel lead times", methods.gumbel_exact, methods.build_gumbel_exact),
+        Method("cmt2", "the decomposition on fitted CMT2 lead times", methods.by_cmt2, methods.build_cmt2),
+        Method("deterministic", "as if every lead time were its mean", methods.deterministic),
+        Method("independent", "each part as if it were sold alone", methods.independent),
+    )
+
+    def read_policy(self, problem: MakeToStock, policy: Mapping[str, Any]) -> Policy:
+        return {
+            "base_stock": read_one(policy, "base_stock", whole_amount),
+            "postponement": read_each(policy, "postponement", problem.names, amount),
+        }
+
+    def evaluate(self, problem: MakeToStock, policy: Policy, run: Run) -> Evaluation:
+        stock, delays = policy["base_stock"], problem.in_order(policy["postponement"])
+        if problem.mixes_kits:
+            kits = snapshots.open_kits(problem, stock, delays, run.rng("evaluate"))
+        else:
+            kits = scoring.synchronized(problem, stock, delays)
+        return scoring.evaluation(problem, stock, delays, kits)
+
+    def check(self, problem: MakeToStock, policy: Policy, run: Run) -> Check:
+        stock, delays = policy["base_stock"], problem.in_order(policy["postponement"])
+        return simulation.simulate(problem, stock, delays, run.rng("check"), run.progress)
+
+    def summary(self, problem: MakeToStock, result: Result) -> Summary:
+        return display.summary(problem, result)
+
+    def charts(self, problem: MakeToStock, result: Result) -> list[Chart]:
+        return display.charts(problem, result)
+
+
+KIND = MakeToStockKind()
