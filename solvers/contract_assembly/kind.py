@@ -15,9 +15,11 @@ from fullkit.models.policy import amount, read_each, read_one
 from fullkit.solvers.contract_assembly import heuristics, optimal, parametric
 from fullkit.solvers.kind import Kind, Method, PolicyField
 from fullkit.solvers.kit import display
+from fullkit.solvers.kit.savings import due_date_savings
 from fullkit.solvers.presentation import Chart, Curve, Summary, figure, percent
 from fullkit.solvers.result import Result
 from fullkit.solvers.run import Run
+from fullkit.solvers.savings import Saving
 
 _ASSUMPTIONS = (
     display.INDEPENDENT,
@@ -89,6 +91,13 @@ class ContractAssemblyKind(Kind[ContractAssembly]):
             axes = f"Expected tardiness ({display.unit_of(problem)})", "Holding cost of one product"
             charts.append(Curve("Holding cost against tardiness", *axes, late, {"Frontier": held}, chosen))
         return charts
+
+    def savings(self, problem: ContractAssembly, policy: Policy, run: Run) -> list[Saving]:
+        if policy["order_quantity"] == 0:
+            run.warn("The order is declined, so its lead times cost nothing. A sweep shows when it would pay.")
+            return []
+        planned, holding = problem.in_order(policy["planned_lead_time"]), problem.holding_costs
+        return due_date_savings(problem, planned, policy["order_quantity"] * holding, problem.delay_cost)
 
 
 def _cost_curve(problem: ContractAssembly, result: Result, quantity: float) -> Curve:

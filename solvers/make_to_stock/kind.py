@@ -12,10 +12,12 @@ from fullkit.models.make_to_stock.sample_program import SampleProgram
 from fullkit.models.outcome import Check, Evaluation, Policy
 from fullkit.models.policy import amount, read_each, read_one, whole_amount
 from fullkit.solvers.kind import Kind, Method, PolicyField, Solution
+from fullkit.solvers.kit.savings import base_stock_savings
 from fullkit.solvers.make_to_stock import display, fcfs, methods, synchronized
 from fullkit.solvers.presentation import Chart, Summary
 from fullkit.solvers.result import Result
 from fullkit.solvers.run import Run
+from fullkit.solvers.savings import Saving
 
 
 def _build(problem: MakeToStock) -> Any:
@@ -64,6 +66,10 @@ class MakeToStockKind(Kind[MakeToStock]):
 
     def charts(self, problem: MakeToStock, result: Result) -> list[Chart]:
         return display.charts(problem, result)
+
+    def savings(self, problem: MakeToStock, policy: Policy, run: Run) -> list[Saving]:
+        delays = problem.in_order(policy["postponement"])
+        return base_stock_savings(problem, delays, problem.demand_rate, problem.backorder_cost)
 
 
 KIND = MakeToStockKind()
