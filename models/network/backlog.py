@@ -36,7 +36,7 @@ def order_counts(rate: float, times: Floats, chances: Floats) -> Floats:
 
 
 class Shelf:
-    """A stage's base stock and its orders. `sizes[seller, n]` is the chance that one is that seller's, for n."""
+    """A stage's base stock and orders. `sizes[seller, n]` is the chance that one is that seller's, for n."""
 
     def __init__(self, stream: OrderStream, stock: int) -> None:
         self.stock, self.rate = stock, stream.total_rate
@@ -88,7 +88,9 @@ class Backlog:
     def units(self, seller: int | None = None) -> float:
         """The mean number of units, or of those that are for one seller's customers."""
         rests = self.chance.sum(axis=2) @ np.arange(self.chance.shape[1])
-        each = rests + self.shelf.mean_sizes * (self.chance.sum(axis=(0, 1)) @ np.arange(self.chance.shape[2]))
+        each = rests + self.shelf.mean_sizes * (
+            self.chance.sum(axis=(0, 1)) @ np.arange(self.chance.shape[2])
+        )
         return float(each.sum() if seller is None else each[self.shelf.sellers == seller].sum())
 
     def total_age(self) -> float:
@@ -127,7 +129,7 @@ class Backlog:
         return Backlog(shelf, _trimmed(remains))
 
     def owed_to(self, customer: Shelf, quantity: int) -> tuple[Backlog, float]:
-        """A customer's part, in its own units; and the mean parts that wait there for the rest of their set."""
+        """A customer's part, in its own units; and the mean parts waiting there for the rest of a set."""
         rows = np.searchsorted(self.shelf.sellers, customer.sellers)
         theirs = self.chance[rows, 1 : customer.largest * quantity + 1]
         waiting = float(theirs.sum(axis=(0, 2)) @ (-np.arange(1, theirs.shape[1] + 1) % quantity))

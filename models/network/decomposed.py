@@ -33,7 +33,11 @@ def decomposes(layout: Layout) -> bool:
         return False
     (usual, extra, orders, work), total = np.zeros((4, layout.size + 1)), 0.0
     for stage in range(layout.size):
-        stream, supplier, times = OrderStream.at(layout, stage), _supplier(layout, stage), _times(layout, stage)
+        stream, supplier, times = (
+            OrderStream.at(layout, stage),
+            _supplier(layout, stage),
+            _times(layout, stage),
+        )
         usual[stage] = usual[supplier] + sum(max(time.mean, 0.0) for time in times)
         tails = [float(time.isf(RAREST)) - max(time.mean, 0.0) for time in times]
         extra[stage] = np.linalg.norm([extra[supplier], *tails])
@@ -43,7 +47,9 @@ def decomposes(layout: Layout) -> bool:
             return False
         own = _STAGE_WORK + count * largest**2 * (count + sellers) + 20 * count * (orders[supplier] + count)
         work[stage] = work[supplier] + own
-        total += own + (layout.sales_mean[stage] > 0) * (3 * work[stage] if layout.service_time[stage] else own)
+        total += own + (layout.sales_mean[stage] > 0) * (
+            3 * work[stage] if layout.service_time[stage] else own
+        )
     return bool(total <= MOST_WORK)
 
 

@@ -9,10 +9,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from fullkit.files.phrases import listed
 from fullkit.importers import Imported
 from fullkit.importers.stockpyl_file import Demand, Item, Settings, read_items
-from fullkit.models.errors import InputError, shown
+from fullkit.models.errors import InputError, listed, shown
 
 DEFAULT_FILL_RATE = 0.95
 _HIGHEST_FILL_RATE = 0.9999

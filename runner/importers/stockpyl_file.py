@@ -10,8 +10,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat, ValidationError, model_validator
 
 from fullkit.files.documents import read_document
-from fullkit.files.phrases import listed
-from fullkit.models.errors import InputError, shown, suggest
+from fullkit.models.errors import InputError, listed, shown, suggest
 
 _REMEDY = "Save the network with stockpyl.instances.save_instance."
 

@@ -10,11 +10,10 @@ from typing import Any
 from fullkit.files import limits
 from fullkit.files.cells import CellType
 from fullkit.files.conventions import UNSTATED
-from fullkit.files.phrases import listed
 from fullkit.files.tables import Table, scan_table
 from fullkit.files.workbook import is_workbook, sheet_names
 from fullkit.importers import Imported
-from fullkit.models.errors import InputError, shown
+from fullkit.models.errors import InputError, listed, shown
 
 HOLDING_RATE = 0.3 / 365
 MEAN_TOLERANCE = 0.05  # the data rounds its stated means and its probabilities

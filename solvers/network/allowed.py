@@ -71,7 +71,7 @@ def _broken(constraints: list[Any]) -> list[Any]:
 
 
 def _project(layout: Layout, model: Any, run: Run, wanted: dict[str, float], whole: bool) -> bool:
-    """The least weighted distance, by HiGHS. A nonlinear constraint enters by its tangents where it breaks."""
+    """The least weighted distance, by HiGHS. A nonlinear constraint enters by tangents where it breaks."""
     added = restrictions.added_constraints(model)
     linear = {id(constraint) for constraint in added if inspection.is_linear(constraint.body)}
     involved = inspection.variables_in(constraint.body for constraint in added)

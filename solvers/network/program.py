@@ -10,6 +10,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.layout import Layout
+from fullkit.models.network.moments.law import Law
 from fullkit.models.network.moments.program import law_of, load_state
 from fullkit.models.network.moments.state import State
 from fullkit.solvers import restrictions
@@ -19,7 +20,9 @@ from fullkit.solvers.run import Run
 
 __all__ = ["Relaxed", "idle_stock", "nearest_allowed", "solve_program"]
 
-_TUNING = {"ipopt": {"tol": 1e-6, "max_iter": 300}, "scipy": {"ftol": 1e-10, "maxiter": 300}}
+ITERATIONS = 600  # over all the starts
+# Every start is feasible, so a small barrier keeps the solver near it.
+_IPOPT = {"tol": 1e-6, "mu_strategy": "monotone", "mu_init": 1e-3, "bound_push": 1e-3}
 _MOST_NODES_FOR_SCIPY = 300  # SLSQP is dense, and takes minutes beyond this
 _MOST_NODES_RESTARTED = 300
 _SAFETY_FACTORS = (1.0, -1.0, 2.5)  # of the inner stages at each start: P has several local optima
@@ -27,7 +30,7 @@ _SAFETY_FACTORS = (1.0, -1.0, 2.5)  # of the inner stages at each start: P has s
 
 @dataclass(frozen=True)
 class Relaxed:
-    """Unless `solved`, `stock` is only the best start, and may miss the program's own requirements."""
+    """Unless `solved`, `stock` is only the best point met, and may miss the program's own requirements."""
 
     stock: Floats
     solved: bool
@@ -35,42 +38,71 @@ class Relaxed:
     message: str
     outcome: Outcome | None = None
 
+    @property
+    def infeasible(self) -> bool:
+        """As far as a local solver can tell."""
+        return self.outcome is not None and self.outcome.stop == "infeasible"
 
-def solve_program(layout: Layout, model: Any, run: Run, seconds: float = math.inf) -> Relaxed:
-    """The best of a few local solves, which is left in the model."""
+
+def solve_program(
+    layout: Layout, model: Any, run: Run, seconds: float = math.inf, iterations: int = ITERATIONS
+) -> Relaxed:
+    """The best of a few local solves, which is left in the model.
+
+    A limit on `iterations` gives the same answer on every machine, which one on `seconds` does not.
+    """
     law, (low, high) = law_of(model), stock_limits(layout, model)
     if seconds < run.remaining:
         run = replace(run, time_limit=run.elapsed + seconds)
-
-    def start(factor: float) -> State:
-        def wanted(*stages: Any) -> Floats:
-            demand, variance = law.lead_demand(*stages)
-            return np.asarray(demand + factor * np.sqrt(variance))
-
-        return State.settled(law, wanted, low, high)
-
-    starts = sorted(map(start, _SAFETY_FACTORS), key=lambda state: state.rank)
-    nodes = law.circuit.node_count
-    tries: list[Relaxed] = []
-    if nodes > _MOST_NODES_FOR_SCIPY and run.solver is None and not ipopt.is_available():
-        run.warn("cyipopt is not installed, and program P is too large here for SciPy, so it was not solved.")
+    starts = sorted(
+        (_start(law, factor, low, high) for factor in _SAFETY_FACTORS), key=lambda state: state.rank
+    )
+    if starts[0].rank[0]:  # a limit on some stage's stock calls for more at its suppliers
+        starts.insert(0, State.settled(law, lambda *start: law.ample(*start, sds=4.0), low, high))
+    tries = _local_solves(model, starts, run, iterations)
+    if solved := [relaxed for relaxed in tries if relaxed.solved]:
+        best = min(solved, key=lambda relaxed: State.at(law, relaxed.stock).cost)
     else:
-        for state in starts:
-            load_state(model, state)
-            outcome = run.solve(model, relax_integers=True, tuning=_TUNING)
-            solved = outcome.usable and outcome.stop == "converged"
-            tries.append(Relaxed(stock_in(layout, model), solved, outcome.duals, outcome.message, outcome))
-            if run.expired or nodes > _MOST_NODES_RESTARTED:
-                break
-    solved_tries = [relaxed for relaxed in tries if relaxed.solved]
-    if solved_tries:
-        best = min(solved_tries, key=lambda relaxed: State.at(law, relaxed.stock).cost)
-    else:
-        ends = [State.settled(law, lambda at, *_, s=t.stock: s[at], low, high) for t in tries]
+        ends = [_with_inner_stock(law, relaxed.stock, low, high) for relaxed in tries]
         stock = min([*ends, *starts], key=lambda state: state.rank).stock
         allowed = nearest_allowed(layout, model, run, stock, whole=False)
-        last = tries[-1] if tries else Relaxed(stock, False, {}, "no solver could take it")
-        best = replace(last, stock=stock if allowed is None else allowed, duals={})
+        told = next((relaxed for relaxed in tries if relaxed.infeasible), tries[-1] if tries else None)
+        told = told or Relaxed(stock, False, {}, "cyipopt is not installed, and it is too large for SciPy")
+        best = replace(told, stock=stock if allowed is None else allowed, duals={})
     load_state(model, State.at(law, best.stock))
     own = {constraint.name for constraint in restrictions.added_constraints(model)}
     return replace(best, duals={name: price for name, price in best.duals.items() if name in own})
+
+
+def _start(law: Law, safety_factor: float, low: Floats, high: Floats) -> State:
+    def wanted(*stages: Any) -> Floats:
+        demand, variance = law.lead_demand(*stages)
+        return np.asarray(demand + safety_factor * np.sqrt(variance))
+
+    return State.settled(law, wanted, low, high)
+
+
+def _with_inner_stock(law: Law, stock: Floats, low: Floats, high: Floats) -> State:
+    return State.settled(law, lambda at, *_: stock[at], low, high)
+
+
+def _local_solves(model: Any, starts: list[State], run: Run, iterations: int) -> list[Relaxed]:
+    law = law_of(model)
+    nodes = law.circuit.node_count
+    if nodes > _MOST_NODES_FOR_SCIPY and run.solver is None and not ipopt.is_available():
+        run.warn("cyipopt is not installed, and program P is too large here for SciPy, so it was not solved.")
+        return []
+    tries = []
+    for state in starts:
+        load_state(model, state)
+        tuning = {
+            "ipopt": {**_IPOPT, "max_iter": iterations},
+            "scipy": {"ftol": 1e-10, "maxiter": iterations},
+        }
+        outcome = run.solve(model, relax_integers=True, tuning=tuning)
+        solved = outcome.usable and outcome.stop == "converged"
+        tries.append(Relaxed(stock_in(law.layout, model), solved, outcome.duals, outcome.message, outcome))
+        iterations -= outcome.iterations
+        if run.expired or iterations <= 0 or (solved and nodes > _MOST_NODES_RESTARTED):
+            break
+    return tries

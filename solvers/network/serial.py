@@ -77,5 +77,6 @@ def _within_limits(layout: Layout, stock: Ints) -> bool:
         return False
     measures = evaluate_decomposed(layout, stock)
     return bool(
-        np.all(measures.delay_mean <= layout.max_delay) and np.all(measures.delay_variance <= layout.max_delay_variance)
+        np.all(measures.delay_mean <= layout.max_delay)
+        and np.all(measures.delay_variance <= layout.max_delay_variance)
     )

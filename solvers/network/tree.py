@@ -55,7 +55,9 @@ def rooted(circuit: Circuit) -> list[Node]:
     stages = _stage_nodes(circuit)
     upstream: list[int] = []
     for stage in range(circuit.layout.size):
-        upstream.append(1 + sum(upstream[circuit.layout.supplier[arc]] for arc in circuit.layout.arcs_into(stage)))
+        upstream.append(
+            1 + sum(upstream[circuit.layout.supplier[arc]] for arc in circuit.layout.arcs_into(stage))
+        )
     order: list[Node] = []
     for stage in sorted(range(len(stages)), key=lambda stage: -upstream[stage]):
         if stages[stage].users or stages[stage].parent is not None:

@@ -13,7 +13,7 @@ from fullkit.models.network.moments.law import Law
 from fullkit.models.network.moments.state import State
 from fullkit.models.network.problem import Network
 from fullkit.solvers.kind import Method, Solution
-from fullkit.solvers.network.belief import method_estimate
+from fullkit.solvers.network.belief import believed, beyond_limits
 from fullkit.solvers.network.tree import loop_in, rooted
 from fullkit.solvers.network.tree_pass import TreePass
 from fullkit.solvers.run import Run
@@ -31,7 +31,7 @@ class _OutOfTime(Exception):
 
 
 def improving_states(law: Law, tick: Callable[[], None] = lambda: None) -> Iterator[State]:
-    """Ever better plans. The first pass spans each stage's whole range, and later ones close in on the best."""
+    """Ever better plans. The first pass spans each stage's whole range; later ones close in on the best."""
     layout, nodes = law.layout, rooted(law.circuit)
     low, high = layout.min_stock, layout.max_stock
     best = State.settled(law, law.ample, low, high)
@@ -42,7 +42,7 @@ def improving_states(law: Law, tick: Callable[[], None] = lambda: None) -> Itera
     step = (top - low) / (_FIRST_LEVELS - 1)
     finest = np.ones(layout.size) if law.whole_units else _FINEST * (top - low)
     grid: Floats = low[:, None] + step[:, None] * np.arange(_FIRST_LEVELS)
-    for _ in range(_MOST_PASSES):
+    for number in range(_MOST_PASSES):
         grid = np.clip(np.round(grid) if law.whole_units else grid, low[:, None], high[:, None])
         levels = [np.union1d(row, stock) for row, stock in zip(grid, best.stock, strict=True)]
         stock = TreePass(law, levels, cells, tick).best_stock(nodes)
@@ -53,7 +53,7 @@ def improving_states(law: Law, tick: Callable[[], None] = lambda: None) -> Itera
             yield best
         if np.all(step <= finest) and not gained:
             return
-        step = np.maximum(step / _NARROWING if _ else step / 2, finest)
+        step = np.maximum(step / (_NARROWING if number else 2), finest)
         grid = best.stock[:, None] + step[:, None] * (np.arange(_LATER_LEVELS) - _LATER_LEVELS // 2)
 
 
@@ -62,17 +62,19 @@ def _solve(problem: Network, _model: None, run: Run) -> Solution:
         if run.expired:
             raise _OutOfTime
 
+    layout = problem.layout
+    if refusal := beyond_limits(layout, layout.min_stock, layout.max_stock, run):
+        return refusal
     states: list[State] = []
     message = "The least cost under the two-moment approximation, by dynamic programming."
     try:
-        for state in improving_states(law_for(problem.layout), tick):
+        for state in improving_states(law_for(layout), tick):
             states.append(state)
             run.progress(f"Dynamic programming: estimated cost {state.cost:.6g}")
     except _OutOfTime:
         message = "The time limit stopped the dynamic program, so this is the best plan that it had found."
         run.warn(message)
-    best = states[-1]
-    return Solution(problem.layout.policy(best.stock), message=message, method_estimate=method_estimate(best))
+    return believed(states[-1], run, message)
 
 
 def _refusal(problem: Network) -> str | None:
@@ -87,4 +89,6 @@ def _refusal(problem: Network) -> str | None:
     return None
 
 
-TREE_DP = Method("tree-dp", "Zhao's approximation by dynamic programming, on a tree", _solve, refusal=_refusal)
+TREE_DP = Method(
+    "tree-dp", "Zhao's approximation by dynamic programming, on a tree", _solve, refusal=_refusal
+)

@@ -103,12 +103,16 @@ class TreePass:
         stock = least[:, None] if layout.is_end[stage] else np.maximum(self._levels[stage], least[:, None])
         mean, variance = start.mean[:, None], start.variance[:, None]
         delay, spread = law.delay(stages[:1], stock, mean, variance)
-        cost = law.stage_cost(stages[:1], stock, mean, delay) + np.where(possible, start.cost, np.inf)[:, None]
+        cost = (
+            law.stage_cost(stages[:1], stock, mean, delay) + np.where(possible, start.cost, np.inf)[:, None]
+        )
         return Delays(delay, spread + law.blur**2, cost, stock, np.zeros(stock.shape, dtype=int))
 
     def _joined(self, near: Input, given: Delays, far: Input, offered: Delays) -> Delays:
         first, second = given.mean[:, None] + near.mean, offered.mean + far.mean
-        mean, variance = later_of(first, given.variance[:, None] + near.variance, second, offered.variance + far.variance)
+        mean, variance = later_of(
+            first, given.variance[:, None] + near.variance, second, offered.variance + far.variance
+        )
         cost = given.cost[:, None] + offered.cost + near.price * (mean - first) + far.price * (mean - second)
         origin = np.broadcast_to(np.arange(len(second)), mean.shape)
         return Delays(mean, np.maximum(variance, 0.0) + self._law.blur**2, cost, np.zeros(mean.shape), origin)

@@ -2,30 +2,41 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from fullkit.models.network.moments.estimate import law_for
 from fullkit.models.network.moments.program import build_program
-from fullkit.models.network.moments.state import State
 from fullkit.models.network.problem import Network
 from fullkit.solvers import restrictions
 from fullkit.solvers.kind import Method, Solution
-from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_limits
-from fullkit.solvers.network.belief import method_estimate
+from fullkit.solvers.network.allowed import idle_stock, stock_limits
+from fullkit.solvers.network.belief import believed, beyond_limits, unmet
 from fullkit.solvers.network.program import solve_program
+from fullkit.solvers.network.settling import settle
 from fullkit.solvers.run import Run
 
 
 def _solve(problem: Network, model: Any, run: Run) -> Solution:
-    layout, law = problem.layout, law_for(problem.layout)
+    layout = problem.layout
+    if refusal := beyond_limits(layout, *stock_limits(layout, model), run):
+        return refusal
     relaxed = solve_program(layout, model, run)
-    settled = State.settled(law, lambda at, *_: relaxed.stock[at], *stock_limits(layout, model))
-    stock = nearest_allowed(layout, model, run, settled.stock)
-    if stock is None:
+    state = settle(law_for(layout), model, relaxed.stock, run)
+    if state is None:
         return restrictions.infeasible(restrictions.restriction_names(model))
-    idle = idle_stock(layout, model)
-    estimate = method_estimate(State.at(law, stock), idle)
-    return Solution(layout.policy(stock, idle), method_estimate=estimate, duals=relaxed.duals)
+    if relaxed.infeasible and restrictions.added_constraints(model) and (short := unmet(state)):
+        needs = [f"the target or cap at stage {name}" for name in short]
+        refusal = restrictions.infeasible([*restrictions.restriction_names(model), *needs])
+        doubt = "That is by the two-moment approximation: if it is close, try the method refined."
+        return replace(refusal, message=f"{refusal.message} {doubt}")
+    message = "A local optimum of program P, under the two-moment approximation."
+    if not relaxed.solved:
+        message = (
+            f"Program P was not solved ({relaxed.message.rstrip('.')}); this is the best plan met on the way."
+        )
+        run.warn(message)
+    return replace(believed(state, run, message, idle_stock(layout, model)), duals=relaxed.duals)
 
 
 TWO_MOMENT = Method(

@@ -52,20 +52,23 @@ class Law(ABC):
         owed = layout.sales_mean[stage] * delay
         return np.asarray(layout.holding_cost[stage] * on_hand + layout.backorder_cost[stage] * owed)
 
-    def suffices(self, stage: Ints, stock: Floats, mean: Floats, variance: Floats) -> Bools:
-        """Whether the fill-rate target and the caps on delay are met."""
-        layout, met = self.layout, np.ones(len(stage), dtype=bool)
+    def shortfall(self, stage: Ints, stock: Floats, mean: Floats, variance: Floats) -> Floats:
+        """The fill rate below its target, plus the shares of the delay's two moments above their caps."""
+        layout, short = self.layout, np.zeros(len(stage))
         if (at := layout.fill_target[stage] > 0).any():
             late = self.late(stage[at], stock[at], mean[at], variance[at])
-            met[at] = late <= 1 - layout.fill_target[stage[at]]
+            short[at] = np.maximum(late - (1 - layout.fill_target[stage[at]]), 0.0)
         if (at := self.circuit.capped[stage]).any():
-            delay, spread = self.delay(stage[at], stock[at], mean[at], variance[at])
-            most, most_spread = self.circuit.caps[:, stage[at]]
-            met[at] &= (delay <= most) & (spread <= most_spread)
-        return met
+            moments = np.array(self.delay(stage[at], stock[at], mean[at], variance[at]))
+            over = np.maximum(moments - self.circuit.caps[:, stage[at]], 0.0)
+            short[at] += np.divide(over, moments, out=over, where=over > 0).sum(axis=0)
+        return short
+
+    def suffices(self, stage: Ints, stock: Floats, mean: Floats, variance: Floats) -> Bools:
+        return np.asarray(self.shortfall(stage, stock, mean, variance) == 0)
 
     def least_stock(self, stage: Ints, mean: Floats, variance: Floats, low: Floats, high: Floats) -> Floats:
-        """The least stock from `low` that suffices, or else `high`. At an end stage it is also the cheapest."""
+        """The least stock from `low` that suffices, or else `high`. At an end stage, the cheapest too."""
         priced = self.layout.is_end[stage] & (self.layout.backorder_cost[stage] > 0)
 
         def enough(at: Ints, stock: Floats) -> Bools:

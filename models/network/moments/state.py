@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from fullkit.models.arrays import Bools, Floats, Ints
+from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.measures import Measures
 from fullkit.models.network.moments.circuit import later_of
 from fullkit.models.network.moments.law import Law
+
+_SHORTFALL_STEP = 1e-4  # a smaller gain towards a target that is out of reach is not worth any stock
 
 # Gives some stages' base stocks from the mean and variance of their starts.
 StockRule = Callable[[Ints, Floats, Floats], Floats]
@@ -67,10 +71,10 @@ class State:
         nodes = self.law.circuit.start[stages]
         return self.mean[nodes], self.variance[nodes]
 
-    @property
-    def sufficient(self) -> Bools:
+    @cached_property
+    def shortfall(self) -> Floats:
         stages = np.arange(len(self.stock))
-        return self.law.suffices(stages, self.stock, *self.start(stages))
+        return self.law.shortfall(stages, self.stock, *self.start(stages))
 
     @property
     def cost(self) -> float:
@@ -82,8 +86,8 @@ class State:
 
     @property
     def rank(self) -> tuple[int, float]:
-        """Lower is better: first by the requirements that are missed, then by cost."""
-        return int((~self.sufficient).sum()), self.cost
+        """Lower is better: first by how far requirements are missed, then by cost."""
+        return math.ceil(self.shortfall.sum() / _SHORTFALL_STEP), self.cost
 
     def measures(self) -> Measures:
         law, circuit, layout = self.law, self.law.circuit, self.law.layout

@@ -1,0 +1,236 @@
+"""A plain event-by-event simulation of a network, against which the evaluators are tested.
+
+It shares no code with them. Goods move between shelves, and stocks are integrated over time, where the
+evaluators use a recursion and Little's law. Each run holds one draw of every time constant.
+"""
+
+import heapq
+import itertools
+import math
+from collections import defaultdict, deque
+from dataclasses import dataclass, field
+
+import networkx as nx
+import numpy as np
+
+CRUMB = 1e-9
+OUTSIDE = None  # stands for a stage's own customers, and for its outside suppliers
+
+
+@dataclass
+class Lot:
+    """What one customer's order, or one period's demand, asks of one stage; the stage then remakes it."""
+
+    stage: str
+    size: float
+    claims: list  # (the customer's lot or OUTSIDE, the amount, when it is asked for)
+    ordered_at: float
+    unserved: float
+    received: dict = field(default_factory=lambda: defaultdict(float))
+    started: float = 0.0
+
+
+class Run:
+    def __init__(self, problem, base_stock, times, horizon):
+        self.problem, self.times = problem, times
+        self.stages = {stage.name: stage for stage in problem.stages}
+        self.parts = {name: {} for name in self.stages}
+        for arc in problem.arcs:
+            self.parts[arc.customer][arc.supplier] = arc.quantity
+        graph = problem.graph
+        self.downstream_first = list(nx.topological_sort(graph))[::-1]
+        # A base-stock network forgets its start once the slowest path has been travelled.
+        made_by = {}
+        for name in reversed(self.downstream_first):
+            inputs = [made_by[part] + times[part, name] for part in self.parts[name]]
+            made_by[name] = max([*inputs, times[OUTSIDE, name]]) + times[name] + self.period(name)
+        longest_period = max(map(self.period, self.stages)) or 1
+        self.opens = longest_period * math.ceil(max(made_by.values()) / longest_period + 1)
+        self.closes, self.horizon = self.opens + horizon, horizon
+        self.now, self.events, self.tickets = 0.0, [], itertools.count()
+        self.free, self.queue = dict(base_stock), defaultdict(deque)
+        self.sums = defaultdict(float)
+        for name, stock in base_stock.items():
+            self.change(("on_hand", name), stock)
+
+    def period(self, name):
+        stage = self.stages[name]
+        default = 1 if self.problem.per_period and stage.has_customers else 0
+        return stage.review_period or self.problem.review_period or default
+
+    def next_review(self, name, time):
+        period = self.period(name)
+        return period * math.ceil(time / period - CRUMB) if period else time
+
+    def at(self, time, action, *arguments):
+        heapq.heappush(self.events, (time, next(self.tickets), action, arguments))
+
+    def change(self, level, amount):
+        """A level's time average gains the amount for what is left of the measured window."""
+        self.sums[level] += amount * max(self.closes - max(self.now, self.opens), 0) / self.horizon
+
+    def play(self, rng):
+        slots = defaultdict(dict)
+        for name, stage in self.stages.items():
+            for time, amount in self.sales(stage, rng):
+                slots[round(time, 9)][name] = amount
+        for time, sales in slots.items():
+            self.at(time, self.demand, sales)
+        while self.events:
+            self.now, _, action, arguments = heapq.heappop(self.events)
+            action(*arguments)
+        return self.sums
+
+    def sales(self, stage, rng):
+        if not stage.has_customers:
+            return []
+        if not self.problem.per_period:
+            count = rng.poisson(stage.demand_rate * self.closes)
+            sizes = stage.order_size.sample(rng, count)
+            return zip(rng.uniform(0, self.closes, count).tolist(), sizes.tolist(), strict=True)
+        period = self.period(stage.name)
+        ends = period * np.arange(1, round(self.closes / period) + 1)
+        mean, variance = (period * moment for moment in stage.sales_moments)
+        sizes = (
+            rng.gamma(mean**2 / variance, variance / mean, len(ends))
+            if variance
+            else np.full(len(ends), mean)
+        )
+        return zip(ends.tolist(), sizes.tolist(), strict=True)
+
+    def demand(self, sales):
+        """Stock is committed all the way up at once, though each stage asks only at its next review."""
+        claims = defaultdict(list)
+        for name, amount in sales.items():
+            if amount > CRUMB:
+                claims[name].append((OUTSIDE, amount, self.next_review(name, self.now)))
+        for name in filter(claims.get, self.downstream_first):
+            size = sum(amount for _, amount, _ in claims[name])
+            ordered_at = self.next_review(name, max(asked for *_, asked in claims[name]))
+            lot = Lot(name, size, claims[name], ordered_at, size)
+            for part, quantity in self.parts[name].items():
+                claims[part].append((lot, quantity * size, ordered_at))
+            for customer, amount, asked in lot.claims:
+                self.at(asked, self.ask, name, customer, amount)
+            self.at(ordered_at + self.times[OUTSIDE, name], self.receive, lot, OUTSIDE, size)
+            self.queue[name].append(lot)
+            self.commit(name)
+
+    def ask(self, name, customer, amount):
+        if customer is OUTSIDE:
+            self.change(("owed", name), amount)
+
+    def commit(self, name):
+        queue = self.queue[name]
+        while queue and self.free[name] > 0:
+            lot = queue[0]
+            taken = min(self.free[name], lot.unserved)
+            self.free[name] -= taken
+            lot.unserved -= taken
+            for customer, amount, asked in lot.claims:
+                self.at(max(self.now, asked), self.ship, name, customer, amount * taken / lot.size, asked)
+            if lot.unserved < CRUMB:
+                queue.popleft()
+
+    def ship(self, name, customer, amount, asked):
+        self.change(("on_hand", name), -amount)
+        delay = self.now - asked
+        if self.opens + CRUMB < asked <= self.closes + CRUMB:
+            for power in range(3):
+                self.sums["delay", power, name] += amount * delay**power
+            if customer is OUTSIDE:
+                self.sums["sold", name] += amount
+                self.sums["in_time", name] += amount * (delay <= self.stages[name].service_time + CRUMB)
+        if customer is OUTSIDE:
+            self.change(("owed", name), -amount)
+        else:
+            self.at(self.now + self.times[name, customer.stage], self.receive, customer, name, amount)
+
+    def receive(self, lot, source, amount):
+        name, parts = lot.stage, self.parts[lot.stage]
+        lot.received[source] += amount
+        if source is not OUTSIDE:
+            self.change(("waiting", source, name), amount)
+        kits = min([lot.received[OUTSIDE], *(lot.received[part] / parts[part] for part in parts)])
+        new = (kits if self.problem.per_period else math.floor(kits + CRUMB)) - lot.started
+        if new > 0:
+            lot.started += new
+            for part, quantity in parts.items():
+                self.change(("waiting", part, name), -quantity * new)
+            self.at(self.now + self.times[name], self.finish, name, new)
+
+    def finish(self, name, amount):
+        self.change(("on_hand", name), amount)
+        self.free[name] += amount
+        self.commit(name)
+
+
+def simulate(problem, base_stock, horizon, seed=0, batches=12, draws=1):
+    """{measure: (mean, standard error)}. A batch has `draws` runs, whose times form a Latin hypercube.
+
+    The measures are "cost", and (what, stage) or ("waiting", supplier, customer). `horizon` is the measured
+    length of one run, and should be a multiple of every review period.
+    """
+    rng = np.random.default_rng(seed)
+    times = {stage.name: stage.lead_time for stage in problem.stages}
+    times |= {(OUTSIDE, stage.name): stage.supply_time for stage in problem.stages}
+    times |= {(arc.supplier, arc.customer): arc.transit_time for arc in problem.arcs}
+    totals = []
+    for _ in range(batches):
+        drawn = {
+            key: np.maximum(time.ppf((rng.permutation(draws) + rng.random(draws)) / draws), 0).tolist()
+            for key, time in times.items()
+        }
+        totals.append(defaultdict(float))
+        for draw in range(draws):
+            run = Run(problem, base_stock, {key: values[draw] for key, values in drawn.items()}, horizon)
+            for key, value in run.play(rng).items():
+                totals[-1][key] += value / draws
+    rows = [_measures(problem, sums) for sums in totals]
+    columns = {key: np.array([row[key] for row in rows]) for key in rows[0]}
+    return {key: (values.mean(), values.std(ddof=1) / math.sqrt(batches)) for key, values in columns.items()}
+
+
+def _measures(problem, sums):
+    holding = _holding_costs(problem)
+    found = {"cost": 0.0}
+    for stage in problem.stages:
+        name = stage.name
+        units = sums["delay", 0, name] or 1
+        found["on_hand", name] = sums["on_hand", name]
+        found["customer_backorders", name] = sums["owed", name]
+        found["delay_mean", name] = sums["delay", 1, name] / units
+        found["delay_variance", name] = sums["delay", 2, name] / units - found["delay_mean", name] ** 2
+        found["fill_rate", name] = sums["in_time", name] / sums["sold", name] if sums["sold", name] else 1.0
+        found["cost"] += (
+            holding[name] * sums["on_hand", name] + (stage.backorder_cost or 0) * sums["owed", name]
+        )
+    for arc in problem.arcs:
+        key = "waiting", arc.supplier, arc.customer
+        found[key] = sums[key]
+        found["cost"] += holding[arc.supplier] * sums[key]
+    return found
+
+
+def _holding_costs(problem):
+    stages, costs = {stage.name: stage for stage in problem.stages}, {}
+    for name in nx.topological_sort(problem.graph):
+        costs[name] = stages[name].holding_cost
+        if costs[name] is None:
+            parts = sum(arc.quantity * costs[arc.supplier] for arc in problem.arcs if arc.customer == name)
+            costs[name] = parts + problem.holding_rate * stages[name].added_cost
+    return costs
+
+
+def disagreements(layout, measures, simulated, errors=5.0, slack=0.003):
+    """The measures that differ by more than so many standard errors, plus a share for rare events."""
+    claimed = {"cost": measures.cost(layout)}
+    for what in ("on_hand", "customer_backorders", "delay_mean", "delay_variance", "fill_rate"):
+        claimed |= {(what, name): getattr(measures, what)[k] for k, name in enumerate(layout.names)}
+    for supplier, customer, waiting in zip(layout.supplier, layout.customer, measures.waiting, strict=True):
+        claimed["waiting", layout.names[supplier], layout.names[customer]] = waiting
+    return {
+        key: (float(value), *map(float, simulated[key]))
+        for key, value in claimed.items()
+        if not abs(value - simulated[key][0]) <= errors * simulated[key][1] + slack * max(abs(value), 1)
+    }
