@@ -102,6 +102,11 @@ class Layout:
         """Which stages supply no other."""
         return np.bincount(self.supplier, minlength=self.size) == 0
 
+    @cached_property
+    def has_cap(self) -> Bools:
+        """Which stages have a limit on their delay or its variance."""
+        return np.asarray(np.isfinite(self.max_delay) | np.isfinite(self.max_delay_variance))
+
     def arcs_into(self, stage: int) -> range:
         return range(self.first_arc[stage], self.first_arc[stage + 1])
 

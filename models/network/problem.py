@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fullkit.models.errors import Fault, InputError, shown
+from fullkit.models.errors import Fault, InputError, listed, shown
 from fullkit.models.fields import NonNegative, Positive
 from fullkit.models.network import structure
 from fullkit.models.network.layout import Layout, lay_out
@@ -148,13 +148,6 @@ class Network(Problem):
             ],
         }
         return [note.format(listed(names)) for note, names in notes.items() if names]
-
-
-def listed(names: Sequence[str], most: int = 5) -> str:
-    """Names for a sentence, however many there are."""
-    if len(names) > most:
-        return f"{', '.join(names[:most])} and {len(names) - most:,} more"
-    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
 def _given(record: Stage | Arc | Network, *left_out: str) -> dict[str, Any]:

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
+from fullkit.models.errors import listed
 from fullkit.models.network.layout import Layout
-from fullkit.models.network.problem import listed
 from fullkit.models.network.simulation.measuring import Sampled, measure
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.network.levelling import Search
 
 _ROUNDING = 1e-9
 _HALVINGS = 12
-
-
-def has_caps(layout: Layout) -> Bools:
-    return np.asarray(np.isfinite(layout.max_delay) | np.isfinite(layout.max_delay_variance))
 
 
 def over_caps(layout: Layout, sampled: Sampled, doubt: float = 0.0) -> Bools:
@@ -36,7 +34,7 @@ def meet_caps(search: Search, stock: Floats, rng: np.random.Generator, paths: fl
         return over_caps(layout, measure(search.simulator, trial, np.random.default_rng(seed), paths), -1.0)
 
     most = np.maximum(search.clip(search.scales.ample), stock)
-    while has_caps(layout).any() and (raising := over(stock) & (stock < most)).any():
+    while layout.has_cap.any() and (raising := over(stock) & (stock < most)).any():
         behind = np.zeros(layout.size, bool)  # of a stage that is being raised, which may be cure enough
         for supplier, customer in zip(layout.supplier, layout.customer, strict=True):
             behind[customer] |= behind[supplier] | raising[supplier]
@@ -52,8 +50,13 @@ def meet_caps(search: Search, stock: Floats, rng: np.random.Generator, paths: fl
     return stock
 
 
-def out_of_reach(search: Search, rng: np.random.Generator, paths: float) -> Solution | None:
-    """`infeasible`, if a target is missed even with the most stock everywhere. More stock never delays a unit."""
+def out_of_reach(
+    search: Search, rng: np.random.Generator, paths: float, limited_by: Mapping[int, str] | None = None
+) -> Solution | None:
+    """`infeasible`, if a target is missed even with the most stock everywhere, which never delays a unit.
+
+    `limited_by` names the constraint that sets a stage's most stock, where one does.
+    """
     layout = search.layout
     if np.all(search.high >= search.scales.ample):
         return None
@@ -70,11 +73,13 @@ def out_of_reach(search: Search, rng: np.random.Generator, paths: float) -> Solu
     }
     if not reasons:
         return None
-    limits = [
-        f"{'max_stock' if search.high[k] == layout.max_stock[k] else 'the bound or fixed value'} of "
-        f"{search.high[k]:g} on base_stock[{layout.names[k]}]"
-        for k in np.flatnonzero(search.high < search.scales.ample)
-    ]
+    limits = []
+    for k in np.flatnonzero(search.high < search.scales.ample).tolist():
+        source = "max_stock" if search.high[k] == layout.max_stock[k] else "the bound or fixed value"
+        limits.append(
+            f"the limit of {search.high[k]:g} on base_stock[{layout.names[k]}] "
+            f"({(limited_by or {}).get(k, source)})"
+        )
     message = (
         f"Even with the most stock allowed everywhere, {listed(list(reasons.values()))}. "
         f"Lower the target, or raise {listed(limits)}."

@@ -13,6 +13,7 @@ from fullkit.solvers.run import Run
 
 COMPILING = "Compiling the network simulator, which happens once"
 LEAST_PATHS = 8
+OPTIONS = {"effort": 1.0}  # scales every sample
 
 
 def simulator_for(layout: Layout, run: Run) -> Simulator:
@@ -29,9 +30,33 @@ def full_paths(simulator: Simulator) -> float:
     """The paths in one whole `refined` solve. Other jobs take a share of this."""
     calendar = simulator.calendar
     size = calendar.cells / calendar.slots
-    return float(min(5e7 * size, 1.6e8 * size**0.5) / calendar.cells)
+    return float(min(5e7 * size, 1.3e8 * size**0.37) / calendar.cells)
 
 
 def paths_for(simulator: Simulator, share: float, seconds: float) -> float:
     """So much of `full_paths`, or fewer if they would take longer than `seconds`."""
     return max(min(share * full_paths(simulator), simulator.paths_within(seconds)), LEAST_PATHS)
+
+
+class Budget:
+    """Hands out shares of `full_paths`. Under a time limit, each also gets its share of the time left."""
+
+    def __init__(self, simulator: Simulator, run: Run, total: float = 1.0) -> None:
+        self._simulator, self._run, self._total, self._left = simulator, run, total, total
+        self.effort = float(run.options.get("effort", 1.0))
+
+    @property
+    def done(self) -> float:
+        return 1 - self._left / self._total
+
+    def seconds(self, share: float) -> float:
+        return self._run.remaining * share / max(self._left, share)
+
+    def take(self, share: float) -> float:
+        paths = paths_for(self._simulator, self.effort * share, self.seconds(share))
+        self._left = max(self._left - share, 0.0)
+        return paths
+
+    def keep_only(self, share: float) -> None:
+        """Give up the rest, so that the jobs still to come have all the time."""
+        self._left = min(self._left, share)

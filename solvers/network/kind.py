@@ -10,6 +10,8 @@ from fullkit.models.outcome import Check, Evaluation, Policy
 from fullkit.models.policy import amount, read_each, whole_amount
 from fullkit.solvers.kind import Kind, PolicyField
 from fullkit.solvers.network import scoring, summary
+from fullkit.solvers.network.grid_search import GRID_SEARCH
+from fullkit.solvers.network.refined.method import REFINED
 from fullkit.solvers.network.rule_of_thumb import RULE_OF_THUMB
 from fullkit.solvers.network.savings import savings
 from fullkit.solvers.network.tree_dp import TREE_DP
@@ -24,7 +26,7 @@ class NetworkKind(Kind[Network]):
     name = "network"
     problem_class = Network
     policy_fields = (PolicyField("base_stock", per="stage"),)
-    methods = (TWO_MOMENT, TREE_DP, RULE_OF_THUMB)
+    methods = (REFINED, TWO_MOMENT, TREE_DP, GRID_SEARCH, RULE_OF_THUMB)
 
     def read_policy(self, problem: Network, policy: Mapping[str, Any]) -> Policy:
         read = amount if problem.per_period else whole_amount

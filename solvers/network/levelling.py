@@ -23,11 +23,15 @@ _SURE = 2.5  # standard errors
 
 @dataclass(frozen=True)
 class Search:
-    """What every step of a search needs: the simulator, and each stage's least and most stock."""
+    """What every step of a search needs: the simulator, and each stage's least and most stock.
+
+    `constrained` stages appear in a user's constraints.
+    """
 
     simulator: Simulator
     low: Floats
     high: Floats
+    constrained: Bools | bool = False
 
     @property
     def layout(self) -> Layout:
@@ -44,7 +48,7 @@ class Search:
 
     @cached_property
     def tolerance(self) -> Floats:
-        """The shortfall in fill rate that sampling error may cause before stock is added to guard against it."""
+        """The shortfall in fill rate that sampling error may cause before stock is added against it."""
         return np.minimum(0.004 if self.layout.per_period else 0.002, 0.15 * self.allowed_late)
 
     @cached_property
@@ -52,15 +56,26 @@ class Search:
         """The stages that `level` sets."""
         return np.asarray(self.layout.is_end | (self.layout.fill_target > 0))
 
+    @cached_property
+    def kept(self) -> Bools:
+        """The stages that may have reason to hold more than their own customers need."""
+        return np.asarray(~self.layout.is_end | self.layout.has_cap | self.constrained)
+
     def clip(self, stock: Floats) -> Floats:
         return np.clip(stock, self.low, self.high)
 
 
 @dataclass(frozen=True)
 class Levelled:
-    """`short` is each stage's fill rate below target, where its most stock does not reach it."""
+    """`need` is what each seller's customers call for, before rounding and bounds.
 
+    `short` is each stage's fill rate below target, where its most stock does not reach it.
+    """
+
+    plan: Floats
     stock: Floats
+    need: Floats
+    error: Floats  # the standard error of `need`
     cost: float
     short: Floats
     curves: ServiceCurves
@@ -68,7 +83,7 @@ class Levelled:
     @property
     def rank(self) -> tuple[float, float]:
         """Plans that meet the targets come first, the cheapest of them foremost."""
-        return round(float(self.short.sum()), 3), self.cost
+        return round(float(self.short.sum()), 4), self.cost
 
 
 def level(
@@ -79,15 +94,16 @@ def level(
     *,
     whole: bool = False,
     guarded: bool = False,
+    near: Sequence[Floats] | None = None,
 ) -> list[Levelled]:
     """Each plan with its end stages just meeting their targets on one common sample.
 
-    A stage that sells and also supplies keeps its stock if that is more. `guarded` adds stock where the
-    sample leaves real doubt that the target is met.
+    A `kept` stage keeps the plan's stock if that is more. `guarded` adds stock where the sample
+    leaves real doubt that the target is met. `near` are guesses at the answers, which save time.
     """
     layout, simulator, sellers = search.layout, search.simulator, search.layout.sellers
     narrow = search.scales.spread[sellers]
-    probes = [Probe(plan, narrow + search.scales.total_demand[sellers] / 8) for plan in plans]
+    probes = [Probe(plan, narrow + search.scales.total_demand[sellers] / 8) for plan in near or plans]
     pilot_seed = int(rng.integers(2**63))
     for _ in range(MOST_PILOTS):  # short runs, to find where the fine bins belong
         pilots = service_curves(
@@ -106,28 +122,38 @@ def level(
     for left in range(passes, 0, -1):
         found = service_curves(simulator, probes, rng, *batch_sizes(paths / passes))
         # In the last pass a supplier may only gain stock, since its customers were set against what it had.
-        least = [probe.stock for probe in probes] if left == 1 else plans
-        results = [settle(search, *pair, whole, guarded) for pair in zip(found, least, strict=True)]
+        held = ~layout.is_end & (left == 1)
+        results = [
+            replace(
+                settle(search, curves, np.where(held, curves.probe.stock, plan), whole, guarded), plan=plan
+            )
+            for curves, plan in zip(found, plans, strict=True)
+        ]
         probes = [replace(probe, stock=result.stock) for probe, result in zip(probes, results, strict=True)]
     return results
 
 
 def settle(
-    search: Search, curves: ServiceCurves, plan: Floats, whole: bool, guarded: bool = False
+    search: Search,
+    curves: ServiceCurves,
+    plan: Floats,
+    whole: bool,
+    guarded: bool = False,
+    correction: Floats | float = 0.0,
 ) -> Levelled:
+    """Read the sellers' stocks off the curves. `correction` is the sample's known error in their needs."""
     layout, sellers = search.layout, search.layout.sellers
     allowed, stock, short = search.allowed_late[sellers], plan.copy(), np.zeros(layout.size)
-    needed, error = curves.stock_for(allowed)
+    need, error = curves.stock_for(allowed)
     if guarded:
         lenient, _ = curves.stock_for(allowed + search.tolerance[sellers])
-        needed = np.maximum(needed, lenient + _SURE * error)
-    if whole:
-        needed = np.ceil(needed - 1e-9)
-    needed = np.where(allowed < 1, needed, curves.cheapest_stock(whole))
-    stock[sellers] = np.where(
-        layout.is_end[sellers], needed, np.maximum(plan[sellers], needed * (allowed < 1))
-    )
+        need = np.maximum(need, lenient + _SURE * error)
+    need = np.maximum(need + correction, 0.0) * (allowed < 1)
+    wanted, kept = np.ceil(need - 1e-9) if whole else need, search.kept[sellers]
+    if np.any(priced := (allowed >= 1) & ~kept):
+        wanted = np.where(priced, curves.cheapest_stock(whole), wanted)
+    stock[sellers] = np.maximum(wanted, plan[sellers] * kept)
     capped = (stock > search.high)[sellers]
     stock = search.clip(stock)
-    short[sellers] = capped * np.maximum(curves.late_share(stock[sellers]) - allowed, 0.0)
-    return Levelled(stock, curves.cost(stock), short, curves)
+    short[sellers] = capped * np.maximum(curves.late_share(stock[sellers] - correction) - allowed, 0.0)
+    return Levelled(plan, stock, need, error, curves.cost(stock), short, curves)

@@ -10,10 +10,10 @@ from scipy import special
 
 from fullkit.models.arrays import Floats
 from fullkit.models.compiled import needs_compiling
+from fullkit.models.errors import listed
 from fullkit.models.network.decomposed import decomposes, evaluate_decomposed
 from fullkit.models.network.layout import Layout
 from fullkit.models.network.measures import Measures
-from fullkit.models.network.problem import listed
 from fullkit.models.network.simulation.measuring import Kernel, Sampled, measure
 from fullkit.models.network.simulation.unit_kernel import run_units
 from fullkit.models.outcome import TARGET_TOLERANCE, Check, Evaluation
@@ -30,7 +30,7 @@ def evaluate(layout: Layout, base_stock: Mapping[str, float], run: Run) -> Evalu
     if decomposes(layout):
         measures = evaluate_decomposed(layout, stock)
     else:
-        sampled = _sample(layout, stock, run, "evaluate", 0.07, "units")
+        sampled = _sample(layout, stock, run, "evaluate", 0.06, "units")
         measures = sampled.measures
     widths = np.zeros(layout.size) if sampled is None else sampled.fill_half_width
     breakdown = measures.cost_breakdown(layout)
@@ -48,9 +48,17 @@ def evaluate(layout: Layout, base_stock: Mapping[str, float], run: Run) -> Evalu
     )
 
 
+def exact_cost(layout: Layout, base_stock: Mapping[str, float]) -> float | None:
+    """Where it can be found without sampling."""
+    if not decomposes(layout):
+        return None
+    measures = evaluate_decomposed(layout, layout.stock_array(base_stock))
+    return measures.cost(layout) + _idle_cost(layout, base_stock)
+
+
 def check(layout: Layout, base_stock: Mapping[str, float], run: Run) -> Check:
     """On fresh random numbers; for orders, also by the other kernel."""
-    sampled = _sample(layout, layout.stock_array(base_stock), run, "check", 0.03, "curves")
+    sampled = _sample(layout, layout.stock_array(base_stock), run, "check", 0.02, "curves")
     return Check(
         sampled.cost + _idle_cost(layout, base_stock),
         sampled.cost_half_width,
@@ -67,7 +75,8 @@ def _sample(layout: Layout, stock: Floats, run: Run, purpose: str, share: float,
     if kernel == "units" and needs_compiling(run_units):
         run.progress(COMPILING)
     seconds = max(run.remaining / 2, share * (run.time_limit or 0.0))
-    return measure(simulator, stock, run.rng(purpose), paths_for(simulator, share, seconds), kernel)
+    paths = paths_for(simulator, share * run.options.get("effort", 1.0), seconds)
+    return measure(simulator, stock, run.rng(purpose), paths, kernel)
 
 
 def _idle_cost(layout: Layout, base_stock: Mapping[str, float]) -> float:
@@ -87,7 +96,7 @@ def _by_seller(layout: Layout, values: Floats, without_demand: float) -> dict[st
 
 
 def _missed(layout: Layout, fill_rate: Floats, half_widths: Floats, batches: int) -> list[str]:
-    """Sampling error is taken for all the targets together, or a large network would always seem to miss one."""
+    """Sampling error is for all the targets together, or a large network would always seem to miss one."""
     targets = max(np.count_nonzero(layout.fill_target), 1)
     widen = special.stdtrit(batches - 1, 1 - 0.025 / targets) / special.stdtrit(batches - 1, 0.975)
     short = layout.fill_target - fill_rate - widen * half_widths

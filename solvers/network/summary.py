@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from fullkit.models.network.problem import Network, listed
+from fullkit.models.errors import listed
+from fullkit.models.network.problem import Network
 from fullkit.solvers.presentation import Bars, Chart, Column, StockMap, Summary, Table, figure, percent
 from fullkit.solvers.result import Result
 

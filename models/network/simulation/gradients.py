@@ -6,39 +6,27 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from fullkit.models.arrays import Floats, Ints
+from fullkit.models.arrays import Floats
+from fullkit.models.network.layout import Layout
 from fullkit.models.network.simulation.curve_kernel import Request
 from fullkit.models.network.simulation.draws import Paths
 from fullkit.models.network.simulation.simulator import Simulator
+from fullkit.models.network.simulation.slopes import DELAY
+from fullkit.models.network.simulation.tallies import delay_moments, pooled
 
 
 @dataclass(frozen=True)
 class Gradient:
-    """The measures are every stage's late share, then its mean delay, then its mean square delay.
+    """`measures` are every stage's late share, then its mean delay, then the variance of its delay.
 
-    Their slopes are a sparse matrix in which entries may repeat. Delays are there only for stages with a cap.
+    `slopes` has a row for each of them and a column for each stock. Only stages with a cap have their delays.
     """
 
     cost_slope: Floats
-    late: Floats
-    row: Ints
-    column: Ints
-    slope: Floats
-
-    def weighted(self, weights: Floats) -> Floats:
-        """The slope of a weighted sum of the measures."""
-        return np.bincount(self.column, self.slope * weights[self.row], len(self.late))
-
-    def change(self, move: Floats) -> Floats:
-        """What a small move of the stocks does to each measure."""
-        return np.bincount(self.row, self.slope * move[self.column], 3 * len(move))
-
-    @property
-    def own_slope(self) -> Floats:
-        """The fall in each stage's late share for one more unit of its own stock."""
-        own = self.row == self.column
-        return -np.bincount(self.row[own], self.slope[own], len(self.late)).astype(float)
+    measures: Floats
+    slopes: csr_array
 
 
 def gradients(
@@ -56,10 +44,9 @@ def gradients(
     moves every stock at random by up to its `blur`, and the slopes are those of a slightly smoothed problem.
     """
     layout = simulator.layout
-    capped = np.isfinite(layout.max_delay) | np.isfinite(layout.max_delay_variance)
 
     def work(chunks: Iterator[Paths], own: np.random.Generator) -> list[Request]:
-        requests = [simulator.request(stock, watched=capped, with_slopes=True) for stock in stocks]
+        requests = [simulator.request(stock, watched=layout.has_cap, with_slopes=True) for stock in stocks]
         for chunk in chunks:
             noise = own.uniform(-1, 1, (len(chunk.times), layout.size))
             for stock, blur, request in zip(stocks, blurs, requests, strict=True):
@@ -67,16 +54,26 @@ def gradients(
         return requests
 
     results = simulator.batches(work, rng, batches, paths, plans=len(stocks), times=times)
-    duration, found = batches * paths * simulator.calendar.length, []
-    units = duration * np.concatenate(
-        [layout.sales_mean.clip(1e-300), layout.demand_mean, layout.demand_mean]
+    duration = batches * paths * simulator.calendar.length
+    return [_gathered(layout, requests, duration) for requests in zip(*results, strict=True)]
+
+
+def _gathered(layout: Layout, requests: Sequence[Request], duration: float) -> Gradient:
+    size, found = layout.size, [request.slopes for request in requests]
+    sums = pooled(request.sums for request in requests)
+    row, column, value = (
+        np.concatenate([getattr(batch, part)[: batch.used[0]] for batch in found])
+        for part in ("row", "column", "value")
     )
-    for requests in zip(*results, strict=True):
-        slopes = [request.slopes for request in requests]
-        row = np.concatenate([sums.row[: sums.used[0]] for sums in slopes])
-        column = np.concatenate([sums.column[: sums.used[0]] for sums in slopes])
-        value = np.concatenate([sums.value[: sums.used[0]] for sums in slopes])
-        cost_slope = layout.holding_cost + sum(sums.cost for sums in slopes) / duration
-        late = sum(request.sums.late for request in requests) / units[: layout.size]
-        found.append(Gradient(cost_slope, late, row, column, value / units[row]))
-    return found
+    # Over the expected demand rather than the sample's, since a short sample's ratio is biased.
+    sold, asked = duration * layout.sales_mean.clip(1e-300), duration * layout.demand_mean
+    value = value / np.concatenate([sold, asked, asked])[row]
+    mean, square = delay_moments(layout, sums)
+    first = np.flatnonzero(row // size == DELAY)  # the variance is the mean square less the squared mean
+    entries = np.append(value, -2 * mean[row[first] - size] * value[first])
+    places = np.append(row, row[first] + size), np.append(column, column[first])
+    return Gradient(
+        layout.holding_cost + sum(batch.cost for batch in found) / duration,
+        np.concatenate([sums.late / sold, mean, square - mean**2]),
+        csr_array((entries, places), shape=(3 * size, size)),
+    )

@@ -1,0 +1,91 @@
+"""`grid-search`: the paper's search of section 6.1, over eleven levels of each inner stage's stock."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from fullkit.models.arrays import Floats
+from fullkit.models.network.problem import Network
+from fullkit.models.network.simulation.service_curves import Probe, service_curves
+from fullkit.solvers.kind import Method, Solution
+from fullkit.solvers.network import verifying
+from fullkit.solvers.network.caps import out_of_reach
+from fullkit.solvers.network.effort import OPTIONS, Budget, simulator_for
+from fullkit.solvers.network.levelling import Search, settle
+from fullkit.solvers.network.standings import standings
+from fullkit.solvers.run import Run
+
+STEPS = 10
+MOST_INNER_STAGES = 4  # 14,641 plans
+_SURVIVORS = (200, 25, 5)  # after each round, every one of which has a larger sample than the last
+_PLANS_AT_ONCE = 100
+
+
+def grid(search: Search) -> list[Floats]:
+    """Each inner stage's upper bound covers its demand with no stock upstream, plus two standard deviations."""
+    scales, layout = search.scales, search.layout
+    most = search.clip(scales.total_demand + 2 * scales.total_sd)
+    levels = np.linspace(search.low, np.where(layout.is_end, search.low, most), STEPS + 1).T
+    choices = [np.unique(row if layout.per_period else np.floor(row)) for row in levels]
+    return [np.array(plan) for plan in itertools.product(*choices)]
+
+
+def _screen(search: Search, plans: list[Floats], run: Run, paths: float, seconds: float) -> list[Floats]:
+    """The plans that there is time for, best first, from one small sample. End stages are not yet rounded."""
+    layout, scales, deadline = search.layout, search.scales, run.elapsed + seconds
+    width = (scales.spread + scales.total_demand / 4)[layout.sellers]
+    order, ranks = run.rng("grid order").permutation(len(plans)).tolist(), {}
+    for first in range(0, len(plans), _PLANS_AT_ONCE):
+        numbers = order[first : first + _PLANS_AT_ONCE]
+        guesses = (np.where(layout.is_end, scales.own_demand + scales.spread, plans[n]) for n in numbers)
+        probes = [Probe(guess, width) for guess in guesses]
+        found = service_curves(search.simulator, probes, run.rng("grid"), 2, math.ceil(paths / 2))
+        ranks |= {
+            n: settle(search, curves, plans[n], False).rank for n, curves in zip(numbers, found, strict=True)
+        }
+        run.progress(f"Tried {len(ranks):,} of {len(plans):,} plans", 0.6 * len(ranks) / len(plans))
+        if run.elapsed > deadline:
+            break
+    if len(ranks) < len(plans):
+        run.warn(
+            f"The time limit allowed only {len(ranks):,} of the grid's {len(plans):,} plans to be tried."
+        )
+    return [plans[n] for n in sorted(ranks, key=ranks.__getitem__)]
+
+
+def _solve(problem: Network, model: Any, run: Run) -> Solution:
+    layout = problem.layout
+    search = Search(simulator_for(layout, run), layout.min_stock, layout.max_stock)
+    budget, rng = Budget(search.simulator, run, total=2.1), run.rng("grid-search")
+    if refusal := out_of_reach(search, rng, budget.take(0.02)):
+        return refusal
+    plans = grid(search)
+    count, seconds, whole = len(plans), budget.seconds(1.2), not layout.per_period
+    scale = min(count / 1000, 1.0)  # a small grid needs little of the budget
+    plans = _screen(search, plans, run, max(scale * budget.take(1.2) / count, 16), seconds)
+    for survivors in _SURVIVORS:
+        run.progress(f"Comparing the best {min(survivors, len(plans))} plans", budget.done)
+        plans = plans[:survivors]
+        ranked = standings(search, plans, rng, max(scale, 0.3) * budget.take(0.2) / len(plans), whole=whole)
+        plans = [standing.levelled.plan for standing in ranked]
+    stock = verifying.set_and_verify(search, plans[0], run, budget.take(verifying.SHARE))
+    return Solution(layout.policy(stock), message=f"The best of a grid of {count:,} plans.")
+
+
+def _refusal(problem: Network) -> str | None:
+    inner = int(np.count_nonzero(~problem.layout.is_end))
+    if inner <= MOST_INNER_STAGES:
+        return None
+    return (
+        f"its grid has {STEPS + 1} levels for each stage that supplies another, so it takes at most "
+        f"{MOST_INNER_STAGES} of them, and this network has {inner:,}. Use refined."
+    )
+
+
+GRID_SEARCH = Method(
+    "grid-search", "the paper's search of a grid by simulation", _solve, refusal=_refusal, options=OPTIONS
+)

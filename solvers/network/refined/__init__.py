@@ -1,0 +1,1 @@
+"""`refined`: program P and simpler plans, improved on exact sample paths."""

@@ -1,0 +1,132 @@
+"""Stochastic gradient descent on real-valued stocks, with a fresh sample for every step."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from fullkit.models.arrays import Bools, Floats
+from fullkit.models.network.simulation.gradients import Gradient, gradients
+from fullkit.models.network.simulation.simulator import Simulator
+from fullkit.solvers.network.levelling import Levelled, Search
+from fullkit.solvers.network.refined.ends import Ends
+from fullkit.solvers.network.refined.moves import Moves
+from fullkit.solvers.network.refined.penalties import Penalties
+from fullkit.solvers.network.refined.user_rows import UserRows
+
+from .knobs import K
+
+_AVERAGED = 0.35  # the last part of a leg
+_STEPS_DRAWN_AT_ONCE = 32
+_BATCH_CELLS = 250_000
+_MOST_BATCHES = 16
+
+
+class Descent:
+    """One plan on its way down. Each move's step is its recent slope over that slope's root mean square."""
+
+    def __init__(self, search: Search, moves: Moves, rows: UserRows, name: str, start: Levelled) -> None:
+        self.name, self.stock, self._search, self._moves = name, start.stock.copy(), search, moves
+        self.ends, self._penalties = Ends(search, start.stock), Penalties(search, rows)
+        self.movable = search.low < search.high
+        self.movable[self.ends.stages] = False
+        self.trend = np.zeros(len(self.stock))  # each stock's recent slope
+        self._low = search.low.copy()  # higher at an end stage that a limit pushes beyond its need
+        self._mean, self._square = np.zeros((2, len(moves.lengths)))
+        self._gain = np.ones(len(moves.lengths))
+        self._steps, self._averaged, self._average = 0, 0, self.stock.copy()
+
+    def blur(self, rate: float) -> Floats:
+        gain = np.minimum(self._gain[: len(self.stock)], 1.0)
+        return np.asarray(K["blur"] * rate * gain * self._search.scales.spread * self.movable)
+
+    def step(self, gradient: Gradient, rate: float, paths: float, averaging: bool) -> None:
+        search, ends, stock = self._search, self.ends, self.stock
+        penalties = self._penalties.prices(gradient, stock)
+        prices = gradient.cost_slope + penalties
+        if not self._steps:
+            ends.learn(gradient, prices, paths)
+        slope = ends.reduced(gradient, prices, self._low, search.high)
+        ends.learn(gradient, prices, paths)
+        self._steps += 1
+        moved = search.clip(stock + self.movable * self._change(slope, rate))
+        ends.follow(moved - stock)
+        moved[ends.stages] = ends.need
+        self._push_ends((prices < 0) & (penalties < 0), rate)
+        self.stock = np.clip(moved, self._low, search.high)
+        self._averaged = self._averaged + 1 if averaging else 0
+        self._average += (self.stock - self._average) / max(self._averaged, 1)
+
+    @property
+    def average(self) -> Floats:
+        """Of the latest steps. A stock that only noise lifts off its least is put back there."""
+        search, average = self._search, self._average
+        idle = self.movable & (self.trend > 0) & (average - search.low < 0.01 * search.scales.spread)
+        return np.where(idle & (self.stock <= search.low), search.low, average)
+
+    @property
+    def plan(self) -> Floats:
+        """The average, with room to fall at the stages that hold just what their customers need."""
+        search, plan = self._search, self.average
+        stages = self.ends.stages
+        following = stages[self._low[stages] <= np.maximum(self.ends.need, search.low[stages])]
+        plan[following] = search.low[following]
+        return plan
+
+    def _change(self, slope: Floats, rate: float) -> Floats:
+        low, high, stock = self._search.low, self._search.high, self.stock
+        self.trend += 0.1 * (slope - self.trend)
+        free = self.movable & ~((stock <= low) & (self.trend > 0)) & ~((stock >= high) & (self.trend < 0))
+        along = self._moves.slopes(slope, free, self.movable)
+        # A move that keeps its direction lengthens its steps, and one that turns back shortens them.
+        agreement = np.clip(along * self._mean / np.maximum(self._square, along**2 / 5 + 1e-300), -1, 1)
+        agreement[: 2 * len(stock)] *= np.tile(free, 2)
+        self._gain *= np.exp(K["hyp"] * np.where(agreement < 0, K["dn"], 1.0) * agreement)
+        self._gain = np.clip(self._gain, K["gmin"], K["gmax"])
+        self._mean += (1 - K["mom"]) * (along - self._mean)
+        self._square += max(0.05, 1 / self._steps) * (along**2 - self._square)
+        steps = -rate * self._gain * self._moves.lengths * self._mean / np.sqrt(self._square + 1e-300)
+        return self._moves.change(steps, free, stock - low)
+
+    def _push_ends(self, pushed: Bools, rate: float) -> None:
+        search, stages = self._search, self.ends.stages
+        length = 2 * rate * search.scales.spread
+        low = search.clip(np.where(pushed, self.stock + length, self._low - length))
+        self._low[stages] = low[stages]
+
+
+def descend(
+    simulator: Simulator,
+    descents: Sequence[Descent],
+    rng: np.random.Generator,
+    rates: tuple[float, float],
+    steps: int,
+    paths: float,
+    seconds: float,
+    report: Callable[[float], None],
+) -> None:
+    """One leg, with all the plans on the same samples. The rate falls evenly by ratio over steps or time."""
+    paths_a_step = paths / steps / len(descents)
+    cells = paths_a_step * len(descents) * simulator.calendar.cells
+    batches = 2 * int(np.clip(min(cells / _BATCH_CELLS, paths_a_step) / 2, 1, _MOST_BATCHES / 2))
+    each, began = max(round(paths_a_step / batches), 1), time.perf_counter()
+    steps = max(round(paths / len(descents) / (batches * each)), 1)
+    for step, times in enumerate(_times(simulator, rng, batches, each)):
+        done = max(step / steps, (time.perf_counter() - began) / max(seconds, 1e-9))
+        if done >= 1:
+            return
+        report(done)
+        rate = rates[0] * (rates[1] / rates[0]) ** done
+        stocks, blurs = [d.stock for d in descents], [d.blur(rate) for d in descents]
+        found = gradients(simulator, stocks, blurs, rng, batches, each, times)
+        for descent, gradient in zip(descents, found, strict=True):
+            descent.step(gradient, rate, batches * each, done > 1 - _AVERAGED)
+
+
+def _times(simulator: Simulator, rng: np.random.Generator, batches: int, each: int) -> Iterator[list[Floats]]:
+    """Each step's times are stratified over all of its batches."""
+    while True:
+        for drawn in simulator.sampler.times(rng, _STEPS_DRAWN_AT_ONCE, batches * each):
+            yield np.split(drawn, batches)

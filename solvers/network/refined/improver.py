@@ -1,0 +1,154 @@
+"""The stages of `refined` after program P: starts, two legs of descent, whole numbers, verification."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from fullkit.models.arrays import Floats
+from fullkit.solvers.network import rule_of_thumb, verifying
+from fullkit.solvers.network.effort import Budget
+from fullkit.solvers.network.levelling import Search
+from fullkit.solvers.network.refined.descent import Descent, descend
+from fullkit.solvers.network.refined.mending import corrected, with_more_upstream
+from fullkit.solvers.network.refined.moves import Moves
+from fullkit.solvers.network.refined.user_rows import UserRows
+from fullkit.solvers.network.refined.whole import WholeSearch
+from fullkit.solvers.network.standings import Standing, standings
+from fullkit.solvers.presentation import figure
+from fullkit.solvers.run import Run
+
+from .knobs import K
+
+BY_RULE = "the rule of thumb"
+FINISHING = verifying.SHARE + 0.08  # with the scoring that follows
+_HOPELESS = 2.0  # a start that costs so many times the best is dropped
+_MENDABLE = 0.15
+_FINALISTS = 5
+_MENDINGS = 3
+
+
+class Improver:
+    """`best` is always the best plan that a sample has vouched for, so the work may stop at any time."""
+
+    def __init__(
+        self, search: Search, rows: UserRows, allowed: Callable[[Floats], Floats], run: Run, budget: Budget
+    ) -> None:
+        self._search, self._rows, self._allowed, self._run, self._budget = search, rows, allowed, run, budget
+        self._whole, self._rng = not search.layout.per_period, run.rng("refined")
+        self._excess = partial(rows.excess, spread=search.scales.spread)
+        self.best: Standing | None = None
+        self.origin = ""
+        self.start_costs: dict[str, float] = {}
+
+    def improve(self, starts: dict[str, Floats]) -> None:
+        search, budget, whole = self._search, self._budget, self._whole
+        if not np.any(search.kept & (search.low < search.high)):
+            self._compare({"the end stages alone": search.low}, 0.01)
+            return
+        self._report("Trying the rule of thumb")
+        _, by_rule = rule_of_thumb.best_by_rule(search, self._run, budget.take(rule_of_thumb.SHARE))
+        self.best, self.origin = Standing(by_rule, 0.0), BY_RULE
+        ranked = self._compare({**starts, BY_RULE: by_rule.plan, "stock at the ends only": search.low}, 0.02)
+        self.start_costs = {name: standing.levelled.cost for name, standing in ranked.items()}
+        dearest = _HOPELESS * next(iter(self.start_costs.values()))
+        moves = Moves(search.layout, search.scales.spread)
+        descents = [
+            Descent(search, moves, self._rows, name, standing.levelled)
+            for name, standing in ranked.items()
+            if standing.levelled.cost <= dearest
+        ]
+        self._descend(descents, (K["r0"], K["r1"]), K["it1"], 0.12 if whole else 0.22)
+        leader = next(
+            iter(self._compare({d.name: d.plan for d in descents}, 0.03, [d.average for d in descents]))
+        )
+        descent = next(d for d in descents if d.name == leader)
+        self._descend([descent], (K["r2"], K["r3"]), K["it2"], 0.08 if whole else 0.31)
+        if whole:
+            self._make_whole(descent, by_rule.plan)
+        else:
+            plans = {leader: self._mended(descent), f"{BY_RULE}, unchanged": by_rule.plan}
+            self._compare(plans, 0.04, [descent.average, by_rule.stock], mendable=0.01)
+
+    def finish(self, otherwise: Floats) -> Floats:
+        """The best plan so far, or else `otherwise`, with its selling stages set and verified."""
+        search, budget = self._search, self._budget
+        budget.keep_only(FINISHING)
+        self._report("Verifying the fill rates")
+        paths, plan = (
+            budget.take(verifying.SHARE),
+            otherwise if self.best is None else self.best.levelled.plan,
+        )
+        if self.best is not None and not len(self._rows):
+            if np.max(self.best.levelled.short / search.tolerance) > 0.25:
+                plan = with_more_upstream(search, self.best.levelled, self._rng, paths / 2)
+        return verifying.set_and_verify(search, np.round(plan) if self._whole else plan, self._run, paths)
+
+    def _compare(
+        self,
+        plans: dict[str, Floats],
+        share: float,
+        near: list[Floats] | None = None,
+        mendable: float = _MENDABLE,
+    ) -> dict[str, Standing]:
+        """The plans from best to worst. The first becomes `best`."""
+        self._report("Comparing plans")
+        named = {name: plan.copy() for name, plan in plans.items()}
+        names, paths = {id(plan): name for name, plan in named.items()}, self._budget.take(share) / len(plans)
+        ranked = standings(
+            self._search,
+            [*named.values()],
+            self._rng,
+            paths,
+            excess=self._excess,
+            near=near,
+            mendable=mendable,
+        )
+        self.best, self.origin = ranked[0], names[id(ranked[0].levelled.plan)]
+        return {names[id(standing.levelled.plan)]: standing for standing in ranked}
+
+    def _descend(self, descents: list[Descent], rates: tuple[float, float], steps: int, share: float) -> None:
+        budget = self._budget
+        seconds, before, paths = budget.seconds(share), budget.done, budget.take(share)
+
+        def report(done: float) -> None:
+            self._report("Moving stock", before + done * (budget.done - before))
+
+        steps = round(steps * max(budget.effort, 0.05) ** 0.4)
+        descend(self._search.simulator, descents, self._rng, rates, steps, paths, seconds, report)
+
+    def _mended(self, descent: Descent) -> Floats:
+        search, plan = self._search, descent.plan
+        if not len(self._rows) and np.all(search.high >= search.scales.ample):
+            return plan
+        paths, seed = self._budget.take(0.05), int(self._rng.integers(2**63))
+        for _ in range(_MENDINGS):
+            (found,) = standings(search, [plan], np.random.default_rng(seed), paths, excess=self._excess)
+            if found.breach < 1e-3:
+                break
+            plan = corrected(search, self._rows, descent, found.levelled)
+        return plan
+
+    def _make_whole(self, descent: Descent, by_rule: Floats) -> None:
+        search, budget, rng = self._search, self._budget, self._rng
+        rank = partial(standings, search, rng=rng, whole=True, excess=self._excess)
+        rounded, plan = self._allowed(descent.average), descent.plan
+        (self.best,) = rank([np.where(plan > search.low, rounded, plan)], paths=budget.take(0.08))
+        deadline, before = self._run.elapsed + budget.seconds(0.14), budget.done
+        nearby = WholeSearch(search, descent, self.best.levelled, self._excess, rng, budget.take(0.14))
+
+        def go_on(done: float) -> bool:
+            self.best = nearby.leaders(1)[0]
+            self._report("Settling whole numbers", before + done * (budget.done - before))
+            return self._run.elapsed < deadline
+
+        nearby.improve(go_on)
+        plans = [*(standing.levelled.plan for standing in nearby.leaders(_FINALISTS)), by_rule]
+        self.best = rank(plans, paths=budget.take(0.15) / len(plans))[0]
+        self.origin = f"{BY_RULE}, unchanged" if self.best.levelled.plan is by_rule else descent.name
+
+    def _report(self, doing: str, done: float | None = None) -> None:
+        cost = "" if self.best is None else f" (cost {figure(self.best.levelled.cost)})"
+        self._run.progress(doing + cost, self._budget.done if done is None else done)

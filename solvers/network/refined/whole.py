@@ -1,0 +1,115 @@
+"""From real-valued stocks to whole ones.
+
+Rounding an end stage up can cost several percent. So this looks nearby for whole inner stocks that leave
+the end stages' needs just under whole numbers. Slopes suggest such plans, and one small common sample,
+corrected by a larger one, scores them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from fullkit.models.arrays import Floats
+from fullkit.models.network.simulation.service_curves import Probe, service_curves
+from fullkit.solvers.network.levelling import Levelled, Search, settle
+from fullkit.solvers.network.refined.descent import Descent
+from fullkit.solvers.network.standings import Excess, Standing
+
+ROUNDS = 10
+TRIED_A_ROUND = 10
+_SUGGESTED_A_ROUND = 300
+
+
+class WholeSearch:
+    """A local search from `start`, whose needs come from the larger sample."""
+
+    def __init__(
+        self,
+        search: Search,
+        descent: Descent,
+        start: Levelled,
+        excess: Excess,
+        rng: np.random.Generator,
+        paths: float,
+    ) -> None:
+        self._search, self._excess, self._rng = search, excess, rng
+        self._paths, self._seed = paths / ROUNDS / TRIED_A_ROUND, int(rng.integers(2**63))
+        self._ends, self._response = descent.ends.stages, descent.ends.response
+        self._end_rows, self._end_price = (
+            np.searchsorted(search.layout.sellers, self._ends),
+            descent.ends.price,
+        )
+        on_bound = (start.plan <= search.low) | (start.plan >= search.high)
+        self._slope = descent.trend * (on_bound & descent.movable)  # elsewhere it is 0 but for noise
+        self._movable = np.flatnonzero(search.kept & (search.low < search.high))
+        self._tried: dict[bytes, Standing] = {}
+        self._correction: Floats | float = 0.0
+        self._try([(start.plan, start.stock)])
+        self._correction = start.need - self.leaders(1)[0].levelled.need
+        self._try([(start.plan, start.stock)])
+
+    def leaders(self, count: int) -> list[Standing]:
+        return sorted(self._tried.values(), key=Standing.rank)[:count]
+
+    def improve(self, go_on: Callable[[float], bool]) -> None:
+        for number in range(ROUNDS if len(self._movable) else 0):
+            if not go_on(number / ROUNDS):
+                return
+            (best,) = self.leaders(1)
+            if not (suggested := self._suggestions(best.levelled)):
+                return
+            better = [found for found in self._try(suggested) if found.rank() < best.rank()]
+            if len(better) > 1:  # in a large network the gains are mostly far apart, and add up
+                better.sort(key=Standing.rank)
+                changes = np.cumsum([found.levelled.plan - best.levelled.plan for found in better], axis=0)
+                plans = (self._search.clip(best.levelled.plan + change) for change in changes[1:][-2:])
+                self._try([(plan, self._predicted(best.levelled, plan)[1]) for plan in plans])
+
+    def _try(self, plans: list[tuple[Floats, Floats]]) -> list[Standing]:
+        search, rng = self._search, np.random.default_rng(self._seed)
+        probes = [Probe(guess, search.scales.spread[search.layout.sellers]) for _, guess in plans]
+        found = []
+        for (plan, _), curves in zip(
+            plans, service_curves(search.simulator, probes, rng, 4, math.ceil(self._paths / 4)), strict=True
+        ):
+            levelled = settle(search, curves, plan, True, correction=self._correction)
+            found.append(Standing.of(search, levelled, self._excess, self._seed, self._paths))
+            self._tried[plan.tobytes()] = found[-1]
+        return found
+
+    def _suggestions(self, best: Levelled) -> list[tuple[Floats, Floats]]:
+        plans = {plan.tobytes(): plan for plan in (self._neighbour(best) for _ in range(_SUGGESTED_A_ROUND))}
+        scored = [
+            (*self._predicted(best, plan), plan) for key, plan in plans.items() if key not in self._tried
+        ]
+        scored.sort(key=lambda entry: entry[0])
+        return [(plan, guess) for _, guess, plan in scored[:TRIED_A_ROUND]]
+
+    def _neighbour(self, best: Levelled) -> Floats:
+        """Up to three moves, each of one stage, alone or against one or all of its suppliers."""
+        search, layout, rng = self._search, self._search.layout, self._rng
+        change = np.zeros(layout.size)
+        for stage in rng.choice(self._movable, rng.integers(1, 4)).tolist():
+            size = rng.choice([-1, 1]) * rng.geometric(1 / (1 + search.scales.spread[stage] / 10))
+            change[stage] += size
+            arcs = list(layout.arcs_into(stage))
+            if arcs and (form := rng.integers(3)):
+                arcs = arcs if form == 1 else [arcs[rng.integers(len(arcs))]]
+                change[layout.supplier[arcs]] -= size * layout.quantity[arcs]
+        return search.clip(np.where(change != 0, best.stock + change, best.plan)) + 0.0
+
+    def _predicted(self, best: Levelled, plan: Floats) -> tuple[tuple[float, float], Floats]:
+        """A rough rank for the plan, and its stocks."""
+        search, ends, spread = self._search, self._ends, self._search.scales.spread
+        change = plan - best.plan
+        change[ends] = 0.0
+        need = best.need[self._end_rows] + self._response @ change
+        stock = np.where(change != 0, plan, best.stock)
+        stock[ends] = np.maximum(np.ceil(need), plan[ends] * search.kept[ends])
+        stock = search.clip(stock)
+        breach = np.sum(np.maximum(need - stock[ends], 0.0) / spread[ends]) + self._excess(stock)
+        curvature = search.layout.holding_cost @ (change**2 / spread) / 8
+        return (breach, self._end_price @ (stock[ends] - need) + self._slope @ change + curvature), stock
