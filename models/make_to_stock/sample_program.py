@@ -44,10 +44,15 @@ class History:
         self._length = orders / self._rate
         self._sales = paths.demand_times(self._rate, self._length, rng)
         self._rows = np.arange(0, len(self._sales), math.ceil(len(self._sales) / max(_MOST_NUMBERS / count, 5000)))
-        self.arrivals = np.array([self._sorted(part.sample(rng, len(self._sales))) for part in problem.lead_times])
+        self.arrivals = np.array([self.arrivals_with(part.sample(rng, len(self._sales))) for part in problem.lead_times])
         self.independent_kits = min(len(self._rows), orders / max(self._rate * longest / 2, 1))
 
-    def _sorted(self, lead_times: Floats) -> Floats:
+    @property
+    def orders(self) -> int:
+        return len(self._sales)
+
+    def arrivals_with(self, lead_times: Floats) -> Floats:
+        """A row of `arrivals`, given a lead time for each of the `orders`."""
         places, open_at_start = paths.wrapped(self._sales + lead_times, self._length)
         return self._after_sales(np.sort(places), open_at_start)
 

@@ -10,7 +10,7 @@ import networkx as nx
 
 from fullkit.solvers.presentation import StockMap
 
-MOST_LAYERS = 10
+MOST_LAYERS = 8
 MOST_IN_A_LAYER = 10
 
 
@@ -26,10 +26,14 @@ class Node:
 
 
 def lay_out(chart: StockMap) -> tuple[list[list[Node]], Counter[tuple[Node, Node]]]:
-    """The nodes of each layer, suppliers first, and how many arcs join each pair of nodes."""
+    """The nodes of each layer, suppliers first, and how many arcs join each pair of nodes.
+
+    A deep network's neighbouring tiers share a layer, and the arcs within a layer are left out.
+    """
     layers = [_nodes(chart, stages, layer) for layer, stages in enumerate(_layers(chart))]
     node_of = {stage: node for nodes in layers for node in nodes for stage in node.stages}
-    links = Counter((node_of[i], node_of[k]) for i, k in chart.arcs if node_of[i] is not node_of[k])
+    ends = ((node_of[i], node_of[k]) for i, k in chart.arcs)
+    links = Counter((supplier, customer) for supplier, customer in ends if supplier.layer != customer.layer)
     _untangle(layers, links)
     return layers, links
 
@@ -82,6 +86,6 @@ def _untangle(layers: list[list[Node]], links: Counter[tuple[Node, Node]]) -> No
                 level = {
                     node: statistics.fmean(n.height for n in neighbours[node] or [node]) for node in nodes
                 }
-                nodes.sort(key=lambda node: (len(node.stages) > 1, level[node]))
+                nodes.sort(key=lambda node: (1, not node.stock) if len(node.stages) > 1 else (0, level[node]))
             for place, node in enumerate(nodes):
                 node.height = (place + 0.5) / len(nodes)

@@ -39,7 +39,7 @@ def draw_network(chart: StockMap, axes: Axes) -> None:
             zorder=1,
         )
         axes.add_patch(arrow)
-    letters = min(int(WIDTH * 15 / len(layers)), 32)
+    letters = min(int(WIDTH * 13 / len(layers)), 32)
     for node in nodes:
         _draw_node(axes, node, radius[node], letters)
     tallest = max(map(len, layers))
@@ -51,6 +51,8 @@ def draw_network(chart: StockMap, axes: Axes) -> None:
         key += (
             "\nThe dearest stages of each layer are named. A square stands for the others, with their total."
         )
+    if links.total() < len(chart.arcs):
+        key += "\nNeighbouring tiers share a layer, and the arcs within a layer are not drawn."
     axes.set_xlabel(key, fontsize=8.5, color=INK)
 
 
@@ -74,7 +76,7 @@ def _draw_node(axes: Axes, node: Node, radius: float, letters: int) -> None:
         textcoords="offset points",
         ha="center",
         va="top",
-        fontsize=7.5 if letters < 20 else 8.5,
+        fontsize=7.5 if letters < 32 else 8.5,
         color=INK,
         bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.8},
         zorder=2,

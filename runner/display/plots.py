@@ -32,6 +32,7 @@ from fullkit.solvers.presentation import (
 _MOST_ROWS = 40
 _MOST_LABELLED_POINTS = 14
 _LABEL_LENGTH = 36
+_LEGEND_WIDTH = 116  # letters
 
 
 def draw(chart: Chart, canvas: Figure) -> Figure:
@@ -186,7 +187,8 @@ def _axis(axis: Any, label: str, share: bool = False, whole: bool = False) -> No
 def _legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str], least: int = 1) -> None:
     if len(labels) >= least:
         texts = [shortened(label, 48) for label in labels]
-        columns = max(1, min(len(texts), 110 // (max(map(len, texts)) + 6)))
+        widths = [len(text) + 8 for text in texts]
+        columns = len(texts) if sum(widths) <= _LEGEND_WIDTH else max(_LEGEND_WIDTH // max(widths), 1)
         axes.figure.legend(
             handles, texts, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
         )

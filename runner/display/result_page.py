@@ -70,7 +70,7 @@ def _label(summary: Summary, key: str) -> str:
 
 def _cost_table(result: Result, summary: Summary) -> Table:
     parts = result.cost_breakdown or {}
-    rows = [{"part": _label(summary, key), "cost": cost} for key, cost in parts.items()]
+    rows: list[dict[str, Any]] = [{"part": _label(summary, key), "cost": cost} for key, cost in parts.items()]
     rows.append({"part": "Total", "cost": result.cost})
     note = (
         f"The total is sampled, to within {figure(result.cost_half_width)}." if result.cost_half_width else ""
@@ -102,7 +102,8 @@ def _service_table(result: Result, summary: Summary) -> Table:
 
 
 def _verdict(result: Result) -> Iterator[str]:
-    yield f"{_STATUS[result.status]}. {result.message}".strip()
+    says_so = result.message.startswith(f"Proved {result.status}")
+    yield result.message if says_so else f"{_STATUS[result.status]}. {result.message}".strip()
     if result.gap is not None and result.lower_bound is not None:
         gap = "under 0.0001%" if result.gap < 1e-6 else f"{result.gap:.4%}" if result.gap < 1e-3 else None
         yield f"Gap {gap or percent(result.gap)}: no plan can cost less than {figure(result.lower_bound)}."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import re
 from collections.abc import Sequence
@@ -41,6 +42,8 @@ def _column(values: Sequence[Any], style: Style) -> list[str]:
     whole = style == "whole" or all(size >= 1000 or size.is_integer() for size in sizes)
     largest = max(sizes, default=0.0)
     decimals = 0 if whole or largest >= 1e5 else 3 if style == "money" and largest < 10 else 2
+    if decimals and largest < 0.1:
+        decimals = 2 - math.floor(math.log10(largest))
     return [_cell(value, style, decimals, largest) for value in values]
 
 
@@ -51,7 +54,7 @@ def _cell(value: Any, style: Style, decimals: int, largest: float) -> str:
         return "" if value is None else printable(str(value))
     if style == "percent":
         return percent(value)
-    if style != "whole" and (largest < 0.1 or (decimals == 0 and 0.005 < abs(value) < 100)):
+    if style != "whole" and (decimals > 6 or (decimals == 0 and 0.005 < abs(value) < 100)):
         return figure(value)
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -25,6 +26,7 @@ from fullkit.studies.results import Study, solve_settings
 from fullkit.studies.variation import Target, row_label, varied
 
 _MOST_ROWS = 25
+_ROUNDING = 1e-10  # of the cost
 _MOMENTS = ("mean", "sd")
 
 
@@ -43,6 +45,8 @@ class LeadTimeSaving:
     saving_per_sd_half_width: float | None
     resolved_per_mean: float | None = None
     resolved_per_sd: float | None = None
+    resolved_per_mean_half_width: float | None = None
+    resolved_per_sd_half_width: float | None = None
 
 
 def sensitivity(
@@ -74,10 +78,10 @@ def sensitivity(
     run = pipeline.new_run(None, plan.seed, settings.get("time_limit"), None, progress)
     run.progress("Cutting each lead time")
     savings = sorted(kind.savings(problem, plan.policy, run), key=_rank)
-    rows = [_row(problem, saving) for saving in savings]
+    rows = [_row(problem, saving, _ROUNDING * abs(plan.cost or 0.0)) for saving in savings]
     best = solve(problem, progress=progress, **settings) if resolve and policy is not None else plan
     if resolve and best.cost is not None:
-        again = _solved_again(problem, savings[:resolve], best.cost, settings, batch)
+        again = _solved_again(problem, savings[:resolve], best, settings, batch)
         rows[:resolve] = [replace(row, **found) for row, found in zip(rows, again, strict=False)]
     return Sensitivity(rows, plan, [*plan.warnings, *run.warnings, *batch.warnings])
 
@@ -86,11 +90,11 @@ def _rank(saving: Saving) -> tuple[bool, float]:
     return not saving.per_unit, -max(saving.per_unit.values(), default=0.0)
 
 
-def _row(problem: Problem, saving: Saving) -> LeadTimeSaving:
+def _row(problem: Problem, saving: Saving, noise: float) -> LeadTimeSaving:
     record = getattr(problem, saving.within)[saving.row]
     time, name = getattr(record, saving.time), row_label(record)
     figures = {
-        f"saving_per_{moment}{ending}": float(found[moment]) if moment in found else None
+        f"saving_per_{moment}{ending}": _beyond(found[moment], noise) if moment in found else None
         for ending, found in (("", saving.per_unit), ("_half_width", saving.half_width))
         for moment in _MOMENTS
     }
@@ -98,22 +102,28 @@ def _row(problem: Problem, saving: Saving) -> LeadTimeSaving:
     return LeadTimeSaving(name=name, field=saving.time, key=key, mean=time.mean, sd=time.sd, **figures)
 
 
+def _beyond(value: float, noise: float) -> float:
+    return float(value) if abs(value) > noise else 0.0
+
+
 def _solved_again(
-    problem: Problem, savings: Sequence[Saving], cost: float, settings: Mapping[str, Any], batch: Batch
+    problem: Problem, savings: Sequence[Saving], best: Result, settings: Mapping[str, Any], batch: Batch
 ) -> list[dict[str, Any]]:
-    jobs, places = [], []
+    jobs, places, cost = [], [], best.cost or 0.0
     for place, saving in enumerate(savings):
         target = Target(saving.time, None, saving.within, (saving.row,))
         time = getattr(getattr(problem, saving.within)[saving.row], saving.time)
         for moment, (shorter, step) in cuts(time).items():
             jobs.append(Job(varied(problem, [(target, shorter)]), settings))
-            places.append((place, moment, step))
+            places.append((place, f"resolved_per_{moment}", step))
     found: list[dict[str, Any]] = [{} for _ in savings]
-    for (place, moment, step), answer in zip(places, batch.run(jobs) if jobs else [], strict=True):
+    for (place, key, step), answer in zip(places, batch.run(jobs) if jobs else [], strict=True):
         if answer.get("cost") is None:
             batch.warnings.append(f"Solving again gave no plan: {answer['message']}")
-        else:
-            found[place][f"resolved_per_{moment}"] = (cost - answer["cost"]) / step
+            continue
+        width = math.hypot(best.cost_half_width or 0.0, answer["cost_half_width"] or 0.0)
+        found[place][key] = _beyond(cost - answer["cost"], _ROUNDING * abs(cost)) / step
+        found[place][f"{key}_half_width"] = width / step if width else None
     return found
 
 
@@ -147,9 +157,10 @@ class Sensitivity(Study[LeadTimeSaving]):
         columns = [Column("label", "Lead time of", "text"), Column("mean", "Mean"), Column("sd", "Sd")]
         for moment in _MOMENTS:
             columns += [
-                Column(f"saving_per_{moment}", f"Saved per {unit} less {moment}", "money"),
+                Column(f"saving_per_{moment}", f"Per {unit} less {moment}", "money"),
                 Column(f"saving_per_{moment}_half_width", "±", "money"),
                 Column(f"resolved_per_{moment}", "Solved again", "money"),
+                Column(f"resolved_per_{moment}_half_width", "±", "money"),
             ]
         rows = [{**asdict(row), "label": self._label(row)} for row in measured]
         columns = [column for column in columns if any(row[column.key] is not None for row in rows)]
@@ -163,7 +174,7 @@ class Sensitivity(Study[LeadTimeSaving]):
             f"{title_of(result.problem)}: which lead time to fix first",
             f"{result.kind}, {how}, {counted(len(self), 'lead time')}, seed {result.seed}",
             list(self._opening(unit)),
-            [Table("Savings", columns, rows[:_MOST_ROWS], note)] if rows else [],
+            [Table("Cost saved", columns, rows[:_MOST_ROWS], note)] if rows else [],
             warnings=self.warnings,
             assumptions=summary_of(result).assumptions,
             appendix=[Table(f"All {len(rows):,}", columns, rows)] if len(rows) > _MOST_ROWS else [],

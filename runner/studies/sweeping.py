@@ -112,7 +112,7 @@ class Sweep(Results[Varied]):
 
     def _name(self, result: Varied, leaving_out: str | None = None) -> str:
         pairs = ((key, value) for key, value in result.varied.items() if key != leaving_out)
-        return ", ".join(f"{_key_in_words(key)} {_written(value)}" for key, value in pairs)
+        return ", ".join(f"{_key_in_words(key)} = {_written(value)}" for key, value in pairs)
 
     def _records(self) -> list[dict[str, Any]]:
         return [{**result.varied, **figures(result)} for result in self]

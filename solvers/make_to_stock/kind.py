@@ -12,8 +12,7 @@ from fullkit.models.make_to_stock.sample_program import SampleProgram
 from fullkit.models.outcome import Check, Evaluation, Policy
 from fullkit.models.policy import amount, read_each, read_one, whole_amount
 from fullkit.solvers.kind import Kind, Method, PolicyField, Solution
-from fullkit.solvers.kit.savings import base_stock_savings
-from fullkit.solvers.make_to_stock import display, fcfs, methods, synchronized
+from fullkit.solvers.make_to_stock import display, fcfs, methods, savings, synchronized
 from fullkit.solvers.presentation import Chart, Summary
 from fullkit.solvers.result import Result
 from fullkit.solvers.run import Run
@@ -69,7 +68,9 @@ class MakeToStockKind(Kind[MakeToStock]):
 
     def savings(self, problem: MakeToStock, policy: Policy, run: Run) -> list[Saving]:
         delays = problem.in_order(policy["postponement"])
-        return base_stock_savings(problem, delays, problem.demand_rate, problem.backorder_cost)
+        if problem.mixes_kits:
+            return savings.first_come(problem, policy["base_stock"], delays, run)
+        return savings.synchronized(problem, delays)
 
 
 KIND = MakeToStockKind()
