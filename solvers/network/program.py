@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from fullkit.models.arrays import Floats
+from fullkit.models.errors import listed
 from fullkit.models.network.layout import Layout
 from fullkit.models.network.moments.law import Law
 from fullkit.models.network.moments.program import law_of, load_state
-from fullkit.models.network.moments.state import State
+from fullkit.models.network.moments.state import State, most_useful
 from fullkit.solvers import restrictions
 from fullkit.solvers.backends import Outcome, ipopt
 from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_in, stock_limits
+from fullkit.solvers.network.elastic import unreachable
 from fullkit.solvers.run import Run
 
 __all__ = ["Relaxed", "idle_stock", "nearest_allowed", "solve_program"]
@@ -25,7 +27,8 @@ ITERATIONS = 600  # over all the starts
 _IPOPT = {"tol": 1e-6, "mu_strategy": "monotone", "mu_init": 1e-3, "bound_push": 1e-3}
 _MOST_NODES_FOR_SCIPY = 300  # SLSQP is dense, and takes minutes beyond this
 _MOST_NODES_RESTARTED = 300
-_SAFETY_FACTORS = (1.0, -1.0, 2.5)  # of the inner stages at each start: P has several local optima
+# P has several local optima. These are the inner stages' safety factors at each start; the last empties them.
+_SAFETY_FACTORS = (1.0, -1.0, 2.5, -1e9)
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,7 @@ class Relaxed:
     duals: dict[str, float]
     message: str
     outcome: Outcome | None = None
-
-    @property
-    def infeasible(self) -> bool:
-        """As far as a local solver can tell."""
-        return self.outcome is not None and self.outcome.stop == "infeasible"
+    unreachable: tuple[str, ...] = ()  # requirements that the user's constraints rule out, by a local solver
 
 
 def solve_program(
@@ -66,11 +65,15 @@ def solve_program(
         ends = [_with_inner_stock(law, relaxed.stock, low, high) for relaxed in tries]
         stock = min([*ends, *starts], key=lambda state: state.rank).stock
         allowed = nearest_allowed(layout, model, run, stock, whole=False)
-        told = next((relaxed for relaxed in tries if relaxed.infeasible), tries[-1] if tries else None)
-        told = told or Relaxed(stock, False, {}, "cyipopt is not installed, and it is too large for SciPy")
-        best = replace(told, stock=stock if allowed is None else allowed, duals={})
-    load_state(model, State.at(law, best.stock))
+        last = tries[-1] if tries else Relaxed(stock, False, {}, "no solver could take it")
+        if not last.unreachable:
+            last = replace(last, stock=stock if allowed is None else allowed)
+        best = replace(last, duals={})
     own = {constraint.name for constraint in restrictions.added_constraints(model)}
+    # Stock that costs next to nothing drifts upwards, long after it has ceased to help.
+    most = best.stock if own else np.maximum(most_useful(law), low)
+    best = replace(best, stock=np.minimum(best.stock, most))
+    load_state(model, State.at(law, best.stock))
     return replace(best, duals={name: price for name, price in best.duals.items() if name in own})
 
 
@@ -92,17 +95,25 @@ def _local_solves(model: Any, starts: list[State], run: Run, iterations: int) ->
     if nodes > _MOST_NODES_FOR_SCIPY and run.solver is None and not ipopt.is_available():
         run.warn("cyipopt is not installed, and program P is too large here for SciPy, so it was not solved.")
         return []
+    if restrictions.added_constraints(model):
+        load_state(model, starts[0])
+        names, outcome = unreachable(model, run, _tuning(iterations // 2))
+        if names:
+            message = f"the constraints rule out {listed(names)}"
+            return [Relaxed(stock_in(law.layout, model), False, {}, message, outcome, tuple(names))]
+        if outcome.usable:
+            starts = [State.at(law, stock_in(law.layout, model)), *starts]
     tries = []
     for state in starts:
         load_state(model, state)
-        tuning = {
-            "ipopt": {**_IPOPT, "max_iter": iterations},
-            "scipy": {"ftol": 1e-10, "maxiter": iterations},
-        }
-        outcome = run.solve(model, relax_integers=True, tuning=tuning)
+        outcome = run.solve(model, relax_integers=True, tuning=_tuning(iterations))
         solved = outcome.usable and outcome.stop == "converged"
         tries.append(Relaxed(stock_in(law.layout, model), solved, outcome.duals, outcome.message, outcome))
         iterations -= outcome.iterations
         if run.expired or iterations <= 0 or (solved and nodes > _MOST_NODES_RESTARTED):
             break
     return tries
+
+
+def _tuning(iterations: int) -> dict[str, Any]:
+    return {"ipopt": {**_IPOPT, "max_iter": iterations}, "scipy": {"ftol": 1e-10, "maxiter": iterations}}

@@ -10,7 +10,7 @@ from fullkit.models.arrays import Floats
 from fullkit.models.network.moments.circuit import Circuit
 from fullkit.models.network.moments.estimate import law_for
 from fullkit.models.network.moments.law import Law
-from fullkit.models.network.moments.state import State
+from fullkit.models.network.moments.state import State, most_useful
 from fullkit.models.network.problem import Network
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.belief import believed, beyond_limits
@@ -34,10 +34,11 @@ def improving_states(law: Law, tick: Callable[[], None] = lambda: None) -> Itera
     """Ever better plans. The first pass spans each stage's whole range; later ones close in on the best."""
     layout, nodes = law.layout, rooted(law.circuit)
     low, high = layout.min_stock, layout.max_stock
-    best = State.settled(law, law.ample, low, high)
+    best = State.settled(law, lambda *start: law.ample(*start, sds=4.0), low, high)
+    if best.rank[0]:
+        best = State.settled(law, law.ample, low, high)
     yield best
-    stages = np.arange(layout.size)
-    top = np.clip(law.ample(stages, *State.at(law, low).start(stages), sds=4.0), low, high)
+    top = np.clip(most_useful(law, sds=4.0), low, high)
     cells = int(np.clip(3000 / len(nodes), 40, 200))
     step = (top - low) / (_FIRST_LEVELS - 1)
     finest = np.ones(layout.size) if law.whole_units else _FINEST * (top - low)
@@ -48,7 +49,7 @@ def improving_states(law: Law, tick: Callable[[], None] = lambda: None) -> Itera
         stock = TreePass(law, levels, cells, tick).best_stock(nodes)
         found = best if stock is None else State.at(law, stock)
         gained = found.rank < (best.rank[0], best.cost * (1 - 1e-4))
-        if found.rank < best.rank:
+        if found.rank < (best.rank[0], best.cost * (1 - 1e-7)):
             best = found
             yield best
         if np.all(step <= finest) and not gained:

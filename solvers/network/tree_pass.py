@@ -32,6 +32,13 @@ class Delays(NamedTuple):
     def at(self, index: Ints) -> Delays:
         return Delays(*(np.ravel(values)[index] for values in self[:4]), np.ravel(self.origin)[index])
 
+    def flat(self) -> Delays:
+        return Delays(*(np.ravel(values) for values in self[:4]), np.ravel(self.origin))
+
+    def possible(self) -> Delays:
+        finite = np.isfinite(self.cost)
+        return self.flat() if finite.all() else self.at(np.flatnonzero(finite))
+
 
 def _given(mean: Floats, variance: Floats) -> Delays:
     return Delays(mean, variance, np.zeros(len(mean)), np.zeros(len(mean)), np.zeros(len(mean), dtype=int))
@@ -60,7 +67,7 @@ class TreePass:
         for node in nodes:
             if node.depth:  # its parent's delay is now known exactly
                 options = self._outcomes(node, node.parent, _given(*delays[node.parent][:2]))
-                options = self._with_users(node, options.at(np.arange(options.cost.size)))
+                options = self._with_users(node, options.flat())
                 pick = int(np.argmin(options.cost))
             else:
                 options = self._offers[node]
@@ -81,10 +88,10 @@ class TreePass:
         rows = np.arange(len(offered.cost))[:, None]
         others = 1 if node.stage is not None else options.cost.shape[1]
         options = options._replace(origin=rows * others + options.origin)
-        options = options.at(np.flatnonzero(np.isfinite(options.cost)))
+        options = options.possible()
         if node.users and len(options.cost):
             options = self._with_users(node, options.at(self._worth_keeping(options)))
-        return options.at(np.flatnonzero(np.isfinite(options.cost)))
+        return options.possible()
 
     def _outcomes(self, node: Node, source: Node | None, given: Delays) -> Delays:
         """A row for each delay `given` at one input, and a column for each choice that the node then has."""

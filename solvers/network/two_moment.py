@@ -25,9 +25,8 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
     state = settle(law_for(layout), model, relaxed.stock, run)
     if state is None:
         return restrictions.infeasible(restrictions.restriction_names(model))
-    if relaxed.infeasible and restrictions.added_constraints(model) and (short := unmet(state)):
-        needs = [f"the target or cap at stage {name}" for name in short]
-        refusal = restrictions.infeasible([*restrictions.restriction_names(model), *needs])
+    if relaxed.unreachable and unmet(state):
+        refusal = restrictions.infeasible([*restrictions.restriction_names(model), *relaxed.unreachable])
         doubt = "That is by the two-moment approximation: if it is close, try the method refined."
         return replace(refusal, message=f"{refusal.message} {doubt}")
     message = "A local optimum of program P, under the two-moment approximation."

@@ -62,11 +62,6 @@ class State:
 
         return cls.following(law, rule)
 
-    @classmethod
-    def fullest(cls, law: Law, low: Floats, high: Floats) -> State:
-        """The best service that the limits allow."""
-        return cls.following(law, lambda at, *start: np.clip(law.ample(at, *start), low[at], high[at]))
-
     def start(self, stages: Ints) -> tuple[Floats, Floats]:
         nodes = self.law.circuit.start[stages]
         return self.mean[nodes], self.variance[nodes]
@@ -105,3 +100,9 @@ class State:
             customer_backorders=layout.sales_mean * delay,
             waiting=np.maximum(wait, 0.0) * layout.arc_flow,
         )
+
+
+def most_useful(law: Law, sds: float = 12.0) -> Floats:
+    """For each stage, an ample stock even when its suppliers hold their least."""
+    stages = np.arange(law.layout.size)
+    return law.ample(stages, *State.at(law, law.layout.min_stock).start(stages), sds)

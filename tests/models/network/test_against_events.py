@@ -1,0 +1,110 @@
+"""Every evaluator against the plain event-by-event simulation, on every measure of every stage."""
+
+import numpy as np
+import pytest
+from event_simulation import disagreements, simulate
+from networks import either, line, middling_stock, network, random_network
+from scipy import stats
+
+from fullkit.models.network.decomposed import decomposes, evaluate_decomposed
+from fullkit.models.network.simulation.measuring import measure
+from fullkit.models.network.simulation.simulator import Simulator
+
+ORDERS = {"demand_rate": 0.8, "demand_size": either(1, 2, 4), "fill_rate": 0.9}
+LUMPY = {"demand_mean": 2, "demand_sd": 2.5, "fill_rate": 0.9}
+
+
+def diamond(demand, periods=(None, None, None)):
+    """Two paths from one supplier meet again. One of them also sells, and the times are fractional."""
+    end, middle, top = ({"review_period": period} for period in periods)
+    stages = {
+        "top": {"lead_time": 2.5, "holding_cost": 1, **top},
+        "left": {
+            "lead_time": 1,
+            "holding_cost": 3,
+            **middle,
+            **demand,
+            "fill_rate": None,
+            "backorder_cost": 9,
+        },
+        "right": {"lead_time": 0, "supply_time": 1.25, "holding_cost": 2, **middle},
+        "end": {"lead_time": 1.5, "holding_cost": 8, **end, **demand, "service_time": 1},
+    }
+    arcs = [
+        ("top", "left", {"quantity": 2}),
+        ("top", "right", {"transit_time": 0.75}),
+        ("left", "end", {"transit_time": 0.5}),
+        ("right", "end", {"quantity": 3}),
+    ]
+    return network(stages, arcs), {"top": 31, "left": 5, "right": 7, "end": 6}
+
+
+def warehouse():
+    stages = {
+        "warehouse": {"lead_time": 2, "supply_time": 1, "holding_cost": 1, **ORDERS},
+        "north": {"lead_time": 0.5, "holding_cost": 3, **ORDERS, "service_time": 1.25},
+        "south": {"lead_time": 0, "holding_cost": 2, "demand_rate": 1.5, "backorder_cost": 7},
+    }
+    arcs = [("warehouse", "north", {"quantity": 2, "transit_time": 1}), ("warehouse", "south")]
+    return network(stages, arcs), {"warehouse": 15, "north": 2, "south": 1}
+
+
+def evaluators(layout, stock):
+    simulator = Simulator(layout)
+    for kernel in ("curves",) if layout.per_period else ("curves", "units"):
+        yield measure(simulator, stock, np.random.default_rng(1), 2000, kernel).measures
+    if decomposes(layout):
+        yield evaluate_decomposed(layout, stock)
+
+
+@pytest.mark.parametrize(
+    ("problem", "base_stock"),
+    [
+        pytest.param(*warehouse(), id="distribution"),
+        pytest.param(*diamond(ORDERS), id="continuous"),
+        pytest.param(*diamond(ORDERS, (1, 1, 1)), id="periodic"),
+        pytest.param(*diamond(ORDERS, (0.5, 1, 3)), id="nested"),
+        pytest.param(*diamond(LUMPY), id="per-period"),
+        pytest.param(*diamond(LUMPY, (1, 2, 4)), id="per-period-nested"),
+    ],
+)
+def test_constant_times_agree_closely(problem, base_stock):
+    layout = problem.layout
+    simulated = simulate(problem, base_stock, horizon=900)
+    cost, error = simulated["cost"]
+    assert error < 0.02 * cost, "the comparison would be too blunt to mean anything"
+    for measures in evaluators(layout, layout.stock_array(base_stock)):
+        assert not disagreements(layout, measures, simulated)
+
+
+@pytest.mark.parametrize(
+    ("shape", "per_period", "periods"),
+    [
+        ("distribution", False, [None]),
+        ("tree", False, [None, 1.5]),
+        ("any", False, [None]),
+        ("any", True, [1]),
+    ],
+)
+def test_random_networks_with_random_times_agree(shape, per_period, periods):
+    problem = random_network(1, 5, shape, per_period, periods)
+    layout, stock = problem.layout, middling_stock(problem)
+    simulated = simulate(problem, layout.policy(stock)["base_stock"], horizon=90, draws=6)
+    for measures in evaluators(layout, stock):
+        assert not disagreements(layout, measures, simulated)
+
+
+def test_the_comparison_notices_one_unit_of_stock():
+    problem, base_stock = warehouse()
+    layout = problem.layout
+    one_more = evaluate_decomposed(layout, layout.stock_array(base_stock | {"south": 2}))
+    found = disagreements(layout, one_more, simulate(problem, base_stock, horizon=300))
+    assert {("fill_rate", "south"), ("on_hand", "south")} <= set(found)
+
+
+def test_the_event_simulation_itself_matches_a_closed_form():
+    simulated = simulate(line([1.5], [1], demand_rate=2, fill_rate=0.9), {"0": 4}, horizon=600)
+    demand = stats.poisson(3)
+    for what, exact in {"fill_rate": demand.cdf(3), "on_hand": demand.cdf(range(4)).sum()}.items():
+        mean, error = simulated[what, "0"]
+        assert mean == pytest.approx(exact, abs=4 * error)
