@@ -123,7 +123,7 @@ def import_(
             fullkit.from_dict(imported.instance)  # never write an instance that cannot be read
         except InputError as error:
             raise error.in_file(source) from None
-        write_instance(imported.instance, out, [source])
+        write_instance(imported.instance, out, imported.files)
     warn(imported.warnings)
     stages, arcs = (len(imported.instance.get(rows, ())) for rows in ("stages", "arcs"))
     print(printable(f"Wrote {out}: {counted(stages, 'stage')} and {counted(arcs, 'arc')}."))
