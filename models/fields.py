@@ -13,14 +13,20 @@ from fullkit.models.distributions import DISTRIBUTION_SCHEMA, Distribution, dist
 from fullkit.models.errors import InputError, shown
 from fullkit.models.numbers import LARGEST, as_number
 
+_EDGES = "\0\x1a\ufeff\u200b\u200e\u200f\u2060"  # invisible marks that exports and web pages leave
+
+
+def trimmed(text: str) -> str:
+    return text.strip().strip(_EDGES).strip()
+
 
 def as_name(value: Any) -> str:
     """A name as text: a stage called 1 is the same stage as "1"."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and value == value:
         return str(int(float(value))) if isinstance(value, float) and value.is_integer() else str(value)
-    if not isinstance(value, str) or not value.strip():
+    if not isinstance(value, str) or not trimmed(value):
         raise InputError("a name must be text and not blank", "Give it a name.", found=shown(value))
-    return unicodedata.normalize("NFC", value.strip())
+    return unicodedata.normalize("NFC", trimmed(value).replace("\xa0", " "))
 
 
 def _as_chance(value: Any) -> float:

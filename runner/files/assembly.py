@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from fullkit.files import lead_times
+from fullkit.files import lead_times, limits
 from fullkit.files.columns import columns_of
 from fullkit.files.conventions import Conventions
 from fullkit.files.cross_checks import cross_row_faults
@@ -30,6 +30,8 @@ def assemble(
     lists: dict[str, RowList] = {}
     unread: set[str] = set()
     for name, record in problem_class.row_lists().items():
+        if isinstance(fields.get(name), list | tuple) and len(fields[name]) > limits.row_limit(name):
+            raise limits.too_many_rows(limits.row_limit(name), path=(name,))
         if is_table(fields.get(name)) or isinstance(fields.get(name), Sheet):
             try:
                 source = _located(name, fields.pop(name), folder)

@@ -15,9 +15,9 @@ from fullkit.files import dates, numbers
 from fullkit.files.conventions import Conventions, how_to_state
 from fullkit.files.delimited import FORMULA_START
 from fullkit.files.grid import Grid
-from fullkit.files.sheet import Cell, Padded, Unreadable, trimmed
+from fullkit.files.sheet import Cell, Padded, Unreadable
 from fullkit.models.errors import InputError, listed, shown
-from fullkit.models.fields import as_name
+from fullkit.models.fields import as_name, trimmed
 from fullkit.models.numbers import as_number
 
 # "random" is a number, or from a DataFrame any distribution; "numbers" is a list; "word" is a keyword.
@@ -57,13 +57,14 @@ def _read(reader: Reader, cell: Cell) -> Any:
     return None if is_empty(cell) else reader(cell)
 
 
-def _texts(cells: list[Cell]) -> Iterator[str]:
-    return iter(dict.fromkeys(cell for cell in cells if isinstance(cell, str)))
+def _distinct(cells: list[Cell], of_type: Any) -> list[Cell]:
+    return list(dict.fromkeys(cell for cell in cells if isinstance(cell, of_type)))
 
 
 def _number_styles(grid: Grid, names: list[str], conventions: Conventions) -> dict[str, numbers.NumberStyle]:
     texts = {
-        name: [part for text in _texts(grid.columns[name]) for part in text.split("|")] for name in names
+        name: [part for text in _distinct(grid.columns[name], str) for part in text.split("|")]
+        for name in names
     }
     marks = {name: numbers.marks_shown(texts[name]) for name in names}
     table = sum(marks.values(), Counter[str]())
@@ -89,7 +90,7 @@ def _number_doubts(grid: Grid, name: str, texts: list[str], style: numbers.Numbe
 
 
 def _date_orders(grid: Grid, names: list[str], conventions: Conventions) -> dict[str, str]:
-    columns = {name: dates.DateColumn(_texts(grid.columns[name])) for name in names}
+    columns = {name: dates.DateColumn(_distinct(grid.columns[name], str | datetime.date)) for name in names}
     votes = sum((column.votes for column in columns.values()), Counter[str]())
     orders = {}
     for name, column in columns.items():

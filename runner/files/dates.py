@@ -11,8 +11,9 @@ from collections.abc import Iterable, Mapping
 from numbers import Real
 
 from fullkit.files.conventions import how_to_state
-from fullkit.files.sheet import Cell, trimmed
+from fullkit.files.sheet import Cell
 from fullkit.models.errors import InputError, shown
+from fullkit.models.fields import trimmed
 
 ANY_ORDER = "any"
 _MONTHS = (  # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents
@@ -37,6 +38,7 @@ _NUMERIC = re.compile(r"([0-9]{1,4}) ?[-/.年 ] ?([0-9]{1,2}) ?[-/.月 ] ?([0-9]
 _DAY_MONTH = re.compile(r"([0-9]{1,4})(?:st|nd|rd|th)?[-/. ]*(?:de )?([a-z]{3,})[-/., ]*(?:de )?([0-9]{1,4})")
 _MONTH_DAY = re.compile(r"([a-z]{3,})[-/. ]*([0-9]{1,2})(?:st|nd|rd|th)?[-/., ]+([0-9]{2}|[0-9]{4})")
 _SERIAL_EPOCH = datetime.date(1899, 12, 30)
+_TELLING_DATES = 6  # so many dates all fall by the 12th of a month under 1% of the time
 _SERIALS = (20_000, 80_000)  # 1954 to 2119: a smaller number is more likely a quantity or a duration
 
 Readings = Mapping[str, datetime.date]
@@ -125,8 +127,11 @@ class DateColumn:
         self._dates: dict[str, set[datetime.date]] = {"day-first": set(), "month-first": set()}
         self._dates["year-first"] = set()
         self._all_fit_year_first = True
+        self._days_of_true_dates: list[int] = []
         for cell in cells:
-            if (found := readings(cell)) and ANY_ORDER not in found:
+            if isinstance(cell, datetime.date):
+                self._days_of_true_dates.append(cell.day)
+            elif (found := readings(cell)) and ANY_ORDER not in found:
                 self._note(cell, found)
 
     def _note(self, cell: Cell, found: Readings) -> None:
@@ -142,6 +147,14 @@ class DateColumn:
 
     def order(self, stated: str | None, elsewhere: Counter[str]) -> str:
         """The column's order. `elsewhere` holds the votes of the table's other date columns."""
+        days = self._days_of_true_dates
+        if self.votes and self.ambiguous is None and len(days) >= _TELLING_DATES and max(days) <= 12:
+            # It converts the dates that fit its own order, wrongly, and leaves the rest as text.
+            problem = (
+                "looks half converted by a spreadsheet, which has swapped day and month in the other dates"
+            )
+            remedy = "Use the original export, or import it again with the right date order."
+            raise self._error(problem, remedy, next(iter(self.examples.values())))
         if stated:
             return self._confirm(stated)
         if len(self.votes) > 1:
@@ -170,10 +183,13 @@ class DateColumn:
     def _span(self, order: str) -> datetime.timedelta:
         return max(self._dates[order]) - min(self._dates[order])
 
-    @staticmethod
-    def _doubt(problem: str, cell: Cell, orders: Iterable[str]) -> AmbiguousDateError:
+    def _doubt(self, problem: str, cell: Cell, orders: Iterable[str]) -> AmbiguousDateError:
         options = " or ".join(how_to_state("date_order", order) for order in orders)
-        error = AmbiguousDateError(problem, f"Settle it with {options}.", found=shown(cell))
+        return self._error(problem, f"Settle it with {options}.", cell)
+
+    @staticmethod
+    def _error(problem: str, remedy: str, cell: Cell) -> AmbiguousDateError:
+        error = AmbiguousDateError(problem, remedy, found=shown(cell))
         error.cell = cell
         return error
 

@@ -16,7 +16,7 @@ from fullkit.files.text import find_encoding
 from fullkit.models.errors import InputError, shown
 
 _OWN_ENCODING = re.compile(rb"""(?:^|[{,])\s{0,99}"?encoding"?\s*[=:]\s*["']([\w-]+)["']""", re.MULTILINE)
-_TOML_ROW = re.compile(r"^\[\[(\w+)\]\]", re.MULTILINE)
+_TOML_ROW = re.compile(r"^\[\[(\w+)\]\]|^(\w+) *= *\[|^[ \t]*\{ *\"?(?:name|from|product)\b", re.MULTILINE)
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
 _SLIPS = {
     r"^\s*```": "Remove the ``` lines that came with the copy.",
@@ -81,8 +81,20 @@ def _without_twin_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
+def _toml_rows(text: str) -> Counter[str]:
+    """About how many rows each list has, counted far quicker than the file could be parsed."""
+    rows: Counter[str] = Counter()
+    inline_list = None
+    for header, key in (found.groups() for found in _TOML_ROW.finditer(text)):
+        if key or header:
+            inline_list = key
+        if name := header or (None if key else inline_list):
+            rows[name] += 1
+    return rows
+
+
 def _parse_toml(text: str) -> Any:
-    for name, rows in Counter(_TOML_ROW.findall(text)).items():  # far quicker than parsing first
+    for name, rows in _toml_rows(text).items():
         if rows > limits.row_limit(name):
             raise limits.too_many_rows(limits.row_limit(name), path=(name,))
     try:

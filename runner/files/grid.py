@@ -15,9 +15,10 @@ from fullkit.files import limits
 from fullkit.files.conventions import Conventions
 from fullkit.files.delimited import delimited_sheets
 from fullkit.files.phrases import did_you_mean
-from fullkit.files.sheet import Cell, Sheet, frame_sheet, heading_key, trimmed
+from fullkit.files.sheet import Cell, Sheet, frame_sheet, heading_key
 from fullkit.files.workbook import is_workbook, workbook_sheets
 from fullkit.models.errors import Fault, InputError, listed, shown, suggest
+from fullkit.models.fields import trimmed
 from fullkit.models.tables import is_frame
 
 MOST_TITLE_ROWS = 100

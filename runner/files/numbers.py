@@ -11,8 +11,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from fullkit.files.conventions import how_to_state
-from fullkit.files.sheet import trimmed
 from fullkit.models.errors import InputError, shown
+from fullkit.models.fields import trimmed
 
 MARK_NAMES = {".": "point", ",": "comma"}
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|RMB|CAD|AUD|NZD|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|HUF|ZAR|KRW|SGD|HKD|TRY|RUB"

@@ -114,7 +114,7 @@ def _policy_in(saved: Any, kind: Kind[Any]) -> Mapping[str, Any]:
         raise InputError(
             f"is not a plan for {kind.name}", "Give this instance's plan.", found=shown(saved["kind"])
         )
-    if saved.get("format", FORMAT) != FORMAT:
+    if str(saved.get("format", FORMAT)) != str(FORMAT):
         raise InputError(
             f"this release reads format {FORMAT}", "Upgrade fullkit.", found=shown(saved["format"])
         )

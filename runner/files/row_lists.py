@@ -88,6 +88,8 @@ def read_row_list(
     table = scan_table(source, columns.types, (), conventions, limits.row_limit(name), name)
     drop_totals(table)
     table.note_ignored(columns.types, expected)
+    if not table.rows:
+        table.warnings.append(f"{table.grid.sheet.label} has no rows of {name}.")
     return nest_rows(table, columns)
 
 

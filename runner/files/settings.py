@@ -12,10 +12,11 @@ from fullkit.files.cells import is_empty
 from fullkit.files.columns import columns_of
 from fullkit.files.conventions import Conventions
 from fullkit.files.row_lists import nest_rows
-from fullkit.files.sheet import Cell, Sheet, heading_key, trimmed
+from fullkit.files.sheet import Cell, Sheet, heading_key
 from fullkit.files.tables import scan_table
 from fullkit.files.workbook import workbook_sheets
 from fullkit.models.errors import Fault, InputError, listed, shown, suggest
+from fullkit.models.fields import trimmed
 from fullkit.models.problem import Problem
 from fullkit.solvers.registry import kind_named
 

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from fullkit.models.fields import trimmed
+
 # Text, or what a workbook or DataFrame holds as it is. An empty cell is always "".
 Cell: TypeAlias = Any
 Rows: TypeAlias = Iterator[tuple[int, Sequence[Cell]]]
-
-_EDGES = "\0\x1a\ufeff\u200b\u200e\u200f\u2060"  # invisible marks that exports and web pages leave
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,6 @@ class Sheet:
     @property
     def place(self) -> dict[str, Any]:
         return {"file": self.file, "sheet": self.name}
-
-
-def trimmed(text: str) -> str:
-    return text.strip().strip(_EDGES).strip()
 
 
 def heading_key(heading: object) -> str:

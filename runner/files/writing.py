@@ -18,6 +18,8 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 _LONGEST_CELL = 32_767
 _MOST_SHEET_ROWS = 1_048_575
 _LIKE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
+# A spreadsheet that splits at another mark would find a formula in the rest; a reader would see a code fence.
+_NEEDS_QUOTES = re.compile(r"[;,\t] *[=+\-@]|```")
 _NOT_FOR_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 Rows: TypeAlias = Sequence[Mapping[str, Any]]
@@ -34,13 +36,12 @@ def write_table(path: PathLike, rows: Rows, inputs: Iterable[PathLike] = (), she
 
 def delimited_text(rows: Rows, delimiter: str = ",") -> str:
     stream = io.StringIO()
+    plain, quoted = (
+        csv.writer(stream, delimiter=delimiter, quoting=how) for how in (csv.QUOTE_MINIMAL, csv.QUOTE_ALL)
+    )
     for cells in _with_headings(rows):
         texts = [_text(cell) for cell in cells]
-        # Quoted where a spreadsheet that splits at another mark would find a formula in the rest.
-        risky = any(re.search(r"[;,\t] *[=+\-@]|^```", text) for text in texts)
-        csv.writer(
-            stream, delimiter=delimiter, quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
-        ).writerow(texts)
+        (quoted if _NEEDS_QUOTES.search("\0".join(texts)) else plain).writerow(texts)
     text = stream.getvalue()
     return text if text.isascii() else "\ufeff" + text  # without the mark, Excel assumes a code page
 

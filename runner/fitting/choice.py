@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fullkit.fitting.families import FAMILIES, Gamma
-from fullkit.fitting.moments import FEW_ORDERS, Moments, fit_moments, usual_spread
+from fullkit.fitting.moments import FEW_ORDERS, Moments, fit_moments, furthest_guess, usual_spread
 from fullkit.fitting.orders import Orders
 from fullkit.models.arrays import Floats
 
@@ -107,6 +107,7 @@ def _samples(orders: Orders, item: int, gamma: Moments) -> list[float]:
     beyond = np.flatnonzero(~orders.is_open[own])[-1] + 1
     if left := len(times) - beyond:
         expected = Gamma(gamma.mean[item], gamma.sd[item]).given_beyond(orders.edge(item, times[beyond:]))[0]
+        expected = np.minimum(expected, furthest_guess(orders, item))
         times[beyond:] = np.round(expected) if orders.is_whole[item] else expected
         later[beyond:] *= np.arange(left)[::-1] / left
     size = min(len(times), MOST_SAMPLES)

@@ -8,11 +8,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from fullkit.files.sheet import heading_key
 from fullkit.fitting.choice import Choice
 from fullkit.fitting.history import History
 from fullkit.fitting.moments import FEW_ORDERS
 from fullkit.models.errors import listed
 
+_UNSEEN_SHARE = 0.1  # of orders beyond the longest completed one, so that the 90% point is too
 _OUTLYING = 5  # times the item's 90% point
 _STALE = 2  # times the item's longest completed order
 
@@ -25,14 +27,23 @@ def doubts(history: History, choices: Sequence[Choice], spread: float | None) ->
             yield f"{start}: the spread is borrowed from the other items (an sd of {spread:.0%} of the mean)."
         else:
             yield f"{start}, and no other item shows a spread to borrow: the true sd may be much larger."
-    if unsettled := [name for name, choice in pairs if not choice.settled]:
-        yield f"So many orders for {listed(unsettled)} are still open that the fit is only a guess."
+    unseen = history.orders.still_out[history.orders.end - 1] > _UNSEEN_SHARE
+    guessed = [
+        name
+        for name, choice, tail in zip(history.names, choices, unseen, strict=True)
+        if tail or not choice.settled
+    ]
+    if guessed:
+        yield (
+            f"So many slow orders for {listed(sorted(guessed))} are still open that the history does not "
+            "show how long they take: the fit's upper tail is a guess."
+        )
     yield from _long_orders(history)
     spellings = defaultdict(list)
     for name in history.names:
-        spellings[" ".join(name.casefold().split())].append(name)
+        spellings[heading_key(name)].append(name)
     if alike := [" / ".join(names) for names in spellings.values() if len(names) > 1]:
-        yield f"Names that differ only in case or spaces were fitted apart: {listed(alike)}."
+        yield f"Names that differ only in case, spaces or punctuation were fitted apart: {listed(alike)}."
 
 
 def _long_orders(history: History) -> Iterator[str]:

@@ -16,12 +16,13 @@ from fullkit.files.cells import CellType, Reader, column_readers
 from fullkit.files.conventions import Conventions
 from fullkit.files.grid import Grid, open_sheets, read_grid
 from fullkit.files.numbers import DecimalMarkError
-from fullkit.files.sheet import Cell, trimmed
+from fullkit.files.sheet import Cell
 from fullkit.files.tables import TOTAL_LABEL
 from fullkit.fitting.calendar import Calendar, day_number
 from fullkit.fitting.orders import Orders
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import Fault, InputError, shown
+from fullkit.models.fields import trimmed
 
 _TYPES: dict[str, CellType] = {"item": "name", "ordered": "date", "received": "date", "duration": "number"}
 _NOUNS = {"item": "item", "ordered": "order_date", "received": "receipt_date", "duration": "duration"}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +17,12 @@ BORROWED_ORDERS = 4  # the weight of the other items' spread against an item's o
 _MOST_ROUNDS = 400
 _SETTLED = 1e-6
 _STEADY = 1e-9  # an sd below this share of the mean is rounding
-_RUNAWAY = 20  # times the longest time seen
+_FURTHEST = 2  # times the longest time seen: the history can say nothing of what lies much beyond it
 
 
 @dataclass(frozen=True)
 class Moments:
-    """`settled` is False where the open orders pull the estimate up without end."""
+    """`settled` is False where the open orders would pull the estimate far beyond anything seen."""
 
     mean: Floats
     sd: Floats
@@ -52,8 +53,7 @@ def fit_moments(
     age = orders.edge(item, pairs.imag)
     expected, variance = np.maximum(age, orders.mean[item]), np.zeros(len(item))
     mean, sd = orders.mean, np.zeros(size)
-    moving, settled = wanted.copy(), np.ones(size, dtype=bool)
-    longest = orders.time[orders.end - 1] + 1
+    moving, capped = wanted.copy(), np.zeros(size, dtype=bool)
     for _ in range(_MOST_ROUNDS):
         new_mean = (orders.count * orders.mean + np.bincount(item, weight * expected, size)) / orders.total
         squares = orders.squares + orders.count * (orders.mean - new_mean) ** 2
@@ -61,14 +61,21 @@ def fit_moments(
         new_sd = _sd(squares, orders.total - 1, new_mean, borrowed_spread)
         change = np.abs(new_mean - mean) + np.abs(new_sd - sd)
         mean, sd = np.where(moving, new_mean, mean), np.where(moving, new_sd, sd)
-        settled &= mean + sd < _RUNAWAY * longest
-        moving &= settled & (change > _SETTLED * sd) & (sd > 0) & (orders.total > orders.count)
+        moving &= (change > _SETTLED * sd) & (sd > 0) & (orders.total > orders.count)
         if not moving.any():
             break
         kept = moving[item]
         item, age, weight = item[kept], age[kept], weight[kept]
         expected, variance = family(mean[item], sd[item]).given_beyond(age)
-    return Moments(mean, sd, settled & ~moving)
+        furthest = furthest_guess(orders, item)
+        capped[moving] = np.bincount(item, expected > furthest, size)[moving] > 0
+        expected, variance = np.minimum(expected, furthest), np.minimum(variance, furthest**2)
+    return Moments(mean, sd, ~capped & ~moving)
+
+
+def furthest_guess(orders: Orders, item: Any) -> Any:
+    """The most that an open order is expected to take."""
+    return _FURTHEST * (orders.time[orders.end[item] - 1] + orders.is_whole[item])
 
 
 def _sd(squares: Floats, freedom: Floats, mean: Floats, borrowed_spread: float | None) -> Floats:
