@@ -26,7 +26,7 @@ _PLANS_AT_ONCE = 100
 
 
 def grid(search: Search) -> list[Floats]:
-    """Each inner stage's upper bound covers its demand with no stock upstream, plus two standard deviations."""
+    """An inner stage's upper bound is its demand with no stock upstream, plus two standard deviations."""
     scales, layout = search.scales, search.layout
     most = search.clip(scales.total_demand + 2 * scales.total_sd)
     levels = np.linspace(search.low, np.where(layout.is_end, search.low, most), STEPS + 1).T
@@ -72,7 +72,8 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
         plans = plans[:survivors]
         ranked = standings(search, plans, rng, max(scale, 0.3) * budget.take(0.2) / len(plans), whole=whole)
         plans = [standing.levelled.plan for standing in ranked]
-    stock = verifying.set_and_verify(search, plans[0], run, budget.take(verifying.SHARE))
+    finalists = [standing.levelled for standing in ranked[:3] if standing.breach <= ranked[0].breach]
+    stock = verifying.verified(search, finalists, run, budget.take(verifying.SHARE))
     return Solution(layout.policy(stock), message=f"The best of a grid of {count:,} plans.")
 
 

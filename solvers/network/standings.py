@@ -20,19 +20,26 @@ class Standing:
 
     levelled: Levelled
     breach: float
+    of_caps: float = 0.0  # the part of it from caps on delay
 
     @classmethod
     def of(
         cls, search: Search, levelled: Levelled, excess: Excess | None, seed: int, paths: float
     ) -> Standing:
-        layout, stock = search.layout, levelled.stock
-        breach = float(np.sum(levelled.short / search.allowed_late)) + (excess(stock) if excess else 0.0)
+        layout, of_caps = search.layout, 0.0
         if layout.has_cap.any():
-            measures = measure(search.simulator, stock, np.random.default_rng(seed), paths).measures
+            measures = measure(search.simulator, levelled.stock, np.random.default_rng(seed), paths).measures
             found = np.append(measures.delay_mean, measures.delay_variance)
             over = found - np.append(layout.max_delay, layout.max_delay_variance)
-            breach += float(np.sum(over[over > 1e-9] / found[over > 1e-9]))
-        return cls(levelled, breach)
+            of_caps = float(np.sum(over[over > 1e-9] / found[over > 1e-9]))
+        return cls(levelled, of_caps, of_caps).relevelled(search, levelled, excess)
+
+    def relevelled(self, search: Search, levelled: Levelled, excess: Excess | None) -> Standing:
+        """The same plan with its selling stages set a little differently."""
+        breach = float(np.sum(levelled.short / search.allowed_late)) + (
+            excess(levelled.stock) if excess else 0
+        )
+        return Standing(levelled, breach + self.of_caps, self.of_caps)
 
     def rank(self, mendable: float = 0.0) -> tuple[float, float]:
         """A breach of up to `mendable` counts as none."""

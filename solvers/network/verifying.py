@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.decomposed import decomposes, evaluate_decomposed
+from fullkit.models.network.simulation.tallies import ratio
 from fullkit.solvers.network.caps import meet_caps
 from fullkit.solvers.network.levelling import Levelled, Search, level
 from fullkit.solvers.run import Run
@@ -18,24 +21,56 @@ _MOST_EXACT_STEPS = 8
 
 def set_and_verify(search: Search, plan: Floats, run: Run, paths: float) -> Floats:
     """Every method uses the same two samples, so that their plans differ by less than their errors."""
-    layout, sellers, whole = search.layout, search.layout.sellers, not search.layout.per_period
+    layout, whole = search.layout, not search.layout.per_period
     rng = run.rng("set the selling stages")
-    if decomposes(layout) and not layout.has_cap.any():
-        return _set_exactly(search, level(search, [plan], rng, paths / 10, whole=True)[0])
     if layout.has_cap.any():
         (rough,) = level(search, [plan], rng, paths / 20, whole=whole)
         capped = meet_caps(search, rough.stock, rng, paths / 20, whole)
         plan = np.where(capped > rough.stock, capped, plan)
-    (first,) = level(search, [plan], rng, _SETTING * paths, whole=whole, guarded=True)
-    (second,) = level(search, [first.stock], rng, (1 - _SETTING) * paths, whole=whole)
-    stock, pooled = first.stock.copy(), _SETTING * first.need + (1 - _SETTING) * second.need
-    doubtful = second.need - _DOUBT * second.error > stock[sellers]
-    stock[sellers] = np.maximum(stock[sellers], doubtful * (np.ceil(pooled - 1e-9) if whole else pooled))
-    return meet_caps(search, search.clip(stock), rng, paths / 20, whole)
+    share = 0.05 if _is_exact(search) else _SETTING
+    found = level(search, [plan], rng, share * paths, whole=whole, guarded=True)
+    return verified(search, found, run, (1 - _SETTING) * paths)
 
 
-def _set_exactly(search: Search, levelled: Levelled) -> Floats:
-    """Where there is no need to sample. End stages do not affect one another, so all step at once."""
+def verified(search: Search, finalists: Sequence[Levelled], run: Run, paths: float) -> Floats:
+    """The first finalist that a fresh sample bears out, unless an earlier one is cheaper with stock added."""
+    layout, rng, outcomes = search.layout, run.rng("verify"), []
+    for levelled in finalists:
+        if _is_exact(search):
+            outcomes.append(_set_exactly(search, levelled))
+        else:
+            stock, short, added = _topped_up(search, levelled, rng, paths)
+            outcomes.append(((short, levelled.cost + added), stock))
+            if not (short or added):
+                break
+        if run.expired:
+            break
+    _, stock = min(outcomes, key=lambda outcome: outcome[0])
+    return meet_caps(search, stock, rng, paths / 4, not layout.per_period)
+
+
+def _is_exact(search: Search) -> bool:
+    return decomposes(search.layout) and not search.layout.has_cap.any()
+
+
+def _topped_up(
+    search: Search, first: Levelled, rng: np.random.Generator, paths: float
+) -> tuple[Floats, float, float]:
+    """The stocks, raised where the sample shows them short; the fill rate still short; the added cost."""
+    layout, sellers = search.layout, search.layout.sellers
+    (second,) = level(search, [first.stock], rng, paths)
+    weight = ratio(first.error**2, first.error**2 + second.error**2)
+    pooled = first.need + np.where(first.error > 0, weight, 1.0) * (second.need - first.need)
+    doubtful = second.need - _DOUBT * second.error > first.stock[sellers]
+    stock = first.stock.copy()
+    wanted = pooled if layout.per_period else np.ceil(second.need - _DOUBT * second.error - 1e-9)
+    stock[sellers] = np.maximum(stock[sellers], doubtful * wanted)
+    stock = search.clip(stock)
+    return stock, float(second.short[sellers] @ doubtful), float(layout.holding_cost @ (stock - first.stock))
+
+
+def _set_exactly(search: Search, levelled: Levelled) -> tuple[tuple[float, float], Floats]:
+    """The rank and the stocks, with no sampling. End stages do not affect one another, so all step at once."""
     layout, stock = search.layout, levelled.stock
     has_target = layout.fill_target > 0
     least = np.maximum(search.low, levelled.plan * search.kept)
@@ -43,10 +78,10 @@ def _set_exactly(search: Search, levelled: Levelled) -> Floats:
     def standing(trial: Floats) -> tuple[Floats, Floats]:
         measures = evaluate_decomposed(layout, trial)
         cost = layout.holding_cost * measures.on_hand + layout.backorder_cost * measures.customer_backorders
-        return layout.fill_target - measures.fill_rate, cost
+        return layout.fill_target - measures.fill_rate, cost + measures.waiting_cost(layout)
 
+    short, cost = standing(stock)
     for _ in range(_MOST_EXACT_STEPS):
-        short, cost = standing(stock)
         can_fall = layout.is_end & (stock > least)
         short_below, cost_below = standing(stock - can_fall)
         priced = ~has_target & ~search.kept
@@ -56,4 +91,5 @@ def _set_exactly(search: Search, levelled: Levelled) -> Floats:
         if not (up | down).any():
             break
         stock = stock + up - down
-    return stock
+        short, cost = standing(stock)
+    return (float(short.clip(0).sum()), float(cost.sum())), stock

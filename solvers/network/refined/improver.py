@@ -10,12 +10,12 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.solvers.network import rule_of_thumb, verifying
 from fullkit.solvers.network.effort import Budget
-from fullkit.solvers.network.levelling import Search
+from fullkit.solvers.network.levelling import Levelled, Search, level
 from fullkit.solvers.network.refined.descent import Descent, descend
 from fullkit.solvers.network.refined.mending import corrected, with_more_upstream
 from fullkit.solvers.network.refined.moves import Moves
 from fullkit.solvers.network.refined.user_rows import UserRows
-from fullkit.solvers.network.refined.whole import WholeSearch
+from fullkit.solvers.network.refined.whole import ROUNDS, WholeSearch
 from fullkit.solvers.network.standings import Standing, standings
 from fullkit.solvers.presentation import figure
 from fullkit.solvers.run import Run
@@ -26,7 +26,7 @@ BY_RULE = "the rule of thumb"
 FINISHING = verifying.SHARE + 0.08  # with the scoring that follows
 _HOPELESS = 2.0  # a start that costs so many times the best is dropped
 _MENDABLE = 0.15
-_FINALISTS = 5
+_ANCHORS = {0: 0.03, 4: 0.08, 8: 0.12}  # before these rounds, with these shares of the paths
 _MENDINGS = 3
 
 
@@ -41,6 +41,7 @@ class Improver:
         self._excess = partial(rows.excess, spread=search.scales.spread)
         self.best: Standing | None = None
         self.origin = ""
+        self._finalists: list[Levelled] = []  # whose selling stages are already set
         self.start_costs: dict[str, float] = {}
 
     def improve(self, starts: dict[str, Floats]) -> None:
@@ -67,7 +68,7 @@ class Improver:
         descent = next(d for d in descents if d.name == leader)
         self._descend([descent], (K["r2"], K["r3"]), K["it2"], 0.08 if whole else 0.31)
         if whole:
-            self._make_whole(descent, by_rule.plan)
+            self._make_whole(descent, by_rule)
         else:
             plans = {leader: self._mended(descent), f"{BY_RULE}, unchanged": by_rule.plan}
             self._compare(plans, 0.04, [descent.average, by_rule.stock], mendable=0.01)
@@ -81,9 +82,11 @@ class Improver:
             budget.take(verifying.SHARE),
             otherwise if self.best is None else self.best.levelled.plan,
         )
-        if self.best is not None and not len(self._rows):
-            if np.max(self.best.levelled.short / search.tolerance) > 0.25:
-                plan = with_more_upstream(search, self.best.levelled, self._rng, paths / 2)
+        short = 0.0 if self.best is None else np.max(self.best.levelled.short / search.tolerance)
+        if self.best is not None and short > 0.25 and not len(self._rows):
+            plan = with_more_upstream(search, self.best.levelled, self._rng, paths / 2)
+        elif self._finalists:
+            return verifying.verified(search, self._finalists, self._run, paths)
         return verifying.set_and_verify(search, np.round(plan) if self._whole else plan, self._run, paths)
 
     def _compare(
@@ -131,23 +134,22 @@ class Improver:
             plan = corrected(search, self._rows, descent, found.levelled)
         return plan
 
-    def _make_whole(self, descent: Descent, by_rule: Floats) -> None:
-        search, budget, rng = self._search, self._budget, self._rng
-        rank = partial(standings, search, rng=rng, whole=True, excess=self._excess)
-        rounded, plan = self._allowed(descent.average), descent.plan
-        (self.best,) = rank([np.where(plan > search.low, rounded, plan)], paths=budget.take(0.08))
-        deadline, before = self._run.elapsed + budget.seconds(0.14), budget.done
-        nearby = WholeSearch(search, descent, self.best.levelled, self._excess, rng, budget.take(0.14))
-
-        def go_on(done: float) -> bool:
-            self.best = nearby.leaders(1)[0]
-            self._report("Settling whole numbers", before + done * (budget.done - before))
-            return self._run.elapsed < deadline
-
-        nearby.improve(go_on)
-        plans = [*(standing.levelled.plan for standing in nearby.leaders(_FINALISTS)), by_rule]
-        self.best = rank(plans, paths=budget.take(0.15) / len(plans))[0]
-        self.origin = f"{BY_RULE}, unchanged" if self.best.levelled.plan is by_rule else descent.name
+    def _make_whole(self, descent: Descent, by_rule: Levelled) -> None:
+        search, budget, run = self._search, self._budget, self._run
+        plan = np.where(descent.plan > search.low, self._allowed(descent.average), search.low)
+        (rounded,) = level(search, [plan], self._rng, budget.take(0.005), whole=True, near=[descent.average])
+        deadline = run.elapsed + budget.seconds(0.4)
+        nearby = WholeSearch(search, descent, [rounded, by_rule], self._excess, self._rng, budget.take(0.16))
+        for number in range(ROUNDS):
+            if number in _ANCHORS:
+                nearby.anchor(budget.take(_ANCHORS[number]))
+            self.best = nearby.best
+            self._report("Settling whole numbers")
+            if run.elapsed < deadline:
+                nearby.step()
+        self._finalists = nearby.finalists()
+        self.best = nearby.best
+        self.origin = f"{BY_RULE}, unchanged" if self.best.levelled.plan is by_rule.plan else descent.name
 
     def _report(self, doing: str, done: float | None = None) -> None:
         cost = "" if self.best is None else f" (cost {figure(self.best.levelled.cost)})"

@@ -8,29 +8,30 @@ corrected by a larger one, scores them.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.simulation.service_curves import Probe, service_curves
-from fullkit.solvers.network.levelling import Levelled, Search, settle
+from fullkit.models.network.simulation.service_curves import Probe, ServiceCurves, service_curves
+from fullkit.solvers.network.levelling import Levelled, Search, level, settle
 from fullkit.solvers.network.refined.descent import Descent
 from fullkit.solvers.network.standings import Excess, Standing
 
 ROUNDS = 10
 TRIED_A_ROUND = 10
 _SUGGESTED_A_ROUND = 300
+_MARGINS = (0.5, 2.5, 5.0)  # standard errors added to every need
 
 
 class WholeSearch:
-    """A local search from `start`, whose needs come from the larger sample."""
+    """A local search. The first of `starts` is the descent's plan, rounded."""
 
     def __init__(
         self,
         search: Search,
         descent: Descent,
-        start: Levelled,
+        starts: Sequence[Levelled],
         excess: Excess,
         rng: np.random.Generator,
         paths: float,
@@ -42,31 +43,54 @@ class WholeSearch:
             np.searchsorted(search.layout.sellers, self._ends),
             descent.ends.price,
         )
-        on_bound = (start.plan <= search.low) | (start.plan >= search.high)
+        on_bound = (starts[0].plan <= search.low) | (starts[0].plan >= search.high)
         self._slope = descent.trend * (on_bound & descent.movable)  # elsewhere it is 0 but for noise
         self._movable = np.flatnonzero(search.kept & (search.low < search.high))
         self._tried: dict[bytes, Standing] = {}
-        self._correction: Floats | float = 0.0
-        self._try([(start.plan, start.stock)])
-        self._correction = start.need - self.leaders(1)[0].levelled.need
-        self._try([(start.plan, start.stock)])
+        self._correction, self._error = np.zeros((2, len(search.layout.sellers)))
+        self._anchor_paths = 0.0
+        self._try([(start.plan, start.stock) for start in starts])
 
-    def leaders(self, count: int) -> list[Standing]:
-        return sorted(self._tried.values(), key=Standing.rank)[:count]
+    @property
+    def best(self) -> Standing:
+        return min(self._tried.values(), key=Standing.rank)
 
-    def improve(self, go_on: Callable[[float], bool]) -> None:
-        for number in range(ROUNDS if len(self._movable) else 0):
-            if not go_on(number / ROUNDS):
-                return
-            (best,) = self.leaders(1)
-            if not (suggested := self._suggestions(best.levelled)):
-                return
-            better = [found for found in self._try(suggested) if found.rank() < best.rank()]
-            if len(better) > 1:  # in a large network the gains are mostly far apart, and add up
-                better.sort(key=Standing.rank)
-                changes = np.cumsum([found.levelled.plan - best.levelled.plan for found in better], axis=0)
-                plans = (self._search.clip(best.levelled.plan + change) for change in changes[1:][-2:])
-                self._try([(plan, self._predicted(best.levelled, plan)[1]) for plan in plans])
+    def anchor(self, paths: float) -> None:
+        """Measure the small sample's error at the best plan, and pool that with the earlier measurements."""
+        best = self.best.levelled
+        (truer,) = level(self._search, [best.plan], self._rng, paths, whole=True, near=[best.stock])
+        seen = settle(self._search, best.curves, best.plan, True).need
+        self._anchor_paths += paths
+        share = paths / self._anchor_paths
+        self._correction += share * (truer.need - seen - self._correction)
+        self._error = truer.error * math.sqrt(share)
+        self._tried = self._with_margin(_MARGINS[0])
+
+    def finalists(self) -> list[Levelled]:
+        """The best plan, and then the best under ever more doubt, in case that one fails to be verified."""
+        leaders = (min(self._with_margin(margin).values(), key=Standing.rank).levelled for margin in _MARGINS)
+        return list({leader.stock.tobytes(): leader for leader in leaders}.values())
+
+    def step(self) -> None:
+        best = self.best
+        suggested = self._suggestions(best.levelled)
+        better = [found for found in self._try(suggested) if found.rank() < best.rank()] if suggested else []
+        if len(better) > 1:  # in a large network the gains are mostly far apart, and add up
+            better.sort(key=Standing.rank)
+            changes = np.cumsum([found.levelled.plan - best.levelled.plan for found in better], axis=0)
+            plans = (self._search.clip(best.levelled.plan + change) for change in changes[1:][-2:])
+            self._try([(plan, self._predicted(best.levelled, plan)[1]) for plan in plans])
+
+    def _settled(self, curves: ServiceCurves, plan: Floats, margin: float) -> Levelled:
+        return settle(self._search, curves, plan, True, correction=self._correction + margin * self._error)
+
+    def _with_margin(self, margin: float) -> dict[bytes, Standing]:
+        return {
+            key: old.relevelled(
+                self._search, self._settled(old.levelled.curves, old.levelled.plan, margin), self._excess
+            )
+            for key, old in self._tried.items()
+        }
 
     def _try(self, plans: list[tuple[Floats, Floats]]) -> list[Standing]:
         search, rng = self._search, np.random.default_rng(self._seed)
@@ -75,9 +99,9 @@ class WholeSearch:
         for (plan, _), curves in zip(
             plans, service_curves(search.simulator, probes, rng, 4, math.ceil(self._paths / 4)), strict=True
         ):
-            levelled = settle(search, curves, plan, True, correction=self._correction)
+            levelled = self._settled(curves, plan, _MARGINS[0])
             found.append(Standing.of(search, levelled, self._excess, self._seed, self._paths))
-            self._tried[plan.tobytes()] = found[-1]
+            self._tried[(plan + 0.0).tobytes()] = found[-1]
         return found
 
     def _suggestions(self, best: Levelled) -> list[tuple[Floats, Floats]]:
