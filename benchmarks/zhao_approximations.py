@@ -98,7 +98,7 @@ def print_22_stage_tables(path: str) -> None:
 
 
 def corrected_tree_dp(path: str, shape: int, true_rate: float, simulator: Simulator) -> tuple[float, float]:
-    """The true cost and fill rate once the input target is adjusted, as the paper does, to give `true_rate`."""
+    """The true cost and fill rate once the input target is adjusted, as in the paper, to `true_rate`."""
     low, high = true_rate - 0.02, 0.9999
     tried = []
     for _ in range(9):

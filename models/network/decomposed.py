@@ -22,6 +22,7 @@ from fullkit.models.network.time_points import RAREST, merged, time_points
 MOST_WORK = 4e9  # multiplications, roughly: about two seconds
 MOST_CELLS = 2e7  # in any one array
 _STAGE_WORK = 4e6  # the fixed cost of a stage
+_ORDER_WORK = 2e4  # and of each order that it may have outstanding
 _MOST_POINTS = 1500
 _SAME_TIME = 1e-11  # relative to the service time
 
@@ -31,25 +32,26 @@ def decomposes(layout: Layout) -> bool:
     inputs = np.diff(layout.first_arc) + (layout.supply_time.mean > 0)
     if layout.per_period or layout.period.any() or inputs.max() > 1 or layout.size * _STAGE_WORK > MOST_WORK:
         return False
-    (usual, extra, orders, work), total = np.zeros((4, layout.size + 1)), 0.0
+    (usual, extra, orders, sellers, work), total = np.zeros((5, layout.size + 1)), 0.0
     for stage in range(layout.size):
-        stream, supplier, times = (
-            OrderStream.at(layout, stage),
-            _supplier(layout, stage),
-            _times(layout, stage),
-        )
+        stream, supplier = OrderStream.at(layout, stage), _supplier(layout, stage)
+        times = _times(layout, stage)
         usual[stage] = usual[supplier] + sum(max(time.mean, 0.0) for time in times)
         tails = [float(time.isf(RAREST)) - max(time.mean, 0.0) for time in times]
         extra[stage] = np.linalg.norm([extra[supplier], *tails])
         count = orders[stage] = most_orders(stream.total_rate * (usual[stage] + extra[stage]))
-        largest, sellers = stream.size.max(), len(np.unique(stream.seller))
-        if max(count * max(count, orders[supplier]), sellers * largest * max(count, largest)) > MOST_CELLS:
+        largest, sellers[stage] = stream.size.max(), len(np.unique(stream.seller))
+        # How many different counts of orders can use up the base stock, and the supplier's to be thinned.
+        span = 3 if stream.size.min() == largest else min(count, 40 * np.sqrt(count * largest))
+        thinned = orders[supplier] * (sellers[supplier] > sellers[stage])
+        if max(count * max(span, thinned, 256), sellers[stage] * largest * max(count, largest)) > MOST_CELLS:
             return False
-        own = _STAGE_WORK + count * largest**2 * (count + sellers) + 20 * count * (orders[supplier] + count)
-        work[stage] = work[supplier] + own
-        total += own + (layout.sales_mean[stage] > 0) * (
-            3 * work[stage] if layout.service_time[stage] else own
+        own = _STAGE_WORK + count * (
+            _ORDER_WORK + largest**2 * (span + sellers[stage]) + 20 * (thinned + span)
         )
+        work[stage] = work[supplier] + own
+        lateness = 3 * work[stage] if layout.service_time[stage] else own
+        total += own + (layout.sales_mean[stage] > 0) * lateness
     return bool(total <= MOST_WORK)
 
 
