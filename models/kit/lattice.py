@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fullkit.models.arrays import Floats, Ints
+from fullkit.models.arrays import Bools, Floats, Ints
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.kit.quadrature import gauss_rule
 
@@ -24,6 +24,7 @@ class Chain:
     base: Floats
     order: Ints
     means: Floats
+    used: Bools  # the points that the fractional one is an average of
 
     @property
     def slopes(self) -> Floats:
@@ -45,7 +46,8 @@ class Lattice:
         mean, weights, log_arrived, log_changes = self._cell(tuple(base.tolist()))
         logs = log_arrived + np.cumsum(log_changes[order], axis=0)
         rises = (np.expm1(log_arrived) - np.expm1(logs)) @ weights
-        return Chain(base, order, mean + np.append(0, rises))
+        used = np.diff(np.concatenate([[1], (shifts - base)[order], [0]])) < -1e-9
+        return Chain(base, order, mean + np.append(0, rises), used)
 
     def _tabulate(self, corner: tuple[float, ...]) -> tuple[float, Floats, Floats, Floats]:
         base = np.array(corner)

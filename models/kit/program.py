@@ -109,6 +109,8 @@ class KitProgram(ABC):
 
     def add_cut(self, model: Any, shifts: Floats, kit_time: float, slopes: Floats) -> None:
         """kit time >= its value at `shifts` + slopes @ the change in shifts."""
+        if not self.maximum.floor:  # or rounding could reward a common delay without end
+            slopes = slopes / slopes.sum()
         row = np.append(-self.sign * slopes, 1) / self.kit_time_unit
         limit = float(kit_time - slopes @ shifts) / self.kit_time_unit
         model.linear.cuts.add(dot(row, [*self.times(model), model.linear.kit_time]) >= limit)

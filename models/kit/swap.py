@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
@@ -10,7 +10,6 @@ from scipy import special
 from fullkit.models.arrays import Floats
 from fullkit.models.distributions import Distribution
 
-_CHANCES = special.expit(np.linspace(-21, 21, 421))
 _MOST_POINTS = 3000
 
 
@@ -23,7 +22,8 @@ class Swaps:
 
     def __init__(self, parts: Sequence[Distribution], shifts: Floats, floor: bool) -> None:
         self._parts = [part.shifted(shift) for part, shift in zip(parts, shifts, strict=True)]
-        quantiles = np.array([part.ppf(_CHANCES) for part in self._parts])
+        chances = special.expit(np.linspace(-21, 21, max(2 * _MOST_POINTS // len(parts), 61)))
+        quantiles = np.array([part.ppf(chances) for part in self._parts])
         starts = np.sort([*quantiles[:, 0], *[0.0, 0.0] * floor])
         start = starts[-2:][0]  # before it two parts are surely missing, so no one swap matters
         points = np.unique(np.maximum([start, *quantiles.ravel()], start))
@@ -36,9 +36,16 @@ class Swaps:
         old, new = self._parts[index], part.shifted(shift)
         if self._is_alone:
             return new.mean - old.mean
-        others = np.append(np.exp(self._log_all - self._log_cdf(old)), 1.0)
         beyond = np.append(new.excess(self._points) - old.excess(self._points), 0.0)
-        return float(others @ -np.diff(beyond))
+        return float(self._others(index) @ -np.diff(beyond))
+
+    def chance_last(self, index: int) -> Callable[[Distribution, float], float]:
+        """For a continuous part and its shift, in the place of this one."""
+        others = self._others(index)
+        return lambda part, shift: float(others @ -np.diff(part.sf(self._points - shift), append=0.0))
+
+    def _others(self, index: int) -> Floats:
+        return np.append(np.exp(self._log_all - self._log_cdf(self._parts[index])), 1.0)
 
     def _log_cdf(self, part: Distribution) -> Floats:
         return np.asarray(np.log(np.maximum(part.cdf(self._middles), 1e-100)))

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy import optimize
 
 from fullkit.models.arrays import Floats
 from fullkit.models.kit.maximum import Maximum
@@ -27,11 +29,22 @@ class DelayProgram(KitProgram):
         self.problem, self.rate = problem, problem.demand_rate
         self.size *= self.rate
 
+    def balanced(self) -> Floats:
+        """Delays at which each part is last about in proportion to its holding cost."""
+        chances = self.weights
+        for _ in range(3 if self.maximum.is_smooth else 1):
+            pairs = zip(self.maximum.parts, np.clip(chances, 1e-7, 0.5), strict=True)
+            late = np.array([part.isf(chance) for part, chance in pairs])
+            chances = chances * np.clip(self.weights / (self.maximum.at(-late).shares + 1e-12), 0.2, 5)
+        return np.asarray(late.max() - late)
+
+    @functools.cached_property
+    def guess(self) -> Floats:
+        """Delays to start from. A negative one says how far its part is from being delayed at all."""
+        return self.balanced()
+
     def start(self) -> Any:
-        """From times at which each part would be last about in proportion to its holding cost."""
-        chances = np.clip(self.weights, 1e-4, 0.5)
-        late = np.array([part.isf(chance) for part, chance in zip(self.maximum.parts, chances, strict=True)])
-        model = self.new_model(late.max() - late)
+        model = self.new_model(self.guess)
         stock = self.best_stock(self.maximum.at(values_of(self.times(model))).mean)
         model.base_stock = pyo.Var(domain=pyo.NonNegativeIntegers, initialize=stock)
         model.scaling_factor[model.base_stock] = 1 / max(self.rate * self.unit, 1)
@@ -57,9 +70,22 @@ class StockProgram(DelayProgram):
         super().__init__(problem, maximum)
         self.shortage_cost = self.total_holding + problem.backorder_cost
 
+    @functools.cached_property
+    def guess(self) -> Floats:
+        """Ordering everything sooner saves finished stock, though the slowest parts cannot follow."""
+        balanced = self.balanced()
+
+        def cost(sooner: float) -> float:
+            delays = np.maximum(balanced - sooner, 0)
+            kit_time, weighted = self.maximum.at(delays).mean, float(self.holding_costs @ (delays + self.means))
+            return self.outer_cost(kit_time, weighted, self.best_stock(kit_time))[0]
+
+        limits, options = (0, float(balanced.max())), {"xatol": 0.1 * self.unit}
+        return np.asarray(balanced - optimize.minimize_scalar(cost, bounds=limits, options=options).x)
+
     def outer_cost(self, kit_time: float, weighted: float, *levels: float) -> tuple[float, Floats, Floats]:
         (stock,), rate, mean = levels, self.rate, max(self.rate * kit_time, 0.0)
-        step = 1e-2 * math.sqrt(max(mean, 1))
+        step = 2e-4 * math.sqrt(max(mean, 1))
         stocks = max(stock - step, 0) + step * np.arange(3)
         losses = np.array([poisson.backorders(each, mean) for each in stocks])
         shorts = [poisson.chance_short(each, mean) for each in stocks]
@@ -114,13 +140,13 @@ class StockProgram(DelayProgram):
 class ComponentProgram(DelayProgram):
     """min  E[max_i(X_i + l_i)] − Σ (h_i / h) l_i,  their (14), in units of cost.
 
-    A common delay changes nothing there, so the kit time weighs a millionth more to hold it at 0.
+    A common delay changes nothing there, so the kit time weighs a little more to keep it finite.
     """
 
     def __init__(self, problem: MakeToStock, maximum: Maximum | None = None) -> None:
         super().__init__(problem, maximum)
         self.holding_costs = np.maximum(self.holding_costs, FREE_PART_SHARE * self.total_holding)
-        self.kit_cost = float(self.holding_costs.sum()) * (1 + 1e-6) * self.rate
+        self.kit_cost = float(self.holding_costs.sum()) * (1 + 1e-8) * self.rate
 
     def outer_cost(self, kit_time: float, weighted: float, *levels: float) -> tuple[float, Floats, Floats]:
         slopes = np.array([self.kit_cost, -self.rate, 0])

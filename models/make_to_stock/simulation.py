@@ -15,7 +15,8 @@ from fullkit.models.outcome import Check, mean_and_half_width
 
 _RUNS = 30
 _USUAL_ORDERS, _MOST_ORDERS = 4e6, 2e7  # parts ordered in all the runs together
-_LEAST_HORIZONS = 2.0  # in one run, so that no order laps the circle
+_LEAST_HORIZONS, _AMPLE_HORIZONS = 4.0, 20.0  # in one run, so that no order laps the circle
+_LEAST_SALES = 30
 
 
 def simulate(
@@ -23,8 +24,9 @@ def simulate(
 ) -> Check:
     """Independent runs, each of which gives the averages that `shelf.run_shelf` describes."""
     rate, count, horizon = problem.demand_rate, len(delays), paths.horizon(problem, delays)
-    length = max(_USUAL_ORDERS / (_RUNS * (count + 1) * rate), _LEAST_HORIZONS * horizon)
-    if _RUNS * count * rate * length > _MOST_ORDERS:
+    usual, longest = (orders / (_RUNS * (count + 1) * rate) for orders in (_USUAL_ORDERS, _MOST_ORDERS))
+    length = min(max(usual, _AMPLE_HORIZONS * horizon), longest)
+    if length < _LEAST_HORIZONS * horizon or rate * length < _LEAST_SALES:
         runs = (_count_first_come if problem.mixes_kits else _count_synchronized)(problem, stock, delays, rng)
         looks = float(_RUNS * _looks(problem))
     else:
@@ -52,7 +54,8 @@ def _play_synchronized(
     order = np.argsort(events)
     net_stock = stock - open_at_start + np.append(0, np.cumsum(np.where(order < len(sales), -1, 1)))
     spans = np.diff(events[order], prepend=0, append=length) / length
-    shelf_cost = (problem.holding_costs.sum() * complete.sum() - arrival_cost) / length
+    # Per sale, times the rate: the run's own number of sales would only add noise.
+    shelf_cost = (problem.holding_costs.sum() * complete.sum() - arrival_cost) / max(len(sales), 1) * problem.demand_rate
     return shelf_cost, spans @ np.maximum(net_stock, 0), spans @ np.maximum(-net_stock, 0), spans @ (net_stock > 0)
 
 

@@ -61,12 +61,14 @@ class Order:
         times = values_of(self.search.times)
         return self.program.holding_per_unit(times, self.program.maximum.at(-times).mean)
 
-    def respond(self) -> float:
+    def respond(self, duals: dict[str, float] | None = None) -> float:
         """Move to the best allowed quantity for the model's present times, and return it."""
         with held(self.search.times):
             quantity = self.nearest(self.problem.best_quantity(self.holding_per_unit()))
         if quantity > 0:
-            self.search.offer()
+            best = self.search.best
+            if self.search.offer() and self.search.best is not None:
+                self.search.best = replace(self.search.best, duals=duals or (best.duals if best else {}))
         return quantity
 
     def descend(self) -> None:

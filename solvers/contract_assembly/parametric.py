@@ -11,8 +11,8 @@ from scipy import optimize
 
 from fullkit.models.arrays import Floats
 from fullkit.models.contract_assembly.problem import ContractAssembly
-from fullkit.models.kit.lattice import Lattice
 from fullkit.models.kit.program import values_of
+from fullkit.solvers.backends import Outcome
 from fullkit.solvers.contract_assembly.order import Order
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.allowed import held
@@ -34,8 +34,8 @@ def solve(problem: ContractAssembly, model: Any, run: Run) -> Solution:
 class _Frontier:
     def __init__(self, order: Order) -> None:
         self._order, self._search, self._program = order, order.search, order.program
-        self._lattice = Lattice(order.program.maximum)
         self._points: dict[bytes, dict[str, float]] = {}
+        self._duals: dict[str, float] = {}
         self.costs: dict[float, float] = {}
 
     def trace(self) -> None:
@@ -85,9 +85,9 @@ class _Frontier:
         """The times for a level, or the whole plans round them."""
         program, steps = self._program, self._search.steps
         if program.is_smooth:
-            return [values_of(self._search.times)] if steps.smooth(program.maximum, None).usable else []
+            return [values_of(self._search.times)] if self._took(steps.smooth(program.maximum, None)) else []
         for _ in range(_MOST_CUTS_A_LEVEL):
-            if not steps.linear(relax_integers=True).usable:
+            if not self._took(steps.linear(relax_integers=True)):
                 return []
             times = values_of(self._search.times)
             tardiness, slopes, plans = self._plane(times)
@@ -97,21 +97,26 @@ class _Frontier:
         self._order.run.warn("Some tardiness levels were solved only roughly. Use optimal for the best plan.")
         return plans
 
+    def _took(self, outcome: Outcome) -> bool:
+        self._duals = outcome.duals
+        return outcome.usable
+
     def _plane(self, times: Floats) -> tuple[float, Floats, list[Floats]]:
         if not self._search.whole:
             kit = self._program.maximum.at(-times)
             return kit.mean, kit.shares, [times]
-        chain = self._lattice.chain(-times)
-        fractions = (-times - chain.base)[chain.order]
-        used = -np.diff(np.concatenate([[1], fractions, [0]])) > 1e-9
+        chain = self._search.lattice.chain(-times)
         tardiness = float(chain.means[0] + chain.slopes @ (-times - chain.base))
-        return tardiness, chain.slopes, list(0.0 - chain.points[used])
+        return tardiness, chain.slopes, list(0.0 - chain.points[chain.used])
 
     def _score(self, times: Floats) -> float:
         order, program = self._order, self._program
         if not order.allowed.approach(self._search.times, times, order.run):
             return _NO_PLAN
-        times, quantity = values_of(self._search.times), order.respond()
+        # The inner problem is weighted by the typical quantity, and its prices with it.
+        share = order.problem.best_quantity(order.holding_per_unit()) / program.typical_quantity
+        quantity = order.respond({name: share * price for name, price in self._duals.items()})
+        times = values_of(self._search.times)
         tardiness = program.maximum.at(-times).mean
         cost = program.cost(order.model, times, tardiness)
         self._points[times.tobytes()] = {

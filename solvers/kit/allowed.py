@@ -81,7 +81,8 @@ class Allowed:
             return True
         if self._project(variables, wish, run) and self.holds():
             return True
-        return self._bisect(variables, wish, start)
+        self.move_to(start)
+        return self.move_towards(variables, np.clip(wish, low, high))
 
     def _project(self, variables: Sequence[Any], wish: Floats, run: Run) -> bool:
         model = self._model
@@ -99,24 +100,24 @@ class Allowed:
             finally:
                 model.del_component(block)
 
-    def _bisect(self, variables: Sequence[Any], wish: Floats, start: Floats) -> bool:
-        """Under nonlinear constraints: the last allowed point on the way from the start."""
-        self.move_to(start)
+    def move_towards(self, variables: Sequence[Any], wish: Floats) -> bool:
+        """Move to the last allowed point on the straight way to `wish`. False if the start is not allowed."""
         origin, whole = values_of(variables), [variable.is_integer() for variable in variables]
+        fixed = np.array([variable.fixed for variable in variables])
 
         def holds_at(share: float, rounding: Any) -> bool:
             values = origin + share * (wish - origin)
             set_values(variables, np.where(whole, rounding(values), values))
-            return self.holds()
+            return np.array_equal(values[fixed], origin[fixed]) and self.holds()
 
         for rounding in (np.round, np.floor, np.ceil):
             if holds_at(0, rounding):
-                good, bad = 0.0, 1.0
-                for _ in range(40):
+                good, bad = float(holds_at(1, rounding)), 1.0
+                for _ in range(0 if good else 40):
                     middle = (good + bad) / 2
                     good, bad = (middle, bad) if holds_at(middle, rounding) else (good, middle)
                 return holds_at(good, rounding)
-        self.move_to(start)
+        set_values(variables, origin)
         return False
 
 

@@ -27,9 +27,9 @@ from fullkit.solvers.kit.steps import Steps
 from fullkit.solvers.run import Run
 
 OPTIMAL_GAP = 1e-4  # a plan is called optimal when proved this close; the search aims far closer
-_FEW_PARTS = 8  # up to this many, cutting planes alone are quickest
+FEW_PARTS = 8  # up to this many, cutting planes alone are quickest
 _MOST_CUTS = 1500
-_MOST_MIPS = 150
+_QUICK_MIPS, _MOST_MIPS = 10, 150
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Search:
         self.steps = Steps(model, run)
         self.best: Plan | None = None
         self.whole = all(variable.is_integer() for variable in self.times)
-        self._lattice = Lattice(self.program.maximum)
+        self.lattice = Lattice(self.program.maximum)
         self._centre: tuple[float, Floats] | None = None
         self._blurs: dict[float, Maximum] = {}
         self._mips = 0
@@ -80,7 +80,7 @@ class Search:
         self._centre, before, parts = None, self.best, self.program.maximum.parts
         start = self.allowed.point()
         self.visit()
-        many = len(parts) > _FEW_PARTS and self.program.sds.any()
+        many = len(parts) > FEW_PARTS and self.program.sds.any()
         bound = self.descend() if many or self.program.is_smooth or self.allowed.is_nonlinear else -math.inf
         bound = self._cut(bound, relax_integers=True)
         if self.has_integers and not relax_integers:
@@ -128,7 +128,7 @@ class Search:
         program, times = self.program, values_of(self.times)
         shifts = program.sign * times
         if self.whole:
-            chain = self._lattice.chain(shifts)
+            chain = self.lattice.chain(shifts)
             slopes = chain.slopes
             kit_time = float(chain.means[0] + slopes @ (shifts - chain.base))
             self._offer_best(program.sign * chain.points + 0.0, chain.means)
@@ -177,6 +177,8 @@ class Search:
 
     def _bound(self, relax_integers: bool) -> float:
         self._mips += not relax_integers
+        if self._mips > _QUICK_MIPS and len(self.times) > FEW_PARTS:
+            self.tolerance = 0.45 * OPTIMAL_GAP  # each is slow, so settle for what `optimal` needs
         outcome = self.steps.linear(relax_integers)
         if outcome.usable and outcome.bound is not None and not self.program.is_smooth:
             self._take_duals(outcome)

@@ -34,6 +34,7 @@ TUNING: dict[str, dict[str, Any]] = {
         "mip_max_nodes": 2000,
     },
 }
+ROUGH_TUNING = {**TUNING, "ipopt": {**TUNING["ipopt"], "tol": 1e-5, "acceptable_tol": 1e-4, "max_iter": 60}}
 
 
 class Steps:
@@ -62,10 +63,10 @@ class Steps:
         if not run.solvers_used:
             run.solvers_used.append(self._linear_solver or run.solver or "highs")
 
-    def smooth(self, maximum: Maximum, blur: float | None) -> Outcome:
+    def smooth(self, maximum: Maximum, blur: float | None, rough: bool = False) -> Outcome:
         self._program.add_smooth(self._model, maximum, blur)
         with switched_off([self._model.linear]):
-            outcome = self._run.solve(self._model, relax_integers=True, tuning=TUNING, solver=self._smooth_solver)
+            outcome = self._run.solve(self._model, relax_integers=True, tuning=ROUGH_TUNING if rough else TUNING, solver=self._smooth_solver)
         self._failure = self._failure if outcome.usable else outcome
         return outcome
 

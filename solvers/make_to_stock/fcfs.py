@@ -15,12 +15,11 @@ from fullkit.solvers import restrictions
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.allowed import Allowed, confined
-from fullkit.solvers.kit.steps import TUNING
+from fullkit.solvers.kit.steps import ROUGH_TUNING
 from fullkit.solvers.make_to_stock import synchronized
 from fullkit.solvers.run import Run
 
 _ROUGH, _FINE = 0.15, 0.04  # softness
-_TUNING = {**TUNING, "ipopt": {**TUNING["ipopt"], "tol": 1e-5, "acceptable_tol": 1e-4, "max_iter": 60}}
 _ENOUGH_SHORTAGES = 30
 
 
@@ -77,7 +76,7 @@ class _Sampled:
     def _descend(self, softness: float) -> Outcome:
         cost, start = self._sample(softness), self._allowed.point()
         self._program.add_sample(self._model, lambda: cost)
-        outcome = self._run.solve(self._model, relax_integers=True, tuning=_TUNING)
+        outcome = self._run.solve(self._model, relax_integers=True, tuning=ROUGH_TUNING)
         if not outcome.usable:
             self._failure = outcome
             self._allowed.move_to(start)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
-from fullkit.models.kit.program import set_values, values_of
+from fullkit.models.kit.program import values_of
 from fullkit.models.make_to_stock import cmt2, gumbel, poisson
 from fullkit.models.make_to_stock.problem import MakeToStock
 from fullkit.models.make_to_stock.program import FREE_PART_SHARE, ComponentProgram
@@ -53,10 +53,7 @@ def decomposition(problem: MakeToStock, model: Any, run: Run) -> Solution:
     solution = search.solution(synchronized.policy_of(search), None)
     if search.best is None:
         return solution
-    delays = search.best.times - search.best.times.min()
-    set_values(search.times, delays)
-    if not (allowed.holds() and np.array_equal(values_of(search.times), delays)):
-        allowed.move_to(search.best.point)
+    allowed.move_towards(search.times, search.best.times - search.best.times.min())
     delays = values_of(search.times)
     kit_time = program.maximum.at(delays).mean
     with held(search.times):

@@ -46,7 +46,10 @@ def synchronized(problem: MakeToStock, delays: Floats) -> list[Saving]:
     for row, old in enumerate(times):
         savings.append(Saving("components", row, "lead_time", {}))
         for moment, (new, step) in cuts(old).items():
-            delay = max(kit.mean - same_place(old, new, kit.mean - delays[row]), 0.0)
+            delay = kit.mean - same_place(old, new, kit.mean - delays[row])
+            if not old.is_discrete and not new.is_discrete:
+                delay = _as_often_last(swaps.chance_last(row), old, delays[row], new, delay)
+            delay = max(delay, 0.0)
             later = new.mean + delay - old.mean - delays[row]
             saved = rate * (holding[row] * later - price * swaps.change(row, new, delay))
             if row in leaders:
@@ -97,6 +100,18 @@ def first_come(problem: MakeToStock, stock: int, delays: Floats, run: Run) -> li
                 )
             savings[-1].per_unit[moment], savings[-1].half_width[moment] = mean_and_half_width(batches / step)
     return savings
+
+
+def _as_often_last(
+    chance_last: Callable[[Distribution, float], float], old: Distribution, delay: float, new: Distribution, guess: float
+) -> float:
+    """The postponement that keeps a part's chance of being last, which is what an optimum does."""
+    wanted, reach = chance_last(old, delay), 0.2 * old.sd
+    guesses = np.array([guess - reach, guess, guess + reach])
+    chances = np.array([chance_last(new, each) for each in guesses])
+    if not (chances[0] > 1e-9 and np.all(np.diff(chances) > 1e-9 * chances[0])):
+        return guess
+    return float(np.interp(np.log(max(wanted, 1e-300)), np.log(chances), guesses))
 
 
 def _at_scores(time: Distribution, scores: Floats) -> Floats:

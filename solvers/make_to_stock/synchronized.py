@@ -12,16 +12,21 @@ from typing import Any
 
 import numpy as np
 
+from fullkit.models.arrays import Floats
 from fullkit.models.kit.program import set_values, values_of
 from fullkit.models.make_to_stock import poisson
 from fullkit.models.make_to_stock.program import StockProgram
 from fullkit.models.outcome import Policy
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.allowed import confined
-from fullkit.solvers.kit.search import Search
+from fullkit.solvers.kit.search import FEW_PARTS, Search
 from fullkit.solvers.run import Run
 
+_Range = tuple[float, int, float]  # a bound, and the least and most base stock
+
 _MOST_RANGES = 600
+_MOST_RANGES_UNPROVABLE = 15  # under nonlinear constraints, which the bound leaves out
+_MOST_ROUNDS = 20
 _MANY_PARTS = 100  # beyond this each NLP is slow, so the proof stops at the gap that `optimal` needs
 
 
@@ -44,7 +49,9 @@ class _Stocks:
         self._allowed = self.search.allowed
         smooth, many = self._program.maximum.is_smooth, len(self.search.times) > _MANY_PARTS
         self._gap = 9e-5 if many else 9e-6 if smooth else 9e-7
-        self._settled: dict[int, float] = {}
+        self._descends = self._program.maximum.is_smooth or (len(self.search.times) > FEW_PARTS and self._program.sds.any())
+        self._settled: dict[tuple[int, bool], float] = {}
+        self._closed = math.inf
         low, high = (float(limit[0]) for limit in self._allowed.limits([self._stock]))
         self._low, self._high = max(math.ceil(low - 1e-9), 0), np.floor(high + 1e-9)
 
@@ -55,17 +62,19 @@ class _Stocks:
 
     def solve(self) -> float:
         """Find the best plan, and return a bound on every plan."""
-        start = self._first_stock()
-        self._settle(start)
-        self._climb()
-        ranges: list[tuple[float, int, float]] = [(-math.inf, self._low, self._high)]
-        for _ in range(1 if self._allowed.is_nonlinear else _MOST_RANGES):
+        first = self._first_stock()
+        self._settle(first)
+        if self._allowed.is_nonlinear:
+            self._climb(first)
+        ranges: list[_Range] = [(-math.inf, self._low, self._high)]
+        for _ in range(_MOST_RANGES_UNPROVABLE if self._allowed.is_nonlinear else _MOST_RANGES):
             if not ranges or ranges[0][0] >= self._cutoff or self.search.exhausted:
                 break
             for part in self._branch(*heapq.heappop(ranges)):
                 heapq.heappush(ranges, part)
-        self._climb()
-        return min((bound for bound, *_ in ranges), default=math.inf)
+        if self.search.best is not None:  # for its duals, if the best plan came from a linear program
+            self._settle(round(self.search.best.levels[0]))
+        return min([self._closed, *(bound for bound, *_ in ranges)])
 
     def _first_stock(self) -> int:
         """The relaxation's base stock, or else the allowed one nearest to the model's start."""
@@ -73,88 +82,98 @@ class _Stocks:
         self._allowed.move_to(start)
         if program.relaxes_stock and not self._stock.fixed and program.sds.any():
             maximum, blur = program.maximum, None if program.maximum.is_smooth else program.unit / 4
-            if not self.search.steps.smooth(maximum.blurred(blur) if blur else maximum, blur).usable:
+            if not self.search.steps.smooth(maximum.blurred(blur) if blur else maximum, blur, rough=True).usable:
                 self._allowed.move_to(start)
         self._allowed.approach([self._stock], values_of([self._stock]), self._run)
         return round(self._stock.value)
 
-    def _climb(self) -> None:
+    def _climb(self, first: int) -> None:
         """Try the best base stock's neighbours, further and further while that helps."""
-        if self.search.best is None and self._allowed.is_nonlinear:
-            for stock in list(self._settled):
-                self._settle(stock - 1)
-                self._settle(stock + 1)
-        if not self._allowed.is_nonlinear:
-            return
         for direction in (-1, 1):
             step = 1
-            while step and (before := self.search.best) is not None and not self.search.exhausted:
-                self._settle(round(before.levels[0]) + direction * step)
+            while step and not self.search.exhausted:
+                before = self.search.best
+                self._settle((first if before is None else round(before.levels[0])) + direction * step)
                 step = step * 2 if self.search.best is not before else step // 4
 
-    def _settle(self, stock: int) -> float:
+    def _settle(self, stock: int, relax_integers: bool = True) -> float:
         """Find the best postponements for one base stock, and return a bound on their cost."""
-        search = self.search
-        if stock not in self._settled and self._low <= stock <= self._high:
+        search, key = self.search, (stock, relax_integers or not self.search.has_integers)
+        if key not in self._settled and self._low <= stock <= self._high:
             self._run.progress(f"Base stock {stock:,}")
             if search.best is not None:
                 self._allowed.move_to(search.best.point)
-                moved = search.best.times + (stock - search.best.levels[0]) / self._program.rate
+                undelayed = search.best.times < 1e-6 * self._program.unit
+                moved = np.where(undelayed, np.minimum(self._program.guess, 0), search.best.times)
+                moved += (stock - search.best.levels[0]) / self._program.rate
                 set_values(search.times, np.clip(moved, *self._allowed.limits(search.times)))
             self._program.draw_tangents(self._model, stock)
             with confined(self._stock, stock, stock):
-                self._settled[stock] = search.settle()
-        return self._settled.get(stock, math.inf)
+                self._settled[key] = search.settle(relax_integers)
+        return self._settled.get(key, math.inf)
 
-    def _branch(self, bound: float, low: int, high: float) -> list[tuple[float, int, float]]:
-        """The same range with a better bound, or its two halves."""
-        if low == high:
-            # Nothing more can be proved here, so a bound that is still short ends the search.
-            return [(max(bound, self._settle(low)), low, -1)]
-        if high < low:
-            return [(bound, low, high)]
-        program, search = self._program, self.search
-        program.draw_tangents(self._model, low)
-        for _ in range(30):
-            with confined(self._stock, low, high):
-                bound = max(bound, search.steps.bound_of(search.steps.linear(relax_integers=not search.whole)))
+    def _branch(self, bound: float, low: int, high: float) -> list[_Range]:
+        """Close a range of base stocks, or halve it."""
+        search, stock = self.search, float(low)
+        self._program.draw_tangents(self._model, low)
+        for _ in range(_MOST_ROUNDS):
+            bound = max(bound, self._bound(low, high))
             if bound >= self._cutoff or not search.steps.has_point:
-                return [(bound, low, high if bound >= self._cutoff else -1)]
-            stock, errors = float(self._stock.value), self._errors()
-            search.visit()
-            self._respond()
-            worst = max(errors, key=errors.__getitem__)
-            if errors["width"] > 0.4 * (self._cutoff - bound) or worst == "width":
                 break
-            if worst == "kit time" and not search.whole and program.sds.any():
-                if round(stock) in self._settled:
-                    break
+            stock = self._stock.value
+            tangents, width, kit_time = self._visit()
+            short = self._cutoff - bound
+            if width > 0.4 * short or max(tangents, kit_time) < max(width, 0.1 * short):
+                break
+            if kit_time > tangents and self._descends and (round(stock), True) not in self._settled:
                 self._settle(round(stock))
-                program.draw_tangents(self._model, low)
-        middle = int((low + high) // 2 if math.isfinite(high) else max(stock, low + 1, self._best_stock() + 1))
-        middle = min(max(middle, low), int(high) - 1 if math.isfinite(high) else middle)
+                self._program.draw_tangents(self._model, low)
+        if bound < self._cutoff and low == high:
+            bound = max(bound, self._settle(low))
+            bound = bound if bound >= self._cutoff else max(bound, self._settle(low, relax_integers=False))
+        if bound >= self._cutoff or low == high:
+            self._closed = min(self._closed, bound)
+            return []
+        best = low if search.best is None else int(search.best.levels[0])
+        if low <= best < high:
+            middle = best if best > low or math.isinf(high) else int((low + high) // 2)
+        else:
+            middle = int((low + high) // 2) if math.isfinite(high) else max(2 * low - best, int(stock * (stock < 2 * low)))
         return [(bound, low, middle), (bound, middle + 1, high)]
 
-    def _best_stock(self) -> float:
-        return 0.0 if self.search.best is None else float(self.search.best.levels[0])
+    def _bound(self, low: int, high: float) -> float:
+        with confined(self._stock, low, high):
+            outcome = self.search.steps.linear(relax_integers=True)
+        if outcome.stop == "unbounded" and math.isinf(high):
+            # More stock with as much more delay leaves the linear cost level, and rounding has tipped it.
+            return self._bound(low, 1000.0 * (low + 1))
+        return self.search.steps.bound_of(outcome)
 
-    def _errors(self) -> dict[str, float]:
-        """How much of the true cost at the linear program's point each of its approximations leaves out."""
+    def _visit(self) -> list[float]:
+        """Cut at the linear program's point. Returns the cost that its tangents, the width of its range
+        and its kit time each left out."""
         program, block, stock = self._program, self._model.linear, self._stock.value
-        believed = block.kit_time.value
-        kit_time = program.maximum.at(values_of(self.search.times)).mean
+        times, believed = values_of(self.search.times), block.kit_time.value
         backorders = [
             block.backorders.value,
             poisson.backorders(block._least_stock, program.equivalent_mean(self._model, believed)),
             poisson.backorders(stock, program.rate * believed),
-            poisson.backorders(stock, program.rate * kit_time),
         ]
-        return dict(zip(("tangents", "width", "kit time"), program.shortage_cost * np.diff(backorders), strict=True))
+        program.refine(self._model, times, believed)
+        kit_time_error = self.search.visit() - program.cost(self._model, times, believed)
+        self._respond(times)
+        return [*(program.shortage_cost * np.diff(backorders)).tolist(), kit_time_error]
 
-    def _respond(self) -> None:
-        """Offer the model's present postponements with their best base stock."""
-        times = values_of(self.search.times)
-        kit_time = self._program.maximum.at(times).mean
-        if not self._allowed.constrains(self._stock):
-            set_values([self._stock], np.clip([self._program.best_stock(kit_time)], self._low, self._high))
-            self.search.offer(kit_time)
+    def _respond(self, times: Floats) -> None:
+        """Offer some postponements, or the whole ones round them, each with its best base stock."""
+        program, search = self._program, self.search
+        if search.whole:
+            chain = search.lattice.chain(times)
+            plans = list(zip(chain.points[chain.used], chain.means[chain.used].tolist(), strict=True))
+        else:
+            plans = [(times, program.maximum.at(times).mean)]
+        for plan, kit_time in plans:
+            stock = np.clip(program.best_stock(kit_time), self._low, self._high)
+            set_values([*search.times, self._stock], np.append(plan, stock))
+            if np.array_equal(values_of(search.times), plan):
+                search.offer(kit_time)
