@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -32,7 +33,7 @@ _FLAGS |= dict.fromkeys(("false", "no", "n", "0", "falsch", "faux"), False)
 def column_readers(grid: Grid, types: Mapping[str, CellType], conventions: Conventions) -> dict[str, Reader]:
     """For each column, a function from a cell to its value: None if empty, or else an `InputError`."""
     present = {name: types[name] for name in grid.columns}
-    styles = _number_styles(grid, [name for name in present if present[name] in _NUMERIC], conventions)
+    styles = _number_styles(grid, present, conventions)
     orders = _date_orders(grid, [name for name in present if present[name] == "date"], conventions)
     readers: dict[str, Reader] = {}
     for name, cell_type in present.items():
@@ -61,11 +62,11 @@ def _distinct(cells: list[Cell], of_type: Any) -> list[Cell]:
     return list(dict.fromkeys(cell for cell in cells if isinstance(cell, of_type)))
 
 
-def _number_styles(grid: Grid, names: list[str], conventions: Conventions) -> dict[str, numbers.NumberStyle]:
-    texts = {
-        name: [part for text in _distinct(grid.columns[name], str) for part in text.split("|")]
-        for name in names
-    }
+def _number_styles(
+    grid: Grid, types: Mapping[str, CellType], conventions: Conventions
+) -> dict[str, numbers.NumberStyle]:
+    names = [name for name in types if types[name] in _NUMERIC]
+    texts = {name: list(_single_numbers(grid.columns[name], types[name])) for name in names}
     marks = {name: numbers.marks_shown(texts[name]) for name in names}
     table = sum(marks.values(), Counter[str]())
     # Semicolons are what a spreadsheet saves where the comma is the decimal mark.
@@ -75,6 +76,13 @@ def _number_styles(grid: Grid, names: list[str], conventions: Conventions) -> di
         styles[name] = numbers.NumberStyle(marks[name], table, conventions.decimal, point_by_default)
         grid.warnings += _number_doubts(grid, name, texts[name], styles[name])
     return styles
+
+
+def _single_numbers(cells: list[Cell], cell_type: CellType) -> Iterator[str]:
+    """In a column of lists, 5,6 may be two numbers, so it shows nothing about the decimal mark."""
+    for text in _distinct(cells, str):
+        if cell_type != "numbers" or "|" in text or "," not in text:
+            yield from text.split("|")
 
 
 def _number_doubts(grid: Grid, name: str, texts: list[str], style: numbers.NumberStyle) -> Iterator[str]:
@@ -111,6 +119,8 @@ def _name(from_text_file: bool, cell: Cell) -> str:
     if not isinstance(cell, str):
         return str(cell).upper() if isinstance(cell, bool) else as_name(cell)
     text = trimmed(cell)
+    if from_text_file and (kept_as_text := re.fullmatch(r'="([^"]+)"', text)):  # how exports protect 007
+        return as_name(kept_as_text[1])
     return as_name(text[1:] if from_text_file and text[0] == "'" and FORMULA_START.match(text) else text)
 
 
@@ -149,15 +159,19 @@ def _whole(style: numbers.NumberStyle, cell: Cell) -> int:
 
 
 def _numbers(style: numbers.NumberStyle, cell: Cell) -> list[float]:
+    not_a_list = partial(InputError, "must be a list of numbers", "Write it as 12|15|21.")
     if isinstance(cell, str):
-        cell = trimmed(cell).removeprefix("'").strip("|").split("|")
+        text = trimmed(cell).removeprefix("'")
+        if "|" not in text and (re.search(r"\d\s+\d", text) or text.count(",") > (style.mark == ",")):
+            raise not_a_list(found=shown(text))  # 90,100,120 is not ninety million
+        cell = text.strip("|").split("|")
     try:
         return [_number(style, item) for item in (cell if isinstance(cell, list | tuple) else [cell])]
     except InputError as error:
         fault = error.faults[0]
         if fault.problem != "must be a number":
             raise
-        raise InputError("must be a list of numbers", "Write it as 12|15|21.", found=fault.found) from None
+        raise not_a_list(found=fault.found) from None
 
 
 def _random(style: numbers.NumberStyle, cell: Cell) -> Any:

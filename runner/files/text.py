@@ -24,7 +24,7 @@ _PREVIEWED = ("cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "gbk", "cp932"
 _STRAYS = "fullkit-stray-cp1252"
 _FOREIGN_WORD = re.compile(r"(?<![A-Za-z])[A-Za-z]*+[^\x00-\x7f][A-Za-z\x80-\U0010ffff]*")
 _SIGNS = "€£¥¢°±²³¼½¾×÷®©™§«»‘’“”„–—…•·¿¡ºª´µ\xa0\xad"
-_SIGN_AS_LETTER = re.compile(r"[³¹¼¾¥£±][A-Za-z]{2}|[A-Za-z][³¹¼¾¥£±¿¡][A-Za-z]|[ÂÃ][\x80-\xbf]")
+_SIGN_AS_LETTER = re.compile(r"[³¹¼¾¥£±][A-Za-z]{2}|[A-Za-z][³¹¼¾¥£±¿¡„”][A-Za-z]|[ÂÃ][\x80-\xbf]|[a-z][ŠŽŸ]")
 
 
 def _read_stray(error: UnicodeError) -> tuple[str, int]:

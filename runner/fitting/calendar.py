@@ -49,9 +49,7 @@ class Calendar:
 
 
 def _date(option: str, value: Any, date_order: str | None) -> datetime.date:
-    found = (
-        dates.readings(str(value) if isinstance(value, np.datetime64) else value) if value == value else {}
-    )
+    found = dates.readings(str(value))
     usual = {date for order, date in found.items() if order != "year-first"}
     if date_order in found:
         return found[str(date_order)]

@@ -50,10 +50,10 @@ def _long_orders(history: History) -> Iterator[str]:
     orders = history.orders
     completed, last = orders.time[~orders.is_open], np.cumsum(orders.count) - 1
     longest, high = completed[last][orders.item], completed[last - (orders.count + 9) // 10][orders.item]
-    enough = (orders.count >= FEW_ORDERS)[orders.item]
+    enough = (orders.count > 2)[orders.item]
     if rows := _rows(history, ~orders.is_open & enough & (high > 0) & (orders.time > _OUTLYING * high)):
         yield (
-            f"{rows}: the order took over {_OUTLYING} times as long as 90% of its item's orders, and was "
+            f"{rows}: the order took over {_OUTLYING} times as long as most of its item's orders, and was "
             "kept. Check for a mistyped date."
         )
     if rows := _rows(history, orders.is_open & (orders.time > _STALE * longest)):

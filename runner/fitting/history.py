@@ -148,7 +148,7 @@ def _number(reader: Reader, cell: Cell, names: dict[str, int] | None) -> float:
     if names is not None:
         return names.setdefault(value, len(names))
     if isinstance(value, datetime.date):  # databases fill an empty date with the first or last that they have
-        return day_number(value) if 1901 < value.year < 2200 and day_number(value) else _EMPTY
+        return day_number(value) if 1901 < value.year < 2099 and day_number(value) else _EMPTY
     return float(value)
 
 

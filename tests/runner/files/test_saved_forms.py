@@ -45,6 +45,7 @@ FORMS = {
     "empty rows": CLEAN.replace("\nNA", "\n\n,,,,\n , ,\nNA") + "\n\n,,,,\n",
     "extra columns": "".join(f"note,{line},,\n" for line in CLEAN.splitlines()),
     "stray spaces": CLEAN.replace(",", " , ").replace("\n", "\xa0\n "),
+    "name kept as text by a formula": CLEAN.replace("007", '="007"'),
     "repeated header": CLEAN.replace("NA,", HEADER + "NA,"),
     "total row": CLEAN + "Total,1253.4,1207,,\n",
     "accent as a mark of its own": CLEAN.replace("ä", "a\u0308"),
@@ -85,10 +86,13 @@ def test_an_inferred_code_page_is_reported(name, codec):
     assert f"was read as {codec}" in problem.warnings[0]
 
 
-def test_an_unclear_code_page_asks_for_the_encoding():
-    path = save("parts.csv", CLEAN.replace("Gehäuse", "モーター部品"), "cp932")
+@pytest.mark.parametrize(
+    ("name", "codec"), [("モーター部品", "cp932"), ("Gehäuse", "cp850"), ("Café", "mac_roman")]
+)
+def test_an_unclear_code_page_asks_for_the_encoding(name, codec):
+    path = save("parts.csv", CLEAN.replace("Gehäuse", name), codec)
     assert "--encoding" in str(refusal(kit, path))
-    assert kit(path, encoding="cp932").names[0] == "モーター部品"
+    assert kit(path, encoding=codec).names[0] == name
 
 
 def test_a_lone_1_200_asks_for_the_decimal_mark():
@@ -190,6 +194,12 @@ def test_lists_in_cells_take_the_tables_decimal_mark():
     text = "name;holding_cost;lead_time_values;lead_time_probabilities\nA;1;10|12,5;0,25 | 75%\n"
     lead_time = kit(save("parts.csv", text)).components[0].lead_time
     assert lead_time.to_spec() == {"dist": "discrete", "values": [10, 12.5], "probabilities": [0.25, 0.75]}
+
+
+@pytest.mark.parametrize("cell", ["90,100,120", "90 100 120", "5,6", "5;6"])
+def test_a_list_with_other_separators_is_not_read_as_one_number(cell):
+    path = save("parts.csv", f'name,holding_cost,lead_time_samples\nA,1,"{cell}"\n')
+    assert "Write it as 12|15|21" in str(refusal(kit, path))
 
 
 def test_a_table_is_found_beside_its_instance(tmp_path):
