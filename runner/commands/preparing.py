@@ -100,12 +100,15 @@ def import_(
     holding_rate: Annotated[
         float | None, Option(metavar="RATE", help="Willems: the holding rate a day. Default: 0.3/365.")
     ] = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
 ) -> None:
     """Convert a Willems chain or a stockpyl network to an instance."""
     import fullkit
     from fullkit.commands.delivery import warn
     from fullkit.commands.progress import working
     from fullkit.display.text import counted, printable
+    from fullkit.files.conventions import Conventions
     from fullkit.files.output import check_destination
     from fullkit.files.saving import INSTANCE_SUFFIXES, write_instance
     from fullkit.importers import stockpyl, willems
@@ -113,12 +116,13 @@ def import_(
     if form is Source.stockpyl and (chain, holding_rate) != (None, None):
         raise InputError("--chain and --holding-rate are for willems alone", "Leave them out.")
     check_destination(out, [source], INSTANCE_SUFFIXES)
+    conventions = Conventions(encoding, decimal)
     with working():
         if form is Source.stockpyl:
-            imported = stockpyl.read_stockpyl(source)
+            imported = stockpyl.read_stockpyl(source, conventions)
         else:
             rate = {} if holding_rate is None else {"holding_rate": holding_rate}
-            imported = willems.read_willems(source, chain, **rate)
+            imported = willems.read_willems(source, chain, **rate, conventions=conventions)
         try:
             fullkit.from_dict(imported.instance)  # never write an instance that cannot be read
         except InputError as error:
