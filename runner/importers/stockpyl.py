@@ -9,6 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from fullkit.files.conventions import UNSTATED, Conventions
 from fullkit.importers import Imported
 from fullkit.importers.stockpyl_file import Demand, Item, Settings, read_items
 from fullkit.models.errors import InputError, listed, shown
@@ -39,10 +40,10 @@ _NOT_MODELLED = {
 Notes = dict[str, list[str]]  # a sentence with {} for its stages, and those stages
 
 
-def read_stockpyl(source: str | os.PathLike[str]) -> Imported:
+def read_stockpyl(source: str | os.PathLike[str], conventions: Conventions = UNSTATED) -> Imported:
     """`source` is a saved file, or "FILE#NAME" for one network of several."""
     warnings: list[str] = []
-    file, title, items = read_items(os.fspath(source), warnings)
+    file, title, items = read_items(os.fspath(source), conventions, warnings)
     notes: Notes = defaultdict(list)
     names = _stage_names(items)
     try:

@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat, ValidationError, model_validator
 
+from fullkit.files.conventions import Conventions
 from fullkit.files.documents import read_document
 from fullkit.models.errors import InputError, listed, shown, suggest
 
@@ -95,12 +96,14 @@ class Item:
     settings: Settings
 
 
-def read_items(source: str, warnings: list[str]) -> tuple[str, str | None, list[Item]]:
+def read_items(
+    source: str, conventions: Conventions, warnings: list[str]
+) -> tuple[str, str | None, list[Item]]:
     """The file, the network's name and its items. "FILE#NAME" picks one network of several."""
     file, _, name = (
         source.rpartition("#") if "#" in source and not os.path.exists(source) else (source, "", "")
     )
-    document = read_document(file, warnings=warnings)
+    document = read_document(file, conventions, warnings)
     try:
         title, saved = _pick(document, name, file)
         return file, title, list(_items(SavedNetwork.model_validate(saved)))

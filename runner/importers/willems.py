@@ -9,8 +9,8 @@ from typing import Any
 
 from fullkit.files import limits
 from fullkit.files.cells import CellType
-from fullkit.files.conventions import UNSTATED
-from fullkit.files.tables import Table, scan_table
+from fullkit.files.conventions import UNSTATED, Conventions
+from fullkit.files.tables import Table, drop_totals, scan_table
 from fullkit.files.workbook import is_workbook, sheet_names
 from fullkit.importers import Imported
 from fullkit.models.errors import InputError, listed, shown
@@ -40,7 +40,10 @@ _PAIRS = (("stages", "arcs"), ("SD", "LL"))
 
 
 def read_willems(
-    source: str | Path, chain: int | None = None, holding_rate: float = HOLDING_RATE
+    source: str | Path,
+    chain: int | None = None,
+    holding_rate: float = HOLDING_RATE,
+    conventions: Conventions = UNSTATED,
 ) -> Imported:
     """`source` is the workbook, a folder of CSV pairs, or either file of one pair."""
     if not 0 < holding_rate < math.inf:
@@ -48,8 +51,9 @@ def read_willems(
             "the holding rate must be above 0", "30% a year is 0.00082.", found=shown(holding_rate)
         )
     number, stage_source, arc_source = _locate(Path(source), chain)
-    stages = scan_table(stage_source, _STAGE_COLUMNS, ["Stage Name"], UNSTATED, limits.row_limit("stages"))
-    arcs = scan_table(arc_source, _ARC_COLUMNS, _ARC_COLUMNS, UNSTATED, limits.row_limit("arcs"))
+    stages = scan_table(stage_source, _STAGE_COLUMNS, ["Stage Name"], conventions, limits.row_limit("stages"))
+    arcs = scan_table(arc_source, _ARC_COLUMNS, _ARC_COLUMNS, conventions, limits.row_limit("arcs"))
+    drop_totals(stages)
     stages.faults += stages.grid.missing_columns(["stageCost", "stageTime", *_DEMAND])
     stages.raise_faults()
     rows = [_stage(stages, index) for index in range(len(stages.rows))]

@@ -62,6 +62,22 @@ def test_a_european_export_reads_the_same(folder):
     assert read_willems(folder).instance == expected
 
 
+def test_a_total_row_is_not_a_stage(folder):
+    (folder / "07_stages.csv").write_text(STAGES + "Total,15\n")
+    assert len(read_willems(folder).instance["stages"]) == 3
+
+
+def test_an_ambiguous_number_is_settled_by_the_decimal_option(folder):
+    text = (
+        STAGES.replace(",", ";").replace(".", "").replace(";095;", ";95%;").replace("Part;12;", "Part;1,200;")
+    )
+    (folder / "07_stages.csv").write_text(text)
+    command = "import", "willems", folder, "--out", folder / "chain.toml"
+    assert "--decimal" in run(*command).err
+    assert run(*command, "--decimal", "comma").status == 0
+    assert fullkit.load(folder / "chain.toml").stages[0].added_cost == 1.2
+
+
 def test_listed_times_that_contradict_the_mean_get_a_warning(folder):
     (folder / "07_stages.csv").write_text(STAGES.replace(",25,5,", ",42,5,"))
     (warning,) = read_willems(folder).warnings
