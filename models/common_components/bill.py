@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 ROUNDING = 1e-10  # relative: three times 0.1 is covered by 0.3
+_NEVER_CANCELS = 0.02  # of the variance of a demand that is not normal
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,12 @@ class Bill:
     @cached_property
     def uncertain(self) -> Bools:
         """Where a group's requirement is random, rather than known in advance."""
-        return np.asarray(self.sd_required > 1e-7 * self._explode(self.forecast.required(self.forecast.sd)))
+        return np.asarray(self.sd_required > self.negligible)
+
+    @cached_property
+    def negligible(self) -> Floats:
+        """What rounding may leave of a group's variation when its products' demands cancel."""
+        return 1e-6 * self._explode(self.forecast.required(self.forecast.sd))
 
     @cached_property
     def unit(self) -> Floats:
@@ -116,6 +122,7 @@ class Bill:
         return np.asarray(np.maximum.accumulate(np.maximum(orders, least), axis=0))
 
     def policy(self, orders: Floats) -> Policy:
+        orders = orders + ROUNDING / 10 * np.where((orders > 0) & self._inexact, orders + self.on_hand, 0)
         tidy = [[float(f"{number:.13g}") for number in row] for row in orders.T.tolist()]
         return {"cumulative_order": dict(zip(self.parts, tidy, strict=True))}
 
@@ -125,8 +132,31 @@ class Bill:
     def _explode(self, of_products: Floats) -> Floats:
         return np.asarray(self.group_usage @ of_products.T).T
 
+    @cached_property
+    def _inexact(self) -> Bools:
+        """The parts whose stock may equal a requirement that floats cannot hold, such as 0.95 × 228.
+
+        Their orders get a hair more, so that the plan holds in anyone's arithmetic.
+        """
+        demand, usage = self.forecast.demand, self.usage.copy()
+        whole = np.array([[each.is_whole for each in row] for row in demand]) & (
+            self.forecast.fraction % 1 == 0
+        )
+        stepped = np.any([[each.is_discrete for each in row] for row in demand], axis=0)
+        usage.data = usage.data % 1
+        odd = (self.usage @ ~whole.all(axis=0) > 0) | (usage.sum(axis=1) > 0) | (self.on_hand % 1 > 0)
+        return np.asarray(odd & (self.usage @ stepped > 0))
+
+    @cached_property
+    def _not_normal(self) -> Floats:
+        shaped = [[each.family != "normal" and each.sd > 0 for each in row] for row in self.forecast.demand]
+        return np.asarray(np.any(shaped, axis=0), dtype=float)
+
     def _variance(self, sd: Floats) -> Floats:
-        return self.copula.covariance(self.group_usage @ sparse.diags_array(sd), diagonal_only=True)
+        weights = self.group_usage @ sparse.diags_array(sd)
+        # Opposed demands cancel fully only if their shapes match, as normal ones are sure to.
+        least = _NEVER_CANCELS * (weights * weights) @ self._not_normal
+        return np.asarray(np.maximum(self.copula.covariance(weights, diagonal_only=True), least))
 
 
 def bill_from_graph(graph: nx.DiGraph, forecast: Forecast, copula: Copula) -> Bill:

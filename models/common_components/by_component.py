@@ -79,6 +79,7 @@ def _add_clark_chance(model: Any, bill: Bill, t: int, parts: Ints, orders: list[
     covariance = np.zeros((len(parts), len(parts)))
     for sd in sds:
         covariance += bill.copula.covariance(bill.usage[parts] @ sparse.diags_array(sd))
+    np.fill_diagonal(covariance, bill.for_parts(bill.unit[t])[parts] ** 2)
     log_level = math.log(forecast.service_level[t])
 
     def risk(point: Floats) -> tuple[Floats, Floats]:

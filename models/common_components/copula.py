@@ -104,7 +104,7 @@ def _from_pairs(pairs: dict[tuple[int, int], float], products: Sequence[str]) ->
         _root(matrix[members][:, members], [products[j] for j in members]) if len(members) > 1 else np.eye(1)
         for members in np.split(order, np.cumsum(np.bincount(label))[:-1])
     ]
-    root = sparse.csr_array(sparse.block_diag(roots))[np.argsort(order)]
+    root = sparse.block_diag([sparse.coo_array(each) for each in roots], format="csr")[np.argsort(order)]
     root.eliminate_zeros()
     return Copula(root)
 

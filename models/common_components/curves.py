@@ -56,6 +56,10 @@ class StockCurves:
         rises = [isotonic_regression(row / spans, weights=spans).x * spans for row in np.diff(quantiles)]
         self._knots = np.cumsum(np.column_stack([quantiles[:, 0], np.array(rises)]), axis=1)
 
+    def least(self) -> list[float]:
+        """Each row's stock at the lowest safety that it may have."""
+        return list(self.at(np.full(len(self._knots), self.bounds[0]))[0].tolist())
+
     def at(self, safety: Floats) -> tuple[Floats, Floats, Floats]:
         """Each row's stock, with its slope and curvature."""
         position = (safety - self._first) / self._step

@@ -17,6 +17,7 @@ from fullkit.models.common_components.curves import StockCurves
 from fullkit.models.common_components.leftover import Leftover
 
 _LEAST_PRICE = 1e-6  # of the typical one: a free part would otherwise be bought without limit
+_OVERRUN_PRICE = 200.0  # in `cost_unit`s; doubling the risk usually saves less than one
 
 
 def risky_periods(bill: Bill) -> list[int]:
@@ -27,7 +28,7 @@ def risky_periods(bill: Bill) -> list[int]:
 def known_cover(bill: Bill) -> Floats:
     """What each group must have where no chance is involved; elsewhere minus infinity."""
     at_random = np.where(bill.risk[:, None] > 0, -np.inf, bill.most_required)
-    return np.where(bill.uncertain, at_random, bill.mean_required)
+    return np.where(bill.uncertain, at_random, bill.mean_required + 10 * bill.negligible)
 
 
 def part_unit(bill: Bill) -> Floats:
@@ -63,11 +64,12 @@ def new_model(bill: Bill, name: str, start: Floats, logarithmic: bool) -> Any:
 
         never_decreases:  q[i, t-1] <= q[i, t]                                       (9)
         known_need:       on_hand[i] + q[i, t] >= a requirement that is not random
-        service:          risk[t] <= allowance[t]                                    (5)
+        service:          risk[t] <= allowance[t] + overrun[t]                       (5)
 
     `risk` is the chance of a shortage over the chance allowed, or with `logarithmic` it is ln P / ln X as in
     (17) and (21). The row is weighted so that its dual is the cost of one more unit of service level.
-    `multiplier` is the paper's λ, and is 0 except in λ-scaling.
+    `multiplier` is the paper's λ, and is 0 except in λ-scaling. `overrun` is fixed at 0 until a user's limits
+    may rule the service level out: its steep price then gives the nearest plan, in place of no answer.
     """
     model = pyo.ConcreteModel(name)
     model.components = pyo.Set(initialize=bill.parts)
@@ -91,12 +93,16 @@ def new_model(bill: Bill, name: str, start: Floats, logarithmic: bool) -> Any:
     model.risk = pyo.Var(model.risky_periods, initialize=1.0)
     model.allowance = pyo.Param(model.risky_periods, initialize=1.0, mutable=True)
     model.multiplier = pyo.Param(model.risky_periods, initialize=0.0, mutable=True)
+    model.overrun = pyo.Var(model.risky_periods, bounds=(0, None))
+    model.overrun.fix(0.0)
     model.service = pyo.Constraint(model.risky_periods)
-    penalty = 0.0
+    penalty = _OVERRUN_PRICE * float(cost_unit(bill).max()) * pyo.quicksum(model.overrun.values())
     for period in model.risky_periods:
         level = float(bill.forecast.service_level[period - 1])
         weight = -level * math.log(level) if logarithmic else 1 - level
-        model.service[period] = weight * (model.allowance[period] - model.risk[period]) >= 0
+        room = model.allowance[period] + model.overrun[period] - model.risk[period]
+        model.service[period] = weight * room >= 0
+        model.scaling_factor[model.overrun[period]] = _OVERRUN_PRICE
         penalty -= model.multiplier[period] * math.log(level) * model.risk[period]
     model.cost = pyo.Objective(expr=penalty)
     model.scaling_factor[model.cost] = len(bill.parts) / float(cost_unit(bill).mean())

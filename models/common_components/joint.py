@@ -32,6 +32,13 @@ def most_values(bill: Bill) -> float:
     return min(4e6, 3e7 / bill.periods)
 
 
+def _tie(bill: Bill, groups: int) -> float:
+    """Groups that are always short together pay for a wide soft maximum, and a narrow one slows the solver."""
+    if bill.lumpy.any():  # ties abound, and a search follows
+        return 0.06
+    return 0.004 if groups <= 12 else 0.02
+
+
 @dataclass(frozen=True)
 class Fit:
     """One period's smooth functions. `depth` is the share of each uncertain group's values that they saw."""
@@ -74,12 +81,11 @@ class Sample:
         del self.fits
         return True
 
-    @property
-    def size(self) -> int:
-        wanted = np.clip(_SHORTAGES_WANTED / self.bill.risk[list(self.groups)].min(), 100_000, 4_000_000)
+    def size(self, period: int) -> int:
+        wanted = np.clip(_SHORTAGES_WANTED / self.bill.risk[period], 100_000, 4_000_000)
         if self.bill.groups > 200:
             wanted *= 2
-        room = most_values(self.bill) / max(shares.sum() for shares in self._shares.values())
+        room = most_values(self.bill) / self._shares[period].sum()
         return self._size or int(max(min(affordable(self.bill, wanted, 200_000), room), 5000))
 
     @cached_property
@@ -104,8 +110,8 @@ class Sample:
         if not self.groups:
             return {}
         bill, pilot, fits = self.bill, self._pilot[0], {}
-        scenarios = Scenarios(bill, np.random.default_rng([self._seed, 1]), self.size)
-        collected = collect_tails(scenarios, self._shares)
+        sizes = {t: self.size(t) for t in self.groups}
+        collected = collect_tails(bill, np.random.default_rng([self._seed, 1]), self._shares, sizes)
         for t, rows in self.groups.items():
             tails, grid = collected.pop(t), self.grids[t]
             quantiles = [
@@ -113,7 +119,9 @@ class Sample:
             ]
             standard = (quantiles - bill.mean_required[t, rows, None]) / bill.unit[t, rows, None]
             depth = np.maximum(tails.depth[rows] / tails.size, self._shares[t][rows])
-            fits[t] = Fit(SmoothedRisk(tails, rows), StockCurves(grid, standard), depth)
+            fits[t] = Fit(
+                SmoothedRisk(tails, rows, _tie(bill, len(rows))), StockCurves(grid, standard), depth
+            )
         return fits
 
 

@@ -14,7 +14,6 @@ from fullkit.models.common_components.curves import chance_short, safety_of
 from fullkit.models.common_components.tails import Tails
 
 WIDTH = 0.15  # of the logistic step that stands for "short", on the safety scale
-TIE = 0.02  # of the soft maximum over groups
 _NEIGHBOURS = 6000  # the Hessian keeps about this many pairs of groups, and at least ten a group
 _TRUSTED_RANK = 8  # rarer values than this are too noisy to give a quantile
 
@@ -26,8 +25,9 @@ class SmoothedRisk:
     own chance is exact, the sample only says which groups run short together, and no covariance is inverted.
     """
 
-    def __init__(self, tails: Tails, groups: Ints) -> None:
-        self._size = tails.size
+    def __init__(self, tails: Tails, groups: Ints, tie: float) -> None:
+        """`tie` is the width of the soft maximum."""
+        self._size, self._tie = tails.size, tie
         counts = np.array([len(tails.values[group]) for group in groups])
         self._kept = (counts + 0.5) / (tails.size + 1)
         rarity = safety_of(np.arange(1, counts.max() + 1) / (tails.size + 1))
@@ -38,7 +38,9 @@ class SmoothedRisk:
             np.concatenate([[0], np.cumsum(counts)]).astype(np.int32),
         )
         table = sparse.csc_array(by_group, shape=(tails.size, len(groups))).tocsr()
-        self._starts, self._groups = np.unique(table.indptr).astype(np.int32), table.indices.astype(np.int32)
+        self._starts = table.indptr[np.diff(table.indptr, prepend=-1) > 0].astype(np.int32)
+        self._groups = table.indices.astype(np.int32)
+        self._last: tuple[Floats, tuple[float, Floats, Floats, Floats]] | None = None
         self._rarity = table.data
         self._pairs: tuple[Ints, Ints] | None = None
 
@@ -55,10 +57,11 @@ class SmoothedRisk:
         table = sparse.csr_array((shares, self._groups, self._starts), shape=(len(chances), len(safety)))
         steep = np.flatnonzero(steepness > 1e-6)
         table = table[steep]
+        table.data[table.data < 1e-5] = 0
         table.eliminate_zeros()
-        weights = steepness[steep] * ((1 - 2 * chances[steep]) / WIDTH - 1 / TIE) / self._size
+        weights = steepness[steep] * ((1 - 2 * chances[steep]) / WIDTH - 1 / self._tie) / self._size
         products = (table.T @ (sparse.diags_array(weights) @ table)).tocsr()
-        diagonal = products.diagonal() - slope / self._size / TIE + self._unseen(safety)[2]
+        diagonal = products.diagonal() - slope / self._size / self._tie + self._unseen(safety)[2]
         if self._pairs is None:
             self._pairs = _strongest_pairs(products)
         rows, columns = self._pairs
@@ -67,15 +70,14 @@ class SmoothedRisk:
         return sparse.coo_matrix((values, (np.r_[own, rows], np.r_[own, columns])), shape=products.shape)
 
     def _pass(self, safety: Floats) -> tuple[float, Floats, Floats, Floats]:
-        slope, shares, chances = (
-            np.zeros(len(safety)),
-            np.empty(len(self._rarity)),
-            np.empty(len(self._starts) - 1),
-        )
-        total = kernels.soft_failures(
-            self._starts, self._groups, self._rarity, safety, (WIDTH, TIE), slope, shares, chances
-        )
-        return total, slope, shares, chances
+        if self._last is None or not np.array_equal(safety, self._last[0]):
+            slope, shares = np.zeros(len(safety)), np.empty(len(self._rarity))
+            chances = np.empty(len(self._starts) - 1)
+            total = kernels.soft_failures(
+                self._starts, self._groups, self._rarity, safety, (WIDTH, self._tie), slope, shares, chances
+            )
+            self._last = safety.copy(), (total, slope, shares, chances)
+        return self._last[1]
 
     def _unseen(self, safety: Floats) -> tuple[Floats, Floats, Floats]:
         """Each group's risk from values below its floor or too rare to be drawn, with two derivatives.

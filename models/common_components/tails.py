@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
+from fullkit.models.common_components.bill import Bill
 from fullkit.models.common_components.scenarios import Block, Scenarios
 
 
@@ -55,10 +56,12 @@ class Tails:
             self.scenarios[group] = np.concatenate([self.scenarios[group], scenarios[new]])[order]
 
 
-def collect_tails(scenarios: Scenarios, shares: Mapping[int, Floats]) -> dict[int, Tails]:
-    """For each period in `shares`, about that share of each group's values."""
+def collect_tails(
+    bill: Bill, rng: np.random.Generator, shares: Mapping[int, Floats], sizes: Mapping[int, int]
+) -> dict[int, Tails]:
+    """For each period in `shares`, about that share of each group's values in a sample of its size."""
     tails = {period: Tails(share) for period, share in shares.items()}
-    for block in scenarios:
-        if block.period in tails:
-            tails[block.period].add(block, last=block.first + block.size == scenarios.size)
+    for block in Scenarios(bill, rng, max(sizes.values())):
+        if block.first < sizes.get(block.period, 0):
+            tails[block.period].add(block, last=block.first + block.size >= sizes[block.period])
     return tails

@@ -29,7 +29,7 @@ LEAST_RISK = 1e-5
 _MOST_ROUNDS = 14
 _MOST_DRAWS = 4
 _NOISE = 0.02  # of the risk allowed: what a user's limit may cost in service before it counts as the cause
-_TUNING = {
+_TUNING: dict[str, dict[str, Any]] = {
     "ipopt": {
         "tol": 1e-5,
         "compl_inf_tol": 1e-3,
@@ -43,6 +43,10 @@ _TUNING = {
         "bound_frac": 1e-4,
     },
     "scipy": {"ftol": 1e-9},
+}
+_ROUGH_TUNING = {
+    "ipopt": {**_TUNING["ipopt"], "tol": 1e-3, "compl_inf_tol": 1e-2, "max_iter": 50},
+    "scipy": {"ftol": 1e-7, "maxiter": 100},
 }
 
 
@@ -73,6 +77,7 @@ class _Search:
             )
         self.variables = list(model.component_data_objects(pyo.Var))
         self.outcome = Outcome("", "error", False, "")
+        self.searchable = bool(bill.lumpy.any()) and self.limits.rows is not None
         self._draws = 1
 
     def start(self) -> None:
@@ -101,14 +106,24 @@ class _Search:
             for t in self.sample.groups
         }
 
+    def conflict(self) -> Solution | None:
+        needs = [
+            pair
+            for t, fit in self.sample.fits.items()
+            for pair in zip(joint.variables(self.model, self.sample, t)[1], fit.curves.least(), strict=True)
+        ]
+        return self.limits.conflict(needs, self.run)
+
     def solve(self) -> _Plan | None:
-        self.outcome = self.run.solve(self.model, tuning=_TUNING)
+        """Even a solver that stops early leaves a plan, since the fresh sample is what judges it."""
+        tuning = _ROUGH_TUNING if self.searchable else _TUNING
+        self.outcome = self.run.solve(self.model, tuning=tuning)
         while self._draws < _MOST_DRAWS and not self.run.expired and self.sample.deepen(self.safeties()):
             self._draws += 1
-            self.outcome = self.run.solve(self.model, tuning=_TUNING)
-        if not self.outcome.usable:
-            return None
-        return self.scored(self.limits.tidied(self.needed_orders()))
+            self.outcome = self.run.solve(self.model, tuning=tuning)
+        orders = self.limits.tidied(self.needed_orders())
+        usable = self.outcome.usable or (self.outcome.stop == "limit" and self.limits.allow(orders))
+        return self.scored(orders) if usable else None
 
     def scored(self, orders: Floats) -> _Plan:
         point = [variable.value for variable in self.variables]
@@ -116,7 +131,7 @@ class _Search:
 
     def levelled(self) -> _Plan | None:
         """Turn each period's allowance until the fresh sample shows the target, and keep the best try."""
-        risk, stepped = self.bill.risk, self.bill.lumpy.any()
+        risk = self.bill.risk
         dials = {t: Dial(slope=1.0, longest_step=1.5) for t in self.sample.groups}
         best = None
         for attempt in range(_MOST_ROUNDS):
@@ -125,29 +140,31 @@ class _Search:
                 self.model.allowance[t + 1] = math.exp(dial.setting)
             plan = self.solve()
             if plan is None:
-                if attempt or self.run.expired:
-                    break
-                self.start()  # the limits may be just within reach, and only the smoothing in the way
-                for dial in dials.values():
-                    dial.setting = 3 * _NOISE
-                continue
+                break
             slack = np.maximum(plan.error / 2, 2e-4 * risk)
             if best is None or self._rank(plan, slack) <= self._rank(best, slack):
                 best = plan
-            prices = np.array(self.limits.service_prices(plan.outcome))
-            free = prices * risk < 1e-4 * formulation.cost_unit(self.bill) / len(self.bill.parts)
-            over, under = plan.short > risk + slack, plan.short < risk - (0.05 * risk if stepped else slack)
-            open_ = [
-                t
-                for t, dial in dials.items()
-                if over[t] or (under[t] and not free[t] and dial.bracket > 0.1 * stepped)
-            ]
-            searched = stepped and attempt >= 2 and self.limits.rows is not None  # the search takes over
-            if not open_ or self.run.expired or searched:
+            misses = np.log(np.maximum(plan.short / np.maximum(risk, LEAST_RISK), 0.05))
+            unsettled = [t for t, dial in dials.items() if self._is_open(plan, t, dial, slack[t])]
+            # Coarse lumps make the smoothed model a poor guide, and the search among them takes over.
+            coarse = self.searchable and (attempt >= 2 or np.abs(misses[unsettled]).max(initial=0) > 0.25)
+            if not unsettled or coarse or self.run.expired:
                 break
-            for t in open_:
-                dials[t].turn(math.log(max(plan.short[t] / risk[t], 0.05)))
+            for t in unsettled:
+                if t in self.limits.overrun():
+                    dials[t].setting = math.log(self.model.risk[t + 1].value)
+                dials[t].turn(misses[t])
         return best
+
+    def _is_open(self, plan: _Plan, t: int, dial: Dial, slack: float) -> bool:
+        """Whether another setting of this period's dial could bring it nearer to its target."""
+        bill, risk, stepped = self.bill, self.bill.risk[t], self.bill.lumpy.any()
+        if plan.short[t] > risk + slack:
+            return t not in self.limits.overrun()
+        price = self.limits.service_prices(plan.outcome)[t]
+        free = plan.outcome.usable and price * risk < 1e-4 * formulation.cost_unit(bill)[t] / len(bill.parts)
+        spare = risk - plan.short[t] > (0.05 * risk if stepped else slack)
+        return bool(spare and not free and dial.bracket > 0.1 * stepped)
 
     def _rank(self, plan: _Plan, slack: Floats) -> tuple[float, float]:
         return float(np.maximum(plan.short - self.bill.risk - slack, 0).max()), plan.outcome.objective or 0.0
@@ -186,22 +203,29 @@ class _Search:
 def solve_joint(problem: CommonComponents, model: Any, run: Run) -> Solution:
     run.progress("Drawing scenarios")
     search = _Search(problem, model, run)
+    limits, stepped = search.limits, problem.bill.lumpy.any() and search.sample.groups
     search.start()
-    plan = search.levelled()
-    if plan is None and not search.limits.restricted:
+    limits.relax_service()
+    conflict = search.conflict()
+    plan = search.levelled() if conflict is None else None
+    if plan is None and not limits.restricted:
         run.warn(f"The solver gave no plan ({search.outcome.message}), so the risk was shared out by price.")
         search.start()
         plan = search.scored(search.needed_orders())
-    if problem.bill.lumpy.any() and search.sample.groups and not run.expired:
+    if stepped and not run.expired:
         plan = search.rounded(plan)
-    if plan is None or (search.limits.restricted and not search.meets(plan) and not run.expired):
-        if search.outcome.usable:
-            return restrictions.infeasible([*restrictions.restriction_names(model), "service"])
+    if conflict is not None and not search.meets(plan):
+        return conflict
+    if plan is None:
         return restrictions.no_solution(model, search.outcome, run)
     search.restore(plan)
+    if limits.restricted and not search.meets(plan) and not run.expired:
+        return limits.out_of_reach(plan.outcome, 1 - plan.short)
     if run.expired:
         run.warn("The time limit cut the search short, so the plan may cost more or miss its service level.")
-    elif plan.outcome.usable:
+    elif limits.overrun() and not stepped:
+        run.warn("The constraints leave the service level barely within reach, so the duals mean little.")
+    elif not stepped:
         note_stop(plan.outcome, run)
     return Solution(
         problem.bill.policy(plan.orders),

@@ -18,9 +18,10 @@ from fullkit.models.compiled import needs_compiling
 from fullkit.models.errors import InputError
 from fullkit.models.outcome import Check, Evaluation, Policy
 from fullkit.solvers.common_components import summary
+from fullkit.solvers.common_components.integers import with_integers_settled
 from fullkit.solvers.common_components.joint import LEAST_RISK, solve_joint
 from fullkit.solvers.common_components.paper import solve_by_component, solve_by_product
-from fullkit.solvers.common_components.scaling import PAPER_SAMPLES, solve_direct, solve_lambda
+from fullkit.solvers.common_components.scaling import OPTIONS, solve_direct, solve_lambda
 from fullkit.solvers.kind import Kind, Method, PolicyField, Solution
 from fullkit.solvers.presentation import Chart, Summary
 from fullkit.solvers.result import Result
@@ -64,16 +65,14 @@ def _method(
     description: str,
     solve: Callable[[CommonComponents, Any, Run], Solution],
     build: Callable[[CommonComponents], Any],
-    samples: int | None = None,
+    options: Mapping[str, Any] | None = None,
 ) -> Method[CommonComponents]:
     def announced(problem: CommonComponents, model: Any, run: Run) -> Solution:
         _announce_compiling(run)
-        return solve(problem, model, run)
+        return with_integers_settled(solve, problem, model, run)
 
     refusal = {build_joint: _joint_refusal, build_clark: _clark_refusal}.get(build, _too_large)
-    return Method(
-        name, description, announced, build, refusal, {} if samples is None else {"samples": samples}
-    )
+    return Method(name, description, announced, build, refusal, options or {})
 
 
 class CommonComponentsKind(Kind[CommonComponents]):
@@ -81,18 +80,22 @@ class CommonComponentsKind(Kind[CommonComponents]):
     problem_class = CommonComponents
     policy_fields = (PolicyField("cumulative_order", per="component", by_period=True),)
     methods = (
-        _method("joint", "the joint service level itself, on a smoothed sample", solve_joint, build_joint, 0),
+        _method(
+            "joint",
+            "the joint service level itself, on a smoothed sample",
+            solve_joint,
+            build_joint,
+            {"samples": 0},
+        ),
         _method("obp", "order by product: no pooling", solve_by_product, build_obp),
         _method("obc", "order by component: parts taken as independent", solve_by_component, build_obc),
-        _method(
-            "obc-lambda", "obc with λ-scaling and slack reduction", solve_lambda, build_obc, PAPER_SAMPLES
-        ),
+        _method("obc-lambda", "obc with λ-scaling and slack reduction", solve_lambda, build_obc, OPTIONS),
         _method(
             "obc-direct",
             "obc with direct scaling and slack reduction",
             solve_direct,
             build_obc,
-            PAPER_SAMPLES,
+            OPTIONS,
         ),
         _method("clark", "Clark's normal approximation of the worst part", solve_by_component, build_clark),
         _method(
@@ -100,14 +103,14 @@ class CommonComponentsKind(Kind[CommonComponents]):
             "clark with λ-scaling and slack reduction",
             solve_lambda,
             build_clark,
-            PAPER_SAMPLES,
+            OPTIONS,
         ),
         _method(
             "clark-direct",
             "clark with direct scaling and slack reduction",
             solve_direct,
             build_clark,
-            PAPER_SAMPLES,
+            OPTIONS,
         ),
     )
 

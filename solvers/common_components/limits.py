@@ -2,16 +2,34 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from fullkit.models.arrays import Floats
 from fullkit.models.common_components import formulation
 from fullkit.models.common_components.bill import Bill
 from fullkit.solvers import restrictions
-from fullkit.solvers.backends import Outcome
+from fullkit.solvers.backends import Outcome, inspection
 from fullkit.solvers.backends.inspection import limits
+from fullkit.solvers.conflicts import Restriction, conflict
+from fullkit.solvers.kind import Solution
+from fullkit.solvers.run import Run
+
+_NO_OVERRUN = 1e-4
+
+
+def _binds(restriction: Restriction) -> bool:
+    if restriction.form == "constraint":
+        value, ends = pyo.value(restriction.component.body), limits(restriction.component)
+        terms = inspection.variables_in([restriction.component.body])
+        size = max([abs(value), *(abs(variable.value or 0.0) for variable in terms)])
+        return any(abs(value - end) <= 1e-4 * size + 1e-6 for end in ends)
+    return math.isclose(restriction.component.value or 0.0, restriction.limit, rel_tol=1e-4, abs_tol=1e-4)
 
 
 class Limits:
@@ -23,12 +41,12 @@ class Limits:
         self.restricted = restrictions.is_restricted(model)
         low, high = np.array([(v.value, v.value) if v.fixed else limits(v) for v in self.variables], float).T
         self.rows = rows = restrictions.linear_rows(model, self.variables)
-        for row in np.flatnonzero(np.diff(rows.matrix.indptr) == 1) if rows else []:
-            assert rows is not None
-            entry = rows.matrix.indptr[row]
-            column, weight = rows.matrix.indices[entry], rows.matrix.data[entry]
-            least, most = sorted([rows.low[row] / weight, rows.high[row] / weight])
-            low[column], high[column] = max(low[column], least), min(high[column], most)
+        if rows is not None:
+            for row in np.flatnonzero(np.diff(rows.matrix.indptr) == 1):  # a cap on one order is a bound
+                entry = rows.matrix.indptr[row]
+                column, weight = rows.matrix.indices[entry], rows.matrix.data[entry]
+                least, most = sorted([rows.low[row] / weight, rows.high[row] / weight])
+                low[column], high[column] = max(low[column], least), min(high[column], most)
         self.low = bill.orders_for(formulation.known_cover(bill), low.reshape(bill.periods, -1))
         self.high = np.minimum.accumulate(high.reshape(bill.periods, -1)[::-1], axis=0)[::-1]
 
@@ -51,9 +69,44 @@ class Limits:
         if self.allow(exact):
             return exact
         if self.rows is not None:
-            constrained = np.abs(self.rows.matrix).sum(axis=0).A.reshape(exact.shape).any(axis=0)
+            constrained = self.rows.matrix.getnnz(axis=0).reshape(exact.shape).any(axis=0)
             solved = np.where(constrained, solved, exact)
         return solved
+
+    def relax_service(self) -> None:
+        """Under a user's restrictions, let the model come as near to the service level as they allow."""
+        if self.restricted:
+            self.model.overrun.unfix()
+
+    def overrun(self) -> list[int]:
+        """The periods, from 0, in which the solved model fell short of its service constraint."""
+        return [period - 1 for period, over in self.model.overrun.items() if over.value > _NO_OVERRUN]
+
+    def conflict(self, needs: Sequence[tuple[Any, float]], run: Run) -> Solution | None:
+        """`infeasible`, if the linear constraints rule out even these least values of the `need` variables."""
+        if not self.restricted:
+            return None
+        for need, least in needs:
+            need.setlb(least)
+        names = conflict(self.model, restrictions.all_restrictions(self.model), run, linear_only=True)
+        for need, _ in needs:
+            need.setlb(None)
+        return None if names is None else restrictions.infeasible([*names, "service"])
+
+    def out_of_reach(self, outcome: Outcome | None = None, service: Floats | None = None) -> Solution:
+        """`infeasible`, naming the restrictions that bind at the solver's point, and the service there."""
+        everything = restrictions.all_restrictions(self.model)
+        names = [each.name for each in everything if outcome is not None and _binds(each)]
+        answer = restrictions.infeasible([*(names or [each.name for each in everything]), "service"])
+        if service is None:
+            return answer
+        targets = self.bill.forecast.service_level
+        t = int(np.argmin(service - targets))
+        when = f" in period {t + 1}" if len(targets) > 1 else ""
+        nearest = (
+            f"The nearest plan found gives {service[t]:.1%}{when}, against a target of {targets[t]:.1%}."
+        )
+        return replace(answer, message=f"{answer.message} {nearest}")
 
     def duals(self, outcome: Outcome) -> dict[str, float]:
         """Those of the service level and of the user's own constraints."""

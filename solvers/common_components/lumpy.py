@@ -25,6 +25,7 @@ from fullkit.solvers.run import Run
 _COMBINATIONS = 30_000  # tried in one step
 _MOST_SWEEPS = 12
 _MOST_CORRECTIONS = 6
+_MOST_RAISES = 10  # of the fine on shortages
 
 
 def improve(
@@ -34,7 +35,7 @@ def improve(
     bill, risk = sample.bill, sample.bill.risk
     shares = {t: np.minimum(sample.shares(t, safety), 1.1 * risk[t]) for t, safety in safeties.items()}
     size = int(min(fresh.size, most_values(bill) / max(share.sum() for share in shares.values())))
-    tails = collect_tails(Scenarios(bill, run.rng("lumps"), max(size, 5000)), shares)
+    tails = collect_tails(bill, run.rng("lumps"), shares, dict.fromkeys(shares, max(size, 5000)))
     orders, allowed, rng = start.copy(), risk.copy(), run.rng("lump search")
     noise = 3 * shortage_chances(fresh, orders)[1] * math.sqrt(fresh.size / size)
     on_the_edge = np.zeros(bill.periods, dtype=bool)
@@ -46,7 +47,10 @@ def improve(
             strict = period.search(allowed[t], _MOST_SWEEPS if attempt == 0 else 2)
             kept = orders[t].copy()
             # Round chances such as 0.9 can meet the target exactly, and then the sample is a coin toss.
-            on_the_edge[t] = period.search(allowed[t] + noise[t], 1) < strict * (1 - noise[t] / risk[t])
+            loose = period.search(allowed[t] + noise[t], 1)
+            on_the_edge[t] = loose < strict * (1 - noise[t] / risk[t])
+            if math.isinf(loose):  # the user's limits rule the target out
+                return limits.clip(orders)
             if not on_the_edge[t]:
                 orders[t] = kept
         orders = limits.clip(orders)
@@ -106,11 +110,12 @@ class _Period:
     def search(self, allowed: float, sweeps: int) -> float:
         """Give back the cost, or infinity if the shortages are still too many."""
         most = math.floor(allowed * self.tails.size + 1e-6)
-        steps = max(len(self.groups) // 2, 8)
+        steps = max(len(self.groups) // 2, min(len(self.groups), 8))
         fine = 0.2 * float(formulation.cost_unit(self.bill)[self.t]) / max(most, 1)  # for each extra shortage
-        while np.count_nonzero(self.culprits) > most and fine < 1e3 * self._cost() and not self.run.expired:
+        for _ in range(_MOST_RAISES):
             for _ in range(steps):
-                self._step(most, fine)
+                if np.count_nonzero(self.culprits) > most and not self.run.expired:
+                    self._step(most, fine)
             fine *= 3
         if np.count_nonzero(self.culprits) > most:
             return math.inf

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -43,20 +44,24 @@ def part_orders(limits: Limits) -> Floats:
 
 def solve_by_component(problem: CommonComponents, model: Any, run: Run) -> Solution:
     limits = Limits(model, problem.bill)
-    outcome = solve_model(model, run)
-    if not outcome.usable:
-        return restrictions.no_solution(model, outcome, run)
-    return _solution(limits, part_orders(limits), outcome, run)
+    return _solve(limits, lambda: part_orders(limits), run)
 
 
 def solve_by_product(problem: CommonComponents, model: Any, run: Run) -> Solution:
     bill = problem.bill
     limits = Limits(model, bill)
-    outcome = solve_model(model, run)
-    if not outcome.usable:
-        return restrictions.no_solution(model, outcome, run)
-    kits = np.array([_kits(model, bill, t) for t in range(bill.periods)])
-    return _solution(limits, limits.tidied((bill.usage @ kits.T).T - bill.on_hand), outcome, run)
+    needs = [
+        pair
+        for t, kits in enumerate(model._kits)
+        if kits.curves is not None
+        for pair in zip(by_product.variables(model, bill, t)[1], kits.curves.least(), strict=True)
+    ]
+
+    def orders() -> Floats:
+        kits = np.array([_kits(model, bill, t) for t in range(bill.periods)])
+        return limits.tidied((bill.usage @ kits.T).T - bill.on_hand)
+
+    return limits.conflict(needs, run) or _solve(limits, orders, run)
 
 
 def _kits(model: Any, bill: Bill, period: int) -> Floats:
@@ -76,12 +81,18 @@ def _kits(model: Any, bill: Bill, period: int) -> Floats:
     return kits.at(np.maximum(safety + enough, -3))
 
 
-def _solution(limits: Limits, orders: Floats, outcome: Outcome, run: Run) -> Solution:
-    note_stop(outcome, run)
+def _solve(limits: Limits, orders: Callable[[], Floats], run: Run) -> Solution:
     model, levels = limits.model, limits.bill.forecast.service_level
+    limits.relax_service()
+    outcome = solve_model(model, run)
+    if not outcome.usable:
+        return restrictions.no_solution(model, outcome, run)
+    if limits.overrun() and not run.expired:
+        return limits.out_of_reach(outcome)
+    note_stop(outcome, run)
     believed = [level ** model.risk[t].value if t in model.risk else 1.0 for t, level in enumerate(levels, 1)]
     return Solution(
-        limits.bill.policy(orders),
+        limits.bill.policy(orders()),
         message="Solved the paper's approximation of the service level.",
         method_estimate={"cost": outcome.objective, "service": {"joint": believed}},
         duals=limits.duals(outcome),

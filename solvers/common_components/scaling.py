@@ -11,8 +11,7 @@ from fullkit.models.arrays import Floats
 from fullkit.models.common_components import formulation
 from fullkit.models.common_components.problem import CommonComponents
 from fullkit.models.common_components.scenarios import Scenarios, work
-from fullkit.models.errors import InputError
-from fullkit.solvers import restrictions
+from fullkit.models.errors import InputError, shown
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.common_components.dial import Dial
 from fullkit.solvers.common_components.limits import Limits
@@ -20,7 +19,7 @@ from fullkit.solvers.common_components.paper import note_stop, part_orders, solv
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
 
-PAPER_SAMPLES = 2500
+OPTIONS = {"samples": 2500, "slack_reduction": True}  # the paper's
 _MOST_ROUNDS = 40
 _CLOSE = 1e-4  # in sds, from the scenario that must just be served
 _WIDEST_SETTING = 14.0  # ln λ moves no further than this from its first guess
@@ -41,6 +40,10 @@ class _Scaler:
         self.bill, self.model, self.run = problem.bill, model, run
         self.limits = Limits(model, self.bill)
         size = sample_size(problem, run, least=1)
+        if not isinstance(given := run.options["slack_reduction"], bool | np.bool_):
+            raise InputError(
+                "the option slack_reduction must be true or false", "Change it.", found=shown(given)
+            )
         self.scenarios = Scenarios(self.bill, run.rng("scaling"), size, stratified=False)
         self.wanted = np.maximum(np.ceil(self.bill.forecast.service_level * size - 1e-9).astype(int), 1)
         self.outcome: Outcome | None = None
@@ -53,6 +56,7 @@ class _Scaler:
         guess = formulation.cost_unit(bill) / (-3 * np.log(np.minimum(levels, 1 - 1e-12)))
         dials = {t: Dial(slope=0.4, longest_step=4) for t in formulation.risky_periods(bill)}
         model.service.deactivate()
+        model.overrun.fix(0.0)
         best = None
         for attempt in range(_MOST_ROUNDS):
             self.run.progress(f"Scaling λ, round {attempt + 1}")
@@ -145,14 +149,16 @@ class _Scaler:
 
     def finish(self, orders: Floats | None) -> Solution:
         if orders is None or self.outcome is None:
-            names = restrictions.restriction_names(self.model)
-            if names and not self.run.expired and (self.outcome is None or self.outcome.stop != "error"):
-                return restrictions.infeasible([*names, "service"])
+            broke = self.run.expired or (self.outcome is not None and self.outcome.stop == "error")
+            if self.limits.restricted and not broke:
+                return self.limits.out_of_reach()
             reason = self.outcome.message if self.outcome else "no λ serves enough of the sample"
             return Solution(None, "failed", f"Scaling found no plan: {reason}")
         note_stop(self.outcome, self.run)
         reduced, served = self.without_slack(orders)
-        if not self.limits.allow(reduced):
+        if not self.run.options["slack_reduction"]:
+            reduced = orders
+        elif not self.limits.allow(reduced):
             self.run.warn("Slack reduction was left out, because it would break a constraint on the model.")
             reduced = orders
         return Solution(
@@ -165,6 +171,7 @@ class _Scaler:
 
     def solved_and_scaled(self) -> Floats | None:
         self.model.service.activate()
+        self.limits.relax_service()
         for period in self.model.multiplier:
             self.model.multiplier[period] = 0.0
         self.outcome = solve_model(self.model, self.run)

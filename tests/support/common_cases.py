@@ -1,5 +1,7 @@
 """Small common-components instances, and a plain simulation of them that uses nothing of fullkit's."""
 
+import itertools
+
 import numpy as np
 from scipy import stats
 
@@ -108,3 +110,33 @@ def simulate(fields, policy, size=200_000, seed=12345):
             total += demand
             cost += price @ np.maximum(held - usage @ total, 0).sum(axis=1)
     return cost / size, served / size
+
+
+def lumpy_instance(seed):
+    """Three products with three possible demands each, over four parts."""
+    rng = np.random.default_rng(seed)
+    products = {}
+    for name in "XYZ":
+        values = np.sort(rng.choice(30, 3, replace=False)).tolist()
+        chances = rng.dirichlet([6, 2, 1]).tolist()
+        parts = rng.choice(list("ABCD"), rng.integers(1, 4), replace=False).tolist()
+        lines = {part: int(rng.integers(1, 4)) for part in parts}
+        products[name] = discrete(dict(zip(values, chances, strict=True))), lines
+    prices = dict(zip("ABCD", rng.uniform(1, 100, 4).tolist(), strict=True))
+    level = float(rng.choice([0.8, 0.9, 0.95]))
+    return instance(prices, products, level, on_hand={"A": int(rng.integers(20))})
+
+
+def least_cost_by_enumeration(fields):
+    """Of one period of discrete demands, over every combination of stocks that can matter."""
+    demands = [row["demand"] for row in fields["products"]]
+    chances = np.prod(list(itertools.product(*(each["probabilities"] for each in demands))), axis=1)
+    needs = usage_of(fields) @ np.transpose(list(itertools.product(*(each["values"] for each in demands))))
+    costs, served = np.zeros(1), np.ones((1, len(chances)), dtype=bool)
+    for part, need in zip(fields["components"], needs, strict=True):
+        stocks = np.unique(np.maximum(need, part["on_hand"]))[:, None]
+        costs = np.add.outer(costs, part["price"] * np.maximum(stocks - need, 0) @ chances).ravel()
+        served = (served[:, None] & (need <= stocks)).reshape(len(costs), -1)
+        enough = served @ chances >= fields["service_level"]
+        costs, served = costs[enough], served[enough]
+    return costs.min()

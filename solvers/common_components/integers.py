@@ -1,0 +1,65 @@
+"""Integer variables that a user adds to a model, such as packs of a part or a supplier's minimum order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from fullkit.models.arrays import Floats
+from fullkit.models.common_components import formulation
+from fullkit.models.common_components.problem import CommonComponents
+from fullkit.solvers.backends.inspection import limits
+from fullkit.solvers.conflicts import nonlinear_parts, switched_off
+from fullkit.solvers.kind import Solution
+from fullkit.solvers.run import Run
+
+_SHORTFALL_PRICE = 1000.0  # against the dearest sd of stock: round down only where nothing else is allowed
+
+
+def with_integers_settled(
+    solve: Callable[[CommonComponents, Any, Run], Solution], problem: CommonComponents, model: Any, run: Run
+) -> Solution:
+    """Solve without integrality, fix the cheapest integers that cover those orders, and solve for the rest."""
+    if not _free_integers(model):
+        return solve(problem, model, run)
+    relaxed = model.clone()
+    for variable in _free_integers(relaxed):
+        variable.domain, variable.bounds = pyo.Reals, limits(variable)
+    first = solve(problem, relaxed, run)
+    if first.policy is None:
+        return first
+    names = ", ".join(dict.fromkeys(variable.parent_component().name for variable in _free_integers(model)))
+    fixed = _fix_integers(problem, model, problem.bill.orders(first.policy), run)
+    second = solve(problem, model, run) if fixed else None
+    if second is None or second.policy is None:  # rounding proves nothing about other values
+        return Solution(None, "failed", f"Rounding {names} gave no plan. Fix the whole numbers by hand.")
+    run.warn(f"The whole numbers in {names} come from rounding, so other values may cost less.")
+    return second
+
+
+def _free_integers(model: Any) -> list[Any]:
+    return [each for each in model.component_data_objects(pyo.Var) if each.is_integer() and not each.fixed]
+
+
+def _fix_integers(problem: CommonComponents, model: Any, wanted: Floats, run: Run) -> bool:
+    bill, price = problem.bill, np.tile(formulation.model_prices(problem.bill), problem.periods)
+    orders = [order for period in formulation.order_variables(model, bill) for order in period]
+    unit = formulation.part_unit(bill).ravel()
+    penalty = _SHORTFALL_PRICE * np.max(price * unit) / unit
+    model._rounding = block = pyo.Block(concrete=True)
+    block.shortfall = pyo.Var(range(len(orders)), bounds=(0, None))
+    block.covers = pyo.ConstraintList()
+    for k, (order, least) in enumerate(zip(orders, wanted.ravel().tolist(), strict=True)):
+        block.covers.add(order + block.shortfall[k] >= least * (1 - 1e-9))
+    spend = pyo.quicksum(price[k] * order + penalty[k] * block.shortfall[k] for k, order in enumerate(orders))
+    block.cost = pyo.Objective(expr=spend / float(np.max(price * unit)))
+    own = [rows for name in ("covers", "service") if (rows := model.component(name)) is not None]
+    with switched_off([model.cost, *own, *nonlinear_parts(model)]):
+        outcome = run.solve(model, solver="highs", tuning={"highs": {"mip_rel_gap": 1e-5}}, finish=True)
+    model.del_component(block)
+    for variable in _free_integers(model) if outcome.usable else []:
+        variable.fix(round(variable.value or 0))
+    return outcome.usable
