@@ -58,7 +58,7 @@ def solve(subject: Any, method_name: str | None, options: Mapping[str, Any], run
     problem = subject if record is None else record.problem
     kind = kind_of(problem)
     method = _applicable(kind, problem, method_name or (record and record.method))
-    run.options = _method_options(method, options)
+    run.options = method_options(method, options)
     run.progress(f"Solving by {method.name}")
     if record is not None:
         if method.build is not kind.method(record.method).build:
@@ -102,7 +102,7 @@ def _applicable(kind: Kind[Any], problem: Problem, name: str | None) -> Method[A
     return method
 
 
-def _method_options(method: Method[Any], given: Mapping[str, Any]) -> dict[str, Any]:
+def method_options(method: Method[Any], given: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in given.items():
         if name not in method.options:
             raise InputError(f"the method {method.name} has no option {name}", suggest(name, method.options))

@@ -1,4 +1,4 @@
-"""Every command and code block in the manual runs, each page in a fresh folder, and every link leads somewhere.
+"""Every command and code block in the manual runs, each page in a fresh folder, and every link works.
 
 A `sh` line that should fail ends in a comment such as `# exit status 2`. A block that follows
 `<!-- file: NAME -->` is written to NAME. A `text` block is output or an equation, and is not run.

@@ -46,17 +46,14 @@ def solving(
     solver: str | None,
     seed: int | None,
     time_limit: float | None,
-    no_check: bool,
+    no_check: bool | None,
     option: list[str] | None = None,
     solver_option: list[str] | None = None,
 ) -> dict[str, Any]:
     """The keywords of every function that solves."""
-    keywords: dict[str, Any] = {
-        "solver": solver,
-        "seed": seed,
-        "time_limit": time_limit,
-        "check": not no_check,
-    }
+    keywords: dict[str, Any] = {"solver": solver, "seed": seed, "time_limit": time_limit}
+    if no_check is not None:
+        keywords["check"] = not no_check
     for keyword, name, given in (
         ("options", "--option", option),
         ("solver_options", "--solver-option", solver_option),

@@ -33,15 +33,14 @@ def solve(
     import fullkit
     from fullkit.commands.delivery import NO_PLAN, Delivery
     from fullkit.commands.progress import working
+    from fullkit.parallel.batch import Batch
 
-    delivery = Delivery(as_json, out, report)
+    delivery, batch = Delivery(as_json, out, report), Batch(workers, scheduler, journal)
     reading = o.reading(encoding, decimal, date_order)
     solving = o.solving(solver, seed, time_limit, no_check, option, solver_option)
     if len(files) > 1 or scheduler is not None or journal is not None:
         from fullkit.commands.many_files import solve_files
-        from fullkit.parallel.batch import Batch
 
-        batch = Batch(workers, scheduler, journal)
         raise Exit(solve_files(files, delivery, batch, reading, {**solving, "method": method}))
     delivery = delivery.for_file(files[0])
     with working() as progress:

@@ -22,6 +22,7 @@ def compare(
     seed: o.Seed = None,
     time_limit: o.TimeLimit = None,
     no_check: o.NoCheck = False,
+    option: o.MethodOptions = None,
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
@@ -37,7 +38,7 @@ def compare(
         problem = fullkit.load(file, **o.reading(encoding, decimal, date_order))
         delivery.check(problem.source_files)
         results = fullkit.compare(
-            problem, chosen, progress=progress, **o.solving(solver, seed, time_limit, no_check)
+            problem, chosen, progress=progress, **o.solving(solver, seed, time_limit, no_check, option)
         )
     for name, reason in results.skipped.items() if as_json else ():
         say(f"The method {name} does not apply: {reason}")
@@ -116,6 +117,8 @@ def sensitivity(
     report: o.Report = None,
     seed: o.Seed = None,
     time_limit: o.TimeLimit = None,
+    option: o.MethodOptions = None,
+    solver_option: o.SolverOptions = None,
     workers: o.Workers = None,
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
@@ -130,7 +133,7 @@ def sensitivity(
     from fullkit.commands.progress import working
 
     delivery, reading = Delivery(as_json, out, report), o.reading(encoding, decimal, date_order)
-    solving = {"method": method, "solver": solver, "seed": seed, "time_limit": time_limit}
+    solving = {**o.solving(solver, seed, time_limit, None, option, solver_option), "method": method}
     with working() as progress:
         problem = fullkit.load(file, **reading)
         given = None if policy is None else fullkit.read_plan(policy, problem, **reading)

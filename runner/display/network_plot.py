@@ -35,7 +35,7 @@ def draw_network(chart: StockMap, axes: Axes) -> None:
             shrinkA=radius[supplier] + 1,
             shrinkB=radius[customer] + 1,
             linewidth=0.7 + 0.7 * math.log10(count),
-            color="#8b97a5" if len(links) < 60 else "#c3cad3",
+            color="#8b97a5" if len(links) < 40 else "#c3cad3",
             zorder=1,
         )
         axes.add_patch(arrow)

@@ -29,7 +29,7 @@ from fullkit.solvers.presentation import (
     percent,
 )
 
-_MOST_ROWS = 40
+_MOST_ROWS = 30
 _MOST_LABELLED_POINTS = 14
 _LABEL_LENGTH = 36
 _LEGEND_WIDTH = 116  # letters

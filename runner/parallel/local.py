@@ -27,9 +27,9 @@ def run_here(jobs: Sequence[Job], workers: int | None) -> Generator[tuple[Job, A
 
     Each process is a pool of its own: one that dies breaks only that pool, and names the job that it had.
     """
-    cores = loky.cpu_count()
-    count = min(workers or cores, len(jobs))
-    threads = {name: os.environ.get(name, str(max(cores // count, 1))) for name in _THREAD_SETTINGS}
+    count = min(workers or loky.cpu_count(), len(jobs))
+    # Threaded sums round differently, so the threads must not depend on the number of workers.
+    threads = {name: os.environ.get(name, "1") for name in _THREAD_SETTINGS}
 
     def new_pool() -> Any:
         return loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=threads)

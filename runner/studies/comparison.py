@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +11,12 @@ from fullkit.api import solve
 from fullkit.display.page import Page
 from fullkit.display.result_page import summary_of, title_of
 from fullkit.display.text import counted
-from fullkit.models.errors import InputError
+from fullkit.models.errors import InputError, suggest
 from fullkit.models.problem import Problem
 from fullkit.parallel.job import Job
 from fullkit.result import Result
 from fullkit.solvers import pipeline
+from fullkit.solvers.kind import Method
 from fullkit.solvers.presentation import Bars, Chart, Column, Table, figure, percent
 from fullkit.solvers.run import Progress
 from fullkit.studies.results import Results, figures, lowest_service, solve_settings
@@ -37,14 +38,16 @@ def compare(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Comparison:
-    """Solve by each of `methods`, or by all. `settings`: `solver`, `seed`, `time_limit` and `check`.
+    """Solve by each of `methods`, or by all. `settings`: `solver`, `seed`, `time_limit`, `check`, `options`.
 
-    The methods run one after another, so that their times can be compared.
+    Each option goes to the methods that have it. The methods run one after another, so that their times
+    can be compared.
     """
     kind = pipeline.kind_of(problem)
-    settings = solve_settings(settings, ("solver", "seed", "time_limit", "check"))
+    settings = solve_settings(settings, ("solver", "seed", "time_limit", "check", "options"))
     names = [methods] if isinstance(methods, str) else methods
     chosen = kind.methods if names is None else [kind.method(name) for name in dict.fromkeys(names)]
+    options = _options_by_method(chosen, settings.pop("options", {}))
     results, skipped = [], {}
     _load_solvers()
     for number, method in enumerate(chosen):
@@ -60,7 +63,9 @@ def compare(
             skipped[method.name] = reason
             continue
         try:
-            results.append(solve(problem, method.name, progress=tell, **settings))
+            results.append(
+                solve(problem, method.name, options=options[method.name], progress=tell, **settings)
+            )
         except InputError as error:
             skipped[method.name] = str(error)
         except Exception as error:
@@ -72,6 +77,17 @@ def compare(
         raise InputError("no method applies", reasons or "Name at least one.")
     best = min((r.cost for r in results if r.status in _SOUND and r.cost is not None), default=None)
     return Comparison([Compared(**vars(r), above_best=_above(r.cost, best)) for r in results], skipped)
+
+
+def _options_by_method(methods: Sequence[Method[Any]], given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    known = {name: None for method in methods for name in method.options}
+    for name in given:
+        if name not in known:
+            raise InputError(f"none of the methods has an option {name}", suggest(name, known))
+    return {
+        method.name: pipeline.method_options(method, {k: v for k, v in given.items() if k in method.options})
+        for method in methods
+    }
 
 
 def _load_solvers() -> None:

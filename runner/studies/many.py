@@ -18,6 +18,7 @@ from fullkit.models.problem import Problem
 from fullkit.parallel.batch import Batch
 from fullkit.parallel.job import Job
 from fullkit.result import Result
+from fullkit.solvers import pipeline
 from fullkit.solvers.presentation import Bars, Chart, Column, Table
 from fullkit.solvers.run import Progress
 from fullkit.studies.results import Results, figures, solve_settings
@@ -77,9 +78,11 @@ def load_each(instances: Iterable[Problem | PathLike], reading: Mapping[str, Any
 
 def solve_loaded(loaded: Loaded, batch: Batch, settings: Mapping[str, Any]) -> Many:
     settings = solve_settings(settings)
-    answers = iter(
-        batch.run([Job(problem, settings) for _, problem in loaded if not isinstance(problem, Unread)])
-    )
+    problems = [problem for _, problem in loaded if not isinstance(problem, Unread)]
+    kinds, method = [*{pipeline.kind_of(problem): None for problem in problems}], settings.get("method")
+    if kinds and not any(each.name == method for kind in kinds for each in kind.methods):
+        kinds[0].method(method)  # a misspelt name is no fault of any one file
+    answers = iter(batch.run([Job(problem, settings) for problem in problems]))
     results = []
     for file, problem in loaded:
         if isinstance(problem, Unread):

@@ -27,6 +27,7 @@ from fullkit.studies.variation import Target, row_label, varied
 
 _MOST_ROWS = 25
 _ROUNDING = 1e-10  # of the cost
+_SETTINGS = ("method", "solver", "seed", "time_limit", "options", "solver_options")
 _MOMENTS = ("mean", "sd")
 
 
@@ -64,11 +65,12 @@ def sensitivity(
     `resolve` lead times are also cut and solved again, to confirm their figures.
     """
     kind, batch = pipeline.kind_of(problem), Batch(workers, progress=progress)
-    settings = {**solve_settings(settings, ("method", "solver", "seed", "time_limit")), "check": False}
+    settings = {**solve_settings(settings, _SETTINGS), "check": False}
     if type(kind).savings is Kind.savings:
         raise InputError(f"{kind.name} has no lead times", "Ask about its other fields with sweep.")
     if not isinstance(resolve, numbers.Integral) or resolve < 0:
         raise InputError("resolve must be a whole number, 0 or more", "Try 3.", found=shown(resolve))
+    options = pipeline.method_options(kind.method(settings.get("method")), settings.get("options", {}))
     if policy is None:
         plan = solve(problem, progress=progress, **settings)
     else:
@@ -76,6 +78,7 @@ def sensitivity(
     if plan.policy is None:
         return Sensitivity([], plan, plan.warnings)
     run = pipeline.new_run(None, plan.seed, settings.get("time_limit"), None, progress)
+    run.options = options
     run.progress("Cutting each lead time")
     savings = sorted(kind.savings(problem, plan.policy, run), key=_rank)
     rows = [_row(problem, saving, _ROUNDING * abs(plan.cost or 0.0)) for saving in savings]

@@ -103,7 +103,11 @@ def first_come(problem: MakeToStock, stock: int, delays: Floats, run: Run) -> li
 
 
 def _as_often_last(
-    chance_last: Callable[[Distribution, float], float], old: Distribution, delay: float, new: Distribution, guess: float
+    chance_last: Callable[[Distribution, float], float],
+    old: Distribution,
+    delay: float,
+    new: Distribution,
+    guess: float,
 ) -> float:
     """The postponement that keeps a part's chance of being last, which is what an optimum does."""
     wanted, reach = chance_last(old, delay), 0.2 * old.sd
@@ -128,7 +132,7 @@ def _leaders(delays: Floats, chances_last: Floats) -> set[int]:
 
 
 def _worth_of_moving(before: Cost, after: Cost, delays: Floats, row: int, delay: float) -> float:
-    """How much more is gained by moving all orders earlier, now that one part has the postponement `delay`."""
+    """How much more is gained by moving all orders earlier, now that one part is postponed by `delay`."""
     least = float(delays.min())
     moves = np.linspace(least, max(delay, least), _MOVES).tolist()
 

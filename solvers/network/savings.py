@@ -29,18 +29,19 @@ from fullkit.solvers.savings import Saving, cuts
 
 MOST_SIMULATED = 25
 _REPEATS = 6
-_SHARE = 0.008  # of the work of one `refined` solve, for each plan that is simulated
+_SHARE = 0.25  # of the work of a `refined` solve, shared among the times; each is simulated four ways
 
 
 def savings(problem: Network, base_stock: Mapping[str, float], run: Run) -> list[Saving]:
     layout = problem.layout
-    trial = _Trial(layout, layout.stock_array(base_stock), run)
-    worth = rough_worth(trial.state)
+    state = State.at(SmoothLaw(Circuit(layout)), layout.stock_array(base_stock))
+    worth = rough_worth(state)
     times = [(kind, int(at)) for kind in worth for at in np.flatnonzero(getattr(layout, kind).mean)]
     times.sort(key=lambda time: -worth[time[0]][time[1]])
     stage_rows = {stage.name: row for row, stage in enumerate(problem.stages)}
     arc_rows = {(arc.supplier, arc.customer): row for row, arc in enumerate(problem.arcs)}
     found, chosen = [], min(len(times), MOST_SIMULATED)
+    trial = _Trial(state, max(chosen, 4), run)
     for number, (kind, at) in enumerate(times):
         if kind == "transit_time":
             ends = layout.names[layout.supplier[at]], layout.names[layout.customer[at]]
@@ -64,11 +65,12 @@ def savings(problem: Network, base_stock: Mapping[str, float], run: Run) -> list
 class _Trial:
     """A plan, and the samples on which it is compared with itself in other networks."""
 
-    def __init__(self, layout: Layout, stock: Floats, run: Run) -> None:
-        self.state = State.at(SmoothLaw(Circuit(layout)), stock)
+    def __init__(self, state: State, times: int, run: Run) -> None:
+        self.state, layout, stock = state, state.law.layout, state.stock
         simulator, stages = simulator_for(layout, run), np.arange(layout.size)
         self._calendar, self._width = simulator.calendar, Scales.of(layout).spread[layout.sellers]
-        paths = paths_for(simulator, _SHARE, run.remaining / (4 * MOST_SIMULATED))
+        share = _SHARE * run.options.get("effort", 1.0) / times
+        paths = paths_for(simulator, share, run.remaining / (4 * times))
         self._paths = max(round(paths / _REPEATS / 2), 2)
         self._seeds = run.rng("savings").integers(2**63, size=_REPEATS)
         demand, variance = self.state.law.lead_demand(stages, *self.state.start(stages))
