@@ -14,7 +14,7 @@ from fullkit.solvers.kind import Solution
 from fullkit.solvers.network.levelling import Search
 
 _ROUNDING = 1e-9
-_HALVINGS = 12
+_HALVINGS = 4
 
 
 def over_caps(layout: Layout, sampled: Sampled, doubt: float = 0.0) -> Bools:
@@ -26,12 +26,17 @@ def over_caps(layout: Layout, sampled: Sampled, doubt: float = 0.0) -> Bools:
     )
 
 
-def meet_caps(search: Search, stock: Floats, rng: np.random.Generator, paths: float, whole: bool) -> Floats:
-    """Add stock at the stages that are over a cap, by bisection on one sample, as far as they may hold it."""
+def meet_caps(
+    search: Search, stock: Floats, rng: np.random.Generator, paths: float, whole: bool, doubt: float = -0.5
+) -> Floats:
+    """Add stock at the stages that are over a cap, as far as they may hold it, going by one sample."""
     layout, seed = search.layout, int(rng.integers(2**63))
 
     def over(trial: Floats) -> Bools:
-        return over_caps(layout, measure(search.simulator, trial, np.random.default_rng(seed), paths), -1.0)
+        return over_caps(layout, measure(search.simulator, trial, np.random.default_rng(seed), paths), doubt)
+
+    def rounded(trial: Floats) -> Floats:
+        return np.ceil(trial) if whole else trial
 
     most = np.maximum(search.clip(search.scales.ample), stock)
     while layout.has_cap.any() and (raising := over(stock) & (stock < most)).any():
@@ -39,10 +44,12 @@ def meet_caps(search: Search, stock: Floats, rng: np.random.Generator, paths: fl
         for supplier, customer in zip(layout.supplier, layout.customer, strict=True):
             behind[customer] |= behind[supplier] | raising[supplier]
         raising &= ~behind
-        low, high = stock, np.where(raising, most, stock)
+        low, high, step, still = stock, stock, search.scales.spread / 16, raising
+        while still.any():
+            low, high = np.where(still, high, low), np.minimum(rounded(high + still * step), most)
+            still, step = over(high) & raising & (high < most), 3 * step
         for _ in range(_HALVINGS):
-            middle = np.ceil((low + high) / 2) if whole else (low + high) / 2
-            if np.array_equal(middle, high):
+            if np.array_equal(middle := rounded((low + high) / 2), high):
                 break
             still = over(middle)
             low, high = np.where(still, middle, low), np.where(still, high, middle)

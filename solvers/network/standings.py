@@ -13,6 +13,8 @@ from fullkit.solvers.network.levelling import Levelled, Search, level
 
 Excess = Callable[[Floats], float]  # by how much some stocks break a user's constraints, in spreads
 
+_MENDABLE_CAPS = 0.3  # a little more stock at the stage itself always cures this
+
 
 @dataclass(frozen=True)
 class Standing:
@@ -42,8 +44,9 @@ class Standing:
         return Standing(levelled, breach + self.of_caps, self.of_caps)
 
     def rank(self, mendable: float = 0.0) -> tuple[float, float]:
-        """A breach of up to `mendable` counts as none."""
-        return max(self.breach - mendable, 0.0), self.levelled.cost
+        """A breach of up to `mendable` counts as none; nor then does a small one of the caps."""
+        forgiven = min(self.of_caps, _MENDABLE_CAPS) if mendable else 0.0
+        return max(self.breach - forgiven - mendable, 0.0), self.levelled.cost
 
 
 def standings(

@@ -25,7 +25,7 @@ def set_and_verify(search: Search, plan: Floats, run: Run, paths: float) -> Floa
     rng = run.rng("set the selling stages")
     if layout.has_cap.any():
         (rough,) = level(search, [plan], rng, paths / 20, whole=whole)
-        capped = meet_caps(search, rough.stock, rng, paths / 20, whole)
+        capped = meet_caps(search, rough.stock, rng, paths / 5, whole)
         plan = np.where(capped > rough.stock, capped, plan)
     share = 0.05 if _is_exact(search) else _SETTING
     found = level(search, [plan], rng, share * paths, whole=whole, guarded=True)
@@ -46,7 +46,7 @@ def verified(search: Search, finalists: Sequence[Levelled], run: Run, paths: flo
         if run.expired:
             break
     _, stock = min(outcomes, key=lambda outcome: outcome[0])
-    return meet_caps(search, stock, rng, paths / 4, not layout.per_period)
+    return meet_caps(search, stock, rng, paths / 2, not layout.per_period, doubt=0.5)
 
 
 def _is_exact(search: Search) -> bool:

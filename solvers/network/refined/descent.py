@@ -44,7 +44,7 @@ class Descent:
 
     def step(self, gradient: Gradient, rate: float, paths: float, averaging: bool) -> None:
         search, ends, stock = self._search, self.ends, self.stock
-        penalties = self._penalties.prices(gradient, stock)
+        penalties = self._penalties.prices(gradient, stock, rate)
         prices = gradient.cost_slope + penalties
         if not self._steps:
             ends.learn(gradient, prices, paths)
@@ -56,6 +56,7 @@ class Descent:
         moved[ends.stages] = ends.need
         self._push_ends((prices < 0) & (penalties < 0), rate)
         self.stock = np.clip(moved, self._low, search.high)
+        self._penalties.follow(self.stock - stock)
         self._averaged = self._averaged + 1 if averaging else 0
         self._average += (self.stock - self._average) / max(self._averaged, 1)
 
@@ -72,6 +73,7 @@ class Descent:
         search, plan = self._search, self.average
         stages = self.ends.stages
         following = stages[self._low[stages] <= np.maximum(self.ends.need, search.low[stages])]
+        following = np.append(following, self._penalties.held_by_target)
         plan[following] = search.low[following]
         return plan
 
@@ -84,7 +86,7 @@ class Descent:
         agreement = np.clip(along * self._mean / np.maximum(self._square, along**2 / 5 + 1e-300), -1, 1)
         agreement[: 2 * len(stock)] *= np.tile(free, 2)
         self._gain *= np.exp(K["hyp"] * np.where(agreement < 0, K["dn"], 1.0) * agreement)
-        self._gain = np.clip(self._gain, K["gmin"], K["gmax"])
+        self._gain = np.clip(self._gain, K["gmin"], 1 + K["gmax"] * rate)
         self._mean += (1 - K["mom"]) * (along - self._mean)
         self._square += max(0.05, 1 / self._steps) * (along**2 - self._square)
         steps = -rate * self._gain * self._moves.lengths * self._mean / np.sqrt(self._square + 1e-300)

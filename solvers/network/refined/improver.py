@@ -139,7 +139,7 @@ class Improver:
         plan = np.where(descent.plan > search.low, self._allowed(descent.average), search.low)
         (rounded,) = level(search, [plan], self._rng, budget.take(0.005), whole=True, near=[descent.average])
         deadline = run.elapsed + budget.seconds(0.4)
-        nearby = WholeSearch(search, descent, [rounded, by_rule], self._excess, self._rng, budget.take(0.16))
+        nearby = WholeSearch(search, descent, rounded, self._excess, self._rng, budget.take(0.16))
         for number in range(ROUNDS):
             if number in _ANCHORS:
                 nearby.anchor(budget.take(_ANCHORS[number]))
@@ -147,9 +147,9 @@ class Improver:
             self._report("Settling whole numbers")
             if run.elapsed < deadline:
                 nearby.step()
+        nearby.consider(by_rule)
         self._finalists = nearby.finalists()
         self.best = nearby.best
-        self.origin = f"{BY_RULE}, unchanged" if self.best.levelled.plan is by_rule.plan else descent.name
 
     def _report(self, doing: str, done: float | None = None) -> None:
         cost = "" if self.best is None else f" (cost {figure(self.best.levelled.cost)})"

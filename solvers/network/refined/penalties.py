@@ -3,25 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse import csr_array, diags_array, vstack
 
-from fullkit.models.arrays import Floats
+from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.simulation.gradients import Gradient
 from fullkit.solvers.network.levelling import Search
 from fullkit.solvers.network.refined.user_rows import UserRows
 
 _STIFFNESS = 3.0  # times the cost of holding a spread of stock
-_PACE = 0.08
-
-
-class _Multipliers:
-    def __init__(self, count: int) -> None:
-        self._settled, self._recent = np.zeros((2, count))
-
-    def update(self, excess: Floats, memory: float) -> Floats:
-        """Each limit's weight, given by how much it is now exceeded."""
-        self._recent += (1 - memory) * (excess - self._recent)
-        self._settled = np.maximum(self._settled + _PACE * np.minimum(excess, 3.0), 0.0)
-        return np.maximum(self._settled + self._recent, 0.0)
+_LEARNING = 0.1
 
 
 class Penalties:
@@ -37,20 +27,37 @@ class Penalties:
         self._scale = np.maximum(limits, 1e-4 * np.concatenate([0 * time, time, time**2]))[self._measures]
         worth = layout.holding_cost * self._spread
         self._worth = _STIFFNESS * np.maximum(worth, worth.mean() or 1.0)
-        self._of_measures, self._of_rows = _Multipliers(len(self._measures)), _Multipliers(len(rows))
-        self._weights = np.zeros(len(self._measures))
+        self._excess = np.zeros(len(self._measures))  # running estimates, over the scale
+        self._slopes = csr_array((len(self._measures), layout.size))
+        self._settled, self._samples = np.zeros(len(self._measures) + len(rows)), 0
 
-    def prices(self, gradient: Gradient, stock: Floats) -> Floats:
+    @property
+    def held_by_target(self) -> Ints:
+        """The stages that also supply, and would hold less but for their own fill rate."""
+        binding = self._measures[self._settled[: len(self._measures)] > 0.01]
+        return binding[binding < len(self._spread)]
+
+    def prices(self, gradient: Gradient, stock: Floats, rate: float) -> Floats:
         """What they add to the slope of the cost."""
-        added = np.zeros(len(stock))
-        if len(self._measures):
-            # The weights are from earlier samples: this one's errors go with those of its slopes.
-            worth = self._worth[self._measures % len(stock)]
-            added += (self._weights * worth / self._scale) @ gradient.slopes[self._measures]
-            excess = (gradient.measures[self._measures] - self._limits) / self._scale
-            self._weights = self._of_measures.update(excess, memory=0.7)
-        if len(self._rows):
-            excess, slopes = self._rows.at(stock, self._spread)
-            worth = abs(slopes) @ (self._spread * self._worth)
-            added += (self._of_rows.update(excess, memory=0.0) * worth) @ slopes
-        return added
+        if not len(self._settled):
+            return np.zeros(len(stock))
+        slopes = diags_array(1 / self._scale) @ gradient.slopes[self._measures]
+        row_excess, row_slopes = self._rows.at(stock, self._spread)
+        # From earlier samples only, since this one's errors go with those of its slopes.
+        excess = np.append(self._excess, row_excess)
+        # Multipliers that moved faster than the stocks can follow would set up a cycle.
+        self._settled = np.maximum(self._settled + min(2 * rate, 0.1) * np.minimum(excess, 2.0), 0.0)
+        worth = np.append(
+            self._worth[self._measures % len(stock)], abs(row_slopes) @ (self._spread * self._worth)
+        )
+        self._samples += 1
+        share = max(_LEARNING, 1 / self._samples)
+        self._excess += share * (
+            (gradient.measures[self._measures] - self._limits) / self._scale - self._excess
+        )
+        self._slopes = (1 - share) * self._slopes + share * slopes
+        return np.asarray((np.maximum(self._settled + excess, 0.0) * worth) @ vstack([slopes, row_slopes]))
+
+    def follow(self, change: Floats) -> None:
+        """Allow for a change in the stocks."""
+        self._excess = np.maximum(self._excess + self._slopes @ change, -1.0)

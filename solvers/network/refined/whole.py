@@ -8,7 +8,6 @@ corrected by a larger one, scores them.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -25,13 +24,13 @@ _MARGINS = (0.5, 2.5, 5.0)  # standard errors added to every need
 
 
 class WholeSearch:
-    """A local search. The first of `starts` is the descent's plan, rounded."""
+    """A local search from the descent's plan, rounded."""
 
     def __init__(
         self,
         search: Search,
         descent: Descent,
-        starts: Sequence[Levelled],
+        start: Levelled,
         excess: Excess,
         rng: np.random.Generator,
         paths: float,
@@ -43,13 +42,17 @@ class WholeSearch:
             np.searchsorted(search.layout.sellers, self._ends),
             descent.ends.price,
         )
-        on_bound = (starts[0].plan <= search.low) | (starts[0].plan >= search.high)
+        on_bound = (start.plan <= search.low) | (start.plan >= search.high)
         self._slope = descent.trend * (on_bound & descent.movable)  # elsewhere it is 0 but for noise
         self._movable = np.flatnonzero(search.kept & (search.low < search.high))
         self._tried: dict[bytes, Standing] = {}
         self._correction, self._error = np.zeros((2, len(search.layout.sellers)))
         self._anchor_paths = 0.0
-        self._try([(start.plan, start.stock) for start in starts])
+        self.consider(start)
+
+    def consider(self, levelled: Levelled) -> None:
+        """A stage that supplies others is tried at a definite stock, since they depend on it."""
+        self._try([(np.where(self._search.layout.is_end, levelled.plan, levelled.stock), levelled.stock)])
 
     @property
     def best(self) -> Standing:
