@@ -35,7 +35,7 @@ class Fault:
         parts = [self.file] if self.file else []
         if self.sheet:
             parts.append(f"sheet {self.sheet}")
-        label = f" ({self.row_name})" if self.row_name else ""
+        label = f" ({self.row_name[:80]})" if self.row_name else ""
         if self.row is None and self.column is None:
             return ", ".join(parts + _describe_path(self.path, label))
         if self.row is not None:

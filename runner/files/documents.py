@@ -16,7 +16,7 @@ from fullkit.files.text import find_encoding
 from fullkit.models.errors import InputError, shown
 
 _OWN_ENCODING = re.compile(rb"""(?:^|[{,])\s{0,99}"?encoding"?\s*[=:]\s*["']([\w-]+)["']""", re.MULTILINE)
-_TOML_ROW = re.compile(r"^\[\[(\w+)\]\]|^(\w+) *= *\[|^[ \t]*\{ *\"?(?:name|from|product)\b", re.MULTILINE)
+_TOML_ROW = re.compile(r"^\[\[(\w+)\]\]|^(\w+) *= *\[|\{ *\"?(?:name|from|product)\b", re.MULTILINE)
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
 _SLIPS = {
     r"^\s*```": "Remove the ``` lines that came with the copy.",

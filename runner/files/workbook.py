@@ -14,7 +14,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from typing import Any
+from typing import IO, Any
 
 from fullkit.files import limits
 from fullkit.files.output import PathLike
@@ -24,6 +24,8 @@ from fullkit.models.errors import InputError
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 MOST_COLUMNS = 1_000
 _MOST_INDEX_BYTES = 50 * limits.MB  # for the parts that openpyxl holds whole: styles and lists of sheets
+_MOST_TEXT_BYTES = 200 * limits.MB
+_MOST_ROW_BYTES = 10 * limits.MB
 _ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2}|FFF[EF])_")
 
 
@@ -94,6 +96,8 @@ def _check_parts(file: str, archive: zipfile.ZipFile) -> None:
     for part in parts:
         if re.search(r"(styles\.xml|workbook\.xml|\]\.xml|workbook\.xml\.rels)$", part.filename):
             limits.check_size(file, part.file_size, _MOST_INDEX_BYTES, f" in {part.filename} alone")
+        if part.filename.endswith("sharedStrings.xml"):
+            limits.check_size(file, part.file_size, _MOST_TEXT_BYTES, " in its texts alone")
         if part.filename.endswith((".xml", ".rels")):
             with archive.open(part) as stream:
                 if b"<!DOCTYPE" in stream.read(1 << 16).replace(b"\0", b""):
@@ -109,9 +113,25 @@ def _filled_rows(file: str, book: Any, part: str) -> int:
     return count
 
 
+class _MeteredStream:
+    """The parser holds a row whole, so one without end is refused before it fills the memory."""
+
+    def __init__(self, file: str, stream: IO[bytes]) -> None:
+        self._file, self._stream, self.since_last_row = file, stream, 0
+
+    def read(self, size: int) -> bytes:
+        self.since_last_row += size
+        if self.since_last_row > _MOST_ROW_BYTES:
+            problem = f"has a row over the limit of {_MOST_ROW_BYTES // limits.MB} MB"
+            raise InputError(problem, "Copy the table's values to a new workbook.", file=self._file)
+        return self._stream.read(size)
+
+
 def _rows(file: str, book: Any, part: str) -> Rows:
     with _parsing(file), book.archive.open(part) as stream:
-        for number, cells in _parser(book, stream).parse():
+        metered = _MeteredStream(file, stream)
+        for number, cells in _parser(book, metered).parse():
+            metered.since_last_row = 0
             filled = {column: value for column, value in cells if value != "" and column <= MOST_COLUMNS}
             yield number, [filled.get(column, "") for column in range(1, max(filled, default=0) + 1)]
 

@@ -84,7 +84,7 @@ def _columns(
 def _item_fits(orders: Orders, choices: Sequence[Choice]) -> Iterator[ItemFit]:
     lead_times = [distribution(choice.spec) for choice in choices]
     points = np.array([lead_time.ppf([0.9, 0.95]) for lead_time in lead_times])
-    late_shares = orders.later_than(np.arange(len(choices)), points[:, 0])[0].round(9)
+    late_shares, evidence = orders.later_than(np.arange(len(choices)), points[:, 0])
     for item, (choice, count) in enumerate(zip(choices, orders.count.tolist(), strict=True)):
         times, is_open = orders.time[orders.of(item)], orders.is_open[orders.of(item)]
         yield ItemFit(
@@ -95,7 +95,7 @@ def _item_fits(orders: Orders, choices: Sequence[Choice]) -> Iterator[ItemFit]:
             lead_time=lead_times[item],
             p90=float(points[item, 0]),
             p95=float(points[item, 1]),
-            late_share=float(late_shares[item]),
+            late_share=round(float(late_shares[item]), 9) if evidence[item] else None,
             tail_errors={name: round(error, 3) for name, error in choice.tail_errors.items()},
             borrowed=choice.borrowed,
             durations=times[~is_open],

@@ -28,8 +28,8 @@ _LEAD_TIME_COLUMNS = ("lead_time_dist", "lead_time_mean", "lead_time_sd")
 class ItemFit:
     """`count`, `mean` and `sd` describe the completed orders; `lead_time` also rests on the `open` ones.
 
-    `late_share` is the share of the history beyond `p90`. `tail_errors` has each family's misfit in the
-    upper tail, in standard errors. `borrowed` marks an item with too few orders to show its own spread.
+    `late_share` is the share of the history beyond `p90`, if it shows. `tail_errors` has each family's misfit
+    in the upper tail, in standard errors. `borrowed` marks an item with too few orders to show its spread.
     """
 
     count: int
@@ -39,7 +39,7 @@ class ItemFit:
     lead_time: Distribution
     p90: float
     p95: float
-    late_share: float
+    late_share: float | None
     tail_errors: dict[str, float]
     borrowed: bool
     durations: Floats = field(repr=False)

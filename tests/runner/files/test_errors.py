@@ -156,6 +156,14 @@ def test_a_workbook_that_unpacks_too_far_is_refused_unread(monkeypatch):
     assert "is 2 MB unpacked, over the limit of 1 MB" in str(refusal(fullkit.load, "book.xlsx"))
 
 
+def test_a_row_without_end_is_refused():
+    save_workbook("good.xlsx", Parts=[["name", "holding_cost", "lead_time"], ["A", 1, 5]])
+    with zipfile.ZipFile("good.xlsx") as good, zipfile.ZipFile("bad.xlsx", "w") as bad:
+        for name in good.namelist():
+            bad.writestr(name, good.read(name).replace(b"<v>5", b"<v>" + b" " * 11 * limits.MB + b"5"))
+    assert "has a row over the limit of 10 MB" in str(refusal(kit, "bad.xlsx"))
+
+
 def test_a_workbook_with_xml_entities_is_refused():
     with zipfile.ZipFile("book.xlsx", "w") as archive:
         archive.writestr("xl/workbook.xml", '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>')

@@ -130,6 +130,7 @@ def test_a_tail_that_nobody_has_seen_is_bounded_and_called_a_guess(size):
     days = np.where(np.arange(size) % 2, 10_000, np.arange(size) % 5)
     fitted = fit(history(days, ages=30))
     assert 30 < fitted.items["A"].p90 < 120
+    assert fitted.items["A"].late_share is None
     assert "upper tail is a guess" in " ".join(fitted.warnings)
 
 
