@@ -137,6 +137,12 @@ class SampleCost:
 class SampleProgram(StockProgram):
     """A built model holds a history of its own, drawn on first use. A solve draws one from its seed."""
 
+    def __init__(self, problem: MakeToStock) -> None:
+        super().__init__(problem)
+        # A typical safety time. The busier the plant, the more one order makes up for another.
+        self.spread = min(math.sqrt(max(self.means.max(), self.unit) / self.rate), 3 * self.unit)
+        self.size = self.total_holding * self.rate * self.spread
+
     @property
     def is_smooth(self) -> bool:
         return True
@@ -146,10 +152,8 @@ class SampleProgram(StockProgram):
         model, chances = super().start(), self.problem.shortage_chance * np.sqrt(self.weights)
         stocks = np.array([poisson.best_stock(self.rate * m, c) for m, c in zip(self.means, chances, strict=True)])
         set_values([*self.times(model), model.base_stock], np.append(self.kit.rounded((stocks.max() - stocks) / self.rate), stocks.max()))
-        spread = min(math.sqrt(max(self.means.max(), self.unit) / self.rate), 3 * self.unit)
-        model.scaling_factor.update(zip(self.times(model), (np.sqrt(self.weights) / spread).tolist(), strict=True))
-        model.scaling_factor[model.base_stock] = 1 / max(self.rate * spread, 1)
-        self.size = self.total_holding * self.rate * spread
+        model.scaling_factor.update(zip(self.times(model), (np.sqrt(self.weights) / self.spread).tolist(), strict=True))
+        model.scaling_factor[model.base_stock] = 1 / max(self.rate * self.spread, 1)
         return model
 
     def add_smooth(self, model: Any, maximum: Maximum, reach: float | None = None) -> None:

@@ -111,7 +111,7 @@ class _Sample:
 
     def __init__(self, problem: MakeToStock, stock: int, delays: Floats, count: int, rng: np.random.Generator) -> None:
         ages = Ages(problem, delays)
-        tilt = _Tilt(ages.mean_late, stock)
+        tilt = _Tilt(ages.mean_late, max(stock, 1))
         plain = round(_PLAIN_SHARE * count) if tilt.masses.any() else count
         draws = [ages.draw(size, rng) for size in _batches(plain)]
         draws += [ages.draw(size, rng, tilt.draw(size, rng)) for size in _batches(count - plain)]

@@ -47,8 +47,8 @@ class _Stocks:
         self._program: StockProgram = model._program
         self.search = Search(model, run)
         self._allowed = self.search.allowed
-        smooth, many = self._program.maximum.is_smooth, len(self.search.times) > _MANY_PARTS
-        self._gap = 9e-5 if many else 9e-6 if smooth else 9e-7
+        self._is_large = len(self.search.times) > _MANY_PARTS
+        self._gap = 9e-5 if self._is_large else 9e-6 if self._program.maximum.is_smooth else 9e-7
         self._descends = self._program.maximum.is_smooth or (len(self.search.times) > FEW_PARTS and self._program.sds.any())
         self._settled: dict[tuple[int, bool], float] = {}
         self._closed = math.inf
@@ -62,8 +62,12 @@ class _Stocks:
 
     def solve(self) -> float:
         """Find the best plan, and return a bound on every plan."""
-        first = self._first_stock()
+        relaxed = self._relaxed_stock()
+        self._allowed.approach([self._stock], np.array([relaxed]), self._run)
+        first = round(self._stock.value)
         self._settle(first)
+        if self._program.is_smooth and abs(relaxed - first) > 0.25 * self._is_large:
+            self._settle(first + (1 if relaxed > first else -1))
         if self._allowed.is_nonlinear:
             self._climb(first)
         ranges: list[_Range] = [(-math.inf, self._low, self._high)]
@@ -76,16 +80,15 @@ class _Stocks:
             self._settle(round(self.search.best.levels[0]))
         return min([self._closed, *(bound for bound, *_ in ranges)])
 
-    def _first_stock(self) -> int:
-        """The relaxation's base stock, or else the allowed one nearest to the model's start."""
+    def _relaxed_stock(self) -> float:
+        """The best fractional base stock, or else the one that the model starts from."""
         program, start = self._program, self._allowed.point()
         self._allowed.move_to(start)
         if program.relaxes_stock and not self._stock.fixed and program.sds.any():
             maximum, blur = program.maximum, None if program.maximum.is_smooth else program.unit / 4
-            if not self.search.steps.smooth(maximum.blurred(blur) if blur else maximum, blur, rough=True).usable:
+            if not self.search.steps.smooth(maximum.blurred(blur) if blur else maximum, blur, self._is_large).usable:
                 self._allowed.move_to(start)
-        self._allowed.approach([self._stock], values_of([self._stock]), self._run)
-        return round(self._stock.value)
+        return float(self._stock.value)
 
     def _climb(self, first: int) -> None:
         """Try the best base stock's neighbours, further and further while that helps."""
