@@ -120,7 +120,9 @@ def _pick(document: Any, name: str, file: str) -> tuple[str | None, Any]:
     if not isinstance(document, dict) or not isinstance(document.get("instances"), list):
         return None, document
     entries = [entry for entry in document["instances"] if isinstance(entry, dict)]
-    networks = {str(entry.get("name")): entry.get("data") for entry in entries if entry.get("type") != "dict"}
+    networks = {
+        str(entry.get("name") or ""): entry.get("data") for entry in entries if entry.get("type") != "dict"
+    }
     if not networks:
         raise InputError("holds no network", _REMEDY)
     if not name and len(networks) > 1:
