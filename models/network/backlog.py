@@ -26,7 +26,7 @@ def most_orders(mean: float) -> int:
 
 def order_counts(rate: float, times: Floats, chances: Floats) -> Floats:
     """The chances of 0, 1, 2 ... orders within a random time."""
-    found = np.zeros(most_orders(rate * times.max()) + 1)
+    found = np.zeros(most_orders(rate * float(times.max())) + 1)
     counts = np.arange(len(found))
     log_factorials = special.gammaln(counts + 1)
     for first in range(0, len(times), 256):

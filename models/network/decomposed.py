@@ -121,7 +121,8 @@ def _overruns(layout: Layout, seller: int) -> Iterator[tuple[int, list[tuple[Flo
     for time in (time for stage in path for time in _times(layout, stage) if time.is_discrete):
         further = np.union1d(jumps, np.subtract.outer(jumps, time_points(time)[0][:100]))
         jumps = further[further >= 0] if (further >= 0).sum() <= 40 else jumps
-    slack, chances = np.array([service_time]), np.ones(1)
+    slack: Floats = np.array([service_time])
+    chances: Floats = np.ones(1)
     for stage in path:
         overruns = []
         for time in reversed(_times(layout, stage)):

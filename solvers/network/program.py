@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,7 @@ def solve_program(
         (_start(law, factor, low, high) for factor in _SAFETY_FACTORS), key=lambda state: state.rank
     )
     if starts[0].rank[0]:  # a limit on some stage's stock calls for more at its suppliers
-        starts.insert(0, State.settled(law, lambda *start: law.ample(*start, sds=4.0), low, high))
+        starts.insert(0, State.settled(law, partial(law.ample, sds=4.0), low, high))
     tries = _local_solves(model, starts, run, iterations)
     if solved := [relaxed for relaxed in tries if relaxed.solved]:
         best = min(solved, key=lambda relaxed: State.at(law, relaxed.stock).cost)

@@ -31,7 +31,7 @@ def serial_optimum(layout: Layout) -> Ints | None:
         return None  # parts of a set might then be cheaper to hold downstream
     times = layout.lead_time.mean + np.append(layout.supply_time.mean[0], layout.transit_time.mean)
     stream = OrderStream.at(layout, layout.size - 1)
-    if stream.most_units(times.sum()) * layout.size > MOST_LEVELS or usage.max() > MOST_LEVELS:
+    if stream.most_units(float(times.sum())) * layout.size > MOST_LEVELS or usage.max() > MOST_LEVELS:
         return None
     echelon = _echelon_stocks(stream, times, holding, float(layout.backorder_cost[-1]))
     # An echelon can hold no more than the one that contains it.
@@ -53,7 +53,7 @@ def _is_classical(layout: Layout) -> bool:
 
 
 def _echelon_stocks(stream: OrderStream, times: Floats, holding: Floats, backorder_cost: float) -> Ints:
-    levels = stream.most_units(times.sum()) + 1
+    levels = stream.most_units(float(times.sum())) + 1
     padded = 1 << (2 * levels).bit_length()
     steepest = backorder_cost + holding.max()
     slopes, below_zero = np.zeros(levels), -(backorder_cost + holding[-1])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def improving_states(law: Law, tick: Callable[[], None] = lambda: None) -> Itera
     """Ever better plans. The first pass spans each stage's whole range; later ones close in on the best."""
     layout, nodes = law.layout, rooted(law.circuit)
     low, high = layout.min_stock, layout.max_stock
-    best = State.settled(law, lambda *start: law.ample(*start, sds=4.0), low, high)
+    best = State.settled(law, partial(law.ample, sds=4.0), low, high)
     if best.rank[0]:
         best = State.settled(law, law.ample, low, high)
     yield best

@@ -30,10 +30,10 @@ class Delays(NamedTuple):
     origin: Ints
 
     def at(self, index: Ints) -> Delays:
-        return Delays(*(np.ravel(values)[index] for values in self[:4]), np.ravel(self.origin)[index])
+        return self._make(np.ravel(values)[index] for values in self)
 
     def flat(self) -> Delays:
-        return Delays(*(np.ravel(values) for values in self[:4]), np.ravel(self.origin))
+        return self._make(np.ravel(values) for values in self)
 
     def possible(self) -> Delays:
         finite = np.isfinite(self.cost)
@@ -129,7 +129,8 @@ class TreePass:
         if not node.further_users:
             return options
         mean, variance = options.mean.ravel(), options.variance.ravel()
-        asked = answer_of = np.arange(len(mean))
+        asked: Ints = np.arange(len(mean))
+        answer_of = asked
         if len(mean) > self._cells * _SPREAD_CELLS:
             cell = self._cell(mean, variance)
             asked = _least_in_each(cell, -mean)  # the longest delay: what works for it works for the rest

@@ -57,16 +57,16 @@ class Jet:
         return self * -1.0
 
     def __sub__(self, other: Value) -> Jet:
-        return self + -other
+        return self.__add__(-other)
 
     def __rsub__(self, other: Value) -> Jet:
-        return -self + other
+        return (-self).__add__(other)
 
     def __truediv__(self, other: Value) -> Jet:
-        return self * other**-1.0
+        return self.__mul__(other**-1.0)
 
     def __rtruediv__(self, other: Value) -> Jet:
-        return self**-1.0 * other
+        return (self**-1.0).__mul__(other)
 
     __radd__ = __add__
     __rmul__ = __mul__
