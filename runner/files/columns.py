@@ -67,7 +67,7 @@ def _distribution(name: str, bare: Any, given: dict[str, Any]) -> Any:
 
 def flatten(fields: Mapping[str, Any]) -> dict[str, Any]:
     """An instance file's row as a table holds it."""
-    cells = {}
+    cells: dict[str, Any] = {}
     for name, value in fields.items():
         parts = value.items() if isinstance(value, Mapping) else ()
         cells |= {f"{name}_{key}": part for key, part in parts} or {name: value}

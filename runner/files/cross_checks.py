@@ -30,8 +30,9 @@ def cross_row_faults(
     sound = {name: value for name, value in fields.items() if not any(path[:1] == (name,) for path in bad)}
     names = [str(row.get("name")) for rows in lists.values() for row in rows if isinstance(row, Mapping)]
     found = list(_twins(lists))
+    sound.update({name: [lists[name][k] for k in kept[name]] for name in lists})
     try:
-        problem_class(**sound | {name: [lists[name][k] for k in kept[name]] for name in lists})
+        problem_class(**sound)
     except InputError as error:
         for fault in (fault for fault in error.faults if len(fault.path) == 3 and fault.path[0] in lists):
             name, row, key = str(fault.path[0]), int(fault.path[1]), str(fault.path[2])

@@ -133,7 +133,8 @@ def _from_table(
     fields = kind.policy_fields
     types: dict[str, CellType] = {field.per: "name" for field in fields if field.per}
     types |= {PERIOD: "whole"} if any(field.by_period for field in fields) else {}
-    types |= {"name": "name"} | {field.name: "number" for field in fields}
+    types["name"] = "name"
+    types |= {field.name: "number" for field in fields}
     table = scan_table(source, types, (), conventions, limits.MOST_PLAN_ROWS, _SHEET)
     label = next((field.per for field in fields if field.per), "name")
     label = "name" if label not in table.grid.headings and "name" in table.grid.headings else label

@@ -61,8 +61,8 @@ def workbook_bytes(sheets: Mapping[str, Rows]) -> bytes:
             for column, value in enumerate(cells, 1):
                 if value is not None:
                     _fill(sheet.cell(row, column), value)
-        for column, cells in enumerate(zip(*table[:200], strict=True), 1):
-            widest = max(len(cell) if isinstance(cell, str) else 10 for cell in cells)
+        for column, sample in enumerate(zip(*table[:200], strict=True), 1):
+            widest = max(len(cell) if isinstance(cell, str) else 10 for cell in sample)
             sheet.column_dimensions[get_column_letter(column)].width = min(widest + 2, 100)
             sheet.cell(1, column).font = Font(bold=True)
         sheet.freeze_panes = "A2"

@@ -54,7 +54,7 @@ def _long_orders(history: History) -> Iterator[str]:
     if rows := _rows(history, ~orders.is_open & enough & (high > 0) & (orders.time > _OUTLYING * high)):
         yield (
             f"{rows}: the order took over {_OUTLYING} times as long as most of its item's orders, and was "
-            "kept. Check for a mistyped date."
+            "kept. Check it for a typing slip."
         )
     if rows := _rows(history, orders.is_open & (orders.time > _STALE * longest)):
         yield (

@@ -51,7 +51,8 @@ def fit_moments(
     pairs, weight = np.unique(orders.item[pending] + 1j * orders.time[pending], return_counts=True)
     item = pairs.real.astype(int)
     age = orders.edge(item, pairs.imag)
-    expected, variance = np.maximum(age, orders.mean[item]), np.zeros(len(item))
+    expected: Floats = np.maximum(age, orders.mean[item])
+    variance: Floats = np.zeros(len(item))
     mean, sd = orders.mean, np.zeros(size)
     moving, capped = wanted.copy(), np.zeros(size, dtype=bool)
     for _ in range(_MOST_ROUNDS):
@@ -78,7 +79,7 @@ def furthest_guess(orders: Orders, item: Any) -> Any:
     return _FURTHEST * (orders.time[orders.end[item] - 1] + orders.is_whole[item])
 
 
-def _sd(squares: Floats, freedom: Floats, mean: Floats, borrowed_spread: float | None) -> Floats:
+def _sd(squares: Floats, freedom: Any, mean: Floats, borrowed_spread: float | None) -> Floats:
     if borrowed_spread is not None:
         squares = squares + BORROWED_ORDERS * (borrowed_spread * mean) ** 2
         freedom = freedom + BORROWED_ORDERS

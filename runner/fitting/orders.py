@@ -57,5 +57,5 @@ class Orders:
         return share, np.where(share > 0, worth, self.count[item])
 
     @cached_property
-    def _keys(self) -> NDArray[np.complex128]:
+    def _keys(self) -> Any:
         return self.item + 1j * self.time  # numpy orders complex numbers by real part, then imaginary
