@@ -17,8 +17,8 @@ from fullkit.solvers.backends import inspection
 from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_limits
 from fullkit.solvers.run import Run
 
-MOST_WORK = 4000  # plans tried, times the levels of the circuit
-MOST_STAGES_SEARCHED = 100  # beyond this, single units hardly move the total
+MOST_WORK = 6000  # plans tried, times the circuit's levels and selling stages
+MOST_STAGES_SEARCHED = 500
 _STEPS = (1, -1, 2, -2, 3, -3, 5, -5)
 
 
@@ -44,7 +44,7 @@ def settle(law: Law, model: Any, relaxed: Floats, run: Run) -> State | None:
     if law.whole_units and layout.size <= MOST_STAGES_SEARCHED:
         moves = list(_moves(layout, chosen))
         tried, idle_for = {best.stock.tobytes()}, 0
-        for trial in range(MOST_WORK // len(law.circuit.levels)):
+        for trial in range(MOST_WORK // (len(law.circuit.levels) + len(layout.sellers))):
             if idle_for == len(moves) or run.expired:
                 break
             stock, idle_for = np.clip(best.stock + moves[trial % len(moves)], low, high), idle_for + 1

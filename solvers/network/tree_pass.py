@@ -30,10 +30,10 @@ class Delays(NamedTuple):
     origin: Ints
 
     def at(self, index: Ints) -> Delays:
-        return self._make(np.ravel(values)[index] for values in self)
+        return Delays._make(np.ravel(values)[index] for values in self)
 
     def flat(self) -> Delays:
-        return self._make(np.ravel(values) for values in self)
+        return Delays._make(np.ravel(values) for values in self)
 
     def possible(self) -> Delays:
         finite = np.isfinite(self.cost)
