@@ -20,7 +20,7 @@ from fullkit.models.arrays import Floats
 from fullkit.models.common_components.orders import read_orders
 from fullkit.models.common_components.problem import CommonComponents
 from fullkit.models.errors import InputError, listed, shown
-from fullkit.models.problem import FORMAT
+from fullkit.models.problem import FORMAT, Problem
 from fullkit.solvers import pipeline
 from fullkit.solvers.common_components.allocation import Step, steps
 from fullkit.solvers.presentation import Bars, Chart, Column, Table, figure, percent
@@ -147,7 +147,7 @@ def _table(title: str, columns: list[Column], rows: list[dict[str, Any]], key: s
 
 
 def allocate(
-    problem: CommonComponents,
+    problem: Problem,
     policy: Any,
     demand: Any,
     *,

@@ -57,11 +57,14 @@ def build_obp(problem: CommonComponents) -> Any:
 
         minimise  sum_j p^j E[(k[j, t] - demand)+]  +  the price of any stock that is in no kit
         covers:   on_hand[i] + q[i, t] >= sum_j u[i, j] k[j, t]
-        product:  risk[t] = sum_j ln F_j(k[j, t]) / ln X[t]                                       (17)
+        shortage: risk[t] = sum_j ln F_j(k[j, t]) / ln X[t]                                       (17)
 
-    With safety = -ln(-ln F_j) as the variable, (17) is plain algebra.
+    With safety = -ln(-ln F_j) as the variable, (17) is a sum of exponentials.
     """
-    bill = problem.bill
+    return product_model(problem.bill)
+
+
+def product_model(bill: Bill) -> Any:
     names, price = bill.forecast.products, formulation.model_prices(bill)
     model = formulation.new_model(bill, "obp", bill.mean_required + 3 * bill.unit, logarithmic=True)
     model._kits = periods = _kits(bill)
@@ -69,7 +72,6 @@ def build_obp(problem: CommonComponents) -> Any:
     model.uncertain = pyo.Set(dimen=2, initialize=index)
     model.safety, model.need = pyo.Var(model.uncertain), pyo.Var(model.uncertain)
     model.covers = pyo.Constraint(model.components, model.periods)
-    model.product = pyo.Constraint(model.risky_periods)
     orders, unit = formulation.order_variables(model, bill), formulation.part_unit(bill)
     stock = pyo.quicksum(float(p) * order for row in orders for p, order in zip(price, row, strict=True))
     model.cost.expr += stock + bill.periods * float(price @ bill.on_hand)
@@ -135,7 +137,15 @@ def _add_period(
         safety.bounds = curves.bounds
     formulation.add_curves(model, t, safeties, needs, lambda: curves)
     log_level = float(special.log1p(-bill.risk[t]))
-    model.product[t + 1] = model.risk[t + 1] == pyo.quicksum(pyo.exp(-each) / -log_level for each in safeties)
+
+    def risk(safety: Floats) -> tuple[Floats, Floats]:
+        terms = np.exp(-safety) / -log_level
+        return terms.sum(keepdims=True), -terms
+
+    def curvature(safety: Floats, weights: Floats) -> Any:
+        return formulation.diagonal(weights[0] * np.exp(-safety) / -log_level)
+
+    grey_box.add_outputs(model, f"shortage_{t + 1}", safeties, [model.risk[t + 1]], risk, curvature)
     every = np.arange(len(price))
 
     def cost(need: Floats) -> tuple[float, Floats]:

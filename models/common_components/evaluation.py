@@ -110,14 +110,3 @@ def _plan(bill: Bill, orders: Floats, columns: dict[str, Floats]) -> list[dict[s
         for i, name in enumerate(bill.parts)
         for t in range(bill.periods)
     ]
-
-
-def shortage_chances(scenarios: Scenarios, orders: Floats) -> tuple[Floats, Floats]:
-    """Each period's share of scenarios with a shortage, and its standard error."""
-    cover = scenarios.bill.cover(orders)
-    shares = np.empty((len(orders), scenarios.blocks))
-    for block in scenarios:
-        short = np.any(block.required > cover[block.period, :, None], axis=0)
-        shares[block.period, block.first // block.size] = np.count_nonzero(short) / block.size
-    error = shares.std(axis=1, ddof=1) / math.sqrt(scenarios.blocks)
-    return shares.mean(axis=1), np.maximum(error, 2 / scenarios.size)

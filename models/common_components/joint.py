@@ -18,7 +18,7 @@ from fullkit.models.common_components.curves import StockCurves, chance_short, s
 from fullkit.models.common_components.leftover import Leftover
 from fullkit.models.common_components.problem import CommonComponents
 from fullkit.models.common_components.scenarios import Scenarios, affordable
-from fullkit.models.common_components.smoothed import SmoothedRisk, sample_quantiles
+from fullkit.models.common_components.smoothed import MANY_GROUPS, SmoothedRisk, sample_quantiles
 from fullkit.models.common_components.tails import collect_tails
 
 _GRID_STEP = 0.5
@@ -33,7 +33,7 @@ def most_values(bill: Bill) -> float:
 
 
 def _tie(bill: Bill, groups: int) -> float:
-    """Groups that are always short together pay for a wide soft maximum, and a narrow one slows the solver."""
+    """Groups that are short together pay for a wide soft maximum, and a narrow one slows the solver."""
     if bill.lumpy.any():  # ties abound, and a search follows
         return 0.06
     return 0.004 if groups <= 12 else 0.02
@@ -83,7 +83,7 @@ class Sample:
 
     def size(self, period: int) -> int:
         wanted = np.clip(_SHORTAGES_WANTED / self.bill.risk[period], 100_000, 4_000_000)
-        if self.bill.groups > 200:
+        if self.bill.groups > MANY_GROUPS:
             wanted *= 2
         room = most_values(self.bill) / self._shares[period].sum()
         return self._size or int(max(min(affordable(self.bill, wanted, 200_000), room), 5000))

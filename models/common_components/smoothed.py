@@ -15,6 +15,8 @@ from fullkit.models.common_components.tails import Tails
 
 WIDTH = 0.15  # of the logistic step that stands for "short", on the safety scale
 _NEIGHBOURS = 6000  # the Hessian keeps about this many pairs of groups, and at least ten a group
+MANY_GROUPS = 200
+_DAMPING = 2.5  # the least curvature allowed, in slopes; a smooth tail has about 1
 _TRUSTED_RANK = 8  # rarer values than this are too noisy to give a quantile
 
 
@@ -66,7 +68,13 @@ class SmoothedRisk:
             self._pairs = _strongest_pairs(products)
         rows, columns = self._pairs
         own = np.arange(len(safety))
-        values = np.concatenate([diagonal, products[rows, columns] if len(rows) else []])
+        links = products[rows, columns] if len(rows) else np.empty(0)
+        if len(safety) > MANY_GROUPS:
+            # Each group has few shortages in the sample, and their noise bends the function both ways.
+            # Keep it convex, as it is on average, or the solver spends most of its steps on that noise.
+            linked = np.bincount(np.r_[rows, columns], np.abs(np.r_[links, links]), len(safety))
+            diagonal = np.maximum(diagonal, linked - _DAMPING * slope / self._size)
+        values = np.concatenate([diagonal, links])
         return sparse.coo_matrix((values, (np.r_[own, rows], np.r_[own, columns])), shape=products.shape)
 
     def _pass(self, safety: Floats) -> tuple[float, Floats, Floats, Floats]:

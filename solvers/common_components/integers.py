@@ -22,7 +22,7 @@ _SHORTFALL_PRICE = 1000.0  # against the dearest sd of stock: round down only wh
 def with_integers_settled(
     solve: Callable[[CommonComponents, Any, Run], Solution], problem: CommonComponents, model: Any, run: Run
 ) -> Solution:
-    """Solve without integrality, fix the cheapest integers that cover those orders, and solve for the rest."""
+    """Solve without integrality, fix the cheapest integers that cover those orders, and solve again."""
     if not _free_integers(model):
         return solve(problem, model, run)
     relaxed = model.clone()

@@ -11,16 +11,16 @@ import pyomo.environ as pyo
 
 from fullkit.models.arrays import Floats
 from fullkit.models.common_components import formulation, joint
-from fullkit.models.common_components.by_product import build_obp
-from fullkit.models.common_components.evaluation import costs, shortage_chances
+from fullkit.models.common_components.evaluation import costs
 from fullkit.models.common_components.problem import CommonComponents
 from fullkit.models.common_components.scenarios import Scenarios, affordable
+from fullkit.models.common_components.yardstick import Yardstick
 from fullkit.solvers import restrictions
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.common_components import lumpy
 from fullkit.solvers.common_components.dial import Dial
 from fullkit.solvers.common_components.limits import Limits
-from fullkit.solvers.common_components.paper import note_stop, solve_by_product
+from fullkit.solvers.common_components.paper import note_stop, orders_by_product
 from fullkit.solvers.common_components.scaling import sample_size
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
@@ -33,14 +33,15 @@ _TUNING: dict[str, dict[str, Any]] = {
     "ipopt": {
         "tol": 1e-5,
         "compl_inf_tol": 1e-3,
-        "acceptable_tol": 1e-2,
-        "acceptable_iter": 6,
-        "acceptable_obj_change_tol": 1e-6,
+        "acceptable_tol": 2e-2,
+        "acceptable_iter": 2,
+        "acceptable_obj_change_tol": 1e-5,
         "max_iter": 300,
         "mu_strategy": "monotone",
         "mu_init": 1e-3,
         "bound_push": 1e-4,
         "bound_frac": 1e-4,
+        "mumps_pivot_order": 6,  # QAMD, which expects a dense row such as the risk's
     },
     "scipy": {"ftol": 1e-9},
 }
@@ -70,7 +71,7 @@ class _Search:
         joint.attach(model, self.sample)
         rarest = min((bill.risk[t] for t in self.sample.groups), default=1.0)
         wanted = np.clip(20_000 / rarest, 1_000_000, 4_000_000)
-        self.fresh = Scenarios(bill, run.rng("level"), affordable(bill, wanted, 400_000))
+        self.fresh = Yardstick(Scenarios(bill, run.rng("level"), affordable(bill, wanted, 400_000)))
         if rarest * self.fresh.size < 200:
             run.warn(
                 "The service level is so near 1 that few sampled scenarios fall short: it is met roughly."
@@ -127,7 +128,7 @@ class _Search:
 
     def scored(self, orders: Floats) -> _Plan:
         point = [variable.value for variable in self.variables]
-        return _Plan(orders, self.outcome, *shortage_chances(self.fresh, orders), point)
+        return _Plan(orders, self.outcome, *self.fresh.shortage_chances(orders), point)
 
     def levelled(self) -> _Plan | None:
         """Turn each period's allowance until the fresh sample shows the target, and keep the best try."""
@@ -243,9 +244,9 @@ def _against_obp(problem: CommonComponents, orders: Floats, run: Run) -> dict[st
         return {}
     run.progress("Comparing with ordering by product")
     aside = Run(time_limit=run.time_limit, started=run.started)
-    policy = solve_by_product(problem, build_obp(problem), aside).policy
-    if policy is None or aside.expired:
+    by_product = orders_by_product(problem.bill, aside)
+    if by_product is None or aside.expired:
         run.warn("The plan by product could not be found, so the saving from commonality is not shown.")
         return {}
-    own, separate = costs(problem.bill, [orders, problem.bill.orders(policy)], run.rng("saving"))
+    own, separate = costs(problem.bill, [orders, by_product], run.rng("saving"))
     return {"obp_cost": separate, "commonality_saving": separate - own}

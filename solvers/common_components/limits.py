@@ -83,7 +83,7 @@ class Limits:
         return [period - 1 for period, over in self.model.overrun.items() if over.value > _NO_OVERRUN]
 
     def conflict(self, needs: Sequence[tuple[Any, float]], run: Run) -> Solution | None:
-        """`infeasible`, if the linear constraints rule out even these least values of the `need` variables."""
+        """`infeasible`, if the linear constraints rule out even these least values of `need`."""
         if not self.restricted:
             return None
         for need, least in needs:

@@ -15,10 +15,9 @@ import numpy as np
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.common_components import formulation
 from fullkit.models.common_components.bill import ROUNDING
-from fullkit.models.common_components.evaluation import shortage_chances
 from fullkit.models.common_components.joint import Sample, most_values
-from fullkit.models.common_components.scenarios import Scenarios
 from fullkit.models.common_components.tails import Tails, collect_tails
+from fullkit.models.common_components.yardstick import Yardstick
 from fullkit.solvers.common_components.limits import Limits
 from fullkit.solvers.run import Run
 
@@ -29,7 +28,7 @@ _MOST_RAISES = 10  # of the fine on shortages
 
 
 def improve(
-    sample: Sample, limits: Limits, fresh: Scenarios, start: Floats, safeties: dict[int, Floats], run: Run
+    sample: Sample, limits: Limits, fresh: Yardstick, start: Floats, safeties: dict[int, Floats], run: Run
 ) -> Floats:
     """Search on a sample of its own, and tighten wherever `fresh` shows that the search overfitted it."""
     bill, risk = sample.bill, sample.bill.risk
@@ -37,7 +36,7 @@ def improve(
     size = int(min(fresh.size, most_values(bill) / max(share.sum() for share in shares.values())))
     tails = collect_tails(bill, run.rng("lumps"), shares, dict.fromkeys(shares, max(size, 5000)))
     orders, allowed, rng = start.copy(), risk.copy(), run.rng("lump search")
-    noise = 3 * shortage_chances(fresh, orders)[1] * math.sqrt(fresh.size / size)
+    noise = 3 * fresh.shortage_chances(orders)[1] * math.sqrt(fresh.size / size)
     on_the_edge = np.zeros(bill.periods, dtype=bool)
     pending = list(tails)
     for attempt in range(_MOST_CORRECTIONS):
@@ -54,7 +53,7 @@ def improve(
             if not on_the_edge[t]:
                 orders[t] = kept
         orders = limits.clip(orders)
-        short, error = shortage_chances(fresh, orders)
+        short, error = fresh.shortage_chances(orders)
         pending = [t for t in tails if short[t] > risk[t] + (3 if on_the_edge[t] else 1) * error[t]]
         if not pending or run.expired:
             break

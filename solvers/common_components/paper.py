@@ -6,10 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from fullkit.models.arrays import Floats
 from fullkit.models.common_components import by_product, formulation
-from fullkit.models.common_components.bill import Bill
+from fullkit.models.common_components.bill import Bill, grouped
 from fullkit.models.common_components.by_component import uncertain_parts
 from fullkit.models.common_components.problem import CommonComponents
 from fullkit.solvers import restrictions
@@ -18,6 +19,7 @@ from fullkit.solvers.common_components.limits import Limits
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
 
+_MOST_LINES_COMPARED = 3000
 _FUZZ = 1e-5  # in sds: an order this small is the solver's distance from its bound
 _TUNING = {"ipopt": {"tol": 1e-7, "acceptable_tol": 1e-4, "acceptable_iter": 8}, "scipy": {"ftol": 1e-11}}
 
@@ -48,7 +50,23 @@ def solve_by_component(problem: CommonComponents, model: Any, run: Run) -> Solut
 
 
 def solve_by_product(problem: CommonComponents, model: Any, run: Run) -> Solution:
-    bill = problem.bill
+    return _solve_kits(problem.bill, model, run)
+
+
+def orders_by_product(bill: Bill, run: Run) -> Floats | None:
+    """OBP's orders, to compare with. A long bill is solved in whole kits, and its stock taken off after."""
+    planned = bill
+    if bill.usage.nnz * bill.periods > _MOST_LINES_COMPARED:
+        names, price = bill.forecast.products, bill.usage.T @ bill.price
+        planned = grouped(names, price, 0 * price, sparse.eye_array(len(names)), bill.forecast, bill.copula)
+    policy = _solve_kits(planned, by_product.product_model(planned), run).policy
+    if policy is None:
+        return None
+    orders = planned.orders(policy)
+    return orders if planned is bill else np.maximum((bill.usage @ orders.T).T - bill.on_hand, 0)
+
+
+def _solve_kits(bill: Bill, model: Any, run: Run) -> Solution:
     limits = Limits(model, bill)
     needs = [
         pair
