@@ -7,6 +7,7 @@ Its base stock covers the oldest of those units, and it owes the rest.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -29,9 +30,14 @@ _SAME_TIME = 1e-11  # relative to the service time
 
 def decomposes(layout: Layout) -> bool:
     """Whether `evaluate_decomposed` applies, and is quick."""
+    return decomposed_work(layout) <= MOST_WORK
+
+
+def decomposed_work(layout: Layout) -> float:
+    """Infinite where it does not apply."""
     inputs = np.diff(layout.first_arc) + (layout.supply_time.mean > 0)
     if layout.per_period or layout.period.any() or inputs.max() > 1 or layout.size * _STAGE_WORK > MOST_WORK:
-        return False
+        return math.inf
     (usual, extra, orders, sellers, work), total = np.zeros((5, layout.size + 1)), 0.0
     for stage in range(layout.size):
         stream, supplier = OrderStream.at(layout, stage), _supplier(layout, stage)
@@ -45,14 +51,14 @@ def decomposes(layout: Layout) -> bool:
         span = 3 if stream.size.min() == largest else min(count, 40 * np.sqrt(count * largest))
         thinned = orders[supplier] * (sellers[supplier] > sellers[stage])
         if max(count * max(span, thinned, 256), sellers[stage] * largest * max(count, largest)) > MOST_CELLS:
-            return False
+            return math.inf
         own = _STAGE_WORK + count * (
             _ORDER_WORK + largest**2 * (span + sellers[stage]) + 20 * (thinned + span)
         )
         work[stage] = work[supplier] + own
         lateness = 3 * work[stage] if layout.service_time[stage] else own
         total += own + (layout.sales_mean[stage] > 0) * lateness
-    return bool(total <= MOST_WORK)
+    return float(total)
 
 
 def evaluate_decomposed(layout: Layout, stock: Floats | Ints) -> Measures:

@@ -8,6 +8,7 @@ import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.errors import listed
+from fullkit.models.network.decomposed import decomposes, evaluate_decomposed
 from fullkit.models.network.layout import Layout
 from fullkit.models.network.simulation.measuring import Sampled, measure
 from fullkit.solvers.kind import Solution
@@ -67,7 +68,11 @@ def out_of_reach(
     layout = search.layout
     if np.all(search.high >= search.scales.ample):
         return None
-    sampled = measure(search.simulator, search.clip(search.scales.ample), rng, paths)
+    most = search.clip(search.scales.ample)
+    if decomposes(layout):
+        sampled = Sampled.exact(layout, evaluate_decomposed(layout, most))
+    else:
+        sampled = measure(search.simulator, most, rng, paths)
     fill, delay = sampled.measures.fill_rate, sampled.measures.delay_mean
     reasons = {
         f"fill_rate[{layout.names[k]}]": f"stage {layout.names[k]} reaches a fill rate of only {fill[k]:.2%} "

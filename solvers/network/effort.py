@@ -12,7 +12,11 @@ from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.solvers.run import Run
 
 COMPILING = "Compiling the network simulator, which happens once"
+INTERRUPTED = "Interrupted: this is the best plan so far, verified and scored on smaller samples."
+CUT_SHORT = "The time limit made the samples smaller, so the plan may be dearer and less sure of its targets."
 LEAST_PATHS = 8
+_ENOUGH_PATHS = 10_000
+_SECONDS_AFTER_INTERRUPT = 4.0
 OPTIONS = {"effort": 1.0}  # scales every sample
 
 
@@ -26,11 +30,19 @@ def simulator_for(layout: Layout, run: Run) -> Simulator:
     return simulator
 
 
+def hurry(run: Run) -> None:
+    """After Ctrl-C: leave only a few seconds for what must still be done."""
+    run.warn(INTERRUPTED)
+    run.time_limit = run.elapsed + min(run.remaining, _SECONDS_AFTER_INTERRUPT)
+
+
 def full_paths(simulator: Simulator) -> float:
     """The paths in one whole `refined` solve. Other jobs take a share of this."""
     calendar = simulator.calendar
     size = calendar.cells / calendar.slots
-    return float(min(5e7 * size, 1.3e8 * size**0.37) / calendar.cells)
+    paths = min(5e7 * size, 1.3e8 * size**0.37) / calendar.cells
+    # A path has one draw of each time however long it is, so long paths cannot be few.
+    return float(np.clip(_ENOUGH_PATHS, paths, 3 * paths))
 
 
 def paths_for(simulator: Simulator, share: float, seconds: float) -> float:
@@ -43,7 +55,7 @@ class Budget:
 
     def __init__(self, simulator: Simulator, run: Run, total: float = 1.0) -> None:
         self._simulator, self._run, self._total, self._left = simulator, run, total, total
-        self.effort = float(run.options.get("effort", 1.0))
+        self._effort = float(run.options.get("effort", 1.0))
 
     @property
     def done(self) -> float:
@@ -53,7 +65,12 @@ class Budget:
         return self._run.remaining * share / max(self._left, share)
 
     def take(self, share: float) -> float:
-        paths = paths_for(self._simulator, self.effort * share, self.seconds(share))
+        paths = paths_for(self._simulator, self._effort * share, self.seconds(share))
+        if (
+            paths < 0.8 * self._effort * share * full_paths(self._simulator)
+            and INTERRUPTED not in self._run.warnings
+        ):
+            self._run.warn(CUT_SHORT)
         self._left = max(self._left - share, 0.0)
         return paths
 

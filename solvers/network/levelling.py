@@ -19,6 +19,7 @@ from fullkit.solvers.network.scales import Scales
 
 MOST_PILOTS = 6
 _SURE = 2.5  # standard errors
+_MEAN_TOLERANCE = 0.003  # of the stages' mean fill rate
 
 
 @dataclass(frozen=True)
@@ -146,8 +147,7 @@ def settle(
     allowed, stock, short = search.allowed_late[sellers], plan.copy(), np.zeros(layout.size)
     need, error = curves.stock_for(allowed)
     if guarded:
-        lenient, _ = curves.stock_for(allowed + search.tolerance[sellers])
-        need = np.maximum(need, lenient + _SURE * error)
+        need = _guarded(search, curves, need, error)
     need = np.maximum(need + correction, 0.0) * (allowed < 1)
     wanted, kept = np.ceil(need - 1e-9) if whole else need, search.kept[sellers]
     if np.any(priced := (allowed >= 1) & ~kept):
@@ -157,3 +157,19 @@ def settle(
     stock = search.clip(stock)
     short[sellers] = capped * np.maximum(curves.late_share(stock[sellers] - correction) - allowed, 0.0)
     return Levelled(plan, stock, need, error, curves.cost(stock), short, curves)
+
+
+def _guarded(search: Search, curves: ServiceCurves, need: Floats, error: Floats) -> Floats:
+    """Enough that sampling error is unlikely to leave any stage, or all of them on average, far short.
+
+    The stages' errors do not cancel where they come from a lead time that they share.
+    """
+    sellers = search.layout.sellers
+    allowed = search.allowed_late[sellers]
+    if np.all(allowed >= 1):
+        return need
+    each = (curves.late_share(need - error) - curves.late_share(need))[allowed < 1]
+    common = min(curves.mean_late_error(need, allowed < 1), float(each.mean()))
+    margin = np.minimum(max(_SURE * common - _MEAN_TOLERANCE, 0.0), allowed / 4)
+    lenient, _ = curves.stock_for(allowed + search.tolerance[sellers])
+    return np.maximum(curves.stock_for(allowed - margin)[0], lenient + _SURE * error)

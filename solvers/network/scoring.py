@@ -18,11 +18,12 @@ from fullkit.models.network.simulation.measuring import Kernel, Sampled, measure
 from fullkit.models.network.simulation.unit_kernel import run_units
 from fullkit.models.outcome import TARGET_TOLERANCE, Check, Evaluation
 from fullkit.solvers.network.caps import over_caps
-from fullkit.solvers.network.effort import COMPILING, paths_for, simulator_for
+from fullkit.solvers.network.effort import COMPILING, INTERRUPTED, hurry, paths_for, simulator_for
 from fullkit.solvers.run import Run
 
 MOST_UNITS_A_CELL = 12  # beyond this, going unit by unit is much slower than going order by order
 MOST_UNITS_A_PATH = 10_000_000
+_SECONDS_PAST_LIMIT = 2.0
 
 
 def evaluate(layout: Layout, base_stock: Mapping[str, float], run: Run) -> Evaluation:
@@ -74,9 +75,19 @@ def _sample(layout: Layout, stock: Floats, run: Run, purpose: str, share: float,
         kernel = "curves"
     if kernel == "units" and needs_compiling(run_units):
         run.progress(COMPILING)
-    seconds = max(run.remaining / 2, share * (run.time_limit or 0.0))
-    paths = paths_for(simulator, share * run.options.get("effort", 1.0), seconds)
-    return measure(simulator, stock, run.rng(purpose), paths, kernel)
+
+    def sample() -> Sampled:
+        seconds = max(run.remaining / 2, min(share * (run.time_limit or 0.0), _SECONDS_PAST_LIMIT))
+        paths = paths_for(simulator, share * run.options.get("effort", 1.0), seconds)
+        return measure(simulator, stock, run.rng(purpose), paths, kernel)
+
+    try:
+        return sample()
+    except KeyboardInterrupt:
+        if "effort" not in run.options or INTERRUPTED in run.warnings:  # no long search would be lost
+            raise
+        hurry(run)
+        return sample()
 
 
 def _idle_cost(layout: Layout, base_stock: Mapping[str, float]) -> float:

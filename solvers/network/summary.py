@@ -12,6 +12,7 @@ from fullkit.solvers.result import Result
 MOST_ROWS = 25
 MOST_DEAR_STAGES = 15
 MOST_AT_RISK = 10
+RISKY_SHORTFALL = 0.002
 
 Row = dict[str, Any]
 
@@ -27,13 +28,18 @@ def summarise(problem: Network, result: Result) -> Summary:
     rows, unit = result.plan, problem.time_unit or "time unit"
     stocked, dearest = [row for row in rows if row["base_stock"] > 0], _dearest(rows)
     total = sum(row["cost"] for row in rows)
-    recommendation = [f"Hold stock at {len(stocked):,} of the {len(rows):,} stages."]
+    at_cost = f"at a cost of {figure(total)} per {unit}"
+    recommendation = [f"Hold stock at {len(stocked):,} of the {len(rows):,} stages, {at_cost}."]
     if len(rows) == 1:
-        recommendation = [f"Hold a base stock of {figure(rows[0]['base_stock'])} at {rows[0]['stage']}."]
+        recommendation = [
+            f"Hold a base stock of {figure(rows[0]['base_stock'])} at {rows[0]['stage']}, {at_cost}."
+        ]
     elif total > 0:
         leaders = dearest[: min(3, len(rows) - 1)]
         share = sum(row["cost"] for row in leaders) / total
         recommendation.append(f"{share:.0%} of the cost is at {listed([row['stage'] for row in leaders])}.")
+    if targeted := _least_served(rows):
+        recommendation.append(_on_targets(targeted))
     if pipeline := result.details.get("pipeline_cost"):
         recommendation.append(
             f"Parts in transit or in process cost a further {figure(pipeline)} per {unit} under any plan."
@@ -42,6 +48,7 @@ def summarise(problem: Network, result: Result) -> Summary:
         Column("stage", "Stage", "text"),
         Column("base_stock", "Base stock", "number" if problem.per_period else "whole"),
         Column("on_hand", "On hand"),
+        *([Column("waiting_parts", "Parts waiting")] if any(row["waiting_parts"] for row in rows) else []),
         Column("backorders", "Backorders"),
         Column("delay_mean", "Mean delay"),
         Column("cost", "Cost", "money"),
@@ -86,12 +93,23 @@ def _least_served(rows: list[Row]) -> list[Row]:
     return sorted(targeted, key=lambda row: row["fill_rate"] - row["fill_rate_target"])
 
 
+def _is_at_risk(row: Row) -> bool:
+    return bool(row["fill_rate"] + row["fill_rate_half_width"] < row["fill_rate_target"] - RISKY_SHORTFALL)
+
+
+def _on_targets(targeted: list[Row]) -> str:
+    risky, count = sum(map(_is_at_risk, targeted)), len(targeted)
+    if count == 1:
+        (row,) = targeted
+        return f"The fill rate is {percent(row['fill_rate'])} against a target of {percent(row['fill_rate_target'])}."
+    if risky:
+        return f"Of the {count:,} fill-rate targets, {risky:,} {'is' if risky == 1 else 'are'} at risk."
+    every = "Both" if count == 2 else f"All {count:,}"
+    return f"{every} fill-rate targets are met, to within {percent(RISKY_SHORTFALL)} and sampling error."
+
+
 def _at_risk(rows: list[Row]) -> list[Table]:
-    risky = [
-        row
-        for row in _least_served(rows)
-        if row["fill_rate"] + row["fill_rate_half_width"] < row["fill_rate_target"] - 0.002
-    ]
+    risky = [row for row in _least_served(rows) if _is_at_risk(row)]
     if not risky:
         return []
     columns = [
@@ -100,7 +118,7 @@ def _at_risk(rows: list[Row]) -> list[Table]:
         Column("fill_rate_half_width", "±", "percent"),
         Column("fill_rate_target", "Target", "percent"),
     ]
-    note = f"Below target by more than {percent(0.002)} plus the sampling error (95%)."
+    note = f"Below target by more than {percent(RISKY_SHORTFALL)} plus the sampling error (95%)."
     if len(risky) > MOST_AT_RISK:
         note += f" So are {len(risky) - MOST_AT_RISK:,} more, by less."
     return [Table("Stages at risk", columns, risky[:MOST_AT_RISK], note)]

@@ -7,16 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.decomposed import decomposes, evaluate_decomposed
+from fullkit.models.network.decomposed import decomposes
 from fullkit.models.network.simulation.tallies import ratio
 from fullkit.solvers.network.caps import meet_caps
+from fullkit.solvers.network.exact_plans import ExactPlans
 from fullkit.solvers.network.levelling import Levelled, Search, level
 from fullkit.solvers.run import Run
 
 SHARE = 0.2  # of a full solve's paths
 _SETTING = 0.7  # of those
 _DOUBT = 2.0  # standard errors
-_MOST_EXACT_STEPS = 8
 
 
 def set_and_verify(search: Search, plan: Floats, run: Run, paths: float) -> Floats:
@@ -27,30 +27,23 @@ def set_and_verify(search: Search, plan: Floats, run: Run, paths: float) -> Floa
         (rough,) = level(search, [plan], rng, paths / 20, whole=whole)
         capped = meet_caps(search, rough.stock, rng, paths / 5, whole)
         plan = np.where(capped > rough.stock, capped, plan)
-    share = 0.05 if _is_exact(search) else _SETTING
+    share = 0.05 if decomposes(layout) else _SETTING
     found = level(search, [plan], rng, share * paths, whole=whole, guarded=True)
     return verified(search, found, run, (1 - _SETTING) * paths)
 
 
 def verified(search: Search, finalists: Sequence[Levelled], run: Run, paths: float) -> Floats:
     """The first finalist that a fresh sample bears out, unless an earlier one is cheaper with stock added."""
-    layout, rng, outcomes = search.layout, run.rng("verify"), []
+    if decomposes(search.layout):
+        return ExactPlans(search, finalists).best
+    rng, outcomes = run.rng("verify"), []
     for levelled in finalists:
-        if _is_exact(search):
-            outcomes.append(_set_exactly(search, levelled))
-        else:
-            stock, short, added = _topped_up(search, levelled, rng, paths)
-            outcomes.append(((short, levelled.cost + added), stock))
-            if not (short or added):
-                break
-        if run.expired:
+        stock, short, added = _topped_up(search, levelled, rng, paths)
+        outcomes.append(((short, levelled.cost + added), stock))
+        if run.expired or not (short or added):
             break
     _, stock = min(outcomes, key=lambda outcome: outcome[0])
-    return meet_caps(search, stock, rng, paths / 2, not layout.per_period, doubt=0.5)
-
-
-def _is_exact(search: Search) -> bool:
-    return decomposes(search.layout) and not search.layout.has_cap.any()
+    return meet_caps(search, stock, rng, paths / 2, not search.layout.per_period, doubt=0.5)
 
 
 def _topped_up(
@@ -67,29 +60,3 @@ def _topped_up(
     stock[sellers] = np.maximum(stock[sellers], doubtful * wanted)
     stock = search.clip(stock)
     return stock, float(second.short[sellers] @ doubtful), float(layout.holding_cost @ (stock - first.stock))
-
-
-def _set_exactly(search: Search, levelled: Levelled) -> tuple[tuple[float, float], Floats]:
-    """The rank and the stocks, with no sampling. End stages do not affect one another, so all step at once."""
-    layout, stock = search.layout, levelled.stock
-    has_target = layout.fill_target > 0
-    least = np.maximum(search.low, levelled.plan * search.kept)
-
-    def standing(trial: Floats) -> tuple[Floats, Floats]:
-        measures = evaluate_decomposed(layout, trial)
-        cost = layout.holding_cost * measures.on_hand + layout.backorder_cost * measures.customer_backorders
-        return layout.fill_target - measures.fill_rate, cost + measures.waiting_cost(layout)
-
-    short, cost = standing(stock)
-    for _ in range(_MOST_EXACT_STEPS):
-        can_fall = layout.is_end & (stock > least)
-        short_below, cost_below = standing(stock - can_fall)
-        priced = ~has_target & ~search.kept
-        cost_above = standing(stock + priced)[1] if priced.any() else cost
-        up = ((short > 0) | (priced & (cost_above < cost * (1 - 1e-9)))) & (stock < search.high)
-        down = can_fall & np.where(has_target, short_below <= 0, cost_below < cost) & ~up
-        if not (up | down).any():
-            break
-        stock = stock + up - down
-        short, cost = standing(stock)
-    return (float(short.clip(0).sum()), float(cost.sum())), stock

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fullkit.models.arrays import Floats
+from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.layout import Layout
 from fullkit.models.network.simulation import shortfalls
 from fullkit.models.network.simulation.control import Control, leaving_one_out
@@ -50,6 +50,11 @@ class ServiceCurves:
 
     def late_share(self, level: Floats) -> Floats:
         return _along(self.edges, self.late[0], level)
+
+    def mean_late_error(self, level: Floats, counted: Bools) -> float:
+        """The standard error of some sellers' mean late share."""
+        means = _along(self.edges, self.late[1:], level)[:, counted].mean(axis=1)
+        return float(np.std(means) * math.sqrt(len(means) - 1))
 
     def stock_for(self, late_share: Floats) -> tuple[Floats, Floats]:
         """The least stock that leaves no more than so much late, and its standard error."""

@@ -8,8 +8,10 @@ from functools import partial
 import numpy as np
 
 from fullkit.models.arrays import Floats
+from fullkit.models.network.decomposed import decomposes
 from fullkit.solvers.network import rule_of_thumb, verifying
-from fullkit.solvers.network.effort import Budget
+from fullkit.solvers.network.effort import Budget, full_paths
+from fullkit.solvers.network.exact_plans import ExactPlans
 from fullkit.solvers.network.levelling import Levelled, Search, level
 from fullkit.solvers.network.refined.descent import Descent, descend
 from fullkit.solvers.network.refined.mending import corrected, with_more_upstream
@@ -44,7 +46,7 @@ class Improver:
         self._finalists: list[Levelled] = []  # whose selling stages are already set
         self.start_costs: dict[str, float] = {}
 
-    def improve(self, starts: dict[str, Floats]) -> None:
+    def improve(self, program: Floats) -> None:
         search, budget, whole = self._search, self._budget, self._whole
         if not np.any(search.kept & (search.low < search.high)):
             self._compare({"the end stages alone": search.low}, 0.01)
@@ -52,7 +54,12 @@ class Improver:
         self._report("Trying the rule of thumb")
         _, by_rule = rule_of_thumb.best_by_rule(search, self._run, budget.take(rule_of_thumb.SHARE))
         self.best, self.origin = Standing(by_rule, 0.0), BY_RULE
-        ranked = self._compare({**starts, BY_RULE: by_rule.plan, "stock at the ends only": search.low}, 0.02)
+        starts = {
+            "program P": np.where(search.kept, program, search.low),
+            BY_RULE: by_rule.plan,
+            "stock at the ends only": search.low,
+        }
+        ranked = self._compare(starts, 0.02)
         self.start_costs = {name: standing.levelled.cost for name, standing in ranked.items()}
         dearest = _HOPELESS * next(iter(self.start_costs.values()))
         moves = Moves(search.layout, search.scales.spread)
@@ -82,8 +89,11 @@ class Improver:
             budget.take(verifying.SHARE),
             otherwise if self.best is None else self.best.levelled.plan,
         )
-        short = 0.0 if self.best is None else np.max(self.best.levelled.short / search.tolerance)
-        if self.best is not None and short > 0.25 and not len(self._rows):
+        if self._finalists and decomposes(search.layout):
+            exact = ExactPlans(search, self._finalists, self._excess)
+            exact.improve(self._run)
+            return exact.best
+        if self.best and not len(self._rows) and np.any(self.best.levelled.short > search.tolerance / 4):
             plan = with_more_upstream(search, self.best.levelled, self._rng, paths / 2)
         elif self._finalists:
             return verifying.verified(search, self._finalists, self._run, paths)
@@ -119,7 +129,7 @@ class Improver:
         def report(done: float) -> None:
             self._report("Moving stock", before + done * (budget.done - before))
 
-        steps = round(steps * max(budget.effort, 0.05) ** 0.4)
+        steps = round(steps * max(paths / share / full_paths(self._search.simulator), 0.05) ** 0.4)
         descend(self._search.simulator, descents, self._rng, rates, steps, paths, seconds, report)
 
     def _mended(self, descent: Descent) -> Floats:

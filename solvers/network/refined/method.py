@@ -2,63 +2,74 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fullkit.models.arrays import Floats
+from fullkit.models.errors import listed
 from fullkit.models.network.layout import Layout
 from fullkit.models.network.moments.program import build_program
 from fullkit.models.network.problem import Network
+from fullkit.models.network.simulation.measuring import measure
+from fullkit.models.outcome import TARGET_TOLERANCE
 from fullkit.solvers import restrictions
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_limits
 from fullkit.solvers.network.caps import out_of_reach
-from fullkit.solvers.network.effort import OPTIONS, Budget, simulator_for
+from fullkit.solvers.network.effort import INTERRUPTED, OPTIONS, Budget, hurry, paths_for, simulator_for
 from fullkit.solvers.network.levelling import Search
 from fullkit.solvers.network.program import solve_program
 from fullkit.solvers.network.refined.improver import Improver
 from fullkit.solvers.network.refined.user_rows import UserRows
+from fullkit.solvers.network.scales import Scales
 from fullkit.solvers.network.scoring import exact_cost
 from fullkit.solvers.network.serial import serial_optimum
 from fullkit.solvers.run import Run
 
 _PROGRAM_WORK = 300_000  # IPOPT's iterations times stages and arcs: P is only a start
-_SECONDS_AFTER_INTERRUPT = 4.0
 
 
 def _solve(problem: Network, model: Any, run: Run) -> Solution:
     layout = problem.layout
     if proved := _serial_solution(layout, model, run):
         return proved
-    run.progress("Solving program P", 0.0)
-    iterations = int(np.clip(_PROGRAM_WORK / (layout.size + len(layout.supplier)), 25, 300))
-    relaxed = solve_program(layout, model, run, run.remaining / 5, iterations)
+    start, duals = _program_start(layout, model, run)
     rows = UserRows(layout, model)
-    search, limited_by = _search_within(layout, model, rows, run)
-    budget = Budget(search.simulator, run)
-    if refusal := out_of_reach(search, run.rng("reach"), budget.take(0.02), limited_by):
-        return refusal
-    stock, improver, stopped = _improved(search, rows, model, run, budget, relaxed.stock)
-    allowed = nearest_allowed(layout, model, run, stock)
-    if allowed is not None and not (rows.complete or stopped or np.allclose(allowed, stock)):
-        # The constraints with the user's own variables bind. Hold those where the projection put them.
-        rows = UserRows(layout, model, frozen=True)
-        search, _ = _search_within(layout, model, rows, run)
-        stock, improver, stopped = _improved(search, rows, model, run, Budget(search.simulator, run), allowed)
+    for frozen in (False, True):
+        search, limited_by = _search_within(layout, model, rows, run)
+        budget = Budget(search.simulator, run)
+        if not frozen and (refusal := out_of_reach(search, run.rng("reach"), budget.take(0.02), limited_by)):
+            return refusal
+        improver = Improver(search, rows, partial(_rounded, search, model, run), run, budget)
+        stock = _improved(improver, search.clip(start), run)
         allowed = nearest_allowed(layout, model, run, stock)
-    if allowed is None:
-        return restrictions.infeasible(restrictions.restriction_names(model))
-    message = stopped or f"Improved by simulation from {improver.origin}."
-    if np.any((allowed < stock - 0.05 * search.scales.spread) & (layout.fill_target > 0)):
-        names = "; ".join(restrictions.restriction_names(model)[:20])
-        message += f" No plan was found that meets the fill rates together with: {names}."
-    return Solution(
-        layout.policy(allowed, idle_stock(layout, model)),
-        message=message,
-        duals=relaxed.duals,
-        details={"start_costs": improver.start_costs},
+        if allowed is None:
+            return restrictions.infeasible(restrictions.restriction_names(model))
+        if frozen or rows.complete or INTERRUPTED in run.warnings or np.allclose(allowed, stock):
+            break
+        # The constraints with the user's own variables bind: hold those where the projection put them.
+        rows, start = UserRows(layout, model, frozen=True), allowed
+    message = (
+        INTERRUPTED if INTERRUPTED in run.warnings else f"Improved by simulation from {improver.origin}."
     )
+    if restrictions.is_restricted(model) and _falls_short(search, allowed, run):
+        names = listed(restrictions.restriction_names(model))
+        message += f" No plan was found that meets the fill rates together with {names}."
+    policy = layout.policy(allowed, idle_stock(layout, model))
+    return Solution(policy, message=message, duals=duals, details={"start_costs": improver.start_costs})
+
+
+def _program_start(layout: Layout, model: Any, run: Run) -> tuple[Floats, dict[str, float]]:
+    iterations = int(np.clip(_PROGRAM_WORK / (layout.size + len(layout.supplier)), 25, 300))
+    try:
+        run.progress("Solving program P", 0.0)
+        relaxed = solve_program(layout, model, run, run.remaining / 5, iterations)
+    except KeyboardInterrupt:
+        hurry(run)
+        return Scales.of(layout).own_demand * ~layout.is_end, {}
+    return relaxed.stock, relaxed.duals
 
 
 def _serial_solution(layout: Layout, model: Any, run: Run) -> Solution | None:
@@ -81,24 +92,27 @@ def _search_within(layout: Layout, model: Any, rows: UserRows, run: Run) -> tupl
     return Search(simulator_for(layout, run), low, np.maximum(low, high), rows.involved), limited_by
 
 
-def _improved(
-    search: Search, rows: UserRows, model: Any, run: Run, budget: Budget, start: Floats
-) -> tuple[Floats, Improver, str]:
-    """The verified stocks, the search that found them, and why it stopped early, if it did."""
+def _falls_short(search: Search, stock: Floats, run: Run) -> bool:
+    paths = paths_for(search.simulator, 0.01 * min(run.options["effort"], 1.0), run.remaining / 4)
+    found = measure(search.simulator, stock, run.rng("constrained"), paths)
+    reached = found.measures.fill_rate + 2 * found.fill_half_width + TARGET_TOLERANCE
+    return bool(np.any(reached < search.layout.fill_target))
 
-    def allowed(stock: Floats) -> Floats:
-        nearest = nearest_allowed(search.layout, model, run, stock) if len(rows) else None
-        return search.clip(np.round(stock) if nearest is None else nearest)
 
-    improver, start, stopped = Improver(search, rows, allowed, run, budget), search.clip(start), ""
-    try:
-        improver.improve({"program P": np.where(search.layout.is_end & ~search.kept, search.low, start)})
-        return improver.finish(start), improver, stopped
-    except KeyboardInterrupt:
-        stopped = "Interrupted: this is the best plan so far, verified on a smaller sample."
-        run.warn(stopped)
-        run.time_limit = run.elapsed + min(run.remaining, _SECONDS_AFTER_INTERRUPT)
-        return improver.finish(start), improver, stopped
+def _rounded(search: Search, model: Any, run: Run, stock: Floats) -> Floats:
+    nearest = nearest_allowed(search.layout, model, run, stock)
+    return search.clip(np.round(stock) if nearest is None else nearest)
+
+
+def _improved(improver: Improver, start: Floats, run: Run) -> Floats:
+    """Verified stocks. Ctrl-C skips to the verification, and a second one gives up."""
+    if INTERRUPTED not in run.warnings:
+        try:
+            improver.improve(start)
+            return improver.finish(start)
+        except KeyboardInterrupt:
+            hurry(run)
+    return improver.finish(start)
 
 
 REFINED = Method(
