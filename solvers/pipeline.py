@@ -174,9 +174,10 @@ def _result(
 
 def _scores(solution: Solution, evaluation: Evaluation) -> dict[str, Any]:
     scores = {name: value for name, value in vars(evaluation).items() if name != "missed"}
+    bound = solution.lower_bound
     scores |= {
         "details": {**solution.details, **evaluation.details},
-        "lower_bound": solution.lower_bound,
+        "lower_bound": None if bound is None else min(bound, evaluation.cost),
         "method_estimate": solution.method_estimate,
         "duals": solution.duals,
     }

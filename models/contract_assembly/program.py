@@ -103,7 +103,9 @@ class ParametricProgram(ContractProgram):
             return np.array([kit.mean / scale]), -kit.shares[None, :] / scale
 
         def hessian(point: Floats, weights: Floats) -> Floats:
-            return np.asarray(weights[0] * maximum.at(-point).hessian() / scale)
+            kit = maximum.at(-point)
+            imbalance = kit.shares - self.weights * kit.shares.sum()
+            return np.asarray(abs(weights[0]) * self.damped(kit.hessian(), imbalance, None) / scale)
 
         block.tardiness = pyo.Var(initialize=float(tardiness(values_of(times))[0][0]))
         curvature = hessian if len(times) <= MOST_DENSE_PARTS else None

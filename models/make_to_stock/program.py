@@ -68,7 +68,8 @@ class StockProgram(DelayProgram):
 
     def __init__(self, problem: MakeToStock, maximum: Maximum | None = None) -> None:
         super().__init__(problem, maximum)
-        self.shortage_cost = self.total_holding + problem.backorder_cost
+        # Were backorders quite free, a common delay would change nothing and could drift without limit.
+        self.shortage_cost = self.total_holding + max(problem.backorder_cost, 1e-8 * self.total_holding)
 
     @functools.cached_property
     def guess(self) -> Floats:

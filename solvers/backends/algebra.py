@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
-from pyomo.core.expr import SumExpression, identify_variables, sizeof_expression, value
+from pyomo.core.expr import SumExpression, identify_variables, sizeof_expression
 from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException, reverse_ad, reverse_sd
 
 from fullkit.models.arrays import Floats
@@ -29,7 +29,8 @@ class Term:
         return len(self.variables) * int(sizeof_expression(self.expression))
 
     def value(self) -> float:
-        return _real(value(self.expression))
+        # Pyomo's `value` would log an overflow at a trial point, on standard output.
+        return _real(self.expression())
 
     def gradient(self) -> Floats:
         return self._gradient_of(self.expression)

@@ -35,6 +35,7 @@ class _Frontier:
     def __init__(self, order: Order) -> None:
         self._order, self._search, self._program = order, order.search, order.program
         self._points: dict[bytes, dict[str, float]] = {}
+        self._solved: dict[float, Floats] = {}  # the model's point at each level, to start the next from
         self._duals: dict[str, float] = {}
         self.costs: dict[float, float] = {}
 
@@ -42,12 +43,11 @@ class _Frontier:
         """Double and halve the level until the cost has clearly turned, then close in on the best."""
         order, start = self._order, self._order.model.tardiness_level.value
         order.nearest(order.problem.best_quantity(0))
-        origin, base = order.allowed.point(), start or 0.01 * self._program.unit
+        self._solved[start], base = order.allowed.point(), start or 0.01 * self._program.unit
         latest = self._program.maximum.at(-order.allowed.limits(self._search.times)[0]).mean
         if not start:
             self._cost_at(0.0)
         for factors in (0.5 ** np.arange(4), 2.0 ** np.arange(1, _MOST_DOUBLINGS)):
-            order.allowed.move_to(origin)
             for level in (base * factors).tolist():
                 if self._cost_at(min(level, latest)) == _NO_PLAN and level <= base:
                     break
@@ -55,7 +55,7 @@ class _Frontier:
                 if level >= latest or (level >= 16 * max(best, base) and self.costs[best] < _NO_PLAN):
                     break
         best = min(self.costs, key=self.costs.__getitem__)
-        if best > 0 or not start:
+        if (best > 0 or not start) and self._search.best is not None:
             bounds, options = (best / 2, min(2 * max(best, base), latest)), {"xatol": 1e-4 * max(best, base)}
             if bounds[0] < bounds[1] and self.costs[best] < _NO_PLAN:
                 optimize.minimize_scalar(self._cost_at, bounds=bounds, method="bounded", options=options)
@@ -72,13 +72,13 @@ class _Frontier:
         if level not in self.costs and not (order.run.expired and self._points):
             order.run.progress(f"Tardiness level {level:.3g}")
             order.model.tardiness_level = float(level)
+            order.allowed.move_to(self._solved[min(self._solved, key=lambda done: abs(done - level))])
             tied = order.allowed.constrains(order.quantity)
             with contextlib.nullcontext() if tied else held([order.quantity]):
                 candidates = self._cheapest_times(level)
-            solved = order.allowed.point()
+            if candidates:
+                self._solved[level] = order.allowed.point()
             self.costs[level] = min(map(self._score, candidates), default=_NO_PLAN)
-            if candidates and order.program.is_smooth:
-                order.allowed.move_to(solved)
         return self.costs.get(level, _NO_PLAN)
 
     def _cheapest_times(self, level: float) -> list[Floats]:

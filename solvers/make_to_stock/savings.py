@@ -36,7 +36,7 @@ Cost = Callable[[Floats, float], float]
 def synchronized(problem: MakeToStock, delays: Floats) -> list[Saving]:
     times, holding, rate = problem.lead_times, problem.holding_costs, problem.demand_rate
     kit, swaps = Maximum(times, floor=False).at(delays), Swaps(times, delays, floor=False)
-    price = holding.sum() + _price_of_load(problem, rate * kit.mean, rate * (kit.mean - delays.min()))
+    price = holding.sum() + _price_of_load(problem, rate * kit.mean, rate * (kit.mean - float(delays.min())))
 
     def cost_with(parts: Sequence[Distribution]) -> Cost:
         maximum = Maximum(parts, floor=False)

@@ -19,12 +19,13 @@ from fullkit.models.make_to_stock.program import StockProgram
 from fullkit.models.outcome import Policy
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.allowed import confined
-from fullkit.solvers.kit.search import FEW_PARTS, Search
+from fullkit.solvers.kit.search import FEW_PARTS, OPTIMAL_GAP, Search
 from fullkit.solvers.run import Run
 
 _Range = tuple[float, int, float]  # a bound, and the least and most base stock
 
-_MOST_RANGES = 600
+_QUICK_RANGES, _MOST_RANGES = 200, 5000
+_LOOSE_GAP = 0.9 * OPTIMAL_GAP
 _MOST_RANGES_UNPROVABLE = 15  # under nonlinear constraints, which the bound leaves out
 _MOST_ROUNDS = 20
 _MANY_PARTS = 100  # beyond this each NLP is slow, so the proof stops at the gap that `optimal` needs
@@ -48,12 +49,14 @@ class _Stocks:
         self.search = Search(model, run)
         self._allowed = self.search.allowed
         self._is_large = len(self.search.times) > _MANY_PARTS
-        self._gap = 9e-5 if self._is_large else 9e-6 if self._program.maximum.is_smooth else 9e-7
+        self._gap = _LOOSE_GAP if self._is_large else 9e-6 if self._program.maximum.is_smooth else 9e-7
         self._descends = self._program.maximum.is_smooth or (len(self.search.times) > FEW_PARTS and self._program.sds.any())
         self._settled: dict[tuple[int, bool], float] = {}
         self._closed = math.inf
         low, high = (float(limit[0]) for limit in self._allowed.limits([self._stock]))
         self._low, self._high = max(math.ceil(low - 1e-9), 0), np.floor(high + 1e-9)
+        if not self._program.problem.backorder_cost and not self._allowed.constrains(self._stock):
+            self._high = self._low  # where backorders are free, stock only costs
 
     @property
     def _cutoff(self) -> float:
@@ -71,7 +74,9 @@ class _Stocks:
         if self._allowed.is_nonlinear:
             self._climb(first)
         ranges: list[_Range] = [(-math.inf, self._low, self._high)]
-        for _ in range(_MOST_RANGES_UNPROVABLE if self._allowed.is_nonlinear else _MOST_RANGES):
+        for count in range(_MOST_RANGES_UNPROVABLE if self._allowed.is_nonlinear else _MOST_RANGES):
+            if count == _QUICK_RANGES * (1 if self._program.is_smooth else 5):
+                self._gap = _LOOSE_GAP  # the cost is so flat in the base stock that a closer proof is slow
             if not ranges or ranges[0][0] >= self._cutoff or self.search.exhausted:
                 break
             for part in self._branch(*heapq.heappop(ranges)):
@@ -84,7 +89,9 @@ class _Stocks:
         """The best fractional base stock, or else the one that the model starts from."""
         program, start = self._program, self._allowed.point()
         self._allowed.move_to(start)
-        if program.relaxes_stock and not self._stock.fixed and program.sds.any():
+        if self._low == self._high:
+            return self._low
+        if program.relaxes_stock and program.sds.any():
             maximum, blur = program.maximum, None if program.maximum.is_smooth else program.unit / 4
             if not self.search.steps.smooth(maximum.blurred(blur) if blur else maximum, blur, self._is_large).usable:
                 self._allowed.move_to(start)
@@ -124,8 +131,8 @@ class _Stocks:
             if bound >= self._cutoff or not search.steps.has_point:
                 break
             stock = self._stock.value
-            tangents, width, kit_time = self._visit()
-            short = self._cutoff - bound
+            short = min(self._cutoff - bound, self._program.size)
+            tangents, width, kit_time = self._visit(short)
             if width > 0.4 * short or max(tangents, kit_time) < max(width, 0.1 * short):
                 break
             if kit_time > tangents and self._descends and (round(stock), True) not in self._settled:
@@ -152,7 +159,7 @@ class _Stocks:
             return self._bound(low, 1000.0 * (low + 1))
         return self.search.steps.bound_of(outcome)
 
-    def _visit(self) -> list[float]:
+    def _visit(self, short: float) -> list[float]:
         """Cut at the linear program's point. Returns the cost that its tangents, the width of its range
         and its kit time each left out."""
         program, block, stock = self._program, self._model.linear, self._stock.value
@@ -163,7 +170,9 @@ class _Stocks:
             poisson.backorders(stock, program.rate * believed),
         ]
         program.refine(self._model, times, believed)
-        kit_time_error = self.search.visit() - program.cost(self._model, times, believed)
+        kit_time_error = self.search.visit(cut=False) - program.cost(self._model, times, believed)
+        if kit_time_error > 0.05 * short:
+            self.search.visit()
         self._respond(times)
         return [*(program.shortage_cost * np.diff(backorders)).tolist(), kit_time_error]
 
