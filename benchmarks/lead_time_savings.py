@@ -2,44 +2,33 @@
 
     python benchmarks/lead_time_savings.py [EXAMPLE...]
 
-The error is the largest difference between the two, as a share of the largest saving.
+The error is the largest difference between the two, and the noise is the widest 95% margin of such a
+difference, both as shares of the largest saving. Where solving takes a simulation, three lead times are tried.
 """
 
 import sys
-import time
+
+import numpy as np
 
 import fullkit
 
-EXAMPLES = (
-    "two-parts",
-    "contract-order",
-    "hp-gamma",
-    "hp-gumbel",
-    "hp-fcfs",
-    "six-stage",
-    "six-stage-periodic",
-)
+TRIED = {"two-parts": 2, "contract-order": 3, "hp-gamma": 11, "hp-gumbel": 11, "hp-fcfs": 3, "six-stage": 3}
 
 
 def main() -> None:
-    print(f"{'example':20}{'error':>8}{'noise':>8}{'same first':>12}{'ranking':>10}{'solving again':>15}")
-    for example in sys.argv[1:] or EXAMPLES:
-        problem, start = fullkit.load(example), time.perf_counter()
-        ranking = fullkit.sensitivity(problem, resolve=100, workers=1)
-        middle = time.perf_counter()
-        fullkit.sensitivity(problem, ranking.result.policy)
-        quick = time.perf_counter() - middle
-        table = ranking.to_frame().set_index("name")
-        found, solved, widths = (
-            table[[pattern.format(moment) for moment in ("mean", "sd")]].astype(float).fillna(0).to_numpy()
-            for pattern in ("saving_per_{}", "resolved_per_{}", "resolved_per_{}_half_width")
+    print(f"{'example':16}{'lead times':>12}{'error':>8}{'noise':>8}{'same first':>12}")
+    for example in sys.argv[1:] or TRIED:
+        count = TRIED.get(example, 3)
+        table = fullkit.sensitivity(fullkit.load(example), resolve=count, workers=1).to_frame()[:count]
+        found, solved, found_width, solved_width = (
+            table[[f"{how}_per_mean{part}", f"{how}_per_sd{part}"]].astype(float).fillna(0).to_numpy()
+            for part in ("", "_half_width")
+            for how in ("saving", "resolved")
         )
-        error, noise = abs(found - solved).max() / solved.max(), widths.max() / solved.max()
+        error = abs(found - solved).max() / solved.max()
+        noise = np.hypot(found_width, solved_width).max() / solved.max()
         same = "yes" if solved.max(axis=1).argmax() == 0 else "no"
-        print(
-            f"{example:20}{error:8.1%}{noise:8.1%}{same:>12}{quick:8.1f} s{middle - start - quick:13.1f} s",
-            flush=True,
-        )
+        print(f"{example:16}{count:12}{error:8.1%}{noise:8.1%}{same:>12}", flush=True)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import json
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 
 GRID = ["--vary", "backorder_cost=10:200:10", "--vary", "components.CPU.lead_time.sd=3:12:1"]
@@ -26,7 +27,9 @@ def main() -> None:
     print(f"fullkit --help: {statistics.median(timed('--help')[0] for _ in range(11)):.2f} s (median of 11)")
     seconds, answers = {}, {}
     for workers in (1, 2):
-        seconds[workers], output = timed("sweep", "hp-gamma", *GRID, "--workers", str(workers), "--json")
+        with tempfile.TemporaryDirectory() as folder:  # a fresh journal, so that nothing is resumed
+            where = ["--workers", str(workers), "--journal", f"{folder}/sweep.jsonl"]
+            seconds[workers], output = timed("sweep", "hp-gamma", *GRID, *where, "--json")
         answers[workers] = [{**result, "seconds": None} for result in json.loads(output)]
         count = len(answers[workers])
         print(f"--workers {workers}: {count} instances in {seconds[workers]:.1f} s")

@@ -1,5 +1,6 @@
 """`examples`, `methods`, `solvers` and `schema`: what there is to choose from."""
 
+import itertools
 from typing import Annotated, Any
 
 from typer import Argument
@@ -34,9 +35,9 @@ def methods(kind: OneKind = None, as_json: o.Json = False) -> None:
         for method in kind_named(name).methods
     ]
     for row in [] if as_json else rows:
-        row["options"] = ", ".join(f"{key}={default}" for key, default in row["options"].items())
+        row["options"] = ", ".join(f"{key}={str(default).lower()}" for key, default in row["options"].items())
     note = "A kind's first method is its default. Choose with --method, and set options with --option."
-    _list("Methods", rows, ["kind", "method", "about", "options"], note, as_json)
+    _list("Methods", rows, ["method", "about", "options"], note, as_json, group_by="kind")
 
 
 def solvers(as_json: o.Json = False) -> None:
@@ -66,7 +67,9 @@ def schema(kind: OneKind = None) -> None:
     print_json(json_schema(kind))
 
 
-def _list(title: str, rows: list[dict[str, Any]], keys: list[str], note: str, as_json: bool) -> None:
+def _list(
+    title: str, rows: list[dict[str, Any]], keys: list[str], note: str, as_json: bool, group_by: str = ""
+) -> None:
     from fullkit.commands.delivery import print_json
     from fullkit.display import terminal
     from fullkit.display.page import Page
@@ -74,6 +77,10 @@ def _list(title: str, rows: list[dict[str, Any]], keys: list[str], note: str, as
 
     if as_json:
         print_json(rows)
-    else:
-        table = Table("", [Column(key, in_words(key), "text") for key in keys], rows, note)
-        terminal.show(Page(title, "", [], [table]))
+        return
+    tables = []
+    for heading, members in itertools.groupby(rows, lambda row: row.get(group_by, "")):
+        group = list(members)
+        columns = [Column(key, in_words(key), "text") for key in keys if any(row[key] != "" for row in group)]
+        tables.append(Table(heading, columns, group))
+    terminal.show(Page(title, "", [], tables, [note]))

@@ -8,7 +8,7 @@ from fullkit.commands import options as o
 
 
 def solve(
-    files: Annotated[list[str], Argument(metavar="FILE", help="Instance files, or shipped examples' names.")],
+    files: Annotated[list[str], Argument(metavar="FILE", help="Instance files, or shipped examples.")],
     method: o.Method = None,
     solver: o.Solver = None,
     as_json: o.Json = False,

@@ -15,28 +15,29 @@ if TYPE_CHECKING:
     from fullkit.solvers.run import Progress
 
 _QUIET_SECONDS = 1.0
+# These explain a run that is slower or quicker than expected, so they are printed even where there is no bar.
+_NOTICES = ("Compiling", "Resuming", "Waiting")
 
 
 @contextlib.contextmanager
 def working() -> Iterator[Progress]:
     """Give the `progress` callback for some long work. Whatever the work prints goes to standard error."""
-    with (
-        _output_to_stderr(),
-        _bar() if sys.stderr.isatty() else contextlib.nullcontext(_Notices()) as progress,
-    ):
-        yield progress
+    said: set[str] = set()
 
+    def progress(text: str, done: float | None) -> None:
+        if text.startswith(_NOTICES) and text not in said:
+            said.add(text)
+            print(printable(text), file=sys.stderr, flush=True)
+        if bar is not None:
+            bar(text, done)
 
-class _Notices:
-    """A log gets no bar, only what explains a run that is slower or quicker than expected."""
-
-    def __init__(self) -> None:
-        self._said: set[str] = set()
-
-    def __call__(self, text: str, done: float | None) -> None:
-        if text.startswith(("Compiling", "Resuming", "Waiting")) and text not in self._said:
-            self._said.add(text)
-            print(text, file=sys.stderr, flush=True)
+    try:
+        with _output_to_stderr(), _bar() if sys.stderr.isatty() else contextlib.nullcontext() as bar:
+            yield progress
+    except KeyboardInterrupt as stop:
+        for note in getattr(stop, "__notes__", ()):
+            print(note, file=sys.stderr)
+        raise
 
 
 @contextlib.contextmanager

@@ -44,14 +44,19 @@ class Batch:
             self._say(f"Resuming: {done:,} of {len(distinct):,} are already solved", done / len(distinct))
         else:
             self._say(f"Solving {len(distinct):,} instances", 0.0)
-        with contextlib.closing(self._answers(left)) as stream:
-            for job, answer in stream:
-                answers[job.key], done = answer, done + 1
-                if answer["status"] == "failed":  # not kept, so that the next run tries it again
-                    worth_resuming |= not answer["details"].get("bad_input")
-                elif journal is not None:
-                    journal = self._keep(journal, job, answer)
-                self._say(f"Solved {done:,} of {len(distinct):,}", done / len(distinct))
+        try:
+            with contextlib.closing(self._answers(left)) as stream:
+                for job, answer in stream:
+                    answers[job.key], done = answer, done + 1
+                    if answer["status"] == "failed":  # not kept, so that the next run tries it again
+                        worth_resuming |= not answer["details"].get("bad_input")
+                    elif journal is not None:
+                        journal = self._keep(journal, job, answer)
+                    self._say(f"Solved {done:,} of {len(distinct):,}", done / len(distinct))
+        except KeyboardInterrupt as stop:
+            if journal is not None and done:
+                stop.add_note(f"Stopped after {done:,} of {len(distinct):,}. Run the same again to resume.")
+            raise
         if journal is not None and self.journal is None and not worth_resuming:
             journal.discard()
         return [answers[job.key] for job in jobs]

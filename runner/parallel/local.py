@@ -5,6 +5,7 @@ loky starts them without importing the caller's script again, so a script needs 
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -85,4 +86,6 @@ def _serve(parent: int) -> None:
         os._exit(1)
 
     if os.name == "posix":
+        # Libraries' locks then have no name in the system, which a killed worker would leave behind.
+        multiprocessing.set_start_method("fork", force=True)
         threading.Thread(target=follow_parent, daemon=True).start()

@@ -106,7 +106,7 @@ def _row(problem: Problem, saving: Saving, noise: float) -> LeadTimeSaving:
 
 
 def _beyond(value: float, noise: float) -> float:
-    return float(value) if abs(value) > noise else 0.0
+    return float(value) if abs(value) > max(noise, 1e-12) else 0.0
 
 
 def _solved_again(
@@ -116,7 +116,7 @@ def _solved_again(
     for place, saving in enumerate(savings):
         target = Target(saving.time, None, saving.within, (saving.row,))
         time = getattr(getattr(problem, saving.within)[saving.row], saving.time)
-        for moment, (shorter, step) in cuts(time).items():
+        for moment, (shorter, step) in cuts(time, saving.period).items():
             jobs.append(Job(varied(problem, [(target, shorter)]), settings))
             places.append((place, f"resolved_per_{moment}", step))
     found: list[dict[str, Any]] = [{} for _ in savings]
@@ -167,9 +167,9 @@ class Sensitivity(Study[LeadTimeSaving]):
             ]
         rows = [{**asdict(row), "label": self._label(row)} for row in measured]
         columns = [column for column in columns if any(row[column.key] is not None for row in rows)]
-        note = f"Each is measured over a cut of {CUT:.0%}, with the plan adjusted to it."
+        note = f"Each is measured over a cut of about {CUT:.0%}, with the plan adjusted to it."
         if any(_is_negative(row, result.cost or 0.0) for row in measured[:_MOST_ROWS]):
-            note += " A saving can be negative: the same sd about a shorter mean makes a longer tail."
+            note += " A shorter mean can cost more: the same sd then makes a longer tail, or goods wait."
         if min(len(rows), _MOST_ROWS) < len(self):
             note += f" These are the first {min(len(rows), _MOST_ROWS)} of {len(self):,}."
         how = "a given plan" if result.method == "evaluate" else f"the plan of method {result.method}"
@@ -186,12 +186,15 @@ class Sensitivity(Study[LeadTimeSaving]):
     def _opening(self, unit: str) -> Iterator[str]:
         cost = self.result.cost or 0.0
         yield f"{summary_of(self.result).cost_label} under this plan: {figure(cost)}."
-        bests = {moment: max(self, key=_saving(moment), default=None) for moment in _MOMENTS}
-        worth = {moment: _saving(moment)(row) for moment, row in bests.items() if row is not None}
+        bests = {
+            moment: max(filter(_is_sure(moment), self), key=_saving(moment), default=None)
+            for moment in _MOMENTS
+        }
+        worth = {moment: 0.0 if row is None else _saving(moment)(row) for moment, row in bests.items()}
         for moment in sorted(worth, key=lambda moment: -worth[moment]):
             row, word = bests[moment], "shorter" if moment == "mean" else "steadier"
             if row is None or worth[moment] <= max(1e-9 * abs(cost), 0.02 * max(worth.values())):
-                yield f"Cutting a lead time's {moment} saves little or nothing."
+                yield f"Cutting a lead time's {moment} saves too little to show."
                 continue
             share = f" ({percent(worth[moment] / abs(cost))})" if cost else ""
             yield (
@@ -209,6 +212,10 @@ class Sensitivity(Study[LeadTimeSaving]):
         return (
             [Bars("What a shorter or steadier lead time saves", "Cost saved", labels, series)] if rows else []
         )
+
+
+def _is_sure(moment: str) -> Callable[[LeadTimeSaving], bool]:
+    return lambda row: _saving(moment)(row) > (getattr(row, f"saving_per_{moment}_half_width") or 0.0)
 
 
 def _is_negative(row: LeadTimeSaving, cost: float) -> bool:

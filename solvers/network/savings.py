@@ -29,7 +29,7 @@ from fullkit.solvers.savings import Saving, cuts
 
 MOST_SIMULATED = 25
 _REPEATS = 6
-_SHARE = 0.25  # of the work of a `refined` solve, shared among the times; each is simulated four ways
+_SHARE = 0.4  # of the work of a `refined` solve, shared among the times; each is simulated four ways
 
 
 def savings(problem: Network, base_stock: Mapping[str, float], run: Run) -> list[Saving]:
@@ -41,16 +41,16 @@ def savings(problem: Network, base_stock: Mapping[str, float], run: Run) -> list
     stage_rows = {stage.name: row for row, stage in enumerate(problem.stages)}
     arc_rows = {(arc.supplier, arc.customer): row for row, arc in enumerate(problem.arcs)}
     found, chosen = [], min(len(times), MOST_SIMULATED)
-    trial = _Trial(state, max(chosen, 4), run)
+    trial, period = _Trial(state, max(chosen, 4), run), float(layout.period.min())
     for number, (kind, at) in enumerate(times):
         if kind == "transit_time":
             ends = layout.names[layout.supplier[at]], layout.names[layout.customer[at]]
-            saving = Saving("arcs", arc_rows[ends], kind, {})
+            saving = Saving("arcs", arc_rows[ends], kind, {}, period=period)
         else:
-            saving = Saving("stages", stage_rows[layout.names[at]], kind, {})
+            saving = Saving("stages", stage_rows[layout.names[at]], kind, {}, period=period)
         if number < chosen and not (number and run.expired):
             run.progress(f"Cutting lead time {number + 1} of {chosen}", number / chosen)
-            for moment, (time, step) in cuts(getattr(layout, kind).distributions[at]).items():
+            for moment, (time, step) in cuts(getattr(layout, kind).distributions[at], period).items():
                 saved = trial.saved(_with_time(layout, kind, at, time)) / step
                 saving.per_unit[moment], saving.half_width[moment] = mean_and_half_width(saved)
         found.append(saving)

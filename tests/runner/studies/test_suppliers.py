@@ -14,6 +14,7 @@ import fullkit
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.kit.swap import Swaps
 from fullkit.solvers.network import savings as network_savings
+from fullkit.solvers.savings import cuts
 
 PARTS = [
     {"name": "A", "holding_cost": 1.5, "lead_time": {"dist": "gamma", "mean": 30, "sd": 9}},
@@ -152,6 +153,25 @@ def test_a_large_network_simulates_the_times_that_matter(monkeypatch):
     assert ranking[0].key == "arcs.B:Shop.transit_time"
     assert [row.saving_per_sd is None for row in ranking] == [False, True, True, True]
     assert "Only 1 of the 4" in str(ranking)
+
+
+def test_a_periodic_network_is_cut_by_whole_periods():
+    """Goods that took 2.7 days in the place of three would only wait longer."""
+    shop = {"holding_cost": 2, "lead_time": 3, "demand_mean": 100, "demand_sd": 10, "fill_rate": 0.95}
+    before, after = (
+        fullkit.solve(network({"Shop": shop | {"lead_time": days}}), check=False, options={"effort": 0.2})
+        for days in (3, 2)
+    )
+    (row,) = fullkit.sensitivity(before.problem, before.policy, options={"effort": 0.2})
+    assert row.saving_per_mean == pytest.approx(before.cost - after.cost, rel=0.1)
+
+
+def test_a_time_in_whole_periods_gets_steadier_in_whole_periods():
+    time = fullkit.distribution({"values": [2, 4, 10], "probabilities": [0.5, 0.3, 0.2]})
+    steadier, step = cuts(time, period=2)["sd"]
+    assert (steadier.mean, steadier.sd, step) == pytest.approx((time.mean, 0.9 * time.sd, 0.1 * time.sd))
+    assert steadier.atoms()[0].tolist() == [2, 4, 6, 10]
+    assert "sd" not in cuts(fullkit.distribution(either(2, 4)), period=2)
 
 
 def test_a_kind_without_lead_times_says_so():
