@@ -145,7 +145,7 @@ class Bill:
         stepped = np.any([[each.is_discrete for each in row] for row in demand], axis=0)
         usage.data = usage.data % 1
         odd = (self.usage @ ~whole.all(axis=0) > 0) | (usage.sum(axis=1) > 0) | (self.on_hand % 1 > 0)
-        return np.asarray(odd & (self.usage @ stepped > 0))
+        return np.asarray(odd & (self.usage @ ~stepped == 0))
 
     @cached_property
     def _not_normal(self) -> Floats:

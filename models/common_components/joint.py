@@ -86,7 +86,8 @@ class Sample:
         if self.bill.groups > MANY_GROUPS:
             wanted *= 2
         room = most_values(self.bill) / self._shares[period].sum()
-        return self._size or int(max(min(affordable(self.bill, wanted, 200_000), room), 5000))
+        least = 200_000 if self.bill.groups > 20 else 60_000
+        return self._size or int(max(min(affordable(self.bill, wanted, least), room), 5000))
 
     @cached_property
     def _pilot(self) -> tuple[list[Floats], list[Leftover]]:

@@ -31,8 +31,8 @@ def work(bill: Bill) -> float:
 
 
 def affordable(bill: Bill, wanted: float, least: int) -> int:
-    """As many scenarios as are wanted, or as a few seconds a period allow."""
-    return int(max(min(wanted, 6e8 / work(bill)), least))
+    """As many scenarios as are wanted, or fewer where the bill or the horizon is long."""
+    return int(max(min(wanted, 6e8 / work(bill)) * min(3 / bill.periods, 1), least))
 
 
 @dataclass
