@@ -37,7 +37,7 @@ class History:
 
     def __init__(self, problem: MakeToStock, rng: np.random.Generator) -> None:
         count, longest = len(problem.components), float(problem.mean_lead_times.max())
-        orders = min(_DRAWS / count, 3e6)
+        orders = _DRAWS / max(count, 7)
         load = min(_MOST_ON_ORDER, max(orders / 5000, 10))
         self._rate = min(problem.demand_rate, load / (longest or paths.horizon(problem, np.zeros(count))))
         self._thinning = self._rate / problem.demand_rate

@@ -27,9 +27,10 @@ from fullkit.solvers.kit.steps import Steps
 from fullkit.solvers.run import Run
 
 OPTIMAL_GAP = 1e-4  # a plan is called optimal when proved this close; the search aims far closer
-FEW_PARTS = 8  # up to this many, cutting planes alone are quickest
+FEW_PARTS = 20  # up to this many, cutting planes alone are quickest
 _MOST_CUTS = 1500
 _QUICK_MIPS, _MOST_MIPS = 10, 150
+_FEW_INTEGERS = 8
 
 
 @dataclass(frozen=True)
@@ -177,7 +178,7 @@ class Search:
 
     def _bound(self, relax_integers: bool) -> float:
         self._mips += not relax_integers
-        if self._mips > _QUICK_MIPS and len(self.times) > FEW_PARTS:
+        if self._mips > _QUICK_MIPS and len(self.times) > _FEW_INTEGERS:
             self.tolerance = 0.45 * OPTIMAL_GAP  # each is slow, so settle for what `optimal` needs
         outcome = self.steps.linear(relax_integers)
         if outcome.usable and outcome.bound is not None and not self.program.is_smooth:

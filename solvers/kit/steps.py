@@ -20,6 +20,7 @@ TUNING: dict[str, dict[str, Any]] = {
         "acceptable_tol": 1e-7,
         "acceptable_iter": 3,
         "max_iter": 150,
+        "accept_after_max_steps": 10,  # beyond this a line search only meets the noise of quadrature
         "mu_strategy": "monotone",
         "mu_init": 1e-6,
         "bound_push": 1e-5,

@@ -131,8 +131,11 @@ class _Stocks:
             if bound >= self._cutoff or not search.steps.has_point:
                 break
             stock = self._stock.value
-            short = min(self._cutoff - bound, self._program.size)
-            tangents, width, kit_time = self._visit(short)
+            short = self._cutoff - bound if search.best else self._program.size
+            tangents, width = self._backorder_errors()
+            if width > short:
+                break
+            kit_time = self._visit(short)
             if width > 0.4 * short or max(tangents, kit_time) < max(width, 0.1 * short):
                 break
             if kit_time > tangents and self._descends and (round(stock), True) not in self._settled:
@@ -159,22 +162,25 @@ class _Stocks:
             return self._bound(low, 1000.0 * (low + 1))
         return self.search.steps.bound_of(outcome)
 
-    def _visit(self, short: float) -> list[float]:
-        """Cut at the linear program's point. Returns the cost that its tangents, the width of its range
-        and its kit time each left out."""
-        program, block, stock = self._program, self._model.linear, self._stock.value
-        times, believed = values_of(self.search.times), block.kit_time.value
+    def _backorder_errors(self) -> list[float]:
+        """The cost that the tangents, and the width of the range, leave out at the linear program's point."""
+        program, block = self._program, self._model.linear
         backorders = [
             block.backorders.value,
-            poisson.backorders(block._least_stock, program.equivalent_mean(self._model, believed)),
-            poisson.backorders(stock, program.rate * believed),
+            poisson.backorders(block._least_stock, program.equivalent_mean(self._model, block.kit_time.value)),
+            poisson.backorders(self._stock.value, program.rate * block.kit_time.value),
         ]
+        return list((program.shortage_cost * np.diff(backorders)).tolist())
+
+    def _visit(self, short: float) -> float:
+        """Cut at that point, and return the cost that the kit time's planes left out."""
+        program, times, believed = self._program, values_of(self.search.times), self._model.linear.kit_time.value
         program.refine(self._model, times, believed)
-        kit_time_error = self.search.visit(cut=False) - program.cost(self._model, times, believed)
-        if kit_time_error > 0.05 * short:
+        error = self.search.visit(cut=False) - program.cost(self._model, times, believed)
+        if error > 0.05 * short:
             self.search.visit()
         self._respond(times)
-        return [*(program.shortage_cost * np.diff(backorders)).tolist(), kit_time_error]
+        return error
 
     def _respond(self, times: Floats) -> None:
         """Offer some postponements, or the whole ones round them, each with its best base stock."""
