@@ -24,8 +24,8 @@ import fullkit
 from fullkit.importers.willems import read_willems
 
 HEADER = (
-    "| chain | stages | `rule-of-thumb` | `refined` | saving | mean shortfall | worst shortfall | seconds | MB |\n"
-    "|---|--:|--:|--:|--:|--:|--:|--:|--:|"
+    "| chain | stages | `rule-of-thumb` | `refined` | saving | mean shortfall | worst shortfall | "
+    "seconds (CPU) | MB |\n|---|--:|--:|--:|--:|--:|--:|--:|--:|"
 )
 
 
@@ -66,7 +66,7 @@ def table_row(found: dict[str, Any]) -> str:
         f"{1 - found['refined'] / found['rule_of_thumb']:.1%}",
         f"{found['mean_shortfall']:.4f}",
         f"{found['worst_shortfall']:.4f} ± {found['worst_half_width']:.4f}",
-        f"{found['seconds']:.0f}",
+        f"{found['seconds']:.0f} ({found['cpu_seconds']:.0f})",
         f"{found['megabytes']:,.0f}",
     ]
     return f"| {' | '.join(cells)} |"

@@ -139,8 +139,8 @@ class Network(Problem):
                 for label, time in times
                 if time.support[0] < 0 and time.chance_negative > NEGATIVE_SHARE_WARNED
             ],
-            "The network has per-period demand, so the orders at {} are taken as one gamma quantity a period, "
-            "with the same mean and variance.": [
+            "The network has per-period demand, so the orders at {} are taken as one gamma quantity a "
+            "period, with the same mean and variance.": [
                 stage.name for stage in self.stages if stage.demand_rate and self.layout.per_period
             ],
             "At {}, backorder_cost runs from the demand; service_time only sets which fill rate is shown.": [

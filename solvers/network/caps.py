@@ -79,8 +79,8 @@ def out_of_reach(
         f"against its target of {layout.fill_target[k]:.2%}"
         for k in np.flatnonzero(fill + 2 * sampled.fill_half_width < layout.fill_target)
     } | {
-        f"max_delay[{layout.names[k]}]": f"stage {layout.names[k]} has a mean delay of {delay[k]:.3g} against "
-        f"its max_delay of {layout.max_delay[k]:g}"
+        f"max_delay[{layout.names[k]}]": f"stage {layout.names[k]} has a mean delay of {delay[k]:.3g} "
+        f"against its max_delay of {layout.max_delay[k]:g}"
         for k in np.flatnonzero(delay - 2 * sampled.delay_half_width > layout.max_delay + _ROUNDING)
     }
     if not reasons:

@@ -118,7 +118,8 @@ def level(
         if np.all(np.array(moves) <= narrow):
             break
     controls = [Control.like(simulator, curves.sums) if layout.per_period else None for curves in pilots]
-    probes = [Probe(stock, narrow, control) for stock, control in zip(stocks, controls, strict=True)]
+    widths = [_fine_width(search, curves) for curves in pilots]
+    probes = [Probe(*parts) for parts in zip(stocks, widths, controls, strict=True)]
     passes = 2 if np.any(search.levelled & ~layout.is_end) else 1
     for left in range(passes, 0, -1):
         found = service_curves(simulator, probes, rng, *batch_sizes(paths / passes))
@@ -132,6 +133,14 @@ def level(
         ]
         probes = [replace(probe, stock=result.stock) for probe, result in zip(probes, results, strict=True)]
     return results
+
+
+def _fine_width(search: Search, pilot: ServiceCurves) -> Floats:
+    """Behind well-stocked suppliers, a stage's service changes over far less than its spread."""
+    sellers = search.layout.sellers
+    allowed, spread = search.allowed_late[sellers], search.scales.spread[sellers]
+    (more, error), (less, _) = pilot.stock_for(allowed / 2), pilot.stock_for(2 * allowed)
+    return np.where(allowed < 1, np.clip(more - less + 3 * error, spread / 8, spread), spread)
 
 
 def settle(

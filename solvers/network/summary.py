@@ -101,7 +101,8 @@ def _on_targets(targeted: list[Row]) -> str:
     risky, count = sum(map(_is_at_risk, targeted)), len(targeted)
     if count == 1:
         (row,) = targeted
-        return f"The fill rate is {percent(row['fill_rate'])} against a target of {percent(row['fill_rate_target'])}."
+        rate, target = percent(row["fill_rate"]), percent(row["fill_rate_target"])
+        return f"The fill rate is {rate} against a target of {target}."
     if risky:
         return f"Of the {count:,} fill-rate targets, {risky:,} {'is' if risky == 1 else 'are'} at risk."
     every = "Both" if count == 2 else f"All {count:,}"

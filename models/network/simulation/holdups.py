@@ -184,7 +184,7 @@ def pass_on(
 def delays(
     net: Wiring, stage: int, curve: Floats, clock: Floats, passed: Holdups
 ) -> tuple[float, float, float]:
-    """For the demand `curve` that reaches a stage by `clock`: its delays, their squares, and its late units."""
+    """For the demand `curve` that reaches a stage by `clock`: its delays, their squares, its late units."""
     total, squares, late = 0.0, 0.0, 0.0
     for holdup in range(passed.first[stage], passed.first[stage + 1]):
         position, until, time = passed.position[holdup], passed.until[holdup], passed.time[holdup]

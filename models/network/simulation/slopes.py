@@ -33,7 +33,7 @@ def no_slopes(stages: int, most: int) -> SlopeSums:
 
 @step
 def price_starts(net: Wiring, stage: int, starts: Starts, count: int, passed: Holdups) -> None:
-    """A unit that starts sooner is held as the stage's item, rather than as its parts, for that much longer."""
+    """A unit that starts sooner is held as the stage's item, not as its parts, for that much longer."""
     for start in range(1, count):
         if starts.cause[start] != NO_CAUSE:
             sooner = starts.time[start] - starts.time[start - 1]

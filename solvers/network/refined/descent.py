@@ -16,8 +16,9 @@ from fullkit.solvers.network.refined.moves import Moves
 from fullkit.solvers.network.refined.penalties import Penalties
 from fullkit.solvers.network.refined.user_rows import UserRows
 
-from .knobs import K
-
+_MOMENTUM = 0.6
+_BLUR = 0.5  # of a step
+_AMPLE_PATHS = 120  # in one step
 _AVERAGED = 0.35  # the last part of a leg
 _STEPS_DRAWN_AT_ONCE = 32
 _BATCH_CELLS = 250_000
@@ -40,7 +41,7 @@ class Descent:
 
     def blur(self, rate: float) -> Floats:
         gain = np.minimum(self._gain[: len(self.stock)], 1.0)
-        return np.asarray(K["blur"] * rate * gain * self._search.scales.spread * self.movable)
+        return np.asarray(_BLUR * rate * gain * self._search.scales.spread * self.movable)
 
     def step(self, gradient: Gradient, rate: float, paths: float, averaging: bool) -> None:
         search, ends, stock = self._search, self.ends, self.stock
@@ -85,10 +86,10 @@ class Descent:
         # A move that keeps its direction lengthens its steps, and one that turns back shortens them.
         agreement = np.clip(along * self._mean / np.maximum(self._square, along**2 / 5 + 1e-300), -1, 1)
         agreement[: 2 * len(stock)] *= np.tile(free, 2)
-        self._gain *= np.exp(K["hyp"] * np.where(agreement < 0, K["dn"], 1.0) * agreement)
-        self._gain = np.clip(self._gain, K["gmin"], 1 + K["gmax"] * rate)
-        self._mean += (1 - K["mom"]) * (along - self._mean)
-        self._square += max(0.05, 1 / self._steps) * (along**2 - self._square)
+        self._gain *= np.exp(0.1 * agreement)
+        self._gain = np.clip(self._gain, 0.1, 1 + 60 * rate)
+        self._mean += (1 - _MOMENTUM) * (along - self._mean)
+        self._square += max(0.01, 1 / self._steps) * (along**2 - self._square)
         steps = -rate * self._gain * self._moves.lengths * self._mean / np.sqrt(self._square + 1e-300)
         return self._moves.change(steps, free, stock - low)
 
@@ -115,12 +116,13 @@ def descend(
     batches = 2 * int(np.clip(min(cells / _BATCH_CELLS, paths_a_step) / 2, 1, _MOST_BATCHES / 2))
     each, began = max(round(paths_a_step / batches), 1), time.perf_counter()
     steps = max(round(paths / len(descents) / (batches * each)), 1)
+    caution = min(batches * each / _AMPLE_PATHS, 1.0) ** 0.5  # noisy slopes call for short steps
     for step, times in enumerate(_times(simulator, rng, batches, each)):
         done = max(step / steps, (time.perf_counter() - began) / max(seconds, 1e-9))
         if done >= 1:
             return
         report(done)
-        rate = rates[0] * (rates[1] / rates[0]) ** done
+        rate = caution * rates[0] * (rates[1] / rates[0]) ** done
         stocks, blurs = [d.stock for d in descents], [d.blur(rate) for d in descents]
         found = gradients(simulator, stocks, blurs, rng, batches, each, times)
         for descent, gradient in zip(descents, found, strict=True):

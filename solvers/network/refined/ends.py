@@ -9,8 +9,7 @@ from fullkit.models.arrays import Floats
 from fullkit.models.network.simulation.gradients import Gradient
 from fullkit.solvers.network.levelling import Search
 
-from .knobs import K
-
+_SLOPE_PACE = 0.3  # against that of the need
 _REACH = 0.3  # of a spread: a need this far beyond a bound doubles the price of lateness, or cancels it
 
 
@@ -40,14 +39,14 @@ class Ends:
         if not len(self.stages):
             return
         late, slopes = gradient.measures[self.stages], gradient.slopes[self.stages]
-        pace = np.clip(K["kap"] * np.sqrt(paths / np.maximum(self._noise, self._least_noise)), 0.01, 0.4)
+        pace = np.clip(0.2 * np.sqrt(paths / np.maximum(self._noise, self._least_noise)), 0.01, 0.4)
         self._noise += 0.05 * (paths * ((late - self._late) / self._allowed) ** 2 / 2 - self._noise)
         self._late = late
-        self._weight += K["win"] * pace * (1 - self._weight)
-        share = K["win"] * pace / self._weight
+        self._weight += _SLOPE_PACE * pace * (1 - self._weight)
+        share = _SLOPE_PACE * pace / self._weight
         self._slopes = diags_array(1 - share) @ self._slopes + diags_array(share) @ slopes
         own = -self._slopes[np.arange(len(self.stages)), self.stages]
-        self._own = np.maximum(own, self._allowed / (K["flo"] * self._spread))
+        self._own = np.maximum(own, self._allowed / (2 * self._spread))
         self.price += share * (prices[self.stages] - self.price)
         self.need += np.clip(pace * (late - self._allowed) / self._own, -self._spread, self._spread)
 

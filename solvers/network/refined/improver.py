@@ -22,11 +22,11 @@ from fullkit.solvers.network.standings import Standing, standings
 from fullkit.solvers.presentation import figure
 from fullkit.solvers.run import Run
 
-from .knobs import K
-
 BY_RULE = "the rule of thumb"
 FINISHING = verifying.SHARE + 0.08  # with the scoring that follows
-_HOPELESS = 2.0  # a start that costs so many times the best is dropped
+_FIRST_LEG = (0.12, 0.03), 100  # the first and last rate, in spreads a step, and the steps
+_SECOND_LEG = (0.04, 0.004), 200
+_HOPELESS = 1.5  # a start that costs so many times the best is dropped
 _MENDABLE = 0.15
 _ANCHORS = {0: 0.03, 4: 0.08, 8: 0.12}  # before these rounds, with these shares of the paths
 _MENDINGS = 3
@@ -68,12 +68,12 @@ class Improver:
             for name, standing in ranked.items()
             if standing.levelled.cost <= dearest
         ]
-        self._descend(descents, (K["r0"], K["r1"]), K["it1"], 0.12 if whole else 0.22)
+        self._descend(descents, *_FIRST_LEG, 0.12 if whole else 0.22)
         leader = next(
             iter(self._compare({d.name: d.plan for d in descents}, 0.03, [d.average for d in descents]))
         )
         descent = next(d for d in descents if d.name == leader)
-        self._descend([descent], (K["r2"], K["r3"]), K["it2"], 0.08 if whole else 0.31)
+        self._descend([descent], *_SECOND_LEG, 0.08 if whole else 0.31)
         if whole:
             self._make_whole(descent, by_rule)
         else:

@@ -15,8 +15,6 @@ from scipy.sparse import csr_array
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.layout import Layout
 
-from .knobs import K
-
 
 class Moves:
     """Numbered as the stages alone, then the stages against their suppliers, then the sets of parts."""
@@ -35,13 +33,7 @@ class Moves:
         self._members = self._sets.T.tocsr()
         in_time = spread / layout.demand_mean
         has_parts = np.diff(layout.first_arc) > 0
-        self.lengths = np.concatenate(
-            [
-                K["local"] * spread,
-                K["pull"] * spread * has_parts,
-                [K["group"] * np.median(in_time[s]) for s in sets],
-            ]
-        )
+        self.lengths = np.concatenate([spread / 2, spread * has_parts, [np.median(in_time[s]) for s in sets]])
 
     def slopes(self, gradient: Floats, free: Bools, movable: Bools) -> Floats:
         """Along each move. A supplier that is not `free` passes the draw on to its own suppliers."""
