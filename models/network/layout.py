@@ -100,7 +100,7 @@ class Layout:
     @cached_property
     def is_end(self) -> Bools:
         """Which stages supply no other."""
-        return np.bincount(self.supplier, minlength=self.size) == 0
+        return np.asarray(np.bincount(self.supplier, minlength=self.size) == 0)
 
     @cached_property
     def has_cap(self) -> Bools:
@@ -224,7 +224,7 @@ def lay_out(
         quantity=np.array([arc.quantity for arc in arcs], dtype=float),
         transit_time=Times.of(arc.transit_time for arc in arcs),
     )
-    if max(layout.demand_mean.max(), *holding.values()) > LARGEST_FLOW:
+    if max(float(layout.demand_mean.max()), *holding.values()) > LARGEST_FLOW:
         problem = f"quantities multiply along the paths to a demand or a cost above {LARGEST_FLOW:g}"
         raise InputError(problem, "Check the quantities, or use larger units.", path=("arcs",))
     return layout

@@ -68,7 +68,7 @@ class ExactPlans:
         search, layout = self._search, self._search.layout
         if (key := (stock[~layout.is_end] + 0.0).tobytes()) in self._plans:
             return
-        priced = (layout.fill_target == 0) & ~search.kept
+        priced = search.priced
         breach, cost = self._standing(stock)
         for _ in range(_MOST_STEPS):
             up = (breach > 0) & (stock < search.high)

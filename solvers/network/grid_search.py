@@ -38,7 +38,8 @@ def _screen(search: Search, plans: list[Floats], run: Run, paths: float, seconds
     """The plans that there is time for, best first, from one small sample. End stages are not yet rounded."""
     layout, scales, deadline = search.layout, search.scales, run.elapsed + seconds
     width = (scales.spread + scales.total_demand / 4)[layout.sellers]
-    order, ranks = run.rng("grid order").permutation(len(plans)).tolist(), {}
+    order = run.rng("grid order").permutation(len(plans)).tolist()
+    ranks: dict[int, tuple[float, float]] = {}
     for first in range(0, len(plans), _PLANS_AT_ONCE):
         numbers = order[first : first + _PLANS_AT_ONCE]
         guesses = (np.where(layout.is_end, scales.own_demand + scales.spread, plans[n]) for n in numbers)

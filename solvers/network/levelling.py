@@ -50,7 +50,7 @@ class Search:
     @cached_property
     def tolerance(self) -> Floats:
         """The shortfall in fill rate that sampling error may cause before stock is added against it."""
-        return np.minimum(0.004 if self.layout.per_period else 0.002, 0.15 * self.allowed_late)
+        return np.asarray(np.minimum(0.004 if self.layout.per_period else 0.002, 0.15 * self.allowed_late))
 
     @cached_property
     def levelled(self) -> Bools:
@@ -61,6 +61,13 @@ class Search:
     def kept(self) -> Bools:
         """The stages that may have reason to hold more than their own customers need."""
         return np.asarray(~self.layout.is_end | self.layout.has_cap | self.constrained)
+
+    @cached_property
+    def priced(self) -> Bools:
+        """The end stages that may weigh stock against backorders on their own."""
+        return np.asarray(
+            self.layout.is_end & (self.layout.fill_target == 0) & np.logical_not(self.constrained)
+        )
 
     def clip(self, stock: Floats) -> Floats:
         return np.clip(stock, self.low, self.high)
@@ -159,7 +166,7 @@ def settle(
         need = _guarded(search, curves, need, error)
     need = np.maximum(need + correction, 0.0) * (allowed < 1)
     wanted, kept = np.ceil(need - 1e-9) if whole else need, search.kept[sellers]
-    if np.any(priced := (allowed >= 1) & ~kept):
+    if np.any(priced := search.priced[sellers]):
         wanted = np.where(priced, curves.cheapest_stock(whole), wanted)
     stock[sellers] = np.maximum(wanted, plan[sellers] * kept)
     capped = (stock > search.high)[sellers]

@@ -108,7 +108,7 @@ def _by_seller(layout: Layout, values: Floats, without_demand: float) -> dict[st
 
 def _missed(layout: Layout, fill_rate: Floats, half_widths: Floats, batches: int) -> list[str]:
     """Sampling error is for all the targets together, or a large network would always seem to miss one."""
-    targets = max(np.count_nonzero(layout.fill_target), 1)
+    targets = max(int(np.count_nonzero(layout.fill_target)), 1)
     widen = special.stdtrit(batches - 1, 1 - 0.025 / targets) / special.stdtrit(batches - 1, 0.975)
     short = layout.fill_target - fill_rate - widen * half_widths
     stages = [k for k in np.argsort(-short) if short[k] > TARGET_TOLERANCE]

@@ -34,7 +34,7 @@ def no_bins(rows: int) -> Floats:
 def edges(centre: Floats, width: Floats) -> Floats:
     """[seller, edge]: the stocks at which `excess` is given."""
     share = np.arange(1 - HALF, HALF) / HALF
-    return np.maximum(centre[:, None] + width[:, None] * share / (1 - np.abs(share)), 0.0)
+    return np.asarray(np.maximum(centre[:, None] + width[:, None] * share / (1 - np.abs(share)), 0.0))
 
 
 def excess(bins: Floats, centre: Floats, width: Floats) -> Floats:

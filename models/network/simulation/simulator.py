@@ -132,7 +132,8 @@ class Simulator:
         if not hasattr(local, "units"):
             room = np.empty(self._roominess * math.ceil(4 * self.units_a_path + 1000))
             local.units = np.empty(self.layout.size + 1, np.int64), room
-        if not run_units(self.wiring, paths, stock, path, *local.units, sums):
+        first_unit, room = local.units
+        if not run_units(self.wiring, paths, stock, path, first_unit, room, sums):
             raise _TooLittleRoom
 
     @property

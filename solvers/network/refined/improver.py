@@ -146,7 +146,9 @@ class Improver:
 
     def _make_whole(self, descent: Descent, by_rule: Levelled) -> None:
         search, budget, run = self._search, self._budget, self._run
-        plan = np.where(descent.plan > search.low, self._allowed(descent.average), search.low)
+        plan = np.where(
+            search.levelled & (descent.plan <= search.low), search.low, self._allowed(descent.average)
+        )
         (rounded,) = level(search, [plan], self._rng, budget.take(0.005), whole=True, near=[descent.average])
         deadline = run.elapsed + budget.seconds(0.4)
         nearby = WholeSearch(search, descent, rounded, self._excess, self._rng, budget.take(0.16))

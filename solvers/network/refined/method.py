@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,20 +36,20 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
         return proved
     start, duals = _program_start(layout, model, run)
     rows = UserRows(layout, model)
-    for frozen in (False, True):
-        search, limited_by = _search_within(layout, model, rows, run)
-        budget = Budget(search.simulator, run)
-        if not frozen and (refusal := out_of_reach(search, run.rng("reach"), budget.take(0.02), limited_by)):
-            return refusal
-        improver = Improver(search, rows, partial(_rounded, search, model, run), run, budget)
-        stock = _improved(improver, search.clip(start), run)
-        allowed = nearest_allowed(layout, model, run, stock)
-        if allowed is None:
-            return restrictions.infeasible(restrictions.restriction_names(model))
-        if frozen or rows.complete or INTERRUPTED in run.warnings or np.allclose(allowed, stock):
-            break
+    search, limited_by = _search_within(layout, model, rows, run)
+    paths = Budget(search.simulator, run).take(0.02)
+    if refusal := out_of_reach(search, run.rng("reach"), paths, limited_by):
+        return refusal
+    improver, stock = _improved(search, rows, model, run, start)
+    allowed = nearest_allowed(layout, model, run, stock)
+    if allowed is not None and not (rows.complete or np.allclose(allowed, stock)):
         # The constraints with the user's own variables bind: hold those where the projection put them.
-        rows, start = UserRows(layout, model, frozen=True), allowed
+        rows = UserRows(layout, model, frozen=True)
+        search, _ = _search_within(layout, model, rows, run)
+        improver, stock = _improved(search, rows, model, run, allowed)
+        allowed = nearest_allowed(layout, model, run, stock)
+    if allowed is None:
+        return restrictions.infeasible(restrictions.restriction_names(model))
     message = (
         INTERRUPTED if INTERRUPTED in run.warnings else f"Improved by simulation from {improver.origin}."
     )
@@ -99,20 +98,21 @@ def _falls_short(search: Search, stock: Floats, run: Run) -> bool:
     return bool(np.any(reached < search.layout.fill_target))
 
 
-def _rounded(search: Search, model: Any, run: Run, stock: Floats) -> Floats:
-    nearest = nearest_allowed(search.layout, model, run, stock)
-    return search.clip(np.round(stock) if nearest is None else nearest)
+def _improved(search: Search, rows: UserRows, model: Any, run: Run, start: Floats) -> tuple[Improver, Floats]:
+    """The search and its verified stocks. Ctrl-C skips to the verification, and a second one gives up."""
 
+    def rounded(stock: Floats) -> Floats:
+        nearest = nearest_allowed(search.layout, model, run, stock)
+        return search.clip(np.round(stock) if nearest is None else nearest)
 
-def _improved(improver: Improver, start: Floats, run: Run) -> Floats:
-    """Verified stocks. Ctrl-C skips to the verification, and a second one gives up."""
+    improver, start = Improver(search, rows, rounded, run, Budget(search.simulator, run)), search.clip(start)
     if INTERRUPTED not in run.warnings:
         try:
             improver.improve(start)
-            return improver.finish(start)
+            return improver, improver.finish(start)
         except KeyboardInterrupt:
             hurry(run)
-    return improver.finish(start)
+    return improver, improver.finish(start)
 
 
 REFINED = Method(

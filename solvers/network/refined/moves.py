@@ -54,4 +54,4 @@ class Moves:
             drawn = self._uses @ pulled
             change -= drawn * free
             pulled = drawn * ~free
-        return change
+        return np.asarray(change)

@@ -46,7 +46,8 @@ class WholeSearch:
         self._slope = descent.trend * (on_bound & descent.movable)  # elsewhere it is 0 but for noise
         self._movable = np.flatnonzero(search.kept & (search.low < search.high))
         self._tried: dict[bytes, Standing] = {}
-        self._correction, self._error = np.zeros((2, len(search.layout.sellers)))
+        self._correction: Floats = np.zeros(len(search.layout.sellers))
+        self._error: Floats = np.zeros(len(search.layout.sellers))
         self._anchor_paths = 0.0
         self.consider(start)
 
