@@ -113,7 +113,7 @@ class Bill:
         """The greatest requirement of each group that the orders and the stock on hand can meet."""
         least = np.full((self.groups, len(orders)), np.inf)
         np.minimum.at(least, self.group, ((orders + self.on_hand)[:, self.used] / self.ratio).T)
-        return least.T * (1 + ROUNDING)
+        return np.asarray(least.T * (1 + ROUNDING))
 
     def orders_for(self, cover: Floats, least: Floats | float = 0.0) -> Floats:
         """The smallest cumulative orders, never decreasing, that give each group its cover."""
@@ -179,7 +179,7 @@ def grouped(
     used = np.flatnonzero(np.diff(usage.indptr))
     groups: dict[tuple[bytes, bytes], tuple[int, int]] = {}  # each with its number and its first part
     membership = []
-    for part in used:
+    for part in used.tolist():
         lines = slice(usage.indptr[part], usage.indptr[part + 1])
         shape = np.round(np.log(usage.data[lines] / usage.data[lines][0]), 12) + 0.0
         membership.append(

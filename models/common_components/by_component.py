@@ -31,7 +31,7 @@ def build_clark(problem: CommonComponents) -> Any:
 
 
 def uncertain_parts(bill: Bill, period: int) -> Ints:
-    return bill.used[bill.uncertain[period, bill.group]]
+    return np.asarray(bill.used[bill.uncertain[period, bill.group]])
 
 
 def _build(bill: Bill, name: str, add_chance: Callable[[Any, Bill, int, Ints, list[Any]], None]) -> Any:

@@ -35,7 +35,7 @@ class Copula:
         own, shared = weights @ self.root, self.common * weights.sum(axis=1)
         totals, count = own.sum(axis=1), self.root.shape[0]
         if diagonal_only:
-            return np.maximum((own * own).sum(axis=1) + shared * (2 * totals + count * shared), 0)
+            return np.asarray((own * own).sum(axis=1) + shared * (2 * totals + count * shared)).clip(min=0)
         cross = np.outer(totals + count * shared / 2, shared)
         dense = own.toarray()
         return np.asarray(dense @ dense.T + cross + cross.T)

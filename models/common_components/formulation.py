@@ -37,7 +37,8 @@ def part_unit(bill: Bill) -> Floats:
 
 def model_prices(bill: Bill) -> Floats:
     unit = part_unit(bill)[-1]
-    return np.maximum(bill.price, _LEAST_PRICE * (float(np.mean(bill.price * unit)) or 1.0) / unit)
+    typical = float(np.mean(bill.price * unit)) or 1.0
+    return np.asarray(np.maximum(bill.price, _LEAST_PRICE * typical / unit))
 
 
 def cost_unit(bill: Bill) -> Floats:

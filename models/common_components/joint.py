@@ -85,7 +85,7 @@ class Sample:
         wanted = np.clip(_SHORTAGES_WANTED / self.bill.risk[period], 100_000, 4_000_000)
         if self.bill.groups > MANY_GROUPS:
             wanted *= 2
-        room = most_values(self.bill) / self._shares[period].sum()
+        room = most_values(self.bill) / float(self._shares[period].sum())
         least = 200_000 if self.bill.groups > 20 else 60_000
         return self._size or int(max(min(affordable(self.bill, wanted, least), room), 5000))
 
@@ -116,7 +116,7 @@ class Sample:
         for t, rows in self.groups.items():
             tails, grid = collected.pop(t), self.grids[t]
             quantiles = [
-                sample_quantiles(tails, g, grid, pilot[t][g], bill.most_required[t, g]) for g in rows
+                sample_quantiles(tails, g, grid, pilot[t][g], bill.most_required[t, g]) for g in rows.tolist()
             ]
             standard = (quantiles - bill.mean_required[t, rows, None]) / bill.unit[t, rows, None]
             depth = np.maximum(tails.depth[rows] / tails.size, self._shares[t][rows])

@@ -123,7 +123,7 @@ def sample_quantiles(tails: Tails, group: int, grid: Floats, pilot: Floats, high
     common = ranks > tails.depth[group]
     rough = pilot[((1 - chances[common]) * len(pilot)).astype(int).clip(max=len(pilot) - 1)]
     quantiles[common] = np.minimum(rough, tails.floor[group])
-    last = max(np.count_nonzero(ranks >= _TRUSTED_RANK) - 1, 1)
+    last = max(int(np.count_nonzero(ranks >= _TRUSTED_RANK)) - 1, 1)
     back = max(last - 4, 0)
     slope = (quantiles[last] - quantiles[back]) / (grid[last] - grid[back])
     quantiles[last:] = quantiles[last] + slope * (grid[last:] - grid[last])

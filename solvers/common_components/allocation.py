@@ -31,7 +31,7 @@ class Step:
 def steps(bill: Bill, orders: Floats, demand: Floats, whole_units: bool, run: Run) -> Iterator[Step]:
     """`demand` is by period, then product, for as many of the first periods as are known."""
     deliveries = np.maximum(np.diff(orders, axis=0, prepend=0), 0)
-    stock, backlog = bill.on_hand, np.zeros(demand.shape[1])
+    stock, backlog = bill.on_hand, np.zeros_like(demand[0])
     for period, new in enumerate(demand):
         required = backlog + bill.forecast.fraction[period] * new
         position = Position(bill, stock + deliveries[period], backlog + new, required, whole_units)

@@ -71,7 +71,7 @@ def _method(
         _announce_compiling(run)
         return with_integers_settled(solve, problem, model, run)
 
-    refusal = {build_joint: _joint_refusal, build_clark: _clark_refusal}.get(build, _too_large)
+    refusal = {"joint": _joint_refusal, "clark": _clark_refusal}.get(name.partition("-")[0], _too_large)
     return Method(name, description, announced, build, refusal, options or {})
 
 

@@ -133,7 +133,7 @@ class _Period:
         return float(self.price[bill.used] @ left) + 1e-6 * float(formulation.cost_unit(bill)[self.t])
 
     def _step(self, most: int, fine: float, seed: int | None = None) -> None:
-        choices = self._choices(self.rng.choice(self.groups) if seed is None else seed)
+        choices = self._choices(int(self.rng.choice(self.groups)) if seed is None else seed)
         for choice in choices:
             self.culprits[self.tails.scenarios[choice.group][: self.failing[choice.group]]] -= 1
         shortages = self._shortages(choices)
