@@ -24,10 +24,14 @@ def percent_above_optimum(problem):
 
 if __name__ == "__main__":
     started = time.perf_counter()
-    gaps, rows = zip(*get_reusable_executor().map(percent_above_optimum, song.study(), chunksize=8), strict=True)
+    gaps, rows = zip(
+        *get_reusable_executor().map(percent_above_optimum, song.study(), chunksize=8), strict=True
+    )
     print("| method | paper: mean / sd / max | fullkit | worst problem |\n|---|---|---|---|")
     for (method, paper), percents in zip(PAPER.items(), np.transpose(rows), strict=True):
         ours = percents.mean(), percents.std(ddof=1), percents.max()
         cells = (" / ".join(f"{round(figure, 4):g}" for figure in figures) for figures in (paper, ours))
         print(f"| `{method}` | {' | '.join(cells)} | {percents.argmax()} |")
-    print(f"\n{len(rows)} problems, largest proved gap {max(gaps):.1e}, {time.perf_counter() - started:.0f} s")
+    print(
+        f"\n{len(rows)} problems, largest proved gap {max(gaps):.1e}, {time.perf_counter() - started:.0f} s"
+    )

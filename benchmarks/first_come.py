@@ -1,4 +1,4 @@
-"""First-come assembly: the default beside the same search on a history 8 times as long. Times are CPU seconds."""
+"""The first-come default beside the same search on a history 8 times as long. Times are CPU seconds."""
 
 import time
 from unittest import mock
@@ -9,7 +9,11 @@ from made_up_kits import kit, parts
 import fullkit
 from fullkit.models.make_to_stock import sample_program
 
-LONG_RUN = {"_DRAWS": 8 * sample_program._DRAWS, "_MOST_NUMBERS": 3 * sample_program._MOST_NUMBERS, "_MOST_ON_ORDER": 300}
+LONG_RUN = {
+    "_DRAWS": 8 * sample_program._DRAWS,
+    "_MOST_NUMBERS": 3 * sample_program._MOST_NUMBERS,
+    "_MOST_ON_ORDER": 300,
+}
 
 
 def true_cost(problem, policy):

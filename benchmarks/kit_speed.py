@@ -37,9 +37,15 @@ def by_quad_in_minimize(problem, gamma_cdf):
         counts = np.arange(stock)
         finished = (stock - counts) @ stats.poisson.pmf(counts, rate * kit_time)
         backorders = finished - stock + rate * kit_time
-        return rate * holding @ (kit_time - means - delays) + holding.sum() * finished + backorder_cost * backorders
+        return (
+            rate * holding @ (kit_time - means - delays)
+            + holding.sum() * finished
+            + backorder_cost * backorders
+        )
 
-    low, high = (fullkit.solve(problem, m, check=False).policy["base_stock"] for m in ("deterministic", "gumbel"))
+    low, high = (
+        fullkit.solve(problem, m, check=False).policy["base_stock"] for m in ("deterministic", "gumbel")
+    )
     delays, plans = means.max() - means, []
     for stock in range(low, high + 1):
         found = optimize.minimize(cost, delays, args=(stock,), bounds=[(0, None)] * len(means))
@@ -55,7 +61,9 @@ def by_scenario_lp(problem, count=10_000):
     model.time = pyo.Var(range(len(means)), bounds=(0, None))
     model.late = pyo.Var(range(count), bounds=(0, None))
     model.waits = pyo.Constraint(
-        range(len(means)), range(count), rule=lambda m, part, row: m.late[row] >= draws[part][row] - m.time[part]
+        range(len(means)),
+        range(count),
+        rule=lambda m, part, row: m.late[row] >= draws[part][row] - m.time[part],
     )
     lateness_cost = (problem.backlog_cost + problem.holding_costs.sum()) / count
     holding = sum(cost * model.time[part] for part, cost in enumerate(problem.holding_costs.tolist()))
@@ -79,7 +87,10 @@ def at_scale():
     fullkit.solve(fullkit.load("hp-gamma"), check=False)
     print("| instance | status | proved gap | seconds |\n|---|---|---|---|")
     cases = {
-        **{f"HP, {rate:g} a day": fullkit.load("hp-gamma").replace(demand_rate=rate) for rate in (0.01, 1, 100, 1e5)},
+        **{
+            f"HP, {rate:g} a day": fullkit.load("hp-gamma").replace(demand_rate=rate)
+            for rate in (0.01, 1, 100, 1e5)
+        },
         **{f"{kind}, 20 histories": kit(kind, parts(20, 30)) for kind in KINDS},
         **{f"{kind}, 200 histories": kit(kind, parts(200, 100), lateness=1) for kind in KINDS},
         **{f"{kind}, 1,000 gammas": kit(kind, parts(1000)) for kind in KINDS},
@@ -95,8 +106,13 @@ if __name__ == "__main__":
     if "scale" in chosen:
         at_scale()
     if "quadrature" in chosen:
-        for name, cdf in (("scipy.stats", stats.gamma.cdf), ("scipy.special", lambda x, a: special.gammainc(a, x))):
+        for name, cdf in (
+            ("scipy.stats", stats.gamma.cdf),
+            ("scipy.special", lambda x, a: special.gammainc(a, x)),
+        ):
             rival = functools.partial(by_quad_in_minimize, gamma_cdf=cdf)
             side_by_side(f"HP by quad inside minimize, on {name}", fullkit.load("hp-gamma"), rival)
     if "scenarios" in chosen:
-        side_by_side("20 histories by a 10,000-scenario LP", kit("order-timing", parts(20, 30), 1), by_scenario_lp)
+        side_by_side(
+            "20 histories by a 10,000-scenario LP", kit("order-timing", parts(20, 30), 1), by_scenario_lp
+        )

@@ -16,7 +16,7 @@ def compiled(function: Function) -> Function:
 def compiled_with(**options: Any) -> Callable[[Function], Function]:
     """Like `compiled`, with further `numba.njit` options such as `fastmath` or `inline`."""
     settings = {"nogil": True, "error_model": "numpy", **options}
-    return lambda function: cast(Function, _dispatcher(function, **settings))
+    return lambda function: _dispatcher(function, **settings)
 
 
 def needs_compiling(function: Callable[..., Any]) -> bool:

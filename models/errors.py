@@ -83,7 +83,7 @@ class InputError(ValueError):
         return InputError(replace(fault, file=fault.file or file) for fault in self.faults)
 
 
-def shown(value: object) -> str:
+def shown(value: Any) -> str:
     """A value as an error message quotes it."""
     text = repr(
         value.item() if type(value).__module__ == "numpy" and not getattr(value, "ndim", 1) else value

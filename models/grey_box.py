@@ -78,7 +78,7 @@ class _Box(ExternalGreyBoxModel):  # type: ignore[misc]
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         # A clone of the model shares the function, which may hold a large sample.
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        twin.__dict__ = dict(vars(self))
         return twin
 
     def n_inputs(self) -> int:

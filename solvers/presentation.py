@@ -5,7 +5,7 @@ Every string here is plain text: whoever draws it does the escaping.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
@@ -47,7 +47,7 @@ class Bars:
     title: str
     axis: str
     labels: Sequence[str]
-    series: dict[str, Sequence[float]]
+    series: Mapping[str, Sequence[float]]
     percent: bool = False
 
 
@@ -59,7 +59,7 @@ class Curve:
     x_axis: str
     y_axis: str
     x: Sequence[float]
-    series: dict[str, Sequence[float]]
+    series: Mapping[str, Sequence[float]]
     chosen: tuple[float, float] | None = None
 
 

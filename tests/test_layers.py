@@ -20,7 +20,11 @@ def folders_imported(source):
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_imports_point_one_way(folder):
-    found = {(path.name, other) for path in (ROOT / folder).rglob("*.py") for other in folders_imported(path.read_text("utf-8"))}
+    found = {
+        (path.name, other)
+        for path in (ROOT / folder).rglob("*.py")
+        for other in folders_imported(path.read_text("utf-8"))
+    }
     assert found
     assert not {(name, other) for name, other in found if other not in MAY_IMPORT[folder]}
 

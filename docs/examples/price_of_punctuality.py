@@ -7,7 +7,9 @@ import fullkit
 problem = fullkit.OrderTiming(
     on_time_target=0.9,
     components=[
-        fullkit.Component(name="Motor", holding_cost=1.2, lead_time={"dist": "lognormal", "mean": 30, "sd": 8}),
+        fullkit.Component(
+            name="Motor", holding_cost=1.2, lead_time={"dist": "lognormal", "mean": 30, "sd": 8}
+        ),
         fullkit.Component(name="Casting", holding_cost=0.6, lead_time=stats.triang(0.2, loc=15, scale=20)),
         fullkit.Component(name="Seal", holding_cost=0.02, lead_time=7, quantity=4),
     ],

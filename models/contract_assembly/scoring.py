@@ -17,7 +17,10 @@ def evaluate(problem: ContractAssembly, policy: Policy) -> Evaluation:
     if quantity == 0:
         rows = [{"component": name, "planned_lead_time": None, "order_quantity": 0} for name in problem.names]
         return Evaluation(0.0, dict.fromkeys(_PARTS, 0.0), {"on_time": 0.0}, rows)
-    found, leftover = timing(problem, problem.in_order(policy["planned_lead_time"])), problem.leftover(quantity)
+    found, leftover = (
+        timing(problem, problem.in_order(policy["planned_lead_time"])),
+        problem.leftover(quantity),
+    )
     amounts = (
         problem.unit_cost * quantity,
         found.holding * quantity,
@@ -47,7 +50,9 @@ def simulate(problem: ContractAssembly, policy: Policy, rng: np.random.Generator
     quantity = policy["order_quantity"]
     if quantity == 0:
         return Check(0.0, 0.0, {"on_time": 0.0}, {"on_time": 0.0})
-    kits, on_time, on_time_width = simulate_timing(problem, problem.in_order(policy["planned_lead_time"]), rng)
+    kits, on_time, on_time_width = simulate_timing(
+        problem, problem.in_order(policy["planned_lead_time"]), rng
+    )
     demand = problem.demand.sample(rng, len(kits.complete))
     sold = np.minimum(demand, quantity)
     spent = quantity * (problem.unit_cost + kits.holding) + problem.tardiness_cost * demand * kits.complete

@@ -211,7 +211,7 @@ class Polygon(Distribution):
 
     @property
     def kinks(self) -> Floats:
-        return np.append(self._start, self._high) + self.shift
+        return np.asarray(np.append(self._start, self._high) + self.shift)
 
     def _locate(self, x: Floats) -> tuple[Any, Any]:
         side = np.maximum(np.searchsorted(self._start, x, side="right") - 1, 0)

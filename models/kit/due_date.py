@@ -29,7 +29,7 @@ def independent_times(problem: DueKitProblem, lateness_costs: float) -> Floats:
     """x_i = F_i⁻¹(1 − h_i / A), Chu's (31): each part's best time if no other were ever late."""
     risks = np.clip(problem.holding_costs / (lateness_costs or 1), 1e-14, 1 - 1e-14)
     times = [lead_time.isf(risk) for lead_time, risk in zip(problem.lead_times, risks, strict=True)]
-    return np.maximum(np.array(times, dtype=float), 0.0)
+    return np.asarray(np.maximum(np.array(times, dtype=float), 0.0))
 
 
 def chance_on_time(problem: DueKitProblem, planned: Floats) -> float:
@@ -65,9 +65,15 @@ def timing(problem: DueKitProblem, planned: Floats) -> Timing:
     return Timing(tardiness, float(holding.sum()), chance_on_time(problem, planned), plan)
 
 
-def simulate_timing(problem: DueKitProblem, planned: Floats, rng: np.random.Generator) -> tuple[Kits, float, float]:
+def simulate_timing(
+    problem: DueKitProblem, planned: Floats, rng: np.random.Generator
+) -> tuple[Kits, float, float]:
     """Simulated kits with the due time at 0, and the share that is on time with its half-width."""
     trials = kit_count(len(planned))
     kits = simulate_kits(problem.lead_times, -planned, problem.holding_costs, 0.0, trials, rng)
     on_time, half_width = kits.mean((kits.complete <= 1e-12 * planned.max()).astype(float))
-    return kits, min(on_time, 1.0), half_width if 1e-9 < on_time < 1 - 1e-9 else proportion_half_width(1, trials)
+    return (
+        kits,
+        min(on_time, 1.0),
+        half_width if 1e-9 < on_time < 1 - 1e-9 else proportion_half_width(1, trials),
+    )

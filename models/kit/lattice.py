@@ -57,6 +57,14 @@ class Lattice:
         edges = np.unique(np.maximum(np.concatenate(marks), start))
         nodes, weights = gauss_rule(1 if self._maximum.continuous is None else 6)
         times = (edges[:-1, None] + np.outer(np.diff(edges), nodes)).ravel()
-        late = [part.sf([times - shift, times - shift - 1]) for part, shift in zip(self._maximum.parts, base, strict=True)]
+        late = [
+            part.sf([times - shift, times - shift - 1])
+            for part, shift in zip(self._maximum.parts, base, strict=True)
+        ]
         logs = np.log1p(-np.minimum(late, 1 - 1e-16))
-        return low.mean, np.outer(np.diff(edges), weights).ravel(), logs[:, 0].sum(axis=0), logs[:, 1] - logs[:, 0]
+        return (
+            low.mean,
+            np.outer(np.diff(edges), weights).ravel(),
+            logs[:, 0].sum(axis=0),
+            logs[:, 1] - logs[:, 0],
+        )

@@ -49,7 +49,7 @@ class Maximum:
         self.parts, self.floor = list(parts), floor
         self.is_smooth = not any(part.is_discrete for part in parts)
         self._continuous = np.flatnonzero([not part.is_discrete for part in parts])
-        chosen = [parts[index] for index in self._continuous]
+        chosen = [parts[index] for index in self._continuous.tolist()]
         self.continuous = ContinuousParts(chosen) if chosen else None
         atoms = {index: part.atoms() for index, part in enumerate(parts) if part.is_discrete}
         if floor:  # one more part, which comes last so that it wins ties: on the day is on time
@@ -65,13 +65,15 @@ class Maximum:
         return self
 
     def blurred(self, width: float) -> Maximum:
-        return Maximum([Blurred(part, width) if part.is_discrete else part for part in self.parts], self.floor)
+        return Maximum(
+            [Blurred(part, width) if part.is_discrete else part for part in self.parts], self.floor
+        )
 
     def landmarks(self, shifts: Floats, start: float) -> Floats:
         """Times at which some part's distribution function jumps, bends or moves on appreciably."""
         jumps = self._values + np.append(shifts, 0)[self._owners]
         if self.continuous is None:
-            return jumps
+            return np.asarray(jumps)
         return np.concatenate([jumps, self.continuous.landmarks(shifts[self._continuous], start)])
 
     def at(self, shifts: Floats) -> KitTime:
@@ -95,7 +97,9 @@ class Maximum:
         log_levels = np.append(np.cumsum(self._log_falls[order][::-1])[::-1], 0)
         first = np.count_nonzero(log_levels[1:] < -40)
         order, log_levels = order[first:], log_levels[first:]
-        return _Steps(times[order], self._owners[order], np.exp(log_levels[1:]) * self._rises[order], log_levels)
+        return _Steps(
+            times[order], self._owners[order], np.exp(log_levels[1:]) * self._rises[order], log_levels
+        )
 
     def _compute(self, shifts: Floats) -> KitTime:
         count, steps, smooth = len(self.parts), self._steps(shifts), self.continuous

@@ -60,7 +60,9 @@ class KitProgram(ABC):
         self.sds = np.array([part.sd for part in self.maximum.parts])
         self.weights = np.maximum(self.holding_costs / (self.total_holding or 1), 1e-6)
         # A typical safety time. All scaling hangs on it, so that no result depends on the time unit.
-        self.unit = max(float(self.weights @ self.sds), 1e-3 * self.sds.max()) or 0.1 * self.means.max() or 1.0
+        self.unit = float(
+            max(float(self.weights @ self.sds), 1e-3 * self.sds.max()) or 0.1 * self.means.max() or 1.0
+        )
         self.kit_time_unit = self.unit
         self.size = self.total_holding * self.unit or 1.0  # a typical cost
 
@@ -122,7 +124,9 @@ class KitProgram(ABC):
 
         def chain_rule(point: Floats) -> tuple[KitTime, float, Floats, Floats, Floats]:
             kit, times = maximum.at(self.sign * point[:count]), point[:count]
-            outer = np.array([kit.mean, self.holding_costs @ (times + self.sign * self.means), *point[count:]])
+            outer = np.array(
+                [kit.mean, self.holding_costs @ (times + self.sign * self.means), *point[count:]]
+            )
             inner = np.zeros((len(outer), len(point)))
             inner[0, :count], inner[1, :count] = self.sign * kit.shares, self.holding_costs
             inner[2:, count:] = np.eye(len(point) - count)

@@ -76,7 +76,7 @@ class ContinuousParts:
     def log_arrived(self, shifts: Floats, times: Floats) -> Floats:
         """log F_i at each time, in a row for each part."""
         late = np.array([part.sf(times - shift) for part, shift in zip(self.parts, shifts, strict=True)])
-        return np.log1p(-np.minimum(late, 1 - 1e-16))
+        return np.asarray(np.log1p(-np.minimum(late, 1 - 1e-16)))
 
     def all_arrived(self, shifts: Floats, times: Floats) -> Floats:
         chance = np.ones(len(times))
@@ -85,7 +85,9 @@ class ContinuousParts:
         return chance
 
     def rates(self, shifts: Floats, times: Floats, log_arrived: Floats) -> Floats:
-        densities = np.array([part.pdf(times - shift) for part, shift in zip(self.parts, shifts, strict=True)])
+        densities = np.array(
+            [part.pdf(times - shift) for part, shift in zip(self.parts, shifts, strict=True)]
+        )
         return np.asarray(densities * np.exp(-log_arrived))
 
     def integrate(self, shifts: Floats, edges: Floats, log_others: Callable[[Floats], Floats]) -> Integrals:
@@ -94,7 +96,7 @@ class ContinuousParts:
         order = 10 if len(edges) <= _MANY_PANELS else 3
         if order == 3:
             probes = edges[:: len(edges) // 40]
-            first = probes[max(np.count_nonzero(self.all_arrived(shifts, probes) < NEGLIGIBLE) - 1, 0)]
+            first = probes[max(int(np.sum(self.all_arrived(shifts, probes) < NEGLIGIBLE)) - 1, 0)]
             found.late, edges = float(first - edges[0]), edges[edges >= first]
         panels = np.stack([edges[:-1], edges[1:]], axis=1)
         allowance = 3000 + 20 * len(panels)  # only noise in a distribution's own functions exhausts it

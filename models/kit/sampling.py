@@ -56,9 +56,13 @@ def simulate_kits(
         thresholds, chances = thresholds[chances > 0], chances[chances > 0]
         if len(chances):
             rows = np.flatnonzero(forced == part)
-            times[rows] = lead_time.isf(rng.choice(chances, len(rows)) * rng.uniform(1e-9, 1 - 1e-9, len(rows)))
+            times[rows] = lead_time.isf(
+                rng.choice(chances, len(rows)) * rng.uniform(1e-9, 1 - 1e-9, len(rows))
+            )
             far = np.flatnonzero(times > thresholds[0])
-            likelihood[far] += np.cumsum(1 / chances)[np.searchsorted(thresholds, times[far]) - 1] / len(chances)
+            likelihood[far] += np.cumsum(1 / chances)[np.searchsorted(thresholds, times[far]) - 1] / len(
+                chances
+            )
         else:
             likelihood += 1
         complete = np.maximum(complete, start + times)

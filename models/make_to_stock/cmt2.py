@@ -24,7 +24,9 @@ LEAST_SD_SHARE = 0.01  # of the largest sd; the family has no constants
 
 def family_sds(problem: MakeToStock) -> Floats:
     sds = np.array([part.sd for part in problem.lead_times])
-    return np.asarray(np.maximum(sds, LEAST_SD_SHARE * sds.max() or 1e-4 * problem.mean_lead_times.max() or 1e-4))
+    return np.asarray(
+        np.maximum(sds, LEAST_SD_SHARE * sds.max() or 1e-4 * problem.mean_lead_times.max() or 1e-4)
+    )
 
 
 def fit(means: Floats, sds: Floats) -> list[Cmt2]:
@@ -43,7 +45,9 @@ def fit(means: Floats, sds: Floats) -> list[Cmt2]:
 
     shapes = [shape(sd) for sd in sds.tolist()]
     moves = means - [part.mean for part in shapes]
-    return [Cmt2(p.log_alpha + m * by, p.log_beta + k * by, m, k) for p, by in zip(shapes, moves, strict=True)]
+    return [
+        Cmt2(p.log_alpha + m * by, p.log_beta + k * by, m, k) for p, by in zip(shapes, moves, strict=True)
+    ]
 
 
 class Cmt2Program(ComponentProgram):

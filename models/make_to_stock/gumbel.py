@@ -23,11 +23,13 @@ _MOST_TERMS = 500  # of the Poisson sum; a larger base stock takes the incomplet
 
 def log_shares(problem: MakeToStock) -> Floats:
     """ln(h_i / h)."""
-    return np.asarray(np.log(np.maximum(problem.holding_costs / problem.holding_costs.sum(), FREE_PART_SHARE)))
+    return np.asarray(
+        np.log(np.maximum(problem.holding_costs / problem.holding_costs.sum(), FREE_PART_SHARE))
+    )
 
 
 def bottleneck_sd(problem: MakeToStock) -> float:
-    """The sd of the part that section 4.2 picks, by shares of the holding cost so that no currency matters."""
+    """The sd of the part that section 4.2 picks, by shares of the cost so that no currency matters."""
     sds = np.array([part.sd for part in problem.lead_times])
     index = problem.mean_lead_times - GUMBEL_SCALE_PER_SD * sds * log_shares(problem)
     return float(sds[np.lexsort((sds, index))[-1]])

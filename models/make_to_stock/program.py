@@ -16,7 +16,9 @@ from fullkit.models.kit.program import KitProgram, dot, values_of
 from fullkit.models.make_to_stock import poisson
 from fullkit.models.make_to_stock.problem import MakeToStock
 
-FREE_PART_SHARE = 1e-6  # of the product's holding cost, for formulas that would give a free part no finite time
+FREE_PART_SHARE = (
+    1e-6  # of the product's holding cost, for formulas that would give a free part no finite time
+)
 
 
 class DelayProgram(KitProgram):
@@ -78,7 +80,10 @@ class StockProgram(DelayProgram):
 
         def cost(sooner: float) -> float:
             delays = np.maximum(balanced - sooner, 0)
-            kit_time, weighted = self.maximum.at(delays).mean, float(self.holding_costs @ (delays + self.means))
+            kit_time, weighted = (
+                self.maximum.at(delays).mean,
+                float(self.holding_costs @ (delays + self.means)),
+            )
             return self.outer_cost(kit_time, weighted, self.best_stock(kit_time))[0]
 
         limits, options = (0, float(balanced.max())), {"xatol": 0.1 * self.unit}
@@ -93,7 +98,11 @@ class StockProgram(DelayProgram):
         bend, cross = np.diff(losses, 2)[0] / step**2, rate * (shorts[2] - shorts[0]) / (2 * step)
         stock_slope = (losses[2] - losses[0]) / (2 * step) + bend * (stock - stocks[1])
         density = rate**2 * poisson.chance_exactly(stock, mean) * stock / (mean or 1)
-        cost = self.total_holding * stock + self.shortage_cost * poisson.backorders(stock, mean) - rate * weighted
+        cost = (
+            self.total_holding * stock
+            + self.shortage_cost * poisson.backorders(stock, mean)
+            - rate * weighted
+        )
         slopes = self.shortage_cost * np.array([rate * poisson.chance_short(stock, mean), 0, stock_slope])
         curvature = self.shortage_cost * np.array([[density, 0, cross], [0, 0, 0], [cross, 0, bend]])
         return cost, slopes + np.array([0, -rate, self.total_holding]), curvature

@@ -43,8 +43,12 @@ class History:
         self._thinning = self._rate / problem.demand_rate
         self._length = orders / self._rate
         self._sales = paths.demand_times(self._rate, self._length, rng)
-        self._rows = np.arange(0, len(self._sales), math.ceil(len(self._sales) / max(_MOST_NUMBERS / count, 5000)))
-        self.arrivals = np.array([self.arrivals_with(part.sample(rng, len(self._sales))) for part in problem.lead_times])
+        self._rows = np.arange(
+            0, len(self._sales), math.ceil(len(self._sales) / max(_MOST_NUMBERS / count, 5000))
+        )
+        self.arrivals = np.array(
+            [self.arrivals_with(part.sample(rng, len(self._sales))) for part in problem.lead_times]
+        )
         self.independent_kits = min(len(self._rows), orders / max(self._rate * longest / 2, 1))
 
     @property
@@ -80,13 +84,18 @@ class SampleCost:
         sample = history.arrivals[:, :2000]
         own_spread = float(program.weights @ (sample - sample.mean(axis=0)).std(axis=1))
         self._spread = float(program.weights @ (sample - self._demands[:2000]).std(axis=1)) or program.unit
-        self._tie, self._edge = softness * (own_spread or program.unit), softness * min(self._spread, 3 * program.unit)
+        self._tie, self._edge = (
+            softness * (own_spread or program.unit),
+            softness * min(self._spread, 3 * program.unit),
+        )
         self._last: tuple[bytes, tuple[Floats, Floats, Floats, Floats]] | None = None
 
     def lateness(self, point: Floats) -> Floats:
         """D for each kit."""
         offsets = self._program.means + point[:-1] - point[-1] / self._program.rate
-        latest = functools.reduce(np.maximum, (row + by for row, by in zip(self._arrivals, offsets, strict=True)))
+        latest = functools.reduce(
+            np.maximum, (row + by for row, by in zip(self._arrivals, offsets, strict=True))
+        )
         return np.asarray(latest - self._stretch(point[-1]) * self._demands)
 
     def sharp(self, point: Floats) -> float:
@@ -104,7 +113,9 @@ class SampleCost:
         matrix[:count, :count] += (np.diag(shares @ chances) - (shares * chances) @ shares.T) / self._tie
         matrix[-1, -1] += self._stretch(point[-1]) / (4 * (point[-1] + 0.25) ** 2) * (demands @ chances)
         matrix *= self._price
-        matrix[:count, :count] = self._program.damped(matrix[:count, :count], self(point)[1][:count], self._spread)
+        matrix[:count, :count] = self._program.damped(
+            matrix[:count, :count], self(point)[1][:count], self._spread
+        )
         return np.asarray(matrix)
 
     @property
@@ -130,7 +141,10 @@ class SampleCost:
             soft = (sharp[kept] + self._tie * np.log(totals)) / self._edge
             by_stock = -1 / program.rate - demands * self._stretch(stock) / (2 * (stock + 0.25))
             slopes = np.vstack([shares / totals, by_stock])
-            self._last = point.tobytes(), (self._edge * np.logaddexp(0, soft), special.expit(soft), slopes, demands)
+            self._last = (
+                point.tobytes(),
+                (self._edge * np.logaddexp(0, soft), special.expit(soft), slopes, demands),
+            )
         return self._last[1]
 
 
@@ -150,15 +164,24 @@ class SampleProgram(StockProgram):
     def start(self) -> Any:
         """Each part has the stock that would cover its share of the shortages."""
         model, chances = super().start(), self.problem.shortage_chance * np.sqrt(self.weights)
-        stocks = np.array([poisson.best_stock(self.rate * m, c) for m, c in zip(self.means, chances, strict=True)])
-        set_values([*self.times(model), model.base_stock], np.append(self.kit.rounded((stocks.max() - stocks) / self.rate), stocks.max()))
-        model.scaling_factor.update(zip(self.times(model), (np.sqrt(self.weights) / self.spread).tolist(), strict=True))
+        stocks = np.array(
+            [poisson.best_stock(self.rate * m, c) for m, c in zip(self.means, chances, strict=True)]
+        )
+        set_values(
+            [*self.times(model), model.base_stock],
+            np.append(self.kit.rounded((stocks.max() - stocks) / self.rate), stocks.max()),
+        )
+        model.scaling_factor.update(
+            zip(self.times(model), (np.sqrt(self.weights) / self.spread).tolist(), strict=True)
+        )
         model.scaling_factor[model.base_stock] = 1 / max(self.rate * self.spread, 1)
         return model
 
     def add_smooth(self, model: Any, maximum: Maximum, reach: float | None = None) -> None:
         near = model.base_stock.value
-        cost = functools.cache(lambda: SampleCost(self, History(self.problem, np.random.default_rng(0)), near, 0.03))
+        cost = functools.cache(
+            lambda: SampleCost(self, History(self.problem, np.random.default_rng(0)), near, 0.03)
+        )
         self.add_sample(model, cost)
 
     def add_sample(self, model: Any, cost: Any) -> None:

@@ -58,7 +58,12 @@ def evaluation(problem: MakeToStock, stock: int, delays: Floats, kits: OpenKits)
             "expected_holding_cost": cost * units,
         }
         for part, delay, units, cost, last in zip(
-            problem.components, problem.by_name(delays).values(), waiting, holding_costs, kits.chances_last, strict=True
+            problem.components,
+            problem.by_name(delays).values(),
+            waiting,
+            holding_costs,
+            kits.chances_last,
+            strict=True,
         )
     ]
     details = {"open_kits": kits.mean, "finished_stock": finished, "expected_backorders": kits.backorders}
@@ -70,7 +75,7 @@ def evaluation(problem: MakeToStock, stock: int, delays: Floats, kits: OpenKits)
         {"fill_rate": 1 - kits.chance_short},
         plan,
         details,
-        cost_half_width=cost_width and cost_width * (holding_costs.sum() + problem.backorder_cost),
+        cost_half_width=cost_width and cost_width * (float(holding_costs.sum()) + problem.backorder_cost),
         service_half_width=None if cost_width is None else {"fill_rate": kits.short_half_width},
     )
 

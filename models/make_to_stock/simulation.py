@@ -20,7 +20,11 @@ _LEAST_SALES = 30
 
 
 def simulate(
-    problem: MakeToStock, stock: int, delays: Floats, rng: np.random.Generator, progress: Callable[[str], None]
+    problem: MakeToStock,
+    stock: int,
+    delays: Floats,
+    rng: np.random.Generator,
+    progress: Callable[[str], None],
 ) -> Check:
     """Independent runs, each of which gives the averages that `shelf.run_shelf` describes."""
     rate, count, horizon = problem.demand_rate, len(delays), paths.horizon(problem, delays)
@@ -55,8 +59,17 @@ def _play_synchronized(
     net_stock = stock - open_at_start + np.append(0, np.cumsum(np.where(order < len(sales), -1, 1)))
     spans = np.diff(events[order], prepend=0, append=length) / length
     # Per sale, times the rate: the run's own number of sales would only add noise.
-    shelf_cost = (problem.holding_costs.sum() * complete.sum() - arrival_cost) / max(len(sales), 1) * problem.demand_rate
-    return shelf_cost, spans @ np.maximum(net_stock, 0), spans @ np.maximum(-net_stock, 0), spans @ (net_stock > 0)
+    shelf_cost = (
+        (problem.holding_costs.sum() * complete.sum() - arrival_cost)
+        / max(len(sales), 1)
+        * problem.demand_rate
+    )
+    return (
+        shelf_cost,
+        spans @ np.maximum(net_stock, 0),
+        spans @ np.maximum(-net_stock, 0),
+        spans @ (net_stock > 0),
+    )
 
 
 def _first_come_player(progress: Callable[[str], None]) -> Callable[..., tuple[float, ...]]:
@@ -71,7 +84,9 @@ def _first_come_player(progress: Callable[[str], None]) -> Callable[..., tuple[f
     ) -> tuple[float, ...]:
         sales = paths.demand_times(problem.demand_rate, length, rng)
         orders = zip(problem.lead_times, delays, strict=True)
-        deliveries = [paths.wrapped(sales + delay + part.sample(rng, len(sales)), length) for part, delay in orders]
+        deliveries = [
+            paths.wrapped(sales + delay + part.sample(rng, len(sales)), length) for part, delay in orders
+        ]
         on_order = np.array([count for _, count in deliveries])
         events = np.concatenate([sales, *(times for times, _ in deliveries)])
         order = np.argsort(events)
@@ -116,4 +131,8 @@ def _looks(problem: MakeToStock) -> int:
 
 
 def _stock_counts(net_stock: Ints) -> tuple[float, float, float]:
-    return float(np.maximum(net_stock, 0).mean()), float(np.maximum(-net_stock, 0).mean()), float(np.mean(net_stock > 0))
+    return (
+        float(np.maximum(net_stock, 0).mean()),
+        float(np.maximum(-net_stock, 0).mean()),
+        float(np.mean(net_stock > 0)),
+    )

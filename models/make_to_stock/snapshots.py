@@ -43,13 +43,18 @@ class Ages:
         self._older = problem.demand_rate * excess[:, -1]
         self.mean_late: Floats = self._open[:, self._past] @ self._demands[self._past] + self._older
 
-    def draw(self, count: int, rng: np.random.Generator, given: tuple[Ints, Ints] | None = None) -> tuple[Ints, Ints]:
+    def draw(
+        self, count: int, rng: np.random.Generator, given: tuple[Ints, Ints] | None = None
+    ) -> tuple[Ints, Ints]:
         """Each part's net open orders, and those of positive age, in a row for each snapshot.
 
         `given` holds, for each snapshot, a part and how many of the latter it must have.
         """
         demands = rng.poisson(self._demands, (count, len(self._demands)))
-        late, early = rng.poisson(self._older, (count, len(self._older))), np.zeros((count, len(self._older)), int)
+        late, early = (
+            rng.poisson(self._older, (count, len(self._older))),
+            np.zeros((count, len(self._older)), int),
+        )
         forced = self._force(demands, late, *given, rng) if given is not None else None
         for part, chances in enumerate(self._open):
             unsure = (chances > 0) & (chances < 1)
@@ -88,7 +93,9 @@ class _Tilt:
         self._means, self._stock = means, stock
         self._step = math.sqrt(means.max()) / 2 + 1  # about the usual overshoot
         backorders = np.array([poisson.backorders(stock, mean) for mean in means.tolist()])
-        self.masses = backorders + self._step * np.array([poisson.chance_short(stock, m) for m in means.tolist()])
+        self.masses = backorders + self._step * np.array(
+            [poisson.chance_short(stock, m) for m in means.tolist()]
+        )
         self.masses[(self.masses < 1e-12 * self.masses.max()) | (self.masses < 1e-200) | (means <= 0)] = 0
 
     def weight(self, late: Ints) -> Floats:
@@ -99,17 +106,23 @@ class _Tilt:
         totals = np.zeros(count, dtype=int)
         for part in np.unique(parts):
             mean, reach = self._means[part], 8 * math.sqrt(self._means[part]) + 30
-            values = np.arange(max(self._stock, math.floor(mean - reach)), math.ceil(max(self._stock, mean) + reach))
+            values = np.arange(
+                max(self._stock, math.floor(mean - reach)), math.ceil(max(self._stock, mean) + reach)
+            )
             logs = np.append(0, np.cumsum(np.log(mean / values[1:])))
             chances = np.exp(logs - logs.max()) * self.weight(values)
-            totals[parts == part] = rng.choice(values, np.count_nonzero(parts == part), p=chances / chances.sum())
+            totals[parts == part] = rng.choice(
+                values, np.count_nonzero(parts == part), p=chances / chances.sum()
+            )
         return parts, totals
 
 
 class _Sample:
     """Weighted snapshots, with control variates whose means the Poisson marginals give exactly."""
 
-    def __init__(self, problem: MakeToStock, stock: int, delays: Floats, count: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, problem: MakeToStock, stock: int, delays: Floats, count: int, rng: np.random.Generator
+    ) -> None:
         ages = Ages(problem, delays)
         tilt = _Tilt(ages.mean_late, max(stock, 1))
         plain = round(_PLAIN_SHARE * count) if tilt.masses.any() else count
@@ -121,7 +134,9 @@ class _Sample:
         main = np.argsort(-tilt.masses)[: min(_MOST_CONTROLS, count // 200)]
         # A part that the sample hardly saw short would fit noise.
         seen = main[tilt.masses[main] * count > 100 * tilt.masses.sum()]
-        controls = self.weights[:, None] * np.column_stack([np.ones(count), late[:, main] - ages.mean_late[main], tilts[:, seen]])
+        controls = self.weights[:, None] * np.column_stack(
+            [np.ones(count), late[:, main] - ages.mean_late[main], tilts[:, seen]]
+        )
         known = np.concatenate([[1], np.zeros(len(main)), tilt.masses[seen] / (tilt.masses.sum() or 1)])
         centred = controls - known
         self._design = np.column_stack([np.ones(count), centred / np.maximum(centred.std(axis=0), 1e-9)])
@@ -130,7 +145,9 @@ class _Sample:
         """The estimate of a value's mean, and its 95% half-width."""
         weighted = self.weights * values
         fitted = np.linalg.lstsq(self._design, weighted, rcond=1e-7)[0]
-        return float(fitted[0]), 1.96 * float(np.std(weighted - self._design @ fitted)) / math.sqrt(len(values))
+        return float(fitted[0]), 1.96 * float(np.std(weighted - self._design @ fitted)) / math.sqrt(
+            len(values)
+        )
 
 
 def _batches(count: int) -> list[int]:
@@ -139,7 +156,10 @@ def _batches(count: int) -> list[int]:
 
 def open_kits(problem: MakeToStock, stock: int, delays: Floats, rng: np.random.Generator) -> OpenKits:
     sample = _Sample(problem, stock, delays, snapshot_count(problem), rng)
-    most, least = sample.on_order.max(axis=1), problem.demand_rate * float(np.max(problem.mean_lead_times + delays))
+    most, least = (
+        sample.on_order.max(axis=1),
+        problem.demand_rate * float(np.max(problem.mean_lead_times + delays)),
+    )
     backorders, backorders_width = sample.mean(np.maximum(most - stock, 0))
     short, short_width = sample.mean((most >= stock).astype(float))
     backorders = max(backorders, least - stock, 0.0)

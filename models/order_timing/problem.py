@@ -37,4 +37,6 @@ class OrderTiming(DueKitProblem):
         """The backlog cost, or the one at which the cheapest plan is on time as often as the target asks."""
         if self.on_time_target is None:
             return self.backlog_cost or 0.0
-        return float(self.holding_costs.sum() or 1) * self.on_time_target / max(1 - self.on_time_target, 1e-12)
+        return (
+            float(self.holding_costs.sum() or 1) * self.on_time_target / max(1 - self.on_time_target, 1e-12)
+        )

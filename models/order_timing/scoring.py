@@ -23,6 +23,8 @@ def evaluate(problem: OrderTiming, policy: Policy) -> Evaluation:
 
 
 def simulate(problem: OrderTiming, policy: Policy, rng: np.random.Generator) -> Check:
-    kits, on_time, on_time_width = simulate_timing(problem, problem.in_order(policy["planned_lead_time"]), rng)
+    kits, on_time, on_time_width = simulate_timing(
+        problem, problem.in_order(policy["planned_lead_time"]), rng
+    )
     cost, half_width = kits.mean(kits.holding + (problem.backlog_cost or 0.0) * kits.complete)
     return Check(cost, half_width, {"on_time": on_time}, {"on_time": on_time_width})

@@ -44,7 +44,9 @@ class Target:
         model.risk = pyo.Var(model.components, bounds=(0, None), initialize=0)
         model.on_time_target = pyo.Constraint(expr=sum(model.risk.values()) <= 1)
         steps = {name: self._steps(part) for name, part in self._discrete.items()}
-        model.covers = pyo.Var([(name, k) for name in steps for k in range(len(steps[name]))], domain=pyo.Binary)
+        model.covers = pyo.Var(
+            [(name, k) for name in steps for k in range(len(steps[name]))], domain=pyo.Binary
+        )
         model.steps = pyo.ConstraintList()
         for name, values in steps.items():
             covers = [model.covers[name, k] for k in range(len(values))]
@@ -60,7 +62,9 @@ class Target:
         times = [model.planned_lead_time[name] for name in self._continuous]
 
         def risks(point: Floats) -> Floats:
-            return np.array([self._risk(*pair) for pair in zip(parts, point, strict=True)]).T * (1 + _MARGIN)
+            return np.asarray(
+                np.array([self._risk(*pair) for pair in zip(parts, point, strict=True)]).T * (1 + _MARGIN)
+            )
 
         def with_slopes(point: Floats) -> tuple[Floats, Any]:
             values, slopes = risks(point)
@@ -74,7 +78,9 @@ class Target:
         block = model.smooth
         block.risk = pyo.Var(list(self._continuous))
         set_values(block.risk.values(), risks(values_of(times))[0])
-        block.counted = pyo.Constraint(list(self._continuous), rule=lambda b, name: model.risk[name] >= b.risk[name])
+        block.counted = pyo.Constraint(
+            list(self._continuous), rule=lambda b, name: model.risk[name] >= b.risk[name]
+        )
         add_outputs(block, "risks", times, list(block.risk.values()), with_slopes, hessian)
 
     def add_cuts(self, model: Any, times: Floats) -> None:
@@ -100,7 +106,9 @@ class Target:
         inside = np.maximum(time, part.ppf(self.chance / 2))
         late = part.sf(inside)
         slope = part.pdf(inside) / (1 - late)
-        return (np.log1p(-late) + slope * (time - inside)) / math.log(self.chance), slope / math.log(self.chance)
+        return (np.log1p(-late) + slope * (time - inside)) / math.log(self.chance), slope / math.log(
+            self.chance
+        )
 
     def _steps(self, part: Distribution) -> Floats:
         values = part.atoms()[0]

@@ -83,7 +83,7 @@ class Nlp:
     def inner_start(self) -> Floats:
         """The start, moved just off its bounds, where a logarithm or a root may have no slope."""
         margin = np.minimum(1e-6, (self.high - self.low) / 2)
-        return np.clip(self.start, self.low + margin, self.high - margin)
+        return np.asarray(np.clip(self.start, self.low + margin, self.high - margin))
 
     def objective(self, x: Floats) -> float:
         point = self._move(x)
@@ -99,7 +99,7 @@ class Nlp:
                 total[columns] += term.gradient()
         for box in self._boxes:
             box.add_cost_gradient(total)
-        return self.objective_factor * total / self.scale
+        return np.asarray(self.objective_factor * total / self.scale)
 
     def rows(self, x: Floats) -> Floats:
         point = self._move(x)
@@ -209,4 +209,4 @@ class Nlp:
                 self.variables[column].set_value(float(point[column]), skip_validation=True)
             for box in self._boxes:
                 box.move(point)
-        return point
+        return np.asarray(point)

@@ -18,7 +18,9 @@ def descent(problem: ContractAssembly, model: Any, run: Run) -> Solution:
 
 
 def newsvendor(problem: ContractAssembly, model: Any, run: Run) -> Solution:
-    return _timed(Order(model, run), problem.best_quantity(0), "The newsvendor's quantity, at its best times.")
+    return _timed(
+        Order(model, run), problem.best_quantity(0), "The newsvendor's quantity, at its best times."
+    )
 
 
 def mean_demand(problem: ContractAssembly, model: Any, run: Run) -> Solution:

@@ -53,7 +53,10 @@ class ContractAssemblyKind(Kind[ContractAssembly]):
     def read_policy(self, problem: ContractAssembly, policy: Mapping[str, Any]) -> Policy:
         quantity = read_one(policy, "order_quantity", amount)
         times = read_each(policy, "planned_lead_time", problem.names, amount) if quantity else {}
-        return {"planned_lead_time": times, "order_quantity": int(quantity) if quantity % 1 == 0 else quantity}
+        return {
+            "planned_lead_time": times,
+            "order_quantity": int(quantity) if quantity % 1 == 0 else quantity,
+        }
 
     def evaluate(self, problem: ContractAssembly, policy: Policy, run: Run) -> Evaluation:
         return scoring.evaluate(problem, policy)
@@ -69,7 +72,8 @@ class ContractAssemblyKind(Kind[ContractAssembly]):
             return Summary([advice + reason], [], _ASSUMPTIONS, labels=_LABELS)
         opening = (
             f"Buy parts for {figure(quantity)} units, for an expected {'profit' if cost < 0 else 'loss'} of "
-            f"{figure(abs(cost))}. That covers the demand {percent(result.details['chance_demand_met'])} of the time."
+            f"{figure(abs(cost))}. That covers the demand "
+            f"{percent(result.details['chance_demand_met'])} of the time."
         )
         return Summary(
             [opening, *display.due_sentences(problem, result)],
@@ -86,7 +90,9 @@ class ContractAssemblyKind(Kind[ContractAssembly]):
         charts = [*display.due_charts(problem, result), _cost_curve(problem, result, quantity)]
         frontier = result.details.get("frontier", [])
         if len(frontier) > 1:
-            late, held = ([point[key] for point in frontier] for key in ("expected_tardiness", "holding_cost"))
+            late, held = (
+                [point[key] for point in frontier] for key in ("expected_tardiness", "holding_cost")
+            )
             chosen = result.details["expected_tardiness"], (result.cost_breakdown or {})["holding"] / quantity
             axes = f"Expected tardiness ({display.unit_of(problem)})", "Holding cost of one product"
             charts.append(Curve("Holding cost against tardiness", *axes, late, {"Frontier": held}, chosen))
@@ -94,7 +100,9 @@ class ContractAssemblyKind(Kind[ContractAssembly]):
 
     def savings(self, problem: ContractAssembly, policy: Policy, run: Run) -> list[Saving]:
         if policy["order_quantity"] == 0:
-            run.warn("The order is declined, so its lead times cost nothing. A sweep shows when it would pay.")
+            run.warn(
+                "The order is declined, so its lead times cost nothing. A sweep shows when it would pay."
+            )
             return []
         planned, holding = problem.in_order(policy["planned_lead_time"]), problem.holding_costs
         return due_date_savings(problem, planned, policy["order_quantity"] * holding, problem.delay_cost)
@@ -106,7 +114,7 @@ def _cost_curve(problem: ContractAssembly, result: Result, quantity: float) -> C
     costs = [problem.trading_cost(y) + parts["holding"] * y / quantity + parts["tardiness"] for y in sizes]
     series = {"At the plan's order times": costs}
     chosen = quantity, result.cost or 0.0
-    return Curve("Cost against quantity", "Order quantity", "Expected cost", sizes, {**series}, chosen)
+    return Curve("Cost against quantity", "Order quantity", "Expected cost", sizes, series, chosen)
 
 
 KIND = ContractAssemblyKind()

@@ -104,7 +104,7 @@ class _Ranges:
         heapq.heappush(self._open, (chord + self._problem.trading_cost(quantity), low, quantity, high))
 
     def _tilt(self) -> float:
-        """The cost's slope in the quantity, which tightens the chord where a constraint ties it to the times."""
+        """The cost's slope in the quantity. It tightens the chord if a constraint involves the quantity."""
         order, best = self._order, self._search.best
         if best is None or self._step or not order.allowed.constrains(order.quantity):
             return 0.0

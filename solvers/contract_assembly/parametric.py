@@ -62,7 +62,9 @@ class _Frontier:
 
     def efficient_points(self) -> list[dict[str, float]]:
         kept: list[dict[str, float]] = []
-        for point in sorted(self._points.values(), key=lambda p: (p["expected_tardiness"], p["holding_cost"])):
+        for point in sorted(
+            self._points.values(), key=lambda p: (p["expected_tardiness"], p["holding_cost"])
+        ):
             if not kept or point["holding_cost"] < kept[-1]["holding_cost"]:
                 kept.append(point)
         return kept

@@ -91,7 +91,9 @@ class Allowed:
             block = fresh_block(model, "nearest")
             block.distance = pyo.Var(range(len(variables)))
             block.sides = pyo.ConstraintList()
-            for variable, number, distance in zip(variables, wish.tolist(), block.distance.values(), strict=True):
+            for variable, number, distance in zip(
+                variables, wish.tolist(), block.distance.values(), strict=True
+            ):
                 block.sides.add(distance >= variable - number)
                 block.sides.add(distance >= number - variable)
             block.total = pyo.Objective(expr=sum(block.distance.values()))

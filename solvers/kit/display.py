@@ -29,9 +29,13 @@ def main_rows(plan: Sequence[dict[str, Any]]) -> list[int]:
 
 def plan_table(plan: Sequence[dict[str, Any]], columns: Sequence[Column]) -> Table:
     rows = main_rows(plan)
-    note = f"The {len(rows)} of {len(plan):,} parts that most often hold up the kit." * (len(rows) < len(plan))
+    note = f"The {len(rows)} of {len(plan):,} parts that most often hold up the kit." * (
+        len(rows) < len(plan)
+    )
     last = Column("chance_last", "Holds up the kit", "percent")
-    return Table("Plan", [Column("component", "Part", "text"), *columns, last], [plan[row] for row in rows], note)
+    return Table(
+        "Plan", [Column("component", "Part", "text"), *columns, last], [plan[row] for row in rows], note
+    )
 
 
 def kit_charts(
@@ -40,13 +44,23 @@ def kit_charts(
     rows = sorted(main_rows(result.plan), key=lambda row: ordered[row])
     parts = [problem.components[row] for row in rows]
     quantiles = [0.05, 0.25, 0.5, 0.75, 0.95]
-    arrivals = [(ordered[row] + part.lead_time.ppf(quantiles)).tolist() for row, part in zip(rows, parts, strict=True)]
+    arrivals = [
+        (ordered[row] + part.lead_time.ppf(quantiles)).tolist() for row, part in zip(rows, parts, strict=True)
+    ]
     names = [part.name for part in parts]
     ranked = sorted((result.plan[row] for row in rows), key=lambda row: -row["chance_last"])
     chances = {"Chance": [row["chance_last"] for row in ranked]}
     return [
-        Timeline("When each part is ordered and arrives", axis, names, ordered[rows].tolist(), arrivals, deadline),
-        Bars("Which parts hold up the kit", "Chance", [row["component"] for row in ranked], chances, percent=True),
+        Timeline(
+            "When each part is ordered and arrives", axis, names, ordered[rows].tolist(), arrivals, deadline
+        ),
+        Bars(
+            "Which parts hold up the kit",
+            "Chance",
+            [row["component"] for row in ranked],
+            chances,
+            percent=True,
+        ),
     ]
 
 
@@ -70,10 +84,14 @@ def due_sentences(problem: DueKitProblem, result: Result) -> list[str]:
     if first.get("order_date"):
         when = f"on {first['order_date']}, {when}"
     on_time = (result.service or {})["on_time"]
-    sentences = [f"Order {first['component']} first, {when}. The full kit is on time {on_time:.1%} of the time."]
+    sentences = [
+        f"Order {first['component']} first, {when}. The full kit is on time {on_time:.1%} of the time."
+    ]
     worst = max(result.plan, key=lambda row: row["chance_last"])
     if worst["chance_last"] >= 5e-4 and len(result.plan) > 1:
-        sentences.append(f"{worst['component']} is the likeliest to make it late ({worst['chance_last']:.1%}).")
+        sentences.append(
+            f"{worst['component']} is the likeliest to make it late ({worst['chance_last']:.1%})."
+        )
     return sentences
 
 

@@ -146,7 +146,9 @@ class Search:
             self._centre = cost, self.allowed.point()
         return cost
 
-    def offer(self, kit_time: float | None = None, duals: dict[str, float] | None = None, slack: float = 0) -> bool:
+    def offer(
+        self, kit_time: float | None = None, duals: dict[str, float] | None = None, slack: float = 0
+    ) -> bool:
         """Keep the model's present point if it is allowed and beats `best`, or comes within `slack`."""
         program, times = self.program, values_of(self.times)
         if kit_time is None:
@@ -154,14 +156,18 @@ class Search:
         cost = program.cost(self.model, times, kit_time)
         if duals:  # the solver's own answer brings its prices, so let it win a tie
             slack = 1e-9
-        if self.best is not None and cost >= self.best.cost + slack * (self.best.magnitude + 1e-3 * program.size):
+        if self.best is not None and cost >= self.best.cost + slack * (
+            self.best.magnitude + 1e-3 * program.size
+        ):
             return False
         if not (program.admits(self.model, times, kit_time) and self.allowed.holds()):
             return False
         levels = values_of(program.levels(self.model))
         if duals is None and self.best is not None and np.array_equal(levels, self.best.levels):
             duals = self.best.duals
-        self.best = Plan(cost, program.magnitude(cost, self.model), times, levels, self.allowed.point(), duals or {})
+        self.best = Plan(
+            cost, program.magnitude(cost, self.model), times, levels, self.allowed.point(), duals or {}
+        )
         return True
 
     def _offer_best(self, points: Floats, kit_times: Floats) -> None:
@@ -253,4 +259,6 @@ class Search:
             reason = "The bound leaves out the nonlinear constraints that were added"
         else:
             reason = "The time limit was reached" if self.run.expired else "The search reached its work limit"
-        return Solution(policy, "feasible", f"{reason}, so the plan is not proved optimal.", bound, duals=duals)
+        return Solution(
+            policy, "feasible", f"{reason}, so the plan is not proved optimal.", bound, duals=duals
+        )

@@ -67,7 +67,12 @@ class Steps:
     def smooth(self, maximum: Maximum, blur: float | None, rough: bool = False) -> Outcome:
         self._program.add_smooth(self._model, maximum, blur)
         with switched_off([self._model.linear]):
-            outcome = self._run.solve(self._model, relax_integers=True, tuning=ROUGH_TUNING if rough else TUNING, solver=self._smooth_solver)
+            outcome = self._run.solve(
+                self._model,
+                relax_integers=True,
+                tuning=ROUGH_TUNING if rough else TUNING,
+                solver=self._smooth_solver,
+            )
         self._failure = self._failure if outcome.usable else outcome
         return outcome
 

@@ -33,7 +33,11 @@ def summary(problem: MakeToStock, result: Result) -> Summary:
         f"Keep a base stock of {first['base_stock']:,} products, finished or on order. "
         f"That meets {percent((result.service or {})['fill_rate'])} of demand from stock.",
         f"For every sale, order {first['component']} {when}{others}.",
-        *([f"{worst['component']} most often holds up the kit ({percent(worst['chance_last'])})."] if others else []),
+        *(
+            [f"{worst['component']} most often holds up the kit ({percent(worst['chance_last'])})."]
+            if others
+            else []
+        ),
     ]
     columns = [
         Column("postponement", f"Order after ({unit})"),
@@ -58,7 +62,9 @@ def charts(problem: MakeToStock, result: Result) -> list[Chart]:
     reach = max(2.5 * math.sqrt(mean), 3)
     stocks = np.unique(np.round(np.linspace(max(stock - reach, 0), stock + reach, 41))).astype(int).tolist()
     if problem.mixes_kits:
-        backorders = snapshots.backorder_curve(problem, stock, delays, stocks, np.random.default_rng(result.seed))
+        backorders = snapshots.backorder_curve(
+            problem, stock, delays, stocks, np.random.default_rng(result.seed)
+        )
         extra = backorders - np.interp(stock, stocks, backorders)
         changes = problem.holding_costs.sum() * (np.array(stocks) - stock + extra / problem.shortage_chance)
         costs = ((result.cost or 0.0) + changes).tolist()
@@ -66,6 +72,8 @@ def charts(problem: MakeToStock, result: Result) -> list[Chart]:
         costs = [scoring.belief(problem, each, delays, mean / problem.demand_rate)["cost"] for each in stocks]
     series, chosen = {"At the plan's delays": costs}, (stock, result.cost or 0.0)
     return [
-        *display.kit_charts(problem, result, delays, axis, ("Stock covers until", stock / problem.demand_rate)),
-        Curve("Cost against base stock", "Base stock", "Expected cost", stocks, {**series}, chosen),
+        *display.kit_charts(
+            problem, result, delays, axis, ("Stock covers until", stock / problem.demand_rate)
+        ),
+        Curve("Cost against base stock", "Base stock", "Expected cost", stocks, series, chosen),
     ]

@@ -28,7 +28,9 @@ def optimise(model: Any, run: Run) -> Solution:
         exact = synchronized.optimise(model, run)
         if exact.policy is None:
             return exact
-        return replace(exact, status="feasible", message="No kits can mix here, so this is the synchronized plan.")
+        return replace(
+            exact, status="feasible", message="No kits can mix here, so this is the synchronized plan."
+        )
     return _Sampled(model, run).solve()
 
 
@@ -63,10 +65,18 @@ class _Sampled:
         if problem.whole_periods:
             self._move_whole_periods()
         if self._history.independent_kits * problem.shortage_chance < _ENOUGH_SHORTAGES:
-            self._run.warn("The sampled history holds few shortages, so a cheaper plan may exist. The cost is sound.")
+            self._run.warn(
+                "The sampled history holds few shortages, so a cheaper plan may exist. The cost is sound."
+            )
         self._allowed.move_to(self._best)
-        policy = {"base_stock": round(self._stock.value), "postponement": problem.by_name(values_of(self._times))}
-        estimate = {"cost": self._cost, "service": {"fill_rate": np.mean(self._sample().lateness(values_of(self._policy)) <= 0)}}
+        policy = {
+            "base_stock": round(self._stock.value),
+            "postponement": problem.by_name(values_of(self._times)),
+        }
+        estimate = {
+            "cost": self._cost,
+            "service": {"fill_rate": np.mean(self._sample().lateness(values_of(self._policy)) <= 0)},
+        }
         message = "The best plan for a sampled history, scored on fresh random numbers."
         return Solution(policy, message=message, method_estimate=estimate, duals=self._duals)
 
@@ -123,7 +133,9 @@ class _Sampled:
         if np.any((times < low) | (times > high)):
             return False
         set_values(self._times, times)
-        margin = np.quantile(cost.lateness(values_of(self._policy)), 1 - self._program.problem.shortage_chance)
+        margin = np.quantile(
+            cost.lateness(values_of(self._policy)), 1 - self._program.problem.shortage_chance
+        )
         now, better = self._stock.value, False
         wish = now + self._program.rate * float(margin)
         for stock in dict.fromkeys((now, math.floor(wish), math.ceil(wish))):

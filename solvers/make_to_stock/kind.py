@@ -25,7 +25,7 @@ def _build(problem: MakeToStock) -> Any:
 
 
 def _optimal(problem: MakeToStock, model: Any, run: Run) -> Solution:
-    return (fcfs if problem.assembly == "fcfs" else synchronized).optimise(model, run)
+    return fcfs.optimise(model, run) if problem.assembly == "fcfs" else synchronized.optimise(model, run)
 
 
 class MakeToStockKind(Kind[MakeToStock]):
@@ -34,9 +34,19 @@ class MakeToStockKind(Kind[MakeToStock]):
     policy_fields = (PolicyField("base_stock"), PolicyField("postponement", "component"))
     methods = (
         Method("optimal", "the optimum; proved where assembly is synchronized", _optimal, _build),
-        Method("decomposition", "postponements, then base stock", methods.decomposition, methods.build_decomposition),
+        Method(
+            "decomposition",
+            "postponements, then base stock",
+            methods.decomposition,
+            methods.build_decomposition,
+        ),
         Method("gumbel", "the paper's closed form", methods.by_gumbel),
-        Method("gumbel-exact", "the optimum for Gumbel lead times", methods.gumbel_exact, methods.build_gumbel_exact),
+        Method(
+            "gumbel-exact",
+            "the optimum for Gumbel lead times",
+            methods.gumbel_exact,
+            methods.build_gumbel_exact,
+        ),
         Method("cmt2", "the decomposition on fitted CMT2 lead times", methods.by_cmt2, methods.build_cmt2),
         Method("deterministic", "as if every lead time were its mean", methods.deterministic),
         Method("independent", "each part as if it were sold alone", methods.independent),

@@ -22,7 +22,9 @@ from fullkit.solvers.run import Run
 
 
 def build_decomposition(problem: MakeToStock) -> Any:
-    program = (gumbel.GumbelComponentProgram if gumbel.is_family(problem.lead_times) else ComponentProgram)(problem)
+    program = (gumbel.GumbelComponentProgram if gumbel.is_family(problem.lead_times) else ComponentProgram)(
+        problem
+    )
     return program.finish(program.start())
 
 
@@ -58,7 +60,9 @@ def decomposition(problem: MakeToStock, model: Any, run: Run) -> Solution:
     kit_time = program.maximum.at(delays).mean
     with held(search.times):
         allowed.approach([stock], np.array([program.best_stock(kit_time)]), run)
-    planned = _solution(problem, round(stock.value), delays, kit_time, "Postponements first, then the base stock.")
+    planned = _solution(
+        problem, round(stock.value), delays, kit_time, "Postponements first, then the base stock."
+    )
     return replace(planned, duals=solution.duals)
 
 
@@ -66,7 +70,9 @@ def by_cmt2(problem: MakeToStock, model: Any, run: Run) -> Solution:
     sds = cmt2.family_sds(problem)
     widened = [part.name for part, sd in zip(problem.components, sds, strict=True) if sd > part.lead_time.sd]
     if widened:
-        run.warn(f"cmt2 has no lead times so steady, so it took an sd of {sds.min():.3g} for {listed(widened)}.")
+        run.warn(
+            f"cmt2 has no lead times so steady, so it took an sd of {sds.min():.3g} for {listed(widened)}."
+        )
     solution = decomposition(problem, model, run)
     fitted = {
         name: {"log_alpha": part.log_alpha, "log_beta": part.log_beta, "m": part.m, "k": part.k}
@@ -77,12 +83,16 @@ def by_cmt2(problem: MakeToStock, model: Any, run: Run) -> Solution:
 
 def gumbel_exact(problem: MakeToStock, model: Any, run: Run) -> Solution:
     solution = synchronized.optimise(model, run)
-    if solution.policy is None or (gumbel.is_family(problem.lead_times) and problem.assembly == "synchronized"):
+    if solution.policy is None or (
+        gumbel.is_family(problem.lead_times) and problem.assembly == "synchronized"
+    ):
         return solution
     sd, delays = gumbel.bottleneck_sd(problem), problem.in_order(solution.policy["postponement"])
     kit_time = gumbel.kit_time(problem.mean_lead_times + delays, sd)
     message = f"The best plan for synchronized assembly and Gumbel lead times with an sd of {sd:.6g}."
-    return replace(_solution(problem, solution.policy["base_stock"], delays, kit_time, message), duals=solution.duals)
+    return replace(
+        _solution(problem, solution.policy["base_stock"], delays, kit_time, message), duals=solution.duals
+    )
 
 
 def by_gumbel(problem: MakeToStock, model: None, run: Run) -> Solution:
@@ -106,7 +116,9 @@ def independent(problem: MakeToStock, model: None, run: Run) -> Solution:
     }
     delays = problem.rounded((stocks.max() - stocks) / problem.demand_rate)
     policy = {"base_stock": int(stocks.max()), "postponement": problem.by_name(delays)}
-    return Solution(policy, message="Each part is stocked as if it were sold alone.", method_estimate=estimate)
+    return Solution(
+        policy, message="Each part is stocked as if it were sold alone.", method_estimate=estimate
+    )
 
 
 def _closed_form(problem: MakeToStock, sd: float, message: str) -> Solution:

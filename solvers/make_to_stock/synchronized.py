@@ -33,7 +33,12 @@ _MANY_PARTS = 100  # beyond this each NLP is slow, so the proof stops at the gap
 
 def policy_of(search: Search) -> Policy | None:
     best = search.best
-    return best and {"base_stock": round(best.levels[0]), "postponement": search.program.kit.by_name(best.times)}
+    if best is None:
+        return None
+    return {
+        "base_stock": round(best.levels[0]),
+        "postponement": search.program.kit.by_name(best.times),
+    }
 
 
 def optimise(model: Any, run: Run) -> Solution:
@@ -50,7 +55,9 @@ class _Stocks:
         self._allowed = self.search.allowed
         self._is_large = len(self.search.times) > _MANY_PARTS
         self._gap = _LOOSE_GAP if self._is_large else 9e-6 if self._program.maximum.is_smooth else 9e-7
-        self._descends = self._program.maximum.is_smooth or (len(self.search.times) > FEW_PARTS and self._program.sds.any())
+        self._descends = self._program.maximum.is_smooth or (
+            len(self.search.times) > FEW_PARTS and self._program.sds.any()
+        )
         self._settled: dict[tuple[int, bool], float] = {}
         self._closed = math.inf
         low, high = (float(limit[0]) for limit in self._allowed.limits([self._stock]))
@@ -93,7 +100,9 @@ class _Stocks:
             return self._low
         if program.relaxes_stock and program.sds.any():
             maximum, blur = program.maximum, None if program.maximum.is_smooth else program.unit / 4
-            if not self.search.steps.smooth(maximum.blurred(blur) if blur else maximum, blur, self._is_large).usable:
+            if not self.search.steps.smooth(
+                maximum.blurred(blur) if blur else maximum, blur, self._is_large
+            ).usable:
                 self._allowed.move_to(start)
         return float(self._stock.value)
 
@@ -151,7 +160,11 @@ class _Stocks:
         if low <= best < high:
             middle = best if best > low or math.isinf(high) else int((low + high) // 2)
         else:
-            middle = int((low + high) // 2) if math.isfinite(high) else max(2 * low - best, int(stock * (stock < 2 * low)))
+            middle = (
+                int((low + high) // 2)
+                if math.isfinite(high)
+                else max(2 * low - best, int(stock * (stock < 2 * low)))
+            )
         return [(bound, low, middle), (bound, middle + 1, high)]
 
     def _bound(self, low: int, high: float) -> float:
@@ -167,14 +180,20 @@ class _Stocks:
         program, block = self._program, self._model.linear
         backorders = [
             block.backorders.value,
-            poisson.backorders(block._least_stock, program.equivalent_mean(self._model, block.kit_time.value)),
+            poisson.backorders(
+                block._least_stock, program.equivalent_mean(self._model, block.kit_time.value)
+            ),
             poisson.backorders(self._stock.value, program.rate * block.kit_time.value),
         ]
         return list((program.shortage_cost * np.diff(backorders)).tolist())
 
     def _visit(self, short: float) -> float:
         """Cut at that point, and return the cost that the kit time's planes left out."""
-        program, times, believed = self._program, values_of(self.search.times), self._model.linear.kit_time.value
+        program, times, believed = (
+            self._program,
+            values_of(self.search.times),
+            self._model.linear.kit_time.value,
+        )
         program.refine(self._model, times, believed)
         error = self.search.visit(cut=False) - program.cost(self._model, times, believed)
         if error > 0.05 * short:

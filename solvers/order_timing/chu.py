@@ -21,7 +21,9 @@ _MOST_DRAWS = 50_000_000
 
 def refusal(problem: OrderTiming) -> str | None:
     discrete = [part.name for part in problem.components if part.lead_time.is_discrete]
-    return f"it needs densities, and the lead time of {discrete[0]} has none. Use optimal." if discrete else None
+    return (
+        f"it needs densities, and the lead time of {discrete[0]} has none. Use optimal." if discrete else None
+    )
 
 
 def solve(problem: OrderTiming, model: None, run: Run) -> Solution:
@@ -55,7 +57,9 @@ def solve(problem: OrderTiming, model: None, run: Run) -> Solution:
     return Solution(
         {"planned_lead_time": problem.by_name(problem.rounded(times))},
         message=f"{'Converged' if converged else 'Stopped'} after {steps} steps.",
-        method_estimate=None if run.options["gradient"] == "exact" else {"cost": cost, "service": {"on_time": 1 - shares.sum()}},
+        method_estimate=None
+        if run.options["gradient"] == "exact"
+        else {"cost": cost, "service": {"on_time": 1 - shares.sum()}},
         details={"iterates": iterates},
     )
 

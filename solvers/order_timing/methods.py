@@ -22,9 +22,11 @@ def optimal(problem: OrderTiming, model: Any, run: Run) -> Solution:
     search = Search(model, run)
     bound: float | None = search.settle() - allowance
     if program.target is not None and not program.target.is_convex:
-        run.warn("A lead time's distribution function is not log-concave, so the plan is only a local optimum.")
+        run.warn(
+            "A lead time's distribution function is not log-concave, so the plan is only a local optimum."
+        )
         bound = None
-    policy = search.best and {"planned_lead_time": problem.by_name(search.best.times)}
+    policy = {"planned_lead_time": problem.by_name(search.best.times)} if search.best else None
     return search.solution(policy, bound)
 
 
@@ -34,7 +36,7 @@ def starting_point(problem: OrderTiming, run: Run) -> Floats:
             "This method needs a backlog cost. It took the one at which the cheapest plan meets the target: "
             f"{problem.guiding_backlog_cost:.6g}."
         )
-    times = independent_times(problem, problem.holding_costs.sum() + problem.guiding_backlog_cost)
+    times = independent_times(problem, float(problem.holding_costs.sum()) + problem.guiding_backlog_cost)
     for index in np.flatnonzero(problem.holding_costs == 0):
         times[index] = free_part_time(problem.names[index], problem.lead_times[index], run)
     return times

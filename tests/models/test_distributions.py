@@ -1,10 +1,11 @@
 """Every family against SciPy's, or against its own definition."""
 
-import fullkit
 import numpy as np
 import pytest
 from kits import frozen
 from scipy import integrate, stats
+
+import fullkit
 
 SPECS = [
     {"dist": "normal", "mean": 10, "sd": 3},
@@ -22,7 +23,10 @@ SPECS = [
     {"dist": "discrete", "values": [1, 4, 9], "probabilities": [0.2, 0.5, 0.3]},
     {"dist": "empirical", "samples": [3, 3, 5, 8]},
 ]
-OTHERS = [{"dist": "trapezoid", "mean": 1000, "half_width": 500}, {"dist": "cmt2", "alpha": 5, "beta": 900, "m": 0.1, "k": 0.3}]
+OTHERS = [
+    {"dist": "trapezoid", "mean": 1000, "half_width": 500},
+    {"dist": "cmt2", "alpha": 5, "beta": 900, "m": 0.1, "k": 0.3},
+]
 
 
 def name(spec):
@@ -71,7 +75,9 @@ def test_the_trapezoid_is_three_times_as_dense_at_its_centre():
 
 def test_cmt2_is_the_papers_formula():
     x = np.array([15.0, 25, 60])
-    assert fullkit.distribution(OTHERS[1]).cdf(x) == pytest.approx(np.exp(-5 * np.exp(-0.1 * x) - 900 * np.exp(-0.3 * x)))
+    assert fullkit.distribution(OTHERS[1]).cdf(x) == pytest.approx(
+        np.exp(-5 * np.exp(-0.1 * x) - 900 * np.exp(-0.3 * x))
+    )
 
 
 def test_shorthands():

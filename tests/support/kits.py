@@ -3,9 +3,10 @@
 import itertools
 import math
 
-import fullkit
 import numpy as np
 from scipy import integrate, optimize, special, stats
+
+import fullkit
 
 CONTINUOUS = ("gamma", "lognormal", "normal", "gumbel", "weibull", "uniform", "triangular", "exponential")
 
@@ -26,8 +27,12 @@ def frozen(spec):
     return {
         "normal": lambda: stats.norm(mean + loc, sd),
         "gamma": lambda: stats.gamma((mean / sd) ** 2, loc, sd**2 / mean),
-        "lognormal": lambda: stats.lognorm(math.log1p((sd / mean) ** 2) ** 0.5, loc, mean / math.hypot(1, sd / mean)),
-        "gumbel": lambda: stats.gumbel_r(mean + loc - np.euler_gamma * sd * 6**0.5 / np.pi, sd * 6**0.5 / np.pi),
+        "lognormal": lambda: stats.lognorm(
+            math.log1p((sd / mean) ** 2) ** 0.5, loc, mean / math.hypot(1, sd / mean)
+        ),
+        "gumbel": lambda: stats.gumbel_r(
+            mean + loc - np.euler_gamma * sd * 6**0.5 / np.pi, sd * 6**0.5 / np.pi
+        ),
         "exponential": lambda: stats.expon(loc, mean),
         "erlang": lambda: stats.gamma(spec["shape"], loc, mean / spec["shape"]),
         "uniform": lambda: stats.uniform(spec["low"] + loc, width),
@@ -63,13 +68,21 @@ def expected_maximum(specs, shifts, floor=False):
     if len(edges) == 1:
         return start
     inset = 1e-12 * np.diff(edges)
-    return start + integrate.tanhsinh(late, edges[:-1] + inset, edges[1:] - inset, atol=1e-12, maxlevel=6).integral.sum()
+    return (
+        start
+        + integrate.tanhsinh(
+            late, edges[:-1] + inset, edges[1:] - inset, atol=1e-12, maxlevel=6
+        ).integral.sum()
+    )
 
 
 def enumerated_maximum(specs, plans, floor=False):
     """The expected maximum of discrete lead times for each row of shifts, over every joint outcome."""
     values, chances = zip(*map(atoms, specs), strict=True)
-    outcomes, weights = np.array(list(itertools.product(*values))), np.prod(list(itertools.product(*chances)), axis=1)
+    outcomes, weights = (
+        np.array(list(itertools.product(*values))),
+        np.prod(list(itertools.product(*chances)), axis=1),
+    )
     latest = (np.asarray(plans)[:, None, :] + outcomes).max(axis=2)
     return (np.maximum(latest, 0) if floor else latest) @ weights
 
@@ -101,7 +114,11 @@ def cost(instance, times, level=None, kit_time=None):
         leftover = integrate.quad(demand.cdf, demand.ppf(1e-14), level)[0]
     else:
         leftover = demand.cdf(np.arange(level)).sum()
-    trading = instance["unit_cost"] * level - instance["price"] * (level - leftover) - instance["salvage_value"] * leftover
+    trading = (
+        instance["unit_cost"] * level
+        - instance["price"] * (level - leftover)
+        - instance["salvage_value"] * leftover
+    )
     return level * waiting + instance["tardiness_cost"] * demand.mean() * late + trading
 
 
@@ -118,7 +135,11 @@ def lead_time(rng, family):
         samples = rng.gamma((mean / sd) ** 2, sd**2 / mean, 25)
         return {"dist": "empirical", "samples": samples.round(0 if family == "whole" else 3).tolist()}
     if family == "few":
-        return {"dist": "discrete", "values": sorted(rng.choice(9, 3, replace=False).tolist()), "probabilities": rng.dirichlet([2, 2, 1]).tolist()}
+        return {
+            "dist": "discrete",
+            "values": sorted(rng.choice(9, 3, replace=False).tolist()),
+            "probabilities": rng.dirichlet([2, 2, 1]).tolist(),
+        }
     return {
         "constant": round(mean, 1),
         "uniform": {"dist": family, "low": mean - sd, "high": mean + sd},
@@ -131,7 +152,11 @@ def made_up(kind, seed, families=CONTINUOUS, count=3, **changes):
     """A seeded instance, as a dictionary."""
     rng = np.random.default_rng(seed)
     parts = [
-        {"name": f"p{i}", "holding_cost": rng.uniform(0.1, 3), "lead_time": lead_time(rng, str(rng.choice(families)))}
+        {
+            "name": f"p{i}",
+            "holding_cost": rng.uniform(0.1, 3),
+            "lead_time": lead_time(rng, str(rng.choice(families))),
+        }
         for i in range(count)
     ]
     total = sum(part["holding_cost"] for part in parts)

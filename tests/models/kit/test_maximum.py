@@ -2,13 +2,14 @@
 
 import itertools
 
-import fullkit
 import numpy as np
 import pytest
-from fullkit.models.kit.lattice import Lattice
-from fullkit.models.kit.maximum import Maximum
 from kits import enumerated_maximum, expected_maximum, lead_time
 from scipy import stats
+
+import fullkit
+from fullkit.models.kit.lattice import Lattice
+from fullkit.models.kit.maximum import Maximum
 
 
 def moments(dist, mean, sd):
@@ -16,7 +17,10 @@ def moments(dist, mean, sd):
 
 
 HARD = {
-    "kinks": [{"dist": "uniform", "low": 4, "high": 9}, {"dist": "triangular", "low": 2, "mode": 3, "high": 12}],
+    "kinks": [
+        {"dist": "uniform", "low": 4, "high": 9},
+        {"dist": "triangular", "low": 2, "mode": 3, "high": 12},
+    ],
     "infinite densities": [moments("gamma", 5, 15), moments("gamma", 6, 9), moments("weibull", 4, 8)],
     "heavy tails": [moments("lognormal", 10, 60), moments("lognormal", 20, 30)],
     "sd 0.1 beside sd 50": [moments("gamma", 60, 0.1), moments("gamma", 60, 50), moments("normal", 58, 2)],
@@ -44,14 +48,18 @@ def test_hard_cases_agree_with_separate_quadrature(case, floor):
 def test_the_hessian_is_the_gradients_slope(floor):
     kit = maximum([moments("gamma", 9, 3), moments("lognormal", 8, 5), HARD["kinks"][1]], floor)
     shifts = np.array([-9.0, -8.5, -6])
-    slopes = [(kit.at(shifts + step).shares - kit.at(shifts - step).shares) / 2e-4 for step in 1e-4 * np.eye(3)]
+    slopes = [
+        (kit.at(shifts + step).shares - kit.at(shifts - step).shares) / 2e-4 for step in 1e-4 * np.eye(3)
+    ]
     assert kit.at(shifts).hessian() == pytest.approx(np.array(slopes), abs=1e-7)
 
 
 def test_two_normals_have_clarks_mean():
     gap, spread = 2.0, np.hypot(3, 4)
     exact = 10 + gap * stats.norm.cdf(gap / spread) + spread * stats.norm.pdf(gap / spread)
-    assert maximum([moments("normal", 12, 3), moments("normal", 10, 4)]).at(np.zeros(2)).mean == pytest.approx(exact, 1e-11)
+    assert maximum([moments("normal", 12, 3), moments("normal", 10, 4)]).at(
+        np.zeros(2)
+    ).mean == pytest.approx(exact, 1e-11)
 
 
 def test_many_exponentials_have_the_harmonic_mean():
@@ -63,7 +71,10 @@ def test_many_exponentials_have_the_harmonic_mean():
 def test_discrete_parts_are_exact_and_their_planes_lie_below(floor):
     rng = np.random.default_rng(1)
     specs = [lead_time(rng, "few") for _ in range(3)]
-    kit, plans = maximum(specs, floor), np.array(list(itertools.product(range(-7, -1), repeat=3)), dtype=float)
+    kit, plans = (
+        maximum(specs, floor),
+        np.array(list(itertools.product(range(-7, -1), repeat=3)), dtype=float),
+    )
     exact = enumerated_maximum(specs, plans, floor)
     for plan, mean in list(zip(plans, exact, strict=True))[::7]:
         assert kit.at(plan).mean == pytest.approx(mean, abs=1e-12)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from fullkit.models.make_to_stock import cmt2
 from scipy import integrate
+
+from fullkit.models.make_to_stock import cmt2
 
 
 def test_the_fit_has_each_parts_exact_mean_and_sd():

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from fullkit.models.make_to_stock import poisson
 from scipy import stats
+
+from fullkit.models.make_to_stock import poisson
 
 
 @pytest.mark.parametrize("mean", [0.01, 3, 80, 5e3, 1e7])

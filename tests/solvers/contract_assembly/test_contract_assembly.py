@@ -1,12 +1,13 @@
 """Contract assembly against separately computed cases and a search of every quantity."""
 
-import fullkit
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from fullkit.instances import song
 from kits import cost, made_up, solved, times_and_level
 from scipy import optimize
+
+import fullkit
+from fullkit.instances import song
 
 
 @pytest.fixture(scope="module")
@@ -37,14 +38,18 @@ def test_the_studys_worst_cases_are_the_papers():
     problems = list(song.study())
     assert len(problems) == 288
     for method, index, percent in (("newsvendor", NEWS, 0.0408), ("mean-demand", MEAN, 3.796)):
-        best, found = (fullkit.solve(problems[index], method=m, check=False).cost for m in ("optimal", method))
+        best, found = (
+            fullkit.solve(problems[index], method=m, check=False).cost for m in ("optimal", method)
+        )
         assert 100 * (found - best) / abs(best) == pytest.approx(percent, rel=2e-3)
 
 
 def test_the_frontier_is_convex_and_holds_the_plan(order):
     result = fullkit.solve(order, method="parametric", check=False)
     frontier = result.details["frontier"]
-    late, holding = (np.array([point[key] for point in frontier]) for key in ("expected_tardiness", "holding_cost"))
+    late, holding = (
+        np.array([point[key] for point in frontier]) for key in ("expected_tardiness", "holding_cost")
+    )
     apart = np.append(True, np.diff(late) > 1e-3)
     slopes = np.diff(holding[apart]) / np.diff(late[apart])
     assert len(slopes) > 6
@@ -64,10 +69,14 @@ def test_the_tardiness_level_is_a_mutable_parameter(order):
 
 
 def test_continuous_demand_equals_a_joint_search():
-    instance = made_up("contract-assembly", 3, ["gamma"], count=2, demand={"dist": "lognormal", "mean": 40, "sd": 25})
+    instance = made_up(
+        "contract-assembly", 3, ["gamma"], count=2, demand={"dist": "lognormal", "mean": 40, "sd": 25}
+    )
     result = solved(instance)
     times, quantity = times_and_level(result)
-    searched = optimize.minimize(lambda z: cost(instance, z[:2], z[2]), np.append(times + 1, quantity + 3), method="SLSQP")
+    searched = optimize.minimize(
+        lambda z: cost(instance, z[:2], z[2]), np.append(times + 1, quantity + 3), method="SLSQP"
+    )
     assert result.status == "optimal"
     assert result.cost == pytest.approx(cost(instance, times, quantity), 1e-8)
     assert result.lower_bound <= result.cost <= searched.fun + 1e-7 * abs(searched.fun)
@@ -77,7 +86,13 @@ def test_the_search_finds_the_better_of_two_local_optima():
     """A large order calls for late ordering and a small one for early, and descent stays with the large."""
     instance = {
         "kind": "contract-assembly",
-        "components": [{"name": "a", "holding_cost": 1, "lead_time": {"dist": "discrete", "values": [0, 20], "probabilities": [0.5, 0.5]}}],
+        "components": [
+            {
+                "name": "a",
+                "holding_cost": 1,
+                "lead_time": {"dist": "discrete", "values": [0, 20], "probabilities": [0.5, 0.5]},
+            }
+        ],
         "demand": {"dist": "discrete", "values": [10, 100], "probabilities": [0.5, 0.5]},
         "price": 200,
         "unit_cost": 99,

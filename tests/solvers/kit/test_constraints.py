@@ -2,11 +2,12 @@
 
 import itertools
 
-import fullkit
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from kits import columns, cost, enumerated_maximum, made_up, times_and_level
+
+import fullkit
 
 KINDS = ("order-timing", "contract-assembly", "make-to-stock")
 
@@ -41,7 +42,13 @@ def fixed(model, variables, name, limit):
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_way_to_limit_a_time_gives_one_answer_under_both_solvers(kind, families):
     costs = []
-    for restrict, solver in ((cap, None), (cap, "scipy"), (bound, None), (curved_cap, None), (fixed, "scipy")):
+    for restrict, solver in (
+        (cap, None),
+        (cap, "scipy"),
+        (bound, None),
+        (curved_cap, None),
+        (fixed, "scipy"),
+    ):
         model, variables, free, name, time = built(kind, families)
         restrict(model, variables, name, time - 3)
         result = fullkit.solve(model, solver=solver, check=False)
@@ -74,7 +81,9 @@ def test_limits_on_the_base_stock_hold(method, solver):
         if restrict == "fix":
             model.base_stock.fix(stock)
         else:
-            model.limit = pyo.Constraint(expr=model.base_stock >= stock if restrict == "floor" else model.base_stock <= stock + 0.5)
+            model.limit = pyo.Constraint(
+                expr=model.base_stock >= stock if restrict == "floor" else model.base_stock <= stock + 0.5
+            )
         assert fullkit.solve(model, solver=solver, check=False).policy["base_stock"] == stock
 
 
@@ -85,9 +94,14 @@ def test_a_budget_across_whole_days_and_levels_equals_brute_force(kind, seed):
     instance = made_up(kind, seed, ["few"], whole_periods=True)
     model, weights = fullkit.build(fullkit.from_dict(instance)), np.array([3, 2, -2 if stocked else 4])
     times = (model.postponement if stocked else model.planned_lead_time).values()
-    level = {"make-to-stock": model.component("base_stock"), "contract-assembly": model.component("order_quantity")}.get(kind, 0)
+    level = {
+        "make-to-stock": model.component("base_stock"),
+        "contract-assembly": model.component("order_quantity"),
+    }.get(kind, 0)
     budget = 4 if stocked else 41
-    model.budget = pyo.Constraint(expr=sum(int(w) * time for w, time in zip(weights, times, strict=True)) + level <= budget)
+    model.budget = pyo.Constraint(
+        expr=sum(int(w) * time for w, time in zip(weights, times, strict=True)) + level <= budget
+    )
     plans = np.array(list(itertools.product(range(16), repeat=3)))
     kit_times = enumerated_maximum(columns(instance)[0], plans if stocked else -plans, floor=not stocked)
     best = min(

@@ -3,12 +3,13 @@
 import copy
 import itertools
 
-import fullkit
 import numpy as np
 import pytest
+from kits import CONTINUOUS, columns, cost, enumerated_maximum, made_up, solved, times_and_level
+
+import fullkit
 from fullkit.models.kit.maximum import Maximum
 from fullkit.solvers.registry import kind_named
-from kits import CONTINUOUS, columns, cost, enumerated_maximum, made_up, solved, times_and_level
 
 KINDS = ("order-timing", "contract-assembly", "make-to-stock")
 pytestmark = pytest.mark.parametrize("kind", KINDS)
@@ -20,7 +21,9 @@ def levels(instance):
     return range(1, 25) if instance["kind"] == "contract-assembly" else [None]
 
 
-@pytest.mark.parametrize("families", [CONTINUOUS, ("gamma", "constant", "fractional")], ids=["continuous", "mixed"])
+@pytest.mark.parametrize(
+    "families", [CONTINUOUS, ("gamma", "constant", "fractional")], ids=["continuous", "mixed"]
+)
 @pytest.mark.parametrize("seed", range(2))
 def test_no_method_and_no_nearby_plan_beats_the_bound(kind, seed, families):
     instance = made_up(kind, seed, families, count=4)
@@ -29,7 +32,11 @@ def test_no_method_and_no_nearby_plan_beats_the_bound(kind, seed, families):
     assert result.status == "optimal"
     assert result.gap <= 1e-5
     assert result.cost == pytest.approx(cost(instance, times, level), 1e-8)
-    rivals = [fullkit.solve(problem, method=m.name, check=False).cost for m in kind_named(kind).methods[1:] if not m.refusal(problem)]
+    rivals = [
+        fullkit.solve(problem, method=m.name, check=False).cost
+        for m in kind_named(kind).methods[1:]
+        if not m.refusal(problem)
+    ]
     rng = np.random.default_rng(seed)
     for size in (0.01, 0.3, 2):
         moved = None if level is None else max(level + round(size * rng.normal()), 1)
@@ -46,7 +53,9 @@ def test_whole_day_plans_equal_brute_force(kind, seed):
     result = solved(instance)
     assert result.status == "optimal"
     assert all(isinstance(time, int) for time in times_and_level(result)[0].tolist())
-    assert result.cost == pytest.approx(min(cost(instance, plans, level, kit_times).min() for level in levels(instance)))
+    assert result.cost == pytest.approx(
+        min(cost(instance, plans, level, kit_times).min() for level in levels(instance))
+    )
 
 
 def test_whole_periods_with_continuous_lead_times_equal_brute_force(kind):
@@ -74,7 +83,11 @@ def test_the_time_unit_and_the_order_of_the_parts_change_nothing(kind, unit):
     for part in other["components"]:
         part["holding_cost"] /= unit
         part["lead_time"] |= {key: part["lead_time"][key] * unit for key in ("mean", "sd")}
-    other |= {key: other[key] / unit for key in ("backlog_cost", "tardiness_cost", "backorder_cost", "demand_rate") if key in other}
+    other |= {
+        key: other[key] / unit
+        for key in ("backlog_cost", "tardiness_cost", "backorder_cost", "demand_rate")
+        if key in other
+    }
     first, second = solved(instance), solved(other)
     assert second.cost * (unit if kind == "make-to-stock" else 1) == pytest.approx(first.cost, 1e-8)
     assert times_and_level(second)[0][::-1] / unit == pytest.approx(times_and_level(first)[0], abs=1e-4)

@@ -2,12 +2,13 @@
 
 import itertools
 
-import fullkit
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from kits import made_up, solved
 from scipy import stats
+
+import fullkit
 
 
 def test_the_hp_optimum_beats_every_policy_of_the_paper():
@@ -17,7 +18,9 @@ def test_the_hp_optimum_beats_every_policy_of_the_paper():
     assert result.method_estimate["cost"] != result.cost
 
 
-@pytest.mark.parametrize(("method", "cost"), [("gumbel", 275.9), ("deterministic", 175.7), ("independent", 217.9)])
+@pytest.mark.parametrize(
+    ("method", "cost"), [("gumbel", 275.9), ("deterministic", 175.7), ("independent", 217.9)]
+)
 def test_the_papers_policies(method, cost):
     """The expected values are themselves simulated, to ±0.5%."""
     result = fullkit.solve(fullkit.load("hp-fcfs"), method=method, check=False)
@@ -25,7 +28,7 @@ def test_the_papers_policies(method, cost):
 
 
 def exact_two_point(rate, stock, backorder_cost):
-    """Two parts that each take 2 or 6 with equal chances. Demands of age 2 to 6 split four ways by what is open."""
+    """Two parts that each take 2 or 6, evenly. Demands of age 2 to 6 split four ways by what is open."""
     counts = np.arange(70)
     shared, alone = stats.poisson.pmf(counts, 3 * rate), stats.poisson.pmf(counts, rate)
     open_kits = np.convolve(shared, np.diff(np.cumsum(alone) ** 2, prepend=0))
@@ -36,17 +39,23 @@ def exact_two_point(rate, stock, backorder_cost):
 def two_point(rate, backorder_cost):
     lead_time = {"dist": "discrete", "values": [2, 6], "probabilities": [0.5, 0.5]}
     parts = [{"name": name, "holding_cost": 1, "lead_time": lead_time} for name in "ab"]
-    return fullkit.MakeToStock(components=parts, demand_rate=rate, backorder_cost=backorder_cost, assembly="fcfs")
+    return fullkit.MakeToStock(
+        components=parts, demand_rate=rate, backorder_cost=backorder_cost, assembly="fcfs"
+    )
 
 
-@pytest.mark.parametrize(("rate", "stock", "backorder_cost"), [(0.05, 0, 5), (0.3, 2, 5), (4, 21, 10), (4, 40, 1e6)])
+@pytest.mark.parametrize(
+    ("rate", "stock", "backorder_cost"), [(0.05, 0, 5), (0.3, 2, 5), (4, 21, 10), (4, 40, 1e6)]
+)
 def test_the_evaluation_equals_an_exact_sum(rate, stock, backorder_cost):
     policy = {"base_stock": stock, "postponement": {"a": 0, "b": 0}}
     result = fullkit.evaluate(two_point(rate, backorder_cost), policy)
     cost, fill_rate = exact_two_point(rate, stock, backorder_cost)
     assert result.cost_half_width < 0.005 * cost
     assert result.cost == pytest.approx(cost, abs=2 * result.cost_half_width + 1e-9)
-    assert result.service["fill_rate"] == pytest.approx(fill_rate, abs=2 * result.service_half_width["fill_rate"] + 1e-9)
+    assert result.service["fill_rate"] == pytest.approx(
+        fill_rate, abs=2 * result.service_half_width["fill_rate"] + 1e-9
+    )
     assert result.check["cost"] == pytest.approx(cost, abs=2 * result.check["cost_half_width"])
 
 
@@ -73,7 +82,9 @@ def test_constant_lead_times_make_the_two_rules_agree():
 
 
 def test_whole_periods_and_a_users_limits_hold():
-    problem = fullkit.from_dict(made_up("make-to-stock", 3, ["gamma"], count=2, assembly="fcfs", whole_periods=True, demand_rate=1))
+    problem = fullkit.from_dict(
+        made_up("make-to-stock", 3, ["gamma"], count=2, assembly="fcfs", whole_periods=True, demand_rate=1)
+    )
     free = fullkit.solve(problem, check=False)
     model, most = fullkit.build(problem), free.policy["base_stock"] - 3
     model.cap = pyo.Constraint(expr=model.base_stock <= most)

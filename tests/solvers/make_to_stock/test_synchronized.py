@@ -1,13 +1,14 @@
 """Synchronized make-to-stock against separately computed values for the HP workstation."""
 
-import fullkit
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from fullkit.models.make_to_stock import cmt2
-from fullkit.solvers import backends
 from kits import hp_parts, made_up, solved, times_and_level
 from pyomo.contrib.pynumero.interfaces.external_grey_box import ExternalGreyBoxBlock
+
+import fullkit
+from fullkit.models.make_to_stock import cmt2
+from fullkit.solvers import backends
 
 
 def hp(family="gamma", **changes):
@@ -18,7 +19,13 @@ def hp(family="gamma", **changes):
             "gumbel": {"dist": "gumbel", "mean": mean, "sd": 12},
             "uniform": {"dist": "uniform", "low": mean - reach, "high": mean + reach},
         }.get(family, part["lead_time"])
-    return {"kind": "make-to-stock", "demand_rate": 1, "backorder_cost": 54.35, "components": parts, **changes}
+    return {
+        "kind": "make-to-stock",
+        "demand_rate": 1,
+        "backorder_cost": 54.35,
+        "components": parts,
+        **changes,
+    }
 
 
 @pytest.mark.parametrize(
@@ -69,11 +76,15 @@ def test_gumbel_exact_on_other_lead_times_claims_no_proof():
 
 def test_cmt2_is_close_to_the_decomposition_on_its_own_family():
     instance = hp()
-    moments = np.array([[part["lead_time"]["mean"], part["lead_time"]["sd"]] for part in instance["components"]])
+    moments = np.array(
+        [[part["lead_time"]["mean"], part["lead_time"]["sd"]] for part in instance["components"]]
+    )
     for part, fitted in zip(instance["components"], cmt2.fit(*moments.T), strict=True):
         weights = {"alpha": np.exp(fitted.log_alpha), "beta": np.exp(fitted.log_beta)}
         part["lead_time"] = {"dist": "cmt2", **weights, "m": fitted.m, "k": fitted.k}
-    assert solved(instance, method="cmt2").cost == pytest.approx(solved(instance, method="decomposition").cost, 0.02)
+    assert solved(instance, method="cmt2").cost == pytest.approx(
+        solved(instance, method="decomposition").cost, 0.02
+    )
 
 
 def test_the_closed_form_does_not_depend_on_the_currency():
@@ -87,7 +98,9 @@ def test_the_closed_form_does_not_depend_on_the_currency():
 @pytest.mark.parametrize("rate", [0.01, 1000, 100_000])
 def test_the_work_does_not_grow_with_the_base_stock(rate, monkeypatch):
     solves, solve_model = [], backends.solve_model
-    monkeypatch.setattr(backends, "solve_model", lambda *given: solves.append(given[1]) or solve_model(*given))
+    monkeypatch.setattr(
+        backends, "solve_model", lambda *given: solves.append(given[1]) or solve_model(*given)
+    )
     result = solved(hp(demand_rate=rate), check=True)
     assert (result.status, result.check["agrees"]) == ("optimal", True)
     assert result.cost <= solved(hp(demand_rate=rate), method="decomposition").cost

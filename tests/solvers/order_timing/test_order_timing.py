@@ -2,11 +2,12 @@
 
 import itertools
 
-import fullkit
 import numpy as np
 import pytest
 from kits import atoms, columns, cost, enumerated_maximum, hp_parts, made_up, solved, times_and_level
 from scipy import optimize, stats
+
+import fullkit
 
 
 def hp(**goal):
@@ -31,14 +32,21 @@ def test_the_papers_iteration_follows_its_table_1():
 
 
 def test_the_papers_iteration_on_a_simulated_gradient():
-    result = fullkit.solve(fullkit.load("two-parts"), method="chu-proth-xie", options={"gradient": "simulation"})
+    result = fullkit.solve(
+        fullkit.load("two-parts"), method="chu-proth-xie", options={"gradient": "simulation"}
+    )
     assert 0.6576409 < result.cost < 0.658
     assert result.method_estimate["cost"] != result.cost
 
 
 @pytest.mark.parametrize(
     ("method", "expected"),
-    [("optimal", 292.2723), ("chu-proth-xie", 292.2723), ("independent", 292.4128), ("mean-lead-time", 996.6161)],
+    [
+        ("optimal", 292.2723),
+        ("chu-proth-xie", 292.2723),
+        ("independent", 292.4128),
+        ("mean-lead-time", 996.6161),
+    ],
 )
 def test_the_hp_parts(method, expected):
     assert solved(hp(backlog_cost=54.35), method=method).cost == pytest.approx(expected, abs=1e-4)
@@ -59,7 +67,10 @@ def test_order_dates_leave_the_planned_lead_time_and_the_assembly():
     part = {"name": "a", "holding_cost": 1, "lead_time": {"dist": "uniform", "low": 10, "high": 11}}
     instance = {"kind": "order-timing", "components": [part], "backlog_cost": 1}
     result = solved({**instance, "due_date": "2027-03-31", "assembly_time": 4})
-    assert (result.plan[0]["planned_lead_time"], result.plan[0]["order_date"]) == (pytest.approx(10.5), "2027-03-16")
+    assert (result.plan[0]["planned_lead_time"], result.plan[0]["order_date"]) == (
+        pytest.approx(10.5),
+        "2027-03-16",
+    )
 
 
 def test_a_free_part_is_ordered_at_a_stated_quantile():
@@ -70,7 +81,9 @@ def test_a_free_part_is_ordered_at_a_stated_quantile():
     assert result.plan[0]["chance_late"] <= 1.0001e-6
     assert "p0 costs nothing to hold" in result.warnings[0]
     assert "% quantile" in result.warnings[0]
-    assert result.cost == pytest.approx(solved({**instance, "components": instance["components"][1:]}).cost, 1e-5)
+    assert result.cost == pytest.approx(
+        solved({**instance, "components": instance["components"][1:]}).cost, 1e-5
+    )
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -83,16 +96,28 @@ def test_a_target_with_discrete_lead_times_equals_brute_force(seed, target):
     plans = plans[np.prod(chances, axis=0) >= target - 1e-12]
     result = solved(instance)
     assert result.status == "optimal"
-    assert result.cost == pytest.approx(cost(instance, plans, kit_time=enumerated_maximum(specs, -plans, True)).min())
+    assert result.cost == pytest.approx(
+        cost(instance, plans, kit_time=enumerated_maximum(specs, -plans, True)).min()
+    )
 
 
 def test_a_target_with_mixed_lead_times_equals_a_search_over_the_discrete_part():
     values, chances = [3, 6, 12], [0.85, 0.1, 0.05]
     parts = [
-        {"name": "a", "holding_cost": 1, "lead_time": {"dist": "discrete", "values": values, "probabilities": chances}},
+        {
+            "name": "a",
+            "holding_cost": 1,
+            "lead_time": {"dist": "discrete", "values": values, "probabilities": chances},
+        },
         {"name": "b", "holding_cost": 2, "lead_time": {"dist": "normal", "mean": 10, "sd": 2}},
     ]
     instance = {"kind": "order-timing", "components": parts, "on_time_target": 0.8}
-    plans = [(value, stats.norm.ppf(0.8 / covered, 10, 2)) for value, covered in zip(values, np.cumsum(chances), strict=True)]
-    best = min(optimize.minimize_scalar(lambda x, p=plan: cost(instance, [p[0] + x, p[1]]), bounds=(0, 3)).fun for plan in plans)
+    plans = [
+        (value, stats.norm.ppf(0.8 / covered, 10, 2))
+        for value, covered in zip(values, np.cumsum(chances), strict=True)
+    ]
+    best = min(
+        optimize.minimize_scalar(lambda x, p=plan: cost(instance, [p[0] + x, p[1]]), bounds=(0, 3)).fun
+        for plan in plans
+    )
     assert solved(instance).cost == pytest.approx(best, 1e-5)
