@@ -92,7 +92,7 @@ class Distribution(ABC):
             return np.asarray(self._isf(np.asarray(chance, dtype=float)) + self.shift)
 
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
-        return np.asarray(self._sample(rng, size), dtype=float) + self.shift
+        return np.asarray(self._sample(rng, size) + self.shift, dtype=float)
 
     def shifted(self, by: float) -> Self:
         moved = copy.copy(self)

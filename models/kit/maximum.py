@@ -105,7 +105,7 @@ class Maximum:
         count, steps, smooth = len(self.parts), self._steps(shifts), self.continuous
         if smooth is None:
             mean = steps.times[0] - np.expm1(steps.log_levels[1:-1]) @ np.diff(steps.times)
-            shares = np.bincount(steps.owners, steps.jumps, count + 1)[:count]
+            shares = np.bincount(steps.owners, steps.jumps, count + 1)[:count].astype(float)
             return KitTime(float(mean), shares, float(mean), np.unique(steps.times), lambda: np.zeros((0, 0)))
 
         own = shifts[self._continuous]
