@@ -3,7 +3,7 @@
     python benchmarks/lead_time_savings.py [EXAMPLE...]
 
 The error is the largest difference between the two, and the noise is the widest 95% margin of such a
-difference, both as shares of the largest saving. Where solving takes a simulation, three lead times are tried.
+difference, both as shares of the largest saving. Where solving simulates, three lead times are tried.
 """
 
 import sys

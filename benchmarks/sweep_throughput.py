@@ -11,30 +11,29 @@ import subprocess
 import sys
 import tempfile
 import time
+from typing import Any
 
-GRID = ["--vary", "backorder_cost=10:200:10", "--vary", "components.CPU.lead_time.sd=3:12:1"]
+SWEEP = "sweep hp-gamma --vary backorder_cost=10:200:10 --vary components.CPU.lead_time.sd=3:12:1 --json"
 
 
-def timed(*arguments: str) -> tuple[float, str]:
+def timed(*arguments: str) -> tuple[float, bytes]:
     start = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-m", "fullkit", *arguments], capture_output=True, text=True, check=True
-    )
-    return time.perf_counter() - start, done.stdout
+    output = subprocess.check_output([sys.executable, "-m", "fullkit", *arguments])
+    return time.perf_counter() - start, output
+
+
+def sweep(workers: int) -> tuple[float, list[Any]]:
+    with tempfile.TemporaryDirectory() as folder:  # a fresh journal, so that nothing is resumed
+        where = ["--workers", str(workers), "--journal", f"{folder}/sweep.jsonl"]
+        seconds, output = timed(*SWEEP.split(), *where)
+    return seconds, [{**result, "seconds": None} for result in json.loads(output)]
 
 
 def main() -> None:
     print(f"fullkit --help: {statistics.median(timed('--help')[0] for _ in range(11)):.2f} s (median of 11)")
-    seconds, answers = {}, {}
-    for workers in (1, 2):
-        with tempfile.TemporaryDirectory() as folder:  # a fresh journal, so that nothing is resumed
-            where = ["--workers", str(workers), "--journal", f"{folder}/sweep.jsonl"]
-            seconds[workers], output = timed("sweep", "hp-gamma", *GRID, *where, "--json")
-        answers[workers] = [{**result, "seconds": None} for result in json.loads(output)]
-        count = len(answers[workers])
-        print(f"--workers {workers}: {count} instances in {seconds[workers]:.1f} s")
-    print(f"Two workers have {seconds[1] / seconds[2]:.2f} times the throughput of one.")
-    print(f"The results are {'identical' if answers[1] == answers[2] else 'DIFFERENT'}.")
+    (one, first), (two, second) = sweep(1), sweep(2)
+    print(f"{len(first)} instances: {one:.1f} s on one worker and {two:.1f} s on two, {one / two:.2f} times")
+    print(f"The results are {'identical' if first == second else 'DIFFERENT'}.")
 
 
 if __name__ == "__main__":

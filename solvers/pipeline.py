@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import time
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
@@ -57,6 +58,7 @@ def solve(subject: Any, method_name: str | None, options: Mapping[str, Any], run
     record = getattr(subject, "_fullkit", None)
     problem = subject if record is None else record.problem
     kind = kind_of(problem)
+    run.started = time.perf_counter()  # importing the kind, and Pyomo with it, is no part of the time limit
     method = _applicable(kind, problem, method_name or (record and record.method))
     run.options = method_options(method, options)
     run.progress(f"Solving by {method.name}")

@@ -16,7 +16,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fullkit.display.network_plot import draw_network
 from fullkit.display.style import COLOURS, INK, MARK, RULE, WIDTH
-from fullkit.display.text import printable, shortened
+from fullkit.display.text import column_texts, printable, shortened
 from fullkit.solvers.presentation import (
     Bars,
     Chart,
@@ -26,7 +26,6 @@ from fullkit.solvers.presentation import (
     StockMap,
     Timeline,
     figure,
-    percent,
 )
 
 _MOST_ROWS = 30
@@ -71,7 +70,8 @@ def _bars(chart: Bars, axes: Axes) -> str | None:
         shown = np.asarray(values[: len(rows)], dtype=float)
         offset = (number - (count - 1) / 2) * thickness
         handles.append(axes.barh(rows + offset, shown, thickness, color=COLOURS[number % len(COLOURS)]))
-        texts = ["" if np.isnan(value) else (percent if chart.percent else figure)(value) for value in shown]
+        known = [None if np.isnan(value) else value for value in shown.tolist()]
+        texts = column_texts(known, "percent" if chart.percent else "money")
         axes.bar_label(handles[-1], texts, padding=3, fontsize=8, color=INK)
     axes.margins(x=0.12)
     axes.axvline(0, color=RULE, linewidth=1)

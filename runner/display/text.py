@@ -32,11 +32,13 @@ def counted(count: int, noun: str) -> str:
 
 def cells(table: Table) -> list[tuple[str, ...]]:
     """The table's rows as text."""
-    columns = [_column([row.get(column.key) for row in table.rows], column.style) for column in table.columns]
+    columns = [
+        column_texts([row.get(column.key) for row in table.rows], column.style) for column in table.columns
+    ]
     return list(zip(*columns, strict=True))
 
 
-def _column(values: Sequence[Any], style: Style) -> list[str]:
+def column_texts(values: Sequence[Any], style: Style) -> list[str]:
     sizes = [abs(float(value)) for value in values if _is_number(value) and value]
     # One number of decimals for the whole column, so that its digits line up.
     whole = style == "whole" or all(size >= 1000 or size.is_integer() for size in sizes)

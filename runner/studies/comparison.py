@@ -19,7 +19,7 @@ from fullkit.solvers import pipeline
 from fullkit.solvers.kind import Method
 from fullkit.solvers.presentation import Bars, Chart, Column, Table, figure, percent
 from fullkit.solvers.run import Progress
-from fullkit.studies.results import Results, figures, lowest_service, solve_settings
+from fullkit.studies.results import Results, cost_and_service, figures, lowest_service, solve_settings
 
 _SOUND = ("optimal", "feasible")
 
@@ -160,7 +160,9 @@ class Comparison(Results[Compared]):
         if best is None or best.cost is None:
             yield "No method found a plan that meets its targets."
             return
-        yield f"The best plan comes from the method {best.method}, at a true cost of {figure(best.cost)}."
+        yield f"The best plan is that of the method {best.method}: it {cost_and_service(best)}."
+        if best is not self[0] and self[0].status in _SOUND:
+            yield f"That of {self[0].method} {cost_and_service(self[0])}."
         dearest = max(self, key=lambda result: result.above_best or 0.0)
         if dearest.above_best is not None and dearest.above_best >= 0.001:
             yield f"The dearest, from {dearest.method}, costs {percent(dearest.above_best)} more."

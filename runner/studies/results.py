@@ -15,7 +15,7 @@ from fullkit.files.output import PathLike, check_destination, write_file
 from fullkit.models.errors import InputError, suggest
 from fullkit.result import Result
 from fullkit.solvers import pipeline
-from fullkit.solvers.presentation import Column, Table, in_words
+from fullkit.solvers.presentation import Column, Table, figure, in_words, percent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -112,6 +112,14 @@ def lowest_service(result: Result) -> float | None:
     """One figure for a service that may be by stage or by period."""
     levels = (service_levels(service).values() for service in (result.service or {}).values())
     return min((level for group in levels for level in group), default=None)
+
+
+def cost_and_service(result: Result) -> str:
+    """The end of a sentence about a result that has a plan."""
+    level = lowest_service(result)
+    return f"costs {figure(result.cost or 0.0)}" + (
+        "" if level is None else f" and gives {percent(level)} service"
+    )
 
 
 def figures(result: Result) -> dict[str, Any]:

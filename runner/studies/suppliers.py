@@ -185,7 +185,6 @@ class Sensitivity(Study[LeadTimeSaving]):
 
     def _opening(self, unit: str) -> Iterator[str]:
         cost = self.result.cost or 0.0
-        yield f"{summary_of(self.result).cost_label} under this plan: {figure(cost)}."
         bests = {
             moment: max(filter(_is_sure(moment), self), key=_saving(moment), default=None)
             for moment in _MOMENTS
@@ -198,9 +197,10 @@ class Sensitivity(Study[LeadTimeSaving]):
                 continue
             share = f" ({percent(worth[moment] / abs(cost))})" if cost else ""
             yield (
-                f"The best one to make {word} is {self._label(row)}: each {unit} less of its {moment} "
+                f"The best lead time to make {word} is {self._label(row)}: each {unit} less of its {moment} "
                 f"saves {figure(worth[moment])}{share}."
             )
+        yield f"{summary_of(self.result).cost_label} under this plan: {figure(cost)}."
 
     def _charts(self) -> list[Chart]:
         rows, unit = self._measured()[:_MOST_ROWS], self.result.problem.time_unit or "unit"

@@ -20,9 +20,9 @@ from fullkit.parallel.batch import Batch
 from fullkit.parallel.job import Job
 from fullkit.result import Result
 from fullkit.solvers import pipeline
-from fullkit.solvers.presentation import Chart, Column, Curve, Frontier, Table, figure, in_words, percent
+from fullkit.solvers.presentation import Chart, Column, Curve, Frontier, Table, in_words
 from fullkit.solvers.run import Progress
-from fullkit.studies.results import Results, figures, lowest_service, solve_settings
+from fullkit.studies.results import Results, cost_and_service, figures, lowest_service, solve_settings
 from fullkit.studies.variation import find_target, varied
 
 MOST_POINTS = 20_000
@@ -145,9 +145,7 @@ class Sweep(Results[Varied]):
     def _opening(self, planned: Sequence[Varied]) -> Iterator[str]:
         ranked = sorted(planned, key=lambda result: result.cost or 0.0)
         for word, result in zip(("cheapest", "dearest"), ranked[:1] + ranked[1:][-1:], strict=False):
-            level = lowest_service(result)
-            service = "" if level is None else f" and gives {percent(level)} service"
-            yield f"The {word} run ({self._name(result)}) costs {figure(result.cost or 0.0)}{service}."
+            yield f"The {word} run ({self._name(result)}) {cost_and_service(result)}."
         missed = sum(result.status == "target-missed" for result in self)
         if missed:
             yield f"Runs that miss their service target: {missed:,} of {len(self):,}."
