@@ -40,7 +40,7 @@ class OrderStream:
         """More are asked for within `time` with a chance under 1e-13, by Bernstein's inequality."""
         mean, variance = time * self.rate @ self.size, time * self.rate @ self.size**2
         lump = 10 * self.size.max()
-        return math.ceil(mean + lump + math.sqrt(lump**2 + 60 * variance))
+        return math.ceil(float(mean + lump) + math.sqrt(lump**2 + 60 * variance))
 
     def units_within(self, time: float) -> Floats:
         """The chances that 0, 1, 2 ... units are asked for within `time`."""

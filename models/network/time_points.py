@@ -48,7 +48,7 @@ def merged(values: Floats, chances: Floats, most: int, evenly: bool = False) -> 
     if len(values) <= 50 * most:
         distinct, exact_cell = np.unique(np.round(place, 12), return_inverse=True)
         cell = exact_cell if len(distinct) <= most else cell
-    total = np.bincount(cell, chances)
+    total = np.bincount(cell, chances).astype(float)
     return np.bincount(cell, chances * values)[total > 0] / total[total > 0], total[total > 0]
 
 

@@ -110,7 +110,7 @@ def _review_waits(layout: Layout) -> tuple[Floats, Floats]:
     own, theirs = layout.period[layout.supplier], layout.period[layout.customer]
     share = layout.arc_flow / layout.demand_mean[layout.supplier]
     wait = (own - theirs) / 2
-    mean = np.bincount(layout.supplier, share * wait, layout.size)
+    mean = np.bincount(layout.supplier, share * wait, layout.size).astype(float)
     square = np.bincount(layout.supplier, share * (wait**2 + (own**2 - theirs**2) / 12), layout.size)
     return mean, np.maximum(square - mean**2, 0.0)
 
