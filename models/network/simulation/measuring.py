@@ -85,10 +85,13 @@ def measure(
     late_share, error = control.corrected(late, ratio(leaving_one_out(np.array(controls)), sold), exact)
     fill_rate, fill_half_width = np.ones(layout.size), np.zeros(layout.size)
     fill_rate[sellers] = np.clip(1 - late_share, 0.0, 1.0)
-    # Batches that all agree say nothing of events too rare for them: allow for one lump of demand unseen.
+    # Batches that all agree say nothing of events too rare for them: allow for lumps of demand
+    # unseen, as far as the control does not stand in for them.
     lump = layout.sales_variance[sellers] / layout.sales_mean[sellers] ** 2 / (count * duration)
+    plain = np.std(late[1:], axis=0) * math.sqrt(count - 1)
+    lump *= 2 * np.where(plain > 0.1 * lump, np.clip(ratio(error, plain), 0.2, 1.0), 1.0)
     student = float(special.stdtrit(count - 1, 0.975))
-    fill_half_width[sellers] = np.minimum(np.hypot(student * error, lump), 1.0)
+    fill_half_width[sellers] = np.minimum(lump + np.hypot(student * error, lump), 1.0)
 
     _, cost_half_width = mean_and_half_width(np.array([cost_of(layout, stock, s, duration) for s in batches]))
     means, squares = np.swapaxes([delay_moments(layout, sums) for sums in batches], 0, 1)
