@@ -17,14 +17,13 @@ PAPER = {  # percent above the optimum: mean, sd, maximum
 
 
 def percent_above_optimum(problem):
-    best = fullkit.solve(problem, check=False)
+    started, best = time.process_time(), fullkit.solve(problem, check=False)
     costs = np.array([fullkit.solve(problem, method=method, check=False).cost for method in PAPER])
-    return best.gap, 100 * (costs - best.cost) / abs(best.cost)
+    return time.process_time() - started, best.gap, 100 * (costs - best.cost) / abs(best.cost)
 
 
 if __name__ == "__main__":
-    started = time.perf_counter()
-    gaps, rows = zip(
+    seconds, gaps, rows = zip(
         *get_reusable_executor().map(percent_above_optimum, song.study(), chunksize=8), strict=True
     )
     print("| method | paper: mean / sd / max | fullkit | worst problem |\n|---|---|---|---|")
@@ -32,6 +31,4 @@ if __name__ == "__main__":
         ours = percents.mean(), percents.std(ddof=1), percents.max()
         cells = (" / ".join(f"{round(figure, 4):g}" for figure in figures) for figures in (paper, ours))
         print(f"| `{method}` | {' | '.join(cells)} | {percents.argmax()} |")
-    print(
-        f"\n{len(rows)} problems, largest proved gap {max(gaps):.1e}, {time.perf_counter() - started:.0f} s"
-    )
+    print(f"\n{len(rows)} problems, largest proved gap {max(gaps):.1e}, {sum(seconds):.0f} CPU s")

@@ -22,7 +22,7 @@ from scipy import special
 from fullkit.models.arrays import Floats
 from fullkit.models.grey_box import add_cost
 from fullkit.models.kit.maximum import Maximum
-from fullkit.models.kit.program import MOST_DENSE_PARTS, fresh_block, set_values
+from fullkit.models.kit.program import MOST_DENSE_PARTS, fresh_block
 from fullkit.models.make_to_stock import paths, poisson
 from fullkit.models.make_to_stock.problem import MakeToStock
 from fullkit.models.make_to_stock.program import StockProgram
@@ -88,7 +88,7 @@ class SampleCost:
             softness * (own_spread or program.unit),
             softness * min(self._spread, 3 * program.unit),
         )
-        self._last: tuple[bytes, tuple[Floats, Floats, Floats, Floats]] | None = None
+        self._last: tuple[bytes, tuple[Floats, Floats, Floats]] | None = None
 
     def lateness(self, point: Floats) -> Floats:
         """D for each kit."""
@@ -102,21 +102,20 @@ class SampleCost:
         return self._linear(point)[0] + self._price * float(np.maximum(self.lateness(point), 0).sum())
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
-        late, chances, slopes, _ = self._terms(point)
+        late, chances, slopes = self._terms(point)
         value, gradient = self._linear(point)
         return value + self._price * float(late.sum()), gradient + self._price * (slopes @ chances)
 
     def hessian(self, point: Floats) -> Floats:
-        _, chances, slopes, demands = self._terms(point)
+        """It leaves out the square root's bend, and so stays convex."""
+        _, chances, slopes = self._terms(point)
         shares, count = slopes[:-1], len(point) - 1
         matrix = (slopes * (chances * (1 - chances) / self._edge)) @ slopes.T
         matrix[:count, :count] += (np.diag(shares @ chances) - (shares * chances) @ shares.T) / self._tie
-        matrix[-1, -1] += self._stretch(point[-1]) / (4 * (point[-1] + 0.25) ** 2) * (demands @ chances)
         matrix *= self._price
-        matrix[:count, :count] = self._program.damped(
-            matrix[:count, :count], self(point)[1][:count], self._spread
-        )
-        return np.asarray(matrix)
+        # Bound each Newton step, which also holds the valley of more stock with as much more delay.
+        gradient, reach = self(point)[1], np.append(np.full(count, self._spread), math.sqrt(point[-1] + 1))
+        return np.asarray(matrix + np.diag(np.abs(gradient) / reach))
 
     @property
     def _price(self) -> float:
@@ -130,8 +129,8 @@ class SampleCost:
         gradient = np.append(-program.rate * program.holding_costs, program.total_holding)
         return float(gradient @ (point + np.append(program.means, 0))), gradient
 
-    def _terms(self, point: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """For the kits that may be late: soft D+, its slope in D, D's gradient, and the demand's noise."""
+    def _terms(self, point: Floats) -> tuple[Floats, Floats, Floats]:
+        """For the kits that may be late: soft D+, its slope in D, and D's gradient."""
         if self._last is None or self._last[0] != point.tobytes():
             program, stock, sharp = self._program, point[-1], self.lateness(point)
             kept = np.flatnonzero(sharp > -20 * self._edge - self._tie * math.log(len(point)))
@@ -143,7 +142,7 @@ class SampleCost:
             slopes = np.vstack([shares / totals, by_stock])
             self._last = (
                 point.tobytes(),
-                (self._edge * np.logaddexp(0, soft), special.expit(soft), slopes, demands),
+                (self._edge * np.logaddexp(0, soft), special.expit(soft), slopes),
             )
         return self._last[1]
 
@@ -161,16 +160,17 @@ class SampleProgram(StockProgram):
     def is_smooth(self) -> bool:
         return True
 
+    def stocked_apart(self) -> Floats:
+        """Postponements and base stock from covering each part's share of the shortages on its own.
+
+        That suits a busy plant, where the synchronized guess suits a quiet one.
+        """
+        pairs = zip(self.rate * self.means, self.problem.shortage_chance * np.sqrt(self.weights), strict=True)
+        stocks = np.array([poisson.best_stock(*pair) for pair in pairs])
+        return np.append((stocks.max() - stocks) / self.rate, stocks.max())
+
     def start(self) -> Any:
-        """Each part has the stock that would cover its share of the shortages."""
-        model, chances = super().start(), self.problem.shortage_chance * np.sqrt(self.weights)
-        stocks = np.array(
-            [poisson.best_stock(self.rate * m, c) for m, c in zip(self.means, chances, strict=True)]
-        )
-        set_values(
-            [*self.times(model), model.base_stock],
-            np.append(self.kit.rounded((stocks.max() - stocks) / self.rate), stocks.max()),
-        )
+        model = super().start()
         model.scaling_factor.update(
             zip(self.times(model), (np.sqrt(self.weights) / self.spread).tolist(), strict=True)
         )

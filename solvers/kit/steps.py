@@ -20,7 +20,6 @@ TUNING: dict[str, dict[str, Any]] = {
         "acceptable_tol": 1e-7,
         "acceptable_iter": 3,
         "max_iter": 150,
-        "accept_after_max_steps": 10,  # beyond this a line search only meets the noise of quadrature
         "mu_strategy": "monotone",
         "mu_init": 1e-6,
         "bound_push": 1e-5,
@@ -36,6 +35,11 @@ TUNING: dict[str, dict[str, Any]] = {
     },
 }
 ROUGH_TUNING = {**TUNING, "ipopt": {**TUNING["ipopt"], "tol": 1e-5, "acceptable_tol": 1e-4, "max_iter": 60}}
+# A blurred cost has many kinks, and a long line search there meets only the noise of its quadrature.
+_BLURRED_TUNING = {
+    **TUNING,
+    "ipopt": {**TUNING["ipopt"], "tol": 1e-8, "acceptable_tol": 1e-6, "max_iter": 40},
+}
 
 
 class Steps:
@@ -66,11 +70,12 @@ class Steps:
 
     def smooth(self, maximum: Maximum, blur: float | None, rough: bool = False) -> Outcome:
         self._program.add_smooth(self._model, maximum, blur)
+        tuning = ROUGH_TUNING if rough else _BLURRED_TUNING if blur else TUNING
         with switched_off([self._model.linear]):
             outcome = self._run.solve(
                 self._model,
                 relax_integers=True,
-                tuning=ROUGH_TUNING if rough else TUNING,
+                tuning=tuning,
                 solver=self._smooth_solver,
             )
         self._failure = self._failure if outcome.usable else outcome

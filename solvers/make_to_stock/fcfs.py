@@ -44,13 +44,14 @@ class _Sampled:
         run.progress("Sampling a history")
         self._history = History(self._program.problem, run.rng("history"))
         self._tried: set[int] = set()
+        self._unfinished: set[int] = set()
         self._cost, self._best = math.inf, self._allowed.point()
         self._duals: dict[str, float] = {}
         self._failure: Outcome | None = None
 
     def solve(self) -> Solution:
         problem = self._program.problem
-        self._allowed.move_to(self._best)
+        self._start()
         for softness in (_ROUGH, _FINE):
             self._descend(softness)
         relaxed, stock = self._allowed.point(), float(self._stock.value)
@@ -69,6 +70,8 @@ class _Sampled:
                 "The sampled history holds few shortages, so a cheaper plan may exist. The cost is sound."
             )
         self._allowed.move_to(self._best)
+        if self._stock.value in self._unfinished:
+            self._run.warn("The solver stopped before it converged, so a cheaper plan may exist.")
         policy = {
             "base_stock": round(self._stock.value),
             "postponement": problem.by_name(values_of(self._times)),
@@ -80,6 +83,15 @@ class _Sampled:
         message = "The best plan for a sampled history, scored on fresh random numbers."
         return Solution(policy, message=message, method_estimate=estimate, duals=self._duals)
 
+    def _start(self) -> None:
+        """From the cheaper of the model's own point and stocking each part apart."""
+        starts = []
+        for policy in (values_of(self._policy), self._program.stocked_apart()):
+            set_values(self._policy, np.clip(policy, *self._allowed.limits(self._policy)))
+            starts.append((self._sample().sharp(values_of(self._policy)), self._allowed.point()))
+        self._allowed.move_to(min(starts, key=lambda start: start[0])[1])
+        self._offer()
+
     def _sample(self, softness: float = _FINE) -> SampleCost:
         return SampleCost(self._program, self._history, self._stock.value, softness)
 
@@ -90,6 +102,8 @@ class _Sampled:
         if not outcome.usable:
             self._failure = outcome
             self._allowed.move_to(start)
+        elif outcome.stop != "converged" and softness == _FINE and self._stock.fixed:
+            self._unfinished.add(round(self._stock.value))
         return outcome
 
     def _settle(self, stock: int, start: Floats) -> None:
