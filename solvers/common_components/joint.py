@@ -89,10 +89,27 @@ class _Search:
                 safety = np.clip(
                     safety + math.log(fit.risk(safety)[0] / self.bill.risk[t]), *fit.curves.bounds
                 )
-            safeties, needs = joint.variables(self.model, self.sample, t)
-            formulation.start_at(safeties, safety)
-            formulation.start_at(needs, fit.curves.at(safety)[0])
+            self._move_to(t, safety)
         formulation.start_at(self.limits.variables, self.needed_orders().ravel())
+
+    def _move_to(self, t: int, safety: Floats) -> None:
+        curves = self.sample.fits[t].curves
+        safety = np.clip(safety, *curves.bounds)
+        safeties, needs = joint.variables(self.model, self.sample, t)
+        formulation.start_at(safeties, safety)
+        formulation.start_at(needs, curves.at(safety)[0])
+
+    def topped_up(self, plan: _Plan) -> _Plan:
+        """Raise every safety of each period that is short, until none is."""
+        self.restore(plan)
+        for step in 0.02 * 1.25 ** np.arange(20):
+            for t, safety in self.safeties().items():
+                if plan.short[t] > self.bill.risk[t] + plan.error[t]:
+                    self._move_to(t, safety + step)
+            plan = self.scored(np.maximum(plan.orders, self.needed_orders()))
+            if self.meets(plan):
+                break
+        return plan
 
     def needed_orders(self) -> Floats:
         bill, cover = self.bill, formulation.known_cover(self.bill)
@@ -219,6 +236,9 @@ def solve_joint(problem: CommonComponents, model: Any, run: Run) -> Solution:
         return conflict
     if plan is None:
         return restrictions.no_solution(model, search.outcome, run)
+    if not limits.restricted and not search.meets(plan):
+        run.warn("The search ended short of the service level, so every part's stock was raised to meet it.")
+        plan = search.topped_up(plan)
     search.restore(plan)
     if limits.restricted and not search.meets(plan) and not run.expired:
         return limits.out_of_reach(plan.outcome, 1 - plan.short)

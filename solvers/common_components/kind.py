@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from fullkit.solvers.common_components import summary
 from fullkit.solvers.common_components.integers import with_integers_settled
 from fullkit.solvers.common_components.joint import LEAST_RISK, solve_joint
 from fullkit.solvers.common_components.paper import solve_by_component, solve_by_product
-from fullkit.solvers.common_components.scaling import OPTIONS, solve_direct, solve_lambda
+from fullkit.solvers.common_components.scaling import OPTIONS, solve_scaled
 from fullkit.solvers.kind import Kind, Method, PolicyField, Solution
 from fullkit.solvers.presentation import Chart, Summary
 from fullkit.solvers.result import Result
@@ -30,6 +31,9 @@ from fullkit.solvers.run import Run
 MOST_ORDERS = 60_000  # parts × periods
 MOST_WORK = 150_000  # periods × `work`
 MOST_CLARK_PAIRS = 2.5e7  # periods × parts²
+
+_by_lambda = partial(solve_scaled, direct=False)
+_directly = partial(solve_scaled, direct=True)
 
 
 def _too_large(problem: CommonComponents) -> str | None:
@@ -89,11 +93,11 @@ class CommonComponentsKind(Kind[CommonComponents]):
         ),
         _method("obp", "order by product: no pooling", solve_by_product, build_obp),
         _method("obc", "order by component: parts taken as independent", solve_by_component, build_obc),
-        _method("obc-lambda", "obc with λ-scaling and slack reduction", solve_lambda, build_obc, OPTIONS),
+        _method("obc-lambda", "obc with λ-scaling and slack reduction", _by_lambda, build_obc, OPTIONS),
         _method(
             "obc-direct",
             "obc with direct scaling and slack reduction",
-            solve_direct,
+            _directly,
             build_obc,
             OPTIONS,
         ),
@@ -101,14 +105,14 @@ class CommonComponentsKind(Kind[CommonComponents]):
         _method(
             "clark-lambda",
             "clark with λ-scaling and slack reduction",
-            solve_lambda,
+            _by_lambda,
             build_clark,
             OPTIONS,
         ),
         _method(
             "clark-direct",
             "clark with direct scaling and slack reduction",
-            solve_direct,
+            _directly,
             build_clark,
             OPTIONS,
         ),

@@ -179,17 +179,12 @@ class _Scaler:
         return orders if orders is not None and self.limits.allow(orders) else None
 
 
-def solve_lambda(problem: CommonComponents, model: Any, run: Run) -> Solution:
+def solve_scaled(problem: CommonComponents, model: Any, run: Run, *, direct: bool) -> Solution:
+    """Each way of scaling falls back on the other."""
     scaler = _Scaler(problem, model, run)
-    orders = scaler.by_multiplier()
-    if orders is None and not run.expired and (orders := scaler.solved_and_scaled()) is not None:
-        run.warn("No λ served enough of the sample, so direct scaling took its place.")
-    return scaler.finish(orders)
-
-
-def solve_direct(problem: CommonComponents, model: Any, run: Run) -> Solution:
-    scaler = _Scaler(problem, model, run)
-    orders = scaler.solved_and_scaled()
-    if orders is None and not run.expired and (orders := scaler.by_multiplier()) is not None:
-        run.warn("Direct scaling could not keep to the model's constraints, so λ-scaling took its place.")
+    ways = [("λ-scaling", scaler.by_multiplier), ("direct scaling", scaler.solved_and_scaled)]
+    (name, first), (other, second) = reversed(ways) if direct else ways
+    orders = first()
+    if orders is None and not run.expired and (orders := second()) is not None:
+        run.warn(f"No plan from {name} served enough of the sample, so {other} took its place.")
     return scaler.finish(orders)

@@ -159,6 +159,14 @@ def test_joint_beats_scaling_at_equal_service_where_parts_outnumber_products():
     assert result.details["obp_cost"] == pytest.approx(solve(fields, "obp").cost, rel=1e-3)
 
 
+def test_a_long_bill_of_many_groups_meets_its_target_and_compares_with_obp():
+    fields = generate(40, 220, 90)
+    result = solve(fields, options={"samples": 50_000})
+    assert (result.warnings, len(fields["bom"]) > 3000) == ([], True)
+    assert simulate(fields, result.policy)[1][0] == pytest.approx(0.9, abs=0.003)
+    assert result.details["obp_cost"] == pytest.approx(solve(fields, "obp").cost, rel=1e-3)
+
+
 def test_the_seed_fixes_the_plan_and_scipy_finds_it_too():
     fields = shared_part(DEMAND, gamma(50, 20))
     first = solve(fields, seed=3)
@@ -171,6 +179,12 @@ def test_a_time_limit_still_gives_a_truly_scored_plan():
     result = solve(fields, time_limit=1e-3)
     assert any("time limit" in warning for warning in result.warnings)
     assert result.service["joint"] == pytest.approx(simulate(fields, result.policy)[1], abs=0.003)
+
+
+def test_a_search_that_is_cut_short_is_topped_up_to_the_target():
+    result = solve(shared_part(poisson(2), poisson(0.3), level=0.95), time_limit=1e-3)
+    assert any("was raised" in warning for warning in result.warnings)
+    assert result.service["joint"][0] >= 0.95
 
 
 def test_a_level_too_high_to_sample_is_refused():
