@@ -70,7 +70,7 @@ class Bill:
     @cached_property
     def sd_demand(self) -> Floats:
         """Of each group, cumulative. It takes the copula's correlations for those of the demands."""
-        return np.sqrt(np.cumsum([self._variance(sd) for sd in self.forecast.sd], axis=0))
+        return np.asarray(np.sqrt(np.cumsum([self._variance(sd) for sd in self.forecast.sd], axis=0)))
 
     @cached_property
     def sd_required(self) -> Floats:
