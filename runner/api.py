@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fullkit.models.problem import Problem
+from fullkit.models.tables import is_table
 from fullkit.result import Result
 from fullkit.solvers import pipeline
 from fullkit.solvers.run import Progress
@@ -39,12 +40,18 @@ def solve(
 
 def evaluate(
     problem: Problem,
-    policy: Mapping[str, Any],
+    policy: Any,
     *,
     seed: int | None = None,
     check: bool = True,
     progress: Progress | None = None,
 ) -> Result:
-    """The true cost and service of a given policy, or of a saved result's `{"policy": ...}`."""
+    """The true cost and service of a given policy, a result's policy, or a plan that `read_plan` takes."""
+    if isinstance(policy, Result):
+        policy = policy.policy
+    elif is_table(policy) and isinstance(problem, Problem):
+        from fullkit.files.plans import read_plan
+
+        policy = read_plan(policy, problem)
     run = pipeline.new_run(None, seed, None, None, progress)
     return Result(**vars(pipeline.evaluate(problem, policy, run, check)))

@@ -1,5 +1,6 @@
 """The `fullkit` command: its sub-commands, and the way that errors leave it."""
 
+import codecs
 import io
 import sys
 from collections.abc import Sequence
@@ -52,11 +53,18 @@ def _fullkit(
     """
 
 
+def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    """What to print for characters that the terminal's encoding lacks."""
+    text, end = codecs.backslashreplace_errors(error)
+    return str(text).replace("\\xb1", "+/-"), end
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit with 0 for a plan, 2 for bad input or usage, or 3 for no plan."""
+    codecs.register_error("fullkit", _spelt_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a name that the terminal's encoding lacks
+            stream.reconfigure(errors="fullkit")
     try:
         app(arguments, prog_name="fullkit")
     except InputError as error:

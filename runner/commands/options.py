@@ -1,6 +1,7 @@
 """The arguments and options that several commands share."""
 
 import json
+import os
 from collections.abc import Iterable
 from typing import Annotated, Any
 
@@ -40,6 +41,18 @@ DateOrder = Annotated[str | None, _text("--date-order", "ORDER", "day-first, mon
 def reading(encoding: str | None, decimal: str | None, date_order: str | None) -> dict[str, Any]:
     """The keywords of every function that reads a file."""
     return {"encoding": encoding, "decimal": decimal, "date_order": date_order}
+
+
+def given_policy(text: str, problem: Any, keywords: dict[str, Any]) -> Any:
+    """What --policy names: a saved plan, or JSON written out in its place."""
+    from fullkit.files.plans import read_plan
+
+    if not text.lstrip().startswith("{") or os.path.exists(text):
+        return read_plan(text, problem, **keywords)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"--policy is neither a file nor JSON ({error})", "Check its quotes.") from None
 
 
 def solving(

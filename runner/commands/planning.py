@@ -67,13 +67,12 @@ def evaluate(
     import fullkit
     from fullkit.commands.delivery import Delivery
     from fullkit.commands.progress import working
-    from fullkit.files.plans import read_plan
 
     delivery = Delivery(as_json, out, report)
     reading = o.reading(encoding, decimal, date_order)
     with working() as progress:
         problem = fullkit.load(file, **reading)
-        given = read_plan(policy, problem, **reading)
+        given = o.given_policy(policy, problem, reading)
         delivery.check(problem.source_files)
         result = fullkit.evaluate(problem, given, seed=seed, check=not no_check, progress=progress)
     delivery.send(result, result.to_dict())
@@ -101,8 +100,9 @@ def allocate(
     delivery, reading = Delivery(as_json, out, report), o.reading(encoding, decimal, date_order)
     with working():
         problem = fullkit.load(file, **reading)
-        delivery.check([*problem.source_files, policy, demand])
+        given = o.given_policy(policy, problem, reading)
+        delivery.check([*problem.source_files, demand])
         allocation = fullkit.allocate(
-            problem, policy, demand, whole_units=whole_units, solver=solver, time_limit=time_limit, **reading
+            problem, given, demand, whole_units=whole_units, solver=solver, time_limit=time_limit, **reading
         )
     delivery.send(allocation, allocation.to_dict())

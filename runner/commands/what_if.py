@@ -136,7 +136,7 @@ def sensitivity(
     solving = {**o.solving(solver, seed, time_limit, None, option, solver_option), "method": method}
     with working() as progress:
         problem = fullkit.load(file, **reading)
-        given = None if policy is None else fullkit.read_plan(policy, problem, **reading)
+        given = None if policy is None else o.given_policy(policy, problem, reading)
         delivery.check(problem.source_files)
         ranking = fullkit.sensitivity(
             problem, given, resolve=resolve, workers=workers, progress=progress, **solving

@@ -73,7 +73,13 @@ def load_each(instances: Iterable[Problem | PathLike], reading: Mapping[str, Any
             unread.add_source_files([file, *(fault.file for fault in error.faults if fault.file)])
             return unread
 
-    return [(None, i) if isinstance(i, Problem) else (os.fspath(i), read(os.fspath(i))) for i in instances]
+    loaded = [
+        (os.fspath(each), read(os.fspath(each))) if isinstance(each, str | os.PathLike) else (None, each)
+        for each in instances
+    ]
+    if not loaded:
+        raise InputError("there is nothing to solve", "Give at least one problem or file.")
+    return loaded
 
 
 def solve_loaded(loaded: Loaded, batch: Batch, settings: Mapping[str, Any]) -> Many:

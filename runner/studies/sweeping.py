@@ -13,6 +13,7 @@ from fullkit.display.page import Page
 from fullkit.display.result_page import summary_of, title_of
 from fullkit.display.text import counted
 from fullkit.files.output import PathLike
+from fullkit.models.distributions import distribution
 from fullkit.models.errors import InputError, shown
 from fullkit.models.numbers import plain
 from fullkit.models.problem import Problem
@@ -67,7 +68,7 @@ def sweep(
     results = [
         Varied(
             problem=jobs[place].problem if place in jobs else problem,
-            varied=dict(zip(grid, point, strict=True)),
+            varied=dict(zip(grid, map(_recorded, point), strict=True)),
             **answers[place],
         )
         for place, point in enumerate(points)
@@ -93,7 +94,19 @@ def _grid(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     return grid
 
 
+def _recorded(value: Any) -> Any:
+    """JSON cannot hold a `scipy.stats` distribution, so it is described."""
+    if not hasattr(value, "cdf"):
+        return value
+    try:
+        return repr(distribution(value))
+    except InputError:
+        return type(value).__name__
+
+
 def _written(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return " ".join(f"{key} {_written(each)}" for key, each in value.items())
     return f"{value:,.10g}" if isinstance(value, float) else "none" if value is None else str(value)
 
 

@@ -58,6 +58,12 @@ def test_a_saved_plan_evaluates_to_the_same_cost(suffix):
     assert again["cost"] == pytest.approx(first["cost"], rel=1e-12)
 
 
+def test_a_policy_can_be_written_out_on_the_command_line():
+    best = solved("order-timing")
+    ran = run("evaluate", "two-parts", "--policy", json.dumps({"policy": best.policy}), "--json")
+    assert ran.json["cost"] == best.cost
+
+
 def test_no_plan_exits_with_3_and_keeps_the_old_plan(folder):
     (folder / "shop.json").write_text(json.dumps(IMPOSSIBLE))
     (folder / "plan.csv").write_text("last week's")
@@ -85,9 +91,10 @@ def test_no_plan_exits_with_3_and_keeps_the_old_plan(folder):
         ("solve mine.json two-parts --method optimum", "Did you mean 'optimal'"),
         ("evaluate two-parts", "--policy"),
         ("evaluate two-parts --policy absent.json", "absent.json"),
+        ("evaluate two-parts --policy {policy}", "neither a file nor JSON"),
         ("compare two-parts --methods best", "no such method"),
         ("sensitivity two-parts --resolve -1", "resolve"),
-        ("allocate two-parts --policy plan.json --demand demand.csv", "common-components"),
+        ("allocate two-parts --policy {} --demand demand.csv", "common-components"),
         ("methods nework", "Did you mean 'network'"),
         ("frobnicate", "No such command"),
     ],
