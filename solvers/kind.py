@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar
 
 from fullkit.models.errors import InputError, shown, suggest
-from fullkit.models.outcome import Check, Evaluation, Policy
+from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.models.problem import Problem
 from fullkit.solvers.presentation import Chart, Summary
 from fullkit.solvers.run import Run
@@ -100,6 +100,10 @@ class Kind(ABC, Generic[P]):
     @abstractmethod
     def charts(self, problem: P, result: Result) -> list[Chart]:
         """The pictures that suit a result that has a policy."""
+
+    def targets(self, problem: P) -> Service:
+        """The service that the instance asks for, where it asks for any, in the shape of a result's."""
+        return {}
 
     def savings(self, problem: P, policy: Policy, run: Run) -> list[Saving]:
         """What cutting each lead time would save this policy. A kind with lead times overrides it."""

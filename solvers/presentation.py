@@ -93,6 +93,7 @@ class Frontier:
     x_axis: str
     y_axis: str
     series: dict[str, Sequence[tuple[float, float, str]]]
+    joined: bool = True  # False where the points have no order
 
 
 @dataclass(frozen=True)

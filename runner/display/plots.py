@@ -123,6 +123,7 @@ def _frontier(chart: Frontier, axes: Axes) -> None:
         style: dict[str, Any] = {
             "marker": "osD^v"[number // len(COLOURS) % 5],
             "markersize": 5 if len(x) < 40 else 2,
+            "linestyle": "-" if chart.joined else "none",
         }
         lines[name] = axes.plot(x, y, color=COLOURS[number % len(COLOURS)], **style)[0]
     axes.margins(0.1)
@@ -178,6 +179,11 @@ def _axis(axis: Any, label: str, share: bool = False, whole: bool = False) -> No
             return f"{round(100 * value, 8) + 0.0:.10g}%" if value < 1 + 1e-9 else ""
         return f"{float(f'{value:.12g}') + 0.0:,.12g}"
 
+    low, high = axis.get_view_interval()
+    middle = (low + high) / 2
+    least = 0.005 if share else 5e-4 * abs(middle)  # closer in, the ticks would show only rounding error
+    if high - low < least:
+        getattr(axis.axes, f"set_{axis.axis_name}lim")(middle - least, middle + least)
     axis.set_label_text(shortened(label, 90 if axis.axis_name == "x" else 48), fontsize=9, color=INK)
     axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole))
     axis.set_major_formatter(FuncFormatter(tick))

@@ -9,7 +9,7 @@ from typing import Any
 
 from fullkit.api import solve
 from fullkit.display.page import Page
-from fullkit.display.result_page import summary_of, title_of
+from fullkit.display.result_page import service_levels, summary_of, title_of
 from fullkit.display.text import counted
 from fullkit.models.errors import InputError, suggest
 from fullkit.models.problem import Problem
@@ -19,9 +19,10 @@ from fullkit.solvers import pipeline
 from fullkit.solvers.kind import Method
 from fullkit.solvers.presentation import Bars, Chart, Column, Table, figure, percent
 from fullkit.solvers.run import Progress
-from fullkit.studies.results import Results, cost_and_service, figures, lowest_service, solve_settings
+from fullkit.studies.results import R, Results, cost_and_service, figures, lowest_service, solve_settings
 
 _SOUND = ("optimal", "feasible")
+_SAME_SERVICE = 0.0005
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -75,7 +76,7 @@ def compare(
     if not results:
         reasons = " ".join(f"{name}: {reason}" for name, reason in skipped.items())
         raise InputError("no method applies", reasons or "Name at least one.")
-    best = min((r.cost for r in results if r.status in _SOUND and r.cost is not None), default=None)
+    best = min((result.cost or 0.0 for result in _contenders(results)), default=None)
     return Comparison([Compared(**vars(r), above_best=_above(r.cost, best)) for r in results], skipped)
 
 
@@ -97,6 +98,21 @@ def _load_solvers() -> None:
     backends.catalogue()
 
 
+def _contenders(results: Sequence[R]) -> list[R]:
+    """The plans that meet their targets, less any that saves by staying further below them than the first."""
+    sound = [(result, _shortfall(result)) for result in results if result.status in _SOUND]
+    return [result for result, short in sound if short <= sound[0][1] + _SAME_SERVICE]
+
+
+def _shortfall(result: Result) -> float:
+    """How far the worst service is below its target, or 0."""
+    gaps = [0.0]
+    for key, targets in pipeline.kind_of(result.problem).targets(result.problem).items():
+        levels = service_levels((result.service or {})[key])
+        gaps += [target - levels.get(place, 1.0) for place, target in service_levels(targets).items()]
+    return max(gaps)
+
+
 def _above(cost: float | None, best: float | None) -> float | None:
     if cost is None or best is None:
         return None
@@ -113,10 +129,7 @@ class Comparison(Results[Compared]):
     @property
     def best(self) -> Compared | None:
         """The cheapest plan that meets its targets. The earlier method wins a tie to nine digits."""
-        sound = (result for result in self if result.status in _SOUND)
-        return next(
-            (result for result in sound if result.above_best is not None and result.above_best <= 1e-9), None
-        )
+        return next((r for r in _contenders(self) if r.above_best is not None and r.above_best <= 1e-9), None)
 
     def _name(self, result: Compared) -> str:
         return result.method
@@ -166,9 +179,10 @@ class Comparison(Results[Compared]):
         dearest = max(self, key=lambda result: result.above_best or 0.0)
         if dearest.above_best is not None and dearest.above_best >= 0.001:
             yield f"The dearest, from {dearest.method}, costs {percent(dearest.above_best)} more."
-        missed = [result.method for result in self if result.status == "target-missed"]
+        contending = {result.method for result in _contenders(self)}
+        missed = [r.method for r in self if r.policy is not None and r.method not in contending]
         if missed:
-            yield f"These miss a service target, so their cost does not compare: {', '.join(missed)}."
+            yield f"These fall short of a service target, so their cost is no guide: {', '.join(missed)}."
         if best.cost_half_width:
             yield f"Costs are sampled: a difference under about {figure(best.cost_half_width)} may be chance."
 
@@ -176,7 +190,8 @@ class Comparison(Results[Compared]):
         planned = sorted((r for r in self if r.cost is not None), key=lambda result: result.cost or 0.0)
         if not planned:
             return []
-        labels = [r.method + (" (misses target)" if r.status == "target-missed" else "") for r in planned]
+        contending = {result.method for result in _contenders(self)}
+        labels = [r.method + ("" if r.method in contending else " (short of target)") for r in planned]
         costs = [result.cost or 0.0 for result in planned]
         levels = [math.nan if (level := lowest_service(r)) is None else level for r in planned]
         return [

@@ -187,7 +187,7 @@ class Sweep(Results[Varied]):
             for name, line in lines.items()
         }
         title = f"Cost against service, with points labelled by {axis[0].lower()}{axis[1:]}{some}"
-        charts: list[Chart] = [Frontier(title, self._service_label(), cost_label, dict(points))]
+        charts: list[Chart] = [Frontier(title, self._service_label(), cost_label, dict(points), numeric)]
         if numeric:
             x = sorted({result.varied[along] for result in planned})
             costs = {name: {r.varied[along]: r.cost or 0.0 for r in line} for name, line in lines.items()}

@@ -17,7 +17,7 @@ from fullkit.models.common_components.problem import CommonComponents
 from fullkit.models.common_components.scenarios import work
 from fullkit.models.compiled import needs_compiling
 from fullkit.models.errors import InputError
-from fullkit.models.outcome import Check, Evaluation, Policy
+from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.solvers.common_components import summary
 from fullkit.solvers.common_components.integers import with_integers_settled
 from fullkit.solvers.common_components.joint import LEAST_RISK, solve_joint
@@ -135,6 +135,9 @@ class CommonComponentsKind(Kind[CommonComponents]):
 
     def charts(self, problem: CommonComponents, result: Result) -> list[Chart]:
         return summary.charts(problem, result)
+
+    def targets(self, problem: CommonComponents) -> Service:
+        return {"joint": problem.bill.forecast.service_level.tolist()}
 
 
 KIND = CommonComponentsKind()

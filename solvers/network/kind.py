@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fullkit.models.network.problem import Network
-from fullkit.models.outcome import Check, Evaluation, Policy
+from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.models.policy import amount, read_each, whole_amount
 from fullkit.solvers.kind import Kind, PolicyField
 from fullkit.solvers.network import scoring, summary
@@ -43,6 +43,9 @@ class NetworkKind(Kind[Network]):
 
     def charts(self, problem: Network, result: Result) -> list[Chart]:
         return summary.charts(problem, result)
+
+    def targets(self, problem: Network) -> Service:
+        return {"fill_rate": {stage.name: stage.fill_rate for stage in problem.stages}}
 
     def savings(self, problem: Network, policy: Policy, run: Run) -> list[Saving]:
         return savings(problem, policy["base_stock"], run)

@@ -7,7 +7,7 @@ from typing import Any
 
 from fullkit.models.order_timing import program, scoring
 from fullkit.models.order_timing.problem import OrderTiming
-from fullkit.models.outcome import Check, Evaluation, Policy
+from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.models.policy import amount, read_each
 from fullkit.solvers.kind import Kind, Method, PolicyField
 from fullkit.solvers.kit import display
@@ -53,6 +53,9 @@ class OrderTimingKind(Kind[OrderTiming]):
 
     def charts(self, problem: OrderTiming, result: Result) -> list[Chart]:
         return display.due_charts(problem, result)
+
+    def targets(self, problem: OrderTiming) -> Service:
+        return {"on_time": problem.on_time_target}
 
     def savings(self, problem: OrderTiming, policy: Policy, run: Run) -> list[Saving]:
         planned = problem.in_order(policy["planned_lead_time"])

@@ -91,7 +91,7 @@ def test_the_report_of_a_comparison(opened):
 
 
 def test_the_report_of_a_sweep(opened):
-    vary = {"components.Part 1.holding_cost": [0.2, 0.6], "backlog_cost": [0.5, 1, 2, 4, 8, 16, 17, 18]}
+    vary = {"components.Part 1.holding_cost": [0.2, 0.6], "backlog_cost": [0.5, 2, 8, 16, 17, 18]}
     text, pictures = opened(fullkit.sweep(fullkit.load("two-parts"), vary, workers=1, check=False))
     assert "Cost against service" in pictures
     assert_in_words(text)

@@ -7,8 +7,9 @@ from matplotlib import pyplot
 from solved import QUICK, solved
 
 import fullkit
+from fullkit.display.plots import draw
 from fullkit.display.text import cells
-from fullkit.solvers.presentation import Column, Table
+from fullkit.solvers.presentation import Column, Frontier, Table
 
 
 @pytest.fixture(autouse=True)
@@ -30,6 +31,14 @@ def test_the_timeline_shows_the_plan_and_the_arrivals():
     ahead, uniform_part = result.policy["planned_lead_time"]["Part 2"], axes.patches[0]
     assert axes.collections[1].get_offsets()[0][0] == -ahead
     assert (uniform_part.get_x(), uniform_part.get_width()) == pytest.approx((4.05 - ahead, 0.9))
+
+
+def test_an_axis_never_zooms_in_on_rounding_error():
+    points = [(0.9, 250.0, "a"), (0.9 + 1e-9, 250 + 1e-8, "b")]
+    (axes,) = draw(Frontier("Flat", "Service", "Cost", {"Cost": points}), pyplot.figure()).axes
+    labels = [label.get_text() for label in (*axes.get_xticklabels(), *axes.get_yticklabels())]
+    assert {"90%", "250"} <= set(labels)
+    assert max(map(len, labels)) <= 6
 
 
 def test_a_name_is_neither_a_formula_in_a_plot_nor_markup_in_a_notebook():

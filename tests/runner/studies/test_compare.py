@@ -23,7 +23,15 @@ def test_a_cheap_plan_that_misses_its_target_is_not_the_best():
     comparison = fullkit.compare(problem, ["mean-lead-time", "optimal"], check=False)
     assert comparison[0].cost < comparison[1].cost
     assert comparison.best.method == "optimal"
-    assert "miss a service target" in str(comparison)
+    assert "fall short of a service target" in str(comparison)
+
+
+def test_a_plan_does_not_win_by_using_up_the_tolerance():
+    parts = [{**PARTS[0], "lead_time": {"dist": "normal", "mean": 9, "sd": 2}}]
+    problem = fullkit.OrderTiming(components=parts, on_time_target=0.503)
+    comparison = fullkit.compare(problem, ["optimal", "mean-lead-time"], check=False)
+    assert (comparison[1].status, comparison.best.method) == ("feasible", "optimal")
+    assert comparison[1].above_best < 0
 
 
 def test_a_method_that_does_not_apply_is_listed_with_its_reason():
