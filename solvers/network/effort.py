@@ -15,6 +15,7 @@ COMPILING = "Compiling the network simulator, which happens once"
 INTERRUPTED = "Interrupted: this is the best plan so far, verified and scored on smaller samples."
 CUT_SHORT = "The time limit made the samples smaller, so the plan may be dearer and less sure of its targets."
 LEAST_PATHS = 8
+_LEAST_CELLS = 2e7  # for a whole solve, however little time is left: about half a second
 _ENOUGH_PATHS = 10_000
 _SECONDS_AFTER_INTERRUPT = 4.0
 OPTIONS = {"effort": 1.0}  # scales every sample
@@ -47,7 +48,8 @@ def full_paths(simulator: Simulator) -> float:
 
 def paths_for(simulator: Simulator, share: float, seconds: float) -> float:
     """So much of `full_paths`, or fewer if they would take longer than `seconds`."""
-    return max(min(share * full_paths(simulator), simulator.paths_within(seconds)), LEAST_PATHS)
+    possible = max(simulator.paths_within(seconds), simulator.paths_for(min(share, 1.0) * _LEAST_CELLS))
+    return max(min(share * full_paths(simulator), possible), LEAST_PATHS)
 
 
 class Budget:

@@ -14,7 +14,7 @@ from fullkit.models.network.simulation.service_curves import Probe, service_curv
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network import verifying
 from fullkit.solvers.network.caps import out_of_reach
-from fullkit.solvers.network.effort import OPTIONS, Budget, simulator_for
+from fullkit.solvers.network.effort import CUT_SHORT, OPTIONS, Budget, simulator_for
 from fullkit.solvers.network.levelling import Search, settle
 from fullkit.solvers.network.standings import standings
 from fullkit.solvers.run import Run
@@ -23,6 +23,7 @@ STEPS = 10
 MOST_INNER_STAGES = 4  # 14,641 plans
 _SURVIVORS = (200, 25, 5)  # after each round, every one of which has a larger sample than the last
 _PLANS_AT_ONCE = 100
+_LEAST_PATHS_A_PLAN = 300
 
 
 def grid(search: Search) -> list[Floats]:
@@ -69,12 +70,17 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
     scale = min(count / 1000, 1.0)  # a small grid needs little of the budget
     plans = _screen(search, plans, run, max(scale * budget.take(1.2) / count, 16), seconds)
     for survivors in _SURVIVORS:
-        run.progress(f"Comparing the best {min(survivors, len(plans))} plans", budget.done)
-        plans = plans[:survivors]
-        ranked = standings(search, plans, rng, max(scale, 0.3) * budget.take(0.2) / len(plans), whole=whole)
+        paths = max(scale, 0.3) * budget.take(0.2)
+        plans = plans[: max(min(survivors, int(paths / _LEAST_PATHS_A_PLAN)), 2)]
+        run.progress(f"Comparing the best {len(plans)} plans", budget.done)
+        ranked = standings(search, plans, rng, paths / len(plans), whole=whole)
         plans = [standing.levelled.plan for standing in ranked]
-    finalists = [standing.levelled for standing in ranked[:3] if standing.breach <= ranked[0].breach]
-    stock = verifying.verified(search, finalists, run, budget.take(verifying.SHARE))
+    paths = budget.take(verifying.SHARE)
+    if whole and CUT_SHORT not in run.warnings:  # setting the end stages anew might round them up
+        finalists = [standing.levelled for standing in ranked[:3] if standing.breach <= ranked[0].breach]
+        stock = verifying.verified(search, finalists, run, paths)
+    else:
+        stock = verifying.set_and_verify(search, plans[0], run, paths)
     return Solution(layout.policy(stock), message=f"The best of a grid of {count:,} plans.")
 
 

@@ -54,9 +54,10 @@ def _topped_up(
     (second,) = level(search, [first.stock], rng, paths)
     weight = ratio(first.error**2, first.error**2 + second.error**2)
     pooled = first.need + np.where(first.error > 0, weight, 1.0) * (second.need - first.need)
-    doubtful = second.need - _DOUBT * second.error > first.stock[sellers]
+    lowest = second.need - _DOUBT * second.error
+    doubtful = lowest > first.stock[sellers]
     stock = first.stock.copy()
-    wanted = pooled if layout.per_period else np.ceil(second.need - _DOUBT * second.error - 1e-9)
+    wanted = pooled if layout.per_period else np.ceil(np.maximum(pooled, lowest) - 1e-9)
     stock[sellers] = np.maximum(stock[sellers], doubtful * wanted)
     stock = search.clip(stock)
     return stock, float(second.short[sellers] @ doubtful), float(layout.holding_cost @ (stock - first.stock))
