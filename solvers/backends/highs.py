@@ -71,6 +71,11 @@ class _Session:
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return _Session, ()  # a clone of the model starts afresh
 
+    @property
+    def is_stale(self) -> bool:
+        """Whether a scaled variable has since been made an integer, which its column cannot express."""
+        return any(s != 1 and v.is_integer() for v, s in zip(self._variables, self._scale, strict=True))
+
     def solve(self, model: Any, options: Mapping[str, Any], seconds: float, relax_integers: bool) -> Outcome:
         self._set_options({**_DEFAULTS, **options})
         self._update_rows(model)
@@ -218,7 +223,7 @@ class _Session:
 
 
 def solve(model: Any, options: Mapping[str, Any], seconds: float, relax_integers: bool) -> Outcome:
-    if not hasattr(model, "_highs_session"):
+    if not hasattr(model, "_highs_session") or model._highs_session.is_stale:
         model._highs_session = _Session()
     session: _Session = model._highs_session
     return session.solve(model, options, seconds, relax_integers)

@@ -249,6 +249,9 @@ class Search:
         self.allowed.move_to(self.best.point)
         priced = {constraint.name for constraint in restrictions.added_constraints(self.model)}
         duals = {name: price for name, price in self.best.duals.items() if name in priced}
+        if bound is not None and bound > self.best.cost + 1e-5 * (abs(self.best.cost) + self.program.size):
+            self.run.warn("The solver's bound lay above a plan's true cost, so it was thrown out.")
+            bound = None
         if bound is None or not math.isfinite(bound):
             return Solution(policy, message="No bound was proved.", duals=duals)
         bound = min(bound, self.best.cost)

@@ -37,7 +37,7 @@ def test_the_studys_worst_cases_are_the_papers():
     """Table 2's maxima, which the benchmark finds in these problems."""
     problems = list(song.study())
     assert len(problems) == 288
-    for method, index, percent in (("newsvendor", NEWS, 0.0408), ("mean-demand", MEAN, 3.796)):
+    for method, index, percent in (("newsvendor", 51, 0.0408), ("mean-demand", 13, 3.796)):
         best, found = (
             fullkit.solve(problems[index], method=m, check=False).cost for m in ("optimal", method)
         )

@@ -88,10 +88,10 @@ def test_limits_on_the_base_stock_hold(method, solver):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_budget_across_whole_days_and_levels_equals_brute_force(kind, seed):
     stocked = kind == "make-to-stock"
-    instance = made_up(kind, seed, ["few"], whole_periods=True)
+    instance = made_up(kind, seed, ["few"], whole_periods=stocked or seed < 2)
     model, weights = fullkit.build(fullkit.from_dict(instance)), np.array([3, 2, -2 if stocked else 4])
     times = (model.postponement if stocked else model.planned_lead_time).values()
     level = {
@@ -147,3 +147,19 @@ def test_the_users_model_is_left_as_it_was_with_the_answer_in_it():
     assert (model.base_stock.value, model.base_stock.fixed) == (first.policy["base_stock"], False)
     model.cap.deactivate()
     assert fullkit.solve(model, check=False).cost < first.cost
+
+
+@pytest.mark.parametrize("kind", KINDS[:2])
+def test_a_users_own_integers_equal_brute_force(kind):
+    """Orders go out only every third day."""
+    instance = made_up(kind, 1, ["few"])
+    model = fullkit.build(fullkit.from_dict(instance))
+    model.turn = pyo.Var(model.components, domain=pyo.NonNegativeIntegers)
+    model.rota = pyo.Constraint(
+        model.components, rule=lambda m, name: m.planned_lead_time[name] == 3 * m.turn[name]
+    )
+    plans = np.array(list(itertools.product(range(0, 12, 3), repeat=3)))
+    kit_times = enumerated_maximum(columns(instance)[0], -plans, floor=True)
+    result = fullkit.solve(model, check=False)
+    assert result.status == "optimal"
+    assert result.cost == pytest.approx(min(cost(instance, plans, y, kit_times).min() for y in range(1, 25)))
