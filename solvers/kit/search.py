@@ -27,8 +27,9 @@ from fullkit.solvers.kit.steps import Steps
 from fullkit.solvers.run import Run
 
 OPTIMAL_GAP = 1e-4  # a plan is called optimal when proved this close; the search aims far closer
+LOOSE_TOLERANCE = 0.4 * OPTIMAL_GAP  # what it settles for when a closer proof would be slow
 FEW_PARTS = 20  # up to this many, cutting planes alone are quickest
-_MOST_CUTS = 1500
+_QUICK_CUTS, _MOST_CUTS = 120, 1500
 _QUICK_MIPS, _MOST_MIPS = 10, 150
 _FEW_INTEGERS = 8
 
@@ -184,8 +185,9 @@ class Search:
 
     def _bound(self, relax_integers: bool) -> float:
         self._mips += not relax_integers
-        if self._mips > _QUICK_MIPS and len(self.times) > _FEW_INTEGERS:
-            self.tolerance = 0.45 * OPTIMAL_GAP  # each is slow, so settle for what `optimal` needs
+        slow_mips = self._mips > _QUICK_MIPS and len(self.times) > _FEW_INTEGERS
+        if slow_mips or (len(self.model.linear.cuts) > _QUICK_CUTS and len(self.times) > FEW_PARTS):
+            self.tolerance = LOOSE_TOLERANCE
         outcome = self.steps.linear(relax_integers)
         if outcome.usable and outcome.bound is not None and not self.program.is_smooth:
             self._take_duals(outcome)

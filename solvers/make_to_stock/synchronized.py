@@ -19,7 +19,7 @@ from fullkit.models.make_to_stock.program import StockProgram
 from fullkit.models.outcome import Policy
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.allowed import confined
-from fullkit.solvers.kit.search import FEW_PARTS, OPTIMAL_GAP, Search
+from fullkit.solvers.kit.search import FEW_PARTS, LOOSE_TOLERANCE, OPTIMAL_GAP, Search
 from fullkit.solvers.run import Run
 
 _Range = tuple[float, int, float]  # a bound, and the least and most base stock
@@ -52,6 +52,8 @@ class _Stocks:
         self._model, self._run, self._stock = model, run, model.base_stock
         self._program: StockProgram = model._program
         self.search = Search(model, run)
+        if len(self.search.times) > _MANY_PARTS and not self._program.is_smooth:
+            self.search.tolerance = LOOSE_TOLERANCE
         self._allowed = self.search.allowed
         self._is_large = len(self.search.times) > _MANY_PARTS
         self._gap = _LOOSE_GAP if self._is_large else 9e-6 if self._program.maximum.is_smooth else 9e-7
