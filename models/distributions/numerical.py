@@ -69,7 +69,7 @@ class Cmt2(_Integrated):
     def _solve(self, total: Floats) -> Any:
         """Newton on the log of `_rates`, which is convex, so it rises to the root from the left."""
         target = np.log(np.clip(total, 1e-300, 1e3))
-        x: Floats = np.max([(log - target) / rate for log, rate in self._terms], axis=0)
+        x: Any = np.max([(log - target) / rate for log, rate in self._terms], axis=0)
         for _ in range(60):
             value, slope = self._rates(x)
             miss = np.log(value) - target

@@ -153,7 +153,7 @@ class SampleProgram(StockProgram):
     def __init__(self, problem: MakeToStock) -> None:
         super().__init__(problem)
         # A typical safety time. The busier the plant, the more one order makes up for another.
-        self.spread = min(math.sqrt(max(self.means.max(), self.unit) / self.rate), 3 * self.unit)
+        self.spread = min(math.sqrt(max(float(self.means.max()), self.unit) / self.rate), 3 * self.unit)
         self.size = self.total_holding * self.rate * self.spread
 
     @property

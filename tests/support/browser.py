@@ -14,7 +14,7 @@ from dataclasses import dataclass
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 FLAGS = [
     "--headless",
-    "--no-sandbox",
+    *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),  # root cannot have one
     "--disable-gpu",
     "--disable-dev-shm-usage",
     "--disable-background-networking",
