@@ -122,7 +122,7 @@ class Layout:
         """Units of each stage (rows) in one unit sold by each of `sellers` (columns), over all paths."""
         from scipy.sparse import csr_array
 
-        columns = [np.empty(0, np.int32)] * self.size
+        columns: list[Any] = [np.empty(0, np.int32)] * self.size
         units: list[Floats] = [np.empty(0)] * self.size
         for column, seller in enumerate(self.sellers):
             columns[seller], units[seller] = np.array([column], np.int32), np.ones(1)

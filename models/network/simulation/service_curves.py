@@ -74,7 +74,9 @@ class ServiceCurves:
         if not whole:
             return np.asarray(best)
         below, above = np.floor(best), np.ceil(best)
-        return np.where(_along(self.edges, costs, below) <= _along(self.edges, costs, above), below, above)
+        return np.asarray(
+            np.where(_along(self.edges, costs, below) <= _along(self.edges, costs, above), below, above)
+        )
 
 
 def service_curves(
