@@ -28,7 +28,7 @@ from fullkit.solvers.run import Run
 
 OPTIMAL_GAP = 1e-4  # a plan is called optimal when proved this close; the search aims far closer
 LOOSE_TOLERANCE = 0.4 * OPTIMAL_GAP  # what it settles for when a closer proof would be slow
-FEW_PARTS = 20  # up to this many, cutting planes alone are quickest
+_FEW_PARTS = 20  # up to this many, cutting planes alone are quickest
 _QUICK_CUTS, _MOST_CUTS = 120, 1500
 _QUICK_MIPS, _MOST_MIPS = 10, 150
 _FEW_INTEGERS = 8
@@ -77,13 +77,18 @@ class Search:
         levels = {id(level) for level in self.program.levels(self.model)}
         return any(id(variable) not in levels for variable in self.allowed.free_integers())
 
+    @property
+    def blurs(self) -> bool:
+        """Whether there are so many parts that the NLP solver should place the first planes."""
+        return len(self.times) > _FEW_PARTS and bool(self.program.sds.any())
+
     def settle(self, relax_integers: bool = False) -> float:
         """Improve `best` at the present levels, and return a bound on every plan there."""
-        self._centre, before, parts = None, self.best, self.program.maximum.parts
+        self._centre, before = None, self.best
         start = self.allowed.point()
         self.visit()
-        many = len(parts) > FEW_PARTS and self.program.sds.any()
-        bound = self.descend() if many or self.program.is_smooth or self.allowed.is_nonlinear else -math.inf
+        descends = self.blurs or self.program.is_smooth or self.allowed.is_nonlinear
+        bound = self.descend() if descends else -math.inf
         bound = self._cut(bound, relax_integers=True)
         if self.has_integers and not relax_integers:
             bound = self._cut(bound, relax_integers=False)
@@ -186,7 +191,7 @@ class Search:
     def _bound(self, relax_integers: bool) -> float:
         self._mips += not relax_integers
         slow_mips = self._mips > _QUICK_MIPS and len(self.times) > _FEW_INTEGERS
-        if slow_mips or (len(self.model.linear.cuts) > _QUICK_CUTS and len(self.times) > FEW_PARTS):
+        if slow_mips or (len(self.model.linear.cuts) > _QUICK_CUTS and len(self.times) > _FEW_PARTS):
             self.tolerance = LOOSE_TOLERANCE
         outcome = self.steps.linear(relax_integers)
         if outcome.usable and outcome.bound is not None and not self.program.is_smooth:

@@ -19,13 +19,13 @@ from fullkit.models.make_to_stock.program import StockProgram
 from fullkit.models.outcome import Policy
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.allowed import confined
-from fullkit.solvers.kit.search import FEW_PARTS, LOOSE_TOLERANCE, OPTIMAL_GAP, Search
+from fullkit.solvers.kit.search import LOOSE_TOLERANCE, OPTIMAL_GAP, Search
 from fullkit.solvers.run import Run
 
 _Range = tuple[float, int, float]  # a bound, and the least and most base stock
 
 _QUICK_RANGES, _MOST_RANGES = 200, 5000
-_LOOSE_GAP = 0.9 * OPTIMAL_GAP
+_PIECEWISE_GAP, _SMOOTH_GAP, _LOOSE_GAP = 9e-7, 9e-6, 0.9 * OPTIMAL_GAP
 _MOST_RANGES_UNPROVABLE = 15  # under nonlinear constraints, which the bound leaves out
 _MOST_ROUNDS = 20
 _MANY_PARTS = 100  # beyond this each NLP is slow, so the proof stops at the gap that `optimal` needs
@@ -52,14 +52,12 @@ class _Stocks:
         self._model, self._run, self._stock = model, run, model.base_stock
         self._program: StockProgram = model._program
         self.search = Search(model, run)
-        if len(self.search.times) > _MANY_PARTS and not self._program.is_smooth:
-            self.search.tolerance = LOOSE_TOLERANCE
-        self._allowed = self.search.allowed
+        self._allowed, continuous = self.search.allowed, self._program.maximum.is_smooth
         self._is_large = len(self.search.times) > _MANY_PARTS
-        self._gap = _LOOSE_GAP if self._is_large else 9e-6 if self._program.maximum.is_smooth else 9e-7
-        self._descends = self._program.maximum.is_smooth or (
-            len(self.search.times) > FEW_PARTS and self._program.sds.any()
-        )
+        self._gap = _LOOSE_GAP if self._is_large else _SMOOTH_GAP if continuous else _PIECEWISE_GAP
+        if self._is_large and not self._program.is_smooth:
+            self.search.tolerance = LOOSE_TOLERANCE
+        self._descends = continuous or self.search.blurs
         self._settled: dict[tuple[int, bool], float] = {}
         self._closed = math.inf
         low, high = (float(limit[0]) for limit in self._allowed.limits([self._stock]))
@@ -78,7 +76,7 @@ class _Stocks:
         self._allowed.approach([self._stock], np.array([relaxed]), self._run)
         first = round(self._stock.value)
         self._settle(first)
-        if self._program.is_smooth and abs(relaxed - first) > 0.25 * self._is_large:
+        if self._program.is_smooth and abs(relaxed - first) > (0.25 if self._is_large else 0):
             self._settle(first + (1 if relaxed > first else -1))
         if self._allowed.is_nonlinear:
             self._climb(first)
@@ -101,10 +99,9 @@ class _Stocks:
         if self._low == self._high:
             return self._low
         if program.relaxes_stock and program.sds.any():
-            maximum, blur = program.maximum, None if program.maximum.is_smooth else program.unit / 4
-            if not self.search.steps.smooth(
-                maximum.blurred(blur) if blur else maximum, blur, self._is_large
-            ).usable:
+            blur = None if program.maximum.is_smooth else program.unit / 4
+            maximum = program.maximum.blurred(blur) if blur else program.maximum
+            if not self.search.steps.smooth(maximum, blur, rough=self._is_large).usable:
                 self._allowed.move_to(start)
         return float(self._stock.value)
 
@@ -135,7 +132,7 @@ class _Stocks:
 
     def _branch(self, bound: float, low: int, high: float) -> list[_Range]:
         """Close a range of base stocks, or halve it."""
-        search, stock = self.search, float(low)
+        search = self.search
         self._program.draw_tangents(self._model, low)
         for _ in range(_MOST_ROUNDS):
             bound = max(bound, self._bound(low, high))
@@ -158,16 +155,15 @@ class _Stocks:
         if bound >= self._cutoff or low == high:
             self._closed = min(self._closed, bound)
             return []
-        best = low if search.best is None else int(search.best.levels[0])
-        if low <= best < high:
-            middle = best if best > low or math.isinf(high) else int((low + high) // 2)
-        else:
-            middle = (
-                int((low + high) // 2)
-                if math.isfinite(high)
-                else max(2 * low - best, int(stock * (stock < 2 * low)))
-            )
+        middle = self._middle(low, high)
         return [(bound, low, middle), (bound, middle + 1, high)]
+
+    def _middle(self, low: int, high: float) -> int:
+        """The best base stock if it is inside. An endless range moves away from it in doubling steps."""
+        best = low if self.search.best is None else int(self.search.best.levels[0])
+        if low < best < high:
+            return best
+        return int((low + high) // 2) if math.isfinite(high) else low + 3 * (low - best)
 
     def _bound(self, low: int, high: float) -> float:
         with confined(self._stock, low, high):
