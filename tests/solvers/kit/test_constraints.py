@@ -163,3 +163,18 @@ def test_a_users_own_integers_equal_brute_force(kind):
     result = fullkit.solve(model, check=False)
     assert result.status == "optimal"
     assert result.cost == pytest.approx(min(cost(instance, plans, y, kit_times).min() for y in range(1, 25)))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_another_pyomo_solver_can_take_a_linear_model(kind):
+    problem = fullkit.from_dict(made_up(kind, 0, ["few"]))
+    result = fullkit.solve(problem, solver="appsi_highs", check=False)
+    assert (result.status, result.solver) == ("optimal", "appsi_highs")
+    assert result.cost == pytest.approx(fullkit.solve(problem, check=False).cost, 1e-6)
+
+
+def test_without_cyipopt_scipy_gives_the_same_plan_and_says_so(monkeypatch):
+    monkeypatch.setattr("fullkit.solvers.backends.ipopt.is_available", lambda: False)
+    result = fullkit.solve(fullkit.load("hp-gamma"), check=False)
+    assert (result.status, result.solver, round(result.cost, 4)) == ("optimal", "scipy", 304.5512)
+    assert "cyipopt is not installed" in result.warnings[0]

@@ -93,3 +93,11 @@ def test_whole_periods_and_a_users_limits_hold():
     assert capped.cost > free.cost
     for result, name in itertools.product((free, capped), problem.names):
         assert isinstance(result.policy["postponement"][name], int)
+
+
+def test_a_quiet_plant_does_no_worse_than_the_synchronized_plan():
+    """Kits hardly mix, and waiting for the next demand dwarfs the lead times' own spread."""
+    instance = made_up("make-to-stock", 2, count=8, demand_rate=0.01)
+    first_come = fullkit.from_dict({**instance, "assembly": "fcfs"})
+    rival = fullkit.evaluate(first_come, solved(instance).policy, check=False)
+    assert fullkit.solve(first_come, check=False).cost <= 1.01 * rival.cost

@@ -113,3 +113,17 @@ def test_constant_lead_times_arrive_together():
     result = solved(instance)
     assert result.cost == pytest.approx(solved(instance, method="deterministic").cost)
     assert result.cost_breakdown["component_holding"] == pytest.approx(0, abs=1e-7)
+
+
+def test_a_solvers_overflowing_trial_step_prints_nothing(capfd, caplog):
+    instance = made_up("make-to-stock", 2, ["gamma"], count=6)
+    for part, sd in zip(instance["components"], (0.05, 0.1, 1, 5, 20, 30), strict=True):
+        part["lead_time"]["sd"] = sd
+    assert solved(instance, method="cmt2").status == "feasible"
+    assert (capfd.readouterr().out, caplog.text) == ("", "")
+
+
+def test_free_backorders_need_no_stock():
+    result = solved(hp(backorder_cost=0))
+    assert (result.status, result.policy["base_stock"]) == ("optimal", 0)
+    assert result.cost == pytest.approx(156.594, abs=1e-3)
