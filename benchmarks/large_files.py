@@ -28,7 +28,8 @@ days = rng.uniform(10, 120, items)[item] * rng.gamma(8, 1 / 8, rows)
 received = ordered + pd.to_timedelta((days * 86400).astype(int), unit="s")
 table = {{"PO": np.arange(rows), "Part": [f"P-{{k:06}}" for k in item], "Supplier": "Made-up Ltd", "Qty": 12}}
 table |= {{"Ordered": ordered, "Received": received.where(received <= end)}}
-pd.DataFrame(table).to_csv(path, index=False, date_format=form)
+frame = pd.DataFrame(table)
+frame.to_excel(path, index=False) if form == "xlsx" else frame.to_csv(path, index=False, date_format=form)
 """
 
 
@@ -47,14 +48,18 @@ def measure(label: str, arguments: Iterable[object], expected_status: int = 0) -
 
 def histories(folder: Path) -> None:
     cases = [(rows, 1_000, "%m/%d/%Y") for rows in (250_000, 500_000, 1_000_000, 2_000_000)]
-    cases += [(1_000_000, 50_000, "%m/%d/%Y"), (1_000_000, 1_000, "%Y-%m-%d %H:%M:%S")]
-    history = folder / "history.csv"
+    cases += [
+        (1_000_000, 50_000, "%m/%d/%Y"),
+        (1_000_000, 1_000, "%Y-%m-%d %H:%M:%S"),
+        (100_000, 1_000, "xlsx"),
+    ]
     for rows, items, form in cases:
+        history = folder / ("history.xlsx" if form == "xlsx" else "history.csv")
         # Written by another process, since a child's peak memory starts from its parent's.
         subprocess.run(
             [sys.executable, "-c", WRITE_HISTORY, history, str(rows), str(items), form], check=True
         )
-        label = f"fit {rows:,} rows, {items:,} items" + (", with times of day" if "%H" in form else "")
+        label = f"fit {rows:,} rows, {items:,} items, {form}"
         measure(label, [*FIT, history, "--as-of", AS_OF, "--out", folder / "fitted.csv"])
 
 
