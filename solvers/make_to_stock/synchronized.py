@@ -76,8 +76,11 @@ class _Stocks:
         self._allowed.approach([self._stock], np.array([relaxed]), self._run)
         first = round(self._stock.value)
         self._settle(first)
-        if self._program.is_smooth and abs(relaxed - first) > (0.25 if self._is_large else 0):
+        if self._program.is_smooth and not self._is_large:
             self._settle(first + (1 if relaxed > first else -1))
+        if self._descends:  # planes from either side spare many ranges, which one flat plane cannot close
+            for direction in (-1, 1):
+                self._settle(first + direction * math.ceil(0.7 * self._program.rate * self._program.unit))
         if self._allowed.is_nonlinear:
             self._climb(first)
         ranges: list[_Range] = [(-math.inf, self._low, self._high)]
