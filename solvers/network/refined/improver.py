@@ -61,7 +61,7 @@ class Improver:
         }
         ranked = self._compare(starts, 0.02)
         self.start_costs = {name: standing.levelled.cost for name, standing in ranked.items()}
-        dearest = _HOPELESS * next(iter(self.start_costs.values()))
+        dearest = _HOPELESS * abs(next(iter(self.start_costs.values())))  # rounding can take 0 below 0
         moves = Moves(search.layout, search.scales.spread)
         descents = [
             Descent(search, moves, self._rows, name, standing.levelled)
