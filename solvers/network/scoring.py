@@ -36,14 +36,16 @@ def evaluate(layout: Layout, base_stock: Mapping[str, float], run: Run) -> Evalu
     widths = np.zeros(layout.size) if sampled is None else sampled.fill_half_width
     breakdown = measures.cost_breakdown(layout)
     breakdown["on_hand"] += _idle_cost(layout, base_stock)
-    _warn_of_caps(layout, sampled or Sampled.exact(layout, measures), run)
+    missed_caps = _missed_caps(layout, sampled or Sampled.exact(layout, measures))
+    for sentence in missed_caps:
+        run.warn(sentence)
     return Evaluation(
         cost=sum(breakdown.values()),
         cost_breakdown=breakdown,
         service=_by_seller(layout, measures.fill_rate, 1.0),
         plan=_plan(layout, base_stock, measures, widths),
         details={"pipeline_cost": _pipeline_cost(layout), "time_simulated": sampled and sampled.duration},
-        missed=_missed(layout, measures.fill_rate, widths, sampled.batches if sampled else 2),
+        missed=_missed(layout, measures.fill_rate, widths, sampled.batches if sampled else 2) + missed_caps,
         cost_half_width=None if sampled is None else sampled.cost_half_width,
         service_half_width=None if sampled is None else _by_seller(layout, widths, 0.0),
     )
@@ -116,9 +118,9 @@ def _missed(layout: Layout, fill_rate: Floats, half_widths: Floats, batches: int
     return [f"The fill rate is short of its target at {listed(told)}."] if told else []
 
 
-def _warn_of_caps(layout: Layout, sampled: Sampled, run: Run) -> None:
-    if over := [layout.names[k] for k in np.flatnonzero(over_caps(layout, sampled, 2.0))]:
-        run.warn(f"The true delay is above max_delay or max_delay_variance at {listed(over)}.")
+def _missed_caps(layout: Layout, sampled: Sampled) -> list[str]:
+    over = [layout.names[k] for k in np.flatnonzero(over_caps(layout, sampled, 2.0))]
+    return [f"The true delay is above max_delay or max_delay_variance at {listed(over)}."] if over else []
 
 
 def _plan(

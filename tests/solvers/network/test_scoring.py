@@ -30,6 +30,12 @@ def test_a_plan_short_of_its_target_is_marked_and_listed_as_at_risk():
     assert [row["stage"] for row in KIND.summary(problem, result).tables[-1].rows] == ["kiosk"]
 
 
+def test_a_plan_that_breaks_a_cap_on_the_delay_is_marked():
+    result = evaluate(line([2], [1], demand_rate=1, backorder_cost=5, max_delay=0.5), **{"0": 0})
+    assert result.status == "target-missed"
+    assert "max_delay" in result.message
+
+
 def test_the_early_part_waits_at_its_suppliers_rate_and_the_pipeline_is_left_out():
     stages = {
         "quick": {"lead_time": 1, "holding_cost": 2},
