@@ -132,7 +132,7 @@ class Layout:
                 reached = np.concatenate([columns[stage], *(columns[self.customer[arc]] for arc in arcs)])
                 needs = [units[stage], *(self.quantity[arc] * units[self.customer[arc]] for arc in arcs)]
                 columns[stage], position = np.unique(reached, return_inverse=True)
-                units[stage] = np.bincount(position, np.concatenate(needs))
+                units[stage] = np.bincount(position, np.concatenate(needs)).astype(float)
             count += len(columns[stage])
             if count > MOST_USES:
                 problem = f"the network links more than {MOST_USES:,} pairs of a stage and a product"
