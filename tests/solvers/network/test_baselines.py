@@ -18,7 +18,7 @@ def solve(problem, method, effort=0.05):
 @pytest.mark.parametrize(("chain", "factor", "cost"), [(1, 2, 108.6), (3, 1, 17456), (6, 0, 190.9)])
 def test_the_rule_of_thumb_has_its_known_costs(shared_data, chain, factor, cost):
     problem = fullkit.from_dict(read_willems(shared_data / "willems-2008", chain).instance)
-    result = solve(problem, "rule-of-thumb", 0.4)
+    result = solve(problem, "rule-of-thumb", 1.0)  # on chain 06 neighbouring factors differ by only 0.3%
     assert result.details["safety_factor"] == factor
     assert result.cost == pytest.approx(cost, rel=0.015)
 
