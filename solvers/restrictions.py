@@ -90,6 +90,12 @@ def added_constraints(model: Any) -> list[Any]:
     return [] if record is None else record.added
 
 
+def added_duals(model: Any, duals: Mapping[str, float]) -> dict[str, float]:
+    """The prices of the user's constraints, without those of the model's own."""
+    added = {constraint.name for constraint in added_constraints(model)}
+    return {name: price for name, price in duals.items() if name in added}
+
+
 def all_restrictions(model: Any) -> list[Restriction]:
     record = origin(model)
     return [] if record is None else [*map(Restriction.of_constraint, record.added), *record.changed]

@@ -52,7 +52,7 @@ class Search:
         self.program: KitProgram = model._program
         self.times = self.program.times(model)
         self.allowed = Allowed(model)
-        self.steps = Steps(model, run)
+        self.steps = Steps(model, run, self.allowed.nonlinear)
         self.best: Plan | None = None
         self.whole = all(variable.is_integer() for variable in self.times)
         self.lattice = Lattice(self.program.maximum)
@@ -254,8 +254,7 @@ class Search:
         if self.best is None or policy is None:
             return self.steps.explain_failure()
         self.allowed.move_to(self.best.point)
-        priced = {constraint.name for constraint in restrictions.added_constraints(self.model)}
-        duals = {name: price for name, price in self.best.duals.items() if name in priced}
+        duals = restrictions.added_duals(self.model, self.best.duals)
         if bound is not None and bound > self.best.cost + 1e-5 * (abs(self.best.cost) + self.program.size):
             self.run.warn("The solver's bound lay above a plan's true cost, so it was thrown out.")
             bound = None

@@ -8,7 +8,7 @@ from typing import Any
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.kit.program import KitProgram
 from fullkit.solvers import backends, restrictions
-from fullkit.solvers.backends import Outcome, inspection
+from fullkit.solvers.backends import Outcome
 from fullkit.solvers.conflicts import switched_off
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
@@ -43,10 +43,10 @@ _BLURRED_TUNING = {
 
 
 class Steps:
-    def __init__(self, model: Any, run: Run) -> None:
-        self._model, self._run = model, run
+    def __init__(self, model: Any, run: Run, curved: list[Any]) -> None:
+        """`curved` are the user's nonlinear constraints, which the linear block leaves out."""
+        self._model, self._run, self._curved = model, run, curved
         self._program: KitProgram = model._program
-        self._curved = [c for c in restrictions.added_constraints(model) if not inspection.is_linear(c.body)]
         self._failure: Outcome | None = None
         self.has_point = False
         if model.component("linear") is None:

@@ -119,8 +119,7 @@ class _Sampled:
             wish, low = values_of(self._times), self._allowed.limits(self._times)[0]
             wish = np.where(wish - low < 1e-3 * self._program.spread, low, wish)  # an interior method's dust
             if self._allowed.approach(self._times, wish, self._run) and self._offer():
-                priced = {constraint.name for constraint in restrictions.added_constraints(self._model)}
-                self._duals = {name: price for name, price in outcome.duals.items() if name in priced}
+                self._duals = restrictions.added_duals(self._model, outcome.duals)
         if self._program.problem.whole_periods:
             self._round(wish)
 

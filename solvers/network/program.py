@@ -70,12 +70,11 @@ def solve_program(
         if not last.unreachable:
             last = replace(last, stock=stock if allowed is None else allowed)
         best = replace(last, duals={})
-    own = {constraint.name for constraint in restrictions.added_constraints(model)}
     # Stock that costs next to nothing drifts upwards, long after it has ceased to help.
-    most = best.stock if own else np.maximum(most_useful(law), low)
+    most = best.stock if restrictions.added_constraints(model) else np.maximum(most_useful(law), low)
     best = replace(best, stock=np.minimum(best.stock, most))
     load_state(model, State.at(law, best.stock))
-    return replace(best, duals={name: price for name, price in best.duals.items() if name in own})
+    return replace(best, duals=restrictions.added_duals(model, best.duals))
 
 
 def _start(law: Law, safety_factor: float, low: Floats, high: Floats) -> State:
