@@ -7,11 +7,11 @@ import numpy as np
 from made_up_kits import kit, parts
 
 import fullkit
-from fullkit.models.make_to_stock import sample_program
+from fullkit.models.make_to_stock import sample_formulation
 
 LONG_RUN = {
-    "_DRAWS": 8 * sample_program._DRAWS,
-    "_MOST_NUMBERS": 3 * sample_program._MOST_NUMBERS,
+    "_DRAWS": 8 * sample_formulation._DRAWS,
+    "_MOST_NUMBERS": 3 * sample_formulation._MOST_NUMBERS,
     "_MOST_ON_ORDER": 300,
 }
 
@@ -36,7 +36,7 @@ if __name__ == "__main__":
         started = time.process_time()
         policy = fullkit.solve(problem, check=False).policy
         seconds = time.process_time() - started
-        with mock.patch.multiple(sample_program, **LONG_RUN):
+        with mock.patch.multiple(sample_formulation, **LONG_RUN):
             patient = fullkit.solve(problem, seed=1, check=False).policy
         cost, best = true_cost(problem, policy), true_cost(problem, patient)
         cells = f"{policy['base_stock']:,} | {cost:.5g} | {best:.5g} | {cost / best - 1:+.2%} | {seconds:.0f}"

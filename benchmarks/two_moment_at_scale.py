@@ -15,7 +15,7 @@ from fullkit.importers.willems import read_willems
 from fullkit.models.network.problem import Network
 from fullkit.models.network.simulation.measuring import measure
 from fullkit.models.network.simulation.simulator import Simulator
-from fullkit.solvers.network.two_moment import TWO_MOMENT
+from fullkit.solvers.network.two_moment.method import TWO_MOMENT
 from fullkit.solvers.run import Run
 
 CELLS = 5e7  # of simulation for each chain

@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from fullkit.api import build as build
     from fullkit.api import evaluate as evaluate
     from fullkit.api import solve as solve
-    from fullkit.files.instance import from_dict as from_dict
-    from fullkit.files.instance import load as load
-    from fullkit.files.plans import read_plan as read_plan
+    from fullkit.files.instances.loading import from_dict as from_dict
+    from fullkit.files.instances.loading import load as load
+    from fullkit.files.plans.reading import read_plan as read_plan
     from fullkit.fitting.api import fit as fit
     from fullkit.fitting.result import Fit as Fit
     from fullkit.models.common_components.problem import CommonComponents as CommonComponents
@@ -52,9 +52,9 @@ _HOMES = {
     "Network": "fullkit.models.network.problem",
     "Stage": "fullkit.models.network.rows",
     "Arc": "fullkit.models.network.rows",
-    "load": "fullkit.files.instance",
-    "from_dict": "fullkit.files.instance",
-    "read_plan": "fullkit.files.plans",
+    "load": "fullkit.files.instances.loading",
+    "from_dict": "fullkit.files.instances.loading",
+    "read_plan": "fullkit.files.plans.reading",
     "fit": "fullkit.fitting.api",
     "build": "fullkit.api",
     "solve": "fullkit.api",
@@ -80,7 +80,7 @@ def __dir__() -> list[str]:
 
 
 def _read_tables(problem_class: Any, fields: Any) -> Any:
-    from fullkit.files.instance import from_fields
+    from fullkit.files.instances.loading import from_fields
 
     return from_fields(problem_class, fields)
 

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from fullkit.display.page import Page, Presentable
-from fullkit.files.conventions import Conventions
-from fullkit.files.demand import read_demand
 from fullkit.files.output import PathLike, check_destination, write_file
-from fullkit.files.plans import read_plan
-from fullkit.files.writing import write_table
+from fullkit.files.plans.demand import read_demand
+from fullkit.files.plans.reading import read_plan
+from fullkit.files.tables.writing import write_table
+from fullkit.files.text.conventions import Conventions
 from fullkit.models.arrays import Floats
 from fullkit.models.common_components.orders import read_orders
 from fullkit.models.common_components.problem import CommonComponents

@@ -50,7 +50,7 @@ def evaluate(
     if isinstance(policy, Result):
         policy = policy.policy
     elif is_table(policy) and isinstance(problem, Problem):
-        from fullkit.files.plans import read_plan
+        from fullkit.files.plans.reading import read_plan
 
         policy = read_plan(policy, problem)
     run = pipeline.new_run(None, seed, None, None, progress)

@@ -17,7 +17,7 @@ class Result(result.Result, Presentable):
 
     def save(self, path: PathLike) -> None:
         """Write the plan as .json, .csv or .xlsx, which `read_plan` reads back."""
-        from fullkit.files.plans import write_plan
+        from fullkit.files.plans.reading import write_plan
 
         write_plan(self, path)
 

@@ -12,7 +12,7 @@ from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.models.problem import Problem
 from fullkit.solvers.presentation import Chart, Summary
 from fullkit.solvers.run import Run
-from fullkit.solvers.savings import Saving
+from fullkit.solvers.sensitivity import Saving
 
 if TYPE_CHECKING:
     from fullkit.solvers.result import Result

@@ -13,11 +13,11 @@ from fullkit.models.errors import InputError, shown, suggest
 from fullkit.models.numbers import plain
 from fullkit.models.outcome import Evaluation
 from fullkit.models.problem import Problem
+from fullkit.solvers.cross_check import disagreements
 from fullkit.solvers.kind import Kind, Method, Solution
 from fullkit.solvers.registry import kind_named
 from fullkit.solvers.result import Result
 from fullkit.solvers.run import DEFAULT_SEED, Progress, Run
-from fullkit.solvers.verdict import disagreements
 
 
 def new_run(
@@ -41,7 +41,7 @@ def new_run(
 
 
 def build(problem: Problem, method_name: str | None) -> Any:
-    from fullkit.solvers import restrictions
+    from fullkit.solvers.user_constraints import changes
 
     kind = kind_of(problem)
     method = _applicable(kind, problem, method_name)
@@ -49,7 +49,7 @@ def build(problem: Problem, method_name: str | None) -> Any:
         with_model = ", ".join(other.name for other in kind.methods if other.build)
         raise InputError(f"the method {method.name} has no Pyomo model", f"These have one: {with_model}.")
     model = method.build(problem)
-    restrictions.mark_as_built(model, problem, method.name)
+    changes.mark_as_built(model, problem, method.name)
     return model
 
 
@@ -124,22 +124,22 @@ def _solve_users_model(model: Any, problem: Problem, method: Method[Any], run: R
     """Solve a copy, so that the user's model keeps its bounds and can be solved again."""
     import pyomo.environ as pyo
 
-    from fullkit.solvers import restrictions
+    from fullkit.solvers.user_constraints import changes
 
-    copy = restrictions.users_copy(model)
+    copy = changes.users_copy(model)
     twins = list(zip(*(m.component_data_objects(pyo.Var) for m in (model, copy)), strict=True))
-    solution = restrictions.contradiction(copy, run) if restrictions.is_restricted(copy) else None
+    solution = changes.contradiction(copy, run) if changes.is_restricted(copy) else None
     solution = solution or method.solve(problem, copy, run)
     if solution.policy is None:
         return solution
-    broken = restrictions.violations(copy, solution.policy)
+    broken = changes.violations(copy, solution.policy)
     if broken:
         return Solution(None, "failed", f"{method.name} found no plan that satisfies: {'; '.join(broken)}.")
-    restrictions.load_policy(copy, solution.policy)
+    changes.load_policy(copy, solution.policy)
     for own, solved in twins:
         if not own.fixed:
             own.set_value(solved.value, skip_validation=True)
-    unpriced = {constraint.name: 0.0 for constraint in restrictions.added_constraints(copy)}
+    unpriced = {constraint.name: 0.0 for constraint in changes.added_constraints(copy)}
     return replace(solution, duals={**unpriced, **solution.duals})
 
 

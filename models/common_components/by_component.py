@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
-from fullkit.models import grey_box
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.common_components import formulation
 from fullkit.models.common_components.bill import Bill
@@ -18,6 +17,7 @@ from fullkit.models.common_components.clark import log_chance_all_below
 from fullkit.models.common_components.curves import chance_short, shared_safety
 from fullkit.models.common_components.leftover import Leftover
 from fullkit.models.common_components.problem import CommonComponents
+from fullkit.models.pyomo_tools import grey_box
 
 
 def build_obc(problem: CommonComponents) -> Any:

@@ -10,7 +10,6 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import special
 
-from fullkit.models import grey_box
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.common_components import formulation
 from fullkit.models.common_components.bill import Bill
@@ -18,6 +17,7 @@ from fullkit.models.common_components.curves import StockCurves, chance_short, s
 from fullkit.models.common_components.leftover import Leftover
 from fullkit.models.common_components.marginals import Marginal, marginals
 from fullkit.models.common_components.problem import CommonComponents
+from fullkit.models.pyomo_tools import grey_box
 
 _GRID_STEP = 0.25
 _MIDPOINTS = (np.arange(1024, 0, -1) - 0.5) / 1024

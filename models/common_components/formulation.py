@@ -10,11 +10,11 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import coo_matrix
 
-from fullkit.models import grey_box
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.common_components.bill import Bill
 from fullkit.models.common_components.curves import StockCurves
 from fullkit.models.common_components.leftover import Leftover
+from fullkit.models.pyomo_tools import grey_box
 
 _LEAST_PRICE = 1e-6  # of the typical one: a free part would otherwise be bought without limit
 _OVERRUN_PRICE = 200.0  # in `cost_unit`s; doubling the risk usually saves less than one

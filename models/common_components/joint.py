@@ -10,7 +10,6 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import special
 
-from fullkit.models import grey_box
 from fullkit.models.arrays import Floats
 from fullkit.models.common_components import formulation
 from fullkit.models.common_components.bill import Bill
@@ -20,6 +19,7 @@ from fullkit.models.common_components.problem import CommonComponents
 from fullkit.models.common_components.scenarios import Scenarios, affordable
 from fullkit.models.common_components.smoothed import MANY_GROUPS, SmoothedRisk, sample_quantiles
 from fullkit.models.common_components.tails import collect_tails
+from fullkit.models.pyomo_tools import grey_box
 
 _GRID_STEP = 0.5
 _SHORTAGES_WANTED = 20_000  # in the sample; the cost lost to noise falls as one over this

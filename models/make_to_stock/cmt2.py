@@ -13,11 +13,11 @@ from scipy import optimize
 from fullkit.models.arrays import Floats
 from fullkit.models.distributions.continuous import GUMBEL_SCALE_PER_SD
 from fullkit.models.distributions.numerical import Cmt2
+from fullkit.models.kit.formulation import fresh_block
 from fullkit.models.kit.maximum import Maximum
-from fullkit.models.kit.program import fresh_block
+from fullkit.models.make_to_stock.formulation import ComponentProgram
 from fullkit.models.make_to_stock.gumbel import add_soft_maximum
 from fullkit.models.make_to_stock.problem import MakeToStock
-from fullkit.models.make_to_stock.program import ComponentProgram
 
 LEAST_SD_SHARE = 0.01  # of the largest sd; the family has no constants
 

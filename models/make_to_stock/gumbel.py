@@ -13,10 +13,15 @@ from scipy import special
 from fullkit.models.arrays import Floats
 from fullkit.models.distributions import Distribution, distribution
 from fullkit.models.distributions.continuous import GUMBEL_SCALE_PER_SD, Gumbel
+from fullkit.models.kit.formulation import fresh_block
 from fullkit.models.kit.maximum import Maximum
-from fullkit.models.kit.program import fresh_block
+from fullkit.models.make_to_stock.formulation import (
+    FREE_PART_SHARE,
+    ComponentProgram,
+    DelayProgram,
+    StockProgram,
+)
 from fullkit.models.make_to_stock.problem import MakeToStock
-from fullkit.models.make_to_stock.program import FREE_PART_SHARE, ComponentProgram, DelayProgram, StockProgram
 
 _MOST_TERMS = 500  # of the Poisson sum; a larger base stock takes the incomplete gamma function instead
 

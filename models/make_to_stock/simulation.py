@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
-from fullkit.models.kit.sampling import kit_count, simulate_kits
+from fullkit.models.kit.simulation import kit_count, simulate_kits
 from fullkit.models.make_to_stock import paths, snapshots
 from fullkit.models.make_to_stock.problem import MakeToStock
 from fullkit.models.outcome import Check, mean_and_half_width

@@ -16,8 +16,8 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.make_to_stock import poisson
+from fullkit.models.make_to_stock.evaluation import OpenKits
 from fullkit.models.make_to_stock.problem import MakeToStock
-from fullkit.models.make_to_stock.scoring import OpenKits
 
 _BANDS = 100
 _LEVELS = np.concatenate([[1e-7, 1e-3], (np.arange(48) + 0.5) / 48, [1 - 1e-3, 1 - 1e-7]])

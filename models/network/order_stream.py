@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
-from fullkit.models.network.layout import Layout
+from fullkit.models.network.arrays import Layout
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from pydantic import Field, model_validator
 
 from fullkit.models.errors import Fault, InputError, listed, shown
 from fullkit.models.fields import NonNegative, Positive
-from fullkit.models.network import structure
-from fullkit.models.network.layout import Layout, lay_out
+from fullkit.models.network import topology
+from fullkit.models.network.arrays import Layout, lay_out
 from fullkit.models.network.rows import Arc, Stage
 from fullkit.models.problem import Problem, raise_faults, twin_names
 
@@ -93,7 +93,7 @@ class Network(Problem):
         raise_faults(
             [
                 *twin_names("stages", self.names),
-                *structure.arc_faults(self.stages, self.arcs),
+                *topology.arc_faults(self.stages, self.arcs),
                 *self._top_level_faults(),
                 *([] if self.per_period else self._whole_unit_faults()),
             ]

@@ -16,9 +16,9 @@ from scipy.sparse import coo_matrix
 from fullkit.models.arrays import Floats
 from fullkit.models.distributions import Distribution
 from fullkit.models.distributions.numerical import Frozen
-from fullkit.models.grey_box import add_outputs
-from fullkit.models.kit.program import dot, set_values, values_of
+from fullkit.models.kit.formulation import dot, set_values, values_of
 from fullkit.models.order_timing.problem import OrderTiming
+from fullkit.models.pyomo_tools.grey_box import add_outputs
 
 _MARGIN = 2e-8  # of the budget, so that a solver's tolerance leaves the true chance on the right side
 

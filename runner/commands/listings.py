@@ -62,7 +62,7 @@ def solvers(as_json: o.Json = False) -> None:
 def schema(kind: OneKind = None) -> None:
     """Print the JSON Schema of instance files."""
     from fullkit.commands.delivery import print_json
-    from fullkit.files.schema import json_schema
+    from fullkit.files.instances.schema import json_schema
 
     print_json(json_schema(kind))
 

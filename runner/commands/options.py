@@ -45,7 +45,7 @@ def reading(encoding: str | None, decimal: str | None, date_order: str | None) -
 
 def given_policy(text: str, problem: Any, keywords: dict[str, Any]) -> Any:
     """What --policy names: a saved plan, or JSON written out in its place."""
-    from fullkit.files.plans import read_plan
+    from fullkit.files.plans.reading import read_plan
 
     if not text.lstrip().startswith("{") or os.path.exists(text):
         return read_plan(text, problem, **keywords)

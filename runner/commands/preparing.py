@@ -108,9 +108,9 @@ def import_(
     from fullkit.commands.delivery import warn
     from fullkit.commands.progress import working
     from fullkit.display.text import counted, printable
-    from fullkit.files.conventions import Conventions
+    from fullkit.files.instances.saving import INSTANCE_SUFFIXES, write_instance
     from fullkit.files.output import check_destination
-    from fullkit.files.saving import INSTANCE_SUFFIXES, write_instance
+    from fullkit.files.text.conventions import Conventions
     from fullkit.importers import stockpyl, willems
 
     if form is Source.stockpyl and (chain, holding_rate) != (None, None):

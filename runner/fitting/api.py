@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from fullkit.files.conventions import Conventions
-from fullkit.files.grid import split_reference
-from fullkit.files.sheet import heading_key
+from fullkit.files.tables.grid import split_reference
+from fullkit.files.tables.sheet import heading_key
+from fullkit.files.text.conventions import Conventions
 from fullkit.fitting.calendar import Calendar
 from fullkit.fitting.choice import CHOICES, Choice, choose
-from fullkit.fitting.doubts import doubts
+from fullkit.fitting.diagnostics import doubts
 from fullkit.fitting.history import read_history
 from fullkit.fitting.orders import Orders
 from fullkit.fitting.result import Fit, ItemFit

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fullkit.files import dates
+from fullkit.files.text import dates
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import InputError, shown
 

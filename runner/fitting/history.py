@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fullkit.files import dates, limits
-from fullkit.files.cells import CellType, Reader, column_readers
-from fullkit.files.conventions import Conventions
-from fullkit.files.grid import Grid, open_sheets, read_grid
-from fullkit.files.numbers import DecimalMarkError
-from fullkit.files.sheet import Cell
-from fullkit.files.tables import TOTAL_LABEL
+from fullkit.files import limits
+from fullkit.files.tables.cells import CellType, Reader, column_readers
+from fullkit.files.tables.grid import Grid, open_sheets, read_grid
+from fullkit.files.tables.reader import TOTAL_LABEL
+from fullkit.files.tables.sheet import Cell
+from fullkit.files.text import dates
+from fullkit.files.text.conventions import Conventions
+from fullkit.files.text.numbers import DecimalMarkError
 from fullkit.fitting.calendar import Calendar, day_number
 from fullkit.fitting.orders import Orders
 from fullkit.models.arrays import Floats

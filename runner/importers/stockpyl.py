@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from fullkit.files.conventions import UNSTATED, Conventions
+from fullkit.files.text.conventions import UNSTATED, Conventions
 from fullkit.importers import Imported
 from fullkit.importers.stockpyl_file import Demand, Item, Settings, read_items
 from fullkit.models.errors import InputError, listed, shown

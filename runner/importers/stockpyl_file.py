@@ -9,8 +9,8 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat, ValidationError, model_validator
 
-from fullkit.files.conventions import Conventions
-from fullkit.files.documents import read_document
+from fullkit.files.text.conventions import Conventions
+from fullkit.files.text.documents import read_document
 from fullkit.models.errors import InputError, listed, shown, suggest
 
 _REMEDY = "Save the network with stockpyl.instances.save_instance."

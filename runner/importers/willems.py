@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from fullkit.files import limits
-from fullkit.files.cells import CellType
-from fullkit.files.conventions import UNSTATED, Conventions
-from fullkit.files.tables import Table, drop_totals, scan_table
-from fullkit.files.workbook import is_workbook, sheet_names
+from fullkit.files.tables.cells import CellType
+from fullkit.files.tables.reader import Table, drop_totals, scan_table
+from fullkit.files.tables.workbook import is_workbook, sheet_names
+from fullkit.files.text.conventions import UNSTATED, Conventions
 from fullkit.importers import Imported
 from fullkit.models.errors import InputError, listed, shown
 

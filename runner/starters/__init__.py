@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fullkit.files.columns import columns_of, flatten
+from fullkit.files.instances.settings import NOTES, SETTINGS
 from fullkit.files.output import PathLike, check_destination, write_file
-from fullkit.files.settings import NOTES, SETTINGS
-from fullkit.files.tables import read_table
-from fullkit.files.writing import workbook_bytes
+from fullkit.files.tables.columns import columns_of, flatten
+from fullkit.files.tables.reader import read_table
+from fullkit.files.tables.writing import workbook_bytes
 from fullkit.models.errors import InputError
 from fullkit.models.problem import Record
 from fullkit.solvers.registry import kind_named

@@ -10,9 +10,9 @@ from typing import Any, NoReturn
 
 from fullkit.display.page import Page
 from fullkit.display.text import counted
-from fullkit.files.conventions import NAMES, Conventions
-from fullkit.files.instance import load
+from fullkit.files.instances.loading import load
 from fullkit.files.output import PathLike
+from fullkit.files.text.conventions import NAMES, Conventions
 from fullkit.models.errors import InputError
 from fullkit.models.problem import Problem
 from fullkit.parallel.batch import Batch

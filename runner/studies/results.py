@@ -63,7 +63,7 @@ class Study(Sequence[Row], Presentable):
 
     def save(self, path: PathLike) -> None:
         """Write everything as .json, or the summary table as .csv, .tsv or .xlsx."""
-        from fullkit.files.writing import write_table
+        from fullkit.files.tables.writing import write_table
 
         check_destination(path, self._inputs(), SUFFIXES)
         if Path(path).suffix.lower() == ".json":

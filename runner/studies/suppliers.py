@@ -21,7 +21,7 @@ from fullkit.solvers import pipeline
 from fullkit.solvers.kind import Kind
 from fullkit.solvers.presentation import Bars, Chart, Column, Table, figure, in_words, percent
 from fullkit.solvers.run import Progress
-from fullkit.solvers.savings import CUT, Saving, cuts
+from fullkit.solvers.sensitivity import CUT, Saving, cuts
 from fullkit.studies.results import Study, solve_settings
 from fullkit.studies.variation import Target, row_label, varied
 

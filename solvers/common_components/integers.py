@@ -12,9 +12,9 @@ from fullkit.models.arrays import Floats
 from fullkit.models.common_components import formulation
 from fullkit.models.common_components.problem import CommonComponents
 from fullkit.solvers.backends.inspection import limits
-from fullkit.solvers.conflicts import nonlinear_parts, switched_off
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints.conflicts import nonlinear_parts, switched_off
 
 _SHORTFALL_PRICE = 1000.0  # against the dearest sd of stock: round down only where nothing else is allowed
 

@@ -15,7 +15,6 @@ from fullkit.models.common_components.evaluation import costs
 from fullkit.models.common_components.problem import CommonComponents
 from fullkit.models.common_components.scenarios import Scenarios, affordable
 from fullkit.models.common_components.yardstick import Yardstick
-from fullkit.solvers import restrictions
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.common_components import lumpy
 from fullkit.solvers.common_components.dial import Dial
@@ -24,6 +23,7 @@ from fullkit.solvers.common_components.paper import note_stop, orders_by_product
 from fullkit.solvers.common_components.scaling import sample_size
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints import changes
 
 LEAST_RISK = 1e-5
 _MOST_ROUNDS = 14
@@ -235,7 +235,7 @@ def solve_joint(problem: CommonComponents, model: Any, run: Run) -> Solution:
     if conflict is not None and not search.meets(plan):
         return conflict
     if plan is None:
-        return restrictions.no_solution(model, search.outcome, run)
+        return changes.no_solution(model, search.outcome, run)
     if not limits.restricted and not search.meets(plan):
         run.warn("The search ended short of the service level, so every part's stock was raised to meet it.")
         plan = search.topped_up(plan)

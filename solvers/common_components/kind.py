@@ -18,7 +18,7 @@ from fullkit.models.common_components.scenarios import work
 from fullkit.models.compiled import needs_compiling
 from fullkit.models.errors import InputError
 from fullkit.models.outcome import Check, Evaluation, Policy, Service
-from fullkit.solvers.common_components import summary
+from fullkit.solvers.common_components import report
 from fullkit.solvers.common_components.integers import with_integers_settled
 from fullkit.solvers.common_components.joint import LEAST_RISK, solve_joint
 from fullkit.solvers.common_components.paper import solve_by_component, solve_by_product
@@ -131,10 +131,10 @@ class CommonComponentsKind(Kind[CommonComponents]):
         return simulation.simulate(problem.bill, problem.bill.orders(policy), run.rng("check"))
 
     def summary(self, problem: CommonComponents, result: Result) -> Summary:
-        return summary.summary(problem, result)
+        return report.summary(problem, result)
 
     def charts(self, problem: CommonComponents, result: Result) -> list[Chart]:
-        return summary.charts(problem, result)
+        return report.charts(problem, result)
 
     def targets(self, problem: CommonComponents) -> Service:
         return {"joint": problem.bill.forecast.service_level.tolist()}

@@ -13,12 +13,12 @@ import pyomo.environ as pyo
 from fullkit.models.arrays import Floats
 from fullkit.models.common_components import formulation
 from fullkit.models.common_components.bill import Bill
-from fullkit.solvers import restrictions
 from fullkit.solvers.backends import Outcome, inspection
 from fullkit.solvers.backends.inspection import limits
-from fullkit.solvers.conflicts import Restriction, conflict
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints import changes
+from fullkit.solvers.user_constraints.conflicts import Restriction, conflict
 
 _NO_OVERRUN = 1e-4
 
@@ -38,9 +38,9 @@ class Limits:
     def __init__(self, model: Any, bill: Bill) -> None:
         self.model, self.bill = model, bill
         self.variables = [order for period in formulation.order_variables(model, bill) for order in period]
-        self.restricted = restrictions.is_restricted(model)
+        self.restricted = changes.is_restricted(model)
         low, high = np.array([(v.value, v.value) if v.fixed else limits(v) for v in self.variables], float).T
-        self.rows = rows = restrictions.linear_rows(model, self.variables)
+        self.rows = rows = changes.linear_rows(model, self.variables)
         if rows is not None:
             for row in np.flatnonzero(np.diff(rows.matrix.indptr) == 1):  # a cap on one order is a bound
                 entry = rows.matrix.indptr[row]
@@ -51,7 +51,7 @@ class Limits:
         self.high = np.minimum.accumulate(high.reshape(bill.periods, -1)[::-1], axis=0)[::-1]
 
     def allow(self, orders: Floats) -> bool:
-        return not self.restricted or not restrictions.violations(self.model, self.bill.policy(orders))
+        return not self.restricted or not changes.violations(self.model, self.bill.policy(orders))
 
     def clip(self, orders: Floats) -> Floats:
         return np.asarray(np.minimum(np.maximum.accumulate(np.maximum(orders, self.low), axis=0), self.high))
@@ -88,16 +88,16 @@ class Limits:
             return None
         for need, least in needs:
             need.setlb(least)
-        names = conflict(self.model, restrictions.all_restrictions(self.model), run, linear_only=True)
+        names = conflict(self.model, changes.all_restrictions(self.model), run, linear_only=True)
         for need, _ in needs:
             need.setlb(None)
-        return None if names is None else restrictions.infeasible([*names, "service"])
+        return None if names is None else changes.infeasible([*names, "service"])
 
     def out_of_reach(self, outcome: Outcome | None = None, service: Floats | None = None) -> Solution:
         """`infeasible`, naming the restrictions that bind at the solver's point, and the service there."""
-        everything = restrictions.all_restrictions(self.model)
+        everything = changes.all_restrictions(self.model)
         names = [each.name for each in everything if outcome is not None and _binds(each)]
-        answer = restrictions.infeasible([*(names or [each.name for each in everything]), "service"])
+        answer = changes.infeasible([*(names or [each.name for each in everything]), "service"])
         if service is None:
             return answer
         targets = self.bill.forecast.service_level
@@ -111,7 +111,7 @@ class Limits:
     def duals(self, outcome: Outcome) -> dict[str, float]:
         """Those of the service level and of the user's own constraints."""
         own = [row for row in self.model.service.values() if row.active]
-        names = [row.name for row in [*own, *restrictions.added_constraints(self.model)]]
+        names = [row.name for row in [*own, *changes.added_constraints(self.model)]]
         return {name: outcome.duals[name] for name in names if name in outcome.duals}
 
     def service_prices(self, outcome: Outcome) -> list[float]:

@@ -13,11 +13,11 @@ from fullkit.models.common_components import by_product, formulation
 from fullkit.models.common_components.bill import Bill, grouped
 from fullkit.models.common_components.by_component import uncertain_parts
 from fullkit.models.common_components.problem import CommonComponents
-from fullkit.solvers import restrictions
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.common_components.limits import Limits
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints import changes
 
 _MOST_LINES_COMPARED = 3000
 _FUZZ = 1e-5  # in sds: an order this small is the solver's distance from its bound
@@ -104,7 +104,7 @@ def _solve(limits: Limits, orders: Callable[[], Floats], run: Run) -> Solution:
     limits.relax_service()
     outcome = solve_model(model, run)
     if not outcome.usable:
-        return restrictions.no_solution(model, outcome, run)
+        return changes.no_solution(model, outcome, run)
     if limits.overrun() and not run.expired:
         return limits.out_of_reach(outcome)
     note_stop(outcome, run)

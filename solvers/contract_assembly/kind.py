@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from fullkit.models.contract_assembly import scoring
+from fullkit.models.contract_assembly import evaluation
+from fullkit.models.contract_assembly.formulation import build, build_parametric
 from fullkit.models.contract_assembly.problem import ContractAssembly
-from fullkit.models.contract_assembly.program import build, build_parametric
 from fullkit.models.outcome import Check, Evaluation, Policy
 from fullkit.models.policy import amount, read_each, read_one
 from fullkit.solvers.contract_assembly import heuristics, optimal, parametric
 from fullkit.solvers.kind import Kind, Method, PolicyField
-from fullkit.solvers.kit import display
-from fullkit.solvers.kit.savings import due_date_savings
+from fullkit.solvers.kit import report
+from fullkit.solvers.kit.sensitivity import due_date_savings
 from fullkit.solvers.presentation import Chart, Curve, Summary, figure, percent
 from fullkit.solvers.result import Result
 from fullkit.solvers.run import Run
-from fullkit.solvers.savings import Saving
+from fullkit.solvers.sensitivity import Saving
 
 _ASSUMPTIONS = (
-    display.INDEPENDENT,
+    report.INDEPENDENT,
     "The quantity and all order times are fixed before the demand is known.",
     "The order ships as one batch, and every unit demanded pays the tardiness cost while it is late.",
     "Units left over are salvaged, and demand above the quantity is lost.",
@@ -59,10 +59,10 @@ class ContractAssemblyKind(Kind[ContractAssembly]):
         }
 
     def evaluate(self, problem: ContractAssembly, policy: Policy, run: Run) -> Evaluation:
-        return scoring.evaluate(problem, policy)
+        return evaluation.evaluate(problem, policy)
 
     def check(self, problem: ContractAssembly, policy: Policy, run: Run) -> Check:
-        return scoring.simulate(problem, policy, run.rng("check"))
+        return evaluation.simulate(problem, policy, run.rng("check"))
 
     def summary(self, problem: ContractAssembly, result: Result) -> Summary:
         quantity, cost = (result.policy or {})["order_quantity"], result.cost or 0.0
@@ -76,8 +76,8 @@ class ContractAssemblyKind(Kind[ContractAssembly]):
             f"{percent(result.details['chance_demand_met'])} of the time."
         )
         return Summary(
-            [opening, *display.due_sentences(problem, result)],
-            [display.due_table(problem, result)],
+            [opening, *report.due_sentences(problem, result)],
+            [report.due_table(problem, result)],
             _ASSUMPTIONS,
             "Expected cost (a profit is negative)",
             _LABELS,
@@ -87,14 +87,14 @@ class ContractAssemblyKind(Kind[ContractAssembly]):
         quantity = (result.policy or {})["order_quantity"]
         if quantity == 0:
             return []
-        charts = [*display.due_charts(problem, result), _cost_curve(problem, result, quantity)]
+        charts = [*report.due_charts(problem, result), _cost_curve(problem, result, quantity)]
         frontier = result.details.get("frontier", [])
         if len(frontier) > 1:
             late, held = (
                 [point[key] for point in frontier] for key in ("expected_tardiness", "holding_cost")
             )
             chosen = result.details["expected_tardiness"], (result.cost_breakdown or {})["holding"] / quantity
-            axes = f"Expected tardiness ({display.unit_of(problem)})", "Holding cost of one product"
+            axes = f"Expected tardiness ({report.unit_of(problem)})", "Holding cost of one product"
             charts.append(Curve("Holding cost against tardiness", *axes, late, {"Frontier": held}, chosen))
         return charts
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fullkit.models.contract_assembly.program import ContractProgram
-from fullkit.models.kit.program import values_of
+from fullkit.models.contract_assembly.formulation import ContractProgram
+from fullkit.models.kit.formulation import values_of
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.allowed import confined, held
 from fullkit.solvers.kit.due_date import prepare

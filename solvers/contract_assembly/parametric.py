@@ -11,7 +11,7 @@ from scipy import optimize
 
 from fullkit.models.arrays import Floats
 from fullkit.models.contract_assembly.problem import ContractAssembly
-from fullkit.models.kit.program import values_of
+from fullkit.models.kit.formulation import values_of
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.contract_assembly.order import Order
 from fullkit.solvers.kind import Solution

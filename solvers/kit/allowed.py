@@ -10,11 +10,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from fullkit.models.arrays import Floats
-from fullkit.models.kit.program import fresh_block, set_values, values_of
-from fullkit.solvers import restrictions
+from fullkit.models.kit.formulation import fresh_block, set_values, values_of
 from fullkit.solvers.backends import inspection
-from fullkit.solvers.conflicts import Restriction, nonlinear_parts, switched_off
 from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints import changes
+from fullkit.solvers.user_constraints.conflicts import Restriction, nonlinear_parts, switched_off
 
 _TOLERANCE = 2e-8
 
@@ -22,7 +22,7 @@ _TOLERANCE = 2e-8
 class Allowed:
     def __init__(self, model: Any) -> None:
         self._model = model
-        added = restrictions.added_constraints(model)
+        added = changes.added_constraints(model)
         self.nonlinear = [row for row in added if not inspection.is_linear(row.body)]
         self._curved = [Restriction.of_constraint(row) for row in self.nonlinear]
         self._straight = [Restriction.of_constraint(row) for row in added if inspection.is_linear(row.body)]

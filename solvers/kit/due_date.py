@@ -8,7 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from fullkit.models.distributions import Distribution
-from fullkit.models.kit.program import KitProgram, values_of
+from fullkit.models.kit.formulation import KitProgram, values_of
 from fullkit.solvers.kit.allowed import Allowed
 from fullkit.solvers.run import Run
 

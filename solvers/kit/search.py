@@ -15,16 +15,16 @@ from typing import Any
 import numpy as np
 
 from fullkit.models.arrays import Floats
+from fullkit.models.kit.formulation import KitProgram, set_values, values_of
 from fullkit.models.kit.lattice import Lattice
 from fullkit.models.kit.maximum import Maximum
-from fullkit.models.kit.program import KitProgram, set_values, values_of
 from fullkit.models.outcome import Policy
-from fullkit.solvers import restrictions
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.allowed import Allowed, held
 from fullkit.solvers.kit.steps import Steps
 from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints import changes
 
 OPTIMAL_GAP = 1e-4  # a plan is called optimal when proved this close; the search aims far closer
 LOOSE_TOLERANCE = 0.4 * OPTIMAL_GAP  # what it settles for when a closer proof would be slow
@@ -254,7 +254,7 @@ class Search:
         if self.best is None or policy is None:
             return self.steps.explain_failure()
         self.allowed.move_to(self.best.point)
-        duals = restrictions.added_duals(self.model, self.best.duals)
+        duals = changes.added_duals(self.model, self.best.duals)
         if bound is not None and bound > self.best.cost + 1e-5 * (abs(self.best.cost) + self.program.size):
             self.run.warn("The solver's bound lay above a plan's true cost, so it was thrown out.")
             bound = None

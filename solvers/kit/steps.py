@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from fullkit.models.kit.formulation import KitProgram
 from fullkit.models.kit.maximum import Maximum
-from fullkit.models.kit.program import KitProgram
-from fullkit.solvers import backends, restrictions
+from fullkit.solvers import backends
 from fullkit.solvers.backends import Outcome
-from fullkit.solvers.conflicts import switched_off
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints import changes
+from fullkit.solvers.user_constraints.conflicts import switched_off
 
 TUNING: dict[str, dict[str, Any]] = {
     # The programs are scaled, and start near their answers, so the barrier can start small.
@@ -104,9 +105,9 @@ class Steps:
 
     def explain_failure(self) -> Solution:
         if self._failure is None:
-            names = "; ".join(restrictions.restriction_names(self._model)) or "the instance's own limits"
+            names = "; ".join(changes.restriction_names(self._model)) or "the instance's own limits"
             return Solution(None, "failed", f"The search found no plan that satisfies: {names}.")
         if self._curved or self._program.is_smooth:
             self._program.add_smooth(self._model, self._program.maximum.blurred(1e-3 * self._program.unit))
             self._model.del_component("linear")
-        return restrictions.no_solution(self._model, self._failure, self._run)
+        return changes.no_solution(self._model, self._failure, self._run)

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.kit.program import set_values, values_of
-from fullkit.models.make_to_stock.sample_program import History, SampleCost, SampleProgram
-from fullkit.solvers import restrictions
+from fullkit.models.kit.formulation import set_values, values_of
+from fullkit.models.make_to_stock.sample_formulation import History, SampleCost, SampleProgram
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.allowed import Allowed, confined
 from fullkit.solvers.kit.steps import ROUGH_TUNING
 from fullkit.solvers.make_to_stock import synchronized
 from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints import changes
 
 _ROUGH, _FINE = 0.15, 0.04  # softness
 _ENOUGH_SHORTAGES = 30
@@ -62,7 +62,7 @@ class _Sampled:
         self._climb()
         if self._cost == math.inf:
             unfound = Outcome("the search", "error", False, "none of the plans tried was allowed")
-            return restrictions.no_solution(self._model, self._failure or unfound, self._run)
+            return changes.no_solution(self._model, self._failure or unfound, self._run)
         if problem.whole_periods:
             self._move_whole_periods()
         if self._history.independent_kits * problem.shortage_chance < _ENOUGH_SHORTAGES:
@@ -119,7 +119,7 @@ class _Sampled:
             wish, low = values_of(self._times), self._allowed.limits(self._times)[0]
             wish = np.where(wish - low < 1e-3 * self._program.spread, low, wish)  # an interior method's dust
             if self._allowed.approach(self._times, wish, self._run) and self._offer():
-                self._duals = restrictions.added_duals(self._model, outcome.duals)
+                self._duals = changes.added_duals(self._model, outcome.duals)
         if self._program.problem.whole_periods:
             self._round(wish)
 

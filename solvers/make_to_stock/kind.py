@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from fullkit.models.make_to_stock import scoring, simulation, snapshots
+from fullkit.models.make_to_stock import evaluation, simulation, snapshots
+from fullkit.models.make_to_stock.formulation import StockProgram
 from fullkit.models.make_to_stock.problem import MakeToStock
-from fullkit.models.make_to_stock.program import StockProgram
-from fullkit.models.make_to_stock.sample_program import SampleProgram
+from fullkit.models.make_to_stock.sample_formulation import SampleProgram
 from fullkit.models.outcome import Check, Evaluation, Policy
 from fullkit.models.policy import amount, read_each, read_one, whole_amount
 from fullkit.solvers.kind import Kind, Method, PolicyField, Solution
-from fullkit.solvers.make_to_stock import display, fcfs, methods, savings, synchronized
+from fullkit.solvers.make_to_stock import fcfs, methods, report, sensitivity, synchronized
 from fullkit.solvers.presentation import Chart, Summary
 from fullkit.solvers.result import Result
 from fullkit.solvers.run import Run
-from fullkit.solvers.savings import Saving
+from fullkit.solvers.sensitivity import Saving
 
 
 def _build(problem: MakeToStock) -> Any:
@@ -63,24 +63,24 @@ class MakeToStockKind(Kind[MakeToStock]):
         if problem.mixes_kits:
             kits = snapshots.open_kits(problem, stock, delays, run.rng("evaluate"))
         else:
-            kits = scoring.synchronized(problem, stock, delays)
-        return scoring.evaluation(problem, stock, delays, kits)
+            kits = evaluation.synchronized(problem, stock, delays)
+        return evaluation.evaluation(problem, stock, delays, kits)
 
     def check(self, problem: MakeToStock, policy: Policy, run: Run) -> Check:
         stock, delays = policy["base_stock"], problem.in_order(policy["postponement"])
         return simulation.simulate(problem, stock, delays, run.rng("check"), run.progress)
 
     def summary(self, problem: MakeToStock, result: Result) -> Summary:
-        return display.summary(problem, result)
+        return report.summary(problem, result)
 
     def charts(self, problem: MakeToStock, result: Result) -> list[Chart]:
-        return display.charts(problem, result)
+        return report.charts(problem, result)
 
     def savings(self, problem: MakeToStock, policy: Policy, run: Run) -> list[Saving]:
         delays = problem.in_order(policy["postponement"])
         if problem.mixes_kits:
-            return savings.first_come(problem, policy["base_stock"], delays, run)
-        return savings.synchronized(problem, delays)
+            return sensitivity.first_come(problem, policy["base_stock"], delays, run)
+        return sensitivity.synchronized(problem, delays)
 
 
 KIND = MakeToStockKind()

@@ -9,11 +9,11 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
-from fullkit.models.kit.program import values_of
+from fullkit.models.kit.formulation import values_of
 from fullkit.models.make_to_stock import cmt2, gumbel, poisson
+from fullkit.models.make_to_stock.evaluation import belief
+from fullkit.models.make_to_stock.formulation import FREE_PART_SHARE, ComponentProgram
 from fullkit.models.make_to_stock.problem import MakeToStock
-from fullkit.models.make_to_stock.program import FREE_PART_SHARE, ComponentProgram
-from fullkit.models.make_to_stock.scoring import belief
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.allowed import held
 from fullkit.solvers.kit.search import Search

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.kit.program import set_values, values_of
+from fullkit.models.kit.formulation import set_values, values_of
 from fullkit.models.make_to_stock import poisson
-from fullkit.models.make_to_stock.program import StockProgram
+from fullkit.models.make_to_stock.formulation import StockProgram
 from fullkit.models.outcome import Policy
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.allowed import confined

@@ -8,12 +8,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.layout import Layout
-from fullkit.solvers import backends, restrictions
+from fullkit.models.network.arrays import Layout
+from fullkit.solvers import backends
 from fullkit.solvers.backends import inspection
 from fullkit.solvers.backends.algebra import Term
-from fullkit.solvers.conflicts import Restriction, switched_off
 from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints import changes
+from fullkit.solvers.user_constraints.conflicts import Restriction, switched_off
 
 _MOST_CUT_ROUNDS = 100
 _SECONDS = 20.0  # for one projection, which must finish even after the time limit
@@ -58,7 +59,7 @@ def nearest_allowed(
         if low > high:
             return None
         variable.set_value(float(min(max(level, low, 0.0), high)), skip_validation=True)
-    added = restrictions.added_constraints(model)
+    added = changes.added_constraints(model)
     variables = inspection.variables_in(constraint.body for constraint in added)
     fractional = any(v.is_integer() and (v.value is None or v.value != round(v.value)) for v in variables)
     if (fractional or _broken(added)) and not _project(layout, model, run, wanted, whole):
@@ -67,12 +68,12 @@ def nearest_allowed(
 
 
 def _broken(constraints: list[Any]) -> list[Any]:
-    return [c for c in constraints if not Restriction.of_constraint(c).holds(restrictions.TOLERANCE / 2)]
+    return [c for c in constraints if not Restriction.of_constraint(c).holds(changes.TOLERANCE / 2)]
 
 
 def _project(layout: Layout, model: Any, run: Run, wanted: dict[str, float], whole: bool) -> bool:
     """The least weighted distance, by HiGHS. A nonlinear constraint enters by tangents where it breaks."""
-    added = restrictions.added_constraints(model)
+    added = changes.added_constraints(model)
     linear = {id(constraint) for constraint in added if inspection.is_linear(constraint.body)}
     involved = inspection.variables_in(constraint.body for constraint in added)
     stocks = {v.index(): v for v in involved if v.parent_component() is model.base_stock and not v.fixed}

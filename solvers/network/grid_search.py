@@ -12,11 +12,11 @@ from fullkit.models.arrays import Floats
 from fullkit.models.network.problem import Network
 from fullkit.models.network.simulation.service_curves import Probe, service_curves
 from fullkit.solvers.kind import Method, Solution
-from fullkit.solvers.network import verifying
-from fullkit.solvers.network.caps import out_of_reach
-from fullkit.solvers.network.effort import CUT_SHORT, OPTIONS, Budget, simulator_for
-from fullkit.solvers.network.levelling import Search, settle
-from fullkit.solvers.network.standings import standings
+from fullkit.solvers.network.search import verification
+from fullkit.solvers.network.search.caps import out_of_reach
+from fullkit.solvers.network.search.effort import CUT_SHORT, OPTIONS, Budget, simulator_for
+from fullkit.solvers.network.search.levelling import Search, settle
+from fullkit.solvers.network.search.ranking import standings
 from fullkit.solvers.run import Run
 
 STEPS = 10
@@ -75,12 +75,12 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
         run.progress(f"Comparing the best {len(plans)} plans", budget.done)
         ranked = standings(search, plans, rng, paths / len(plans), whole=whole)
         plans = [standing.levelled.plan for standing in ranked]
-    paths = budget.take(verifying.SHARE)
+    paths = budget.take(verification.SHARE)
     if whole and CUT_SHORT not in run.warnings:  # setting the end stages anew might round them up
         finalists = [standing.levelled for standing in ranked[:3] if standing.breach <= ranked[0].breach]
-        stock = verifying.verified(search, finalists, run, paths)
+        stock = verification.verified(search, finalists, run, paths)
     else:
-        stock = verifying.set_and_verify(search, plans[0], run, paths)
+        stock = verification.set_and_verify(search, plans[0], run, paths)
     return Solution(layout.policy(stock), message=f"The best of a grid of {count:,} plans.")
 
 

@@ -9,17 +9,17 @@ from fullkit.models.network.problem import Network
 from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.models.policy import amount, read_each, whole_amount
 from fullkit.solvers.kind import Kind, PolicyField
-from fullkit.solvers.network import scoring, summary
+from fullkit.solvers.network import evaluation, report
 from fullkit.solvers.network.grid_search import GRID_SEARCH
 from fullkit.solvers.network.refined.method import REFINED
 from fullkit.solvers.network.rule_of_thumb import RULE_OF_THUMB
-from fullkit.solvers.network.savings import savings
-from fullkit.solvers.network.tree_dp import TREE_DP
-from fullkit.solvers.network.two_moment import TWO_MOMENT
+from fullkit.solvers.network.sensitivity import savings
+from fullkit.solvers.network.tree_dp.method import TREE_DP
+from fullkit.solvers.network.two_moment.method import TWO_MOMENT
 from fullkit.solvers.presentation import Chart, Summary
 from fullkit.solvers.result import Result
 from fullkit.solvers.run import Run
-from fullkit.solvers.savings import Saving
+from fullkit.solvers.sensitivity import Saving
 
 
 class NetworkKind(Kind[Network]):
@@ -33,16 +33,16 @@ class NetworkKind(Kind[Network]):
         return {"base_stock": read_each(policy, "base_stock", problem.names, read)}
 
     def evaluate(self, problem: Network, policy: Policy, run: Run) -> Evaluation:
-        return scoring.evaluate(problem.layout, policy["base_stock"], run)
+        return evaluation.evaluate(problem.layout, policy["base_stock"], run)
 
     def check(self, problem: Network, policy: Policy, run: Run) -> Check:
-        return scoring.check(problem.layout, policy["base_stock"], run)
+        return evaluation.check(problem.layout, policy["base_stock"], run)
 
     def summary(self, problem: Network, result: Result) -> Summary:
-        return summary.summarise(problem, result)
+        return report.summarise(problem, result)
 
     def charts(self, problem: Network, result: Result) -> list[Chart]:
-        return summary.charts(problem, result)
+        return report.charts(problem, result)
 
     def targets(self, problem: Network) -> Service:
         return {"fill_rate": {stage.name: stage.fill_rate for stage in problem.stages}}

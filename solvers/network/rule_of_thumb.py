@@ -9,10 +9,10 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.models.network.problem import Network
 from fullkit.solvers.kind import Method, Solution
-from fullkit.solvers.network import verifying
-from fullkit.solvers.network.caps import meet_caps, out_of_reach
-from fullkit.solvers.network.effort import OPTIONS, Budget, simulator_for
-from fullkit.solvers.network.levelling import Levelled, Search, level
+from fullkit.solvers.network.search import verification
+from fullkit.solvers.network.search.caps import meet_caps, out_of_reach
+from fullkit.solvers.network.search.effort import OPTIONS, Budget, simulator_for
+from fullkit.solvers.network.search.levelling import Levelled, Search, level
 from fullkit.solvers.run import Run
 
 SAFETY_FACTORS = tuple(np.arange(-2, 3.01, 0.5).tolist())
@@ -50,7 +50,7 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
     run.progress("Trying each safety factor", budget.done)
     factor, best = best_by_rule(search, run, budget.take(SHARE))
     run.progress("Setting the end stages", budget.done)
-    stock = verifying.set_and_verify(search, best.plan, run, budget.take(verifying.SHARE))
+    stock = verification.set_and_verify(search, best.plan, run, budget.take(verification.SHARE))
     message = f"Inner stages hold their demand over their own lead time, with a safety factor of {factor:g}."
     return Solution(layout.policy(stock), message=message, details={"safety_factor": factor})
 

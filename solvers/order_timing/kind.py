@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from fullkit.models.order_timing import program, scoring
+from fullkit.models.order_timing import evaluation, formulation
 from fullkit.models.order_timing.problem import OrderTiming
 from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.models.policy import amount, read_each
 from fullkit.solvers.kind import Kind, Method, PolicyField
-from fullkit.solvers.kit import display
-from fullkit.solvers.kit.savings import due_date_savings
+from fullkit.solvers.kit import report
+from fullkit.solvers.kit.sensitivity import due_date_savings
 from fullkit.solvers.order_timing import chu, methods
 from fullkit.solvers.presentation import Chart, Summary
 from fullkit.solvers.result import Result
 from fullkit.solvers.run import Run
-from fullkit.solvers.savings import Saving
+from fullkit.solvers.sensitivity import Saving
 
 
 class OrderTimingKind(Kind[OrderTiming]):
@@ -24,7 +24,7 @@ class OrderTimingKind(Kind[OrderTiming]):
     problem_class = OrderTiming
     policy_fields = (PolicyField("planned_lead_time", "component"),)
     methods = (
-        Method("optimal", "the proved optimum", methods.optimal, program.build),
+        Method("optimal", "the proved optimum", methods.optimal, formulation.build),
         Method("chu-proth-xie", "the paper's iteration", chu.solve, refusal=chu.refusal, options=chu.OPTIONS),
         Method("independent", "each part as if no other were ever late", methods.independent),
         Method("mean-lead-time", "each part its mean lead time ahead", methods.mean_lead_time),
@@ -34,17 +34,17 @@ class OrderTimingKind(Kind[OrderTiming]):
         return {"planned_lead_time": read_each(policy, "planned_lead_time", problem.names, amount)}
 
     def evaluate(self, problem: OrderTiming, policy: Policy, run: Run) -> Evaluation:
-        return scoring.evaluate(problem, policy)
+        return evaluation.evaluate(problem, policy)
 
     def check(self, problem: OrderTiming, policy: Policy, run: Run) -> Check:
-        return scoring.simulate(problem, policy, run.rng("check"))
+        return evaluation.simulate(problem, policy, run.rng("check"))
 
     def summary(self, problem: OrderTiming, result: Result) -> Summary:
         return Summary(
-            display.due_sentences(problem, result),
-            [display.due_table(problem, result)],
+            report.due_sentences(problem, result),
+            [report.due_table(problem, result)],
             [
-                display.INDEPENDENT,
+                report.INDEPENDENT,
                 "Each part is ordered once, and cannot be hurried or put off afterwards.",
                 "A part is held from its arrival until the kit is complete and due.",
             ],
@@ -52,7 +52,7 @@ class OrderTimingKind(Kind[OrderTiming]):
         )
 
     def charts(self, problem: OrderTiming, result: Result) -> list[Chart]:
-        return display.due_charts(problem, result)
+        return report.due_charts(problem, result)
 
     def targets(self, problem: OrderTiming) -> Service:
         return {"on_time": problem.on_time_target}

@@ -8,8 +8,8 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.kit.due_date import independent_times
+from fullkit.models.order_timing.formulation import OrderTimingProgram
 from fullkit.models.order_timing.problem import OrderTiming
-from fullkit.models.order_timing.program import OrderTimingProgram
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.due_date import free_part_time, prepare
 from fullkit.solvers.kit.search import Search

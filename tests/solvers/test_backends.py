@@ -6,7 +6,7 @@ import pytest
 from scipy.sparse import coo_matrix
 
 import fullkit
-from fullkit.models.grey_box import add_cost, add_outputs
+from fullkit.models.pyomo_tools.grey_box import add_cost, add_outputs
 from fullkit.solvers import backends
 from fullkit.solvers.backends import ipopt
 from fullkit.solvers.backends.bridge import Nlp

@@ -10,7 +10,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import InputError
-from fullkit.models.network.layout import Layout
+from fullkit.models.network.arrays import Layout
 
 LEAST_SLOTS = 64
 MOST_CELLS = 20_000_000  # in one path

@@ -8,7 +8,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.distributions import Distribution
-from fullkit.models.network.layout import Layout
+from fullkit.models.network.arrays import Layout
 from fullkit.models.network.simulation.calendar import Calendar, period_end
 
 LEAST_DEMAND = 1e-7  # of the mean: a lumpy gamma underflows, and a slot's share must stay defined

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.layout import Layout
+from fullkit.models.network.arrays import Layout
 from fullkit.models.network.simulation.curve_kernel import Request
 from fullkit.models.network.simulation.draws import Paths
 from fullkit.models.network.simulation.simulator import Simulator

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import special
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.layout import Layout
-from fullkit.models.network.measures import Measures
+from fullkit.models.network.arrays import Layout
+from fullkit.models.network.evaluation import Measures
 from fullkit.models.network.simulation import shortfalls
 from fullkit.models.network.simulation.control import Control, leaving_one_out
 from fullkit.models.network.simulation.draws import Paths

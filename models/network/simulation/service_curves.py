@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
-from fullkit.models.network.layout import Layout
+from fullkit.models.network.arrays import Layout
 from fullkit.models.network.simulation import shortfalls
 from fullkit.models.network.simulation.control import Control, leaving_one_out
 from fullkit.models.network.simulation.draws import Paths

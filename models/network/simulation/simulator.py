@@ -13,7 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
-from fullkit.models.network.layout import Layout
+from fullkit.models.network.arrays import Layout
 from fullkit.models.network.simulation import wiring
 from fullkit.models.network.simulation.calendar import Calendar, plan_calendar
 from fullkit.models.network.simulation.curve_kernel import Request, run_curves

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.layout import Layout
-from fullkit.models.network.measures import Measures
+from fullkit.models.network.arrays import Layout
+from fullkit.models.network.evaluation import Measures
 from fullkit.models.network.simulation.wiring import Tallies
 
 _ROUNDING = 1e-9  # of a flow: sums of times cancel to about this

@@ -8,22 +8,23 @@ from functools import partial
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.decomposed import decomposes
-from fullkit.solvers.network import rule_of_thumb, verifying
-from fullkit.solvers.network.effort import Budget, full_paths
-from fullkit.solvers.network.exact_plans import ExactPlans
-from fullkit.solvers.network.levelling import Levelled, Search, level
+from fullkit.models.network.exact.decomposed import decomposes
+from fullkit.solvers.network import rule_of_thumb
 from fullkit.solvers.network.refined.descent import Descent, descend
 from fullkit.solvers.network.refined.mending import corrected, with_more_upstream
 from fullkit.solvers.network.refined.moves import Moves
 from fullkit.solvers.network.refined.user_rows import UserRows
 from fullkit.solvers.network.refined.whole import ROUNDS, WholeSearch
-from fullkit.solvers.network.standings import Standing, standings
+from fullkit.solvers.network.search import verification
+from fullkit.solvers.network.search.effort import Budget, full_paths
+from fullkit.solvers.network.search.exact_plans import ExactPlans
+from fullkit.solvers.network.search.levelling import Levelled, Search, level
+from fullkit.solvers.network.search.ranking import Standing, standings
 from fullkit.solvers.presentation import figure
 from fullkit.solvers.run import Run
 
 BY_RULE = "the rule of thumb"
-FINISHING = verifying.SHARE + 0.08  # with the scoring that follows
+FINISHING = verification.SHARE + 0.08  # with the scoring that follows
 _FIRST_LEG = (0.12, 0.03), 100  # the first and last rate, in spreads a step, and the steps
 _SECOND_LEG = (0.04, 0.004), 200
 _HOPELESS = 1.5  # a start that costs so many times the best is dropped
@@ -86,7 +87,7 @@ class Improver:
         budget.keep_only(FINISHING)
         self._report("Verifying the fill rates")
         paths, plan = (
-            budget.take(verifying.SHARE),
+            budget.take(verification.SHARE),
             otherwise if self.best is None else self.best.levelled.plan,
         )
         if self._finalists and decomposes(search.layout):
@@ -96,8 +97,8 @@ class Improver:
         if self.best and not len(self._rows) and np.any(self.best.levelled.short > search.tolerance / 4):
             plan = with_more_upstream(search, self.best.levelled, self._rng, paths / 2)
         elif self._finalists:
-            return verifying.verified(search, self._finalists, self._run, paths)
-        return verifying.set_and_verify(search, np.round(plan) if self._whole else plan, self._run, paths)
+            return verification.verified(search, self._finalists, self._run, paths)
+        return verification.set_and_verify(search, np.round(plan) if self._whole else plan, self._run, paths)
 
     def _compare(
         self,

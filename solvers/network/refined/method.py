@@ -8,24 +8,31 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
-from fullkit.models.network.layout import Layout
-from fullkit.models.network.moments.program import build_program
+from fullkit.models.network.arrays import Layout
+from fullkit.models.network.formulation import build_program
 from fullkit.models.network.problem import Network
 from fullkit.models.network.simulation.measuring import measure
 from fullkit.models.outcome import TARGET_TOLERANCE
-from fullkit.solvers import restrictions
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_limits
-from fullkit.solvers.network.caps import out_of_reach
-from fullkit.solvers.network.effort import INTERRUPTED, OPTIONS, Budget, hurry, paths_for, simulator_for
-from fullkit.solvers.network.levelling import Search
-from fullkit.solvers.network.program import solve_program
+from fullkit.solvers.network.clark_scarf import serial_optimum
+from fullkit.solvers.network.evaluation import exact_cost
 from fullkit.solvers.network.refined.improver import Improver
 from fullkit.solvers.network.refined.user_rows import UserRows
-from fullkit.solvers.network.scales import Scales
-from fullkit.solvers.network.scoring import exact_cost
-from fullkit.solvers.network.serial import serial_optimum
+from fullkit.solvers.network.search.caps import out_of_reach
+from fullkit.solvers.network.search.effort import (
+    INTERRUPTED,
+    OPTIONS,
+    Budget,
+    hurry,
+    paths_for,
+    simulator_for,
+)
+from fullkit.solvers.network.search.levelling import Search
+from fullkit.solvers.network.search.scales import Scales
+from fullkit.solvers.network.two_moment.relaxation import solve_program
 from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints import changes
 
 _PROGRAM_WORK = 300_000  # IPOPT's iterations times stages and arcs: P is only a start
 
@@ -49,12 +56,12 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
         improver, stock = _improved(search, rows, model, run, allowed)
         allowed = nearest_allowed(layout, model, run, stock)
     if allowed is None:
-        return restrictions.infeasible(restrictions.restriction_names(model))
+        return changes.infeasible(changes.restriction_names(model))
     message = (
         INTERRUPTED if INTERRUPTED in run.warnings else f"Improved by simulation from {improver.origin}."
     )
-    if restrictions.is_restricted(model) and _falls_short(search, allowed, run):
-        names = listed(restrictions.restriction_names(model))
+    if changes.is_restricted(model) and _falls_short(search, allowed, run):
+        names = listed(changes.restriction_names(model))
         message += f" No plan was found that meets the fill rates together with {names}."
     policy = layout.policy(allowed, idle_stock(layout, model))
     return Solution(policy, message=message, duals=duals, details={"start_costs": improver.start_costs})
@@ -78,7 +85,7 @@ def _serial_solution(layout: Layout, model: Any, run: Run) -> Solution | None:
     if optimum is None or allowed is None or not np.array_equal(allowed, optimum):
         return None
     policy = layout.policy(optimum)
-    if restrictions.violations(model, policy):
+    if changes.violations(model, policy):
         return None
     bound = exact_cost(layout, policy["base_stock"])
     return Solution(policy, "optimal", "The exact optimum of a serial line.", lower_bound=bound)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fullkit.models.arrays import Bools, Floats
-from fullkit.models.network.layout import Layout
+from fullkit.models.network.arrays import Layout
 
 
 class Moves:

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from fullkit.models.arrays import Bools, Floats
-from fullkit.models.network.layout import Layout
-from fullkit.solvers import restrictions
+from fullkit.models.network.arrays import Layout
 from fullkit.solvers.backends import inspection
 from fullkit.solvers.backends.algebra import Term
+from fullkit.solvers.user_constraints import changes
 
 _ROUNDING = 1e-9
 
@@ -31,7 +31,7 @@ class UserRows:
         self.involved: Bools = np.zeros(layout.size, bool)
         others: dict[int, tuple[Any, float]] = {}
         offsets, rows = [], [csr_array((0, layout.size))]
-        for constraint in restrictions.added_constraints(model):
+        for constraint in changes.added_constraints(model):
             term = Term(constraint.body, f"the constraint {constraint.name}")
             own = [v for v in term.variables if id(v) not in self._stage]
             if any(v.value is None or not (frozen or v.parent_component() is model.base_stock) for v in own):

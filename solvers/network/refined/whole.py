@@ -13,9 +13,9 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.simulation.service_curves import Probe, ServiceCurves, service_curves
-from fullkit.solvers.network.levelling import Levelled, Search, level, settle
 from fullkit.solvers.network.refined.descent import Descent
-from fullkit.solvers.network.standings import Excess, Standing
+from fullkit.solvers.network.search.levelling import Levelled, Search, level, settle
+from fullkit.solvers.network.search.ranking import Excess, Standing
 
 ROUNDS = 10
 TRIED_A_ROUND = 10

@@ -6,7 +6,7 @@ from event_simulation import disagreements, simulate
 from networks import either, line, middling_stock, network, random_network
 from scipy import stats
 
-from fullkit.models.network.decomposed import decomposes, evaluate_decomposed
+from fullkit.models.network.exact.decomposed import decomposes, evaluate_decomposed
 from fullkit.models.network.simulation.measuring import measure
 from fullkit.models.network.simulation.simulator import Simulator
 

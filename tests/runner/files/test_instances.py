@@ -10,8 +10,8 @@ import pytest
 from command_line import run
 
 import fullkit
-from fullkit.files.saving import write_instance
-from fullkit.files.schema import json_schema
+from fullkit.files.instances.saving import write_instance
+from fullkit.files.instances.schema import json_schema
 from fullkit.instances import examples
 from fullkit.models.numbers import plain
 from fullkit.solvers.registry import KINDS

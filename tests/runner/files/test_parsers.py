@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from saved_tables import kit, save, save_workbook
 
 import fullkit
-from fullkit.files import dates, numbers
-from fullkit.files.tables import read_table
-from fullkit.files.writing import write_table
+from fullkit.files.tables.reader import read_table
+from fullkit.files.tables.writing import write_table
+from fullkit.files.text import dates, numbers
 
 seeded = functools.partial(
     settings, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)

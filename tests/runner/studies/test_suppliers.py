@@ -13,8 +13,8 @@ from solved import solved
 import fullkit
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.kit.swap import Swaps
-from fullkit.solvers.network import savings as network_savings
-from fullkit.solvers.savings import cuts
+from fullkit.solvers.network import sensitivity as network_sensitivity
+from fullkit.solvers.sensitivity import cuts
 
 PARTS = [
     {"name": "A", "holding_cost": 1.5, "lead_time": {"dist": "gamma", "mean": 30, "sd": 9}},
@@ -113,7 +113,7 @@ def test_first_come_savings_match_the_exact_cost_of_two_parts():
     assert row.saving_per_sd_half_width < 0.15 * expected
 
 
-def test_network_savings_are_those_of_solving_again():
+def test_network_sensitivity_are_those_of_solving_again():
     """This line is scored exactly, so a walk over whole stocks finds each optimum with no sampling."""
 
     def optimum(mill_sd, shop_sd, start=(68, 38)):
@@ -144,7 +144,7 @@ def test_network_savings_are_those_of_solving_again():
 
 
 def test_a_large_network_simulates_the_times_that_matter(monkeypatch):
-    monkeypatch.setattr(network_savings, "MOST_SIMULATED", 1)
+    monkeypatch.setattr(network_sensitivity, "MOST_SIMULATED", 1)
     stages = {name: {"holding_cost": 1, "lead_time": {"mean": 3, "sd": 0.2}} for name in "ABC"}
     stages["Shop"] = {"holding_cost": 5, "demand_mean": 10, "demand_sd": 2, "fill_rate": 0.95}
     arcs = [("A", "Shop"), ("B", "Shop", {"transit_time": {"mean": 4, "sd": 2}}), ("C", "Shop")]

@@ -8,7 +8,7 @@ from networks import line, network, random_network
 
 import fullkit
 from fullkit.importers.willems import read_willems
-from fullkit.models.network.decomposed import evaluate_decomposed
+from fullkit.models.network.exact.decomposed import evaluate_decomposed
 
 
 def solve(problem, method, effort=0.05):

@@ -10,7 +10,7 @@ from networks import line, network
 import fullkit
 from fullkit.importers.willems import read_willems
 from fullkit.instances import zhao
-from fullkit.models.network.decomposed import evaluate_decomposed
+from fullkit.models.network.exact.decomposed import evaluate_decomposed
 
 QUICK = {"effort": 0.03}
 

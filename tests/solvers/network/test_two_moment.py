@@ -7,14 +7,14 @@ from scipy import stats
 import fullkit
 from fullkit.importers.willems import read_willems
 from fullkit.instances import zhao
-from fullkit.models.network.moments.estimate import law_for
-from fullkit.models.network.moments.program import law_of
-from fullkit.models.network.moments.state import State
+from fullkit.models.network.formulation import law_of
 from fullkit.models.network.problem import Network
+from fullkit.models.network.two_moment.estimate import law_for
+from fullkit.models.network.two_moment.state import State
 from fullkit.solvers.backends import ipopt
-from fullkit.solvers.network.program import solve_program
-from fullkit.solvers.network.tree_dp import improving_states
-from fullkit.solvers.network.two_moment import TWO_MOMENT
+from fullkit.solvers.network.tree_dp.method import improving_states
+from fullkit.solvers.network.two_moment.method import TWO_MOMENT
+from fullkit.solvers.network.two_moment.relaxation import solve_program
 from fullkit.solvers.run import Run
 
 needs_ipopt = pytest.mark.skipif(not ipopt.is_available(), reason="cyipopt is not installed")

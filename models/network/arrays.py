@@ -1,0 +1,245 @@
+"""A network as arrays, for evaluators and formulations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fullkit.models.arrays import Bools, Floats, Ints
+from fullkit.models.distributions import Distribution
+from fullkit.models.errors import InputError
+from fullkit.models.network import topology
+from fullkit.models.network.rows import Arc, Stage
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+MOST_USES = 50_000_000  # pairs of a stage and a selling stage that it leads to
+LARGEST_FLOW = 1e30  # quantities multiply along a path
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """Random times, with the moments that they have once clipped at 0."""
+
+    distributions: tuple[Distribution, ...]
+    mean: Floats
+    variance: Floats
+
+    @classmethod
+    def of(cls, times: Iterable[Distribution]) -> Times:
+        distributions = tuple(times)
+        moments = np.array([_clipped_moments(time) for time in distributions]).reshape(-1, 2)
+        return cls(distributions, moments[:, 0].copy(), moments[:, 1].copy())
+
+
+def _clipped_moments(time: Distribution) -> tuple[float, float]:
+    if time.support[0] >= 0 or time.chance_negative < 1e-12:
+        return max(time.mean, 0.0), time.variance
+    if time.is_discrete:
+        values, chances = time.atoms()
+    else:  # Gauss-Legendre over the negative tail's quantiles
+        nodes, weights = np.polynomial.legendre.leggauss(200)
+        values, chances = time.ppf(time.chance_negative * (nodes + 1) / 2), time.chance_negative * weights / 2
+    mean = float(time.excess(0.0))
+    square = time.variance + time.mean**2 - float(np.minimum(values, 0) ** 2 @ chances)
+    return mean, max(square - mean**2, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The stages that lead to demand, every supplier before its customers, and the arcs between them.
+
+    Arcs are sorted by customer: those into stage k are `first_arc[k]` up to `first_arc[k + 1]`. Rates,
+    means and variances are for one time unit. A limit that is not set is infinite.
+    """
+
+    per_period: bool  # real base stocks and a gamma quantity a period; otherwise whole units
+    all_names: tuple[str, ...]  # in the instance's order, idle stages included
+    idle: dict[str, tuple[float, float]]  # stages that no demand reaches: (least stock, holding cost)
+    idle_sellers: tuple[str, ...]  # those of them that have customers, who ask for nothing
+    stages: tuple[Stage, ...]
+    names: tuple[str, ...]
+    holding_cost: Floats
+    lead_time: Times
+    supply_time: Times
+    period: Floats  # between a stage's orders; 0 where it orders at each demand
+    min_stock: Floats  # rounded inwards, like max_stock, where stocks are whole
+    max_stock: Floats
+    max_delay: Floats
+    max_delay_variance: Floats
+    sales_mean: Floats  # of the stage's own customers; 0 where it has none
+    sales_variance: Floats
+    fill_target: Floats  # 0 where there is none
+    service_time: Floats
+    backorder_cost: Floats  # on its own customers' backorders; 0 where there is none
+    supplier: Ints
+    customer: Ints
+    first_arc: Ints
+    quantity: Floats
+    transit_time: Times
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: stage for stage, name in enumerate(self.names)}
+
+    @cached_property
+    def sellers(self) -> Ints:
+        """The stages with customers of their own."""
+        return np.flatnonzero(self.sales_mean > 0)
+
+    @cached_property
+    def is_end(self) -> Bools:
+        """Which stages supply no other."""
+        return np.asarray(np.bincount(self.supplier, minlength=self.size) == 0)
+
+    @cached_property
+    def has_cap(self) -> Bools:
+        """Which stages have a limit on their delay or its variance."""
+        return np.asarray(np.isfinite(self.max_delay) | np.isfinite(self.max_delay_variance))
+
+    def arcs_into(self, stage: int) -> range:
+        return range(self.first_arc[stage], self.first_arc[stage + 1])
+
+    @cached_property
+    def arcs_from(self) -> list[list[int]]:
+        arcs: list[list[int]] = [[] for _ in self.names]
+        for arc, supplier in enumerate(self.supplier.tolist()):
+            arcs[supplier].append(arc)
+        return arcs
+
+    @cached_property
+    def usage(self) -> csr_array:
+        """Units of each stage (rows) in one unit sold by each of `sellers` (columns), over all paths."""
+        from scipy.sparse import csr_array
+
+        columns: list[Any] = [np.empty(0, np.int32)] * self.size
+        units: list[Floats] = [np.empty(0)] * self.size
+        for column, seller in enumerate(self.sellers):
+            columns[seller], units[seller] = np.array([column], np.int32), np.ones(1)
+        count = 0
+        for stage in reversed(range(self.size)):
+            if arcs := self.arcs_from[stage]:
+                reached = np.concatenate([columns[stage], *(columns[self.customer[arc]] for arc in arcs)])
+                needs = [units[stage], *(self.quantity[arc] * units[self.customer[arc]] for arc in arcs)]
+                columns[stage], position = np.unique(reached, return_inverse=True)
+                units[stage] = np.bincount(position, np.concatenate(needs)).astype(float)
+            count += len(columns[stage])
+            if count > MOST_USES:
+                problem = f"the network links more than {MOST_USES:,} pairs of a stage and a product"
+                raise InputError(problem, "Split it, or merge stages that have similar customers.")
+        starts = np.cumsum([0, *map(len, columns)])
+        shape = self.size, len(self.sellers)
+        return csr_array((np.concatenate(units), np.concatenate(columns), starts), shape=shape)
+
+    @cached_property
+    def demand_mean(self) -> Floats:
+        """Of all that a stage is asked for, by its own customers and by other stages."""
+        mean = self.sales_mean.tolist()
+        arcs = zip(self.supplier.tolist(), self.customer.tolist(), self.quantity.tolist(), strict=True)
+        for supplier, customer, quantity in reversed(list(arcs)):
+            mean[supplier] += quantity * mean[customer]
+        return np.array(mean)
+
+    @cached_property
+    def demand_variance(self) -> Floats:
+        return np.asarray(self.usage.power(2) @ self.sales_variance[self.sellers])
+
+    @cached_property
+    def arc_flow(self) -> Floats:
+        """The supplier's units that pass along each arc."""
+        return np.asarray(self.quantity * self.demand_mean[self.customer])
+
+    def stock_array(self, base_stock: Mapping[str, float]) -> Floats:
+        return np.array([base_stock[name] for name in self.names], dtype=float)
+
+    def policy(self, stock: Floats | Ints, idle: Mapping[str, float] | None = None) -> dict[str, Any]:
+        """The policy that holds `stock`; an idle stage holds its least unless `idle` says otherwise."""
+        levels = {name: least for name, (least, _) in self.idle.items()} | dict(idle or {})
+        levels.update(zip(self.names, stock.tolist(), strict=True))
+        number = float if self.per_period else round
+        return {"base_stock": {name: number(levels[name]) for name in self.all_names}}
+
+
+def lay_out(
+    rows: Sequence[Stage],
+    all_arcs: Sequence[Arc],
+    holding_rate: float | None,
+    review_period: float | None,
+    per_period: bool,
+) -> Layout:
+    customers = topology.customers_by_row(rows, all_arcs)
+    full_order = topology.supply_order(rows, customers)
+    busy = topology.leads_to_demand(rows, customers, full_order)
+    order = [row for row in full_order if busy[row]]
+    periods = topology.ordering_periods(rows, customers, order, review_period, per_period)
+    holding = _holding_costs([rows[row] for row in full_order], all_arcs, holding_rate or 0.0)
+    stages = tuple(rows[row] for row in order)
+    index = {stage.name: position for position, stage in enumerate(stages)}
+    arcs = sorted((arc for arc in all_arcs if arc.customer in index), key=lambda arc: index[arc.customer])
+    customer = np.array([index[arc.customer] for arc in arcs], dtype=np.int64)
+
+    def column(field: str, absent: float) -> Floats:
+        values = (getattr(stage, field) for stage in stages)
+        return np.array([absent if value is None else value for value in values], dtype=float)
+
+    up, down = (np.asarray, np.asarray) if per_period else (np.ceil, np.floor)
+    sales = np.array([stage.sales_moments for stage in stages])
+    layout = Layout(
+        per_period=per_period,
+        all_names=tuple(stage.name for stage in rows),
+        idle={
+            stage.name: (float(up(stage.min_stock or 0.0)), holding[stage.name])
+            for stage in rows
+            if stage.name not in index
+        },
+        idle_sellers=tuple(stage.name for stage in rows if stage.has_customers and stage.name not in index),
+        stages=stages,
+        names=tuple(index),
+        holding_cost=np.array([holding[name] for name in index]),
+        lead_time=Times.of(stage.lead_time for stage in stages),
+        supply_time=Times.of(stage.supply_time for stage in stages),
+        period=np.array([periods[row] for row in order]),
+        min_stock=up(column("min_stock", 0.0)),
+        max_stock=down(column("max_stock", math.inf)),
+        max_delay=column("max_delay", math.inf),
+        max_delay_variance=column("max_delay_variance", math.inf),
+        sales_mean=sales[:, 0].copy(),
+        sales_variance=sales[:, 1].copy(),
+        fill_target=column("fill_rate", 0.0) * (sales[:, 0] > 0),
+        service_time=column("service_time", 0.0),
+        backorder_cost=column("backorder_cost", 0.0) * (sales[:, 0] > 0),
+        supplier=np.array([index[arc.supplier] for arc in arcs], dtype=np.int64),
+        customer=customer,
+        first_arc=np.searchsorted(customer, np.arange(len(stages) + 1)),
+        quantity=np.array([arc.quantity for arc in arcs], dtype=float),
+        transit_time=Times.of(arc.transit_time for arc in arcs),
+    )
+    if max(float(layout.demand_mean.max()), *holding.values()) > LARGEST_FLOW:
+        problem = f"quantities multiply along the paths to a demand or a cost above {LARGEST_FLOW:g}"
+        raise InputError(problem, "Check the quantities, or use larger units.", path=("arcs",))
+    return layout
+
+
+def _holding_costs(stages: Sequence[Stage], arcs: Sequence[Arc], rate: float) -> dict[str, float]:
+    """With `added_cost`, a unit costs as much to hold as its parts, plus the rate on what the stage adds."""
+    parts: dict[str, list[Arc]] = {stage.name: [] for stage in stages}
+    for arc in arcs:
+        parts[arc.customer].append(arc)
+    costs: dict[str, float] = {}
+    for stage in stages:
+        if stage.holding_cost is not None:
+            costs[stage.name] = stage.holding_cost
+        else:
+            inherited = sum(arc.quantity * costs[arc.supplier] for arc in parts[stage.name])
+            costs[stage.name] = inherited + rate * (stage.added_cost or 0.0)
+    return costs

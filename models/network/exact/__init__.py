@@ -1,0 +1,1 @@
+"""Evaluation without sampling, for the networks that decompose."""

@@ -1,0 +1,144 @@
+"""Serial lines and distribution trees under continuous review, evaluated stage by stage with no sampling.
+
+Sections 3.2 and 3.4 of the paper decompose these networks by delay. The same is done here by counting.
+What a stage has on order is what its supplier owed it one lead time ago, followed by the orders since.
+Its base stock covers the oldest of those units, and it owes the rest.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from fullkit.models.arrays import Floats, Ints
+from fullkit.models.distributions import Distribution
+from fullkit.models.network.arrays import Layout
+from fullkit.models.network.evaluation import Measures
+from fullkit.models.network.exact.backlog import Backlog, Shelf, most_orders, order_counts
+from fullkit.models.network.order_stream import OrderStream
+from fullkit.models.network.time_points import RAREST, merged, time_points
+
+MOST_WORK = 4e9  # multiplications, roughly: about two seconds
+MOST_CELLS = 2e7  # in any one array
+_STAGE_WORK = 4e6  # the fixed cost of a stage
+_ORDER_WORK = 2e4  # and of each order that it may have outstanding
+_MOST_POINTS = 1500
+_SAME_TIME = 1e-11  # relative to the service time
+
+
+def decomposes(layout: Layout) -> bool:
+    """Whether `evaluate_decomposed` applies, and is quick."""
+    return decomposed_work(layout) <= MOST_WORK
+
+
+def decomposed_work(layout: Layout) -> float:
+    """Infinite where it does not apply."""
+    inputs = np.diff(layout.first_arc) + (layout.supply_time.mean > 0)
+    if layout.per_period or layout.period.any() or inputs.max() > 1 or layout.size * _STAGE_WORK > MOST_WORK:
+        return math.inf
+    (usual, extra, orders, sellers, work), total = np.zeros((5, layout.size + 1)), 0.0
+    for stage in range(layout.size):
+        stream, supplier = OrderStream.at(layout, stage), _supplier(layout, stage)
+        times = _times(layout, stage)
+        usual[stage] = usual[supplier] + sum(max(time.mean, 0.0) for time in times)
+        tails = [float(time.isf(RAREST)) - max(time.mean, 0.0) for time in times]
+        extra[stage] = np.linalg.norm([extra[supplier], *tails])
+        count = orders[stage] = most_orders(stream.total_rate * (usual[stage] + extra[stage]))
+        largest, sellers[stage] = stream.size.max(), len(np.unique(stream.seller))
+        # How many different counts of orders can use up the base stock, and the supplier's to be thinned.
+        span = 3 if stream.size.min() == largest else min(count, 40 * np.sqrt(count * largest))
+        thinned = orders[supplier] * (sellers[supplier] > sellers[stage])
+        if max(count * max(span, thinned, 256), sellers[stage] * largest * max(count, largest)) > MOST_CELLS:
+            return math.inf
+        own = _STAGE_WORK + count * (
+            _ORDER_WORK + largest**2 * (span + sellers[stage]) + 20 * (thinned + span)
+        )
+        work[stage] = work[supplier] + own
+        lateness = 3 * work[stage] if layout.service_time[stage] else own
+        total += own + (layout.sales_mean[stage] > 0) * lateness
+    return float(total)
+
+
+def evaluate_decomposed(layout: Layout, stock: Floats | Ints) -> Measures:
+    """Exact but for the quadrature over continuous times."""
+    shelves: list[Shelf] = []
+    owed: list[Backlog] = []
+    before: dict[int, list[Backlog]] = {}  # what is on order before each of a stage's times
+    on_hand, delay, delay_variance, customer_backorders = np.zeros((4, layout.size))
+    fill_rate, waiting = np.ones(layout.size), np.zeros(len(layout.supplier))
+    for stage in range(layout.size):
+        shelf, supplier = Shelf(OrderStream.at(layout, stage), int(stock[stage])), _supplier(layout, stage)
+        shelves.append(shelf)
+        on_order = Backlog.nothing(shelf)
+        if supplier >= 0:
+            arc = layout.first_arc[stage]
+            on_order, waiting[arc] = owed[supplier].owed_to(shelf, int(layout.quantity[arc]))
+        before[stage] = []
+        for time in _times(layout, stage):
+            before[stage].append(on_order)
+            on_order = on_order.followed_by(order_counts(shelf.rate, *time_points(time)))
+        owed.append(on_order.uncovered())
+        backorders, rate = owed[stage].units(), layout.demand_mean[stage]
+        on_hand[stage] = max(shelf.stock - on_order.units() + backorders, 0.0) if shelf.stock else 0.0
+        delay[stage] = backorders / rate
+        delay_variance[stage] = max(2 * owed[stage].total_age() / rate - delay[stage] ** 2, 0.0)
+        if layout.sales_mean[stage] > 0:
+            customer_backorders[stage] = owed[stage].units(stage)
+            fill_rate[stage] = np.clip(1 - _late_share(layout, stage, before), 0.0, 1.0)
+    return Measures(on_hand, delay, delay_variance, fill_rate, customer_backorders, waiting)
+
+
+def _supplier(layout: Layout, stage: int) -> int:
+    return next((int(layout.supplier[arc]) for arc in layout.arcs_into(stage)), -1)
+
+
+def _times(layout: Layout, stage: int) -> tuple[Distribution, Distribution]:
+    transits = (layout.transit_time.distributions[arc] for arc in layout.arcs_into(stage))
+    return next(transits, layout.supply_time.distributions[stage]), layout.lead_time.distributions[stage]
+
+
+def _late_share(layout: Layout, seller: int, before: dict[int, list[Backlog]]) -> float:
+    """An order is late by what it adds to the backlog one service time later, when later orders are left out.
+
+    It has then travelled some way up the line, and comes last among the orders of the time that it is in.
+    """
+    added: Backlog | None = None
+    for stage, overruns in reversed(list(_overruns(layout, seller))):
+        shelf = before[stage][0].shelf
+        if added is not None:
+            added = added.owed_to(shelf, int(layout.quantity[layout.first_arc[stage]]))[0]
+        for on_order, overrun in zip(before[stage], overruns, strict=True):
+            if len(overrun[0]):
+                counts = shelf.rate * order_counts(shelf.rate, *overrun)
+                one_more = on_order.followed_by(-np.diff(counts, prepend=0.0, append=0.0))
+                added = one_more if added is None else added + one_more
+        added = None if added is None else added.uncovered()
+    return 0.0 if added is None else added.units(seller) / float(layout.sales_mean[seller])
+
+
+def _overruns(layout: Layout, seller: int) -> Iterator[tuple[int, list[tuple[Floats, Floats]]]]:
+    """Going upstream, for each time: by how much it outlasts what is left of the service time, if it does."""
+    path, service_time = [seller], float(layout.service_time[seller])
+    while (supplier := _supplier(layout, path[-1])) >= 0:
+        path.append(supplier)
+    jumps = np.array([service_time])
+    for time in (time for stage in path for time in _times(layout, stage) if time.is_discrete):
+        further = np.union1d(jumps, np.subtract.outer(jumps, time_points(time)[0][:100]))
+        jumps = further[further >= 0] if (further >= 0).sum() <= 40 else jumps
+    slack: Floats = np.array([service_time])
+    chances: Floats = np.ones(1)
+    for stage in path:
+        overruns = []
+        for time in reversed(_times(layout, stage)):
+            values, weights = time_points(time, jumps=jumps)
+            if len(slack) > 1:
+                values, weights = merged(values, weights, _MOST_POINTS)
+            over, joint = np.subtract.outer(values, slack), np.outer(weights, chances)
+            late = over > _SAME_TIME * service_time
+            overruns.append(merged(over[late], joint[late], max(_MOST_POINTS, len(values))))
+            slack, chances = merged(-over[~late], joint[~late], _MOST_POINTS, evenly=True)
+        yield stage, overruns[::-1]
+        if not len(slack):
+            return

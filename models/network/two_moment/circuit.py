@@ -1,0 +1,120 @@
+"""The approximation's wiring: which delays meet at each assembly, and what a unit of each costs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fullkit.models.arrays import Floats, Ints
+from fullkit.models.autodiff.jet import Value, normal
+from fullkit.models.network.arrays import Layout
+
+AT_ONCE = -1  # the last node, a delay of 0
+NEGLIGIBLE = 1e-6  # of the longest stage's own time
+
+
+class Feed(NamedTuple):
+    """A node's delay, followed by an independent transit or supply time."""
+
+    node: int
+    mean: float
+    variance: float
+
+
+def later_of(mean: Value, variance: Value, other_mean: Value, other_variance: Value) -> tuple[Value, Value]:
+    """Clark's (1961) mean and variance of the larger of two independent times, taken as normal."""
+    gap = mean - other_mean
+    spread = (variance + other_variance + 1e-30) ** 0.5
+    first, density = normal(gap / spread)
+    gain = gap * first + spread * density
+    return other_mean + gain, other_variance + (variance - other_variance) * first + gain * (gap - gain)
+
+
+class Circuit:
+    """Node k is stage k's delay. Each further node, a join, is the later of two feeds.
+
+    A stage with several inputs joins them one at a time, the most widely used first, so that products
+    with parts in common share joins. Its lead time L is its `start` node plus its own time, which holds
+    its processing, the transit or supply time of a lone input, and any wait for its next review.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self._joins: dict[tuple[Feed, Feed], int] = {}
+        starts = [self._join(self.feeds(stage)) for stage in range(layout.size)]
+        self.start = np.array([feed.node for feed in starts])
+        _, self.lone_mean, lone_variance = np.array(starts, dtype=float).T
+        wait_mean, wait_variance = _review_waits(layout)
+        self.own_mean = layout.lead_time.mean + self.lone_mean + wait_mean
+        self.own_variance = layout.lead_time.variance + lone_variance + wait_variance
+        self.dispersion = layout.demand_variance / layout.demand_mean**2
+        # No stock makes a delay exactly 0, so a cap of 0 asks for a negligible one.
+        negligible = NEGLIGIBLE * (self.own_mean.max() or 1.0) ** np.array([[1], [2]])
+        self.caps = np.maximum([layout.max_delay, layout.max_delay_variance], negligible)
+        self.capped = np.isfinite(self.caps).any(axis=0)
+        # Each of these is (2, joins): the two sides of every join.
+        nodes, self.join_mean, self.join_variance = np.array(list(self._joins)).reshape(-1, 2, 3).T
+        self.join_node: Ints = nodes.astype(int)
+        self.node_count = layout.size + len(self._joins) + 1
+
+    def feeds(self, stage: int) -> list[Feed]:
+        """What a stage waits for, in the order in which it is joined."""
+        layout, transit, supply = self.layout, self.layout.transit_time, self.layout.supply_time
+        feeds = [
+            Feed(int(layout.supplier[arc]), transit.mean[arc], transit.variance[arc])
+            for arc in layout.arcs_into(stage)
+        ]
+        feeds.sort(key=lambda feed: (-len(layout.arcs_from[feed.node]), layout.names[feed.node]))
+        if supply.mean[stage] > 0 or not feeds:
+            feeds.append(Feed(AT_ONCE, supply.mean[stage], supply.variance[stage]))
+        return feeds
+
+    def _join(self, feeds: list[Feed]) -> Feed:
+        joined = feeds[0]
+        for feed in feeds[1:]:
+            joined = Feed(self._joins.setdefault((joined, feed), self.layout.size + len(self._joins)), 0, 0)
+        return joined
+
+    @cached_property
+    def levels(self) -> list[tuple[Ints, Ints]]:
+        """(joins, stages) in an order in which each group needs only the groups before it."""
+        size = self.layout.size
+        depth = [0] * self.node_count
+        sides, joined = self.join_node.T.tolist(), 0
+        for stage, start in enumerate(self.start.tolist()):
+            while size + joined <= start:  # joins are numbered as stages first need them
+                depth[size + joined] = 1 + max(depth[side] for side in sides[joined])
+                joined += 1
+            depth[stage] = 1 + depth[start]
+        return [(nodes[nodes >= size] - size, nodes[nodes < size]) for nodes in _grouped(depth[:-1])]
+
+    @cached_property
+    def prices(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """(64) and (65) are linear in the means. For each stage: the cost of a unit of its cover, of its
+        delay and of its start's delay, and a constant."""
+        layout = self.layout
+        held = layout.holding_cost * layout.demand_mean
+        parts = layout.holding_cost[layout.supplier] * layout.arc_flow
+        waiting = np.bincount(layout.customer, parts, layout.size)
+        delay = held + layout.backorder_cost * layout.sales_mean
+        delay -= np.bincount(layout.supplier, parts, layout.size)
+        in_transit = np.bincount(layout.customer, parts * layout.transit_time.mean, layout.size)
+        return held, delay, waiting - held, waiting * self.lone_mean - in_transit - held * self.own_mean
+
+
+def _review_waits(layout: Layout) -> tuple[Floats, Floats]:
+    """The mean and variance of the time from a customer's order to its supplier's next review."""
+    own, theirs = layout.period[layout.supplier], layout.period[layout.customer]
+    share = layout.arc_flow / layout.demand_mean[layout.supplier]
+    wait = (own - theirs) / 2
+    mean = np.bincount(layout.supplier, share * wait, layout.size).astype(float)
+    square = np.bincount(layout.supplier, share * (wait**2 + (own**2 - theirs**2) / 12), layout.size)
+    return mean, np.maximum(square - mean**2, 0.0)
+
+
+def _grouped(keys: list[int]) -> Iterator[Ints]:
+    order = np.argsort(keys, kind="stable")
+    yield from np.split(order, np.flatnonzero(np.diff(np.array(keys)[order])) + 1)

@@ -1,0 +1,103 @@
+"""What the approximation says of single stages, and how that passes down a network."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from fullkit.models.arrays import Bools, Floats, Ints
+from fullkit.models.autodiff.jet import Value
+from fullkit.models.network.two_moment.circuit import Circuit
+
+_HALVINGS = 36  # of the range of a real base stock
+
+
+class Law(ABC):
+    """Each method takes stages' indices, their base stocks, and the mean and variance of their starts."""
+
+    whole_units: bool
+    blur = 0.0  # an sd that is added to every delay
+
+    def __init__(self, circuit: Circuit) -> None:
+        self.circuit, self.layout = circuit, circuit.layout
+
+    @abstractmethod
+    def delay(self, stage: Ints, stock: Value, mean: Value, variance: Value) -> tuple[Value, Value]:
+        """The mean and variance of the stage's own delay."""
+
+    @abstractmethod
+    def late(self, stage: Ints, stock: Value, mean: Value, variance: Value) -> Value:
+        """One less the fill rate, for stages that sell."""
+
+    def lead_demand(self, stage: Ints, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        """(59) and (60): the mean and variance of the demand during the lead time, in units."""
+        layout, lead = self.layout, mean + self.circuit.own_mean[stage]
+        rate, lead_variance = layout.demand_mean[stage], variance + self.circuit.own_variance[stage]
+        return rate * lead, layout.demand_variance[stage] * lead + rate**2 * lead_variance
+
+    def ample(self, stage: Ints, mean: Floats, variance: Floats, sds: float = 12.0) -> Floats:
+        """A base stock that all but never runs out. The last term allows for a skewed tail."""
+        layout = self.layout
+        demand, spread = self.lead_demand(stage, mean, variance)
+        rate, lumps = layout.demand_mean[stage], layout.demand_variance[stage] / layout.demand_mean[stage]
+        level = demand + rate * layout.period[stage] + sds * np.sqrt(spread)
+        level += sds**2 / 6 * np.maximum(lumps, spread / np.maximum(demand, rate * 1e-9))
+        return np.ceil(level) if self.whole_units else level
+
+    def stage_cost(self, stage: Ints, stock: Floats, mean: Floats, delay: Floats) -> Floats:
+        """Of stock on hand (64) and of backorders."""
+        layout = self.layout
+        on_hand = stock + layout.demand_mean[stage] * (delay - mean - self.circuit.own_mean[stage])
+        owed = layout.sales_mean[stage] * delay
+        return np.asarray(layout.holding_cost[stage] * on_hand + layout.backorder_cost[stage] * owed)
+
+    def shortfall(self, stage: Ints, stock: Floats, mean: Floats, variance: Floats) -> Floats:
+        """The fill rate below its target, plus the shares of the delay's two moments above their caps."""
+        layout, short = self.layout, np.zeros(len(stage))
+        if (at := layout.fill_target[stage] > 0).any():
+            late = self.late(stage[at], stock[at], mean[at], variance[at])
+            short[at] = np.maximum(late - (1 - layout.fill_target[stage[at]]), 0.0)
+        if (at := self.circuit.capped[stage]).any():
+            moments = np.array(self.delay(stage[at], stock[at], mean[at], variance[at]))
+            over = np.maximum(moments - self.circuit.caps[:, stage[at]], 0.0)
+            short[at] += np.divide(over, moments, out=over, where=over > 0).sum(axis=0)
+        return short
+
+    def suffices(self, stage: Ints, stock: Floats, mean: Floats, variance: Floats) -> Bools:
+        return np.asarray(self.shortfall(stage, stock, mean, variance) == 0)
+
+    def least_stock(self, stage: Ints, mean: Floats, variance: Floats, low: Floats, high: Floats) -> Floats:
+        """The least stock from `low` that suffices, or else `high`. At an end stage, the cheapest too."""
+        priced = self.layout.is_end[stage] & (self.layout.backorder_cost[stage] > 0)
+
+        def enough(at: Ints, stock: Floats) -> Bools:
+            met = self.suffices(stage[at], stock, mean[at], variance[at])
+            if (some := priced[at]).any():
+                met[some] &= self._past_cheapest(
+                    stage[at][some], stock[some], mean[at][some], variance[at][some]
+                )
+            return met
+
+        found = np.array(low, dtype=float)
+        at = np.flatnonzero(~enough(np.arange(len(stage)), found))
+        short = found[at]
+        met = np.clip(self.ample(stage[at], mean[at], variance[at]), short, high[at])
+        for _ in range(64 if self.whole_units else _HALVINGS):
+            if np.all(met - short <= self.whole_units):
+                break
+            middle = np.ceil((short + met) / 2) if self.whole_units else (short + met) / 2
+            works = enough(at, middle)
+            short, met = np.where(works, short, middle), np.where(works, middle, met)
+        found[at] = met
+        return found
+
+    def _past_cheapest(self, stage: Ints, stock: Floats, mean: Floats, variance: Floats) -> Bools:
+        step = 1.0 if self.whole_units else 1e-6 * self.ample(stage, mean, variance)
+        layout = self.layout
+        saved = (
+            self.delay(stage, stock, mean, variance)[0] - self.delay(stage, stock + step, mean, variance)[0]
+        )
+        holding, penalty = layout.holding_cost[stage], layout.backorder_cost[stage]
+        worth = saved * (holding * layout.demand_mean[stage] + penalty * layout.sales_mean[stage])
+        return np.asarray(worth <= (holding + 1e-7 * penalty) * step)

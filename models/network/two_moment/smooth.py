@@ -1,0 +1,116 @@
+"""A stage's delay and fill rate with gamma variables standing in for counts of units.
+
+These have the moments of (59) to (63) and (73) to (78), but no kinks, and they need neither a variance
+above the mean nor a sum over units.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from fullkit.models.arrays import Floats, Ints
+from fullkit.models.autodiff.jet import Value, at_least
+from fullkit.models.distributions import Distribution
+from fullkit.models.network.time_points import merged, time_points
+from fullkit.models.network.two_moment import gamma
+from fullkit.models.network.two_moment.circuit import AT_ONCE, Circuit
+from fullkit.models.network.two_moment.law import Law
+
+BLUR = 0.01  # the least sd of a delay, as a share of the typical stage's spread
+
+
+class SmoothLaw(Law):
+    whole_units = False
+
+    def __init__(self, circuit: Circuit) -> None:
+        super().__init__(circuit)
+        spread = np.sqrt(circuit.dispersion * circuit.own_mean + circuit.own_variance)
+        spread = np.maximum(np.minimum(spread, circuit.own_mean), 0.01 * circuit.own_mean)
+        self.unit = float(np.median(spread[spread > 0])) if spread.any() else 0.01  # a typical spread
+        self.blur = BLUR * self.unit
+        self._instant = self.blur / 100  # stands in for a time of 0, which has no gamma
+
+    def delay(self, stage: Ints, stock: Value, mean: Value, variance: Value) -> tuple[Value, Value]:
+        circuit, dispersion = self.circuit, self.circuit.dispersion[stage]
+        lead = self._positive(mean + circuit.own_mean[stage])
+        spread = dispersion * lead + variance + circuit.own_variance[stage] + self._instant**2
+        delay, backlog_variance = gamma.excess_moments(self._cover(stage, stock), lead, spread)
+        return delay, at_least(backlog_variance - dispersion * delay, 0.0)
+
+    def late(self, stage: Ints, stock: Value, mean: Value, variance: Value) -> Value:
+        """One less the fill rate.
+
+        A unit is late if its lead time overruns the service time, and the demand during the overrun,
+        with the units ahead of it in its own order or period, exceeds the base stock. Either the stage's
+        own time overruns, whatever its suppliers do, or it leaves some slack that their delay uses up.
+        """
+        chance, over_mean, over_variance, slack, ahead_mean, ahead_variance = self._service[:, stage]
+        cover, dispersion = self._cover(stage, stock), self.circuit.dispersion[stage]
+        mean, variance = self._positive(mean), variance + self.blur**2
+
+        def short(overrun: Value, overrun_variance: Value) -> Value:
+            spread = dispersion * overrun + overrun_variance + ahead_variance
+            return gamma.chance_above(cover, overrun + ahead_mean, spread)
+
+        late = chance * short(mean + over_mean, variance + over_variance)
+        if np.all(chance == 1):
+            return late
+        # The overrun is 0 or else spread out. With steadiness 1 it is never 0, and when it is rare this
+        # chance is that of an exponential tail.
+        excess, excess_variance = gamma.excess_moments(slack + 1e-6 * self._instant, mean, variance)
+        excess = at_least(excess, 0.0) + 1e-6 * self._instant
+        square = at_least(excess_variance, 0.0) + excess * excess + self._instant**2
+        steadiness = excess * excess / square
+        overrun = excess / (steadiness * (2 - steadiness))
+        earlier = overrun * overrun / (overrun + self.layout.period[stage] / 2)  # less the current period
+        late_if_overrun = short(earlier, overrun * overrun * (1 - steadiness))
+        return late + (1 - chance) * steadiness * (2 - steadiness) * late_if_overrun
+
+    def _cover(self, stage: Ints, stock: Value) -> Value:
+        return at_least(stock / self.layout.demand_mean[stage] + self._instant, self._instant / 2)
+
+    def _positive(self, time: Value) -> Value:
+        """Smoothly above 0, since a solver's trial points need not be."""
+        return at_least((time + (time * time + self._instant**2) ** 0.5) / 2, 1e-6 * self._instant)
+
+    @cached_property
+    def _service(self) -> Floats:
+        columns = np.ones((6, self.layout.size))
+        for stage in self.layout.sellers:
+            columns[:, stage] = *self._overrun(stage), *self._ahead(stage)
+        return columns
+
+    def _overrun(self, stage: int) -> tuple[float, float, float, float]:
+        """The chance that the stage's own time exceeds its service time; the mean and variance of the
+        earlier demand's span if it does; and the mean slack if it does not."""
+        layout, period = self.layout, self.layout.period[stage]
+        lone: list[Distribution] = []
+        if self.circuit.start[stage] == AT_ONCE:
+            lone = [layout.supply_time.distributions[stage]]
+        elif self.circuit.start[stage] < layout.size:
+            lone = [layout.transit_time.distributions[layout.first_arc[stage]]]
+        over, chances = np.array([-layout.service_time[stage]]), np.ones(1)
+        for time in (layout.lead_time.distributions[stage], *lone):
+            values, weights = merged(*time_points(time, 2, [layout.service_time[stage]]), 300)
+            over, chances = np.add.outer(over, values).ravel(), np.outer(chances, weights).ravel()
+        late = over > 1e-9 * layout.service_time[stage]
+        slack = 0.0 if late.all() else max(-np.average(over[~late], weights=chances[~late]), 0.0)
+        if not late.any():
+            return 0.0, 0.0, 0.0, slack
+        span = period * np.maximum(np.ceil(over[late] / period - 1e-9) - 1, 0) if period else over[late]
+        mean = np.average(span, weights=chances[late])
+        chance = 1.0 if late.all() else chances[late].sum()
+        return chance, mean, np.average((span - mean) ** 2, weights=chances[late]), slack
+
+    def _ahead(self, stage: int) -> tuple[float, float]:
+        """The mean and variance of a unit's place within its own period's demand or its own order."""
+        period, dispersion = self.layout.period[stage], self.circuit.dispersion[stage]
+        if period:
+            mean = (period + dispersion) / 2
+            return mean, (period + dispersion) * (period + 2 * dispersion) / 3 - mean**2
+        sizes, chances = self.layout.stages[stage].order_size.atoms()
+        first, second, third = (chances @ sizes**power for power in (1, 2, 3))
+        mean, rate = second / first / 2, self.layout.demand_mean[stage]
+        return mean / rate, (third / first / 3 - mean**2) / rate**2

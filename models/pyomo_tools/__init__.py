@@ -1,0 +1,1 @@
+"""Pyomo building blocks that belong to no kind."""

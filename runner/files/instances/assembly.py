@@ -1,0 +1,127 @@
+"""From an instance's fields, some of which name tables, to a problem or to all of its faults."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from fullkit.files import limits
+from fullkit.files.instances import lead_times
+from fullkit.files.instances.cross_checks import cross_row_faults
+from fullkit.files.instances.lead_times import LeadTimes
+from fullkit.files.instances.row_lists import RowList, read_row_list
+from fullkit.files.tables.columns import columns_of
+from fullkit.files.tables.sheet import Sheet
+from fullkit.files.text.conventions import Conventions
+from fullkit.models.errors import Fault, InputError
+from fullkit.models.problem import Problem
+from fullkit.models.tables import is_table
+
+P = TypeVar("P", bound=Problem)
+
+
+def assemble(
+    problem_class: type[P], given: Mapping[str, Any], conventions: Conventions, folder: str = ""
+) -> P:
+    """Paths are relative to `folder`. A fault that is not in a table keeps its path and has no file."""
+    fields = dict(given)
+    faults: list[Fault] = []
+    lists: dict[str, RowList] = {}
+    unread: set[str] = set()
+    for name, record in problem_class.row_lists().items():
+        if isinstance(fields.get(name), list | tuple) and len(fields[name]) > limits.row_limit(name):
+            raise limits.too_many_rows(limits.row_limit(name), path=(name,))
+        if is_table(fields.get(name)) or isinstance(fields.get(name), Sheet):
+            try:
+                source = _located(name, fields.pop(name), folder)
+                lists[name] = read_row_list(source, name, columns_of(record), conventions)
+                fields[name] = lists[name].rows
+            except InputError as error:
+                faults += error.faults
+                unread.add(name)
+    joined = _join_lead_times(problem_class, fields, conventions, folder, faults)
+    tables = [found.table for found in lists.values()] + ([joined.table] if joined else [])
+    faults += [fault for table in tables for fault in table.faults]
+    try:
+        problem = problem_class(**fields)
+    except InputError as error:
+        found = [fault for fault in error.faults if not unread.intersection(fault.path[:1])]
+        if unread and len(found) == len(error.faults):  # checks across lists mean nothing with one absent
+            found = [fault for fault in found if fault.problem == "unknown key"]
+        elif not unread:
+            found += cross_row_faults(problem_class, fields, found)
+        found = list(joined.explained(found)) if joined else found
+        faults += _placed([_explained(problem_class, fault) for fault in found], lists)
+        raise InputError(_in_order(faults)) from None
+    if faults:
+        raise InputError(_in_order(faults))
+    problem.add_source_files(os.path.abspath(file) for table in tables for file in table.files)
+    problem.add_source_warnings(dict.fromkeys(warning for table in tables for warning in table.warnings))
+    problem.add_source_warnings(joined.warnings() if joined else ())
+    return problem
+
+
+def _located(name: str, source: Any, folder: str) -> Any:
+    if not isinstance(source, str | os.PathLike):
+        return source
+    path = os.fspath(source).strip()
+    if not path:
+        raise InputError("is blank", "Give the path of a table.", path=(name,))
+    # A path written on Windows should work everywhere.
+    return os.path.join(
+        folder, path if os.path.exists(os.path.join(folder, path)) else path.replace("\\", "/")
+    )
+
+
+def _join_lead_times(
+    problem_class: type[Problem],
+    fields: dict[str, Any],
+    conventions: Conventions,
+    folder: str,
+    faults: list[Fault],
+) -> LeadTimes | None:
+    source, names = fields.pop(lead_times.KEY, None), lead_times.lists_with_lead_times(problem_class)
+    if source is None:
+        return None
+    if not names:
+        faults.append(Fault("this kind has no lead times", "Remove it.", (lead_times.KEY,)))
+        return None
+    joined = None
+    try:
+        joined = LeadTimes(
+            _located(lead_times.KEY, source, folder),
+            conventions,
+            fields.get("time_unit"),
+            bool(fields.get("due_date")),
+        )
+    except InputError as error:
+        faults += [fault if fault.file else replace(fault, path=(lead_times.KEY,)) for fault in error.faults]
+    for name in (name for name in names if isinstance(fields.get(name), list | tuple)):
+        fields[name] = [joined.join(row) if joined else lead_times.with_stand_in(row) for row in fields[name]]
+    return joined
+
+
+def _explained(problem_class: type[Problem], fault: Fault) -> Fault:
+    """TOML gives a key that follows [[rows]] to the last row, which surprises everyone once."""
+    top_level = (*problem_class.model_fields, lead_times.KEY)
+    in_row = len(fault.path) == 3 and isinstance(fault.path[1], int)
+    if fault.problem == "unknown key" and in_row and fault.path[2] in top_level:
+        return replace(fault, remedy=f"It is a top-level key: move it above the first [[{fault.path[0]}]].")
+    return fault
+
+
+def _placed(faults: list[Fault], lists: Mapping[str, RowList]) -> Iterator[Fault]:
+    yield from (fault for fault in faults if not fault.path or fault.path[0] not in lists)
+    for name, found in lists.items():
+        own = [fault for fault in faults if fault.path[:1] == (name,)]
+        yield from found.placed(replace(fault, path=fault.path[1:]) for fault in own)
+
+
+def _in_order(faults: list[Fault]) -> list[Fault]:
+    """The instance's own faults first, then each table's from the top down."""
+    tables = {place: rank for rank, place in enumerate(dict.fromkeys((f.file, f.sheet) for f in faults))}
+    return sorted(
+        dict.fromkeys(faults), key=lambda f: (f.file is not None, tables[f.file, f.sheet], f.row or 0)
+    )

@@ -1,0 +1,142 @@
+"""The top-level `lead_times` table, joined by name to the rows that have no lead time of their own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from fullkit.files.instances.row_lists import read_row_list
+from fullkit.files.phrases import did_you_mean
+from fullkit.files.tables.columns import columns_of, flatten
+from fullkit.files.tables.sheet import records_sheet
+from fullkit.files.text.conventions import Conventions
+from fullkit.files.text.documents import read_document
+from fullkit.models.distributions import Distribution
+from fullkit.models.distributions.reshape import with_moments
+from fullkit.models.errors import MOST_FAULTS_SHOWN, Fault, InputError, listed
+from fullkit.models.fields import Name, Random, as_name
+from fullkit.models.problem import Problem, Record, twin_names
+from fullkit.models.tables import is_frame
+
+KEY = "lead_times"
+# What `fit` writes beside the lead times, for people to read.
+DESCRIPTIVE = ("count", "mean", "sd", "open", "p90", "p95", "late_share", "tail_error")
+_DAYS_IN = {"hour": 1 / 24, "day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+_UNIT_NAMES = {"h": "hour", "hr": "hour", "d": "day", "calendar day": "day", "w": "week", "wk": "week"}
+_UNIT_NAMES |= {"workday": "working day", "work day": "working day", "business day": "working day"}
+
+
+class LeadTime(Record):
+    name: Name
+    lead_time: Random
+    time_unit: Name | None = None
+    borrowed: bool = False
+
+
+def lists_with_lead_times(problem_class: type[Problem]) -> list[str]:
+    lists = problem_class.row_lists()
+    return [name for name in lists if {"name", "lead_time"} <= set(lists[name].model_fields)]
+
+
+class LeadTimes:
+    def __init__(self, source: Any, conventions: Conventions, time_unit: Any, has_dates: bool) -> None:
+        """`time_unit` is the instance's; with dates it is a calendar day whatever it is called."""
+        found = read_row_list(
+            _as_table(source, conventions), KEY, columns_of(LeadTime), conventions, DESCRIPTIVE
+        )
+        self._unit = "day" if has_dates else _unit(str(time_unit)) if time_unit else None
+        self.table = found.table
+        self.label = self.table.grid.sheet.label
+        self.by_name: dict[str, LeadTime | None] = {}  # None where the row has a fault
+        self._used: list[LeadTime] = []
+        self._unmatched: list[str] = []
+        names = [row.get("name", index) for index, row in enumerate(found.rows)]
+        faults = [replace(fault, path=fault.path[1:]) for fault in twin_names(KEY, names)]
+        for index, row in enumerate(found.rows):
+            try:
+                self.by_name[names[index]] = LeadTime(**row)
+            except InputError as error:
+                faults += error.under(index).faults
+                if "name" in row:
+                    self.by_name[row["name"]] = None
+        self._has_dates = has_dates
+        self.table.faults += found.placed(faults)
+
+    def join(self, row: Any) -> Any:
+        if not isinstance(row, Mapping) or row.get("lead_time") is not None:
+            return row
+        try:
+            name = as_name(row.get("name"))
+        except InputError:
+            return row
+        if name not in self.by_name:
+            self._unmatched.append(name)
+            return row
+        entry = self.by_name[name]
+        if entry is None:
+            return with_stand_in(row)
+        self._used.append(entry)
+        return {**row, "lead_time": self._converted(entry)}
+
+    def _converted(self, entry: LeadTime) -> Distribution:
+        unit, given = _unit(entry.time_unit or ""), entry.lead_time
+        if self._has_dates and unit == "working day":
+            problem = "is in working days, but order dates are counted in calendar days"
+            remedy = "Fit without --working-days, or remove due_date."
+            self.table.faults.append(Fault(problem, remedy, **self.table.grid.sheet.place))
+        if unit == self._unit or unit not in _DAYS_IN or self._unit not in _DAYS_IN:
+            return given
+        factor = _DAYS_IN[unit] / _DAYS_IN[self._unit]
+        return with_moments(given, given.mean * factor, given.sd * factor)
+
+    def explained(self, faults: list[Fault]) -> Iterator[Fault]:
+        """A missing lead time is a name that this table lacks."""
+        for count, fault in enumerate(faults):
+            if fault.problem == "is missing" and fault.path[2:] == ("lead_time",) and fault.row_name:
+                hint = did_you_mean(fault.row_name, self.by_name) if count < MOST_FAULTS_SHOWN else ""
+                problem = f"has no lead time, and {self.label} has no row of this name"
+                remedy = f"{hint} Give it a lead time in either place.".strip()
+                yield Fault(problem, remedy, (*fault.path[:2], "name"), repr(fault.row_name), fault.row_name)
+            else:
+                yield fault
+
+    def warnings(self) -> Iterator[str]:
+        if self._unmatched:
+            yield f"{self.label} has no lead time for {listed(self._unmatched)}: it is taken as 0."
+        if not self._used:
+            yield f"{self.label} supplied no lead time: a row's own lead time comes first."
+        if borrowed := [entry.name for entry in self._used if entry.borrowed]:
+            yield f"The lead times of {listed(borrowed)} in {self.label} rest on few orders."
+        for unit in sorted({_unit(entry.time_unit) for entry in self._used if entry.time_unit}):
+            if self._unit not in (None, unit):
+                done = "they were" if unit in _DAYS_IN and self._unit in _DAYS_IN else "nothing was"
+                yield f"{self.label} counts in {unit}s and the instance in {self._unit}s: {done} converted."
+
+
+def with_stand_in(row: Any) -> Any:
+    """Fill in for a lead time that could not be read, so that the fault is told only once."""
+    return {"lead_time": 1, **row} if isinstance(row, Mapping) else row
+
+
+def _as_table(source: Any, conventions: Conventions) -> Any:
+    """What `fit` returns, or has saved as JSON, becomes the table that it would have saved."""
+    if hasattr(source, "to_frame") and not is_frame(source):
+        return source.to_frame()
+    if not isinstance(source, str) or not source.lower().endswith(".json"):
+        return source
+    saved = read_document(source, conventions)
+    try:
+        rows = [
+            {"name": name, "time_unit": saved.get("time_unit"), "borrowed": item.get("borrowed")}
+            | flatten({"lead_time": item["lead_time"]})
+            for name, item in saved["items"].items()
+        ]
+    except (AttributeError, KeyError, TypeError):
+        raise InputError("holds no fitted lead times", "Give a file from fullkit fit.", file=source) from None
+    return records_sheet(source, rows)
+
+
+def _unit(name: str) -> str:
+    word = name.strip().lower().replace("-", " ").replace("_", " ").removesuffix("s")
+    return _UNIT_NAMES.get(word, word)

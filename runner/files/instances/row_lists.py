@@ -1,0 +1,106 @@
+"""An instance's list of rows, read from a table, with the way back from a fault to its cell."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from fullkit.files import limits
+from fullkit.files.tables.columns import Columns
+from fullkit.files.tables.reader import Table, drop_totals, scan_table
+from fullkit.files.text.conventions import Conventions
+from fullkit.models.errors import Fault, InputError, Path, shown
+
+
+@dataclass
+class RowList:
+    """`rows` are the table's, one for one, as an instance file would hold them."""
+
+    table: Table
+    columns: Columns
+    rows: list[dict[str, Any]] = field(default_factory=list)
+
+    def placed(self, faults: Iterable[Fault]) -> Iterator[Fault]:
+        """Faults whose paths start at a row's index, as the table's user sees them."""
+        absent: set[str] = set()
+        for fault in faults:
+            if not fault.path or not isinstance(fault.path[0], int):
+                yield replace(fault, path=(), **self.table.grid.sheet.place)
+                continue
+            index, path = fault.path[0], fault.path[1:]
+            if self._follows_from_unread_cell(index, path, fault):
+                continue
+            column = self._column(index, path)
+            if fault.problem != "is missing" or column in self.table.grid.headings:
+                yield self._in_cell(index, column, fault)
+            elif column and column not in absent:
+                absent.add(column)
+                yield self._no_column(index, column, fault)
+
+    def _follows_from_unread_cell(self, index: int, path: Path, fault: Fault) -> bool:
+        unread = {self.columns.paths[column][0] for column in self.table.unread.get(index, ())}
+        if not unread or not path:
+            return bool(unread)
+        if path[0] in unread:
+            return fault.found is None or self.columns.column(path) in self.table.unread[index]
+        return fault.found is None and path[0] not in self.columns.required
+
+    def _column(self, index: int, path: Path) -> str | None:
+        """The column that `path` names, or else the nearest one of the same field."""
+        if not path:
+            return None
+        column, filled = self.columns.column(path), self.table.rows[index]
+        if column == f"{path[0]}_mean" and path[0] in filled and column not in filled:
+            return str(path[0])
+        if column != path[0] or column in filled:
+            return column
+        kin = [name for name in self.table.grid.headings if self.columns.paths[name][0] == column]
+        return min(kin, key=lambda name: (name not in filled, name.endswith("_dist")), default=column)
+
+    def _in_cell(self, index: int, column: str | None, fault: Fault) -> Fault:
+        cell = self.table.cell(index, column) if column else ""
+        problem, remedy = fault.problem, fault.remedy
+        if problem == "is missing":
+            problem, remedy = "is empty", "Fill it in." if remedy == f"Add {column}." else remedy
+        elif problem == "unknown key" and column in self.columns.paths:
+            problem = "does not belong to this row's distribution"
+            remedy = f"Leave it empty, or change the dist. {remedy.split('. ')[-1].split('? ')[-1]}"
+        found = shown(cell) if isinstance(cell, str | int | float) and cell != "" else fault.found
+        return self.table.fault(index, column, problem, remedy, found)
+
+    def _no_column(self, index: int, column: str, fault: Fault) -> Fault:
+        missing = self.table.grid.missing_columns([column])[0]
+        if fault.remedy == f"Add {column}.":
+            return missing
+        first = self.table.fault(index, None, "", "")
+        label = f" ({first.row_name})" if first.row_name else ""
+        problem = f"{missing.problem}, which row {first.row}{label} needs"
+        return replace(
+            missing, problem=problem, remedy=f"{fault.remedy} {missing.remedy.removeprefix('Add it. ')}"
+        )
+
+
+def read_row_list(
+    source: Any, name: str, columns: Columns, conventions: Conventions, expected: Collection[str] = ()
+) -> RowList:
+    """As much of the list called `name` as can be read. Columns in `expected` are ignored without a word."""
+    table = scan_table(source, columns.types, (), conventions, limits.row_limit(name), name)
+    drop_totals(table)
+    table.note_ignored(columns.types, expected)
+    if not table.rows:
+        table.warnings.append(f"{table.grid.sheet.label} has no rows of {name}.")
+    return nest_rows(table, columns)
+
+
+def nest_rows(table: Table, columns: Columns) -> RowList:
+    found = RowList(table, columns)
+    for index, cells in enumerate(table.rows):
+        try:
+            found.rows.append(columns.nest(cells))
+        except InputError as error:
+            clash = error.faults[0]
+            table.faults.append(table.fault(index, clash.column, clash.problem, clash.remedy, clash.found))
+            table.unread.setdefault(index, set()).add(str(clash.column))
+            found.rows.append({name: cells[name] for name in cells if len(columns.paths[name]) == 1})
+    return found

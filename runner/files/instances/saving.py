@@ -1,0 +1,56 @@
+"""An instance out, as TOML, JSON or a workbook."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import tomli_w
+
+from fullkit.files.instances.settings import NOTES, SETTINGS
+from fullkit.files.output import PathLike, check_destination, write_file
+from fullkit.files.tables.columns import PERIOD, flatten
+from fullkit.files.tables.writing import workbook_bytes
+from fullkit.models.numbers import plain
+from fullkit.solvers.registry import kind_named
+
+INSTANCE_SUFFIXES = (".toml", ".json", ".xlsx")
+
+
+def write_instance(
+    fields: Mapping[str, Any], path: PathLike, inputs: Iterable[PathLike] = (), comment: str = ""
+) -> None:
+    """Write what `fullkit.from_dict` takes so that `fullkit.load` reads it. JSON leaves `comment` out."""
+    suffix = check_destination(path, suffixes=INSTANCE_SUFFIXES).suffix.lower()
+    fields = plain(fields)
+    lines = ["".join(filter(str.isprintable, line)) for line in comment.splitlines()]
+    content: str | bytes
+    if suffix == ".json":
+        content = json.dumps(fields, indent=1, ensure_ascii=False) + "\n"
+    elif suffix == ".toml":
+        content = "".join(f"# {line}\n" for line in lines) + tomli_w.dumps(fields)
+    else:
+        content = workbook_bytes(instance_sheets(fields, lines))
+    write_file(path, content, inputs)
+
+
+def instance_sheets(fields: Mapping[str, Any], notes: Iterable[str] = ()) -> dict[str, list[dict[str, Any]]]:
+    row_lists = kind_named(fields.get("kind")).problem_class.row_lists()
+    lists = {name: rows for name, rows in fields.items() if name in row_lists and isinstance(rows, list)}
+    settings = flatten({name: value for name, value in fields.items() if name not in lists})
+    sheets = {
+        SETTINGS: [{"key": key, "value": value} for key, value in settings.items()],
+        **{name: [cells for row in rows for cells in _table_rows(row)] for name, rows in lists.items()},
+        NOTES: [{NOTES: line} for line in notes],
+    }
+    return {name: rows for name, rows in sheets.items() if rows}
+
+
+def _table_rows(row: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """A row with a list of values, one a period, becomes a row for each period."""
+    varying = {name: value for name, value in row.items() if isinstance(value, list)}
+    if not varying:
+        yield flatten(row)
+    for period, values in enumerate(zip(*varying.values(), strict=True), 1):
+        yield flatten({"name": row["name"], PERIOD: period, **row, **dict(zip(varying, values, strict=True))})

@@ -1,0 +1,69 @@
+"""The JSON Schema of instance files, made from the classes that validate them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from fullkit.files.instances import lead_times
+from fullkit.models.distributions import DISTRIBUTION_SCHEMA
+from fullkit.solvers.registry import KINDS, kind_named
+
+_TABLE = {"type": "string", "description": 'The path of a table, such as "parts.csv" or "plan.xlsx#Parts".'}
+_READER_KEYS = {
+    "$schema": {"type": "string"},
+    "encoding": {"type": "string", "description": "The encoding of files that are not Unicode."},
+    "decimal": {"enum": ["point", "comma"]},
+    "date_order": {"enum": ["day-first", "month-first", "year-first"]},
+}
+
+
+def json_schema(kind: str | None = None) -> dict[str, Any]:
+    """The schema of one kind, or of all. Rules that span fields or rows are left to `fullkit.load`."""
+    names = list(KINDS) if kind is None else [kind_named(kind).name]
+    shared: dict[str, Any] = {"distribution": DISTRIBUTION_SCHEMA, "table": _TABLE}
+    for name in names:
+        shared[name] = _kind_schema(name, shared)
+    choices = [
+        {"if": {"properties": {"kind": {"const": name}}}, "then": {"$ref": f"#/$defs/{name}"}}
+        for name in names
+    ]
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "fullkit instance",
+        "type": "object",
+        "required": ["kind"],
+        "properties": {"kind": {"enum": names}},
+        "allOf": choices,
+        "$defs": shared,
+    }
+
+
+def _kind_schema(kind: str, shared: dict[str, Any]) -> dict[str, Any]:
+    problem_class = kind_named(kind).problem_class
+    raw = problem_class.model_json_schema(ref_template=f"#/$defs/{kind}.{{model}}")
+    rows = {name: _tidied(row) for name, row in raw.pop("$defs", {}).items()}
+    schema: dict[str, Any] = _tidied(raw)
+    fields = schema["properties"]
+    for name in problem_class.row_lists():
+        fields[name] = {"anyOf": [fields[name], {"$ref": "#/$defs/table"}]}
+    for name in lead_times.lists_with_lead_times(problem_class):
+        fields[lead_times.KEY] = {"$ref": "#/$defs/table"}
+        row = rows[problem_class.row_lists()[name].__name__]
+        if "lead_time" in row["required"]:
+            row["required"].remove("lead_time")
+            schema["if"] = {"required": [lead_times.KEY]}
+            schema["else"] = {"properties": {name: {"items": {"required": ["lead_time"]}}}}
+    fields |= _READER_KEYS
+    shared |= {f"{kind}.{name}": row for name, row in rows.items()}
+    return schema
+
+
+def _tidied(node: Any) -> Any:
+    """One definition of a distribution in place of many, and none of the docstrings."""
+    if isinstance(node, list):
+        return [_tidied(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    if "dist" in node.get("properties", ()):
+        return {"$ref": "#/$defs/distribution"}
+    return {key: _tidied(value) for key, value in node.items() if key not in ("title", "description")}

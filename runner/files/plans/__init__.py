@@ -1,0 +1,1 @@
+"""Saved plans, in and out."""

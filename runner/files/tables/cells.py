@@ -1,0 +1,187 @@
+"""From a grid's cells to values. A whole column is looked at before any of its cells is read."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from numbers import Real
+from typing import Any, Literal, TypeAlias
+
+from fullkit.files.tables.delimited import FORMULA_START
+from fullkit.files.tables.grid import Grid
+from fullkit.files.tables.sheet import Cell, Padded, Unreadable
+from fullkit.files.text import dates, numbers
+from fullkit.files.text.conventions import Conventions, how_to_state
+from fullkit.models.errors import InputError, listed, shown
+from fullkit.models.fields import as_name, trimmed
+from fullkit.models.numbers import as_number
+
+# "random" is a number, or from a DataFrame any distribution; "numbers" is a list; "word" is a keyword.
+CellType: TypeAlias = Literal["name", "word", "number", "whole", "numbers", "random", "date", "flag"]
+Reader: TypeAlias = Callable[[Cell], Any]
+
+_NUMERIC = ("number", "whole", "numbers", "random")
+_FLAGS = dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai"), True)
+_FLAGS |= dict.fromkeys(("false", "no", "n", "0", "falsch", "faux"), False)
+
+
+def column_readers(grid: Grid, types: Mapping[str, CellType], conventions: Conventions) -> dict[str, Reader]:
+    """For each column, a function from a cell to its value: None if empty, or else an `InputError`."""
+    present = {name: types[name] for name in grid.columns}
+    styles = _number_styles(grid, present, conventions)
+    orders = _date_orders(grid, [name for name in present if present[name] == "date"], conventions)
+    readers: dict[str, Reader] = {}
+    for name, cell_type in present.items():
+        if name in styles:
+            readers[name] = partial(_NUMBER_READERS[cell_type], styles[name])
+        elif name in orders:
+            readers[name] = partial(_date, orders[name])
+        elif cell_type == "name":
+            readers[name] = partial(_name, grid.sheet.delimiter is not None)
+        else:
+            readers[name] = _word if cell_type == "word" else _flag
+    return {name: partial(_read, reader) for name, reader in readers.items()}
+
+
+def is_empty(cell: Cell) -> bool:
+    return isinstance(cell, str) and not trimmed(cell)
+
+
+def _read(reader: Reader, cell: Cell) -> Any:
+    if isinstance(cell, Unreadable):
+        raise InputError(cell.problem, cell.remedy, found=shown(cell.found))
+    return None if is_empty(cell) else reader(cell)
+
+
+def _distinct(cells: list[Cell], of_type: Any) -> list[Cell]:
+    return list(dict.fromkeys(cell for cell in cells if isinstance(cell, of_type)))
+
+
+def _number_styles(
+    grid: Grid, types: Mapping[str, CellType], conventions: Conventions
+) -> dict[str, numbers.NumberStyle]:
+    names = [name for name in types if types[name] in _NUMERIC]
+    texts = {name: list(_single_numbers(grid.columns[name], types[name])) for name in names}
+    marks = {name: numbers.marks_shown(texts[name]) for name in names}
+    table = sum(marks.values(), Counter[str]())
+    # Semicolons are what a spreadsheet saves where the comma is the decimal mark.
+    point_by_default = grid.sheet.delimiter != ";"
+    styles = {}
+    for name in names:
+        styles[name] = numbers.NumberStyle(marks[name], table, conventions.decimal, point_by_default)
+        grid.warnings += _number_doubts(grid, name, texts[name], styles[name])
+    return styles
+
+
+def _single_numbers(cells: list[Cell], cell_type: CellType) -> Iterator[str]:
+    """In a column of lists, 5,6 may be two numbers, so it shows nothing about the decimal mark."""
+    for text in _distinct(cells, str):
+        if cell_type != "numbers" or "|" in text or "," not in text:
+            yield from text.split("|")
+
+
+def _number_doubts(grid: Grid, name: str, texts: list[str], style: numbers.NumberStyle) -> Iterator[str]:
+    place = f"{grid.sheet.label}, column {grid.headings[name]}"
+    currencies = sorted({currency for text in texts if (currency := numbers.readings(text).currency)})
+    if len(currencies) > 1:
+        yield f"{place} mixes the currencies {listed(currencies)}, which are not converted."
+    if style.mark is None and grid.sheet.delimiter not in (",", ";"):
+        guessed = next((text for text in texts if numbers.readings(text).is_ambiguous), None)
+        if guessed:
+            option = how_to_state("decimal", "comma")
+            yield f"{place}: the point in {guessed} was read as a decimal point. If it is not, use {option}."
+
+
+def _date_orders(grid: Grid, names: list[str], conventions: Conventions) -> dict[str, str]:
+    columns = {name: dates.DateColumn(_distinct(grid.columns[name], str | datetime.date)) for name in names}
+    votes = sum((column.votes for column in columns.values()), Counter[str]())
+    orders = {}
+    for name, column in columns.items():
+        try:
+            orders[name] = column.order(conventions.date_order, votes)
+        except dates.AmbiguousDateError as error:
+            place = grid.place(grid.columns[name].index(error.cell), name)
+            raise InputError(replace(fault, **place) for fault in error.faults) from None
+    return orders
+
+
+def _name(from_text_file: bool, cell: Cell) -> str:
+    if isinstance(cell, Padded):
+        return cell.text
+    if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
+        remedy = "The spreadsheet has made a date of it: format the column as text and type it again."
+        raise InputError("must be a name", remedy, found=shown(str(cell)))
+    if not isinstance(cell, str):
+        return str(cell).upper() if isinstance(cell, bool) else as_name(cell)
+    text = trimmed(cell)
+    if from_text_file and (kept_as_text := re.fullmatch(r'="([^"]+)"', text)):  # how exports protect 007
+        return as_name(kept_as_text[1])
+    return as_name(text[1:] if from_text_file and text[0] == "'" and FORMULA_START.match(text) else text)
+
+
+def _word(cell: Cell) -> str:
+    return unicodedata.normalize("NFKC", trimmed(str(cell))).lower().rstrip(".")
+
+
+def _flag(cell: Cell) -> bool:
+    word = _word(cell).removesuffix(".0")
+    if word not in _FLAGS:
+        raise InputError("must be true or false", "Write one of the two.", found=shown(cell))
+    return _FLAGS[word]
+
+
+def _date(order: str, cell: Cell) -> datetime.date:
+    date = dates.read_date(cell, order)
+    if date is None:
+        raise InputError("must be a date", "Write it as 2027-03-31.", found=shown(cell))
+    return date
+
+
+def _number(style: numbers.NumberStyle, cell: Cell) -> float:
+    if isinstance(cell, datetime.date | datetime.time):
+        remedy = "The spreadsheet has made a date of it: format the cell as a number and type it again."
+        raise InputError("must be a number", remedy, found=shown(str(cell)))
+    if isinstance(cell, datetime.timedelta):
+        return cell / datetime.timedelta(days=1)
+    return as_number(style.read(cell) if isinstance(cell, str) else cell)
+
+
+def _whole(style: numbers.NumberStyle, cell: Cell) -> int:
+    number = _number(style, cell)
+    if not number.is_integer():
+        raise InputError("must be a whole number", "Round it.", found=shown(cell))
+    return int(number)
+
+
+def _numbers(style: numbers.NumberStyle, cell: Cell) -> list[float]:
+    not_a_list = partial(InputError, "must be a list of numbers", "Write it as 12|15|21.")
+    if isinstance(cell, str):
+        text = trimmed(cell).removeprefix("'")
+        if "|" not in text and (re.search(r"\d\s+\d", text) or text.count(",") > (style.mark == ",")):
+            raise not_a_list(found=shown(text))  # 90,100,120 is not ninety million
+        cell = text.strip("|").split("|")
+    try:
+        return [_number(style, item) for item in (cell if isinstance(cell, list | tuple) else [cell])]
+    except InputError as error:
+        fault = error.faults[0]
+        if fault.problem != "must be a number":
+            raise
+        raise not_a_list(found=fault.found) from None
+
+
+def _random(style: numbers.NumberStyle, cell: Cell) -> Any:
+    is_plain = isinstance(cell, str | Real | datetime.date | datetime.time | datetime.timedelta)
+    return _number(style, cell) if is_plain else cell
+
+
+_NUMBER_READERS: dict[str, Callable[[numbers.NumberStyle, Cell], Any]] = {
+    "number": _number,
+    "whole": _whole,
+    "numbers": _numbers,
+    "random": _random,
+}

@@ -1,0 +1,162 @@
+"""The one reader of tables: CSV, TSV, a workbook's sheet, or a pandas DataFrame."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from fullkit.files import limits
+from fullkit.files.phrases import did_you_mean
+from fullkit.files.tables.cells import CellType, Reader, column_readers
+from fullkit.files.tables.grid import Grid, open_sheets, read_grid
+from fullkit.files.tables.sheet import Cell
+from fullkit.files.text.conventions import UNSTATED, Conventions
+from fullkit.models.errors import Fault, InputError, listed, shown
+from fullkit.models.tables import is_frame
+
+TOTAL_LABEL = re.compile(r"(grand |sub-?)?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)
+
+
+@dataclass
+class Table:
+    """Each row holds its filled cells. `unread` has the columns of each row whose cell is in `faults`."""
+
+    grid: Grid
+    files: tuple[str, ...]
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    unread: dict[int, set[str]] = field(default_factory=dict)
+    _indices: list[int] = field(default_factory=list)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.grid.warnings
+
+    def fault(
+        self, index: int, column: str | None, problem: str, remedy: str, found: str | None = None
+    ) -> Fault:
+        """A fault in `rows[index]`, placed where its user will find it."""
+        place = self.grid.place(self._indices[index], column)
+        return Fault(problem, remedy, found=found, row_name=self.rows[index].get("name"), **place)
+
+    def cell(self, index: int, column: str) -> Cell:
+        """What the file holds for `rows[index][column]`."""
+        return self.grid.columns[column][self._indices[index]] if column in self.grid.columns else ""
+
+    def note_ignored(self, known: Collection[str], expected: Collection[str] = ()) -> None:
+        """List the extra columns once. One that is a slip for a wanted column matters most."""
+        absent = [name for name in known if name not in self.grid.headings]
+        extra = [heading for heading in self.grid.ignored if heading not in expected]
+        if extra:
+            described = [heading + _likely_meaning(heading, absent) for heading in extra[:30]] + extra[30:]
+            self.warnings.append(f"{self.grid.sheet.label}: ignored the columns {listed(described, 30)}.")
+
+    def raise_faults(self) -> None:
+        if self.faults:
+            raise InputError(sorted(self.faults, key=lambda fault: fault.row or 0))
+
+
+def read_table(
+    source: Any,
+    columns: Mapping[str, CellType],
+    *,
+    optional: Collection[str] = (),
+    conventions: Conventions = UNSTATED,
+    limit: int = limits.MOST_LINKS,
+) -> Table:
+    """The named columns of a path, a "book.xlsx#Sheet" or a DataFrame. Raises all of its faults at once."""
+    required = [name for name in columns if name not in optional]
+    table = scan_table(source, columns, required, conventions, limit)
+    drop_totals(table)
+    table.note_ignored(columns)
+    table.raise_faults()
+    return table
+
+
+def scan_table(
+    source: Any,
+    columns: Mapping[str, CellType],
+    required: Collection[str],
+    conventions: Conventions,
+    limit: int,
+    name: str = "",
+) -> Table:
+    """As much of a table as can be read, with the faults of its cells kept for the caller to add to."""
+    grid = read_grid(open_sheets(source, conventions, name), columns, limit)
+    if missing := grid.missing_columns(required if grid.headings else required or list(columns)[:1]):
+        raise InputError(missing)
+    table = Table(grid, () if is_frame(source) else (grid.sheet.file,))
+    readers = column_readers(grid, columns, conventions)
+    overlong = set(grid.overlong)
+    with limits.reading(grid.sheet.file):
+        for index, cells in enumerate(zip(*grid.columns.values(), strict=True)):
+            _add_row(table, index, dict(zip(grid.columns, cells, strict=True)), readers, required, overlong)
+            if len(table.faults) >= limits.MOST_FAULTS_KEPT:
+                table.raise_faults()
+    if grid.bare_rows:
+        note = f"{grid.sheet.label}: skipped row {listed(grid.bare_rows)}"
+        grid.warnings.append(f"{note}, where only ignored columns are filled.")
+    return table
+
+
+def _add_row(
+    table: Table,
+    index: int,
+    cells: dict[str, Cell],
+    readers: Mapping[str, Reader],
+    required: Collection[str],
+    overlong: Collection[int],
+) -> None:
+    row, faults = {}, {}
+    for name, cell in cells.items():
+        try:
+            if cell != "" and (value := readers[name](cell)) is not None:
+                row[name] = value
+        except InputError as error:
+            faults[name] = error.faults[0]
+    if not row and not faults:
+        return
+    for name in required:
+        if name not in row and name not in faults:
+            faults[name] = Fault("is empty", "Fill it in, or remove the row.")
+    table.rows.append(row)
+    table._indices.append(index)
+    at = len(table.rows) - 1
+    if index in overlong:
+        remedy = f"Put quotes round any value that holds a {shown(table.grid.sheet.delimiter)}."
+        table.faults.append(table.fault(at, None, "has more cells than there are headings", remedy))
+        table.unread[at] = set(cells)
+    elif faults:
+        table.unread[at] = set(faults)
+        for name, fault in faults.items():
+            table.faults.append(replace(fault, row_name=row.get("name"), **table.grid.place(index, name)))
+
+
+def drop_totals(table: Table) -> None:
+    """Leave out a last row that is labelled as a total and holds one, which would pass for a costly part."""
+    last = table.rows[-1] if len(table.rows) > 1 else {}
+    label = next((v for v in last.values() if isinstance(v, str) and TOTAL_LABEL.fullmatch(v)), None)
+    if label is None:
+        return
+    number = table.grid.row_numbers[table._indices[-1]]
+    place = f"{table.grid.sheet.label}, row {number}"
+    amounts = {name: value for name, value in last.items() if isinstance(value, float) and value}
+    sums = {name: sum(_amount(row.get(name)) for row in table.rows[:-1]) for name in amounts}
+    if any(math.isclose(sums[name], amounts[name], rel_tol=0.005) for name in amounts):
+        table.rows.pop()
+        table.faults = [fault for fault in table.faults if fault.row != number]
+        table.warnings.append(f"{place}: skipped {label!r}, which sums the rows above it.")
+    else:
+        table.warnings.append(f"{place}: {label!r} was read as an ordinary row. Remove it if it is a total.")
+
+
+def _amount(value: Any) -> float:
+    return value if isinstance(value, float) else 0.0
+
+
+def _likely_meaning(heading: str, absent: Collection[str]) -> str:
+    question = did_you_mean(heading, absent)
+    return f" (d{question[1:]})" if question else ""

@@ -1,0 +1,108 @@
+"""Tables out, as CSV, TSV or a workbook, such that the reader gets back exactly what was written."""
+
+from __future__ import annotations
+
+import csv
+import datetime
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+from fullkit.files.output import PathLike, check_destination, write_file
+from fullkit.files.tables.delimited import FORMULA_START
+from fullkit.models.errors import InputError
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+_LONGEST_CELL = 32_767
+_MOST_SHEET_ROWS = 1_048_575
+_LIKE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
+# A spreadsheet that splits at another mark would find a formula in the rest; a reader would see a code fence.
+_NEEDS_QUOTES = re.compile(r"[;,\t] *[=+\-@]|```")
+_NOT_FOR_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+
+Rows: TypeAlias = Sequence[Mapping[str, Any]]
+
+
+def write_table(path: PathLike, rows: Rows, inputs: Iterable[PathLike] = (), sheet: str = "table") -> None:
+    """The columns are the rows' keys. A list is joined by |, and text never becomes a formula."""
+    suffix = check_destination(path, suffixes=TABLE_SUFFIXES).suffix.lower()
+    if suffix == ".xlsx":
+        write_file(path, workbook_bytes({sheet: rows}), inputs)
+    else:
+        write_file(path, delimited_text(rows, "\t" if suffix == ".tsv" else ","), inputs)
+
+
+def delimited_text(rows: Rows, delimiter: str = ",") -> str:
+    stream = io.StringIO()
+    plain, quoted = (
+        csv.writer(stream, delimiter=delimiter, quoting=how) for how in (csv.QUOTE_MINIMAL, csv.QUOTE_ALL)
+    )
+    for cells in _with_headings(rows):
+        texts = [_text(cell) for cell in cells]
+        (quoted if _NEEDS_QUOTES.search("\0".join(texts)) else plain).writerow(texts)
+    text = stream.getvalue()
+    return text if text.isascii() else "\ufeff" + text  # without the mark, Excel assumes a code page
+
+
+def workbook_bytes(sheets: Mapping[str, Rows]) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        if len(rows) > _MOST_SHEET_ROWS:
+            raise InputError(f"{len(rows):,} rows are more than a sheet holds", "Write a .csv file instead.")
+        sheet, table = book.create_sheet(name), _with_headings(rows)
+        for row, cells in enumerate(table, 1):
+            for column, value in enumerate(cells, 1):
+                if value is not None:
+                    _fill(sheet.cell(row, column), value)
+        for column, sample in enumerate(zip(*table[:200], strict=True), 1):
+            widest = max(len(cell) if isinstance(cell, str) else 10 for cell in sample)
+            sheet.column_dimensions[get_column_letter(column)].width = min(widest + 2, 100)
+            sheet.cell(1, column).font = Font(bold=True)
+        sheet.freeze_panes = "A2"
+    stream = io.BytesIO()
+    book.save(stream)
+    return stream.getvalue()
+
+
+def _with_headings(rows: Rows) -> list[list[Any]]:
+    headings = list(dict.fromkeys(key for row in rows for key in row))
+    return [headings, *([_simple(row.get(heading)) for heading in headings] for row in rows)]
+
+
+def _simple(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        return "|".join(_text(item) for item in value) if len(value) != 1 else _simple(value[0])
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _text(value: Any) -> str:
+    if value is None or isinstance(value, bool):
+        return "" if value is None else str(value).lower()
+    if isinstance(value, float):
+        text = repr(float(value)).removesuffix(".0")
+        return text + "0" if _LIKE_THOUSANDS.fullmatch(text) else text  # 1.2340 has only one reading
+    text = str(value)
+    return "'" + text if isinstance(value, str) and FORMULA_START.match(text.lstrip()) else text
+
+
+def _fill(cell: Any, value: Any) -> None:
+    if isinstance(value, bool | int | datetime.date):
+        cell.value = value
+    elif isinstance(value, float):
+        cell.value, cell.data_type = repr(value), "n"  # openpyxl itself would drop the 17th digit
+    else:
+        text = _NOT_FOR_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value))
+        if len(text) > _LONGEST_CELL:
+            problem = f"a cell of {len(text):,} characters is more than a workbook holds"
+            raise InputError(problem, "Write another type of file.", found=repr(text[:30]))
+        cell.value, cell.data_type = text.encode("utf-8", "backslashreplace").decode(), "s"
+        if FORMULA_START.match(text):
+            cell.quotePrefix = True  # stays text when someone edits the cell

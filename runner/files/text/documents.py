@@ -1,0 +1,115 @@
+"""TOML and JSON files, in whatever encoding they were saved."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import tomllib
+from collections import Counter
+from typing import Any
+
+from fullkit.files import limits
+from fullkit.files.output import PathLike
+from fullkit.files.text.conventions import UNSTATED, Conventions
+from fullkit.files.text.encodings import find_encoding
+from fullkit.models.errors import InputError, shown
+
+_OWN_ENCODING = re.compile(rb"""(?:^|[{,])\s{0,99}"?encoding"?\s*[=:]\s*["']([\w-]+)["']""", re.MULTILINE)
+_TOML_ROW = re.compile(r"^\[\[(\w+)\]\]|^(\w+) *= *\[|\{ *\"?(?:name|from|product)\b", re.MULTILINE)
+_TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
+_SLIPS = {
+    r"^\s*```": "Remove the ``` lines that came with the copy.",
+    r"[\xa0\u2007\u202f]": "The line holds a no-break space: type an ordinary space in its place.",
+    r"[“”‘’]": 'Replace the curly quotes with straight ones (").',
+    r"^\s*//": "Remove the // comment.",
+    r"=\s*-?\d+,\d+\s*$": "Write the number with a decimal point and no comma, as in 1200.5.",
+    r"=\s*[\d.]+\s*%": "Write a percentage as a fraction, as in 0.95.",
+    r'"[^"]*\\[^"\\]': "In a path, write / for each backslash.",
+    r"=\s*(?!true|false)[A-Za-z]": "Put text in quotes.",
+}
+
+
+def read_document(
+    path: PathLike, conventions: Conventions = UNSTATED, warnings: list[str] | None = None
+) -> Any:
+    """What a TOML or JSON file holds. A doubt about its encoding is added to `warnings`."""
+    file = os.fspath(path)
+    limits.check_file(file, limits.MOST_DOCUMENT_BYTES)
+    with limits.reading(file):
+        try:
+            encoding = find_encoding(file, conventions.encoding or _own_encoding(file))
+            with encoding.open(file, newline=None) as stream:
+                text = stream.read().lstrip("\ufeff")
+        except UnicodeError:
+            raise encoding.failure(file) from None
+        except InputError as error:
+            raise error.in_file(file) from None
+        if encoding.warning and warnings is not None:
+            warnings.append(encoding.warning)
+        is_json = file.lower().endswith(".json") or text.lstrip().startswith("{")
+        try:
+            return _parse_json(text) if is_json else _parse_toml(text)
+        except InputError as error:
+            raise error.in_file(file) from None
+        except RecursionError:
+            raise InputError("is nested too deeply", "Remove the extra brackets.", file=file) from None
+        except ValueError:  # Python's own limit on the digits of a whole number
+            raise InputError("holds a number of thousands of digits", "Correct it.", file=file) from None
+
+
+def _own_encoding(file: str) -> str | None:
+    with open(file, "rb") as stream:
+        stated = _OWN_ENCODING.search(stream.read(1 << 16))
+    return Conventions(encoding=stated[1].decode()).encoding if stated else None
+
+
+def _parse_json(text: str) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=_without_twin_keys)
+    except json.JSONDecodeError as error:
+        after_comma = re.search(r",\s*[\]}]", text[max(error.pos - 200, 0) : error.pos + 1])
+        remedy = "Remove the comma after the last item." if after_comma else None
+        raise _syntax_error("JSON", error.msg, text, error.lineno, error.colno, remedy) from None
+
+
+def _without_twin_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        twin = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise InputError("a key appears twice in one object", "Keep one of the two.", found=shown(twin))
+    return fields
+
+
+def _toml_rows(text: str) -> Counter[str]:
+    """About how many rows each list has, counted far quicker than the file could be parsed."""
+    rows: Counter[str] = Counter()
+    inline_list = None
+    for header, key in (found.groups() for found in _TOML_ROW.finditer(text)):
+        if key or header:
+            inline_list = key
+        if name := header or (None if key else inline_list):
+            rows[name] += 1
+    return rows
+
+
+def _parse_toml(text: str) -> Any:
+    for name, rows in _toml_rows(text).items():
+        if rows > limits.row_limit(name):
+            raise limits.too_many_rows(limits.row_limit(name), path=(name,))
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        parts = _TOML_PLACE.fullmatch(str(error))
+        cause, line, column = parts.groups() if parts else (str(error), None, None)
+        line_number = int(line) if line else text.rstrip().count("\n") + 1
+        remedy = "Give each key once in a table." if "overwrite" in cause or "twice" in cause else None
+        raise _syntax_error("TOML", cause, text, line_number, int(column or 1), remedy) from None
+
+
+def _syntax_error(form: str, cause: str, text: str, line: int, column: int, remedy: str | None) -> InputError:
+    excerpt = text.split("\n", line)[line - 1][max(column - 40, 0) : column + 40]
+    slips = (advice for pattern, advice in _SLIPS.items() if re.search(pattern, excerpt))
+    remedy = remedy or next(slips, "Correct that line: check its quotes, commas and brackets.")
+    problem = f"line {line}, column {column} is not valid {form} ({cause})"
+    return InputError(problem, remedy, found=shown(excerpt.strip()))

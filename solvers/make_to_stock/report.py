@@ -1,0 +1,81 @@
+"""A make-to-stock plan in words, tables and pictures."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fullkit.models.make_to_stock import evaluation, snapshots
+from fullkit.models.make_to_stock.problem import MakeToStock
+from fullkit.solvers.kit import report
+from fullkit.solvers.presentation import Chart, Column, Curve, Summary, figure, percent
+from fullkit.solvers.result import Result
+
+_ASSEMBLY = {
+    "synchronized": "A product is assembled only from the parts that one demand ordered.",
+    "fcfs": "A product is assembled from whichever parts are on the shelf.",
+}
+_LABELS = {
+    "component_holding": "Parts waiting for their kit",
+    "finished_holding": "Finished stock",
+    "backorders": "Backorders",
+    "fill_rate": "Demand met from stock",
+}
+
+
+def summary(problem: MakeToStock, result: Result) -> Summary:
+    unit, first = report.unit_of(problem), min(result.plan, key=lambda row: row["postponement"])
+    when = f"{figure(first['postponement'])} {unit} later" if first["postponement"] else "at once"
+    others = ", and each other part after its delay" * (len(result.plan) > 1)
+    worst = max(result.plan, key=lambda row: row["chance_last"])
+    sentences = [
+        f"Keep a base stock of {first['base_stock']:,} products, finished or on order. "
+        f"That meets {percent((result.service or {})['fill_rate'])} of demand from stock.",
+        f"For every sale, order {first['component']} {when}{others}.",
+        *(
+            [f"{worst['component']} most often holds up the kit ({percent(worst['chance_last'])})."]
+            if others
+            else []
+        ),
+    ]
+    columns = [
+        Column("postponement", f"Order after ({unit})"),
+        Column("mean_lead_time", "Mean lead time"),
+        Column("waiting_time", "Safety time"),
+        Column("component_base_stock", "As a base stock"),
+    ]
+    assumptions = [
+        "Demand comes one unit at a time, as a Poisson process, and waits if there is no stock.",
+        f"{report.INDEPENDENT} One order may overtake another.",
+        _ASSEMBLY[problem.assembly],
+        "Assembly takes no time, and holding a product costs the same as holding its parts.",
+    ]
+    label = f"Expected cost per {unit.removesuffix('s') if len(unit) > 2 else unit}"
+    return Summary(sentences, [report.plan_table(result.plan, columns)], assumptions, label, _LABELS)
+
+
+def charts(problem: MakeToStock, result: Result) -> list[Chart]:
+    delays = np.array([row["postponement"] for row in result.plan], dtype=float)
+    axis = f"{report.unit_of(problem).capitalize()} from the sale"
+    stock, mean = result.plan[0]["base_stock"], result.details["open_kits"]
+    reach = max(2.5 * math.sqrt(mean), 3)
+    stocks = np.unique(np.round(np.linspace(max(stock - reach, 0), stock + reach, 41))).astype(int).tolist()
+    if problem.mixes_kits:
+        backorders = snapshots.backorder_curve(
+            problem, stock, delays, stocks, np.random.default_rng(result.seed)
+        )
+        extra = backorders - np.interp(stock, stocks, backorders)
+        changes = problem.holding_costs.sum() * (np.array(stocks) - stock + extra / problem.shortage_chance)
+        costs = ((result.cost or 0.0) + changes).tolist()
+    else:
+        costs = [
+            evaluation.belief(problem, each, delays, mean / problem.demand_rate)["cost"] for each in stocks
+        ]
+    series, chosen = {"At the plan's delays": costs}, (stock, result.cost or 0.0)
+    return [
+        *report.kit_charts(
+            problem, result, delays, axis, ("Stock covers until", stock / problem.demand_rate)
+        ),
+        Curve("Cost against base stock", "Base stock", "Expected cost", stocks, series, chosen),
+    ]

@@ -1,0 +1,1 @@
+"""What the methods that search on a sample have in common."""

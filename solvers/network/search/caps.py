@@ -1,0 +1,99 @@
+"""Limits that stock must meet besides the fill rates, and whether any plan can."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fullkit.models.arrays import Bools, Floats
+from fullkit.models.errors import listed
+from fullkit.models.network.arrays import Layout
+from fullkit.models.network.exact.decomposed import decomposes, evaluate_decomposed
+from fullkit.models.network.simulation.measuring import Sampled, measure
+from fullkit.solvers.kind import Solution
+from fullkit.solvers.network.search.levelling import Search
+
+_ROUNDING = 1e-9
+_HALVINGS = 4
+
+
+def over_caps(layout: Layout, sampled: Sampled, doubt: float = 0.0) -> Bools:
+    """The stages whose delay is above a cap by more than `doubt` half-widths."""
+    mean = sampled.measures.delay_mean - doubt * sampled.delay_half_width
+    variance = sampled.measures.delay_variance - doubt * sampled.delay_variance_half_width
+    return np.asarray(
+        (mean > layout.max_delay + _ROUNDING) | (variance > layout.max_delay_variance + _ROUNDING)
+    )
+
+
+def meet_caps(
+    search: Search, stock: Floats, rng: np.random.Generator, paths: float, whole: bool, doubt: float = -0.5
+) -> Floats:
+    """Add stock at the stages that are over a cap, as far as they may hold it, going by one sample."""
+    layout, seed = search.layout, int(rng.integers(2**63))
+
+    def over(trial: Floats) -> Bools:
+        return over_caps(layout, measure(search.simulator, trial, np.random.default_rng(seed), paths), doubt)
+
+    def rounded(trial: Floats) -> Floats:
+        return np.ceil(trial) if whole else trial
+
+    most = np.maximum(search.clip(search.scales.ample), stock)
+    while layout.has_cap.any() and (raising := over(stock) & (stock < most)).any():
+        behind = np.zeros(layout.size, bool)  # of a stage that is being raised, which may be cure enough
+        for supplier, customer in zip(layout.supplier, layout.customer, strict=True):
+            behind[customer] |= behind[supplier] | raising[supplier]
+        raising &= ~behind
+        low, high, step, still = stock, stock, search.scales.spread / 16, raising
+        while still.any():
+            low, high = np.where(still, high, low), np.minimum(rounded(high + still * step), most)
+            still, step = over(high) & raising & (high < most), 3 * step
+        for _ in range(_HALVINGS):
+            if np.array_equal(middle := rounded((low + high) / 2), high):
+                break
+            still = over(middle)
+            low, high = np.where(still, middle, low), np.where(still, high, middle)
+        stock = high
+    return stock
+
+
+def out_of_reach(
+    search: Search, rng: np.random.Generator, paths: float, limited_by: Mapping[int, str] | None = None
+) -> Solution | None:
+    """`infeasible`, if a target is missed even with the most stock everywhere, which never delays a unit.
+
+    `limited_by` names the constraint that sets a stage's most stock, where one does.
+    """
+    layout = search.layout
+    if np.all(search.high >= search.scales.ample):
+        return None
+    most = search.clip(search.scales.ample)
+    if decomposes(layout):
+        sampled = Sampled.exact(layout, evaluate_decomposed(layout, most))
+    else:
+        sampled = measure(search.simulator, most, rng, paths)
+    fill, delay = sampled.measures.fill_rate, sampled.measures.delay_mean
+    reasons = {
+        f"fill_rate[{layout.names[k]}]": f"stage {layout.names[k]} reaches a fill rate of only {fill[k]:.2%} "
+        f"against its target of {layout.fill_target[k]:.2%}"
+        for k in np.flatnonzero(fill + 2 * sampled.fill_half_width < layout.fill_target)
+    } | {
+        f"max_delay[{layout.names[k]}]": f"stage {layout.names[k]} has a mean delay of {delay[k]:.3g} "
+        f"against its max_delay of {layout.max_delay[k]:g}"
+        for k in np.flatnonzero(delay - 2 * sampled.delay_half_width > layout.max_delay + _ROUNDING)
+    }
+    if not reasons:
+        return None
+    limits = []
+    for k in np.flatnonzero(search.high < search.scales.ample).tolist():
+        source = "max_stock" if search.high[k] == layout.max_stock[k] else "the bound or fixed value"
+        limits.append(
+            f"the limit of {search.high[k]:g} on base_stock[{layout.names[k]}] "
+            f"({(limited_by or {}).get(k, source)})"
+        )
+    message = (
+        f"Even with the most stock allowed everywhere, {listed(list(reasons.values()))}. "
+        f"Lower the target, or raise {listed(limits)}."
+    )
+    return Solution(None, "infeasible", message, details={"conflict": [*reasons, *limits]})

@@ -1,0 +1,191 @@
+"""Set the selling stages: given its suppliers, each needs only a quantile of its shortfall."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fullkit.models.arrays import Bools, Floats
+from fullkit.models.network.arrays import Layout
+from fullkit.models.network.simulation.control import Control
+from fullkit.models.network.simulation.measuring import batch_sizes
+from fullkit.models.network.simulation.service_curves import Probe, ServiceCurves, service_curves
+from fullkit.models.network.simulation.simulator import Simulator
+from fullkit.solvers.network.search.scales import Scales
+
+MOST_PILOTS = 6
+_SURE = 2.5  # standard errors
+_MEAN_TOLERANCE = 0.003  # of the stages' mean fill rate
+
+
+@dataclass(frozen=True)
+class Search:
+    """What every step of a search needs: the simulator, and each stage's least and most stock.
+
+    `constrained` stages appear in a user's constraints.
+    """
+
+    simulator: Simulator
+    low: Floats
+    high: Floats
+    constrained: Bools | bool = False
+
+    @property
+    def layout(self) -> Layout:
+        return self.simulator.layout
+
+    @cached_property
+    def scales(self) -> Scales:
+        return Scales.of(self.layout)
+
+    @cached_property
+    def allowed_late(self) -> Floats:
+        """For each stage; 1 where it has no target."""
+        return 1 - self.layout.fill_target
+
+    @cached_property
+    def tolerance(self) -> Floats:
+        """The shortfall in fill rate that sampling error may cause before stock is added against it."""
+        return np.asarray(np.minimum(0.004 if self.layout.per_period else 0.002, 0.15 * self.allowed_late))
+
+    @cached_property
+    def levelled(self) -> Bools:
+        """The stages that `level` sets."""
+        return np.asarray(self.layout.is_end | (self.layout.fill_target > 0))
+
+    @cached_property
+    def kept(self) -> Bools:
+        """The stages that may have reason to hold more than their own customers need."""
+        return np.asarray(~self.layout.is_end | self.layout.has_cap | self.constrained)
+
+    @cached_property
+    def priced(self) -> Bools:
+        """The end stages that may weigh stock against backorders on their own."""
+        return np.asarray(
+            self.layout.is_end & (self.layout.fill_target == 0) & np.logical_not(self.constrained)
+        )
+
+    def clip(self, stock: Floats) -> Floats:
+        return np.clip(stock, self.low, self.high)
+
+
+@dataclass(frozen=True)
+class Levelled:
+    """`need` is what each seller's customers call for, before rounding and bounds.
+
+    `short` is each stage's fill rate below target, where its most stock does not reach it.
+    """
+
+    plan: Floats
+    stock: Floats
+    need: Floats
+    error: Floats  # the standard error of `need`
+    cost: float
+    short: Floats
+    curves: ServiceCurves
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Plans that meet the targets come first, the cheapest of them foremost."""
+        return round(float(self.short.sum()), 4), self.cost
+
+
+def level(
+    search: Search,
+    plans: Sequence[Floats],
+    rng: np.random.Generator,
+    paths: float,
+    *,
+    whole: bool = False,
+    guarded: bool = False,
+    near: Sequence[Floats] | None = None,
+) -> list[Levelled]:
+    """Each plan with its end stages just meeting their targets on one common sample.
+
+    A `kept` stage keeps the plan's stock if that is more. `guarded` adds stock where the sample
+    leaves real doubt that the target is met. `near` are guesses at the answers, which save time.
+    """
+    layout, simulator, sellers = search.layout, search.simulator, search.layout.sellers
+    narrow = search.scales.spread[sellers]
+    probes = [Probe(plan, narrow + search.scales.total_demand[sellers] / 8) for plan in near or plans]
+    pilot_seed = int(rng.integers(2**63))
+    for _ in range(MOST_PILOTS):  # short runs, to find where the fine bins belong
+        pilots = service_curves(
+            simulator, probes, np.random.default_rng(pilot_seed), 2, math.ceil(paths / 100)
+        )
+        stocks = [
+            settle(search, curves, plan, whole).stock for curves, plan in zip(pilots, plans, strict=True)
+        ]
+        moves = [np.abs(stock - probe.stock)[sellers] for stock, probe in zip(stocks, probes, strict=True)]
+        probes = [Probe(stock, narrow + move / 8) for stock, move in zip(stocks, moves, strict=True)]
+        if np.all(np.array(moves) <= narrow):
+            break
+    controls = [Control.like(simulator, curves.sums) if layout.per_period else None for curves in pilots]
+    widths = [_fine_width(search, curves) for curves in pilots]
+    probes = [Probe(*parts) for parts in zip(stocks, widths, controls, strict=True)]
+    passes = 2 if np.any(search.levelled & ~layout.is_end) else 1
+    for left in range(passes, 0, -1):
+        found = service_curves(simulator, probes, rng, *batch_sizes(paths / passes))
+        # In the last pass a supplier may only gain stock, since its customers were set against what it had.
+        held = ~layout.is_end & (left == 1)
+        results = [
+            replace(
+                settle(search, curves, np.where(held, curves.probe.stock, plan), whole, guarded), plan=plan
+            )
+            for curves, plan in zip(found, plans, strict=True)
+        ]
+        probes = [replace(probe, stock=result.stock) for probe, result in zip(probes, results, strict=True)]
+    return results
+
+
+def _fine_width(search: Search, pilot: ServiceCurves) -> Floats:
+    """Behind well-stocked suppliers, a stage's service changes over far less than its spread."""
+    sellers = search.layout.sellers
+    allowed, spread = search.allowed_late[sellers], search.scales.spread[sellers]
+    (more, error), (less, _) = pilot.stock_for(allowed / 2), pilot.stock_for(2 * allowed)
+    return np.where(allowed < 1, np.clip(more - less + 3 * error, spread / 8, spread), spread)
+
+
+def settle(
+    search: Search,
+    curves: ServiceCurves,
+    plan: Floats,
+    whole: bool,
+    guarded: bool = False,
+    correction: Floats | float = 0.0,
+) -> Levelled:
+    """Read the sellers' stocks off the curves. `correction` is the sample's known error in their needs."""
+    layout, sellers = search.layout, search.layout.sellers
+    allowed, stock, short = search.allowed_late[sellers], plan.copy(), np.zeros(layout.size)
+    need, error = curves.stock_for(allowed)
+    if guarded:
+        need = _guarded(search, curves, need, error)
+    need = np.maximum(need + correction, 0.0) * (allowed < 1)
+    wanted, kept = np.ceil(need - 1e-9) if whole else need, search.kept[sellers]
+    if np.any(priced := search.priced[sellers]):
+        wanted = np.where(priced, curves.cheapest_stock(whole), wanted)
+    stock[sellers] = np.maximum(wanted, plan[sellers] * kept)
+    capped = (stock > search.high)[sellers]
+    stock = search.clip(stock)
+    short[sellers] = capped * np.maximum(curves.late_share(stock[sellers] - correction) - allowed, 0.0)
+    return Levelled(plan, stock, need, error, curves.cost(stock), short, curves)
+
+
+def _guarded(search: Search, curves: ServiceCurves, need: Floats, error: Floats) -> Floats:
+    """Enough that sampling error is unlikely to leave any stage, or all of them on average, far short.
+
+    The stages' errors do not cancel where they come from a lead time that they share.
+    """
+    sellers = search.layout.sellers
+    allowed = search.allowed_late[sellers]
+    if np.all(allowed >= 1):
+        return need
+    each = (curves.late_share(need - error) - curves.late_share(need))[allowed < 1]
+    common = min(curves.mean_late_error(need, allowed < 1), float(each.mean()))
+    margin = np.minimum(max(_SURE * common - _MEAN_TOLERANCE, 0.0), allowed / 4)
+    lenient, _ = curves.stock_for(allowed + search.tolerance[sellers])
+    return np.maximum(curves.stock_for(allowed - margin)[0], lenient + _SURE * error)

@@ -1,0 +1,1 @@
+"""`tree-dp`: dynamic programming on a tree."""

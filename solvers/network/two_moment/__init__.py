@@ -1,0 +1,1 @@
+"""`two-moment`: program P by an NLP solver."""

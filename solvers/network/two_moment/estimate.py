@@ -1,0 +1,53 @@
+"""What the methods that rest on the two-moment approximation have in common."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from fullkit.models.arrays import Floats
+from fullkit.models.errors import listed
+from fullkit.models.network.arrays import Layout
+from fullkit.models.network.two_moment.state import State
+from fullkit.solvers.kind import Solution
+from fullkit.solvers.network.search.caps import out_of_reach
+from fullkit.solvers.network.search.effort import paths_for, simulator_for
+from fullkit.solvers.network.search.levelling import Search
+from fullkit.solvers.run import Run
+
+_NOTICEABLE = 1e-5  # a solver meets its constraints only so closely
+
+
+def beyond_limits(layout: Layout, low: Floats, high: Floats, run: Run) -> Solution | None:
+    """`infeasible`, if the most stock allowed misses a target. Only a simulation can tell."""
+    if np.isinf(high).all():
+        return None
+    simulator = simulator_for(layout, run)
+    paths = paths_for(simulator, 0.02, run.remaining / 10)
+    return out_of_reach(Search(simulator, low, high), run.rng("reach"), paths)
+
+
+def unmet(state: State) -> list[str]:
+    """The stages at which the approximation believes a target or a cap to be missed."""
+    return [state.law.layout.names[stage] for stage in np.flatnonzero(state.shortfall > _NOTICEABLE)]
+
+
+def believed(state: State, run: Run, message: str, idle: dict[str, float] | None = None) -> Solution:
+    """The plan, with what the approximation makes of it."""
+    layout, measures = state.law.layout, state.measures()
+    if short := unmet(state):
+        run.warn(f"By its own estimate, the method could not meet the target or cap at {listed(short)}.")
+    unused = sum((idle or {}).get(name, least) * holding for name, (least, holding) in layout.idle.items())
+    rates = {layout.names[stage]: float(measures.fill_rate[stage]) for stage in layout.sellers}
+    service = {name: rates.get(name, 1.0) for name in layout.all_names if _sells(layout, name)}
+    estimate: dict[str, Any] = {"cost": measures.cost(layout) + unused, "service": {"fill_rate": service}}
+    return Solution(layout.policy(state.stock, idle), message=message, method_estimate=estimate)
+
+
+def _sells(layout: Layout, name: str) -> bool:
+    return (
+        layout.stages[layout.index[name]].has_customers
+        if name in layout.index
+        else name in layout.idle_sellers
+    )

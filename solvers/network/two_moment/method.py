@@ -1,0 +1,43 @@
+"""`two-moment`: program P by an NLP solver."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from fullkit.models.network.formulation import build_program
+from fullkit.models.network.problem import Network
+from fullkit.models.network.two_moment.estimate import law_for
+from fullkit.solvers.kind import Method, Solution
+from fullkit.solvers.network.allowed import idle_stock, stock_limits
+from fullkit.solvers.network.two_moment.estimate import believed, beyond_limits, unmet
+from fullkit.solvers.network.two_moment.relaxation import solve_program
+from fullkit.solvers.network.two_moment.rounding import settle
+from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints import changes
+
+
+def _solve(problem: Network, model: Any, run: Run) -> Solution:
+    layout = problem.layout
+    if refusal := beyond_limits(layout, *stock_limits(layout, model), run):
+        return refusal
+    relaxed = solve_program(layout, model, run)
+    state = settle(law_for(layout), model, relaxed.stock, run)
+    if state is None:
+        return changes.infeasible(changes.restriction_names(model))
+    if relaxed.unreachable and unmet(state):
+        refusal = changes.infeasible([*changes.restriction_names(model), *relaxed.unreachable])
+        doubt = "That is by the two-moment approximation: if it is close, try the method refined."
+        return replace(refusal, message=f"{refusal.message} {doubt}")
+    message = "A local optimum of program P, under the two-moment approximation."
+    if not relaxed.solved:
+        message = (
+            f"Program P was not solved ({relaxed.message.rstrip('.')}); this is the best plan met on the way."
+        )
+        run.warn(message)
+    return replace(believed(state, run, message, idle_stock(layout, model)), duals=relaxed.duals)
+
+
+TWO_MOMENT = Method(
+    "two-moment", "Zhao's approximation as a nonlinear program (program P)", _solve, build_program
+)
