@@ -5,17 +5,37 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 MOST_FAULTS_SHOWN = 20
 
 Path = tuple[str | int, ...]
+# Public and stable: add to these, and describe each in docs/python-api.md.
+Code = Literal[
+    "missing",
+    "empty",
+    "unknown-key",
+    "unknown-name",
+    "duplicate",
+    "wrong-type",
+    "out-of-range",
+    "inconsistent",
+    "ambiguous",
+    "malformed",
+    "too-large",
+    "unreadable",
+    "unwritable",
+    "unsupported",
+    "unavailable",
+    "invalid",
+]
 
 
 @dataclass(frozen=True)
 class Fault:
     """One thing wrong with the input, where it is, and what to do about it.
 
+    `code` says what sort of fault it is, and stays the same when `problem` is reworded.
     `path` leads through the instance, such as `("components", 2, "lead_time", "sd")` with rows counted
     from 0. A file reader adds `file`, `sheet`, `row` and `column` as its user sees them, from 1.
     """
@@ -29,6 +49,7 @@ class Fault:
     sheet: str | None = None
     row: int | None = None
     column: str | None = None
+    code: Code = "invalid"
 
     @property
     def place(self) -> str:
@@ -62,8 +83,12 @@ def _dotted(path: Path) -> str:
 class InputError(ValueError):
     """Input that cannot be used. `faults` lists everything found; the message shows the first 20."""
 
-    def __init__(self, problem: str | Iterable[Fault], remedy: str = "", **place: Any) -> None:
-        self.faults = [Fault(problem, remedy, **place)] if isinstance(problem, str) else list(problem)
+    def __init__(
+        self, problem: str | Iterable[Fault], remedy: str = "", *, code: Code = "invalid", **place: Any
+    ) -> None:
+        self.faults = list(
+            [Fault(problem, remedy, code=code, **place)] if isinstance(problem, str) else problem
+        )
         super().__init__(self.faults)
 
     def __str__(self) -> str:

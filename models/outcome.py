@@ -2,14 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
-
-import numpy as np
-from scipy import special
-
-from fullkit.models.arrays import Floats
 
 Policy: TypeAlias = dict[str, Any]
 Service: TypeAlias = dict[str, Any]
@@ -44,16 +38,3 @@ class Check:
     cost_half_width: float
     service: Service
     service_half_width: Service
-
-
-def mean_and_half_width(batches: Floats) -> tuple[float, float]:
-    """The mean of independent batch means, and its 95% half-width by Student's t."""
-    count = len(batches)
-    spread = float(np.std(batches, ddof=1)) / math.sqrt(count)
-    return float(np.mean(batches)), float(special.stdtrit(count - 1, 0.975)) * spread
-
-
-def proportion_half_width(share: float, trials: int) -> float:
-    """The Agresti-Coull 95% half-width, which stays honest when every trial went the same way."""
-    adjusted = (share * trials + 2) / (trials + 4)
-    return 1.96 * math.sqrt(adjusted * (1 - adjusted) / (trials + 4))

@@ -12,7 +12,8 @@ from fullkit.models.arrays import Floats
 from fullkit.models.common_components import kernels
 from fullkit.models.common_components.bill import ROUNDING, Bill
 from fullkit.models.common_components.scenarios import Block, Scenarios, affordable
-from fullkit.models.outcome import TARGET_TOLERANCE, Evaluation, mean_and_half_width
+from fullkit.models.outcome import TARGET_TOLERANCE, Evaluation
+from fullkit.models.statistics.intervals import mean_and_half_width
 
 
 class _Excess:

@@ -7,7 +7,8 @@ from scipy import special
 
 from fullkit.models.arrays import Floats
 from fullkit.models.common_components.bill import ROUNDING, Bill
-from fullkit.models.outcome import Check, mean_and_half_width, proportion_half_width
+from fullkit.models.outcome import Check
+from fullkit.models.statistics.intervals import mean_and_half_width, proportion_half_width
 
 
 def simulate(bill: Bill, orders: Floats, rng: np.random.Generator) -> Check:

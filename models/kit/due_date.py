@@ -12,7 +12,7 @@ from fullkit.models.arrays import Floats
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.kit.problem import DueKitProblem
 from fullkit.models.kit.simulation import Kits, kit_count, simulate_kits
-from fullkit.models.outcome import proportion_half_width
+from fullkit.models.statistics.intervals import proportion_half_width
 
 
 @dataclass(frozen=True)

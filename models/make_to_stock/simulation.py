@@ -11,7 +11,8 @@ from fullkit.models.arrays import Floats, Ints
 from fullkit.models.kit.simulation import kit_count, simulate_kits
 from fullkit.models.make_to_stock import paths, snapshots
 from fullkit.models.make_to_stock.problem import MakeToStock
-from fullkit.models.outcome import Check, mean_and_half_width
+from fullkit.models.outcome import Check
+from fullkit.models.statistics.intervals import mean_and_half_width
 
 _RUNS = 30
 _USUAL_ORDERS, _MOST_ORDERS = 4e6, 2e7  # parts ordered in all the runs together

@@ -19,7 +19,7 @@ from fullkit.models.kit.swap import Swaps
 from fullkit.models.make_to_stock import poisson
 from fullkit.models.make_to_stock.problem import MakeToStock
 from fullkit.models.make_to_stock.sample_formulation import History
-from fullkit.models.outcome import mean_and_half_width
+from fullkit.models.statistics.intervals import mean_and_half_width
 from fullkit.solvers.kit.sensitivity import same_place
 from fullkit.solvers.run import Run
 from fullkit.solvers.sensitivity import CUT, Saving, cuts

@@ -21,7 +21,7 @@ from fullkit.models.network.two_moment.circuit import Circuit
 from fullkit.models.network.two_moment.smooth import SmoothLaw
 from fullkit.models.network.two_moment.state import State
 from fullkit.models.network.two_moment.worth import rough_worth
-from fullkit.models.outcome import mean_and_half_width
+from fullkit.models.statistics.intervals import mean_and_half_width
 from fullkit.solvers.network.search.effort import paths_for, simulator_for
 from fullkit.solvers.network.search.scales import Scales
 from fullkit.solvers.run import Run

@@ -19,7 +19,7 @@ from fullkit.models.network.simulation.draws import Paths
 from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.models.network.simulation.tallies import cost_of, delay_moments, measures_of, pooled, ratio
 from fullkit.models.network.simulation.wiring import Tallies, no_tallies
-from fullkit.models.outcome import mean_and_half_width
+from fullkit.models.statistics.intervals import mean_and_half_width
 
 Kernel: TypeAlias = Literal["units", "curves"]
 

@@ -1,0 +1,1 @@
+"""Sampling error, whatever the kind."""
