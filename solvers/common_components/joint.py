@@ -14,12 +14,12 @@ from fullkit.models.common_components import formulation, joint
 from fullkit.models.common_components.evaluation import costs
 from fullkit.models.common_components.problem import CommonComponents
 from fullkit.models.common_components.scenarios import Scenarios, affordable
-from fullkit.models.common_components.yardstick import Yardstick
+from fullkit.models.common_components.validation import Yardstick
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.common_components import lumpy
-from fullkit.solvers.common_components.dial import Dial
 from fullkit.solvers.common_components.limits import Limits
 from fullkit.solvers.common_components.paper import note_stop, orders_by_product
+from fullkit.solvers.common_components.regula_falsi import Dial
 from fullkit.solvers.common_components.scaling import sample_size
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run

@@ -17,7 +17,7 @@ from fullkit.models.common_components import formulation
 from fullkit.models.common_components.bill import ROUNDING
 from fullkit.models.common_components.joint import Sample, most_values
 from fullkit.models.common_components.tails import Tails, collect_tails
-from fullkit.models.common_components.yardstick import Yardstick
+from fullkit.models.common_components.validation import Yardstick
 from fullkit.solvers.common_components.limits import Limits
 from fullkit.solvers.run import Run
 

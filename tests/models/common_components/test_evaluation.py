@@ -7,7 +7,7 @@ from scipy import stats
 
 import fullkit
 from fullkit.models.common_components.scenarios import Scenarios
-from fullkit.models.common_components.yardstick import Yardstick
+from fullkit.models.common_components.validation import Yardstick
 
 
 def score(fields, **orders):
