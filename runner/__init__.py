@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     from fullkit.result import Result as Result
     from fullkit.studies.comparison import compare as compare
     from fullkit.studies.many import solve_many as solve_many
-    from fullkit.studies.suppliers import sensitivity as sensitivity
-    from fullkit.studies.sweeping import sweep as sweep
+    from fullkit.studies.sensitivity import sensitivity as sensitivity
+    from fullkit.studies.sweep import sweep as sweep
 
 __version__ = "1.0.0"
 
@@ -60,8 +60,8 @@ _HOMES = {
     "solve": "fullkit.api",
     "evaluate": "fullkit.api",
     "compare": "fullkit.studies.comparison",
-    "sweep": "fullkit.studies.sweeping",
-    "sensitivity": "fullkit.studies.suppliers",
+    "sweep": "fullkit.studies.sweep",
+    "sensitivity": "fullkit.studies.sensitivity",
     "allocate": "fullkit.allocation",
     "solve_many": "fullkit.studies.many",
 }

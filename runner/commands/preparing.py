@@ -108,7 +108,7 @@ def import_(
     from fullkit.commands.delivery import warn
     from fullkit.commands.progress import working
     from fullkit.display.text import counted, printable
-    from fullkit.files.instances.saving import INSTANCE_SUFFIXES, write_instance
+    from fullkit.files.instances.writing import INSTANCE_SUFFIXES, write_instance
     from fullkit.files.output import check_destination
     from fullkit.files.text.conventions import Conventions
     from fullkit.importers import stockpyl, willems

@@ -155,7 +155,7 @@ def _values(text: str) -> list[Any]:
 
 def _expanded(item: str) -> list[str]:
     """A range's values, counted in decimals so that 0.1 steps land on 0.3."""
-    from fullkit.studies.sweeping import MOST_POINTS
+    from fullkit.studies.sweep import MOST_POINTS
 
     parts = _RANGE.fullmatch(item)
     if parts is None:

@@ -7,7 +7,7 @@ import os
 import stat
 from collections.abc import Iterator
 
-from fullkit.files.phrases import did_you_mean
+from fullkit.files.spelling import did_you_mean
 from fullkit.models.errors import InputError
 
 MB = 1_000_000

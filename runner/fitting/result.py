@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from fullkit.display.fit_page import fit_charts, fit_page
 from fullkit.display.page import Page, Presentable
 from fullkit.files.output import PathLike, check_destination, write_file
 from fullkit.files.tables.columns import flatten
 from fullkit.files.tables.writing import TABLE_SUFFIXES, write_table
+from fullkit.fitting.page import fit_charts, fit_page
 from fullkit.models.arrays import Floats
 from fullkit.models.distributions import Distribution
 from fullkit.models.problem import FORMAT

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from fullkit.files.instances.row_lists import read_row_list
-from fullkit.files.phrases import did_you_mean
+from fullkit.files.spelling import did_you_mean
 from fullkit.files.tables.columns import columns_of, flatten
 from fullkit.files.tables.sheet import records_sheet
 from fullkit.files.text.conventions import Conventions

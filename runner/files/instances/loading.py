@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from fullkit.files import limits
-from fullkit.files.instances.assembly import assemble
-from fullkit.files.instances.settings import Settings
+from fullkit.files.instances.building import assemble
+from fullkit.files.instances.settings_sheet import Settings
 from fullkit.files.output import PathLike
 from fullkit.files.tables.workbook import WORKBOOK_SUFFIXES, is_workbook
 from fullkit.files.text import conventions

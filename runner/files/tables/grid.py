@@ -12,7 +12,7 @@ from operator import itemgetter
 from typing import Any
 
 from fullkit.files import limits
-from fullkit.files.phrases import did_you_mean
+from fullkit.files.spelling import did_you_mean
 from fullkit.files.tables.delimited import delimited_sheets
 from fullkit.files.tables.sheet import Cell, Sheet, frame_sheet, heading_key
 from fullkit.files.tables.workbook import is_workbook, workbook_sheets

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fullkit.files import limits
-from fullkit.files.phrases import did_you_mean
+from fullkit.files.spelling import did_you_mean
 from fullkit.files.tables.cells import CellType, Reader, column_readers
 from fullkit.files.tables.grid import Grid, open_sheets, read_grid
 from fullkit.files.tables.sheet import Cell

@@ -8,7 +8,7 @@ from typing import Any
 
 import tomli_w
 
-from fullkit.files.instances.settings import NOTES, SETTINGS
+from fullkit.files.instances.settings_sheet import NOTES, SETTINGS
 from fullkit.files.output import PathLike, check_destination, write_file
 from fullkit.files.tables.columns import PERIOD, flatten
 from fullkit.files.tables.writing import workbook_bytes

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from fullkit.files.phrases import did_you_mean
+from fullkit.files.spelling import did_you_mean
 from fullkit.files.tables.columns import PERIOD, columns_of
 from fullkit.models.errors import MOST_FAULTS_SHOWN, Fault, InputError, shown
 from fullkit.models.problem import Problem, twin_names

@@ -10,13 +10,13 @@ import pytest
 from command_line import run
 
 import fullkit
-from fullkit.files.instances.saving import write_instance
 from fullkit.files.instances.schema import json_schema
+from fullkit.files.instances.writing import write_instance
 from fullkit.instances import examples
 from fullkit.models.numbers import plain
 from fullkit.solvers.registry import KINDS
 
-PUBLISHED = Path(__file__).parents[3] / "docs" / "instance.schema.json"
+PUBLISHED = Path(__file__).parents[4] / "docs" / "instance.schema.json"
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 from fullkit.files import limits
 from fullkit.files.instances import lead_times
-from fullkit.files.instances.cross_checks import cross_row_faults
 from fullkit.files.instances.lead_times import LeadTimes
+from fullkit.files.instances.references import cross_row_faults
 from fullkit.files.instances.row_lists import RowList, read_row_list
 from fullkit.files.tables.columns import columns_of
 from fullkit.files.tables.sheet import Sheet
