@@ -53,6 +53,7 @@ class Fault:
 
     @property
     def place(self) -> str:
+        """The file, row and column, or else the path, as a message shows them."""
         parts = [self.file] if self.file else []
         if self.sheet:
             parts.append(f"sheet {self.sheet}")
@@ -81,7 +82,17 @@ def _dotted(path: Path) -> str:
 
 
 class InputError(ValueError):
-    """Input that cannot be used. `faults` lists everything found; the message shows the first 20."""
+    """Input that cannot be used.
+
+    Args:
+        problem: What is wrong, or all the faults that were found.
+        remedy: What to do about it.
+        code: The sort of fault.
+        **place: Where it is, as the fields of `Fault`.
+
+    Attributes:
+        faults: Everything found. The message shows the first 20.
+    """
 
     def __init__(
         self, problem: str | Iterable[Fault], remedy: str = "", *, code: Code = "invalid", **place: Any
@@ -116,14 +127,19 @@ def shown(value: Any) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def nearest(word: object, choices: Iterable[str]) -> str | None:
+    """The choice that `word` is most likely a misspelling of, or None if none is close."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(str(word).casefold(), by_folded, n=1)
+    return by_folded[close[0]] if close else None
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """A remedy for an unknown name: the nearest valid one, or else the valid ones."""
     valid = list(choices)
-    by_folded = {choice.casefold(): choice for choice in valid}
-    nearest = difflib.get_close_matches(str(word).casefold(), by_folded, n=1)
     known = ", ".join(valid[:20]) + (", ..." if len(valid) > 20 else "")
-    if nearest:
-        return f"Did you mean '{by_folded[nearest[0]]}'?" + (f" Valid: {known}." if len(valid) <= 10 else "")
+    if (meant := nearest(word, valid)) is not None:
+        return f"Did you mean '{meant}'?" + (f" Valid: {known}." if len(valid) <= 10 else "")
     return f"Use one of: {known}." if valid else "Remove it."
 
 

@@ -17,6 +17,7 @@ _EDGES = "\0\x1a\ufeff\u200b\u200e\u200f\u2060"  # invisible marks that exports 
 
 
 def trimmed(text: str) -> str:
+    """The text without spaces or invisible marks at its ends."""
     return text.strip().strip(_EDGES).strip()
 
 
@@ -25,7 +26,9 @@ def as_name(value: Any) -> str:
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and value == value:
         return str(int(float(value))) if isinstance(value, float) and value.is_integer() else str(value)
     if not isinstance(value, str) or not trimmed(value):
-        raise InputError("a name must be text and not blank", "Give it a name.", found=shown(value))
+        raise InputError(
+            "a name must be text and not blank", "Give it a name.", found=shown(value), code="wrong-type"
+        )
     return unicodedata.normalize("NFC", trimmed(value).replace("\xa0", " "))
 
 
@@ -33,7 +36,9 @@ def _as_chance(value: Any) -> float:
     chance = as_number(value)
     if not 0 < chance <= 1:
         percent = f"For {chance:g}% write {chance / 100:g}." if 1 < chance <= 100 else "For 95% write 0.95."
-        raise InputError("must be a fraction above 0 and at most 1", percent, found=shown(value))
+        raise InputError(
+            "must be a fraction above 0 and at most 1", percent, found=shown(value), code="out-of-range"
+        )
     return chance
 
 
@@ -43,7 +48,9 @@ def _as_date(value: Any) -> datetime.date:
     try:
         return datetime.date.fromisoformat(value.strip())
     except (AttributeError, ValueError):
-        raise InputError("must be a date", "Write it as 2027-03-31.", found=shown(value)) from None
+        raise InputError(
+            "must be a date", "Write it as 2027-03-31.", found=shown(value), code="wrong-type"
+        ) from None
 
 
 # The bounds come first so that the JSON Schema shows them.

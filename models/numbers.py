@@ -10,23 +10,22 @@ from typing import Any
 from fullkit.models.errors import InputError, shown
 
 LARGEST = 1e15  # beyond this, products of two fields lose all meaning in floating point
+WHOLE_TOLERANCE = 1e-9  # how far rounding error may leave a whole number from being one
+_EXAMPLE = "Write one such as 12.5."
 
 
 def as_number(value: Any) -> float:
     """A finite float. Text and true/false are refused rather than guessed at."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real | decimal.Decimal):
-        remedy = (
-            "Write it without quotes, as in 12.5." if isinstance(value, str) else "Write one such as 12.5."
-        )
-        raise InputError("must be a number", remedy, found=shown(value))
-    if isinstance(value, int) and abs(value) > LARGEST:
-        raise InputError(f"must be at most {LARGEST:g} in size", "Use a larger unit.", found=shown(value))
-    number = float(value)
-    if not math.isfinite(number):
-        raise InputError("must be a finite number", "Write one such as 12.5.", found=shown(value))
+        remedy = "Write it without quotes, as in 12.5." if isinstance(value, str) else _EXAMPLE
+        raise InputError("must be a number", remedy, found=shown(value), code="wrong-type")
+    number = value if isinstance(value, int) else float(value)  # a huge integer would overflow a float
+    if isinstance(number, float) and not math.isfinite(number):
+        raise InputError("must be a finite number", _EXAMPLE, found=shown(value), code="out-of-range")
     if abs(number) > LARGEST:
-        raise InputError(f"must be at most {LARGEST:g} in size", "Use a larger unit.", found=shown(value))
-    return number
+        problem = f"must be at most {LARGEST:g} in size"
+        raise InputError(problem, "Use a larger unit.", found=shown(value), code="out-of-range")
+    return float(number)
 
 
 def plain(value: Any) -> Any:

@@ -7,12 +7,13 @@ from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, field_validator
 
 from fullkit.models import tables
-from fullkit.models.errors import Fault, InputError, Path, shown, suggest
+from fullkit.models.errors import Fault, InputError, Path, nearest, shown, suggest
 from fullkit.models.fields import Name
 from fullkit.models.numbers import plain
 
@@ -72,7 +73,9 @@ class Problem(Record):
     def _known_format(cls, version: int) -> int:
         if version != FORMAT:
             remedy = "Upgrade fullkit." if version > FORMAT else f"Write format = {FORMAT}."
-            raise InputError(f"this release reads format {FORMAT}", remedy, found=shown(version))
+            raise InputError(
+                f"this release reads format {FORMAT}", remedy, found=shown(version), code="unsupported"
+            )
         return version
 
     @property
@@ -126,8 +129,8 @@ def twin_names(field: str, names: Sequence[str]) -> Iterator[Fault]:
     for row, name in enumerate(names):
         seen[name] += 1
         if seen[name] > 1:
-            remedy = "Give each row its own name, or merge the two."
-            yield Fault("an earlier row has the same name", remedy, (field, row, "name"), shown(name))
+            remedy, path = "Give each row its own name, or merge the two.", (field, row, "name")
+            yield Fault("an earlier row has the same name", remedy, path, shown(name), code="duplicate")
 
 
 def raise_faults(faults: Iterable[Fault]) -> None:
@@ -147,47 +150,50 @@ def _faults(record: type[Record], fields: Mapping[str, Any], error: ValidationEr
     errors = error.errors(include_url=False)
     faults = [fault for details in errors for fault in _translate(record, details)]
     # A misspelt key is also a missing one, and a list of bad rows is also too short: say each once.
-    respelt = {
-        (*fault.path[:-1], fault.remedy.split("'")[1])
-        for fault in faults
-        if fault.problem == "unknown key" and fault.remedy.startswith("Did you mean")
-    }
+    unknown = [tuple(details["loc"]) for details in errors if details["type"] == "extra_forbidden"]
+    respelt = {(*path[:-1], nearest(path[-1], _keys_at(record, path))) for path in unknown}
     bad_lists = {fault.path[:1] for fault in faults if len(fault.path) > 1}
     return [
         replace(fault, row_name=fault.row_name or _row_name(fields, fault.path))
         for fault in faults
-        if not (fault.problem == "is missing" and fault.path in respelt)
-        and not (fault.problem == "has no rows" and fault.path in bad_lists)
+        if not (fault.code == "missing" and fault.path in respelt)
+        and not (fault.code == "empty" and fault.path in bad_lists)
     ]
 
 
 def _translate(record: type[Record], details: ErrorDetails) -> list[Fault]:
     path: Path = tuple(details["loc"])
     context = details.get("ctx", {})
-    found = shown(details["input"])
+    fault = partial(Fault, path=path, found=shown(details["input"]))
     if isinstance(context.get("error"), InputError):
         return list(context["error"].under(*path).faults)
     match details["type"]:
         case "missing":
-            return [Fault("is missing", f"Add {path[-1]}.", path)]
+            return [Fault("is missing", f"Add {path[-1]}.", path, code="missing")]
         case "extra_forbidden":
-            rows = _record_class(record.model_fields[str(path[0])].annotation) if len(path) > 1 else None
-            return [Fault("unknown key", suggest(path[-1], (rows or record).field_names()), path)]
-        case "greater_than_equal":
-            return [Fault(f"must be {context['ge']:g} or more", "Correct the value.", path, found)]
-        case "greater_than":
-            return [Fault(f"must be above {context['gt']:g}", "Correct the value.", path, found)]
+            return [Fault("unknown key", suggest(path[-1], _keys_at(record, path)), path, code="unknown-key")]
+        case "greater_than_equal" | "greater_than":
+            least = f"{context['ge']:g} or more" if "ge" in context else f"above {context['gt']:g}"
+            return [fault(f"must be {least}", "Correct the value.", code="out-of-range")]
         case "too_short":
-            return [Fault("has no rows", "Add at least one.", path)]
+            return [Fault("has no rows", "Add at least one.", path, code="empty")]
         case "too_long":
-            return [Fault(f"has more than the limit of {context['max_length']:,} rows", "Split it.", path)]
+            problem = f"has more than the limit of {context['max_length']:,} rows"
+            return [Fault(problem, "Split it.", path, code="too-large")]
         case "literal_error":
-            return [Fault("is not a known choice", f"Use {context['expected']}.", path, found)]
+            return [fault("is not a known choice", f"Use {context['expected']}.", code="unknown-name")]
         case "tuple_type" | "list_type":
-            return [Fault("must be a list", "Write a list of rows, or the path of a table.", path, found)]
+            return [
+                fault("must be a list", "Write a list of rows, or the path of a table.", code="wrong-type")
+            ]
         case "model_type":
-            return [Fault("must be a row of fields", "Write it as {key = value, ...}.", path, found)]
-    return [Fault(details["msg"].replace("Input should", "must"), "Correct the value.", path, found)]
+            return [fault("must be a row of fields", "Write it as {key = value, ...}.", code="wrong-type")]
+    return [fault(details["msg"].replace("Input should", "must"), "Correct the value.", code="invalid")]
+
+
+def _keys_at(record: type[Record], path: Path) -> list[str]:
+    rows = _record_class(record.model_fields[str(path[0])].annotation) if len(path) > 1 else None
+    return (rows or record).field_names()
 
 
 def _row_name(fields: Mapping[str, Any], path: Path) -> str | None:
