@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from fullkit import Network
-from fullkit.models.network.simulation.measuring import measure
+from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.simulator import Simulator
 
 PATHS = 96

@@ -23,7 +23,7 @@ import numpy as np
 import fullkit
 from fullkit.importers.stockpyl import read_stockpyl
 from fullkit.models.network.problem import Network
-from fullkit.models.network.simulation.measuring import Kernel, measure
+from fullkit.models.network.simulation.estimation import Kernel, measure
 from fullkit.models.network.simulation.simulator import Simulator
 
 REPEATS = 5

@@ -13,7 +13,7 @@ import numpy as np
 import fullkit
 from fullkit.importers.willems import read_willems
 from fullkit.models.network.problem import Network
-from fullkit.models.network.simulation.measuring import measure
+from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.solvers.network.two_moment.method import TWO_MOMENT
 from fullkit.solvers.run import Run

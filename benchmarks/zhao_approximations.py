@@ -18,9 +18,9 @@ import fullkit
 from fullkit.instances import zhao
 from fullkit.models.arrays import Floats
 from fullkit.models.network.problem import Network
-from fullkit.models.network.simulation.measuring import measure
+from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.simulator import Simulator
-from fullkit.models.network.two_moment.estimate import law_for
+from fullkit.models.network.two_moment.evaluators import law_for
 from fullkit.solvers.network.tree_dp.method import improving_states
 
 Instance = dict[str, Any]

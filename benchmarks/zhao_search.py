@@ -18,7 +18,7 @@ import numpy as np
 
 import fullkit
 from fullkit.instances import zhao
-from fullkit.models.network.simulation.measuring import measure
+from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.simulator import Simulator
 
 SCORING_CELLS = 1e8

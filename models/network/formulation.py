@@ -21,7 +21,7 @@ from pyomo.core.expr import LinearExpression
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.problem import Network
-from fullkit.models.network.two_moment.circuit import Circuit
+from fullkit.models.network.two_moment.delay_graph import Circuit
 from fullkit.models.network.two_moment.equations import Equations, odds_in_time
 from fullkit.models.network.two_moment.smooth import SmoothLaw
 from fullkit.models.network.two_moment.state import State

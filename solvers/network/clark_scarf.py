@@ -15,7 +15,7 @@ import numpy as np
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.arrays import Layout
 from fullkit.models.network.exact.decomposed import decomposes, evaluate_decomposed
-from fullkit.models.network.order_stream import OrderStream
+from fullkit.models.network.exact.order_stream import OrderStream
 
 MOST_LEVELS = 20_000_000  # stock levels times stages
 _FLAT = 1e-11  # a slope this small against the steepest counts as 0: free stock has no exact optimum

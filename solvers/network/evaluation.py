@@ -14,7 +14,7 @@ from fullkit.models.errors import listed
 from fullkit.models.network.arrays import Layout
 from fullkit.models.network.evaluation import Measures
 from fullkit.models.network.exact.decomposed import decomposes, evaluate_decomposed
-from fullkit.models.network.simulation.measuring import Kernel, Sampled, measure
+from fullkit.models.network.simulation.estimation import Kernel, Sampled, measure
 from fullkit.models.network.simulation.unit_kernel import run_units
 from fullkit.models.outcome import TARGET_TOLERANCE, Check, Evaluation
 from fullkit.solvers.network.search.caps import over_caps

@@ -13,9 +13,9 @@ from fullkit.models.network.problem import Network
 from fullkit.models.network.simulation.service_curves import Probe, service_curves
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.search import verification
+from fullkit.solvers.network.search.calibration import Search, settle
 from fullkit.solvers.network.search.caps import out_of_reach
 from fullkit.solvers.network.search.effort import CUT_SHORT, OPTIONS, Budget, simulator_for
-from fullkit.solvers.network.search.levelling import Search, settle
 from fullkit.solvers.network.search.ranking import standings
 from fullkit.solvers.run import Run
 

@@ -10,9 +10,9 @@ from fullkit.models.arrays import Floats
 from fullkit.models.network.problem import Network
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.search import verification
+from fullkit.solvers.network.search.calibration import Levelled, Search, level
 from fullkit.solvers.network.search.caps import meet_caps, out_of_reach
 from fullkit.solvers.network.search.effort import OPTIONS, Budget, simulator_for
-from fullkit.solvers.network.search.levelling import Levelled, Search, level
 from fullkit.solvers.run import Run
 
 SAFETY_FACTORS = tuple(np.arange(-2, 3.01, 0.5).tolist())

@@ -17,10 +17,10 @@ from fullkit.models.network.arrays import Layout, Times
 from fullkit.models.network.problem import Network
 from fullkit.models.network.simulation.service_curves import Probe, ServiceCurves, service_curves
 from fullkit.models.network.simulation.simulator import Simulator
-from fullkit.models.network.two_moment.circuit import Circuit
+from fullkit.models.network.two_moment.adjoint import rough_worth
+from fullkit.models.network.two_moment.delay_graph import Circuit
 from fullkit.models.network.two_moment.smooth import SmoothLaw
 from fullkit.models.network.two_moment.state import State
-from fullkit.models.network.two_moment.worth import rough_worth
 from fullkit.models.statistics.intervals import mean_and_half_width
 from fullkit.solvers.network.search.effort import paths_for, simulator_for
 from fullkit.solvers.network.search.scales import Scales

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.order_stream import OrderStream
+from fullkit.models.network.exact.order_stream import OrderStream
 
 _NEGLIGIBLE = 1e-15
 

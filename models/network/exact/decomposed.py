@@ -17,8 +17,8 @@ from fullkit.models.distributions import Distribution
 from fullkit.models.network.arrays import Layout
 from fullkit.models.network.evaluation import Measures
 from fullkit.models.network.exact.backlog import Backlog, Shelf, most_orders, order_counts
-from fullkit.models.network.order_stream import OrderStream
-from fullkit.models.network.time_points import RAREST, merged, time_points
+from fullkit.models.network.exact.order_stream import OrderStream
+from fullkit.models.network.exact.quadrature import RAREST, merged, time_points
 
 MOST_WORK = 4e9  # multiplications, roughly: about two seconds
 MOST_CELLS = 2e7  # in any one array

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
-from fullkit.models.network.simulation import slopes
-from fullkit.models.network.simulation.draws import Paths
-from fullkit.models.network.simulation.holdups import Holdups, Starts, delays, find_starts, pass_on
+from fullkit.models.network.simulation import perturbation
+from fullkit.models.network.simulation.breakpoints import Holdups, Starts, delays, find_starts, pass_on
+from fullkit.models.network.simulation.kernel_data import Path, Tallies, Wiring, kernel, tally_orders, unroll
+from fullkit.models.network.simulation.perturbation import SlopeSums
+from fullkit.models.network.simulation.sampling import Paths
 from fullkit.models.network.simulation.shortfalls import Histograms, count_backlog, count_late
-from fullkit.models.network.simulation.slopes import SlopeSums
-from fullkit.models.network.simulation.wiring import Path, Tallies, Wiring, kernel, tally_orders, unroll
 
 
 class Request(NamedTuple):
@@ -27,7 +27,7 @@ class Request(NamedTuple):
     watched: Bools  # the stages whose delays to other stages are wanted
     sums: Tallies
     histograms: Histograms
-    slopes: SlopeSums  # with no stages, none are found
+    perturbation: SlopeSums  # with no stages, none are found
 
 
 @kernel
@@ -76,10 +76,10 @@ def run_curves(
                 sums.sold_square[stage] += squares
                 sums.late[stage] += late
             if with_slopes:
-                slopes.price_starts(net, stage, starts, count, passed)
+                perturbation.price_starts(net, stage, starts, count, passed)
                 for kind in range(0 if sells else 1, 3 if request.watched[stage] else 1):
-                    asked_at = clock if kind == slopes.LATE else first_asked
-                    slopes.trace_measure(net, path, stage, kind, asked_at, passed, found)
+                    asked_at = clock if kind == perturbation.LATE else first_asked
+                    perturbation.trace_measure(net, path, stage, kind, asked_at, passed, found)
         if with_slopes:
-            slopes.sweep_back(passed, found)
+            perturbation.sweep_back(passed, found)
     return True

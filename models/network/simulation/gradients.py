@@ -10,11 +10,11 @@ from scipy.sparse import csr_array
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.arrays import Layout
+from fullkit.models.network.simulation.averages import delay_moments, pooled
 from fullkit.models.network.simulation.curve_kernel import Request
-from fullkit.models.network.simulation.draws import Paths
+from fullkit.models.network.simulation.perturbation import DELAY
+from fullkit.models.network.simulation.sampling import Paths
 from fullkit.models.network.simulation.simulator import Simulator
-from fullkit.models.network.simulation.slopes import DELAY
-from fullkit.models.network.simulation.tallies import delay_moments, pooled
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ import numpy as np
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.arrays import Layout
 from fullkit.models.network.simulation import shortfalls
-from fullkit.models.network.simulation.control import Control, leaving_one_out
-from fullkit.models.network.simulation.draws import Paths
+from fullkit.models.network.simulation.averages import cost_of, pooled, ratio
+from fullkit.models.network.simulation.control_variate import Control, leaving_one_out
+from fullkit.models.network.simulation.kernel_data import Tallies
+from fullkit.models.network.simulation.sampling import Paths
 from fullkit.models.network.simulation.shortfalls import Histograms, no_bins
 from fullkit.models.network.simulation.simulator import Simulator
-from fullkit.models.network.simulation.tallies import cost_of, pooled, ratio
-from fullkit.models.network.simulation.wiring import Tallies
 
 
 @dataclass(frozen=True)

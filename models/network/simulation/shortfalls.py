@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
-from fullkit.models.network.simulation.draws import Paths
-from fullkit.models.network.simulation.holdups import Starts
-from fullkit.models.network.simulation.wiring import Path, Wiring, kernel, step
+from fullkit.models.network.simulation.breakpoints import Starts
+from fullkit.models.network.simulation.kernel_data import Path, Wiring, kernel, step
+from fullkit.models.network.simulation.sampling import Paths
 
 HALF = 48  # bins on each side of the centre
 

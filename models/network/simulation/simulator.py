@@ -14,13 +14,13 @@ import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.arrays import Layout
-from fullkit.models.network.simulation import wiring
+from fullkit.models.network.simulation import kernel_data
+from fullkit.models.network.simulation.breakpoints import room_for_holdups
 from fullkit.models.network.simulation.calendar import Calendar, plan_calendar
 from fullkit.models.network.simulation.curve_kernel import Request, run_curves
-from fullkit.models.network.simulation.draws import Paths, Sampler
-from fullkit.models.network.simulation.holdups import room_for_holdups
+from fullkit.models.network.simulation.perturbation import SlopeSums, no_slopes
+from fullkit.models.network.simulation.sampling import Paths, Sampler
 from fullkit.models.network.simulation.shortfalls import Histograms, no_bins
-from fullkit.models.network.simulation.slopes import SlopeSums, no_slopes
 from fullkit.models.network.simulation.unit_kernel import run_units
 
 Batch = TypeVar("Batch")
@@ -39,7 +39,7 @@ class Simulator:
         """Networks that differ only in their times see the same samples if they share a `calendar`."""
         self.layout, self.calendar = layout, calendar or plan_calendar(layout)
         self.sampler = Sampler(layout, self.calendar)
-        self.wiring = wiring.wire(layout, self.sampler)
+        self.wiring = kernel_data.wire(layout, self.sampler)
         self.units_a_path = float(layout.demand_mean.sum()) * self.calendar.length
         self._most_slots = math.ceil(self.calendar.slots + 10 * math.sqrt(self.calendar.slots) + 10)
         self._threads = ThreadPoolExecutor(_cores(), thread_name_prefix="fullkit")
@@ -114,7 +114,7 @@ class Simulator:
             rows,
             not layout.per_period and not with_slopes and bool(np.all(inner == np.round(inner))),
             np.zeros(layout.size, bool) if watched is None else watched,
-            wiring.no_tallies(layout),
+            kernel_data.no_tallies(layout),
             histograms or Histograms(np.empty(0), np.empty(0), no_bins(0), no_bins(0)),
             slopes,
         )
@@ -127,7 +127,7 @@ class Simulator:
         if not run_curves(self.wiring, paths, request, path, *local.holdups):
             raise _TooLittleRoom
 
-    def run_units(self, paths: Paths, stock: Floats, sums: wiring.Tallies) -> None:
+    def run_units(self, paths: Paths, stock: Floats, sums: kernel_data.Tallies) -> None:
         path, local = self._room_for(paths), self._local
         if not hasattr(local, "units"):
             room = np.empty(self._roominess * math.ceil(4 * self.units_a_path + 1000))
@@ -140,11 +140,11 @@ class Simulator:
     def _roominess(self) -> int:
         return int(getattr(self._local, "roominess", 1))
 
-    def _room_for(self, paths: Paths) -> wiring.Path:
+    def _room_for(self, paths: Paths) -> kernel_data.Path:
         if not hasattr(self._local, "path"):
             slots = int(self.calendar.slots) if self.layout.per_period else self._roominess * self._most_slots
-            self._local.path = wiring.room_for_path(self.layout, self.wiring, slots)
-        path: wiring.Path = self._local.path
+            self._local.path = kernel_data.room_for_path(self.layout, self.wiring, slots)
+        path: kernel_data.Path = self._local.path
         if np.diff(paths.first_slot).max() >= path.asked.shape[1]:
             raise _TooLittleRoom
         return path

@@ -11,8 +11,16 @@ from __future__ import annotations
 import math
 
 from fullkit.models.arrays import Floats, Ints
-from fullkit.models.network.simulation.draws import Paths
-from fullkit.models.network.simulation.wiring import Path, Tallies, Wiring, kernel, step, tally_orders, unroll
+from fullkit.models.network.simulation.kernel_data import (
+    Path,
+    Tallies,
+    Wiring,
+    kernel,
+    step,
+    tally_orders,
+    unroll,
+)
+from fullkit.models.network.simulation.sampling import Paths
 
 
 @kernel

@@ -10,7 +10,7 @@ from scipy.sparse import coo_matrix
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.autodiff.jet import Jet, Value, at_least, log
-from fullkit.models.network.two_moment.circuit import AT_ONCE, later_of
+from fullkit.models.network.two_moment.delay_graph import AT_ONCE, later_of
 from fullkit.models.network.two_moment.smooth import SmoothLaw
 
 _LEAST_CHANCE = 1e-12

@@ -13,10 +13,10 @@ import numpy as np
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.autodiff.jet import Value, at_least
 from fullkit.models.distributions import Distribution
-from fullkit.models.network.time_points import merged, time_points
+from fullkit.models.network.exact.quadrature import merged, time_points
 from fullkit.models.network.two_moment import gamma
-from fullkit.models.network.two_moment.circuit import AT_ONCE, Circuit
-from fullkit.models.network.two_moment.law import Law
+from fullkit.models.network.two_moment.approximation import Law
+from fullkit.models.network.two_moment.delay_graph import AT_ONCE, Circuit
 
 BLUR = 0.01  # the least sd of a delay, as a share of the typical stage's spread
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.evaluation import Measures
-from fullkit.models.network.two_moment.circuit import later_of
-from fullkit.models.network.two_moment.law import Law
+from fullkit.models.network.two_moment.approximation import Law
+from fullkit.models.network.two_moment.delay_graph import later_of
 
 _SHORTFALL_STEP = 1e-4  # a smaller gain towards a target that is out of reach is not worth any stock
 

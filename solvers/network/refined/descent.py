@@ -10,11 +10,11 @@ import numpy as np
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.simulation.gradients import Gradient, gradients
 from fullkit.models.network.simulation.simulator import Simulator
-from fullkit.solvers.network.refined.ends import Ends
+from fullkit.solvers.network.refined.end_stages import Ends
 from fullkit.solvers.network.refined.moves import Moves
 from fullkit.solvers.network.refined.penalties import Penalties
 from fullkit.solvers.network.refined.user_rows import UserRows
-from fullkit.solvers.network.search.levelling import Levelled, Search
+from fullkit.solvers.network.search.calibration import Levelled, Search
 
 _MOMENTUM = 0.6
 _BLUR = 0.5  # of a step

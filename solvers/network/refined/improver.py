@@ -11,14 +11,14 @@ from fullkit.models.arrays import Floats
 from fullkit.models.network.exact.decomposed import decomposes
 from fullkit.solvers.network import rule_of_thumb
 from fullkit.solvers.network.refined.descent import Descent, descend
-from fullkit.solvers.network.refined.mending import corrected, with_more_upstream
+from fullkit.solvers.network.refined.integer_search import ROUNDS, WholeSearch
 from fullkit.solvers.network.refined.moves import Moves
+from fullkit.solvers.network.refined.repair import corrected, with_more_upstream
 from fullkit.solvers.network.refined.user_rows import UserRows
-from fullkit.solvers.network.refined.whole import ROUNDS, WholeSearch
 from fullkit.solvers.network.search import verification
+from fullkit.solvers.network.search.calibration import Levelled, Search, level
 from fullkit.solvers.network.search.effort import Budget, full_paths
-from fullkit.solvers.network.search.exact_plans import ExactPlans
-from fullkit.solvers.network.search.levelling import Levelled, Search, level
+from fullkit.solvers.network.search.exact_search import ExactPlans
 from fullkit.solvers.network.search.ranking import Standing, standings
 from fullkit.solvers.presentation import figure
 from fullkit.solvers.run import Run

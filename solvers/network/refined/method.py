@@ -11,7 +11,7 @@ from fullkit.models.errors import listed
 from fullkit.models.network.arrays import Layout
 from fullkit.models.network.formulation import build_program
 from fullkit.models.network.problem import Network
-from fullkit.models.network.simulation.measuring import measure
+from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.outcome import TARGET_TOLERANCE
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_limits
@@ -19,6 +19,7 @@ from fullkit.solvers.network.clark_scarf import serial_optimum
 from fullkit.solvers.network.evaluation import exact_cost
 from fullkit.solvers.network.refined.improver import Improver
 from fullkit.solvers.network.refined.user_rows import UserRows
+from fullkit.solvers.network.search.calibration import Search
 from fullkit.solvers.network.search.caps import out_of_reach
 from fullkit.solvers.network.search.effort import (
     INTERRUPTED,
@@ -28,7 +29,6 @@ from fullkit.solvers.network.search.effort import (
     paths_for,
     simulator_for,
 )
-from fullkit.solvers.network.search.levelling import Search
 from fullkit.solvers.network.search.scales import Scales
 from fullkit.solvers.network.two_moment.relaxation import solve_program
 from fullkit.solvers.run import Run

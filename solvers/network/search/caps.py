@@ -10,9 +10,9 @@ from fullkit.models.arrays import Bools, Floats
 from fullkit.models.errors import listed
 from fullkit.models.network.arrays import Layout
 from fullkit.models.network.exact.decomposed import decomposes, evaluate_decomposed
-from fullkit.models.network.simulation.measuring import Sampled, measure
+from fullkit.models.network.simulation.estimation import Sampled, measure
 from fullkit.solvers.kind import Solution
-from fullkit.solvers.network.search.levelling import Search
+from fullkit.solvers.network.search.calibration import Search
 
 _ROUNDING = 1e-9
 _HALVINGS = 4

@@ -7,7 +7,7 @@ import numpy as np
 from fullkit.models.compiled import needs_compiling
 from fullkit.models.network.arrays import Layout
 from fullkit.models.network.simulation.curve_kernel import run_curves
-from fullkit.models.network.simulation.measuring import measure
+from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.solvers.run import Run
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.simulation.measuring import measure
-from fullkit.solvers.network.search.levelling import Levelled, Search, level
+from fullkit.models.network.simulation.estimation import measure
+from fullkit.solvers.network.search.calibration import Levelled, Search, level
 
 Excess = Callable[[Floats], float]  # by how much some stocks break a user's constraints, in spreads
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.exact.decomposed import decomposes
-from fullkit.models.network.simulation.tallies import ratio
+from fullkit.models.network.simulation.averages import ratio
+from fullkit.solvers.network.search.calibration import Levelled, Search, level
 from fullkit.solvers.network.search.caps import meet_caps
-from fullkit.solvers.network.search.exact_plans import ExactPlans
-from fullkit.solvers.network.search.levelling import Levelled, Search, level
+from fullkit.solvers.network.search.exact_search import ExactPlans
 from fullkit.solvers.run import Run
 
 SHARE = 0.2  # of a full solve's paths

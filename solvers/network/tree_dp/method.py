@@ -9,14 +9,14 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.problem import Network
-from fullkit.models.network.two_moment.circuit import Circuit
-from fullkit.models.network.two_moment.estimate import law_for
-from fullkit.models.network.two_moment.law import Law
+from fullkit.models.network.two_moment.approximation import Law
+from fullkit.models.network.two_moment.delay_graph import Circuit
+from fullkit.models.network.two_moment.evaluators import law_for
 from fullkit.models.network.two_moment.state import State, most_useful
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.tree_dp.recursion import TreePass
 from fullkit.solvers.network.tree_dp.tree import loop_in, rooted
-from fullkit.solvers.network.two_moment.estimate import believed, beyond_limits
+from fullkit.solvers.network.two_moment.solution import believed, beyond_limits
 from fullkit.solvers.run import Run
 
 MOST_VISITS = 20_000  # to a node in one pass; a node is visited once more for each step of its depth

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
-from fullkit.models.network.two_moment.circuit import later_of
-from fullkit.models.network.two_moment.law import Law
+from fullkit.models.network.two_moment.approximation import Law
+from fullkit.models.network.two_moment.delay_graph import later_of
 from fullkit.solvers.network.tree_dp.tree import Input, Node
 
 _SPREAD_CELLS = 8

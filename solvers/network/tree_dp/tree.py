@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from fullkit.models.network.arrays import Layout
-from fullkit.models.network.two_moment.circuit import AT_ONCE, Circuit
+from fullkit.models.network.two_moment.delay_graph import AT_ONCE, Circuit
 
 
 @dataclass(eq=False)

@@ -7,12 +7,12 @@ from typing import Any
 
 from fullkit.models.network.formulation import build_program
 from fullkit.models.network.problem import Network
-from fullkit.models.network.two_moment.estimate import law_for
+from fullkit.models.network.two_moment.evaluators import law_for
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.allowed import idle_stock, stock_limits
-from fullkit.solvers.network.two_moment.estimate import believed, beyond_limits, unmet
 from fullkit.solvers.network.two_moment.relaxation import solve_program
 from fullkit.solvers.network.two_moment.rounding import settle
+from fullkit.solvers.network.two_moment.solution import believed, beyond_limits, unmet
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints import changes
 

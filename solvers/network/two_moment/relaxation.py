@@ -13,7 +13,7 @@ from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
 from fullkit.models.network.arrays import Layout
 from fullkit.models.network.formulation import law_of, load_state
-from fullkit.models.network.two_moment.law import Law
+from fullkit.models.network.two_moment.approximation import Law
 from fullkit.models.network.two_moment.state import State, most_useful
 from fullkit.solvers.backends import Outcome, ipopt
 from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_in, stock_limits

@@ -10,7 +10,7 @@ import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.arrays import Layout
-from fullkit.models.network.two_moment.law import Law
+from fullkit.models.network.two_moment.approximation import Law
 from fullkit.models.network.two_moment.state import State
 from fullkit.solvers.backends import inspection
 from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_limits

@@ -7,7 +7,7 @@ from networks import either, line, middling_stock, network, random_network
 from scipy import stats
 
 from fullkit.models.network.exact.decomposed import decomposes, evaluate_decomposed
-from fullkit.models.network.simulation.measuring import measure
+from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.simulator import Simulator
 
 ORDERS = {"demand_rate": 0.8, "demand_size": either(1, 2, 4), "fill_rate": 0.9}

@@ -7,8 +7,8 @@ from networks import line, network, random_network
 import fullkit
 from fullkit.instances import zhao
 from fullkit.models.network.problem import Network
-from fullkit.models.network.two_moment.circuit import later_of
-from fullkit.models.network.two_moment.estimate import law_for
+from fullkit.models.network.two_moment.delay_graph import later_of
+from fullkit.models.network.two_moment.evaluators import law_for
 from fullkit.solvers.network.tree_dp.method import TREE_DP, improving_states
 from fullkit.solvers.run import Run
 

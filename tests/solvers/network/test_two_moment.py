@@ -9,7 +9,7 @@ from fullkit.importers.willems import read_willems
 from fullkit.instances import zhao
 from fullkit.models.network.formulation import law_of
 from fullkit.models.network.problem import Network
-from fullkit.models.network.two_moment.estimate import law_for
+from fullkit.models.network.two_moment.evaluators import law_for
 from fullkit.models.network.two_moment.state import State
 from fullkit.solvers.backends import ipopt
 from fullkit.solvers.network.tree_dp.method import improving_states

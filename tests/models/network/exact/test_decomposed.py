@@ -5,7 +5,7 @@ from scipy import integrate, stats
 
 import fullkit
 from fullkit.models.network.exact.decomposed import decomposes, evaluate_decomposed
-from fullkit.models.network.simulation.measuring import measure
+from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.simulator import Simulator
 
 SELLING = {"demand_rate": 2, "fill_rate": 0.9}

@@ -8,8 +8,8 @@ from fullkit import from_dict
 from fullkit.importers.willems import read_willems
 from fullkit.instances import zhao
 from fullkit.models.network.simulation import simulator as simulator_module
+from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.gradients import gradients
-from fullkit.models.network.simulation.measuring import measure
 from fullkit.models.network.simulation.service_curves import Probe, service_curves
 from fullkit.models.network.simulation.simulator import Simulator
 

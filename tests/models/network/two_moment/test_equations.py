@@ -4,7 +4,7 @@ import pytest
 from networks import middling_stock, random_network
 
 from fullkit.models.network.formulation import build_program, law_of, load_state
-from fullkit.models.network.two_moment.circuit import Circuit
+from fullkit.models.network.two_moment.delay_graph import Circuit
 from fullkit.models.network.two_moment.equations import Equations
 from fullkit.models.network.two_moment.smooth import SmoothLaw
 from fullkit.models.network.two_moment.state import State

@@ -8,8 +8,8 @@ from scipy import stats
 from fullkit.instances import zhao
 from fullkit.models.network.problem import Network
 from fullkit.models.network.two_moment import gamma
-from fullkit.models.network.two_moment.circuit import Circuit, later_of
-from fullkit.models.network.two_moment.estimate import law_for
+from fullkit.models.network.two_moment.delay_graph import Circuit, later_of
+from fullkit.models.network.two_moment.evaluators import law_for
 from fullkit.models.network.two_moment.smooth import SmoothLaw
 from fullkit.models.network.two_moment.state import State
 

@@ -14,11 +14,11 @@ from fullkit.models.arrays import Floats
 from fullkit.models.network.arrays import Layout
 from fullkit.models.network.evaluation import Measures
 from fullkit.models.network.simulation import shortfalls
-from fullkit.models.network.simulation.control import Control, leaving_one_out
-from fullkit.models.network.simulation.draws import Paths
+from fullkit.models.network.simulation.averages import cost_of, delay_moments, measures_of, pooled, ratio
+from fullkit.models.network.simulation.control_variate import Control, leaving_one_out
+from fullkit.models.network.simulation.kernel_data import Tallies, no_tallies
+from fullkit.models.network.simulation.sampling import Paths
 from fullkit.models.network.simulation.simulator import Simulator
-from fullkit.models.network.simulation.tallies import cost_of, delay_moments, measures_of, pooled, ratio
-from fullkit.models.network.simulation.wiring import Tallies, no_tallies
 from fullkit.models.statistics.intervals import mean_and_half_width
 
 Kernel: TypeAlias = Literal["units", "curves"]

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
-from fullkit.models.network.simulation.wiring import Path, Wiring, step
+from fullkit.models.network.simulation.kernel_data import Path, Wiring, step
 
 NO_CAUSE = -1
 

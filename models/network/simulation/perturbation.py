@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
-from fullkit.models.network.simulation.holdups import NO_CAUSE, Holdups, Starts
-from fullkit.models.network.simulation.wiring import Path, Wiring, step
+from fullkit.models.network.simulation.breakpoints import NO_CAUSE, Holdups, Starts
+from fullkit.models.network.simulation.kernel_data import Path, Wiring, step
 
 LATE, DELAY, SQUARE = range(3)  # the row of a stage's measure is its kind times the stages, plus the stage
 

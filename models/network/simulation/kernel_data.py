@@ -9,7 +9,7 @@ import numpy as np
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.compiled import compiled_with
 from fullkit.models.network.arrays import Layout
-from fullkit.models.network.simulation.draws import Paths, Sampler
+from fullkit.models.network.simulation.sampling import Paths, Sampler
 
 # The kernels allocate nothing, so they can do without reference counts, which threads would fight over.
 kernel = compiled_with(_nrt=False)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from fullkit.models.arrays import Floats
 from fullkit.models.network.arrays import Layout
 from fullkit.models.network.evaluation import Measures
-from fullkit.models.network.two_moment.circuit import Circuit
-from fullkit.models.network.two_moment.law import Law
+from fullkit.models.network.two_moment.approximation import Law
+from fullkit.models.network.two_moment.delay_graph import Circuit
+from fullkit.models.network.two_moment.discrete import WholeLaw
 from fullkit.models.network.two_moment.smooth import SmoothLaw
 from fullkit.models.network.two_moment.state import State
-from fullkit.models.network.two_moment.whole import WholeLaw
 
 
 def law_for(layout: Layout) -> Law:

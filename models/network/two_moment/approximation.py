@@ -8,7 +8,7 @@ import numpy as np
 
 from fullkit.models.arrays import Bools, Floats, Ints
 from fullkit.models.autodiff.jet import Value
-from fullkit.models.network.two_moment.circuit import Circuit
+from fullkit.models.network.two_moment.delay_graph import Circuit
 
 _HALVINGS = 36  # of the range of a real base stock
 

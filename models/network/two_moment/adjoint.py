@@ -6,7 +6,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.autodiff.jet import Jet, normal
-from fullkit.models.network.two_moment.circuit import later_of
+from fullkit.models.network.two_moment.delay_graph import later_of
 from fullkit.models.network.two_moment.state import State
 
 

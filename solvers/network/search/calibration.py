@@ -11,8 +11,8 @@ import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.arrays import Layout
-from fullkit.models.network.simulation.control import Control
-from fullkit.models.network.simulation.measuring import batch_sizes
+from fullkit.models.network.simulation.control_variate import Control
+from fullkit.models.network.simulation.estimation import batch_sizes
 from fullkit.models.network.simulation.service_curves import Probe, ServiceCurves, service_curves
 from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.solvers.network.search.scales import Scales

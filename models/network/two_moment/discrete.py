@@ -8,11 +8,11 @@ import numpy as np
 from scipy import special
 
 from fullkit.models.arrays import Floats, Ints
-from fullkit.models.network.order_stream import OrderStream
-from fullkit.models.network.time_points import merged
+from fullkit.models.network.exact.order_stream import OrderStream
+from fullkit.models.network.exact.quadrature import merged
 from fullkit.models.network.two_moment import gamma
-from fullkit.models.network.two_moment.circuit import Circuit
-from fullkit.models.network.two_moment.law import Law
+from fullkit.models.network.two_moment.approximation import Law
+from fullkit.models.network.two_moment.delay_graph import Circuit
 
 _MOST_PLACES = 100  # terms of the fill rate's sum; more are merged
 _MOST_UNITS = 200_000  # beyond this in a period, a gamma stands in for the period's demand

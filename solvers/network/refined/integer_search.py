@@ -14,7 +14,7 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.models.network.simulation.service_curves import Probe, ServiceCurves, service_curves
 from fullkit.solvers.network.refined.descent import Descent
-from fullkit.solvers.network.search.levelling import Levelled, Search, level, settle
+from fullkit.solvers.network.search.calibration import Levelled, Search, level, settle
 from fullkit.solvers.network.search.ranking import Excess, Standing
 
 ROUNDS = 10

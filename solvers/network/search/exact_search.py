@@ -10,7 +10,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.exact.decomposed import decomposed_work, evaluate_decomposed
-from fullkit.solvers.network.search.levelling import Levelled, Search
+from fullkit.solvers.network.search.calibration import Levelled, Search
 from fullkit.solvers.network.search.ranking import Excess
 from fullkit.solvers.run import Run
 

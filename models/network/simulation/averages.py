@@ -9,7 +9,7 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.models.network.arrays import Layout
 from fullkit.models.network.evaluation import Measures
-from fullkit.models.network.simulation.wiring import Tallies
+from fullkit.models.network.simulation.kernel_data import Tallies
 
 _ROUNDING = 1e-9  # of a flow: sums of times cancel to about this
 

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import special
 
 from fullkit.models.arrays import Floats, Ints
-from fullkit.models.network.simulation.draws import Paths
+from fullkit.models.network.simulation.averages import ratio
+from fullkit.models.network.simulation.kernel_data import Tallies
+from fullkit.models.network.simulation.sampling import Paths
 from fullkit.models.network.simulation.shortfalls import count_fixed_windows
 from fullkit.models.network.simulation.simulator import Simulator
-from fullkit.models.network.simulation.tallies import ratio
-from fullkit.models.network.simulation.wiring import Tallies
 
 
 @dataclass(frozen=True)

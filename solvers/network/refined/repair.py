@@ -7,7 +7,7 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.solvers.network.refined.descent import Descent
 from fullkit.solvers.network.refined.user_rows import UserRows
-from fullkit.solvers.network.search.levelling import Levelled, Search, level
+from fullkit.solvers.network.search.calibration import Levelled, Search, level
 
 _SWEEPS = 200
 _STEPS_TO_AMPLE = 2.0 ** np.arange(-9, 1)

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, diags_array
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.simulation.gradients import Gradient
-from fullkit.solvers.network.search.levelling import Search
+from fullkit.solvers.network.search.calibration import Search
 
 _SLOPE_PACE = 0.3  # against that of the need
 _REACH = 0.3  # of a spread: a need this far beyond a bound doubles the price of lateness, or cancels it
