@@ -20,7 +20,7 @@ from fullkit.models.arrays import Floats
 from fullkit.models.network.problem import Network
 from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.simulator import Simulator
-from fullkit.models.network.two_moment.evaluators import law_for
+from fullkit.models.network.two_moment.evaluators import approximation_for
 from fullkit.solvers.network.tree_dp.method import improving_states
 
 Instance = dict[str, Any]
@@ -59,7 +59,7 @@ PAPER_22_STAGES = {
 def errors(instance: Instance, seed: int, paths: int = PATHS) -> Floats:
     """In percent: the error in cost, then each true fill rate's distance from its target."""
     layout = Network(**instance).layout
-    *_, plan = improving_states(law_for(layout))
+    *_, plan = improving_states(approximation_for(layout))
     true = measure(Simulator(layout), plan.stock, np.random.default_rng(seed), paths)
     sellers = sorted(layout.sellers, key=lambda stage: layout.names[stage])
     gaps = (true.measures.fill_rate - layout.fill_target)[sellers]
@@ -103,7 +103,7 @@ def corrected_tree_dp(path: str, shape: int, true_rate: float, simulator: Simula
     tried = []
     for _ in range(9):
         target = 1 - ((1 - low) * (1 - high)) ** 0.5
-        *_, plan = improving_states(law_for(Network(**zhao.bulldozer(path, target, shape)).layout))
+        *_, plan = improving_states(approximation_for(Network(**zhao.bulldozer(path, target, shape)).layout))
         tried.append(cost_and_rate(simulator, plan.stock))
         low, high = (target, high) if tried[-1][1] < true_rate else (low, target)
     return min(pair for pair in tried if pair[1] >= true_rate)

@@ -18,40 +18,46 @@ Value: TypeAlias = Any  # an array, a number or a Jet
 
 
 class Jet:
-    """n values, each a function of its own d inputs: `slope` is (d, n) and `curve` is (d, d, n)."""
+    """n values, each a function of its own d inputs: `gradient` is (d, n) and `hessian` is (d, d, n)."""
 
     __array_ufunc__ = None  # makes `array * jet` call `__rmul__`
 
-    def __init__(self, value: Floats, slope: Floats, curve: Floats) -> None:
-        self.value, self.slope, self.curve = value, slope, curve
+    def __init__(self, value: Floats, gradient: Floats, hessian: Floats) -> None:
+        self.value, self.gradient, self.hessian = value, gradient, hessian
 
     @classmethod
     def inputs(cls, values: Floats) -> list[Jet]:
         """A jet for each of the d rows of `values`."""
         count = len(values)
         flat = np.zeros((count, *values.shape))
-        slopes = np.broadcast_to(np.eye(count)[:, :, None], flat.shape)
-        return [cls(row, slope, flat) for row, slope in zip(values, slopes, strict=True)]
+        gradients = np.broadcast_to(np.eye(count)[:, :, None], flat.shape)
+        return [cls(row, gradient, flat) for row, gradient in zip(values, gradients, strict=True)]
 
-    def through(self, value: Floats, first: Value, second: Value) -> Jet:
+    def chain(self, value: Floats, first: Value, second: Value) -> Jet:
         """A function of this jet, given its value and its two derivatives."""
-        return Jet(value, first * self.slope, first * self.curve + _outer(second * self.slope, self.slope))
+        return Jet(
+            value, first * self.gradient, first * self.hessian + _outer(second * self.gradient, self.gradient)
+        )
 
     def __add__(self, other: Value) -> Jet:
         if isinstance(other, Jet):
-            return Jet(self.value + other.value, self.slope + other.slope, self.curve + other.curve)
-        return Jet(self.value + other, self.slope, self.curve)
+            return Jet(self.value + other.value, self.gradient + other.gradient, self.hessian + other.hessian)
+        return Jet(self.value + other, self.gradient, self.hessian)
 
     def __mul__(self, other: Value) -> Jet:
         if not isinstance(other, Jet):
-            return Jet(self.value * other, self.slope * other, self.curve * other)
-        slope = self.slope * other.value + other.slope * self.value
-        curve = self.curve * other.value + other.curve * self.value + _both_ways(self.slope, other.slope)
-        return Jet(self.value * other.value, slope, curve)
+            return Jet(self.value * other, self.gradient * other, self.hessian * other)
+        gradient = self.gradient * other.value + other.gradient * self.value
+        hessian = (
+            self.hessian * other.value
+            + other.hessian * self.value
+            + _both_ways(self.gradient, other.gradient)
+        )
+        return Jet(self.value * other.value, gradient, hessian)
 
     def __pow__(self, power: float) -> Jet:
         x = self.value
-        return self.through(x**power, power * x ** (power - 1), power * (power - 1) * x ** (power - 2))
+        return self.chain(x**power, power * x ** (power - 1), power * (power - 1) * x ** (power - 2))
 
     def __neg__(self) -> Jet:
         return self * -1.0
@@ -72,21 +78,21 @@ class Jet:
     __rmul__ = __mul__
 
 
-def through_both(x: Jet, y: Jet, value: Floats, first: Sequence[Floats], second: Sequence[Floats]) -> Jet:
+def chain_two(x: Jet, y: Jet, value: Floats, first: Sequence[Floats], second: Sequence[Floats]) -> Jet:
     """A function of two jets, given its derivatives in x and y, and in xx, xy and yy."""
-    by_x, by_y = x.through(value, first[0], second[0]), y.through(value, first[1], second[2])
-    curve = by_x.curve + by_y.curve + _both_ways(second[1] * x.slope, y.slope)
-    return Jet(value, by_x.slope + by_y.slope, curve)
+    by_x, by_y = x.chain(value, first[0], second[0]), y.chain(value, first[1], second[2])
+    hessian = by_x.hessian + by_y.hessian + _both_ways(second[1] * x.gradient, y.gradient)
+    return Jet(value, by_x.gradient + by_y.gradient, hessian)
 
 
 def log(x: Value) -> Value:
-    return x.through(np.log(x.value), 1 / x.value, -1 / x.value**2) if isinstance(x, Jet) else np.log(x)
+    return x.chain(np.log(x.value), 1 / x.value, -1 / x.value**2) if isinstance(x, Jet) else np.log(x)
 
 
 def at_least(x: Value, floor: Value) -> Value:
     """A guard for a function's domain, not meant to be active at a solution."""
     if isinstance(x, Jet):
-        return x.through(np.maximum(x.value, floor), x.value > floor, 0.0)
+        return x.chain(np.maximum(x.value, floor), x.value > floor, 0.0)
     return np.maximum(x, floor)
 
 
@@ -96,7 +102,7 @@ def normal(z: Value) -> tuple[Value, Value]:
     below, density = special.ndtr(x), np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
     if not isinstance(z, Jet):
         return below, density
-    return z.through(below, density, -x * density), z.through(density, -x * density, (x * x - 1) * density)
+    return z.chain(below, density, -x * density), z.chain(density, -x * density, (x * x - 1) * density)
 
 
 def _outer(left: Floats, right: Floats) -> Floats:

@@ -52,7 +52,7 @@ def _clipped_moments(time: Distribution) -> tuple[float, float]:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class NetworkArrays:
     """The stages that lead to demand, every supplier before its customers, and the arcs between them.
 
     Arcs are sorted by customer: those into stage k are `first_arc[k]` up to `first_arc[k + 1]`. Rates,
@@ -170,13 +170,13 @@ class Layout:
         return {"base_stock": {name: number(levels[name]) for name in self.all_names}}
 
 
-def lay_out(
+def to_arrays(
     rows: Sequence[Stage],
     all_arcs: Sequence[Arc],
     holding_rate: float | None,
     review_period: float | None,
     per_period: bool,
-) -> Layout:
+) -> NetworkArrays:
     customers = topology.customers_by_row(rows, all_arcs)
     full_order = topology.supply_order(rows, customers)
     busy = topology.leads_to_demand(rows, customers, full_order)
@@ -194,7 +194,7 @@ def lay_out(
 
     up, down = (np.asarray, np.asarray) if per_period else (np.ceil, np.floor)
     sales = np.array([stage.sales_moments for stage in stages])
-    layout = Layout(
+    layout = NetworkArrays(
         per_period=per_period,
         all_names=tuple(stage.name for stage in rows),
         idle={

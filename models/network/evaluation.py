@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 
 
 @dataclass(frozen=True)
 class Measures:
-    """Long-run averages for each stage of a `Layout`, in its own units.
+    """Long-run averages for each stage of a `NetworkArrays`, in its own units.
 
     A unit's delay runs from when it is asked of the stage, by anyone, until the stage ships it.
     """
@@ -24,21 +24,21 @@ class Measures:
     customer_backorders: Floats  # owed to the stage's own customers
     waiting: Floats  # for each arc: the supplier's units that have arrived and wait for other parts
 
-    def backorders(self, layout: Layout) -> Floats:
+    def backorders(self, layout: NetworkArrays) -> Floats:
         """Owed to customers and to other stages, by Little's law."""
         return self.delay_mean * layout.demand_mean
 
-    def waiting_cost(self, layout: Layout) -> Floats:
+    def waiting_cost(self, layout: NetworkArrays) -> Floats:
         """Of the parts that wait at each stage, at their suppliers' rates."""
         costs = self.waiting * layout.holding_cost[layout.supplier]
         return np.bincount(layout.customer, costs, layout.size).astype(float)
 
-    def cost_breakdown(self, layout: Layout) -> dict[str, float]:
+    def cost_breakdown(self, layout: NetworkArrays) -> dict[str, float]:
         return {
             "on_hand": float(layout.holding_cost @ self.on_hand),
             "waiting_parts": float(layout.holding_cost[layout.supplier] @ self.waiting),
             "backorders": float(layout.backorder_cost @ self.customer_backorders),
         }
 
-    def cost(self, layout: Layout) -> float:
+    def cost(self, layout: NetworkArrays) -> float:
         return sum(self.cost_breakdown(layout).values())

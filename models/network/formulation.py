@@ -21,9 +21,9 @@ from pyomo.core.expr import LinearExpression
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.problem import Network
-from fullkit.models.network.two_moment.delay_graph import Circuit
+from fullkit.models.network.two_moment.delay_graph import DelayGraph
 from fullkit.models.network.two_moment.equations import Equations, odds_in_time
-from fullkit.models.network.two_moment.smooth import SmoothLaw
+from fullkit.models.network.two_moment.smooth import SmoothApproximation
 from fullkit.models.network.two_moment.state import State
 from fullkit.models.pyomo_tools import grey_box
 
@@ -35,33 +35,35 @@ FREE_STOCK_PRICE = (
 def build_program(problem: Network) -> Any:
     """`base_stock`, `fill_rate`, `max_delay` and `max_delay_variance` are indexed by stage name."""
     layout = problem.layout
-    equations = Equations(SmoothLaw(Circuit(layout)))
+    equations = Equations(SmoothApproximation(DelayGraph(layout)))
     model = pyo.ConcreteModel(name="program P")
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     model._equations = equations
-    _add_base_stocks(model, problem, equations.law)
+    _add_base_stocks(model, problem, equations.approx)
     _add_approximation(model, equations)
     _add_requirements(model, equations)
-    _add_cost(model, equations.law)
+    _add_cost(model, equations.approx)
     low, high = layout.min_stock, layout.max_stock
-    start = State.settled(equations.law, lambda *start: equations.law.lead_demand(*start)[0], low, high)
+    start = State.completed(
+        equations.approx, lambda *start: equations.approx.lead_demand(*start)[0], low, high
+    )
     load_state(model, start)
     return model
 
 
-def law_of(model: Any) -> SmoothLaw:
+def approximation_of(model: Any) -> SmoothApproximation:
     equations: Equations = model._equations
-    return equations.law
+    return equations.approx
 
 
 def load_state(model: Any, state: State) -> None:
     """Put base stocks, and the moments that follow from them, into the variables that are not fixed."""
-    law, block, targets = law_of(model), model.approximation, model._equations.targets
-    late = law.late(targets, state.stock[targets], *state.start(targets))
+    approx, block, targets = approximation_of(model), model.approximation, model._equations.targets
+    late = approx.late(targets, state.stock[targets], *state.start(targets))
     groups = [
-        ([model.base_stock[name] for name in law.layout.names], state.stock),
-        (block.mean.values(), state.mean[:-1] / law.unit),
-        (block.sd.values(), np.sqrt(state.variance[:-1]) / law.unit),
+        ([model.base_stock[name] for name in approx.layout.names], state.stock),
+        (block.mean.values(), state.mean[:-1] / approx.unit),
+        (block.sd.values(), np.sqrt(state.variance[:-1]) / approx.unit),
         (block.fill_odds.values(), odds_in_time(late)),
     ]
     for variables, values in groups:
@@ -70,8 +72,8 @@ def load_state(model: Any, state: State) -> None:
                 variable.set_value(value, skip_validation=True)
 
 
-def _add_base_stocks(model: Any, problem: Network, law: SmoothLaw) -> None:
-    layout = law.layout
+def _add_base_stocks(model: Any, problem: Network, approx: SmoothApproximation) -> None:
+    layout = approx.layout
     model.base_stock = pyo.Var(layout.all_names, domain=pyo.NonNegativeReals)
     for stage in problem.stages:
         variable, least, most = model.base_stock[stage.name], stage.min_stock or 0.0, stage.max_stock
@@ -80,15 +82,15 @@ def _add_base_stocks(model: Any, problem: Network, law: SmoothLaw) -> None:
         variable.bounds = least, most
         variable.set_value(least)
     for name, rate in zip(layout.names, layout.demand_mean.tolist(), strict=True):
-        model.scaling_factor[model.base_stock[name]] = 1 / (rate * law.unit)
+        model.scaling_factor[model.base_stock[name]] = 1 / (rate * approx.unit)
 
 
 def _add_approximation(model: Any, equations: Equations) -> None:
-    """Means and sds count in `law.unit`. Their bounds are never active; they keep trial points sensible."""
-    law, layout = equations.law, equations.law.layout
-    longest = State.at(law, np.zeros(layout.size))
-    reach = (2 * (longest.mean + np.sqrt(longest.variance)) / law.unit + 1).tolist()
-    nodes = range(law.circuit.node_count - 1)
+    """Means and sds count in `approx.unit`. Their bounds only keep trial points sensible."""
+    approx, layout = equations.approx, equations.approx.layout
+    longest = State.at(approx, np.zeros(layout.size))
+    reach = (2 * (longest.mean + np.sqrt(longest.variance)) / approx.unit + 1).tolist()
+    nodes = range(approx.graph.node_count - 1)
     block = model.approximation = pyo.Block()
     block.mean = pyo.Var(nodes, bounds=lambda _, node: (-0.1, reach[node]))
     block.sd = pyo.Var(nodes, bounds=lambda _, node: (0.0, None))
@@ -100,33 +102,33 @@ def _add_approximation(model: Any, equations: Equations) -> None:
 
 
 def _add_requirements(model: Any, equations: Equations) -> None:
-    law, layout, block = equations.law, equations.law.layout, model.approximation
+    approx, layout, block = equations.approx, equations.approx.layout, model.approximation
 
     def at(chosen: Any, rule: Any) -> Any:
         names = [layout.names[stage] for stage in np.flatnonzero(chosen)]
         return pyo.Constraint(names, rule=lambda _, name: rule(name, layout.index[name]))
 
     odds = odds_in_time(1 - layout.fill_target).tolist()
-    most_mean = (law.circuit.caps[0] / law.unit).tolist()
-    most_sd = (np.sqrt(law.circuit.caps[1] + law.blur**2) / law.unit).tolist()
+    most_mean = (approx.graph.caps[0] / approx.unit).tolist()
+    most_sd = (np.sqrt(approx.graph.caps[1] + approx.min_sd**2) / approx.unit).tolist()
     model.fill_rate = at(layout.fill_target, lambda name, k: block.fill_odds[name] >= odds[k])
     model.max_delay = at(np.isfinite(most_mean), lambda _, k: block.mean[k] <= most_mean[k])
     model.max_delay_variance = at(np.isfinite(most_sd), lambda _, k: block.sd[k] <= most_sd[k])
 
 
-def _add_cost(model: Any, law: SmoothLaw) -> None:
-    circuit, layout = law.circuit, law.layout
-    per_cover, per_delay, per_start, constant = circuit.prices
-    per_node = np.zeros(circuit.node_count)
+def _add_cost(model: Any, approx: SmoothApproximation) -> None:
+    graph, layout = approx.graph, approx.layout
+    per_cover, per_delay, per_start, constant = graph.prices
+    per_node = np.zeros(graph.node_count)
     per_node[: layout.size] = per_delay
-    np.add.at(per_node, circuit.start, per_start)
+    np.add.at(per_node, graph.start, per_start)
     typical = float(per_cover.mean()) or float(per_delay.mean()) or 1.0
     cheapest = per_cover[per_cover > 0].min(initial=typical)
     per_cover = np.where(per_cover > 0, per_cover, FREE_STOCK_PRICE * cheapest)
     idle: Floats = np.array([holding for _, holding in layout.idle.values()], dtype=float)
-    prices = np.concatenate([per_cover / layout.demand_mean, idle, per_node[:-1] * law.unit])
+    prices = np.concatenate([per_cover / layout.demand_mean, idle, per_node[:-1] * approx.unit])
     variables = [*(model.base_stock[name] for name in (*layout.names, *layout.idle))]
     variables += model.approximation.mean.values()
     terms = [price * variable for price, variable in zip(prices.tolist(), variables, strict=True) if price]
     model.cost = pyo.Objective(expr=LinearExpression([float(constant.sum()), *terms]))
-    model.scaling_factor[model.cost] = 1 / (typical * law.unit)
+    model.scaling_factor[model.cost] = 1 / (typical * approx.unit)

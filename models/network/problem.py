@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from fullkit.models.errors import Fault, InputError, listed, shown
 from fullkit.models.fields import NonNegative, Positive
 from fullkit.models.network import topology
-from fullkit.models.network.arrays import Layout, lay_out
+from fullkit.models.network.arrays import NetworkArrays, to_arrays
 from fullkit.models.network.rows import Arc, Stage
 from fullkit.models.problem import Problem, raise_faults, twin_names
 
@@ -84,9 +84,9 @@ class Network(Problem):
         return any(stage.demand_mean is not None for stage in self.stages)
 
     @cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> NetworkArrays:
         """The stages that lead to demand, as arrays in supply order."""
-        return lay_out(self.stages, self.arcs, self.holding_rate, self.review_period, self.per_period)
+        return to_arrays(self.stages, self.arcs, self.holding_rate, self.review_period, self.per_period)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -18,12 +18,12 @@ Customers = list[list[int]]  # for each stage's row, the rows of the stages that
 def arc_faults(stages: Sequence[Stage], arcs: Sequence[Arc]) -> Iterator[Fault]:
     names = dict.fromkeys(stage.name for stage in stages)
     seen: set[tuple[str, str]] = set()
-    strangers = 0
+    unknown = 0
     for row, arc in enumerate(arcs):
         for end, name in (("from", arc.supplier), ("to", arc.customer)):
             if name not in names:
-                strangers += 1
-                remedy = suggest(name, names) if strangers <= MOST_SUGGESTIONS else "Add the stage."
+                unknown += 1
+                remedy = suggest(name, names) if unknown <= MOST_SUGGESTIONS else "Add the stage."
                 yield Fault("is not a stage", remedy, ("arcs", row, end), shown(name))
         if (arc.supplier, arc.customer) in seen:
             problem = f"an earlier arc also runs from {arc.supplier} to {arc.customer}"
@@ -86,7 +86,7 @@ def ordering_periods(
 ) -> dict[int, float]:
     """How often each of the rows in `order` orders, with 0 for at once.
 
-    A stage under continuous review passes each order straight on, so it keeps its customers' rhythm.
+    A stage under continuous review passes each order straight on, so it keeps its customers' review interval.
     """
     periods: dict[int, float] = {}
     faults = []

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.solvers import backends
 from fullkit.solvers.backends import inspection
 from fullkit.solvers.backends.algebra import Term
@@ -21,7 +21,7 @@ _SECONDS = 20.0  # for one projection, which must finish even after the time lim
 _SHORTFALL_WEIGHT = 100.0
 
 
-def stock_limits(layout: Layout, model: Any, whole: bool | None = None) -> tuple[Floats, Floats]:
+def stock_limits(layout: NetworkArrays, model: Any, whole: bool | None = None) -> tuple[Floats, Floats]:
     """Each stage's least and most stock, from the model's bounds and fixed values."""
     variables = [model.base_stock[name] for name in layout.names]
     low, high = np.array(
@@ -33,16 +33,16 @@ def stock_limits(layout: Layout, model: Any, whole: bool | None = None) -> tuple
     return np.ceil(low - 1e-9), np.floor(high + 1e-9)
 
 
-def stock_in(layout: Layout, model: Any) -> Floats:
+def stock_in(layout: NetworkArrays, model: Any) -> Floats:
     return np.array([model.base_stock[name].value for name in layout.names], dtype=float)
 
 
-def idle_stock(layout: Layout, model: Any) -> dict[str, float]:
+def idle_stock(layout: NetworkArrays, model: Any) -> dict[str, float]:
     return {name: model.base_stock[name].value for name in layout.idle}
 
 
 def nearest_allowed(
-    layout: Layout, model: Any, run: Run, stock: Floats, whole: bool | None = None
+    layout: NetworkArrays, model: Any, run: Run, stock: Floats, whole: bool | None = None
 ) -> Floats | None:
     """The nearest stocks that the model's bounds and the user's constraints allow, also left in the model.
 
@@ -71,7 +71,7 @@ def _broken(constraints: list[Any]) -> list[Any]:
     return [c for c in constraints if not Restriction.of_constraint(c).holds(changes.TOLERANCE / 2)]
 
 
-def _project(layout: Layout, model: Any, run: Run, wanted: dict[str, float], whole: bool) -> bool:
+def _project(layout: NetworkArrays, model: Any, run: Run, wanted: dict[str, float], whole: bool) -> bool:
     """The least weighted distance, by HiGHS. A nonlinear constraint enters by tangents where it breaks."""
     added = changes.added_constraints(model)
     linear = {id(constraint) for constraint in added if inspection.is_linear(constraint.body)}
@@ -98,7 +98,7 @@ def _project(layout: Layout, model: Any, run: Run, wanted: dict[str, float], who
 
 
 def _add_distance(
-    block: Any, layout: Layout, stocks: dict[str, Any], wanted: dict[str, float], whole: bool
+    block: Any, layout: NetworkArrays, stocks: dict[str, Any], wanted: dict[str, float], whole: bool
 ) -> None:
     block.more = pyo.Var(list(stocks), domain=pyo.NonNegativeReals)
     block.less = pyo.Var(list(stocks), domain=pyo.NonNegativeReals)

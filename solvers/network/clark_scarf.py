@@ -1,6 +1,6 @@
 """The exact optimum of a serial line with Poisson orders, constant times and a backorder cost.
 
-Clark and Scarf's recursion over echelon stocks, on the slopes of its convex costs. With stage 1 selling,
+Clark and Scarf's recursion over echelon stocks, on the derivatives of its convex costs. With stage 1 selling,
 local holding costs h_j, and D_j the demand during stage j's time:
 
     g_0(y) = -(b + h_1) for y < 0, and 0 otherwise
@@ -13,15 +13,15 @@ from __future__ import annotations
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.exact.decomposed import decomposes, evaluate_decomposed
 from fullkit.models.network.exact.order_stream import OrderStream
 
 MOST_LEVELS = 20_000_000  # stock levels times stages
-_FLAT = 1e-11  # a slope this small against the steepest counts as 0: free stock has no exact optimum
+_FLAT = 1e-11  # a derivative this small against the steepest counts as 0: free stock has no exact optimum
 
 
-def serial_optimum(layout: Layout) -> Ints | None:
+def serial_optimum(layout: NetworkArrays) -> Ints | None:
     """The cheapest base stocks, or None where the recursion does not apply or its answer breaks a limit."""
     if not _is_classical(layout):
         return None
@@ -39,7 +39,7 @@ def serial_optimum(layout: Layout) -> Ints | None:
     return stock if _within_limits(layout, stock) else None
 
 
-def _is_classical(layout: Layout) -> bool:
+def _is_classical(layout: NetworkArrays) -> bool:
     order = np.arange(layout.size)
     times = layout.lead_time, layout.supply_time, layout.transit_time
     return bool(
@@ -56,19 +56,19 @@ def _echelon_stocks(stream: OrderStream, times: Floats, holding: Floats, backord
     levels = stream.most_units(float(times.sum())) + 1
     padded = 1 << (2 * levels).bit_length()
     steepest = backorder_cost + holding.max()
-    slopes, below_zero = np.zeros(levels), -(backorder_cost + holding[-1])
+    marginal, below_zero = np.zeros(levels), -(backorder_cost + holding[-1])
     echelon = np.zeros(len(times), dtype=np.int64)
     for stage, added in reversed(list(enumerate(np.diff(holding, prepend=0.0)))):
         demand = np.fft.rfft(stream.units_within(times[stage]), padded)
-        spread = np.fft.irfft(np.fft.rfft(slopes - below_zero, padded) * demand, padded)[:levels]
+        spread = np.fft.irfft(np.fft.rfft(marginal - below_zero, padded) * demand, padded)[:levels]
         below_zero += added
-        slopes = np.minimum(below_zero + spread, 0.0)
-        flat = slopes >= -_FLAT * steepest
+        marginal = np.minimum(below_zero + spread, 0.0)
+        flat = marginal >= -_FLAT * steepest
         echelon[stage] = np.argmax(flat) if flat.any() else levels
     return echelon
 
 
-def _within_limits(layout: Layout, stock: Ints) -> bool:
+def _within_limits(layout: NetworkArrays, stock: Ints) -> bool:
     if np.any(stock < layout.min_stock) or np.any(stock > layout.max_stock):
         return False
     if np.isinf(layout.max_delay).all() and np.isinf(layout.max_delay_variance).all():

@@ -11,14 +11,14 @@ from scipy import special
 from fullkit.models.arrays import Floats
 from fullkit.models.compiled import needs_compiling
 from fullkit.models.errors import listed
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.evaluation import Measures
 from fullkit.models.network.exact.decomposed import decomposes, evaluate_decomposed
-from fullkit.models.network.simulation.estimation import Kernel, Sampled, measure
+from fullkit.models.network.simulation.estimation import Estimate, Kernel, measure
 from fullkit.models.network.simulation.unit_kernel import run_units
 from fullkit.models.outcome import TARGET_TOLERANCE, Check, Evaluation
 from fullkit.solvers.network.search.caps import over_caps
-from fullkit.solvers.network.search.effort import COMPILING, INTERRUPTED, hurry, paths_for, simulator_for
+from fullkit.solvers.network.search.effort import COMPILING, INTERRUPTED, paths_for, simulator_for, wind_down
 from fullkit.solvers.run import Run
 
 MOST_UNITS_A_CELL = 12  # beyond this, going unit by unit is much slower than going order by order
@@ -26,7 +26,7 @@ MOST_UNITS_A_PATH = 10_000_000
 _SECONDS_PAST_LIMIT = 2.0
 
 
-def evaluate(layout: Layout, base_stock: Mapping[str, float], run: Run) -> Evaluation:
+def evaluate(layout: NetworkArrays, base_stock: Mapping[str, float], run: Run) -> Evaluation:
     stock, sampled = layout.stock_array(base_stock), None
     if decomposes(layout):
         measures = evaluate_decomposed(layout, stock)
@@ -36,7 +36,7 @@ def evaluate(layout: Layout, base_stock: Mapping[str, float], run: Run) -> Evalu
     widths = np.zeros(layout.size) if sampled is None else sampled.fill_half_width
     breakdown = measures.cost_breakdown(layout)
     breakdown["on_hand"] += _idle_cost(layout, base_stock)
-    missed_caps = _missed_caps(layout, sampled or Sampled.exact(layout, measures))
+    missed_caps = _missed_caps(layout, sampled or Estimate.exact(layout, measures))
     for sentence in missed_caps:
         run.warn(sentence)
     return Evaluation(
@@ -51,7 +51,7 @@ def evaluate(layout: Layout, base_stock: Mapping[str, float], run: Run) -> Evalu
     )
 
 
-def exact_cost(layout: Layout, base_stock: Mapping[str, float]) -> float | None:
+def exact_cost(layout: NetworkArrays, base_stock: Mapping[str, float]) -> float | None:
     """Where it can be found without sampling."""
     if not decomposes(layout):
         return None
@@ -59,7 +59,7 @@ def exact_cost(layout: Layout, base_stock: Mapping[str, float]) -> float | None:
     return measures.cost(layout) + _idle_cost(layout, base_stock)
 
 
-def check(layout: Layout, base_stock: Mapping[str, float], run: Run) -> Check:
+def check(layout: NetworkArrays, base_stock: Mapping[str, float], run: Run) -> Check:
     """On fresh random numbers; for orders, also by the other kernel."""
     sampled = _sample(layout, layout.stock_array(base_stock), run, "check", 0.02, "curves")
     return Check(
@@ -70,7 +70,9 @@ def check(layout: Layout, base_stock: Mapping[str, float], run: Run) -> Check:
     )
 
 
-def _sample(layout: Layout, stock: Floats, run: Run, purpose: str, share: float, kernel: Kernel) -> Sampled:
+def _sample(
+    layout: NetworkArrays, stock: Floats, run: Run, purpose: str, share: float, kernel: Kernel
+) -> Estimate:
     simulator = simulator_for(layout, run)
     most_units = min(MOST_UNITS_A_CELL * simulator.calendar.cells, MOST_UNITS_A_PATH)
     if layout.per_period or simulator.units_a_path > most_units:
@@ -78,7 +80,7 @@ def _sample(layout: Layout, stock: Floats, run: Run, purpose: str, share: float,
     if kernel == "units" and needs_compiling(run_units):
         run.progress(COMPILING)
 
-    def sample() -> Sampled:
+    def sample() -> Estimate:
         seconds = max(run.remaining / 2, min(share * (run.time_limit or 0.0), _SECONDS_PAST_LIMIT))
         paths = paths_for(simulator, share * run.options.get("effort", 1.0), seconds)
         return measure(simulator, stock, run.rng(purpose), paths, kernel)
@@ -88,27 +90,27 @@ def _sample(layout: Layout, stock: Floats, run: Run, purpose: str, share: float,
     except KeyboardInterrupt:
         if "effort" not in run.options or INTERRUPTED in run.warnings:  # no long search would be lost
             raise
-        hurry(run)
+        wind_down(run)
         return sample()
 
 
-def _idle_cost(layout: Layout, base_stock: Mapping[str, float]) -> float:
+def _idle_cost(layout: NetworkArrays, base_stock: Mapping[str, float]) -> float:
     return sum(base_stock[name] * holding for name, (_, holding) in layout.idle.items())
 
 
-def _pipeline_cost(layout: Layout) -> float:
+def _pipeline_cost(layout: NetworkArrays) -> float:
     """Of parts in transit or being worked on, at their suppliers' rates."""
     time = layout.transit_time.mean + layout.lead_time.mean[layout.customer]
     return float(layout.holding_cost[layout.supplier] @ (layout.arc_flow * time))
 
 
-def _by_seller(layout: Layout, values: Floats, without_demand: float) -> dict[str, Any]:
+def _by_seller(layout: NetworkArrays, values: Floats, without_demand: float) -> dict[str, Any]:
     by_name = {name: values[k] for k, name in enumerate(layout.names) if layout.stages[k].has_customers}
     by_name |= dict.fromkeys(layout.idle_sellers, without_demand)
     return {"fill_rate": {name: float(by_name[name]) for name in layout.all_names if name in by_name}}
 
 
-def _missed(layout: Layout, fill_rate: Floats, half_widths: Floats, batches: int) -> list[str]:
+def _missed(layout: NetworkArrays, fill_rate: Floats, half_widths: Floats, batches: int) -> list[str]:
     """Sampling error is for all the targets together, or a large network would always seem to miss one."""
     targets = max(int(np.count_nonzero(layout.fill_target)), 1)
     widen = special.stdtrit(batches - 1, 1 - 0.025 / targets) / special.stdtrit(batches - 1, 0.975)
@@ -118,13 +120,13 @@ def _missed(layout: Layout, fill_rate: Floats, half_widths: Floats, batches: int
     return [f"The fill rate is short of its target at {listed(told)}."] if told else []
 
 
-def _missed_caps(layout: Layout, sampled: Sampled) -> list[str]:
+def _missed_caps(layout: NetworkArrays, sampled: Estimate) -> list[str]:
     over = [layout.names[k] for k in np.flatnonzero(over_caps(layout, sampled, 2.0))]
     return [f"The true delay is above max_delay or max_delay_variance at {listed(over)}."] if over else []
 
 
 def _plan(
-    layout: Layout, base_stock: Mapping[str, float], measures: Measures, half_widths: Floats
+    layout: NetworkArrays, base_stock: Mapping[str, float], measures: Measures, half_widths: Floats
 ) -> list[dict[str, Any]]:
     waiting = np.bincount(layout.customer, measures.waiting, layout.size)
     cost = layout.holding_cost * measures.on_hand + measures.waiting_cost(layout)

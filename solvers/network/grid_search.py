@@ -10,13 +10,13 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.problem import Network
-from fullkit.models.network.simulation.service_curves import Probe, service_curves
+from fullkit.models.network.simulation.service_curves import CurveQuery, service_curves
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.search import verification
-from fullkit.solvers.network.search.calibration import Search, settle
+from fullkit.solvers.network.search.calibration import Search, read_stocks
 from fullkit.solvers.network.search.caps import out_of_reach
 from fullkit.solvers.network.search.effort import CUT_SHORT, OPTIONS, Budget, simulator_for
-from fullkit.solvers.network.search.ranking import standings
+from fullkit.solvers.network.search.ranking import rank_plans
 from fullkit.solvers.run import Run
 
 STEPS = 10
@@ -44,10 +44,11 @@ def _screen(search: Search, plans: list[Floats], run: Run, paths: float, seconds
     for first in range(0, len(plans), _PLANS_AT_ONCE):
         numbers = order[first : first + _PLANS_AT_ONCE]
         guesses = (np.where(layout.is_end, scales.own_demand + scales.spread, plans[n]) for n in numbers)
-        probes = [Probe(guess, width) for guess in guesses]
-        found = service_curves(search.simulator, probes, run.rng("grid"), 2, math.ceil(paths / 2))
+        queries = [CurveQuery(guess, width) for guess in guesses]
+        found = service_curves(search.simulator, queries, run.rng("grid"), 2, math.ceil(paths / 2))
         ranks |= {
-            n: settle(search, curves, plans[n], False).rank for n, curves in zip(numbers, found, strict=True)
+            n: read_stocks(search, curves, plans[n], False).rank
+            for n, curves in zip(numbers, found, strict=True)
         }
         run.progress(f"Tried {len(ranks):,} of {len(plans):,} plans", 0.6 * len(ranks) / len(plans))
         if run.elapsed > deadline:
@@ -73,11 +74,11 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
         paths = max(scale, 0.3) * budget.take(0.2)
         plans = plans[: max(min(survivors, int(paths / _LEAST_PATHS_A_PLAN)), 2)]
         run.progress(f"Comparing the best {len(plans)} plans", budget.done)
-        ranked = standings(search, plans, rng, paths / len(plans), whole=whole)
-        plans = [standing.levelled.plan for standing in ranked]
+        ranked = rank_plans(search, plans, rng, paths / len(plans), whole=whole)
+        plans = [entry.calibrated.plan for entry in ranked]
     paths = budget.take(verification.SHARE)
     if whole and CUT_SHORT not in run.warnings:  # setting the end stages anew might round them up
-        finalists = [standing.levelled for standing in ranked[:3] if standing.breach <= ranked[0].breach]
+        finalists = [entry.calibrated for entry in ranked[:3] if entry.violation <= ranked[0].violation]
         stock = verification.verified(search, finalists, run, paths)
     else:
         stock = verification.set_and_verify(search, plans[0], run, paths)

@@ -10,7 +10,7 @@ from fullkit.solvers.presentation import Bars, Chart, Column, StockMap, Summary,
 from fullkit.solvers.result import Result
 
 MOST_ROWS = 25
-MOST_DEAR_STAGES = 15
+MOST_COSTLY_STAGES = 15
 MOST_AT_RISK = 10
 RISKY_SHORTFALL = 0.002
 
@@ -26,7 +26,7 @@ LABELS = {
 
 def summarise(problem: Network, result: Result) -> Summary:
     rows, unit = result.plan, problem.time_unit or "time unit"
-    stocked, dearest = [row for row in rows if row["base_stock"] > 0], _dearest(rows)
+    stocked, costliest = [row for row in rows if row["base_stock"] > 0], _costliest(rows)
     total = sum(row["cost"] for row in rows)
     at_cost = f"at a cost of {figure(total)} per {unit}"
     recommendation = [f"Hold stock at {len(stocked):,} of the {len(rows):,} stages, {at_cost}."]
@@ -35,7 +35,7 @@ def summarise(problem: Network, result: Result) -> Summary:
             f"Hold a base stock of {figure(rows[0]['base_stock'])} at {rows[0]['stage']}, {at_cost}."
         ]
     elif total > 0:
-        leaders = dearest[: min(3, len(rows) - 1)]
+        leaders = costliest[: min(3, len(rows) - 1)]
         share = sum(row["cost"] for row in leaders) / total
         recommendation.append(f"{share:.0%} of the cost is at {listed([row['stage'] for row in leaders])}.")
     if targeted := _least_served(rows):
@@ -56,7 +56,7 @@ def summarise(problem: Network, result: Result) -> Summary:
     if len(rows) <= MOST_ROWS:
         tables = [Table("Base stocks", columns, rows)]
     else:
-        shown = dearest[:MOST_DEAR_STAGES]
+        shown = costliest[:MOST_COSTLY_STAGES]
         share = sum(row["cost"] for row in shown) / total if total else 1.0
         note = (
             f"These have {share:.0%} of the cost. The other {len(rows) - len(shown):,} stages are in the "
@@ -67,11 +67,11 @@ def summarise(problem: Network, result: Result) -> Summary:
 
 
 def charts(problem: Network, result: Result) -> list[Chart]:
-    rows, dearest = result.plan, _dearest(result.plan)
+    rows, costliest = result.plan, _costliest(result.plan)
     stock, cost = ({row["stage"]: row[key] for row in rows} for key in ("base_stock", "cost"))
     arcs = [(arc.supplier, arc.customer) for arc in problem.arcs]
     axis = f"Cost per {problem.time_unit or 'time unit'}"
-    names = [row["stage"] for row in dearest]
+    names = [row["stage"] for row in costliest]
     drawn: list[Chart] = [
         StockMap("Where the stock is", arcs, stock, cost),
         Bars("Cost by stage", axis, names, {"Cost": [cost[name] for name in names]}),
@@ -84,7 +84,7 @@ def charts(problem: Network, result: Result) -> list[Chart]:
     return drawn
 
 
-def _dearest(rows: list[Row]) -> list[Row]:
+def _costliest(rows: list[Row]) -> list[Row]:
     return sorted(rows, key=lambda row: -row["cost"])
 
 

@@ -10,7 +10,7 @@ from fullkit.models.arrays import Floats
 from fullkit.models.network.problem import Network
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.search import verification
-from fullkit.solvers.network.search.calibration import Levelled, Search, level
+from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
 from fullkit.solvers.network.search.caps import meet_caps, out_of_reach
 from fullkit.solvers.network.search.effort import OPTIONS, Budget, simulator_for
 from fullkit.solvers.run import Run
@@ -22,22 +22,22 @@ SHARE = 0.08  # of a full solve's paths, for choosing among them
 def plan_by_rule(search: Search, safety_factor: float) -> Floats:
     """Each inner stage holds its demand over its own lead time, plus so many standard deviations."""
     stock = np.maximum(search.scales.own_demand + safety_factor * search.scales.own_sd, 0.0)
-    stock = np.where(search.levelled, 0.0, stock)
+    stock = np.where(search.calibrated, 0.0, stock)
     return search.clip(stock if search.layout.per_period else np.round(stock))
 
 
-def best_by_rule(search: Search, run: Run, paths: float) -> tuple[float, Levelled]:
+def best_by_rule(search: Search, run: Run, paths: float) -> tuple[float, Calibrated]:
     """The cheapest safety factor and its plan. Half of the paths go to the three that lead after the rest."""
     whole, rng = not search.layout.per_period, run.rng("rule-of-thumb")
-    factors = (0.0,) if search.levelled.all() else SAFETY_FACTORS
+    factors = (0.0,) if search.calibrated.all() else SAFETY_FACTORS
     plans = [meet_caps(search, plan_by_rule(search, factor), rng, paths / 200, whole) for factor in factors]
     ranked = sorted(
-        zip(factors, level(search, plans, rng, paths / 2 / len(plans), whole=whole), strict=True),
+        zip(factors, calibrate(search, plans, rng, paths / 2 / len(plans), whole=whole), strict=True),
         key=lambda pair: pair[1].rank,
     )
     factors, leaders = zip(*ranked[:3], strict=True)
     plans, near = [leader.plan for leader in leaders], [leader.stock for leader in leaders]
-    found = level(search, plans, rng, paths / 2 / len(plans), whole=whole, near=near)
+    found = calibrate(search, plans, rng, paths / 2 / len(plans), whole=whole, near=near)
     return min(zip(factors, found, strict=True), key=lambda pair: pair[1].rank)
 
 

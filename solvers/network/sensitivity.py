@@ -13,13 +13,13 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.distributions import Distribution
-from fullkit.models.network.arrays import Layout, Times
+from fullkit.models.network.arrays import NetworkArrays, Times
 from fullkit.models.network.problem import Network
-from fullkit.models.network.simulation.service_curves import Probe, ServiceCurves, service_curves
+from fullkit.models.network.simulation.service_curves import CurveQuery, ServiceCurves, service_curves
 from fullkit.models.network.simulation.simulator import Simulator
-from fullkit.models.network.two_moment.adjoint import rough_worth
-from fullkit.models.network.two_moment.delay_graph import Circuit
-from fullkit.models.network.two_moment.smooth import SmoothLaw
+from fullkit.models.network.two_moment.adjoint import time_sensitivities
+from fullkit.models.network.two_moment.delay_graph import DelayGraph
+from fullkit.models.network.two_moment.smooth import SmoothApproximation
 from fullkit.models.network.two_moment.state import State
 from fullkit.models.statistics.intervals import mean_and_half_width
 from fullkit.solvers.network.search.effort import paths_for, simulator_for
@@ -34,10 +34,10 @@ _SHARE = 0.4  # of the work of a `refined` solve, shared among the times; each i
 
 def savings(problem: Network, base_stock: Mapping[str, float], run: Run) -> list[Saving]:
     layout = problem.layout
-    state = State.at(SmoothLaw(Circuit(layout)), layout.stock_array(base_stock))
-    worth = rough_worth(state)
-    times = [(kind, int(at)) for kind in worth for at in np.flatnonzero(getattr(layout, kind).mean)]
-    times.sort(key=lambda time: -worth[time[0]][time[1]])
+    state = State.at(SmoothApproximation(DelayGraph(layout)), layout.stock_array(base_stock))
+    estimates = time_sensitivities(state)
+    times = [(kind, int(at)) for kind in estimates for at in np.flatnonzero(getattr(layout, kind).mean)]
+    times.sort(key=lambda time: -estimates[time[0]][time[1]])
     stage_rows = {stage.name: row for row, stage in enumerate(problem.stages)}
     arc_rows = {(arc.supplier, arc.customer): row for row, arc in enumerate(problem.arcs)}
     found, chosen = [], min(len(times), MOST_SIMULATED)
@@ -66,21 +66,21 @@ class _Trial:
     """A plan, and the samples on which it is compared with itself in other networks."""
 
     def __init__(self, state: State, times: int, run: Run) -> None:
-        self.state, layout, stock = state, state.law.layout, state.stock
+        self.state, layout, stock = state, state.approx.layout, state.stock
         simulator, stages = simulator_for(layout, run), np.arange(layout.size)
         self._calendar, self._width = simulator.calendar, Scales.of(layout).spread[layout.sellers]
         share = _SHARE * run.options.get("effort", 1.0) / times
         paths = paths_for(simulator, share, run.remaining / (4 * times))
         self._paths = max(round(paths / _REPEATS / 2), 2)
         self._seeds = run.rng("savings").integers(2**63, size=_REPEATS)
-        demand, variance = self.state.law.lead_demand(stages, *self.state.start(stages))
+        demand, variance = self.state.approx.lead_demand(stages, *self.state.start(stages))
         self._safety_factor = (stock - demand) / np.sqrt(np.where(variance > 0, variance, np.inf))
         self._demand = demand + self._safety_factor * np.sqrt(variance)
         before = [curves[0] for curves in self._sample(simulator, [stock])]
         self._late = [curves.late_share(stock[layout.sellers]) for curves in before]
         self._costs = np.array([*map(self._cost, before, self._late)])
 
-    def saved(self, layout: Layout) -> Floats:
+    def saved(self, layout: NetworkArrays) -> Floats:
         """On each sample."""
         samples = self._sample(Simulator(layout, self._calendar), [self._following(layout), self.state.stock])
         costs = np.array(
@@ -92,32 +92,32 @@ class _Trial:
         return np.asarray(self._costs - costs[:, costs.mean(axis=0).argmin()])
 
     def _sample(self, simulator: Simulator, plans: list[Floats]) -> list[list[ServiceCurves]]:
-        probes = [Probe(plan, self._width) for plan in plans]
+        queries = [CurveQuery(plan, self._width) for plan in plans]
         streams = map(np.random.default_rng, self._seeds)
-        return [service_curves(simulator, probes, rng, 2, self._paths) for rng in streams]
+        return [service_curves(simulator, queries, rng, 2, self._paths) for rng in streams]
 
-    def _following(self, layout: Layout) -> Floats:
-        law, before = SmoothLaw(Circuit(layout)), self.state.stock
+    def _following(self, layout: NetworkArrays) -> Floats:
+        approx, before = SmoothApproximation(DelayGraph(layout)), self.state.stock
 
         def rule(stages: Ints, mean: Floats, variance: Floats) -> Floats:
-            demand, spread = law.lead_demand(stages, mean, variance)
+            demand, spread = approx.lead_demand(stages, mean, variance)
             change = demand + self._safety_factor[stages] * np.sqrt(spread) - self._demand[stages]
             stock = before[stages] + change * (before[stages] > 0)
             return np.clip(stock, layout.min_stock[stages], layout.max_stock[stages])
 
-        return State.following(law, rule).stock
+        return State.propagated(approx, rule).stock
 
     @staticmethod
     def _cost(curves: ServiceCurves, late: Floats) -> float:
         """With each end stage that has a target just as often late as before."""
-        layout, stock, sellers = curves.layout, curves.probe.stock.copy(), curves.layout.sellers
+        layout, stock, sellers = curves.layout, curves.query.stock.copy(), curves.layout.sellers
         is_set = (layout.is_end & (layout.fill_target > 0))[sellers] & (late > 0)
         level = np.clip(curves.stock_for(late)[0], layout.min_stock[sellers], None)
         stock[sellers] = np.where(is_set, level, stock[sellers])
         return curves.cost(stock)
 
 
-def _with_time(layout: Layout, kind: str, at: int, time: Distribution) -> Layout:
+def _with_time(layout: NetworkArrays, kind: str, at: int, time: Distribution) -> NetworkArrays:
     old: Times = getattr(layout, kind)
     new, mean, variance = Times.of([time]), old.mean.copy(), old.variance.copy()
     mean[at], variance[at] = new.mean[0], new.variance[0]

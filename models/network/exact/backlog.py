@@ -35,7 +35,7 @@ def order_counts(rate: float, times: Floats, chances: Floats) -> Floats:
     return _trimmed(found)
 
 
-class Shelf:
+class StockPoint:
     """A stage's base stock and orders. `sizes[seller, n]` is the chance that one is that seller's, for n."""
 
     def __init__(self, stream: OrderStream, stock: int) -> None:
@@ -70,74 +70,74 @@ class Backlog:
     Every step is linear in `chance`, so a difference of two distributions passes through as well.
     """
 
-    shelf: Shelf
+    point: StockPoint
     chance: Floats
 
     @classmethod
-    def nothing(cls, shelf: Shelf) -> Backlog:
-        chance = np.zeros((*shelf.sizes.shape, 1))
+    def nothing(cls, point: StockPoint) -> Backlog:
+        chance = np.zeros((*point.sizes.shape, 1))
         chance[0, 0, 0] = 1.0
-        return cls(shelf, chance)
+        return cls(point, chance)
 
     def __add__(self, other: Backlog) -> Backlog:
         shorter, longer = sorted((self.chance, other.chance), key=lambda chance: chance.shape[2])
         total = longer.copy()
         total[..., : shorter.shape[2]] += shorter
-        return Backlog(self.shelf, total)
+        return Backlog(self.point, total)
 
     def units(self, seller: int | None = None) -> float:
         """The mean number of units, or of those that are for one seller's customers."""
         rests = self.chance.sum(axis=2) @ np.arange(self.chance.shape[1])
-        each = rests + self.shelf.mean_sizes * (
+        each = rests + self.point.mean_sizes * (
             self.chance.sum(axis=(0, 1)) @ np.arange(self.chance.shape[2])
         )
-        return float(each.sum() if seller is None else each[self.shelf.sellers == seller].sum())
+        return float(each.sum() if seller is None else each[self.point.sellers == seller].sum())
 
     def total_age(self) -> float:
         """The mean sum of the units' ages. Later orders do not delay a unit, so their count tells its age."""
         rest, orders = np.indices(self.chance.shape[1:])
-        later = rest * orders + self.shelf.mean_sizes.sum() * orders * (orders - 1) / 2
-        return float((self.chance.sum(axis=0) * later).sum()) / self.shelf.rate
+        later = rest * orders + self.point.mean_sizes.sum() * orders * (orders - 1) / 2
+        return float((self.chance.sum(axis=0) * later).sum()) / self.point.rate
 
     def followed_by(self, counts: Floats) -> Backlog:
         """With an independent number of further orders."""
         if len(counts) == 1:
-            return Backlog(self.shelf, self.chance * counts[0])
+            return Backlog(self.point, self.chance * counts[0])
         length = self.chance.shape[2] + len(counts) - 1
         padded = 1 << (length - 1).bit_length()
         spectrum = np.fft.rfft(self.chance, padded) * np.fft.rfft(counts, padded)
-        return Backlog(self.shelf, _trimmed(np.fft.irfft(spectrum, padded)[..., :length]))
+        return Backlog(self.point, _trimmed(np.fft.irfft(spectrum, padded)[..., :length]))
 
     def uncovered(self) -> Backlog:
         """What remains when the base stock has served the oldest units."""
-        shelf, (_, rests, length) = self.shelf, self.chance.shape
-        if not shelf.stock:
+        point, (_, rests, length) = self.point, self.chance.shape
+        if not point.stock:
             return self
         remains = np.zeros_like(self.chance)
-        remains[:, 1 : max(rests - shelf.stock, 1)] = self.chance[:, shelf.stock + 1 :]
-        left = shelf.left_after(length - 1)
+        remains[:, 1 : max(rests - point.stock, 1)] = self.chance[:, point.stock + 1 :]
+        left = point.left_after(length - 1)
         # [m, d]: an order finds only d units on the shelf, or more, and m orders follow it.
-        finding = np.zeros((length, shelf.largest))
+        finding = np.zeros((length, point.largest))
         if len(rows := np.flatnonzero(left.any(axis=1))):
             first, last = rows[0], rows[-1] + 1
-            for rest, counts in enumerate(self.chance[:, : shelf.stock + 1].sum(axis=0)):
+            for rest, counts in enumerate(self.chance[:, : point.stock + 1].sum(axis=0)):
                 following = sliding_window_view(np.pad(counts, (0, last)), last - first)[first + 1 :][:length]
-                finding += following @ left[first:last, rest : rest + shelf.largest]
-        overshoots = sliding_window_view(np.pad(shelf.sizes, ((0, 0), (0, shelf.largest))), shelf.largest, 1)
+                finding += following @ left[first:last, rest : rest + point.largest]
+        overshoots = sliding_window_view(np.pad(point.sizes, ((0, 0), (0, point.largest))), point.largest, 1)
         remains[:, 1:] += overshoots[:, 1:rests] @ finding.T
         remains[0, 0, 0] = self.chance.sum() - remains.sum()
-        return Backlog(shelf, _trimmed(remains))
+        return Backlog(point, _trimmed(remains))
 
-    def owed_to(self, customer: Shelf, quantity: int) -> tuple[Backlog, float]:
+    def owed_to(self, customer: StockPoint, quantity: int) -> tuple[Backlog, float]:
         """A customer's part, in its own units; and the mean parts waiting there for the rest of a set."""
-        rows = np.searchsorted(self.shelf.sellers, customer.sellers)
+        rows = np.searchsorted(self.point.sellers, customer.sellers)
         theirs = self.chance[rows, 1 : customer.largest * quantity + 1]
         waiting = float(theirs.sum(axis=(0, 2)) @ (-np.arange(1, theirs.shape[1] + 1) % quantity))
         chance = np.zeros((*customer.sizes.shape, self.chance.shape[2]))
         chance[:, 1:] = theirs.reshape(len(rows), customer.largest, quantity, -1).sum(axis=2)
         chance[0, 0] = self.chance.sum(axis=(0, 1)) - theirs.sum(axis=(0, 1))
-        if len(rows) < len(self.shelf.sellers):
-            chance = chance @ _binomials(chance.shape[2], min(customer.rate / self.shelf.rate, 1.0))
+        if len(rows) < len(self.point.sellers):
+            chance = chance @ _binomials(chance.shape[2], min(customer.rate / self.point.rate, 1.0))
         return Backlog(customer, _trimmed(chance)), waiting
 
 

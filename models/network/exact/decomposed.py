@@ -14,9 +14,9 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.distributions import Distribution
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.evaluation import Measures
-from fullkit.models.network.exact.backlog import Backlog, Shelf, most_orders, order_counts
+from fullkit.models.network.exact.backlog import Backlog, StockPoint, most_orders, order_counts
 from fullkit.models.network.exact.order_stream import OrderStream
 from fullkit.models.network.exact.quadrature import RAREST, merged, time_points
 
@@ -28,12 +28,12 @@ _MOST_POINTS = 1500
 _SAME_TIME = 1e-11  # relative to the service time
 
 
-def decomposes(layout: Layout) -> bool:
+def decomposes(layout: NetworkArrays) -> bool:
     """Whether `evaluate_decomposed` applies, and is quick."""
     return decomposed_work(layout) <= MOST_WORK
 
 
-def decomposed_work(layout: Layout) -> float:
+def decomposed_work(layout: NetworkArrays) -> float:
     """Infinite where it does not apply."""
     inputs = np.diff(layout.first_arc) + (layout.supply_time.mean > 0)
     if layout.per_period or layout.period.any() or inputs.max() > 1 or layout.size * _STAGE_WORK > MOST_WORK:
@@ -61,27 +61,30 @@ def decomposed_work(layout: Layout) -> float:
     return float(total)
 
 
-def evaluate_decomposed(layout: Layout, stock: Floats | Ints) -> Measures:
+def evaluate_decomposed(layout: NetworkArrays, stock: Floats | Ints) -> Measures:
     """Exact but for the quadrature over continuous times."""
-    shelves: list[Shelf] = []
+    points: list[StockPoint] = []
     owed: list[Backlog] = []
     before: dict[int, list[Backlog]] = {}  # what is on order before each of a stage's times
     on_hand, delay, delay_variance, customer_backorders = np.zeros((4, layout.size))
     fill_rate, waiting = np.ones(layout.size), np.zeros(len(layout.supplier))
     for stage in range(layout.size):
-        shelf, supplier = Shelf(OrderStream.at(layout, stage), int(stock[stage])), _supplier(layout, stage)
-        shelves.append(shelf)
-        on_order = Backlog.nothing(shelf)
+        point, supplier = (
+            StockPoint(OrderStream.at(layout, stage), int(stock[stage])),
+            _supplier(layout, stage),
+        )
+        points.append(point)
+        on_order = Backlog.nothing(point)
         if supplier >= 0:
             arc = layout.first_arc[stage]
-            on_order, waiting[arc] = owed[supplier].owed_to(shelf, int(layout.quantity[arc]))
+            on_order, waiting[arc] = owed[supplier].owed_to(point, int(layout.quantity[arc]))
         before[stage] = []
         for time in _times(layout, stage):
             before[stage].append(on_order)
-            on_order = on_order.followed_by(order_counts(shelf.rate, *time_points(time)))
+            on_order = on_order.followed_by(order_counts(point.rate, *time_points(time)))
         owed.append(on_order.uncovered())
         backorders, rate = owed[stage].units(), layout.demand_mean[stage]
-        on_hand[stage] = max(shelf.stock - on_order.units() + backorders, 0.0) if shelf.stock else 0.0
+        on_hand[stage] = max(point.stock - on_order.units() + backorders, 0.0) if point.stock else 0.0
         delay[stage] = backorders / rate
         delay_variance[stage] = max(2 * owed[stage].total_age() / rate - delay[stage] ** 2, 0.0)
         if layout.sales_mean[stage] > 0:
@@ -90,35 +93,35 @@ def evaluate_decomposed(layout: Layout, stock: Floats | Ints) -> Measures:
     return Measures(on_hand, delay, delay_variance, fill_rate, customer_backorders, waiting)
 
 
-def _supplier(layout: Layout, stage: int) -> int:
+def _supplier(layout: NetworkArrays, stage: int) -> int:
     return next((int(layout.supplier[arc]) for arc in layout.arcs_into(stage)), -1)
 
 
-def _times(layout: Layout, stage: int) -> tuple[Distribution, Distribution]:
+def _times(layout: NetworkArrays, stage: int) -> tuple[Distribution, Distribution]:
     transits = (layout.transit_time.distributions[arc] for arc in layout.arcs_into(stage))
     return next(transits, layout.supply_time.distributions[stage]), layout.lead_time.distributions[stage]
 
 
-def _late_share(layout: Layout, seller: int, before: dict[int, list[Backlog]]) -> float:
+def _late_share(layout: NetworkArrays, seller: int, before: dict[int, list[Backlog]]) -> float:
     """An order is late by what it adds to the backlog one service time later, when later orders are left out.
 
     It has then travelled some way up the line, and comes last among the orders of the time that it is in.
     """
     added: Backlog | None = None
     for stage, overruns in reversed(list(_overruns(layout, seller))):
-        shelf = before[stage][0].shelf
+        point = before[stage][0].point
         if added is not None:
-            added = added.owed_to(shelf, int(layout.quantity[layout.first_arc[stage]]))[0]
+            added = added.owed_to(point, int(layout.quantity[layout.first_arc[stage]]))[0]
         for on_order, overrun in zip(before[stage], overruns, strict=True):
             if len(overrun[0]):
-                counts = shelf.rate * order_counts(shelf.rate, *overrun)
+                counts = point.rate * order_counts(point.rate, *overrun)
                 one_more = on_order.followed_by(-np.diff(counts, prepend=0.0, append=0.0))
                 added = one_more if added is None else added + one_more
         added = None if added is None else added.uncovered()
     return 0.0 if added is None else added.units(seller) / float(layout.sales_mean[seller])
 
 
-def _overruns(layout: Layout, seller: int) -> Iterator[tuple[int, list[tuple[Floats, Floats]]]]:
+def _overruns(layout: NetworkArrays, seller: int) -> Iterator[tuple[int, list[tuple[Floats, Floats]]]]:
     """Going upstream, for each time: by how much it outlasts what is left of the service time, if it does."""
     path, service_time = [seller], float(layout.service_time[seller])
     while (supplier := _supplier(layout, path[-1])) >= 0:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class OrderStream:
     rate: Floats
 
     @classmethod
-    def at(cls, layout: Layout, stage: int) -> OrderStream:
+    def at(cls, layout: NetworkArrays, stage: int) -> OrderStream:
         usage, parts = layout.usage, []
         for entry in range(usage.indptr[stage], usage.indptr[stage + 1]):
             seller = layout.sellers[usage.indices[entry]]

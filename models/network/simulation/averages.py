@@ -7,15 +7,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.evaluation import Measures
-from fullkit.models.network.simulation.kernel_data import Tallies
+from fullkit.models.network.simulation.kernel_data import Totals
 
 _ROUNDING = 1e-9  # of a flow: sums of times cancel to about this
 
 
-def pooled(batches: Iterable[Tallies]) -> Tallies:
-    return Tallies(*(np.sum(column, axis=0) for column in zip(*batches, strict=True)))
+def pooled(batches: Iterable[Totals]) -> Totals:
+    return Totals(*(np.sum(column, axis=0) for column in zip(*batches, strict=True)))
 
 
 def ratio(part: Floats, whole: Floats) -> Floats:
@@ -23,14 +23,14 @@ def ratio(part: Floats, whole: Floats) -> Floats:
     return np.asarray(part / np.where(whole > 0, whole, np.inf))
 
 
-def delay_moments(layout: Layout, sums: Tallies) -> tuple[Floats, Floats]:
+def delay_moments(layout: NetworkArrays, sums: Totals) -> tuple[Floats, Floats]:
     """The mean and the mean square of each stage's delay."""
     first = sums.sold_delay + np.bincount(layout.supplier, sums.arc_delay, layout.size)
     second = sums.sold_square + np.bincount(layout.supplier, sums.arc_square, layout.size)
     return ratio(first, sums.ordered), ratio(second, sums.ordered)
 
 
-def measures_of(layout: Layout, stock: Floats, sums: Tallies, duration: float) -> Measures:
+def measures_of(layout: NetworkArrays, stock: Floats, sums: Totals, duration: float) -> Measures:
     """Stock on hand is the base stock, less what is on order, plus what is owed."""
     mean, square = delay_moments(layout, sums)
     on_hand = stock + (mean * sums.ordered - sums.outstanding) / duration
@@ -45,7 +45,7 @@ def measures_of(layout: Layout, stock: Floats, sums: Tallies, duration: float) -
     )
 
 
-def cost_of(layout: Layout, stock: Floats, sums: Tallies, duration: float) -> float:
+def cost_of(layout: NetworkArrays, stock: Floats, sums: Totals, duration: float) -> float:
     """The same total as `measures_of` gives. Delays between stages cancel out of it, so it needs none."""
     holding = layout.holding_cost
     flows = holding[layout.supplier] @ sums.arc_held - holding @ sums.outstanding

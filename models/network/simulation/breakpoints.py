@@ -2,9 +2,9 @@
 
 A position is a slot's number plus the share of that slot's demand, and means the same at every stage. With
 times held constant, the time at which a stage can serve a position is a step function. Each step is a
-hold-up: "nothing beyond this position before that time". A stage takes the hold-ups of its suppliers and of
-its own orders, drops those that others imply, and passes on the rest, later by its lead time and further
-along by its base stock. Nothing is sliced or rounded, so the result is exact.
+breakpoint: "nothing beyond this position before that time". A stage takes the breakpoints of its suppliers
+and of its own orders, drops those that others imply, and passes on the rest, later by its lead time and
+further along by its base stock. Nothing is sliced or rounded, so the result is exact.
 """
 
 from __future__ import annotations
@@ -15,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
-from fullkit.models.network.simulation.kernel_data import Path, Wiring, step
+from fullkit.models.network.simulation.kernel_data import KernelNetwork, Path, step
 
 NO_CAUSE = -1
 
 
-class Holdups(NamedTuple):
+class Breakpoints(NamedTuple):
     """Those that the stages pass on: stage k's are numbers `first[k]` up to `first[k + 1]`."""
 
     first: Ints
@@ -28,19 +28,19 @@ class Holdups(NamedTuple):
     until: Floats  # the position of the stage's next one
     time: Floats
     jump: Floats  # the time less that of the step before
-    cause: Ints  # the supplier's hold-up that it came from
-    lever: Floats  # its units moved for each unit that its cause moves
+    cause: Ints  # the supplier's breakpoint that it came from
+    ratio: Floats  # its units moved for each unit that its cause moves
     stage: Ints
-    worth: Floats  # the change in cost for each unit that it moves
+    adjoint: Floats  # the change in cost for each unit that it moves
 
 
 class Starts(NamedTuple):
-    """The hold-ups on starting work at the stage in hand, in its own units, and room for finding them."""
+    """The breakpoints on starting work at the stage in hand, in its own units, and room for finding them."""
 
     units: Floats
     time: Floats
     cause: Ints
-    lever: Floats
+    ratio: Floats
     earliest: Floats  # for each slot's first unit
     head: Ints  # of each slot's linked list of candidates
     link: Ints
@@ -48,14 +48,14 @@ class Starts(NamedTuple):
     candidate_time: Floats
 
 
-def room_for_holdups(stages: int, slots: int, most: int) -> tuple[Holdups, Starts]:
+def allocate_breakpoints(stages: int, slots: int, most: int) -> tuple[Breakpoints, Starts]:
     def real(size: int = most) -> Floats:
         return np.empty(size)
 
     def whole(size: int = most) -> Ints:
         return np.zeros(size, np.int64)
 
-    passed = Holdups(whole(stages + 1), real(), real(), real(), real(), whole(), real(), whole(), real())
+    passed = Breakpoints(whole(stages + 1), real(), real(), real(), real(), whole(), real(), whole(), real())
     steps, edges = most + slots, slots + 1
     return passed, Starts(
         real(steps),
@@ -71,7 +71,9 @@ def room_for_holdups(stages: int, slots: int, most: int) -> tuple[Holdups, Start
 
 
 @step
-def find_starts(net: Wiring, path: Path, stage: int, clock: Floats, passed: Holdups, starts: Starts) -> int:
+def find_starts(
+    net: KernelNetwork, path: Path, stage: int, clock: Floats, passed: Breakpoints, starts: Starts
+) -> int:
     """List the steps of the stage's starting time in order, and return how many there are."""
     _gather(net, path, stage, clock, passed, starts)
     asked, count, latest = path.asked[stage], 0, -math.inf
@@ -95,7 +97,7 @@ def find_starts(net: Wiring, path: Path, stage: int, clock: Floats, passed: Hold
                 break
             supplied = path.asked[passed.stage[cause]]
             starts.units[count], starts.time[count] = asked[n] + (nearest - n) * demand, time
-            starts.cause[count], starts.lever[count] = cause, demand / (supplied[n + 1] - supplied[n])
+            starts.cause[count], starts.ratio[count] = cause, demand / (supplied[n + 1] - supplied[n])
             count, latest = count + 1, time
             if time >= starts.earliest[n + 1]:
                 break
@@ -103,8 +105,10 @@ def find_starts(net: Wiring, path: Path, stage: int, clock: Floats, passed: Hold
 
 
 @step
-def _gather(net: Wiring, path: Path, stage: int, clock: Floats, passed: Holdups, starts: Starts) -> None:
-    """Find the earliest start at the edge of each slot, and the hold-ups within it that may be later."""
+def _gather(
+    net: KernelNetwork, path: Path, stage: int, clock: Floats, passed: Breakpoints, starts: Starts
+) -> None:
+    """Find the earliest start at the edge of each slot, and the breakpoints within it that may be later."""
     stages, slots, earliest = len(net.seller), len(clock), starts.earliest
     arcs = range(net.first_arc[stage], net.first_arc[stage + 1])
     wait = path.times[stages + stage]
@@ -117,8 +121,8 @@ def _gather(net: Wiring, path: Path, stage: int, clock: Floats, passed: Holdups,
         return
     for arc in arcs:
         transit, supplier = path.times[2 * stages + arc], net.supplier[arc]
-        for holdup in range(np.uint64(passed.first[supplier]), np.uint64(passed.first[supplier + 1])):
-            edge, due = np.uint64(math.ceil(passed.position[holdup])), passed.time[holdup] + transit
+        for point in range(np.uint64(passed.first[supplier]), np.uint64(passed.first[supplier + 1])):
+            edge, due = np.uint64(math.ceil(passed.position[point])), passed.time[point] + transit
             earliest[edge], latest = max(earliest[edge], due), max(latest, due)
     latest -= net.length  # the end of the circle holds up its beginning
     for n in range(slots + 1):
@@ -126,24 +130,24 @@ def _gather(net: Wiring, path: Path, stage: int, clock: Floats, passed: Holdups,
     entries = 0
     for arc in arcs:
         transit, supplier = path.times[2 * stages + arc], net.supplier[arc]
-        for holdup in range(np.uint64(passed.first[supplier]), np.uint64(passed.first[supplier + 1])):
-            slot, due = np.uint64(passed.position[holdup]), passed.time[holdup] + transit
+        for point in range(np.uint64(passed.first[supplier]), np.uint64(passed.first[supplier + 1])):
+            slot, due = np.uint64(passed.position[point]), passed.time[point] + transit
             if due > earliest[slot]:
-                starts.candidate[entries], starts.candidate_time[entries] = holdup, due
+                starts.candidate[entries], starts.candidate_time[entries] = point, due
                 starts.link[entries], starts.head[slot] = starts.head[slot], entries
                 entries += 1
 
 
 @step
 def pass_on(
-    net: Wiring,
+    net: KernelNetwork,
     path: Path,
     stage: int,
     stock: float,
     clock: Floats,
     starts: Starts,
     count: int,
-    passed: Holdups,
+    passed: Breakpoints,
 ) -> None:
     """Move the starts along by the base stock, and keep those that make someone wait."""
     asked, slots, first = path.asked[stage], len(clock), passed.first[stage]
@@ -167,8 +171,8 @@ def pass_on(
                 time,
                 starts.time[start] - before,
             )
-            passed.cause[kept], passed.lever[kept] = starts.cause[start], starts.lever[start]
-            passed.stage[kept], passed.worth[kept] = stage, 0.0
+            passed.cause[kept], passed.ratio[kept] = starts.cause[start], starts.ratio[start]
+            passed.stage[kept], passed.adjoint[kept] = stage, 0.0
             if kept == first:
                 first_lap = lap
             else:
@@ -182,12 +186,12 @@ def pass_on(
 
 @step
 def delays(
-    net: Wiring, stage: int, curve: Floats, clock: Floats, passed: Holdups
+    net: KernelNetwork, stage: int, curve: Floats, clock: Floats, passed: Breakpoints
 ) -> tuple[float, float, float]:
     """For the demand `curve` that reaches a stage by `clock`: its delays, their squares, its late units."""
     total, squares, late = 0.0, 0.0, 0.0
-    for holdup in range(passed.first[stage], passed.first[stage + 1]):
-        position, until, time = passed.position[holdup], passed.until[holdup], passed.time[holdup]
+    for point in range(passed.first[stage], passed.first[stage + 1]):
+        position, until, time = passed.position[point], passed.until[point], passed.time[point]
         n = int(position)
         while position < until:
             if n == len(clock):

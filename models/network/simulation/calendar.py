@@ -10,7 +10,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import InputError
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 
 LEAST_SLOTS = 64
 MOST_CELLS = 20_000_000  # in one path
@@ -27,7 +27,7 @@ class Calendar:
     period_ends: Floats
 
 
-def longest_times(layout: Layout, deviations: float = 0.0) -> tuple[Floats, Floats]:
+def longest_times(layout: NetworkArrays, deviations: float = 0.0) -> tuple[Floats, Floats]:
     """The mean and variance of the time to make each stage's item when nothing is in stock anywhere.
 
     They are those of the path with the greatest mean plus so many standard deviations.
@@ -50,13 +50,13 @@ def longest_times(layout: Layout, deviations: float = 0.0) -> tuple[Floats, Floa
     return np.array(mean), np.array(variance)
 
 
-def plan_calendar(layout: Layout) -> Calendar:
+def plan_calendar(layout: NetworkArrays) -> Calendar:
     """A circle is exact while no unit's history reaches all the way round it."""
     mean, variance = longest_times(layout, 6.0)
     span = float(np.max(mean + 6 * np.sqrt(variance) + 2 * layout.period))
     if layout.per_period:
-        rhythms = np.unique(layout.period[layout.sellers])
-        density = 1 / float(rhythms[0])
+        intervals = np.unique(layout.period[layout.sellers])
+        density = 1 / float(intervals[0])
     else:
         density = sum(layout.stages[seller].demand_rate or 0.0 for seller in layout.sellers)
     length = max(span, LEAST_SLOTS / density)
@@ -66,8 +66,10 @@ def plan_calendar(layout: Layout) -> Calendar:
     _refuse_beyond_bound(layout, length, length * density, size)
     if not layout.per_period:
         return Calendar(length, length * density, length * density * size, np.empty(0))
-    ends = np.sort(np.concatenate([rhythm * np.arange(1, round(length / rhythm) + 1) for rhythm in rhythms]))
-    ends = ends[np.diff(ends, prepend=0.0) > 1e-6 * rhythms[0]]
+    ends = np.sort(
+        np.concatenate([interval * np.arange(1, round(length / interval) + 1) for interval in intervals])
+    )
+    ends = ends[np.diff(ends, prepend=0.0) > 1e-6 * intervals[0]]
     _refuse_beyond_bound(layout, length, len(ends), size)
     return Calendar(length, len(ends), len(ends) * size, ends)
 
@@ -85,7 +87,7 @@ def _common_multiple(periods: Floats) -> float:
     return float(distinct[0]) * min(math.lcm(*(ratio.numerator for ratio in ratios)), 10**30)
 
 
-def _refuse_beyond_bound(layout: Layout, length: float, slots: float, size: float) -> None:
+def _refuse_beyond_bound(layout: NetworkArrays, length: float, slots: float, size: float) -> None:
     if slots * size <= MOST_CELLS:
         return
     what = "periods" if layout.per_period else "orders"

@@ -13,14 +13,14 @@ from scipy import special
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.simulation.averages import ratio
-from fullkit.models.network.simulation.kernel_data import Tallies
+from fullkit.models.network.simulation.kernel_data import Totals
 from fullkit.models.network.simulation.sampling import Paths
 from fullkit.models.network.simulation.shortfalls import count_fixed_windows
 from fullkit.models.network.simulation.simulator import Simulator
 
 
 @dataclass(frozen=True)
-class Control:
+class ControlVariate:
     """One entry for each seller."""
 
     periods: Ints  # waited, the present one included; 0 where there is no control
@@ -30,7 +30,7 @@ class Control:
     usual_weight: Floats  # for a sample too small to show the best one
 
     @classmethod
-    def like(cls, simulator: Simulator, pilot: Tallies) -> Control:
+    def like(cls, simulator: Simulator, pilot: Totals) -> ControlVariate:
         """The control whose waits are nearest to those of a short run."""
         layout, calendar = simulator.layout, simulator.calendar
         sellers = layout.sellers
@@ -70,9 +70,9 @@ class Control:
         """
         own, other = (rows[1:] - rows[1:].mean(axis=0) for rows in (estimate, control))
         spread = np.sum(other**2, axis=0)
-        telling = spread > 1e-20 * (exact**2 + control[0] ** 2)
+        informative = spread > 1e-20 * (exact**2 + control[0] ** 2)
         weight = np.where(
-            telling, np.clip(ratio(np.sum(own * other, axis=0), spread), 0, 1.25), self.usual_weight
+            informative, np.clip(ratio(np.sum(own * other, axis=0), spread), 0, 1.25), self.usual_weight
         )
         error = np.sqrt(np.sum((own - weight * other) ** 2, axis=0) * (len(own) - 1) / len(own))
         return estimate[0] - weight * (control[0] - exact), error

@@ -1,7 +1,7 @@
-"""The per-period kernel: one pass of `holdups` over the stages, with whichever results are asked for.
+"""The per-period kernel: one pass of `breakpoints` over the stages, with whichever results are asked for.
 
 It takes orders too, as slots in which one stage sells. Between whole base stocks it then interpolates,
-which gives the optimiser its slopes.
+which gives the optimiser its derivatives.
 """
 
 from __future__ import annotations
@@ -12,44 +12,51 @@ import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.simulation import perturbation
-from fullkit.models.network.simulation.breakpoints import Holdups, Starts, delays, find_starts, pass_on
-from fullkit.models.network.simulation.kernel_data import Path, Tallies, Wiring, kernel, tally_orders, unroll
-from fullkit.models.network.simulation.perturbation import SlopeSums
+from fullkit.models.network.simulation.breakpoints import Breakpoints, Starts, delays, find_starts, pass_on
+from fullkit.models.network.simulation.kernel_data import (
+    KernelNetwork,
+    Path,
+    Totals,
+    kernel,
+    record_orders,
+    unroll,
+)
+from fullkit.models.network.simulation.perturbation import Derivatives
 from fullkit.models.network.simulation.sampling import Paths
 from fullkit.models.network.simulation.shortfalls import Histograms, count_backlog, count_late
 
 
 class Request(NamedTuple):
-    """With histograms, an end stage's delays and late units go into them in place of the tallies."""
+    """With histograms, an end stage's delays and late units go into them in place of the totals."""
 
     stock: Floats  # [path, stage], or one row for all
     whole_units: bool  # a unit starts only when all of its parts are there
     watched: Bools  # the stages whose delays to other stages are wanted
-    sums: Tallies
+    sums: Totals
     histograms: Histograms
-    perturbation: SlopeSums  # with no stages, none are found
+    derivatives: Derivatives  # with no stages, none are found
 
 
 @kernel
 def run_curves(
-    net: Wiring, paths: Paths, request: Request, path: Path, passed: Holdups, starts: Starts
+    net: KernelNetwork, paths: Paths, request: Request, path: Path, passed: Breakpoints, starts: Starts
 ) -> bool:
-    """Add every path to the request's sums, unless there is too little room for the hold-ups or slopes."""
-    stages, sums, histograms, found = len(net.seller), request.sums, request.histograms, request.slopes
-    with_histograms, with_slopes = len(histograms.centre) > 0, len(found.cost) > 0
+    """Add every path to the request's sums, or return False if a buffer is too small."""
+    stages, sums, histograms, found = len(net.seller), request.sums, request.histograms, request.derivatives
+    with_histograms, differentiate = len(histograms.centre) > 0, len(found.cost) > 0
     for number in range(len(paths.times)):
         unroll(net, paths, number, path)
         clocks = paths.clocks[:, paths.first_slot[number] : paths.first_slot[number + 1]]
         stock = request.stock[number % len(request.stock)]
         for stage in range(stages):
-            clock, first_asked = clocks[net.rhythm[stage]], clocks[net.first_asked[stage]]
+            clock, first_asked = clocks[net.interval[stage]], clocks[net.first_asked[stage]]
             passed.first[stage + 1] = passed.first[stage]
             count = find_starts(net, path, stage, clock, passed, starts)
             if count == 0:
                 continue
             if passed.first[stage] + count > len(passed.time):
                 return False
-            if with_slopes and found.used[0] + 3 * stages > len(found.value):
+            if differentiate and found.used[0] + 3 * stages > len(found.value):
                 return False
             start_times, following = 0.0, path.asked[stage, len(clock)]
             for start in range(count - 1, -1, -1):
@@ -57,7 +64,7 @@ def run_curves(
                     starts.units[start] = np.floor(starts.units[start] + 1e-6)
                 start_times += starts.time[start] * (following - starts.units[start])
                 following = starts.units[start]
-            tally_orders(net, path, stage, clocks, start_times, sums)
+            record_orders(net, path, stage, clocks, start_times, sums)
             for arc in range(net.first_arc[stage], net.first_arc[stage + 1]):
                 if request.watched[net.supplier[arc]]:
                     total, squares, _ = delays(net, net.supplier[arc], path.asked[stage], clock, passed)
@@ -75,11 +82,11 @@ def run_curves(
                 sums.sold_delay[stage] += total
                 sums.sold_square[stage] += squares
                 sums.late[stage] += late
-            if with_slopes:
+            if differentiate:
                 perturbation.price_starts(net, stage, starts, count, passed)
                 for kind in range(0 if sells else 1, 3 if request.watched[stage] else 1):
                     asked_at = clock if kind == perturbation.LATE else first_asked
                     perturbation.trace_measure(net, path, stage, kind, asked_at, passed, found)
-        if with_slopes:
+        if differentiate:
             perturbation.sweep_back(passed, found)
     return True

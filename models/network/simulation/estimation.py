@@ -11,12 +11,12 @@ import numpy as np
 from scipy import special
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.evaluation import Measures
 from fullkit.models.network.simulation import shortfalls
 from fullkit.models.network.simulation.averages import cost_of, delay_moments, measures_of, pooled, ratio
-from fullkit.models.network.simulation.control_variate import Control, leaving_one_out
-from fullkit.models.network.simulation.kernel_data import Tallies, no_tallies
+from fullkit.models.network.simulation.control_variate import ControlVariate, leaving_one_out
+from fullkit.models.network.simulation.kernel_data import Totals, zero_totals
 from fullkit.models.network.simulation.sampling import Paths
 from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.models.statistics.intervals import mean_and_half_width
@@ -27,7 +27,7 @@ BATCHES = 24
 
 
 @dataclass(frozen=True)
-class Sampled:
+class Estimate:
     """Half-widths are for 95%, from independent batches."""
 
     measures: Measures
@@ -40,7 +40,7 @@ class Sampled:
     duration: float
 
     @classmethod
-    def exact(cls, layout: Layout, measures: Measures) -> Sampled:
+    def exact(cls, layout: NetworkArrays, measures: Measures) -> Estimate:
         """Measures that were computed rather than sampled."""
         none = np.zeros(layout.size)
         return cls(measures, measures.cost(layout), 0.0, none, none, none, BATCHES, math.inf)
@@ -54,12 +54,12 @@ def batch_sizes(paths: float) -> tuple[int, int]:
 
 def measure(
     simulator: Simulator, stock: Floats, rng: np.random.Generator, paths: float, kernel: Kernel = "curves"
-) -> Sampled:
+) -> Estimate:
     layout, sellers = simulator.layout, simulator.layout.sellers
     everywhere, width = np.ones(layout.size, bool), layout.sales_mean[sellers]
-    control: Control | None = None
+    control: ControlVariate | None = None
 
-    def work(chunks: Iterator[Paths], _: np.random.Generator) -> tuple[Tallies, Floats]:
+    def work(chunks: Iterator[Paths], _: np.random.Generator) -> tuple[Totals, Floats]:
         request, bins = simulator.request(stock, watched=everywhere), shortfalls.no_bins(len(sellers))
         for chunk in chunks:
             if kernel == "units":
@@ -70,10 +70,10 @@ def measure(
                 control.count(chunk, stock[sellers], width, bins)
         return request.sums, shortfalls.excess(bins, stock[sellers], width)[:, shortfalls.HALF - 1]
 
-    pilot = no_tallies(layout)
+    pilot = zero_totals(layout)
     if layout.per_period:
         pilot = pooled(sums for sums, _ in simulator.batches(work, rng, 2, math.ceil(paths / 200)))
-    control = Control.like(simulator, pilot)
+    control = ControlVariate.like(simulator, pilot)
     count, each = batch_sizes(paths)
     batches, controls = zip(*simulator.batches(work, rng, count, each), strict=True)
     duration = each * simulator.calendar.length
@@ -97,7 +97,7 @@ def measure(
     means, squares = np.swapaxes([delay_moments(layout, sums) for sums in batches], 0, 1)
     variances = squares - 2 * measures.delay_mean * means
     widths = (student * np.std(rows, axis=0, ddof=1) / math.sqrt(count) for rows in (means, variances))
-    return Sampled(
+    return Estimate(
         replace(measures, fill_rate=fill_rate),
         measures.cost(layout),
         cost_half_width,

@@ -1,4 +1,4 @@
-"""A plan's cost, service and delays with their slopes in every base stock, from one sample."""
+"""A plan's cost, service and delays with their derivatives in every base stock, from one sample."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation.averages import delay_moments, pooled
 from fullkit.models.network.simulation.curve_kernel import Request
 from fullkit.models.network.simulation.perturbation import DELAY
@@ -21,18 +21,18 @@ from fullkit.models.network.simulation.simulator import Simulator
 class Gradient:
     """`measures` are every stage's late share, then its mean delay, then the variance of its delay.
 
-    `slopes` has a row for each of them and a column for each stock. Only stages with a cap have their delays.
+    `jacobian` has a row for each of them and a column for each stock. Delays are found only where capped.
     """
 
-    cost_slope: Floats
+    cost_gradient: Floats
     measures: Floats
-    slopes: csr_array
+    jacobian: csr_array
 
 
 def gradients(
     simulator: Simulator,
     stocks: Sequence[Floats],
-    blurs: Sequence[Floats],
+    jitters: Sequence[Floats],
     rng: np.random.Generator,
     batches: int,
     paths: int,
@@ -40,17 +40,17 @@ def gradients(
 ) -> list[Gradient]:
     """For each plan on the same sample.
 
-    Parts that run out together put kinks in the cost, where a slope credits only one of them. So each path
-    moves every stock at random by up to its `blur`, and the slopes are those of a slightly smoothed problem.
+    Parts that run out together put kinks in the cost, where a derivative credits only one of them. So each
+    path moves every stock at random by up to its `jitter`, which smooths the problem slightly.
     """
     layout = simulator.layout
 
     def work(chunks: Iterator[Paths], own: np.random.Generator) -> list[Request]:
-        requests = [simulator.request(stock, watched=layout.has_cap, with_slopes=True) for stock in stocks]
+        requests = [simulator.request(stock, watched=layout.has_cap, differentiate=True) for stock in stocks]
         for chunk in chunks:
             noise = own.uniform(-1, 1, (len(chunk.times), layout.size))
-            for stock, blur, request in zip(stocks, blurs, requests, strict=True):
-                simulator.run_curves(chunk, request._replace(stock=np.abs(stock + blur * noise)))
+            for stock, jitter, request in zip(stocks, jitters, requests, strict=True):
+                simulator.run_curves(chunk, request._replace(stock=np.abs(stock + jitter * noise)))
         return requests
 
     results = simulator.batches(work, rng, batches, paths, plans=len(stocks), times=times)
@@ -58,8 +58,8 @@ def gradients(
     return [_gathered(layout, requests, duration) for requests in zip(*results, strict=True)]
 
 
-def _gathered(layout: Layout, requests: Sequence[Request], duration: float) -> Gradient:
-    size, found = layout.size, [request.slopes for request in requests]
+def _gathered(layout: NetworkArrays, requests: Sequence[Request], duration: float) -> Gradient:
+    size, found = layout.size, [request.derivatives for request in requests]
     sums = pooled(request.sums for request in requests)
     row, column, value = (
         np.concatenate([getattr(batch, part)[: batch.used[0]] for batch in found])

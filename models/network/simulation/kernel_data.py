@@ -8,7 +8,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.compiled import compiled_with
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation.sampling import Paths, Sampler
 
 # The kernels allocate nothing, so they can do without reference counts, which threads would fight over.
@@ -16,7 +16,7 @@ kernel = compiled_with(_nrt=False)
 step = compiled_with(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-class Wiring(NamedTuple):
+class KernelNetwork(NamedTuple):
     length: float  # of the circle
     instant: float  # times that differ by less are the same
     first_arc: Ints
@@ -25,8 +25,8 @@ class Wiring(NamedTuple):
     quantity: Floats
     seller: Ints  # the stage's row in `Paths.sales`, or -1
     is_end: Ints
-    rhythm: Ints  # the stage's row in `Paths.clocks`
-    first_asked: Ints  # the rhythm of its most frequent customer
+    interval: Ints  # the stage's row in `Paths.clocks`
+    first_asked: Ints  # the review interval of its most frequent customer
     service_time: Floats
     mean_times: Floats
     random_times: Ints
@@ -34,7 +34,7 @@ class Wiring(NamedTuple):
     shortage_weight: Floats  # holding plus backorder cost
 
 
-class Tallies(NamedTuple):
+class Totals(NamedTuple):
     """Sums over paths. A delay is summed over units, so over the time simulated it is a stock (Little)."""
 
     ordered: Floats  # units
@@ -56,14 +56,14 @@ class Path(NamedTuple):
     sold: Floats  # [seller, n]: the same for its own customers
 
 
-def wire(layout: Layout, sampler: Sampler) -> Wiring:
+def kernel_network(layout: NetworkArrays, sampler: Sampler) -> KernelNetwork:
     seller = np.full(layout.size, -1)
     seller[layout.sellers] = np.arange(len(layout.sellers))
-    rhythm = np.searchsorted(sampler.rhythms, layout.period)
-    first_asked = rhythm.copy()
-    np.minimum.at(first_asked, layout.supplier, rhythm[layout.customer])
+    interval = np.searchsorted(sampler.intervals, layout.period)
+    first_asked = interval.copy()
+    np.minimum.at(first_asked, layout.supplier, interval[layout.customer])
     parts = np.bincount(layout.customer, layout.quantity * layout.holding_cost[layout.supplier], layout.size)
-    return Wiring(
+    return KernelNetwork(
         float(sampler.calendar.length),
         1e-12 * sampler.calendar.length,
         layout.first_arc,
@@ -72,7 +72,7 @@ def wire(layout: Layout, sampler: Sampler) -> Wiring:
         layout.quantity,
         seller,
         layout.is_end.astype(np.int64),
-        rhythm,
+        interval,
         first_asked,
         layout.service_time,
         sampler.mean_times,
@@ -82,17 +82,17 @@ def wire(layout: Layout, sampler: Sampler) -> Wiring:
     )
 
 
-def no_tallies(layout: Layout) -> Tallies:
-    return Tallies(*np.zeros((6, layout.size)), *np.zeros((3, len(layout.supplier))))
+def zero_totals(layout: NetworkArrays) -> Totals:
+    return Totals(*np.zeros((6, layout.size)), *np.zeros((3, len(layout.supplier))))
 
 
-def room_for_path(layout: Layout, wiring: Wiring, slots: int) -> Path:
+def allocate_path(layout: NetworkArrays, net: KernelNetwork, slots: int) -> Path:
     curves = (np.empty((rows, slots + 1)) for rows in (layout.size, len(layout.sellers)))
-    return Path(wiring.mean_times.copy(), *curves)
+    return Path(net.mean_times.copy(), *curves)
 
 
 @step
-def unroll(net: Wiring, paths: Paths, number: int, path: Path) -> None:
+def unroll(net: KernelNetwork, paths: Paths, number: int, path: Path) -> None:
     """Set out one path's times, and its cumulative demand at every stage."""
     first = paths.first_slot[number]
     slots = paths.first_slot[number + 1] - first
@@ -128,9 +128,11 @@ def _total_time(curve: Floats, clock: Floats) -> float:
 
 
 @step
-def tally_orders(net: Wiring, path: Path, stage: int, clocks: Floats, starts: float, sums: Tallies) -> None:
+def record_orders(
+    net: KernelNetwork, path: Path, stage: int, clocks: Floats, starts: float, sums: Totals
+) -> None:
     """Book a stage's orders, given the sum of their units' starting times."""
-    clock, stages = clocks[net.rhythm[stage]], len(net.seller)
+    clock, stages = clocks[net.interval[stage]], len(net.seller)
     units, order_times = path.asked[stage, len(clock)], _total_time(path.asked[stage], clock)
     wait = starts - order_times
     sums.ordered[stage] += units
@@ -140,6 +142,6 @@ def tally_orders(net: Wiring, path: Path, stage: int, clocks: Floats, starts: fl
     for arc in range(net.first_arc[stage], net.first_arc[stage + 1]):
         supplier = net.supplier[arc]
         sums.arc_held[arc] += net.quantity[arc] * (wait - path.times[2 * stages + arc] * units)
-        if net.rhythm[supplier] != net.rhythm[stage]:  # the supplier reorders later than it is asked
-            reordered = _total_time(path.asked[stage], clocks[net.rhythm[supplier]])
+        if net.interval[supplier] != net.interval[stage]:  # the supplier reorders later than it is asked
+            reordered = _total_time(path.asked[stage], clocks[net.interval[supplier]])
             sums.outstanding[supplier] += net.quantity[arc] * (reordered - order_times)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.distributions import Distribution
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation.calendar import Calendar, period_end
 
 LEAST_DEMAND = 1e-7  # of the mean: a lumpy gamma underflows, and a slot's share must stay defined
@@ -19,20 +19,20 @@ class Paths(NamedTuple):
 
     first_slot: Ints
     sales: Floats  # [seller, slot]
-    clocks: Floats  # [rhythm, slot]: when a stage with that review period orders for the slot
+    clocks: Floats  # [review interval, slot]: when a stage with that review period orders for the slot
     times: Floats  # [path, random time]
 
 
 class Sampler:
     """Times are numbered as the stages' lead times, then their supply times, then the arcs' transit times."""
 
-    def __init__(self, layout: Layout, calendar: Calendar) -> None:
+    def __init__(self, layout: NetworkArrays, calendar: Calendar) -> None:
         self.layout, self.calendar = layout, calendar
         groups = layout.lead_time, layout.supply_time, layout.transit_time
         every = [time for group in groups for time in group.distributions]
         self.mean_times = np.concatenate([group.mean for group in groups])
         self.random_times = np.flatnonzero([not time.is_constant for time in every])
-        self.rhythms = np.unique(layout.period)
+        self.intervals = np.unique(layout.period)
         self._columns: dict[Distribution, list[int]] = {}
         for column, number in enumerate(self.random_times):
             self._columns.setdefault(every[number], []).append(column)
@@ -50,7 +50,7 @@ class Sampler:
         """A path of demand for each row of `times`."""
         draw = self._periods if self.layout.per_period else self._orders
         counts, arrivals, sales = draw(rng, len(times))
-        clocks = np.array([period_end(arrivals, rhythm) for rhythm in self.rhythms])
+        clocks = np.array([period_end(arrivals, interval) for interval in self.intervals])
         return Paths(np.concatenate([[0], np.cumsum(counts)]), sales, clocks, times)
 
     def _periods(self, rng: np.random.Generator, paths: int) -> tuple[Ints, Floats, Floats]:

@@ -9,36 +9,36 @@ from dataclasses import dataclass
 import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation import shortfalls
 from fullkit.models.network.simulation.averages import cost_of, pooled, ratio
-from fullkit.models.network.simulation.control_variate import Control, leaving_one_out
-from fullkit.models.network.simulation.kernel_data import Tallies
+from fullkit.models.network.simulation.control_variate import ControlVariate, leaving_one_out
+from fullkit.models.network.simulation.kernel_data import Totals
 from fullkit.models.network.simulation.sampling import Paths
 from fullkit.models.network.simulation.shortfalls import Histograms, no_bins
 from fullkit.models.network.simulation.simulator import Simulator
 
 
 @dataclass(frozen=True)
-class Probe:
+class CurveQuery:
     """A plan, and for each seller the range about its stock in which the curves should be finest."""
 
     stock: Floats
     width: Floats
-    control: Control | None = None
+    control: ControlVariate | None = None
 
 
 @dataclass(frozen=True)
 class ServiceCurves:
     """Arrays are over the sellers. Row 0 of `late` is from all batches, and further rows leave one out."""
 
-    layout: Layout
-    probe: Probe
+    layout: NetworkArrays
+    query: CurveQuery
     edges: Floats  # [seller, edge]
     late: Floats  # [row, seller, edge]: one less the fill rate
     control_late: Floats
     backorders: Floats  # [seller, edge], at end stages
-    sums: Tallies
+    sums: Totals
     duration: float
 
     def cost(self, stock: Floats) -> float:
@@ -58,7 +58,7 @@ class ServiceCurves:
 
     def stock_for(self, late_share: Floats) -> tuple[Floats, Floats]:
         """The least stock that leaves no more than so much late, and its standard error."""
-        levels, control = _along(-self.late, self.edges, -late_share), self.probe.control
+        levels, control = _along(-self.late, self.edges, -late_share), self.query.control
         if control is None:
             return levels[0], np.std(levels[1:], axis=0) * math.sqrt(len(levels) - 2)
         exact = _along(-control.late_share(self.edges), self.edges, -late_share)
@@ -80,37 +80,37 @@ class ServiceCurves:
 
 
 def service_curves(
-    simulator: Simulator, probes: Sequence[Probe], rng: np.random.Generator, batches: int, paths: int
+    simulator: Simulator, queries: Sequence[CurveQuery], rng: np.random.Generator, batches: int, paths: int
 ) -> list[ServiceCurves]:
     """The curves of each plan on the same sample, of so many `batches` with so many `paths` each."""
     layout, sellers = simulator.layout, simulator.layout.sellers
-    ranges = [(probe.stock[sellers], probe.width) for probe in probes]
+    ranges = [(query.stock[sellers], query.width) for query in queries]
 
-    def work(chunks: Iterator[Paths], _: np.random.Generator) -> list[tuple[Tallies, Floats]]:
-        bins = [[no_bins(len(sellers)) for _ in range(3)] for _ in probes]
+    def work(chunks: Iterator[Paths], _: np.random.Generator) -> list[tuple[Totals, Floats]]:
+        bins = [[no_bins(len(sellers)) for _ in range(3)] for _ in queries]
         requests = [
-            simulator.request(probe.stock, histograms=Histograms(*span, late, backlog))
-            for probe, span, (late, backlog, _) in zip(probes, ranges, bins, strict=True)
+            simulator.request(query.stock, histograms=Histograms(*span, late, backlog))
+            for query, span, (late, backlog, _) in zip(queries, ranges, bins, strict=True)
         ]
         for chunk in chunks:
-            for probe, span, request, own in zip(probes, ranges, requests, bins, strict=True):
+            for query, span, request, own in zip(queries, ranges, requests, bins, strict=True):
                 simulator.run_curves(chunk, request)
-                if probe.control is not None:
-                    probe.control.count(chunk, *span, own[2])
+                if query.control is not None:
+                    query.control.count(chunk, *span, own[2])
         return [
             (request.sums, np.array([shortfalls.excess(kind, *span) for kind in own]))
             for span, request, own in zip(ranges, requests, bins, strict=True)
         ]
 
-    results = simulator.batches(work, rng, batches, paths, plans=len(probes))
+    results = simulator.batches(work, rng, batches, paths, plans=len(queries))
     duration, found = batches * paths * simulator.calendar.length, []
-    for probe, span, own in zip(probes, ranges, zip(*results, strict=True), strict=True):
+    for query, span, own in zip(queries, ranges, zip(*results, strict=True), strict=True):
         late, backlog, control = np.swapaxes([curves for _, curves in own], 0, 1)
         sold = leaving_one_out(np.array([sums.sold[sellers] for sums, _ in own]))[..., None]
         shares = [ratio(leaving_one_out(units), sold) for units in (late, control)]
         sums, owed = pooled(sums for sums, _ in own), backlog.sum(axis=0) / duration
         found.append(
-            ServiceCurves(layout, probe, shortfalls.edges(*span), shares[0], shares[1], owed, sums, duration)
+            ServiceCurves(layout, query, shortfalls.edges(*span), shares[0], shares[1], owed, sums, duration)
         )
     return found
 

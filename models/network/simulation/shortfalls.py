@@ -12,7 +12,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.simulation.breakpoints import Starts
-from fullkit.models.network.simulation.kernel_data import Path, Wiring, kernel, step
+from fullkit.models.network.simulation.kernel_data import KernelNetwork, Path, kernel, step
 from fullkit.models.network.simulation.sampling import Paths
 
 HALF = 48  # bins on each side of the centre
@@ -54,7 +54,7 @@ def _add(bins: Floats, value: float, weight: float, centre: float, width: float)
 
 @step
 def count_late(
-    net: Wiring, path: Path, stage: int, clock: Floats, starts: Starts, count: int, into: Histograms
+    net: KernelNetwork, path: Path, stage: int, clock: Floats, starts: Starts, count: int, into: Histograms
 ) -> None:
     """A slot's late units are those of its demand that lie beyond the base stock plus all that is ready."""
     seller = net.seller[stage]
@@ -74,7 +74,7 @@ def count_late(
 
 @step
 def count_backlog(
-    net: Wiring, path: Path, stage: int, clock: Floats, starts: Starts, count: int, into: Histograms
+    net: KernelNetwork, path: Path, stage: int, clock: Floats, starts: Starts, count: int, into: Histograms
 ) -> None:
     """For an end stage: what has been asked for and is not ready, weighted by how long that lasts."""
     seller, slots, lead = net.seller[stage], len(clock), path.times[stage]

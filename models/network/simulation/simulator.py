@@ -13,12 +13,12 @@ from typing import TypeVar
 import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation import kernel_data
-from fullkit.models.network.simulation.breakpoints import room_for_holdups
+from fullkit.models.network.simulation.breakpoints import allocate_breakpoints
 from fullkit.models.network.simulation.calendar import Calendar, plan_calendar
 from fullkit.models.network.simulation.curve_kernel import Request, run_curves
-from fullkit.models.network.simulation.perturbation import SlopeSums, no_slopes
+from fullkit.models.network.simulation.perturbation import Derivatives, zero_derivatives
 from fullkit.models.network.simulation.sampling import Paths, Sampler
 from fullkit.models.network.simulation.shortfalls import Histograms, no_bins
 from fullkit.models.network.simulation.unit_kernel import run_units
@@ -28,18 +28,18 @@ Batch = TypeVar("Batch")
 CELLS_AT_ONCE = 400_000  # of demand drawn at a time, which then stays in the cache
 
 
-class _TooLittleRoom(Exception):
+class _BufferFull(Exception):
     pass
 
 
 class Simulator:
     """Every batch has its own seed and results keep their order, so the number of cores changes nothing."""
 
-    def __init__(self, layout: Layout, calendar: Calendar | None = None) -> None:
+    def __init__(self, layout: NetworkArrays, calendar: Calendar | None = None) -> None:
         """Networks that differ only in their times see the same samples if they share a `calendar`."""
         self.layout, self.calendar = layout, calendar or plan_calendar(layout)
         self.sampler = Sampler(layout, self.calendar)
-        self.wiring = kernel_data.wire(layout, self.sampler)
+        self.network = kernel_data.kernel_network(layout, self.sampler)
         self.units_a_path = float(layout.demand_mean.sum()) * self.calendar.length
         self._most_slots = math.ceil(self.calendar.slots + 10 * math.sqrt(self.calendar.slots) + 10)
         self._threads = ThreadPoolExecutor(_cores(), thread_name_prefix="fullkit")
@@ -83,10 +83,10 @@ class Simulator:
             while True:
                 try:
                     return work(chunks(number, seed), np.random.default_rng([seed, 1]))
-                except _TooLittleRoom:
-                    roominess = 2 * self._roominess
+                except _BufferFull:
+                    buffer_scale = 2 * self._buffer_scale
                     vars(self._local).clear()
-                    self._local.roominess = roominess
+                    self._local.buffer_scale = buffer_scale
 
         try:
             results = list(self._threads.map(batch, range(count), rng.integers(2**63, size=count).tolist()))
@@ -101,52 +101,54 @@ class Simulator:
         *,
         watched: Bools | None = None,
         histograms: Histograms | None = None,
-        with_slopes: bool = False,
+        differentiate: bool = False,
     ) -> Request:
         """Empty sums for `run_curves` to fill. Call it from `work`."""
         layout = self.layout
         rows = np.array(stock, dtype=float, ndmin=2, order="C")
         inner = rows[:, ~layout.is_end]
-        slopes: SlopeSums = no_slopes(0, 0)
-        if with_slopes:
-            slopes = no_slopes(layout.size, self._roominess * (100 * layout.size + 100_000))
+        derivatives: Derivatives = zero_derivatives(0, 0)
+        if differentiate:
+            derivatives = zero_derivatives(layout.size, self._buffer_scale * (100 * layout.size + 100_000))
         return Request(
             rows,
-            not layout.per_period and not with_slopes and bool(np.all(inner == np.round(inner))),
+            not layout.per_period and not differentiate and bool(np.all(inner == np.round(inner))),
             np.zeros(layout.size, bool) if watched is None else watched,
-            kernel_data.no_tallies(layout),
+            kernel_data.zero_totals(layout),
             histograms or Histograms(np.empty(0), np.empty(0), no_bins(0), no_bins(0)),
-            slopes,
+            derivatives,
         )
 
     def run_curves(self, paths: Paths, request: Request) -> None:
-        path, local = self._room_for(paths), self._local
-        if not hasattr(local, "holdups"):
-            most = self._roominess * (3 * self.layout.size + 20) * self._most_slots
-            local.holdups = room_for_holdups(self.layout.size, path.asked.shape[1], most)
-        if not run_curves(self.wiring, paths, request, path, *local.holdups):
-            raise _TooLittleRoom
+        path, local = self._path_buffer(paths), self._local
+        if not hasattr(local, "breakpoints"):
+            most = self._buffer_scale * (3 * self.layout.size + 20) * self._most_slots
+            local.breakpoints = allocate_breakpoints(self.layout.size, path.asked.shape[1], most)
+        if not run_curves(self.network, paths, request, path, *local.breakpoints):
+            raise _BufferFull
 
-    def run_units(self, paths: Paths, stock: Floats, sums: kernel_data.Tallies) -> None:
-        path, local = self._room_for(paths), self._local
+    def run_units(self, paths: Paths, stock: Floats, sums: kernel_data.Totals) -> None:
+        path, local = self._path_buffer(paths), self._local
         if not hasattr(local, "units"):
-            room = np.empty(self._roominess * math.ceil(4 * self.units_a_path + 1000))
+            room = np.empty(self._buffer_scale * math.ceil(4 * self.units_a_path + 1000))
             local.units = np.empty(self.layout.size + 1, np.int64), room
         first_unit, room = local.units
-        if not run_units(self.wiring, paths, stock, path, first_unit, room, sums):
-            raise _TooLittleRoom
+        if not run_units(self.network, paths, stock, path, first_unit, room, sums):
+            raise _BufferFull
 
     @property
-    def _roominess(self) -> int:
-        return int(getattr(self._local, "roominess", 1))
+    def _buffer_scale(self) -> int:
+        return int(getattr(self._local, "buffer_scale", 1))
 
-    def _room_for(self, paths: Paths) -> kernel_data.Path:
+    def _path_buffer(self, paths: Paths) -> kernel_data.Path:
         if not hasattr(self._local, "path"):
-            slots = int(self.calendar.slots) if self.layout.per_period else self._roominess * self._most_slots
-            self._local.path = kernel_data.room_for_path(self.layout, self.wiring, slots)
+            slots = (
+                int(self.calendar.slots) if self.layout.per_period else self._buffer_scale * self._most_slots
+            )
+            self._local.path = kernel_data.allocate_path(self.layout, self.network, slots)
         path: kernel_data.Path = self._local.path
         if np.diff(paths.first_slot).max() >= path.asked.shape[1]:
-            raise _TooLittleRoom
+            raise _BufferFull
         return path
 
 

@@ -12,12 +12,12 @@ import math
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.simulation.kernel_data import (
+    KernelNetwork,
     Path,
-    Tallies,
-    Wiring,
+    Totals,
     kernel,
+    record_orders,
     step,
-    tally_orders,
     unroll,
 )
 from fullkit.models.network.simulation.sampling import Paths
@@ -25,9 +25,15 @@ from fullkit.models.network.simulation.sampling import Paths
 
 @kernel
 def run_units(
-    net: Wiring, paths: Paths, stock: Floats, path: Path, first_unit: Ints, room: Floats, sums: Tallies
+    net: KernelNetwork,
+    paths: Paths,
+    stock: Floats,
+    path: Path,
+    first_unit: Ints,
+    buffer: Floats,
+    sums: Totals,
 ) -> bool:
-    """Add every path to `sums`, unless `room` is too small for the units of one."""
+    """Add every path to `sums`, unless `buffer` is too small for the units of one."""
     stages = len(stock)
     for number in range(len(paths.times)):
         unroll(net, paths, number, path)
@@ -35,19 +41,19 @@ def run_units(
         slots = clocks.shape[1]
         first_unit[0] = 0
         for stage in range(stages):
-            clock, asked = clocks[net.rhythm[stage]], path.asked[stage]
+            clock, asked = clocks[net.interval[stage]], path.asked[stage]
             units = int(asked[slots])
             first_unit[stage + 1] = first_unit[stage] + units
-            if first_unit[stage + 1] + units > len(room):
+            if first_unit[stage + 1] + units > len(buffer):
                 return False
             if units == 0:
                 continue
-            available, start = room[first_unit[stage] :], room[first_unit[stage + 1] :]
+            available, start = buffer[first_unit[stage] :], buffer[first_unit[stage + 1] :]
             for n in range(slots):
                 for unit in range(int(asked[n]), int(asked[n + 1])):
                     start[unit] = clock[n] + path.times[stages + stage]
             for arc in range(net.first_arc[stage], net.first_arc[stage + 1]):
-                _await_part(net, path, arc, clock, room[first_unit[net.supplier[arc]] :], start, sums)
+                _await_part(net, path, arc, clock, buffer[first_unit[net.supplier[arc]] :], start, sums)
             laps, ahead = divmod(int(stock[stage]), units)
             starts, lead = 0.0, path.times[stage] - laps * net.length
             for unit in range(units):
@@ -56,7 +62,7 @@ def run_units(
                     available[unit + ahead] = start[unit] + lead
                 else:
                     available[unit + ahead - units] = start[unit] + lead - net.length
-            tally_orders(net, path, stage, clocks, starts, sums)
+            record_orders(net, path, stage, clocks, starts, sums)
             if net.seller[stage] >= 0:
                 _serve_customers(net, path, stage, clock, available, sums)
     return True
@@ -64,7 +70,7 @@ def run_units(
 
 @step
 def _await_part(
-    net: Wiring, path: Path, arc: int, clock: Floats, available: Floats, start: Floats, sums: Tallies
+    net: KernelNetwork, path: Path, arc: int, clock: Floats, available: Floats, start: Floats, sums: Totals
 ) -> None:
     """Hold each unit until the arc's part is there. Paths that share a supplier share its units pro rata."""
     asked, supplied = path.asked[net.customer[arc]], path.asked[net.supplier[arc]]
@@ -90,7 +96,7 @@ def _await_part(
 
 @step
 def _serve_customers(
-    net: Wiring, path: Path, stage: int, clock: Floats, available: Floats, sums: Tallies
+    net: KernelNetwork, path: Path, stage: int, clock: Floats, available: Floats, sums: Totals
 ) -> None:
     asked, sold = path.asked[stage], path.sold[net.seller[stage]]
     late, delays, squares = 0, 0.0, 0.0

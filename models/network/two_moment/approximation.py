@@ -8,19 +8,19 @@ import numpy as np
 
 from fullkit.models.arrays import Bools, Floats, Ints
 from fullkit.models.autodiff.jet import Value
-from fullkit.models.network.two_moment.delay_graph import Circuit
+from fullkit.models.network.two_moment.delay_graph import DelayGraph
 
 _HALVINGS = 36  # of the range of a real base stock
 
 
-class Law(ABC):
+class Approximation(ABC):
     """Each method takes stages' indices, their base stocks, and the mean and variance of their starts."""
 
     whole_units: bool
-    blur = 0.0  # an sd that is added to every delay
+    min_sd = 0.0  # an sd that is added to every delay
 
-    def __init__(self, circuit: Circuit) -> None:
-        self.circuit, self.layout = circuit, circuit.layout
+    def __init__(self, graph: DelayGraph) -> None:
+        self.graph, self.layout = graph, graph.layout
 
     @abstractmethod
     def delay(self, stage: Ints, stock: Value, mean: Value, variance: Value) -> tuple[Value, Value]:
@@ -32,8 +32,8 @@ class Law(ABC):
 
     def lead_demand(self, stage: Ints, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         """(59) and (60): the mean and variance of the demand during the lead time, in units."""
-        layout, lead = self.layout, mean + self.circuit.own_mean[stage]
-        rate, lead_variance = layout.demand_mean[stage], variance + self.circuit.own_variance[stage]
+        layout, lead = self.layout, mean + self.graph.own_mean[stage]
+        rate, lead_variance = layout.demand_mean[stage], variance + self.graph.own_variance[stage]
         return rate * lead, layout.demand_variance[stage] * lead + rate**2 * lead_variance
 
     def ample(self, stage: Ints, mean: Floats, variance: Floats, sds: float = 12.0) -> Floats:
@@ -48,7 +48,7 @@ class Law(ABC):
     def stage_cost(self, stage: Ints, stock: Floats, mean: Floats, delay: Floats) -> Floats:
         """Of stock on hand (64) and of backorders."""
         layout = self.layout
-        on_hand = stock + layout.demand_mean[stage] * (delay - mean - self.circuit.own_mean[stage])
+        on_hand = stock + layout.demand_mean[stage] * (delay - mean - self.graph.own_mean[stage])
         owed = layout.sales_mean[stage] * delay
         return np.asarray(layout.holding_cost[stage] * on_hand + layout.backorder_cost[stage] * owed)
 
@@ -58,9 +58,9 @@ class Law(ABC):
         if (at := layout.fill_target[stage] > 0).any():
             late = self.late(stage[at], stock[at], mean[at], variance[at])
             short[at] = np.maximum(late - (1 - layout.fill_target[stage[at]]), 0.0)
-        if (at := self.circuit.capped[stage]).any():
+        if (at := self.graph.capped[stage]).any():
             moments = np.array(self.delay(stage[at], stock[at], mean[at], variance[at]))
-            over = np.maximum(moments - self.circuit.caps[:, stage[at]], 0.0)
+            over = np.maximum(moments - self.graph.caps[:, stage[at]], 0.0)
             short[at] += np.divide(over, moments, out=over, where=over > 0).sum(axis=0)
         return short
 
@@ -99,5 +99,5 @@ class Law(ABC):
             self.delay(stage, stock, mean, variance)[0] - self.delay(stage, stock + step, mean, variance)[0]
         )
         holding, penalty = layout.holding_cost[stage], layout.backorder_cost[stage]
-        worth = saved * (holding * layout.demand_mean[stage] + penalty * layout.sales_mean[stage])
-        return np.asarray(worth <= (holding + 1e-7 * penalty) * step)
+        saving = saved * (holding * layout.demand_mean[stage] + penalty * layout.sales_mean[stage])
+        return np.asarray(saving <= (holding + 1e-7 * penalty) * step)

@@ -1,4 +1,4 @@
-"""The approximation's wiring: which delays meet at each assembly, and what a unit of each costs."""
+"""The approximation's delay graph: which delays meet at each assembly, and what a unit of each costs."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.autodiff.jet import Value, normal
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 
 AT_ONCE = -1  # the last node, a delay of 0
 NEGLIGIBLE = 1e-6  # of the longest stage's own time
 
 
-class Feed(NamedTuple):
+class Arrival(NamedTuple):
     """A node's delay, followed by an independent transit or supply time."""
 
     node: int
@@ -33,7 +33,7 @@ def later_of(mean: Value, variance: Value, other_mean: Value, other_variance: Va
     return other_mean + gain, other_variance + (variance - other_variance) * first + gain * (gap - gain)
 
 
-class Circuit:
+class DelayGraph:
     """Node k is stage k's delay. Each further node, a join, is the later of two feeds.
 
     A stage with several inputs joins them one at a time, the most widely used first, so that products
@@ -41,11 +41,11 @@ class Circuit:
     its processing, the transit or supply time of a lone input, and any wait for its next review.
     """
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: NetworkArrays) -> None:
         self.layout = layout
-        self._joins: dict[tuple[Feed, Feed], int] = {}
-        starts = [self._join(self.feeds(stage)) for stage in range(layout.size)]
-        self.start = np.array([feed.node for feed in starts])
+        self._joins: dict[tuple[Arrival, Arrival], int] = {}
+        starts = [self._join(self.arrivals(stage)) for stage in range(layout.size)]
+        self.start = np.array([arrival.node for arrival in starts])
         _, self.lone_mean, lone_variance = np.array(starts, dtype=float).T
         wait_mean, wait_variance = _review_waits(layout)
         self.own_mean = layout.lead_time.mean + self.lone_mean + wait_mean
@@ -60,22 +60,24 @@ class Circuit:
         self.join_node: Ints = nodes.astype(int)
         self.node_count = layout.size + len(self._joins) + 1
 
-    def feeds(self, stage: int) -> list[Feed]:
+    def arrivals(self, stage: int) -> list[Arrival]:
         """What a stage waits for, in the order in which it is joined."""
         layout, transit, supply = self.layout, self.layout.transit_time, self.layout.supply_time
-        feeds = [
-            Feed(int(layout.supplier[arc]), transit.mean[arc], transit.variance[arc])
+        arrivals = [
+            Arrival(int(layout.supplier[arc]), transit.mean[arc], transit.variance[arc])
             for arc in layout.arcs_into(stage)
         ]
-        feeds.sort(key=lambda feed: (-len(layout.arcs_from[feed.node]), layout.names[feed.node]))
-        if supply.mean[stage] > 0 or not feeds:
-            feeds.append(Feed(AT_ONCE, supply.mean[stage], supply.variance[stage]))
-        return feeds
+        arrivals.sort(key=lambda arrival: (-len(layout.arcs_from[arrival.node]), layout.names[arrival.node]))
+        if supply.mean[stage] > 0 or not arrivals:
+            arrivals.append(Arrival(AT_ONCE, supply.mean[stage], supply.variance[stage]))
+        return arrivals
 
-    def _join(self, feeds: list[Feed]) -> Feed:
-        joined = feeds[0]
-        for feed in feeds[1:]:
-            joined = Feed(self._joins.setdefault((joined, feed), self.layout.size + len(self._joins)), 0, 0)
+    def _join(self, arrivals: list[Arrival]) -> Arrival:
+        joined = arrivals[0]
+        for arrival in arrivals[1:]:
+            joined = Arrival(
+                self._joins.setdefault((joined, arrival), self.layout.size + len(self._joins)), 0, 0
+            )
         return joined
 
     @cached_property
@@ -105,7 +107,7 @@ class Circuit:
         return held, delay, waiting - held, waiting * self.lone_mean - in_transit - held * self.own_mean
 
 
-def _review_waits(layout: Layout) -> tuple[Floats, Floats]:
+def _review_waits(layout: NetworkArrays) -> tuple[Floats, Floats]:
     """The mean and variance of the time from a customer's order to its supplier's next review."""
     own, theirs = layout.period[layout.supplier], layout.period[layout.customer]
     share = layout.arc_flow / layout.demand_mean[layout.supplier]

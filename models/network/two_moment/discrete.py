@@ -11,8 +11,8 @@ from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.exact.order_stream import OrderStream
 from fullkit.models.network.exact.quadrature import merged
 from fullkit.models.network.two_moment import gamma
-from fullkit.models.network.two_moment.approximation import Law
-from fullkit.models.network.two_moment.delay_graph import Circuit
+from fullkit.models.network.two_moment.approximation import Approximation
+from fullkit.models.network.two_moment.delay_graph import DelayGraph
 
 _MOST_PLACES = 100  # terms of the fill rate's sum; more are merged
 _MOST_UNITS = 200_000  # beyond this in a period, a gamma stands in for the period's demand
@@ -30,11 +30,11 @@ class _Batches(NamedTuple):
     chances: Floats
 
 
-class WholeLaw(Law):
+class DiscreteApproximation(Approximation):
     whole_units = True
 
-    def __init__(self, circuit: Circuit) -> None:
-        super().__init__(circuit)
+    def __init__(self, graph: DelayGraph) -> None:
+        super().__init__(graph)
         self._batches: dict[int, _Batches] = {}
 
     def delay(self, stage: Ints, stock: Floats, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -54,8 +54,8 @@ class WholeLaw(Law):
 
     def late(self, stage: Ints, stock: Floats, mean: Floats, variance: Floats) -> Floats:
         """(66) to (68) and (80) to (82). Stock never makes a unit later, though the normal may say so."""
-        overrun = mean + self.circuit.own_mean[stage] - self.layout.service_time[stage]
-        spread = variance + self.circuit.own_variance[stage]
+        overrun = mean + self.graph.own_mean[stage] - self.layout.service_time[stage]
+        spread = variance + self.graph.own_variance[stage]
         late = np.empty(len(stage))
         for seller in np.unique(stage).tolist():
             batches, at = self._batches_at(seller), stage == seller

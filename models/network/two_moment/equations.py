@@ -11,27 +11,27 @@ from scipy.sparse import coo_matrix
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.autodiff.jet import Jet, Value, at_least, log
 from fullkit.models.network.two_moment.delay_graph import AT_ONCE, later_of
-from fullkit.models.network.two_moment.smooth import SmoothLaw
+from fullkit.models.network.two_moment.smooth import SmoothApproximation
 
 _LEAST_CHANCE = 1e-12
 
 
 def odds_in_time(late: Value) -> Value:
-    """The log odds of the fill rate, which unlike the rate itself has a slope far from the target."""
+    """The log odds of the fill rate, which unlike the rate itself has a derivative far from the target."""
     return log(at_least(1 - late, 0.0) + 1e3 * _LEAST_CHANCE) - log(late + _LEAST_CHANCE)
 
 
 class Equations:
-    """Inputs: every base stock, then every node's mean, then its sd, both in `law.unit`.
+    """Inputs: every base stock, then every node's mean, then its sd, both in `approx.unit`.
 
     Outputs: the same means and sds as they follow from the nodes before them, then the log odds of the
     fill rate at each of `targets`. An output depends on at most four inputs.
     """
 
-    def __init__(self, law: SmoothLaw) -> None:
-        self.law, circuit, size = law, law.circuit, law.layout.size
-        self.targets: Ints = np.flatnonzero(law.layout.fill_target)
-        nodes = circuit.node_count - 1
+    def __init__(self, approx: SmoothApproximation) -> None:
+        self.approx, graph, size = approx, approx.graph, approx.layout.size
+        self.targets: Ints = np.flatnonzero(approx.layout.fill_target)
+        nodes = graph.node_count - 1
         self._shape = 2 * nodes + len(self.targets), size + 2 * nodes
 
         def moments(node: Ints) -> list[Ints]:
@@ -39,13 +39,13 @@ class Equations:
 
         stages, joins, targets = np.arange(size), np.arange(size, nodes), self.targets
         groups: list[tuple[Callable[..., list[Jet]], list[Ints], list[Ints]]] = [
-            (self._delays, [stages, *moments(circuit.start)], [stages, nodes + stages]),
+            (self._delays, [stages, *moments(graph.start)], [stages, nodes + stages]),
             (
                 self._joins,
-                [*moments(circuit.join_node[0]), *moments(circuit.join_node[1])],
+                [*moments(graph.join_node[0]), *moments(graph.join_node[1])],
                 [joins, nodes + joins],
             ),
-            (self._odds, [targets, *moments(circuit.start[targets])], [2 * nodes + np.arange(len(targets))]),
+            (self._odds, [targets, *moments(graph.start[targets])], [2 * nodes + np.arange(len(targets))]),
         ]
         self._groups = [(f, np.array(ins), np.array(outs)) for f, ins, outs in groups if len(ins[0])]
         self._last: tuple[Floats, list[list[Jet]]] | None = None
@@ -54,25 +54,28 @@ class Equations:
         return self  # holds nothing that a clone of the model could change
 
     def _in_time(self, mean: Jet, sd: Jet) -> tuple[Jet, Jet]:
-        return mean * self.law.unit, sd * sd * self.law.unit**2
+        return mean * self.approx.unit, sd * sd * self.approx.unit**2
 
     def _in_units(self, mean: Jet, variance: Jet) -> list[Jet]:
-        return [mean / self.law.unit, (at_least(variance, 0.0) + self.law.blur**2) ** 0.5 / self.law.unit]
+        return [
+            mean / self.approx.unit,
+            (at_least(variance, 0.0) + self.approx.min_sd**2) ** 0.5 / self.approx.unit,
+        ]
 
     def _delays(self, stock: Jet, mean: Jet, sd: Jet) -> list[Jet]:
         return self._in_units(
-            *self.law.delay(np.arange(self.law.layout.size), stock, *self._in_time(mean, sd))
+            *self.approx.delay(np.arange(self.approx.layout.size), stock, *self._in_time(mean, sd))
         )
 
     def _joins(self, *sides: Jet) -> list[Jet]:
-        circuit, moments = self.law.circuit, []
+        graph, moments = self.approx.graph, []
         for side in (0, 1):
             mean, variance = self._in_time(*sides[2 * side : 2 * side + 2])
-            moments += [mean + circuit.join_mean[side], variance + circuit.join_variance[side]]
+            moments += [mean + graph.join_mean[side], variance + graph.join_variance[side]]
         return self._in_units(*later_of(*moments))
 
     def _odds(self, stock: Jet, mean: Jet, sd: Jet) -> list[Jet]:
-        return [odds_in_time(self.law.late(self.targets, stock, *self._in_time(mean, sd)))]
+        return [odds_in_time(self.approx.late(self.targets, stock, *self._in_time(mean, sd)))]
 
     def _jets(self, point: Floats) -> list[list[Jet]]:
         if self._last is None or not np.array_equal(self._last[0], point):
@@ -87,17 +90,17 @@ class Equations:
             values[outputs] = [jet.value for jet in jets]
             rows, columns = np.broadcast_arrays(outputs[:, None], inputs[None])
             kept = columns != AT_ONCE
-            entries.append((np.array([jet.slope for jet in jets])[kept], rows[kept], columns[kept]))
+            entries.append((np.array([jet.gradient for jet in jets])[kept], rows[kept], columns[kept]))
         return values, _matrix(entries, self._shape)
 
     def hessian(self, point: Floats, weights: Floats) -> coo_matrix:
         """The lower triangle of the weighted outputs' Hessian."""
         entries = []
         for (_, inputs, outputs), jets in zip(self._groups, self._jets(point), strict=True):
-            curve = sum(weights[rows] * jet.curve for rows, jet in zip(outputs, jets, strict=True))
+            hessian = sum(weights[rows] * jet.hessian for rows, jet in zip(outputs, jets, strict=True))
             rows, columns = np.broadcast_arrays(inputs[:, None], inputs[None])
             kept = (rows >= columns) & (columns != AT_ONCE)
-            entries.append((np.asarray(curve)[kept], rows[kept], columns[kept]))
+            entries.append((np.asarray(hessian)[kept], rows[kept], columns[kept]))
         return _matrix(entries, (self._shape[1], self._shape[1]))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from fullkit.models.arrays import Floats
-from fullkit.models.autodiff.jet import Jet, Value, through_both
+from fullkit.models.autodiff.jet import Jet, Value, chain_two
 
 LEAST_SPREAD = 1e-8  # of variance over squared mean: a larger shape loses its derivatives to rounding
 _SERIES_BELOW = 2.0
@@ -40,11 +40,11 @@ def _tail(shape: Value, point: Value) -> tuple[Value, Value]:
     in_a, in_x = np.log(x) - special.digamma(a), a / x - 1
     in_aa, in_ax, in_xx = -special.polygamma(1, a), 1 / x, -a / x**2
     first, second = _shape_derivatives(a, x, density, in_a, in_aa)
-    slope = -density / x
-    curves = in_aa + in_a**2, in_ax + in_a * in_x, in_xx + in_x**2
+    first_x = -density / x
+    seconds = in_aa + in_a**2, in_ax + in_a * in_x, in_xx + in_x**2
     return (
-        through_both(shape, point, above, (first, slope), (second, slope * in_a, slope * (in_x - 1 / x))),
-        through_both(shape, point, density, (density * in_a, density * in_x), [density * c for c in curves]),
+        chain_two(shape, point, above, (first, first_x), (second, first_x * in_a, first_x * (in_x - 1 / x))),
+        chain_two(shape, point, density, (density * in_a, density * in_x), [density * c for c in seconds]),
     )
 
 
@@ -61,8 +61,8 @@ def _by_series(a: Floats, x: Floats, in_a: Floats, in_aa: Floats) -> tuple[Float
     """Term by term in P(Y <= x) = density × sum over n of x^n / (a (a + 1) ... (a + n))."""
     inverse = 1 / (a + (_SERIES_TERMS - 1))
     terms = np.cumprod(inverse * np.where(_SERIES_TERMS > 1, x, 1.0), axis=0)
-    slope, curve = in_a - np.cumsum(inverse, axis=0), in_aa + np.cumsum(inverse**2, axis=0)
-    return -(terms * slope).sum(axis=0), -(terms * (slope**2 + curve)).sum(axis=0)
+    first_x, second_a = in_a - np.cumsum(inverse, axis=0), in_aa + np.cumsum(inverse**2, axis=0)
+    return -(terms * first_x).sum(axis=0), -(terms * (first_x**2 + second_a)).sum(axis=0)
 
 
 def _by_integral(a: Floats, x: Floats, in_a: Floats, in_aa: Floats) -> tuple[Floats, Floats]:

@@ -15,27 +15,27 @@ from fullkit.models.autodiff.jet import Value, at_least
 from fullkit.models.distributions import Distribution
 from fullkit.models.network.exact.quadrature import merged, time_points
 from fullkit.models.network.two_moment import gamma
-from fullkit.models.network.two_moment.approximation import Law
-from fullkit.models.network.two_moment.delay_graph import AT_ONCE, Circuit
+from fullkit.models.network.two_moment.approximation import Approximation
+from fullkit.models.network.two_moment.delay_graph import AT_ONCE, DelayGraph
 
-BLUR = 0.01  # the least sd of a delay, as a share of the typical stage's spread
+MIN_SD_SHARE = 0.01  # the least sd of a delay, as a share of the typical stage's spread
 
 
-class SmoothLaw(Law):
+class SmoothApproximation(Approximation):
     whole_units = False
 
-    def __init__(self, circuit: Circuit) -> None:
-        super().__init__(circuit)
-        spread = np.sqrt(circuit.dispersion * circuit.own_mean + circuit.own_variance)
-        spread = np.maximum(np.minimum(spread, circuit.own_mean), 0.01 * circuit.own_mean)
+    def __init__(self, graph: DelayGraph) -> None:
+        super().__init__(graph)
+        spread = np.sqrt(graph.dispersion * graph.own_mean + graph.own_variance)
+        spread = np.maximum(np.minimum(spread, graph.own_mean), 0.01 * graph.own_mean)
         self.unit = float(np.median(spread[spread > 0])) if spread.any() else 0.01  # a typical spread
-        self.blur = BLUR * self.unit
-        self._instant = self.blur / 100  # stands in for a time of 0, which has no gamma
+        self.min_sd = MIN_SD_SHARE * self.unit
+        self._instant = self.min_sd / 100  # stands in for a time of 0, which has no gamma
 
     def delay(self, stage: Ints, stock: Value, mean: Value, variance: Value) -> tuple[Value, Value]:
-        circuit, dispersion = self.circuit, self.circuit.dispersion[stage]
-        lead = self._positive(mean + circuit.own_mean[stage])
-        spread = dispersion * lead + variance + circuit.own_variance[stage] + self._instant**2
+        graph, dispersion = self.graph, self.graph.dispersion[stage]
+        lead = self._positive(mean + graph.own_mean[stage])
+        spread = dispersion * lead + variance + graph.own_variance[stage] + self._instant**2
         delay, backlog_variance = gamma.excess_moments(self._cover(stage, stock), lead, spread)
         return delay, at_least(backlog_variance - dispersion * delay, 0.0)
 
@@ -47,8 +47,8 @@ class SmoothLaw(Law):
         own time overruns, whatever its suppliers do, or it leaves some slack that their delay uses up.
         """
         chance, over_mean, over_variance, slack, ahead_mean, ahead_variance = self._service[:, stage]
-        cover, dispersion = self._cover(stage, stock), self.circuit.dispersion[stage]
-        mean, variance = self._positive(mean), variance + self.blur**2
+        cover, dispersion = self._cover(stage, stock), self.graph.dispersion[stage]
+        mean, variance = self._positive(mean), variance + self.min_sd**2
 
         def short(overrun: Value, overrun_variance: Value) -> Value:
             spread = dispersion * overrun + overrun_variance + ahead_variance
@@ -87,9 +87,9 @@ class SmoothLaw(Law):
         earlier demand's span if it does; and the mean slack if it does not."""
         layout, period = self.layout, self.layout.period[stage]
         lone: list[Distribution] = []
-        if self.circuit.start[stage] == AT_ONCE:
+        if self.graph.start[stage] == AT_ONCE:
             lone = [layout.supply_time.distributions[stage]]
-        elif self.circuit.start[stage] < layout.size:
+        elif self.graph.start[stage] < layout.size:
             lone = [layout.transit_time.distributions[layout.first_arc[stage]]]
         over, chances = np.array([-layout.service_time[stage]]), np.ones(1)
         for time in (layout.lead_time.distributions[stage], *lone):
@@ -106,7 +106,7 @@ class SmoothLaw(Law):
 
     def _ahead(self, stage: int) -> tuple[float, float]:
         """The mean and variance of a unit's place within its own period's demand or its own order."""
-        period, dispersion = self.layout.period[stage], self.circuit.dispersion[stage]
+        period, dispersion = self.layout.period[stage], self.graph.dispersion[stage]
         if period:
             mean = (period + dispersion) / 2
             return mean, (period + dispersion) * (period + 2 * dispersion) / 3 - mean**2

@@ -10,49 +10,49 @@ import numpy as np
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.simulation.gradients import Gradient, gradients
 from fullkit.models.network.simulation.simulator import Simulator
-from fullkit.solvers.network.refined.end_stages import Ends
+from fullkit.solvers.network.refined.end_stages import EndStages
 from fullkit.solvers.network.refined.moves import Moves
 from fullkit.solvers.network.refined.penalties import Penalties
 from fullkit.solvers.network.refined.user_rows import UserRows
-from fullkit.solvers.network.search.calibration import Levelled, Search
+from fullkit.solvers.network.search.calibration import Calibrated, Search
 
 _MOMENTUM = 0.6
 _BLUR = 0.5  # of a step
 _AMPLE_PATHS = 120  # in one step
-_AVERAGED = 0.35  # the last part of a leg
+_AVERAGED = 0.35  # the last part of a phase
 _STEPS_DRAWN_AT_ONCE = 32
 _BATCH_CELLS = 250_000
 _MOST_BATCHES = 16
 
 
 class Descent:
-    """One plan on its way down. Each move's step is its recent slope over that slope's root mean square."""
+    """One plan on its way down. As in Adam, a step is the mean derivative over its root mean square."""
 
-    def __init__(self, search: Search, moves: Moves, rows: UserRows, name: str, start: Levelled) -> None:
+    def __init__(self, search: Search, moves: Moves, rows: UserRows, name: str, start: Calibrated) -> None:
         self.name, self.stock, self._search, self._moves = name, start.stock.copy(), search, moves
-        self.ends, self._penalties = Ends(search, start.stock), Penalties(search, rows)
+        self.ends, self._penalties = EndStages(search, start.stock), Penalties(search, rows)
         self.movable = search.low < search.high
         self.movable[self.ends.stages] = False
-        self.trend = np.zeros(len(self.stock))  # each stock's recent slope
+        self.trend = np.zeros(len(self.stock))  # each stock's recent derivative
         self._low = search.low.copy()  # higher at an end stage that a limit pushes beyond its need
         self._mean, self._square = np.zeros((2, len(moves.lengths)))
         self._gain = np.ones(len(moves.lengths))
         self._steps, self._averaged, self._average = 0, 0, self.stock.copy()
 
-    def blur(self, rate: float) -> Floats:
+    def jitter(self, rate: float) -> Floats:
         gain = np.minimum(self._gain[: len(self.stock)], 1.0)
         return np.asarray(_BLUR * rate * gain * self._search.scales.spread * self.movable)
 
     def step(self, gradient: Gradient, rate: float, paths: float, averaging: bool) -> None:
         search, ends, stock = self._search, self.ends, self.stock
         penalties = self._penalties.prices(gradient, stock, rate)
-        prices = gradient.cost_slope + penalties
+        prices = gradient.cost_gradient + penalties
         if not self._steps:
             ends.learn(gradient, prices, paths)
-        slope = ends.reduced(gradient, prices, self._low, search.high)
+        reduced = ends.reduced(gradient, prices, self._low, search.high)
         ends.learn(gradient, prices, paths)
         self._steps += 1
-        moved = search.clip(stock + self.movable * self._change(slope, rate))
+        moved = search.clip(stock + self.movable * self._change(reduced, rate))
         ends.follow(moved - stock)
         moved[ends.stages] = ends.need
         self._push_ends((prices < 0) & (penalties < 0), rate)
@@ -78,11 +78,11 @@ class Descent:
         plan[following] = search.low[following]
         return plan
 
-    def _change(self, slope: Floats, rate: float) -> Floats:
+    def _change(self, reduced: Floats, rate: float) -> Floats:
         low, high, stock = self._search.low, self._search.high, self.stock
-        self.trend += 0.1 * (slope - self.trend)
+        self.trend += 0.1 * (reduced - self.trend)
         free = self.movable & ~((stock <= low) & (self.trend > 0)) & ~((stock >= high) & (self.trend < 0))
-        along = self._moves.slopes(slope, free, self.movable)
+        along = self._moves.derivatives(reduced, free, self.movable)
         # A move that keeps its direction lengthens its steps, and one that turns back shortens them.
         agreement = np.clip(along * self._mean / np.maximum(self._square, along**2 / 5 + 1e-300), -1, 1)
         agreement[: 2 * len(stock)] *= np.tile(free, 2)
@@ -110,21 +110,21 @@ def descend(
     seconds: float,
     report: Callable[[float], None],
 ) -> None:
-    """One leg, with all the plans on the same samples. The rate falls evenly by ratio over steps or time."""
+    """One phase, with all the plans on the same samples. The rate falls geometrically over steps or time."""
     paths_a_step = paths / steps / len(descents)
     cells = paths_a_step * len(descents) * simulator.calendar.cells
     batches = 2 * int(np.clip(min(cells / _BATCH_CELLS, paths_a_step) / 2, 1, _MOST_BATCHES / 2))
     each, began = max(round(paths_a_step / batches), 1), time.perf_counter()
     steps = max(round(paths / len(descents) / (batches * each)), 1)
-    caution = min(batches * each / _AMPLE_PATHS, 1.0) ** 0.5  # noisy slopes call for short steps
+    caution = min(batches * each / _AMPLE_PATHS, 1.0) ** 0.5  # noise calls for short steps
     for step, times in enumerate(_times(simulator, rng, batches, each)):
         done = max(step / steps, (time.perf_counter() - began) / max(seconds, 1e-9))
         if done >= 1:
             return
         report(done)
         rate = caution * rates[0] * (rates[1] / rates[0]) ** done
-        stocks, blurs = [d.stock for d in descents], [d.blur(rate) for d in descents]
-        found = gradients(simulator, stocks, blurs, rng, batches, each, times)
+        stocks, jitters = [d.stock for d in descents], [d.jitter(rate) for d in descents]
+        found = gradients(simulator, stocks, jitters, rng, batches, each, times)
         for descent, gradient in zip(descents, found, strict=True):
             descent.step(gradient, rate, batches * each, done > 1 - _AVERAGED)
 

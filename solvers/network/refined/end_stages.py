@@ -9,11 +9,11 @@ from fullkit.models.arrays import Floats
 from fullkit.models.network.simulation.gradients import Gradient
 from fullkit.solvers.network.search.calibration import Search
 
-_SLOPE_PACE = 0.3  # against that of the need
+_JACOBIAN_PACE = 0.3  # against that of the need
 _REACH = 0.3  # of a spread: a need this far beyond a bound doubles the price of lateness, or cancels it
 
 
-class Ends:
+class EndStages:
     """Running estimates of the stock that each needs, and of how that depends on the other stocks.
 
     The need may pass a bound while the stock stays on it. The price of a late unit then falls or rises with
@@ -31,27 +31,27 @@ class Ends:
         self._least_noise = 1 / (self._allowed * lumps)
         self._noise = self._least_noise + 1 / self._allowed  # a path's variance, over the target squared
         self._late = self._allowed
-        self._slopes = csr_array((len(self.stages), layout.size))  # of the late shares
+        self._jacobian = csr_array((len(self.stages), layout.size))  # of the late shares
         self._own = self._allowed / self._spread  # the fall in each for a unit of the stage's own stock
 
     def learn(self, gradient: Gradient, prices: Floats, paths: float) -> None:
         """Take in a sample. A stage whose fill rate is noisy learns slowly."""
         if not len(self.stages):
             return
-        late, slopes = gradient.measures[self.stages], gradient.slopes[self.stages]
+        late, jacobian = gradient.measures[self.stages], gradient.jacobian[self.stages]
         pace = np.clip(0.2 * np.sqrt(paths / np.maximum(self._noise, self._least_noise)), 0.01, 0.4)
         self._noise += 0.05 * (paths * ((late - self._late) / self._allowed) ** 2 / 2 - self._noise)
         self._late = late
-        self._weight += _SLOPE_PACE * pace * (1 - self._weight)
-        share = _SLOPE_PACE * pace / self._weight
-        self._slopes = diags_array(1 - share) @ self._slopes + diags_array(share) @ slopes
-        own = -self._slopes[np.arange(len(self.stages)), self.stages]
+        self._weight += _JACOBIAN_PACE * pace * (1 - self._weight)
+        share = _JACOBIAN_PACE * pace / self._weight
+        self._jacobian = diags_array(1 - share) @ self._jacobian + diags_array(share) @ jacobian
+        own = -self._jacobian[np.arange(len(self.stages)), self.stages]
         self._own = np.maximum(own, self._allowed / (2 * self._spread))
         self.price += share * (prices[self.stages] - self.price)
         self.need += np.clip(pace * (late - self._allowed) / self._own, -self._spread, self._spread)
 
     def reduced(self, gradient: Gradient, prices: Floats, low: Floats, high: Floats) -> Floats:
-        """The slope of the cost in each other stock, with the end stages moving to keep their fill rates."""
+        """The reduced gradient: that of the cost, with the end stages moving to keep their fill rates."""
         low, high, reach = low[self.stages], high[self.stages], _REACH * self._spread
         self.need = np.maximum(self.need, low - reach)
         beyond = (self.need - np.clip(self.need, low, high)) / reach
@@ -62,17 +62,17 @@ class Ends:
         )
         multipliers = np.zeros(len(gradient.measures))
         multipliers[self.stages] = price / self._own
-        slope = prices + multipliers @ gradient.slopes
-        # An end stage's own slope should now be 0. What is left of it is noise that its suppliers share.
-        return np.asarray(slope + (slope[self.stages] * (beyond == 0) / self._own) @ self._slopes)
+        reduced = prices + multipliers @ gradient.jacobian
+        # An end stage's own derivative should now be 0. What is left of it is noise that its suppliers share.
+        return np.asarray(reduced + (reduced[self.stages] * (beyond == 0) / self._own) @ self._jacobian)
 
     @property
     def response(self) -> csr_array:
         """The change in each end stage's need for one more unit of each stock but its own."""
-        others = np.ones(self._slopes.shape[1])
+        others = np.ones(self._jacobian.shape[1])
         others[self.stages] = 0.0
-        return csr_array(diags_array(1 / self._own) @ self._slopes @ diags_array(others))
+        return csr_array(diags_array(1 / self._own) @ self._jacobian @ diags_array(others))
 
     def follow(self, change: Floats) -> None:
         """Allow for a change in the other stocks."""
-        self.need += self._slopes @ change / self._own
+        self.need += self._jacobian @ change / self._own

@@ -1,4 +1,4 @@
-"""The stages of `refined` after program P: starts, two legs of descent, whole numbers, verification."""
+"""The stages of `refined` after program P: starts, two phases of descent, whole numbers, verification."""
 
 from __future__ import annotations
 
@@ -11,15 +11,15 @@ from fullkit.models.arrays import Floats
 from fullkit.models.network.exact.decomposed import decomposes
 from fullkit.solvers.network import rule_of_thumb
 from fullkit.solvers.network.refined.descent import Descent, descend
-from fullkit.solvers.network.refined.integer_search import ROUNDS, WholeSearch
+from fullkit.solvers.network.refined.integer_search import ROUNDS, IntegerSearch
 from fullkit.solvers.network.refined.moves import Moves
 from fullkit.solvers.network.refined.repair import corrected, with_more_upstream
 from fullkit.solvers.network.refined.user_rows import UserRows
 from fullkit.solvers.network.search import verification
-from fullkit.solvers.network.search.calibration import Levelled, Search, level
+from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
 from fullkit.solvers.network.search.effort import Budget, full_paths
-from fullkit.solvers.network.search.exact_search import ExactPlans
-from fullkit.solvers.network.search.ranking import Standing, standings
+from fullkit.solvers.network.search.exact_search import ExactSearch
+from fullkit.solvers.network.search.ranking import RankedPlan, rank_plans
 from fullkit.solvers.presentation import figure
 from fullkit.solvers.run import Run
 
@@ -28,9 +28,9 @@ FINISHING = verification.SHARE + 0.08  # with the scoring that follows
 _FIRST_LEG = (0.12, 0.03), 100  # the first and last rate, in spreads a step, and the steps
 _SECOND_LEG = (0.04, 0.004), 200
 _HOPELESS = 1.5  # a start that costs so many times the best is dropped
-_MENDABLE = 0.15
+_REPAIRABLE = 0.15
 _ANCHORS = {0: 0.03, 4: 0.08, 8: 0.12}  # before these rounds, with these shares of the paths
-_MENDINGS = 3
+_REPAIRS = 3
 
 
 class Improver:
@@ -42,9 +42,9 @@ class Improver:
         self._search, self._rows, self._allowed, self._run, self._budget = search, rows, allowed, run, budget
         self._whole, self._rng = not search.layout.per_period, run.rng("refined")
         self._excess = partial(rows.excess, spread=search.scales.spread)
-        self.best: Standing | None = None
+        self.best: RankedPlan | None = None
         self.origin = ""
-        self._finalists: list[Levelled] = []  # whose selling stages are already set
+        self._finalists: list[Calibrated] = []  # whose selling stages are already set
         self.start_costs: dict[str, float] = {}
 
     def improve(self, program: Floats) -> None:
@@ -54,20 +54,20 @@ class Improver:
             return
         self._report("Trying the rule of thumb")
         _, by_rule = rule_of_thumb.best_by_rule(search, self._run, budget.take(rule_of_thumb.SHARE))
-        self.best, self.origin = Standing(by_rule, 0.0), BY_RULE
+        self.best, self.origin = RankedPlan(by_rule, 0.0), BY_RULE
         starts = {
             "program P": np.where(search.kept, program, search.low),
             BY_RULE: by_rule.plan,
             "stock at the ends only": search.low,
         }
         ranked = self._compare(starts, 0.02)
-        self.start_costs = {name: standing.levelled.cost for name, standing in ranked.items()}
-        dearest = _HOPELESS * abs(next(iter(self.start_costs.values())))  # rounding can take 0 below 0
+        self.start_costs = {name: entry.calibrated.cost for name, entry in ranked.items()}
+        costliest = _HOPELESS * abs(next(iter(self.start_costs.values())))  # rounding can take 0 below 0
         moves = Moves(search.layout, search.scales.spread)
         descents = [
-            Descent(search, moves, self._rows, name, standing.levelled)
-            for name, standing in ranked.items()
-            if standing.levelled.cost <= dearest
+            Descent(search, moves, self._rows, name, entry.calibrated)
+            for name, entry in ranked.items()
+            if entry.calibrated.cost <= costliest
         ]
         self._descend(descents, *_FIRST_LEG, 0.12 if whole else 0.22)
         leader = next(
@@ -76,10 +76,10 @@ class Improver:
         descent = next(d for d in descents if d.name == leader)
         self._descend([descent], *_SECOND_LEG, 0.08 if whole else 0.31)
         if whole:
-            self._make_whole(descent, by_rule)
+            self._search_integers(descent, by_rule)
         else:
-            plans = {leader: self._mended(descent), f"{BY_RULE}, unchanged": by_rule.plan}
-            self._compare(plans, 0.04, [descent.average, by_rule.stock], mendable=0.01)
+            plans = {leader: self._repaired(descent), f"{BY_RULE}, unchanged": by_rule.plan}
+            self._compare(plans, 0.04, [descent.average, by_rule.stock], repairable=0.01)
 
     def finish(self, otherwise: Floats) -> Floats:
         """The best plan so far, or else `otherwise`, with its selling stages set and verified."""
@@ -88,14 +88,14 @@ class Improver:
         self._report("Verifying the fill rates")
         paths, plan = (
             budget.take(verification.SHARE),
-            otherwise if self.best is None else self.best.levelled.plan,
+            otherwise if self.best is None else self.best.calibrated.plan,
         )
         if self._finalists and decomposes(search.layout):
-            exact = ExactPlans(search, self._finalists, self._excess)
+            exact = ExactSearch(search, self._finalists, self._excess)
             exact.improve(self._run)
             return exact.best
-        if self.best and not len(self._rows) and np.any(self.best.levelled.short > search.tolerance / 4):
-            plan = with_more_upstream(search, self.best.levelled, self._rng, paths / 2)
+        if self.best and not len(self._rows) and np.any(self.best.calibrated.short > search.tolerance / 4):
+            plan = with_more_upstream(search, self.best.calibrated, self._rng, paths / 2)
         elif self._finalists:
             return verification.verified(search, self._finalists, self._run, paths)
         return verification.set_and_verify(search, np.round(plan) if self._whole else plan, self._run, paths)
@@ -105,23 +105,23 @@ class Improver:
         plans: dict[str, Floats],
         share: float,
         near: list[Floats] | None = None,
-        mendable: float = _MENDABLE,
-    ) -> dict[str, Standing]:
+        repairable: float = _REPAIRABLE,
+    ) -> dict[str, RankedPlan]:
         """The plans from best to worst. The first becomes `best`."""
         self._report("Comparing plans")
         named = {name: plan.copy() for name, plan in plans.items()}
         names, paths = {id(plan): name for name, plan in named.items()}, self._budget.take(share) / len(plans)
-        ranked = standings(
+        ranked = rank_plans(
             self._search,
             [*named.values()],
             self._rng,
             paths,
             excess=self._excess,
             near=near,
-            mendable=mendable,
+            repairable=repairable,
         )
-        self.best, self.origin = ranked[0], names[id(ranked[0].levelled.plan)]
-        return {names[id(standing.levelled.plan)]: standing for standing in ranked}
+        self.best, self.origin = ranked[0], names[id(ranked[0].calibrated.plan)]
+        return {names[id(entry.calibrated.plan)]: entry for entry in ranked}
 
     def _descend(self, descents: list[Descent], rates: tuple[float, float], steps: int, share: float) -> None:
         budget = self._budget
@@ -133,26 +133,28 @@ class Improver:
         steps = round(steps * max(paths / share / full_paths(self._search.simulator), 0.05) ** 0.4)
         descend(self._search.simulator, descents, self._rng, rates, steps, paths, seconds, report)
 
-    def _mended(self, descent: Descent) -> Floats:
+    def _repaired(self, descent: Descent) -> Floats:
         search, plan = self._search, descent.plan
         if not len(self._rows) and np.all(search.high >= search.scales.ample):
             return plan
         paths, seed = self._budget.take(0.05), int(self._rng.integers(2**63))
-        for _ in range(_MENDINGS):
-            (found,) = standings(search, [plan], np.random.default_rng(seed), paths, excess=self._excess)
-            if found.breach < 1e-3:
+        for _ in range(_REPAIRS):
+            (found,) = rank_plans(search, [plan], np.random.default_rng(seed), paths, excess=self._excess)
+            if found.violation < 1e-3:
                 break
-            plan = corrected(search, self._rows, descent, found.levelled)
+            plan = corrected(search, self._rows, descent, found.calibrated)
         return plan
 
-    def _make_whole(self, descent: Descent, by_rule: Levelled) -> None:
+    def _search_integers(self, descent: Descent, by_rule: Calibrated) -> None:
         search, budget, run = self._search, self._budget, self._run
         plan = np.where(
-            search.levelled & (descent.plan <= search.low), search.low, self._allowed(descent.average)
+            search.calibrated & (descent.plan <= search.low), search.low, self._allowed(descent.average)
         )
-        (rounded,) = level(search, [plan], self._rng, budget.take(0.005), whole=True, near=[descent.average])
+        (rounded,) = calibrate(
+            search, [plan], self._rng, budget.take(0.005), whole=True, near=[descent.average]
+        )
         deadline = run.elapsed + budget.seconds(0.4)
-        nearby = WholeSearch(search, descent, rounded, self._excess, self._rng, budget.take(0.16))
+        nearby = IntegerSearch(search, descent, rounded, self._excess, self._rng, budget.take(0.16))
         for number in range(ROUNDS):
             if number in _ANCHORS:
                 nearby.anchor(budget.take(_ANCHORS[number]))
@@ -165,5 +167,5 @@ class Improver:
         self.best = nearby.best
 
     def _report(self, doing: str, done: float | None = None) -> None:
-        cost = "" if self.best is None else f" (cost {figure(self.best.levelled.cost)})"
+        cost = "" if self.best is None else f" (cost {figure(self.best.calibrated.cost)})"
         self._run.progress(doing + cost, self._budget.done if done is None else done)

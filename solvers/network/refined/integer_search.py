@@ -1,7 +1,7 @@
 """From real-valued stocks to whole ones.
 
 Rounding an end stage up can cost several percent. So this looks nearby for whole inner stocks that leave
-the end stages' needs just under whole numbers. Slopes suggest such plans, and one small common sample,
+the end stages' needs just under whole numbers. Derivatives suggest such plans, and one small common sample,
 corrected by a larger one, scores them.
 """
 
@@ -12,10 +12,10 @@ import math
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.simulation.service_curves import Probe, ServiceCurves, service_curves
+from fullkit.models.network.simulation.service_curves import CurveQuery, ServiceCurves, service_curves
 from fullkit.solvers.network.refined.descent import Descent
-from fullkit.solvers.network.search.calibration import Levelled, Search, level, settle
-from fullkit.solvers.network.search.ranking import Excess, Standing
+from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate, read_stocks
+from fullkit.solvers.network.search.ranking import Excess, RankedPlan
 
 ROUNDS = 10
 TRIED_A_ROUND = 10
@@ -23,14 +23,14 @@ _SUGGESTED_A_ROUND = 300
 _MARGINS = (0.5, 2.5, 5.0)  # standard errors added to every need
 
 
-class WholeSearch:
+class IntegerSearch:
     """A local search from the descent's plan, rounded."""
 
     def __init__(
         self,
         search: Search,
         descent: Descent,
-        start: Levelled,
+        start: Calibrated,
         excess: Excess,
         rng: np.random.Generator,
         paths: float,
@@ -43,72 +43,80 @@ class WholeSearch:
             descent.ends.price,
         )
         on_bound = (start.plan <= search.low) | (start.plan >= search.high)
-        self._slope = descent.trend * (on_bound & descent.movable)  # elsewhere it is 0 but for noise
+        self._gradient = descent.trend * (on_bound & descent.movable)  # elsewhere it is 0 but for noise
         self._movable = np.flatnonzero(search.kept & (search.low < search.high))
-        self._tried: dict[bytes, Standing] = {}
+        self._tried: dict[bytes, RankedPlan] = {}
         self._correction: Floats = np.zeros(len(search.layout.sellers))
         self._error: Floats = np.zeros(len(search.layout.sellers))
         self._anchor_paths = 0.0
         self.consider(start)
 
-    def consider(self, levelled: Levelled) -> None:
+    def consider(self, calibrated: Calibrated) -> None:
         """A stage that supplies others is tried at a definite stock, since they depend on it."""
-        self._try([(np.where(self._search.layout.is_end, levelled.plan, levelled.stock), levelled.stock)])
+        self._try(
+            [(np.where(self._search.layout.is_end, calibrated.plan, calibrated.stock), calibrated.stock)]
+        )
 
     @property
-    def best(self) -> Standing:
-        return min(self._tried.values(), key=Standing.rank)
+    def best(self) -> RankedPlan:
+        return min(self._tried.values(), key=RankedPlan.rank)
 
     def anchor(self, paths: float) -> None:
         """Measure the small sample's error at the best plan, and pool that with the earlier measurements."""
-        best = self.best.levelled
-        (truer,) = level(self._search, [best.plan], self._rng, paths, whole=True, near=[best.stock])
-        seen = settle(self._search, best.curves, best.plan, True).need
+        best = self.best.calibrated
+        (truer,) = calibrate(self._search, [best.plan], self._rng, paths, whole=True, near=[best.stock])
+        seen = read_stocks(self._search, best.curves, best.plan, True).need
         self._anchor_paths += paths
         share = paths / self._anchor_paths
         self._correction += share * (truer.need - seen - self._correction)
         self._error = truer.error * math.sqrt(share)
         self._tried = self._with_margin(_MARGINS[0])
 
-    def finalists(self) -> list[Levelled]:
-        """The best plan, and then the best under ever more doubt, in case that one fails to be verified."""
-        leaders = (min(self._with_margin(margin).values(), key=Standing.rank).levelled for margin in _MARGINS)
+    def finalists(self) -> list[Calibrated]:
+        """The best plan, then the best under ever wider margins, in case it fails to be verified."""
+        leaders = (
+            min(self._with_margin(margin).values(), key=RankedPlan.rank).calibrated for margin in _MARGINS
+        )
         return list({leader.stock.tobytes(): leader for leader in leaders}.values())
 
     def step(self) -> None:
         best = self.best
-        suggested = self._suggestions(best.levelled)
+        suggested = self._suggestions(best.calibrated)
         better = [found for found in self._try(suggested) if found.rank() < best.rank()] if suggested else []
         if len(better) > 1:  # in a large network the gains are mostly far apart, and add up
-            better.sort(key=Standing.rank)
-            changes = np.cumsum([found.levelled.plan - best.levelled.plan for found in better], axis=0)
-            plans = (self._search.clip(best.levelled.plan + change) for change in changes[1:][-2:])
-            self._try([(plan, self._predicted(best.levelled, plan)[1]) for plan in plans])
+            better.sort(key=RankedPlan.rank)
+            changes = np.cumsum([found.calibrated.plan - best.calibrated.plan for found in better], axis=0)
+            plans = (self._search.clip(best.calibrated.plan + change) for change in changes[1:][-2:])
+            self._try([(plan, self._predicted(best.calibrated, plan)[1]) for plan in plans])
 
-    def _settled(self, curves: ServiceCurves, plan: Floats, margin: float) -> Levelled:
-        return settle(self._search, curves, plan, True, correction=self._correction + margin * self._error)
+    def _read_stocks(self, curves: ServiceCurves, plan: Floats, margin: float) -> Calibrated:
+        return read_stocks(
+            self._search, curves, plan, True, correction=self._correction + margin * self._error
+        )
 
-    def _with_margin(self, margin: float) -> dict[bytes, Standing]:
+    def _with_margin(self, margin: float) -> dict[bytes, RankedPlan]:
         return {
-            key: old.relevelled(
-                self._search, self._settled(old.levelled.curves, old.levelled.plan, margin), self._excess
+            key: old.recalibrated(
+                self._search,
+                self._read_stocks(old.calibrated.curves, old.calibrated.plan, margin),
+                self._excess,
             )
             for key, old in self._tried.items()
         }
 
-    def _try(self, plans: list[tuple[Floats, Floats]]) -> list[Standing]:
+    def _try(self, plans: list[tuple[Floats, Floats]]) -> list[RankedPlan]:
         search, rng = self._search, np.random.default_rng(self._seed)
-        probes = [Probe(guess, search.scales.spread[search.layout.sellers]) for _, guess in plans]
+        queries = [CurveQuery(guess, search.scales.spread[search.layout.sellers]) for _, guess in plans]
         found = []
         for (plan, _), curves in zip(
-            plans, service_curves(search.simulator, probes, rng, 4, math.ceil(self._paths / 4)), strict=True
+            plans, service_curves(search.simulator, queries, rng, 4, math.ceil(self._paths / 4)), strict=True
         ):
-            levelled = self._settled(curves, plan, _MARGINS[0])
-            found.append(Standing.of(search, levelled, self._excess, self._seed, self._paths))
+            calibrated = self._read_stocks(curves, plan, _MARGINS[0])
+            found.append(RankedPlan.of(search, calibrated, self._excess, self._seed, self._paths))
             self._tried[(plan + 0.0).tobytes()] = found[-1]
         return found
 
-    def _suggestions(self, best: Levelled) -> list[tuple[Floats, Floats]]:
+    def _suggestions(self, best: Calibrated) -> list[tuple[Floats, Floats]]:
         plans = {plan.tobytes(): plan for plan in (self._neighbour(best) for _ in range(_SUGGESTED_A_ROUND))}
         scored = [
             (*self._predicted(best, plan), plan) for key, plan in plans.items() if key not in self._tried
@@ -116,7 +124,7 @@ class WholeSearch:
         scored.sort(key=lambda entry: entry[0])
         return [(plan, guess) for _, guess, plan in scored[:TRIED_A_ROUND]]
 
-    def _neighbour(self, best: Levelled) -> Floats:
+    def _neighbour(self, best: Calibrated) -> Floats:
         """Up to three moves, each of one stage, alone or against one or all of its suppliers."""
         search, layout, rng = self._search, self._search.layout, self._rng
         change = np.zeros(layout.size)
@@ -129,7 +137,7 @@ class WholeSearch:
                 change[layout.supplier[arcs]] -= size * layout.quantity[arcs]
         return search.clip(np.where(change != 0, best.stock + change, best.plan)) + 0.0
 
-    def _predicted(self, best: Levelled, plan: Floats) -> tuple[tuple[float, float], Floats]:
+    def _predicted(self, best: Calibrated, plan: Floats) -> tuple[tuple[float, float], Floats]:
         """A rough rank for the plan, and its stocks."""
         search, ends, spread = self._search, self._ends, self._search.scales.spread
         change = plan - best.plan
@@ -138,6 +146,9 @@ class WholeSearch:
         stock = np.where(change != 0, plan, best.stock)
         stock[ends] = np.maximum(np.ceil(need), plan[ends] * search.kept[ends])
         stock = search.clip(stock)
-        breach = np.sum(np.maximum(need - stock[ends], 0.0) / spread[ends]) + self._excess(stock)
+        violation = np.sum(np.maximum(need - stock[ends], 0.0) / spread[ends]) + self._excess(stock)
         curvature = search.layout.holding_cost @ (change**2 / spread) / 8
-        return (breach, self._end_price @ (stock[ends] - need) + self._slope @ change + curvature), stock
+        return (
+            violation,
+            self._end_price @ (stock[ends] - need) + self._gradient @ change + curvature,
+        ), stock

@@ -8,7 +8,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.formulation import build_program
 from fullkit.models.network.problem import Network
 from fullkit.models.network.simulation.estimation import measure
@@ -25,9 +25,9 @@ from fullkit.solvers.network.search.effort import (
     INTERRUPTED,
     OPTIONS,
     Budget,
-    hurry,
     paths_for,
     simulator_for,
+    wind_down,
 )
 from fullkit.solvers.network.search.scales import Scales
 from fullkit.solvers.network.two_moment.relaxation import solve_program
@@ -67,18 +67,18 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
     return Solution(policy, message=message, duals=duals, details={"start_costs": improver.start_costs})
 
 
-def _program_start(layout: Layout, model: Any, run: Run) -> tuple[Floats, dict[str, float]]:
+def _program_start(layout: NetworkArrays, model: Any, run: Run) -> tuple[Floats, dict[str, float]]:
     iterations = int(np.clip(_PROGRAM_WORK / (layout.size + len(layout.supplier)), 25, 300))
     try:
         run.progress("Solving program P", 0.0)
         relaxed = solve_program(layout, model, run, run.remaining / 5, iterations)
     except KeyboardInterrupt:
-        hurry(run)
+        wind_down(run)
         return Scales.of(layout).own_demand * ~layout.is_end, {}
     return relaxed.stock, relaxed.duals
 
 
-def _serial_solution(layout: Layout, model: Any, run: Run) -> Solution | None:
+def _serial_solution(layout: NetworkArrays, model: Any, run: Run) -> Solution | None:
     """The optimum without the user's restrictions is the optimum with them too, if it meets them."""
     optimum = serial_optimum(layout)
     allowed = None if optimum is None else nearest_allowed(layout, model, run, optimum.astype(float))
@@ -91,7 +91,9 @@ def _serial_solution(layout: Layout, model: Any, run: Run) -> Solution | None:
     return Solution(policy, "optimal", "The exact optimum of a serial line.", lower_bound=bound)
 
 
-def _search_within(layout: Layout, model: Any, rows: UserRows, run: Run) -> tuple[Search, dict[int, str]]:
+def _search_within(
+    layout: NetworkArrays, model: Any, rows: UserRows, run: Run
+) -> tuple[Search, dict[int, str]]:
     low, high, limited_by = rows.implied_limits(*stock_limits(layout, model))
     if not layout.per_period:
         low, high = np.ceil(low - 1e-9), np.floor(high + 1e-9)
@@ -118,7 +120,7 @@ def _improved(search: Search, rows: UserRows, model: Any, run: Run, start: Float
             improver.improve(start)
             return improver, improver.finish(start)
         except KeyboardInterrupt:
-            hurry(run)
+            wind_down(run)
     return improver, improver.finish(start)
 
 

@@ -13,13 +13,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fullkit.models.arrays import Bools, Floats
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 
 
 class Moves:
     """Numbered as the stages alone, then the stages against their suppliers, then the sets of parts."""
 
-    def __init__(self, layout: Layout, spread: Floats) -> None:
+    def __init__(self, layout: NetworkArrays, spread: Floats) -> None:
         shape = layout.size, layout.size
         self._parts = csr_array((layout.quantity, (layout.customer, layout.supplier)), shape=shape)
         self._uses = self._parts.T.tocsr()
@@ -35,7 +35,7 @@ class Moves:
         has_parts = np.diff(layout.first_arc) > 0
         self.lengths = np.concatenate([spread / 2, spread * has_parts, [np.median(in_time[s]) for s in sets]])
 
-    def slopes(self, gradient: Floats, free: Bools, movable: Bools) -> Floats:
+    def derivatives(self, gradient: Floats, free: Bools, movable: Bools) -> Floats:
         """Along each move. A supplier that is not `free` passes the draw on to its own suppliers."""
         own, through = gradient * free, np.zeros(len(free))
         reaching = own

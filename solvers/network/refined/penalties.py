@@ -25,39 +25,41 @@ class Penalties:
         self._limits = limits[self._measures]
         time = self._spread / layout.demand_mean
         self._scale = np.maximum(limits, 1e-4 * np.concatenate([0 * time, time, time**2]))[self._measures]
-        worth = layout.holding_cost * self._spread
-        self._worth = _STIFFNESS * np.maximum(worth, worth.mean() or 1.0)
+        weight = layout.holding_cost * self._spread
+        self._weight = _STIFFNESS * np.maximum(weight, weight.mean() or 1.0)
         self._excess = np.zeros(len(self._measures))  # running estimates, over the scale
-        self._slopes = csr_array((len(self._measures), layout.size))
-        self._settled, self._samples = np.zeros(len(self._measures) + len(rows)), 0
+        self._jacobian = csr_array((len(self._measures), layout.size))
+        self._multipliers, self._samples = np.zeros(len(self._measures) + len(rows)), 0
 
     @property
     def held_by_target(self) -> Ints:
         """The stages that also supply, and would hold less but for their own fill rate."""
-        binding = self._measures[self._settled[: len(self._measures)] > 0.01]
+        binding = self._measures[self._multipliers[: len(self._measures)] > 0.01]
         return binding[binding < len(self._spread)]
 
     def prices(self, gradient: Gradient, stock: Floats, rate: float) -> Floats:
-        """What they add to the slope of the cost."""
-        if not len(self._settled):
+        """What they add to the derivative of the cost."""
+        if not len(self._multipliers):
             return np.zeros(len(stock))
-        slopes = diags_array(1 / self._scale) @ gradient.slopes[self._measures]
-        row_excess, row_slopes = self._rows.at(stock, self._spread)
-        # From earlier samples only, since this one's errors go with those of its slopes.
+        jacobian = diags_array(1 / self._scale) @ gradient.jacobian[self._measures]
+        row_excess, row_jacobian = self._rows.at(stock, self._spread)
+        # From earlier samples only, since this one's errors go with those of its derivatives.
         excess = np.append(self._excess, row_excess)
         # Multipliers that moved faster than the stocks can follow would set up a cycle.
-        self._settled = np.maximum(self._settled + min(2 * rate, 0.1) * np.minimum(excess, 2.0), 0.0)
-        worth = np.append(
-            self._worth[self._measures % len(stock)], abs(row_slopes) @ (self._spread * self._worth)
+        self._multipliers = np.maximum(self._multipliers + min(2 * rate, 0.1) * np.minimum(excess, 2.0), 0.0)
+        weight = np.append(
+            self._weight[self._measures % len(stock)], abs(row_jacobian) @ (self._spread * self._weight)
         )
         self._samples += 1
         share = max(_LEARNING, 1 / self._samples)
         self._excess += share * (
             (gradient.measures[self._measures] - self._limits) / self._scale - self._excess
         )
-        self._slopes = (1 - share) * self._slopes + share * slopes
-        return np.asarray((np.maximum(self._settled + excess, 0.0) * worth) @ vstack([slopes, row_slopes]))
+        self._jacobian = (1 - share) * self._jacobian + share * jacobian
+        return np.asarray(
+            (np.maximum(self._multipliers + excess, 0.0) * weight) @ vstack([jacobian, row_jacobian])
+        )
 
     def follow(self, change: Floats) -> None:
         """Allow for a change in the stocks."""
-        self._excess = np.maximum(self._excess + self._slopes @ change, -1.0)
+        self._excess = np.maximum(self._excess + self._jacobian @ change, -1.0)

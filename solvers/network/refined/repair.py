@@ -7,43 +7,47 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.solvers.network.refined.descent import Descent
 from fullkit.solvers.network.refined.user_rows import UserRows
-from fullkit.solvers.network.search.calibration import Levelled, Search, level
+from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
 
 _SWEEPS = 200
 _STEPS_TO_AMPLE = 2.0 ** np.arange(-9, 1)
 
 
-def corrected(search: Search, rows: UserRows, descent: Descent, levelled: Levelled) -> Floats:
-    """A nearby plan whose levelled stocks, going by the slopes, meet the user's rows and the upper bounds."""
+def corrected(search: Search, rows: UserRows, descent: Descent, calibrated: Calibrated) -> Floats:
+    """A nearby plan whose calibrated stocks, to first order, meet the user's rows and the upper bounds."""
     spread, ends, response = search.scales.spread, descent.ends.stages, descent.ends.response
-    need = levelled.need[np.searchsorted(search.layout.sellers, ends)]
-    following = levelled.plan[ends] < need
+    need = calibrated.need[np.searchsorted(search.layout.sellers, ends)]
+    following = calibrated.plan[ends] < need
     movable = search.kept & (search.low < search.high)
     movable[ends[following]] = False
-    values, slopes = rows.at(levelled.stock, spread)
-    start = np.where(movable, levelled.stock, levelled.plan)
+    values, jacobian = rows.at(calibrated.stock, spread)
+    start = np.where(movable, calibrated.stock, calibrated.plan)
     low, high = np.maximum(search.low, start - spread), np.minimum(search.high, start + spread)
     plan = start
     for _ in range(_SWEEPS):  # Polyak steps on the sum of squared excesses
         change = plan - start
         change[ends] += following * (response @ change)
-        over = np.maximum(values + slopes @ change, 0.0)
+        over = np.maximum(values + jacobian @ change, 0.0)
         unmet = np.maximum(need + response @ change - search.high[ends], 0.0) / spread[ends]
-        slope = over @ slopes
-        slope = slope + (following * slope[ends] + unmet / spread[ends]) @ response
-        slope *= movable & np.where(slope > 0, plan > low, plan < high)
-        if not slope.any():
+        gradient = over @ jacobian
+        gradient = gradient + (following * gradient[ends] + unmet / spread[ends]) @ response
+        gradient *= movable & np.where(gradient > 0, plan > low, plan < high)
+        if not gradient.any():
             break
-        length = (over @ over + unmet @ unmet) / np.sum((slope * spread) ** 2)
-        plan = np.where(movable, np.clip(plan - length * slope * spread**2, low, high), plan)
+        length = (over @ over + unmet @ unmet) / np.sum((gradient * spread) ** 2)
+        plan = np.where(movable, np.clip(plan - length * gradient * spread**2, low, high), plan)
     return plan
 
 
-def with_more_upstream(search: Search, levelled: Levelled, rng: np.random.Generator, paths: float) -> Floats:
+def with_more_upstream(
+    search: Search, calibrated: Calibrated, rng: np.random.Generator, paths: float
+) -> Floats:
     """The last resort for stages that are short at their most stock: add stock at all that supply them."""
     layout, whole = search.layout, not search.layout.per_period
-    upstream = layout.usage @ levelled.short[layout.sellers] > 0
-    room = np.maximum(search.clip(search.scales.ample) - levelled.plan, 0.0) * upstream
+    upstream = layout.usage @ calibrated.short[layout.sellers] > 0
+    room = np.maximum(search.clip(search.scales.ample) - calibrated.plan, 0.0) * upstream
     added = (np.ceil(step * room) if whole else step * room for step in _STEPS_TO_AMPLE)
-    plans = [levelled.plan + more for more in added]
-    return min(level(search, plans, rng, paths / len(plans), whole=whole), key=lambda found: found.rank).plan
+    plans = [calibrated.plan + more for more in added]
+    return min(
+        calibrate(search, plans, rng, paths / len(plans), whole=whole), key=lambda found: found.rank
+    ).plan

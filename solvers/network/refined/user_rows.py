@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from fullkit.models.arrays import Bools, Floats
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.solvers.backends import inspection
 from fullkit.solvers.backends.algebra import Term
 from fullkit.solvers.user_constraints import changes
@@ -22,7 +22,7 @@ class UserRows:
     A constraint with variables of the user's own is left out, unless `frozen` holds those where they are.
     """
 
-    def __init__(self, layout: Layout, model: Any, frozen: bool = False) -> None:
+    def __init__(self, layout: NetworkArrays, model: Any, frozen: bool = False) -> None:
         self._size = layout.size
         self._stage = {id(model.base_stock[name]): stage for stage, name in enumerate(layout.names)}
         self._curved: list[tuple[Term, float, float]] = []

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
-from fullkit.models.network.arrays import Layout
-from fullkit.models.network.simulation.control_variate import Control
+from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.simulation.control_variate import ControlVariate
 from fullkit.models.network.simulation.estimation import batch_sizes
-from fullkit.models.network.simulation.service_curves import Probe, ServiceCurves, service_curves
+from fullkit.models.network.simulation.service_curves import CurveQuery, ServiceCurves, service_curves
 from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.solvers.network.search.scales import Scales
 
@@ -35,7 +35,7 @@ class Search:
     constrained: Bools | bool = False
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> NetworkArrays:
         return self.simulator.layout
 
     @cached_property
@@ -53,8 +53,8 @@ class Search:
         return np.asarray(np.minimum(0.004 if self.layout.per_period else 0.002, 0.15 * self.allowed_late))
 
     @cached_property
-    def levelled(self) -> Bools:
-        """The stages that `level` sets."""
+    def calibrated(self) -> Bools:
+        """The stages that `calibrate` sets."""
         return np.asarray(self.layout.is_end | (self.layout.fill_target > 0))
 
     @cached_property
@@ -74,7 +74,7 @@ class Search:
 
 
 @dataclass(frozen=True)
-class Levelled:
+class Calibrated:
     """`need` is what each seller's customers call for, before rounding and bounds.
 
     `short` is each stage's fill rate below target, where its most stock does not reach it.
@@ -94,7 +94,7 @@ class Levelled:
         return round(float(self.short.sum()), 4), self.cost
 
 
-def level(
+def calibrate(
     search: Search,
     plans: Sequence[Floats],
     rng: np.random.Generator,
@@ -103,7 +103,7 @@ def level(
     whole: bool = False,
     guarded: bool = False,
     near: Sequence[Floats] | None = None,
-) -> list[Levelled]:
+) -> list[Calibrated]:
     """Each plan with its end stages just meeting their targets on one common sample.
 
     A `kept` stage keeps the plan's stock if that is more. `guarded` adds stock where the sample
@@ -111,34 +111,37 @@ def level(
     """
     layout, simulator, sellers = search.layout, search.simulator, search.layout.sellers
     narrow = search.scales.spread[sellers]
-    probes = [Probe(plan, narrow + search.scales.total_demand[sellers] / 8) for plan in near or plans]
+    queries = [CurveQuery(plan, narrow + search.scales.total_demand[sellers] / 8) for plan in near or plans]
     pilot_seed = int(rng.integers(2**63))
     for _ in range(MOST_PILOTS):  # short runs, to find where the fine bins belong
         pilots = service_curves(
-            simulator, probes, np.random.default_rng(pilot_seed), 2, math.ceil(paths / 100)
+            simulator, queries, np.random.default_rng(pilot_seed), 2, math.ceil(paths / 100)
         )
         stocks = [
-            settle(search, curves, plan, whole).stock for curves, plan in zip(pilots, plans, strict=True)
+            read_stocks(search, curves, plan, whole).stock for curves, plan in zip(pilots, plans, strict=True)
         ]
-        moves = [np.abs(stock - probe.stock)[sellers] for stock, probe in zip(stocks, probes, strict=True)]
-        probes = [Probe(stock, narrow + move / 8) for stock, move in zip(stocks, moves, strict=True)]
+        moves = [np.abs(stock - query.stock)[sellers] for stock, query in zip(stocks, queries, strict=True)]
+        queries = [CurveQuery(stock, narrow + move / 8) for stock, move in zip(stocks, moves, strict=True)]
         if np.all(np.array(moves) <= narrow):
             break
-    controls = [Control.like(simulator, curves.sums) if layout.per_period else None for curves in pilots]
+    controls = [
+        ControlVariate.like(simulator, curves.sums) if layout.per_period else None for curves in pilots
+    ]
     widths = [_fine_width(search, curves) for curves in pilots]
-    probes = [Probe(*parts) for parts in zip(stocks, widths, controls, strict=True)]
-    passes = 2 if np.any(search.levelled & ~layout.is_end) else 1
+    queries = [CurveQuery(*parts) for parts in zip(stocks, widths, controls, strict=True)]
+    passes = 2 if np.any(search.calibrated & ~layout.is_end) else 1
     for left in range(passes, 0, -1):
-        found = service_curves(simulator, probes, rng, *batch_sizes(paths / passes))
+        found = service_curves(simulator, queries, rng, *batch_sizes(paths / passes))
         # In the last pass a supplier may only gain stock, since its customers were set against what it had.
         held = ~layout.is_end & (left == 1)
         results = [
             replace(
-                settle(search, curves, np.where(held, curves.probe.stock, plan), whole, guarded), plan=plan
+                read_stocks(search, curves, np.where(held, curves.query.stock, plan), whole, guarded),
+                plan=plan,
             )
             for curves, plan in zip(found, plans, strict=True)
         ]
-        probes = [replace(probe, stock=result.stock) for probe, result in zip(probes, results, strict=True)]
+        queries = [replace(query, stock=result.stock) for query, result in zip(queries, results, strict=True)]
     return results
 
 
@@ -150,14 +153,14 @@ def _fine_width(search: Search, pilot: ServiceCurves) -> Floats:
     return np.where(allowed < 1, np.clip(more - less + 3 * error, spread / 8, spread), spread)
 
 
-def settle(
+def read_stocks(
     search: Search,
     curves: ServiceCurves,
     plan: Floats,
     whole: bool,
     guarded: bool = False,
     correction: Floats | float = 0.0,
-) -> Levelled:
+) -> Calibrated:
     """Read the sellers' stocks off the curves. `correction` is the sample's known error in their needs."""
     layout, sellers = search.layout, search.layout.sellers
     allowed, stock, short = search.allowed_late[sellers], plan.copy(), np.zeros(layout.size)
@@ -172,7 +175,7 @@ def settle(
     capped = (stock > search.high)[sellers]
     stock = search.clip(stock)
     short[sellers] = capped * np.maximum(curves.late_share(stock[sellers] - correction) - allowed, 0.0)
-    return Levelled(plan, stock, need, error, curves.cost(stock), short, curves)
+    return Calibrated(plan, stock, need, error, curves.cost(stock), short, curves)
 
 
 def _guarded(search: Search, curves: ServiceCurves, need: Floats, error: Floats) -> Floats:

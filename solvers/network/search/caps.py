@@ -8,9 +8,9 @@ import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.errors import listed
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.exact.decomposed import decomposes, evaluate_decomposed
-from fullkit.models.network.simulation.estimation import Sampled, measure
+from fullkit.models.network.simulation.estimation import Estimate, measure
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.network.search.calibration import Search
 
@@ -18,23 +18,30 @@ _ROUNDING = 1e-9
 _HALVINGS = 4
 
 
-def over_caps(layout: Layout, sampled: Sampled, doubt: float = 0.0) -> Bools:
-    """The stages whose delay is above a cap by more than `doubt` half-widths."""
-    mean = sampled.measures.delay_mean - doubt * sampled.delay_half_width
-    variance = sampled.measures.delay_variance - doubt * sampled.delay_variance_half_width
+def over_caps(layout: NetworkArrays, sampled: Estimate, half_widths: float = 0.0) -> Bools:
+    """The stages whose delay is above a cap by more than `half_widths` half-widths."""
+    mean = sampled.measures.delay_mean - half_widths * sampled.delay_half_width
+    variance = sampled.measures.delay_variance - half_widths * sampled.delay_variance_half_width
     return np.asarray(
         (mean > layout.max_delay + _ROUNDING) | (variance > layout.max_delay_variance + _ROUNDING)
     )
 
 
 def meet_caps(
-    search: Search, stock: Floats, rng: np.random.Generator, paths: float, whole: bool, doubt: float = -0.5
+    search: Search,
+    stock: Floats,
+    rng: np.random.Generator,
+    paths: float,
+    whole: bool,
+    half_widths: float = -0.5,
 ) -> Floats:
     """Add stock at the stages that are over a cap, as far as they may hold it, going by one sample."""
     layout, seed = search.layout, int(rng.integers(2**63))
 
     def over(trial: Floats) -> Bools:
-        return over_caps(layout, measure(search.simulator, trial, np.random.default_rng(seed), paths), doubt)
+        return over_caps(
+            layout, measure(search.simulator, trial, np.random.default_rng(seed), paths), half_widths
+        )
 
     def rounded(trial: Floats) -> Floats:
         return np.ceil(trial) if whole else trial
@@ -70,7 +77,7 @@ def out_of_reach(
         return None
     most = search.clip(search.scales.ample)
     if decomposes(layout):
-        sampled = Sampled.exact(layout, evaluate_decomposed(layout, most))
+        sampled = Estimate.exact(layout, evaluate_decomposed(layout, most))
     else:
         sampled = measure(search.simulator, most, rng, paths)
     fill, delay = sampled.measures.fill_rate, sampled.measures.delay_mean

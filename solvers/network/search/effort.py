@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fullkit.models.compiled import needs_compiling
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation.curve_kernel import run_curves
 from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.simulator import Simulator
@@ -21,7 +21,7 @@ _SECONDS_AFTER_INTERRUPT = 4.0
 OPTIONS = {"effort": 1.0}  # scales every sample
 
 
-def simulator_for(layout: Layout, run: Run) -> Simulator:
+def simulator_for(layout: NetworkArrays, run: Run) -> Simulator:
     simulator = Simulator(layout)
     if needs_compiling(run_curves):
         run.progress(COMPILING)
@@ -31,7 +31,7 @@ def simulator_for(layout: Layout, run: Run) -> Simulator:
     return simulator
 
 
-def hurry(run: Run) -> None:
+def wind_down(run: Run) -> None:
     """After Ctrl-C: leave only a few seconds for what must still be done."""
     run.warn(INTERRUPTED)
     run.time_limit = run.elapsed + min(run.remaining, _SECONDS_AFTER_INTERRUPT)

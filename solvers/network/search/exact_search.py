@@ -1,4 +1,4 @@
-"""Settling and improving whole stocks with no sampling, on the networks that decompose."""
+"""Choosing and improving whole stocks with no sampling, on the networks that decompose."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.exact.decomposed import decomposed_work, evaluate_decomposed
-from fullkit.solvers.network.search.calibration import Levelled, Search
+from fullkit.solvers.network.search.calibration import Calibrated, Search
 from fullkit.solvers.network.search.ranking import Excess
 from fullkit.solvers.run import Run
 
@@ -25,10 +25,10 @@ class _Plan:
     stock: Floats
 
 
-class ExactPlans:
+class ExactSearch:
     """Each plan has its end stages set to just what they need."""
 
-    def __init__(self, search: Search, starts: Sequence[Levelled], excess: Excess | None = None) -> None:
+    def __init__(self, search: Search, starts: Sequence[Calibrated], excess: Excess | None = None) -> None:
         self._search, self._excess, self._evaluations = search, excess, 0
         self._least = np.maximum(search.low, starts[0].plan * search.kept * search.layout.is_end)
         self._plans: dict[bytes, _Plan] = {}
@@ -69,32 +69,36 @@ class ExactPlans:
         if (key := (stock[~layout.is_end] + 0.0).tobytes()) in self._plans:
             return
         priced = search.priced
-        breach, cost = self._standing(stock)
+        violation, cost = self._violation_and_cost(stock)
         for _ in range(_MOST_STEPS):
-            up = (breach > 0) & (stock < search.high)
+            up = (violation > 0) & (stock < search.high)
             if priced.any():
-                up |= priced & (self._standing(stock + priced)[1] < cost * (1 - 1e-9)) & (stock < search.high)
+                up |= (
+                    priced
+                    & (self._violation_and_cost(stock + priced)[1] < cost * (1 - 1e-9))
+                    & (stock < search.high)
+                )
             down = layout.is_end & (stock > self._least) & ~up
             if down.any():
-                breach_below, cost_below = self._standing(stock - down)
-                down &= (breach_below <= 0) & ((cost_below < cost) | (layout.fill_target > 0))
+                violation_below, cost_below = self._violation_and_cost(stock - down)
+                down &= (violation_below <= 0) & ((cost_below < cost) | (layout.fill_target > 0))
             if not (up | down).any():
                 break
             stock = stock + up - down
-            breach, cost = self._standing(stock)
+            violation, cost = self._violation_and_cost(stock)
         excess = self._excess(stock) if self._excess else 0.0
-        self._plans[key] = _Plan((float(breach.sum()) + excess, float(cost.sum())), stock)
+        self._plans[key] = _Plan((float(violation.sum()) + excess, float(cost.sum())), stock)
 
-    def _standing(self, stock: Floats) -> tuple[Floats, Floats]:
+    def _violation_and_cost(self, stock: Floats) -> tuple[Floats, Floats]:
         """For each stage: how far it is beyond its own limits, and its cost."""
         layout = self._search.layout
         self._evaluations += 1
         found = evaluate_decomposed(layout, stock)
-        breach = np.maximum(layout.fill_target - found.fill_rate, 0.0) / self._search.allowed_late
+        violation = np.maximum(layout.fill_target - found.fill_rate, 0.0) / self._search.allowed_late
         for value, cap in (
             (found.delay_mean, layout.max_delay),
             (found.delay_variance, layout.max_delay_variance),
         ):
-            breach += np.maximum(value - cap - 1e-9, 0.0) / (value + 1e-9)
+            violation += np.maximum(value - cap - 1e-9, 0.0) / (value + 1e-9)
         cost = layout.holding_cost * found.on_hand + layout.backorder_cost * found.customer_backorders
-        return breach, cost + found.waiting_cost(layout)
+        return violation, cost + found.waiting_cost(layout)

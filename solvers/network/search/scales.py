@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation.calendar import longest_times
 
 
@@ -22,7 +22,7 @@ class Scales:
     lump: Floats  # the size of the order or the period's demand that a typical unit is part of
 
     @classmethod
-    def of(cls, layout: Layout) -> Scales:
+    def of(cls, layout: NetworkArrays) -> Scales:
         inbound, variance = layout.supply_time.mean.copy(), layout.supply_time.variance.copy()
         for arc in np.argsort(layout.transit_time.mean, kind="stable"):
             if layout.transit_time.mean[arc] > inbound[layout.customer[arc]]:

@@ -9,9 +9,9 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.models.network.exact.decomposed import decomposes
 from fullkit.models.network.simulation.averages import ratio
-from fullkit.solvers.network.search.calibration import Levelled, Search, level
+from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
 from fullkit.solvers.network.search.caps import meet_caps
-from fullkit.solvers.network.search.exact_search import ExactPlans
+from fullkit.solvers.network.search.exact_search import ExactSearch
 from fullkit.solvers.run import Run
 
 SHARE = 0.2  # of a full solve's paths
@@ -24,40 +24,44 @@ def set_and_verify(search: Search, plan: Floats, run: Run, paths: float) -> Floa
     layout, whole = search.layout, not search.layout.per_period
     rng = run.rng("set the selling stages")
     if layout.has_cap.any():
-        (rough,) = level(search, [plan], rng, paths / 20, whole=whole)
+        (rough,) = calibrate(search, [plan], rng, paths / 20, whole=whole)
         capped = meet_caps(search, rough.stock, rng, paths / 5, whole)
         plan = np.where(capped > rough.stock, capped, plan)
     share = 0.05 if decomposes(layout) else _SETTING
-    found = level(search, [plan], rng, share * paths, whole=whole, guarded=True)
+    found = calibrate(search, [plan], rng, share * paths, whole=whole, guarded=True)
     return verified(search, found, run, (1 - _SETTING) * paths)
 
 
-def verified(search: Search, finalists: Sequence[Levelled], run: Run, paths: float) -> Floats:
+def verified(search: Search, finalists: Sequence[Calibrated], run: Run, paths: float) -> Floats:
     """The first finalist that a fresh sample bears out, unless an earlier one is cheaper with stock added."""
     if decomposes(search.layout):
-        return ExactPlans(search, finalists).best
+        return ExactSearch(search, finalists).best
     rng, outcomes = run.rng("verify"), []
-    for levelled in finalists:
-        stock, short, added = _topped_up(search, levelled, rng, paths)
-        outcomes.append(((short, levelled.cost + added), stock))
+    for calibrated in finalists:
+        stock, short, added = _topped_up(search, calibrated, rng, paths)
+        outcomes.append(((short, calibrated.cost + added), stock))
         if run.expired or not (short or added):
             break
     _, stock = min(outcomes, key=lambda outcome: outcome[0])
-    return meet_caps(search, stock, rng, paths / 2, not search.layout.per_period, doubt=0.5)
+    return meet_caps(search, stock, rng, paths / 2, not search.layout.per_period, half_widths=0.5)
 
 
 def _topped_up(
-    search: Search, first: Levelled, rng: np.random.Generator, paths: float
+    search: Search, first: Calibrated, rng: np.random.Generator, paths: float
 ) -> tuple[Floats, float, float]:
     """The stocks, raised where the sample shows them short; the fill rate still short; the added cost."""
     layout, sellers = search.layout, search.layout.sellers
-    (second,) = level(search, [first.stock], rng, paths)
+    (second,) = calibrate(search, [first.stock], rng, paths)
     weight = ratio(first.error**2, first.error**2 + second.error**2)
     pooled = first.need + np.where(first.error > 0, weight, 1.0) * (second.need - first.need)
     lowest = second.need - _DOUBT * second.error
-    doubtful = lowest > first.stock[sellers]
+    shown_short = lowest > first.stock[sellers]
     stock = first.stock.copy()
     wanted = pooled if layout.per_period else np.ceil(np.maximum(pooled, lowest) - 1e-9)
-    stock[sellers] = np.maximum(stock[sellers], doubtful * wanted)
+    stock[sellers] = np.maximum(stock[sellers], shown_short * wanted)
     stock = search.clip(stock)
-    return stock, float(second.short[sellers] @ doubtful), float(layout.holding_cost @ (stock - first.stock))
+    return (
+        stock,
+        float(second.short[sellers] @ shown_short),
+        float(layout.holding_cost @ (stock - first.stock)),
+    )

@@ -9,14 +9,14 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.problem import Network
-from fullkit.models.network.two_moment.approximation import Law
-from fullkit.models.network.two_moment.delay_graph import Circuit
-from fullkit.models.network.two_moment.evaluators import law_for
+from fullkit.models.network.two_moment.approximation import Approximation
+from fullkit.models.network.two_moment.delay_graph import DelayGraph
+from fullkit.models.network.two_moment.evaluators import approximation_for
 from fullkit.models.network.two_moment.state import State, most_useful
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.tree_dp.recursion import TreePass
 from fullkit.solvers.network.tree_dp.tree import loop_in, rooted
-from fullkit.solvers.network.two_moment.solution import believed, beyond_limits
+from fullkit.solvers.network.two_moment.solution import beyond_limits, estimated_solution
 from fullkit.solvers.run import Run
 
 MOST_VISITS = 20_000  # to a node in one pass; a node is visited once more for each step of its depth
@@ -31,24 +31,24 @@ class _OutOfTime(Exception):
     pass
 
 
-def improving_states(law: Law, tick: Callable[[], None] = lambda: None) -> Iterator[State]:
+def improving_states(approx: Approximation, tick: Callable[[], None] = lambda: None) -> Iterator[State]:
     """Ever better plans. The first pass spans each stage's whole range; later ones close in on the best."""
-    layout, nodes = law.layout, rooted(law.circuit)
+    layout, nodes = approx.layout, rooted(approx.graph)
     low, high = layout.min_stock, layout.max_stock
-    best = State.settled(law, partial(law.ample, sds=4.0), low, high)
+    best = State.completed(approx, partial(approx.ample, sds=4.0), low, high)
     if best.rank[0]:
-        best = State.settled(law, law.ample, low, high)
+        best = State.completed(approx, approx.ample, low, high)
     yield best
-    top = np.clip(most_useful(law, sds=4.0), low, high)
+    top = np.clip(most_useful(approx, sds=4.0), low, high)
     cells = int(np.clip(3000 / len(nodes), 40, 200))
     step = (top - low) / (_FIRST_LEVELS - 1)
-    finest = np.ones(layout.size) if law.whole_units else _FINEST * (top - low)
+    finest = np.ones(layout.size) if approx.whole_units else _FINEST * (top - low)
     grid: Floats = low[:, None] + step[:, None] * np.arange(_FIRST_LEVELS)
     for number in range(_MOST_PASSES):
-        grid = np.clip(np.round(grid) if law.whole_units else grid, low[:, None], high[:, None])
+        grid = np.clip(np.round(grid) if approx.whole_units else grid, low[:, None], high[:, None])
         levels = [np.union1d(row, stock) for row, stock in zip(grid, best.stock, strict=True)]
-        stock = TreePass(law, levels, cells, tick).best_stock(nodes)
-        found = best if stock is None else State.at(law, stock)
+        stock = TreePass(approx, levels, cells, tick).best_stock(nodes)
+        found = best if stock is None else State.at(approx, stock)
         gained = found.rank < (best.rank[0], best.cost * (1 - 1e-4))
         if found.rank < (best.rank[0], best.cost * (1 - 1e-7)):
             best = found
@@ -70,13 +70,13 @@ def _solve(problem: Network, _model: None, run: Run) -> Solution:
     states: list[State] = []
     message = "The least cost under the two-moment approximation, by dynamic programming."
     try:
-        for state in improving_states(law_for(layout), tick):
+        for state in improving_states(approximation_for(layout), tick):
             states.append(state)
             run.progress(f"Dynamic programming: estimated cost {state.cost:.6g}")
     except _OutOfTime:
         message = "The time limit stopped the dynamic program, so this is the best plan that it had found."
         run.warn(message)
-    return believed(states[-1], run, message)
+    return estimated_solution(states[-1], run, message)
 
 
 def _refusal(problem: Network) -> str | None:
@@ -85,7 +85,7 @@ def _refusal(problem: Network) -> str | None:
     if loop is not None:
         shown = loop if len(loop) <= 30 else [*loop[:15], "...", *loop[-14:]]
         return f"it needs a tree, and these stages form a loop: {' - '.join(shown)}. {remedy}"
-    depths = [node.depth for node in rooted(Circuit(problem.layout))]
+    depths = [node.depth for node in rooted(DelayGraph(problem.layout))]
     if max(depths) > MOST_DEPTH or len(depths) + sum(depths) > MOST_VISITS:
         return f"this tree is too large for it. {remedy}"
     return None

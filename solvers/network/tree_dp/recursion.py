@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
-from fullkit.models.network.two_moment.approximation import Law
+from fullkit.models.network.two_moment.approximation import Approximation
 from fullkit.models.network.two_moment.delay_graph import later_of
 from fullkit.solvers.network.tree_dp.tree import Input, Node
 
@@ -50,8 +50,10 @@ _NO_DELAY = _given(np.zeros(1), np.zeros(1))
 class TreePass:
     """`levels` are each stage's stocks to try, and `cells` is how many mean delays are told apart."""
 
-    def __init__(self, law: Law, levels: Sequence[Floats], cells: int, tick: Callable[[], None]) -> None:
-        self._law, self._levels, self._cells, self._tick = law, levels, cells, tick
+    def __init__(
+        self, approx: Approximation, levels: Sequence[Floats], cells: int, tick: Callable[[], None]
+    ) -> None:
+        self._law, self._levels, self._cells, self._tick = approx, levels, cells, tick
         self._offers: dict[Node | None, Delays] = {None: _NO_DELAY}
 
     def best_stock(self, nodes: Sequence[Node]) -> Floats | None:
@@ -75,7 +77,11 @@ class TreePass:
             delays[node] = chosen = options.at(np.array([pick]))
             if node.stage is not None:
                 stock[node.stage] = chosen.stock[0]
-            sources = [feed.source for feed in node.inputs if not (node.depth and feed.source is node.parent)]
+            sources = [
+                arrival.source
+                for arrival in node.inputs
+                if not (node.depth and arrival.source is node.parent)
+            ]
             if sources:
                 shape = [len(self._offers[source].cost) for source in sources]
                 picked.update(zip(sources, map(int, np.unravel_index(chosen.origin[0], shape)), strict=True))
@@ -90,7 +96,7 @@ class TreePass:
         options = options._replace(origin=rows * others + options.origin)
         options = options.possible()
         if node.users and len(options.cost):
-            options = self._with_users(node, options.at(self._worth_keeping(options)))
+            options = self._with_users(node, options.at(self._undominated(options)))
         return options.possible()
 
     def _outcomes(self, node: Node, source: Node | None, given: Delays) -> Delays:
@@ -102,18 +108,19 @@ class TreePass:
         return self._joined(near, given, far, self._offers[far.source])
 
     def _stocked(self, stage: int, start: Delays) -> Delays:
-        law, layout, count = self._law, self._law.layout, len(start.mean)
+        approx, layout, count = self._law, self._law.layout, len(start.mean)
         stages = np.full(count, stage)
         limits = layout.min_stock[stages], layout.max_stock[stages]
-        least = law.least_stock(stages, start.mean, start.variance, *limits)
-        possible = law.suffices(stages, least, start.mean, start.variance)
+        least = approx.least_stock(stages, start.mean, start.variance, *limits)
+        possible = approx.suffices(stages, least, start.mean, start.variance)
         stock = least[:, None] if layout.is_end[stage] else np.maximum(self._levels[stage], least[:, None])
         mean, variance = start.mean[:, None], start.variance[:, None]
-        delay, spread = law.delay(stages[:1], stock, mean, variance)
+        delay, spread = approx.delay(stages[:1], stock, mean, variance)
         cost = (
-            law.stage_cost(stages[:1], stock, mean, delay) + np.where(possible, start.cost, np.inf)[:, None]
+            approx.stage_cost(stages[:1], stock, mean, delay)
+            + np.where(possible, start.cost, np.inf)[:, None]
         )
-        return Delays(delay, spread + law.blur**2, cost, stock, np.zeros(stock.shape, dtype=int))
+        return Delays(delay, spread + approx.min_sd**2, cost, stock, np.zeros(stock.shape, dtype=int))
 
     def _joined(self, near: Input, given: Delays, far: Input, offered: Delays) -> Delays:
         first, second = given.mean[:, None] + near.mean, offered.mean + far.mean
@@ -122,7 +129,9 @@ class TreePass:
         )
         cost = given.cost[:, None] + offered.cost + near.price * (mean - first) + far.price * (mean - second)
         origin = np.broadcast_to(np.arange(len(second)), mean.shape)
-        return Delays(mean, np.maximum(variance, 0.0) + self._law.blur**2, cost, np.zeros(mean.shape), origin)
+        return Delays(
+            mean, np.maximum(variance, 0.0) + self._law.min_sd**2, cost, np.zeros(mean.shape), origin
+        )
 
     def _with_users(self, node: Node, options: Delays) -> Delays:
         """With the least cost of the branches that the node supplies, away from the root."""
@@ -151,7 +160,7 @@ class TreePass:
         column = (sd - low[row]) / (high[row] - low[row] + 1e-300) * (_SPREAD_CELLS - 0.5)
         return np.asarray(row * _SPREAD_CELLS + column.astype(int))
 
-    def _worth_keeping(self, options: Delays) -> Ints:
+    def _undominated(self, options: Delays) -> Ints:
         """The cheapest in each cell, unless a steadier delay of much the same mean is cheaper still."""
         if len(options.cost) <= self._cells:
             return np.arange(len(options.cost))

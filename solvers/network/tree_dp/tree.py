@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from fullkit.models.network.arrays import Layout
-from fullkit.models.network.two_moment.delay_graph import AT_ONCE, Circuit
+from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.two_moment.delay_graph import AT_ONCE, DelayGraph
 
 
 @dataclass(eq=False)
@@ -36,7 +36,7 @@ class Input:
     price: float
 
 
-def loop_in(layout: Layout) -> list[str] | None:
+def loop_in(layout: NetworkArrays) -> list[str] | None:
     """The stages round one loop, whichever way its arcs point."""
     import networkx as nx
 
@@ -50,13 +50,13 @@ def loop_in(layout: Layout) -> list[str] | None:
     return None
 
 
-def rooted(circuit: Circuit) -> list[Node]:
+def rooted(graph: DelayGraph) -> list[Node]:
     """Every node after its parent. A root is the end stage with the most nodes upstream of it."""
-    stages = _stage_nodes(circuit)
+    stages = _stage_nodes(graph)
     upstream: list[int] = []
-    for stage in range(circuit.layout.size):
+    for stage in range(graph.layout.size):
         upstream.append(
-            1 + sum(upstream[circuit.layout.supplier[arc]] for arc in circuit.layout.arcs_into(stage))
+            1 + sum(upstream[graph.layout.supplier[arc]] for arc in graph.layout.arcs_into(stage))
         )
     order: list[Node] = []
     for stage in sorted(range(len(stages)), key=lambda stage: -upstream[stage]):
@@ -64,7 +64,7 @@ def rooted(circuit: Circuit) -> list[Node]:
             continue
         reached = [stages[stage]]
         for node in reached:
-            sources = [feed.source for feed in node.inputs if feed.source not in (None, node.parent)]
+            sources = [arrival.source for arrival in node.inputs if arrival.source not in (None, node.parent)]
             for neighbour in filter(None, [*sources, *node.further_users]):
                 neighbour.parent = node
                 neighbour.depth = 0 if neighbour in sources else node.depth + 1
@@ -73,13 +73,13 @@ def rooted(circuit: Circuit) -> list[Node]:
     return order
 
 
-def _stage_nodes(circuit: Circuit) -> list[Node]:
-    layout = circuit.layout
+def _stage_nodes(graph: DelayGraph) -> list[Node]:
+    layout = graph.layout
     stages: list[Node] = []
 
     def node(stage: int | None, *inputs: Input) -> Node:
         made = Node(stage, list(inputs))
-        for source in filter(None, (feed.source for feed in inputs)):
+        for source in filter(None, (arrival.source for arrival in inputs)):
             source.users.append(made)
         return made
 
@@ -89,7 +89,7 @@ def _stage_nodes(circuit: Circuit) -> list[Node]:
             Input(None, mean, variance, 0.0)
             if source == AT_ONCE
             else Input(stages[source], mean, variance, layout.holding_cost[source] * flows[source])
-            for source, mean, variance in circuit.feeds(stage)
+            for source, mean, variance in graph.arrivals(stage)
         )
         for other in others:
             joined = Input(node(None, joined, other), 0.0, 0.0, joined.price + other.price)

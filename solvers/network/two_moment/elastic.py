@@ -36,6 +36,6 @@ def unreachable(model: Any, run: Run, tuning: dict[str, Any]) -> tuple[list[str]
             if not converged or sum(short.value for short in block.short.values()) <= _NOTICEABLE:
                 return [], outcome
             prices = [abs(outcome.duals.get(loose.name, 1.0)) for loose in block.rows.values()]
-            return [row.name for row, worth in zip(rows, prices, strict=True) if worth > 1 / _PRICE], outcome
+            return [row.name for row, dual in zip(rows, prices, strict=True) if dual > 1 / _PRICE], outcome
         finally:
             model.del_component(block)

@@ -11,9 +11,9 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
-from fullkit.models.network.arrays import Layout
-from fullkit.models.network.formulation import law_of, load_state
-from fullkit.models.network.two_moment.approximation import Law
+from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.formulation import approximation_of, load_state
+from fullkit.models.network.two_moment.approximation import Approximation
 from fullkit.models.network.two_moment.state import State, most_useful
 from fullkit.solvers.backends import Outcome, ipopt
 from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_in, stock_limits
@@ -45,25 +45,25 @@ class Relaxed:
 
 
 def solve_program(
-    layout: Layout, model: Any, run: Run, seconds: float = math.inf, iterations: int = ITERATIONS
+    layout: NetworkArrays, model: Any, run: Run, seconds: float = math.inf, iterations: int = ITERATIONS
 ) -> Relaxed:
     """The best of a few local solves, which is left in the model.
 
     A limit on `iterations` gives the same answer on every machine, which one on `seconds` does not.
     """
-    law, (low, high) = law_of(model), stock_limits(layout, model)
+    approx, (low, high) = approximation_of(model), stock_limits(layout, model)
     if seconds < run.remaining:
         run = replace(run, time_limit=run.elapsed + seconds)
     starts = sorted(
-        (_start(law, factor, low, high) for factor in _SAFETY_FACTORS), key=lambda state: state.rank
+        (_start(approx, factor, low, high) for factor in _SAFETY_FACTORS), key=lambda state: state.rank
     )
     if starts[0].rank[0]:  # a limit on some stage's stock calls for more at its suppliers
-        starts.insert(0, State.settled(law, partial(law.ample, sds=4.0), low, high))
+        starts.insert(0, State.completed(approx, partial(approx.ample, sds=4.0), low, high))
     tries = _local_solves(model, starts, run, iterations)
     if solved := [relaxed for relaxed in tries if relaxed.solved]:
-        best = min(solved, key=lambda relaxed: State.at(law, relaxed.stock).cost)
+        best = min(solved, key=lambda relaxed: State.at(approx, relaxed.stock).cost)
     else:
-        ends = [_with_inner_stock(law, relaxed.stock, low, high) for relaxed in tries]
+        ends = [_with_inner_stock(approx, relaxed.stock, low, high) for relaxed in tries]
         stock = min([*ends, *starts], key=lambda state: state.rank).stock
         allowed = nearest_allowed(layout, model, run, stock, whole=False)
         last = tries[-1] if tries else Relaxed(stock, False, {}, "no solver could take it")
@@ -71,27 +71,27 @@ def solve_program(
             last = replace(last, stock=stock if allowed is None else allowed)
         best = replace(last, duals={})
     # Stock that costs next to nothing drifts upwards, long after it has ceased to help.
-    most = best.stock if changes.added_constraints(model) else np.maximum(most_useful(law), low)
+    most = best.stock if changes.added_constraints(model) else np.maximum(most_useful(approx), low)
     best = replace(best, stock=np.minimum(best.stock, most))
-    load_state(model, State.at(law, best.stock))
+    load_state(model, State.at(approx, best.stock))
     return replace(best, duals=changes.added_duals(model, best.duals))
 
 
-def _start(law: Law, safety_factor: float, low: Floats, high: Floats) -> State:
+def _start(approx: Approximation, safety_factor: float, low: Floats, high: Floats) -> State:
     def wanted(*stages: Any) -> Floats:
-        demand, variance = law.lead_demand(*stages)
+        demand, variance = approx.lead_demand(*stages)
         return np.asarray(demand + safety_factor * np.sqrt(variance))
 
-    return State.settled(law, wanted, low, high)
+    return State.completed(approx, wanted, low, high)
 
 
-def _with_inner_stock(law: Law, stock: Floats, low: Floats, high: Floats) -> State:
-    return State.settled(law, lambda at, *_: stock[at], low, high)
+def _with_inner_stock(approx: Approximation, stock: Floats, low: Floats, high: Floats) -> State:
+    return State.completed(approx, lambda at, *_: stock[at], low, high)
 
 
 def _local_solves(model: Any, starts: list[State], run: Run, iterations: int) -> list[Relaxed]:
-    law = law_of(model)
-    nodes = law.circuit.node_count
+    approx = approximation_of(model)
+    nodes = approx.graph.node_count
     if nodes > _MOST_NODES_FOR_SCIPY and run.solver is None and not ipopt.is_available():
         run.warn("cyipopt is not installed, and program P is too large here for SciPy, so it was not solved.")
         return []
@@ -100,15 +100,15 @@ def _local_solves(model: Any, starts: list[State], run: Run, iterations: int) ->
         names, outcome = unreachable(model, run, _tuning(iterations // 2))
         if names:
             message = f"the constraints rule out {listed(names)}"
-            return [Relaxed(stock_in(law.layout, model), False, {}, message, outcome, tuple(names))]
+            return [Relaxed(stock_in(approx.layout, model), False, {}, message, outcome, tuple(names))]
         if outcome.usable:
-            starts = [State.at(law, stock_in(law.layout, model)), *starts]
+            starts = [State.at(approx, stock_in(approx.layout, model)), *starts]
     tries = []
     for state in starts:
         load_state(model, state)
         outcome = run.solve(model, relax_integers=True, tuning=_tuning(iterations))
         solved = outcome.usable and outcome.stop == "converged"
-        tries.append(Relaxed(stock_in(law.layout, model), solved, outcome.duals, outcome.message, outcome))
+        tries.append(Relaxed(stock_in(approx.layout, model), solved, outcome.duals, outcome.message, outcome))
         iterations -= outcome.iterations
         if run.expired or iterations <= 0 or (solved and nodes > _MOST_NODES_RESTARTED):
             break

@@ -9,42 +9,42 @@ from typing import Any
 import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
-from fullkit.models.network.arrays import Layout
-from fullkit.models.network.two_moment.approximation import Law
+from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.two_moment.approximation import Approximation
 from fullkit.models.network.two_moment.state import State
 from fullkit.solvers.backends import inspection
 from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_limits
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints import changes
 
-MOST_WORK = 6000  # plans tried, times the circuit's levels and selling stages
+MOST_WORK = 6000  # plans tried, times the delay graph's levels and selling stages
 MOST_STAGES_SEARCHED = 500
 _STEPS = (1, -1, 2, -2, 3, -3, 5, -5)
 
 
-def settle(law: Law, model: Any, relaxed: Floats, run: Run) -> State | None:
+def round_plan(approx: Approximation, model: Any, relaxed: Floats, run: Run) -> State | None:
     """None if no plan near `relaxed` satisfies the user's constraints. The plan is left in the model."""
-    layout, (low, high) = law.layout, stock_limits(law.layout, model)
+    layout, (low, high) = approx.layout, stock_limits(approx.layout, model)
     chosen = ~layout.is_end | _constrained(layout, model)  # the others hold just what they need
 
     def completed(stock: Floats) -> State:
-        return State.settled(law, lambda at, *_: stock[at], np.clip(stock * chosen, low, high), high)
+        return State.completed(approx, lambda at, *_: stock[at], np.clip(stock * chosen, low, high), high)
 
     def allowed(state: State) -> bool:
         return not changes.violations(model, layout.policy(state.stock, idle_stock(layout, model)))
 
     starts = []
-    for rounded in (np.round(relaxed), np.ceil(relaxed - 1e-6)) if law.whole_units else (relaxed,):
+    for rounded in (np.round(relaxed), np.ceil(relaxed - 1e-6)) if approx.whole_units else (relaxed,):
         stock = nearest_allowed(layout, model, run, completed(rounded).stock)
         if stock is None:
             return None
-        starts.append(State.at(law, stock))
+        starts.append(State.at(approx, stock))
     best = min(starts, key=lambda state: state.rank)
     nearest_allowed(layout, model, run, best.stock)  # sets any variables that the user added
-    if law.whole_units and layout.size <= MOST_STAGES_SEARCHED:
+    if approx.whole_units and layout.size <= MOST_STAGES_SEARCHED:
         moves = list(_moves(layout, chosen))
         tried, idle_for = {best.stock.tobytes()}, 0
-        for trial in range(MOST_WORK // (len(law.circuit.levels) + len(layout.sellers))):
+        for trial in range(MOST_WORK // (len(approx.graph.levels) + len(layout.sellers))):
             if idle_for == len(moves) or run.expired:
                 break
             stock, idle_for = np.clip(best.stock + moves[trial % len(moves)], low, high), idle_for + 1
@@ -56,14 +56,14 @@ def settle(law: Law, model: Any, relaxed: Floats, run: Run) -> State | None:
     return best
 
 
-def _constrained(layout: Layout, model: Any) -> Bools:
+def _constrained(layout: NetworkArrays, model: Any) -> Bools:
     """The stages that appear in the user's constraints."""
     bodies = (constraint.body for constraint in changes.added_constraints(model))
     involved = {id(variable) for variable in inspection.variables_in(bodies)}
     return np.array([id(model.base_stock[name]) in involved for name in layout.names])
 
 
-def _moves(layout: Layout, chosen: Bools) -> Iterator[Floats]:
+def _moves(layout: NetworkArrays, chosen: Bools) -> Iterator[Floats]:
     """Units added at one stage or moved along an arc. It may take several to save one at an end stage."""
     unit = np.eye(layout.size)
     for step in _STEPS:

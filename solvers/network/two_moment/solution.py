@@ -8,7 +8,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
-from fullkit.models.network.arrays import Layout
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.two_moment.state import State
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.network.search.calibration import Search
@@ -19,7 +19,7 @@ from fullkit.solvers.run import Run
 _NOTICEABLE = 1e-5  # a solver meets its constraints only so closely
 
 
-def beyond_limits(layout: Layout, low: Floats, high: Floats, run: Run) -> Solution | None:
+def beyond_limits(layout: NetworkArrays, low: Floats, high: Floats, run: Run) -> Solution | None:
     """`infeasible`, if the most stock allowed misses a target. Only a simulation can tell."""
     if np.isinf(high).all():
         return None
@@ -29,13 +29,15 @@ def beyond_limits(layout: Layout, low: Floats, high: Floats, run: Run) -> Soluti
 
 
 def unmet(state: State) -> list[str]:
-    """The stages at which the approximation believes a target or a cap to be missed."""
-    return [state.law.layout.names[stage] for stage in np.flatnonzero(state.shortfall > _NOTICEABLE)]
+    """The stages at which the approximation estimates that a target or a cap is missed."""
+    return [state.approx.layout.names[stage] for stage in np.flatnonzero(state.shortfall > _NOTICEABLE)]
 
 
-def believed(state: State, run: Run, message: str, idle: dict[str, float] | None = None) -> Solution:
+def estimated_solution(
+    state: State, run: Run, message: str, idle: dict[str, float] | None = None
+) -> Solution:
     """The plan, with what the approximation makes of it."""
-    layout, measures = state.law.layout, state.measures()
+    layout, measures = state.approx.layout, state.measures()
     if short := unmet(state):
         run.warn(f"By its own estimate, the method could not meet the target or cap at {listed(short)}.")
     unused = sum((idle or {}).get(name, least) * holding for name, (least, holding) in layout.idle.items())
@@ -45,7 +47,7 @@ def believed(state: State, run: Run, message: str, idle: dict[str, float] | None
     return Solution(layout.policy(state.stock, idle), message=message, method_estimate=estimate)
 
 
-def _sells(layout: Layout, name: str) -> bool:
+def _sells(layout: NetworkArrays, name: str) -> bool:
     return (
         layout.stages[layout.index[name]].has_customers
         if name in layout.index

@@ -8,41 +8,41 @@ import fullkit
 from fullkit.instances import zhao
 from fullkit.models.network.problem import Network
 from fullkit.models.network.two_moment.delay_graph import later_of
-from fullkit.models.network.two_moment.evaluators import law_for
+from fullkit.models.network.two_moment.evaluators import approximation_for
 from fullkit.solvers.network.tree_dp.method import TREE_DP, improving_states
 from fullkit.solvers.run import Run
 
 
 def best_state(problem):
-    return list(improving_states(law_for(problem.layout)))[-1]
+    return list(improving_states(approximation_for(problem.layout)))[-1]
 
 
-def least_cost_by_enumeration(law, levels):
+def least_cost_by_enumeration(approx, levels):
     """Every combination of the inner stages' `levels` at once. An end stage then holds what it needs."""
-    layout, circuit = law.layout, law.circuit
+    layout, graph = approx.layout, approx.graph
     inner = np.flatnonzero(~layout.is_end)
     combinations = np.reshape(np.meshgrid(*(levels[stage] for stage in inner)), (len(inner), -1))
     count = combinations.shape[1]
-    stock, (mean, variance) = np.zeros((layout.size, count)), np.zeros((2, circuit.node_count, count))
+    stock, (mean, variance) = np.zeros((layout.size, count)), np.zeros((2, graph.node_count, count))
     stock[inner], possible = combinations, np.ones(count, bool)
-    for joins, stages in circuit.levels:
+    for joins, stages in graph.levels:
         for join in joins:
-            means = mean[circuit.join_node[:, join]] + circuit.join_mean[:, [join]]
-            spreads = variance[circuit.join_node[:, join]] + circuit.join_variance[:, [join]]
+            means = mean[graph.join_node[:, join]] + graph.join_mean[:, [join]]
+            spreads = variance[graph.join_node[:, join]] + graph.join_variance[:, [join]]
             mean[layout.size + join], spread = later_of(means[0], spreads[0], means[1], spreads[1])
-            variance[layout.size + join] = np.maximum(spread, 0) + law.blur**2
+            variance[layout.size + join] = np.maximum(spread, 0) + approx.min_sd**2
         for stage in stages:
-            at, start = np.full(count, stage), (mean[circuit.start[stage]], variance[circuit.start[stage]])
+            at, start = np.full(count, stage), (mean[graph.start[stage]], variance[graph.start[stage]])
             if layout.is_end[stage]:
-                stock[stage] = law.least_stock(at, *start, layout.min_stock[at], layout.max_stock[at])
-            possible &= law.suffices(at, stock[stage], *start)
-            mean[stage], spread = law.delay(at, stock[stage], *start)
-            variance[stage] = spread + law.blur**2
-    per_cover, per_delay, per_start, constant = circuit.prices
+                stock[stage] = approx.least_stock(at, *start, layout.min_stock[at], layout.max_stock[at])
+            possible &= approx.suffices(at, stock[stage], *start)
+            mean[stage], spread = approx.delay(at, stock[stage], *start)
+            variance[stage] = spread + approx.min_sd**2
+    per_cover, per_delay, per_start, constant = graph.prices
     costs = (
         per_cover / layout.demand_mean @ stock
         + per_delay @ mean[: layout.size]
-        + per_start @ mean[circuit.start]
+        + per_start @ mean[graph.start]
     )
     return costs[possible].min() + constant.sum()
 
@@ -53,7 +53,7 @@ def test_small_trees_are_within_one_percent_of_enumeration(seed):
     found, layout = best_state(problem), problem.layout
     tops = np.maximum(1.5 * found.stock + 5, 4 * layout.demand_mean)
     levels = [np.linspace(0, top, 20) if layout.per_period else np.arange(top) for top in tops]
-    enumerated = least_cost_by_enumeration(found.law, levels)
+    enumerated = least_cost_by_enumeration(found.approx, levels)
     assert not found.shortfall.any()
     assert found.cost <= 1.01 * enumerated
     assert layout.per_period or found.cost >= enumerated * (1 - 1e-9)
@@ -66,7 +66,7 @@ def test_assembly_and_distribution_in_one_tree_with_caps():
     found = best_state(problem)
     ranges = {"3": range(10), "4": range(0, 24, 2), "5": range(0, 30, 2), "6": range(10, 40)}
     levels = [ranges.get(name) for name in problem.layout.names]
-    assert found.cost <= 1.01 * least_cost_by_enumeration(found.law, levels)
+    assert found.cost <= 1.01 * least_cost_by_enumeration(found.approx, levels)
     assert found.measures().delay_mean[problem.layout.index["6"]] <= 1.0
     assert found.stock[problem.layout.index["3"]] <= 9
 

@@ -7,9 +7,9 @@ from scipy import stats
 import fullkit
 from fullkit.importers.willems import read_willems
 from fullkit.instances import zhao
-from fullkit.models.network.formulation import law_of
+from fullkit.models.network.formulation import approximation_of
 from fullkit.models.network.problem import Network
-from fullkit.models.network.two_moment.evaluators import law_for
+from fullkit.models.network.two_moment.evaluators import approximation_for
 from fullkit.models.network.two_moment.state import State
 from fullkit.solvers.backends import ipopt
 from fullkit.solvers.network.tree_dp.method import improving_states
@@ -47,7 +47,7 @@ def test_one_stage_with_a_backorder_cost_is_a_newsvendor():
     ids=["orders", "per-period"],
 )
 def test_it_comes_close_to_the_dynamic_program_on_a_tree(problem, solver):
-    *_, best = improving_states(law_for(problem.layout))
+    *_, best = improving_states(approximation_for(problem.layout))
     run = Run(solver)
     estimate = unscored(problem, run).method_estimate
     assert estimate["cost"] == pytest.approx(best.cost, rel=0.02)
@@ -59,11 +59,11 @@ def test_on_any_graph_no_small_change_improves_the_plan(seed):
     problem = random_network(seed, 7, "any", per_period=True)
     layout, run = problem.layout, Run()
     stock = layout.stock_array(unscored(problem, run).policy["base_stock"])
-    best = State.at(law_for(layout), stock)
+    best = State.at(approximation_for(layout), stock)
     assert not run.warnings and not best.shortfall.any()
     for change in np.random.default_rng(seed).normal(0, 0.1, (5, layout.size)):
-        nearby = State.settled(
-            best.law, lambda at, *_, s=stock + change: s[at], layout.min_stock, layout.max_stock
+        nearby = State.completed(
+            best.approx, lambda at, *_, s=stock + change: s[at], layout.min_stock, layout.max_stock
         )
         assert nearby.cost >= best.cost * (1 - 1e-5)
 
@@ -78,7 +78,9 @@ def test_a_cap_on_the_delay_binds(cap, measure):
             "b": {"lead_time": 1, "holding_cost": 3, **DAILY},
         }
         layout = (problem := network(stages, [("a", "b")])).layout
-        state = State.at(law_for(layout), layout.stock_array(unscored(problem).policy["base_stock"]))
+        state = State.at(
+            approximation_for(layout), layout.stock_array(unscored(problem).policy["base_stock"])
+        )
         return getattr(state.measures(), measure)[0]
 
     assert delay() > 0.1
@@ -157,4 +159,4 @@ def test_a_real_chain_of_700_stages_converges(shared_data):
     model = fullkit.build(problem, "two-moment")
     relaxed = solve_program(problem.layout, model, Run())
     assert relaxed.solved
-    assert State.at(law_of(model), relaxed.stock).shortfall.max() < 1e-5
+    assert State.at(approximation_of(model), relaxed.stock).shortfall.max() < 1e-5

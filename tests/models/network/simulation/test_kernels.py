@@ -1,4 +1,4 @@
-"""The two kernels against known values and each other, and their slopes against differences."""
+"""The two kernels against known values and each other, and their derivatives against differences."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from fullkit.instances import zhao
 from fullkit.models.network.simulation import simulator as simulator_module
 from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.gradients import gradients
-from fullkit.models.network.simulation.service_curves import Probe, service_curves
+from fullkit.models.network.simulation.service_curves import CurveQuery, service_curves
 from fullkit.models.network.simulation.simulator import Simulator
 
 
@@ -83,19 +83,19 @@ def test_per_period_demand_agrees_with_many_small_orders():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_slopes_match_differences_on_the_same_sample(seed):
+def test_derivatives_match_differences_on_the_same_sample(seed):
     problem = random_network(seed, 6, "any", per_period=True)
     layout, simulator, stock = problem.layout, Simulator(problem.layout), middling_stock(problem) + 0.37
     steps = 1e-6 * np.eye(layout.size)
     plans = [stock, *(stock + steps)]
     found, *moved = gradients(simulator, plans, [0 * stock] * len(plans), np.random.default_rng(0), 2, 20)
     late = np.array([(other.measures - found.measures)[: layout.size] for other in moved]).T / 1e-6
-    assert found.slopes.toarray()[: layout.size] == pytest.approx(late, abs=2e-3)
+    assert found.jacobian.toarray()[: layout.size] == pytest.approx(late, abs=2e-3)
     costs = np.array([sampled(problem, plan, 2e6).cost for plan in plans])
     (found,) = gradients(
         simulator, [stock], [0 * stock], np.random.default_rng(0), 2, simulator.paths_for(1e6)
     )
-    assert found.cost_slope == pytest.approx((costs[1:] - costs[0]) / 1e-6, rel=0.05, abs=0.3)
+    assert found.cost_gradient == pytest.approx((costs[1:] - costs[0]) / 1e-6, rel=0.05, abs=0.3)
 
 
 def test_one_sample_gives_an_end_stages_service_at_other_stocks():
@@ -104,8 +104,8 @@ def test_one_sample_gives_an_end_stages_service_at_other_stocks():
     stock, other = (
         layout.stock_array(dict(zip("123456", (s, s, 23, 7, 6, 21), strict=True))) for s in (24, 19)
     )
-    probe = Probe(stock, np.full(2, 10.0))
-    (curves,) = service_curves(simulator, [probe], np.random.default_rng(1), 4, simulator.paths_for(2e6))
+    query = CurveQuery(stock, np.full(2, 10.0))
+    (curves,) = service_curves(simulator, [query], np.random.default_rng(1), 4, simulator.paths_for(2e6))
     direct = sampled(problem, other, 8e6)
     assert 1 - curves.late_share(other[layout.sellers]) == pytest.approx(
         fill_rates(problem, direct), abs=0.006

@@ -8,9 +8,9 @@ from scipy import stats
 from fullkit.instances import zhao
 from fullkit.models.network.problem import Network
 from fullkit.models.network.two_moment import gamma
-from fullkit.models.network.two_moment.delay_graph import Circuit, later_of
-from fullkit.models.network.two_moment.evaluators import law_for
-from fullkit.models.network.two_moment.smooth import SmoothLaw
+from fullkit.models.network.two_moment.delay_graph import DelayGraph, later_of
+from fullkit.models.network.two_moment.evaluators import approximation_for
+from fullkit.models.network.two_moment.smooth import SmoothApproximation
 from fullkit.models.network.two_moment.state import State
 
 # Orders at rate 0.7 for 1, 2 or 6 units, and a lead time of mean 4 and variance 4.
@@ -19,8 +19,8 @@ STAGE = {"demand_rate": RATE, "demand_size": either(1, 2, 6), "fill_rate": 0.9, 
 TIME = {"dist": "gamma", "mean": 4, "sd": 2}
 
 
-def believed(problem, *stock):
-    return State.at(law_for(problem.layout), np.array(stock, dtype=float)).measures()
+def estimated(problem, *stock):
+    return State.at(approximation_for(problem.layout), np.array(stock, dtype=float)).measures()
 
 
 @pytest.mark.parametrize("stock", [0, 1, 9, 25])
@@ -31,7 +31,7 @@ def test_delay_and_stock_follow_equations_59_to_64(stock):
     chances = stats.nbinom(mean**2 / (variance - mean), mean / variance).pmf(demand)
     owed = np.maximum(demand - stock, 0)
     backorders, spread = chances @ owed, chances @ owed**2 - (chances @ owed) ** 2
-    measures = believed(line([TIME], [1], **STAGE), stock)
+    measures = estimated(line([TIME], [1], **STAGE), stock)
     assert measures.delay_mean[0] == pytest.approx(backorders / flow)
     assert measures.delay_variance[0] == pytest.approx((spread - lumps * backorders / flow) / flow**2)
     assert measures.on_hand[0] == pytest.approx(stock - mean + backorders, abs=1e-9)
@@ -56,12 +56,12 @@ def test_the_fill_rate_follows_equations_66_to_68_and_80_to_82(stock, period):
         back_variance = max(stock - place, 0) * size_variance / size**3
         spread = LEAD_VARIANCE + back * gap_variance + back_variance * gap**2
         expected += sizes[place:].sum() / size * stats.norm.cdf(0, LEAD - back * gap - 1, spread**0.5)
-    measures = believed(line([TIME], [1], **STAGE, review_period=period), stock)
+    measures = estimated(line([TIME], [1], **STAGE, review_period=period), stock)
     assert measures.fill_rate[0] == pytest.approx(expected, abs=1e-7)
 
 
 def test_unit_orders_and_a_constant_time_give_poisson_demand():
-    measures = believed(line([3], [1], demand_rate=2, fill_rate=0.9), 8)
+    measures = estimated(line([3], [1], demand_rate=2, fill_rate=0.9), 8)
     assert measures.on_hand[0] == pytest.approx(stats.poisson.cdf(range(8), 6).sum(), rel=1e-5)
 
 
@@ -79,7 +79,7 @@ def test_the_early_part_waits_for_the_late_one():
         "kit": {"holding_cost": 9, "demand_rate": 3, "fill_rate": 0.9},
     }
     problem = network(stages, [("early", "kit", {"quantity": 2}), ("late", "kit", {"transit_time": 4})])
-    assert believed(problem, 0, 0, 0).cost(problem.layout) == pytest.approx(2 * (2 * 3) * (4 - 1))
+    assert estimated(problem, 0, 0, 0).cost(problem.layout) == pytest.approx(2 * (2 * 3) * (4 - 1))
 
 
 @pytest.mark.parametrize(("level", "mean", "variance"), [(0.5, 2, 30), (3, 2, 1), (90, 100, 50)])
@@ -90,7 +90,7 @@ def test_the_excess_of_a_gamma(level, mean, variance):
 
 
 def test_one_stage_with_per_period_demand_has_the_known_values():
-    measures = believed(line([3], [1], demand_mean=10, demand_sd=14, fill_rate=0.9), 60)
+    measures = estimated(line([3], [1], demand_mean=10, demand_sd=14, fill_rate=0.9), 60)
     assert measures.on_hand[0] == pytest.approx(32.4236, abs=1e-3)
     assert measures.fill_rate[0] == pytest.approx(0.85354, abs=2e-3)
 
@@ -98,7 +98,10 @@ def test_one_stage_with_per_period_demand_has_the_known_values():
 def test_the_smooth_stand_in_stays_close_to_the_papers_formulas():
     layout = Network(**zhao.six_stage()).layout
     stock = layout.stock_array(dict(zip("123456", (24, 17, 23, 7, 6, 21), strict=True)))
-    paper, smooth = State.at(law_for(layout), stock), State.at(SmoothLaw(Circuit(layout)), stock)
+    paper, smooth = (
+        State.at(approximation_for(layout), stock),
+        State.at(SmoothApproximation(DelayGraph(layout)), stock),
+    )
     assert paper.cost == pytest.approx(paper.measures().cost(layout))
     assert smooth.cost == pytest.approx(paper.cost, rel=0.01)
     assert smooth.measures().fill_rate == pytest.approx(paper.measures().fill_rate, abs=0.01)

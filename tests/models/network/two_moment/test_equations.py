@@ -3,20 +3,20 @@ import pyomo.environ as pyo
 import pytest
 from networks import middling_stock, random_network
 
-from fullkit.models.network.formulation import build_program, law_of, load_state
-from fullkit.models.network.two_moment.delay_graph import Circuit
+from fullkit.models.network.formulation import approximation_of, build_program, load_state
+from fullkit.models.network.two_moment.delay_graph import DelayGraph
 from fullkit.models.network.two_moment.equations import Equations
-from fullkit.models.network.two_moment.smooth import SmoothLaw
+from fullkit.models.network.two_moment.smooth import SmoothApproximation
 from fullkit.models.network.two_moment.state import State
 
 NETWORKS = [random_network(seed, 7, "any", seed % 2, [(None,), (1, 2)][seed // 2]) for seed in range(4)]
 
 
 def equations_and_point(problem):
-    law = SmoothLaw(Circuit(problem.layout))
-    state = State.at(law, middling_stock(problem) + 0.5)
-    moments = np.concatenate([state.mean[:-1], np.sqrt(state.variance[:-1])]) / law.unit
-    return Equations(law), np.concatenate([state.stock, moments]), moments
+    approx = SmoothApproximation(DelayGraph(problem.layout))
+    state = State.at(approx, middling_stock(problem) + 0.5)
+    moments = np.concatenate([state.mean[:-1], np.sqrt(state.variance[:-1])]) / approx.unit
+    return Equations(approx), np.concatenate([state.stock, moments]), moments
 
 
 @pytest.mark.parametrize("problem", NETWORKS)
@@ -33,11 +33,11 @@ def test_derivatives_match_central_differences(problem):
     weights = rng.normal(size=len(values))
     lower = equations.hessian(point, weights).toarray()
     for direction in rng.normal(size=(3, len(point))):
-        (above, slopes_above), (below, slopes_below) = (
+        (above, jacobian_above), (below, jacobian_below) = (
             equations.outputs(point + h * direction) for h in (1e-5, -1e-5)
         )
         assert jacobian @ direction == pytest.approx((above - below) / 2e-5, rel=1e-4, abs=1e-5)
-        bend = weights @ (slopes_above - slopes_below).toarray() / 2e-5
+        bend = weights @ (jacobian_above - jacobian_below).toarray() / 2e-5
         assert (lower + np.tril(lower, -1).T) @ direction == pytest.approx(bend, rel=1e-3, abs=1e-4)
 
 
@@ -49,6 +49,6 @@ def test_no_equation_has_more_than_four_inputs():
 @pytest.mark.parametrize("problem", NETWORKS)
 def test_the_models_objective_is_the_estimated_cost(problem):
     model = build_program(problem)
-    state = State.at(law_of(model), middling_stock(problem))
+    state = State.at(approximation_of(model), middling_stock(problem))
     load_state(model, state)
     assert pyo.value(model.cost) == pytest.approx(state.measures().cost(problem.layout), rel=1e-4)
