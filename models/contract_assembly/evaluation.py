@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fullkit.models.contract_assembly.problem import ContractAssembly
-from fullkit.models.kit.due_date import simulate_timing, timing
+from fullkit.models.kit.evaluation import simulate_timing, timing
 from fullkit.models.outcome import Check, Evaluation, Policy
 
 _PARTS = ("purchases", "holding", "tardiness", "sales", "salvage")

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from fullkit.models.arrays import Floats
 from fullkit.models.contract_assembly.problem import ContractAssembly
-from fullkit.models.kit.due_date import independent_times
+from fullkit.models.kit.evaluation import independent_times
 from fullkit.models.kit.formulation import MOST_DENSE_PARTS, KitProgram, fresh_block, values_of
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.pyomo_tools.grey_box import add_outputs

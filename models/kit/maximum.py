@@ -14,7 +14,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.distributions import Distribution
-from fullkit.models.kit.blur import Blurred
+from fullkit.models.kit.jitter import Blurred
 from fullkit.models.kit.quadrature import ContinuousParts
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.distributions import Distribution
 from fullkit.models.distributions.continuous import Polygon
-from fullkit.models.kit.blur import Blurred
+from fullkit.models.kit.jitter import Blurred
 
 NEGLIGIBLE = 1e-14  # a tail with less chance than this is not integrated
 _TOLERANCE = 1e-11

@@ -75,7 +75,7 @@ def _play_synchronized(
 
 def _first_come_player(progress: Callable[[str], None]) -> Callable[..., tuple[float, ...]]:
     from fullkit.models.compiled import needs_compiling
-    from fullkit.models.make_to_stock.shelf import run_shelf
+    from fullkit.models.make_to_stock.event_loop import run_shelf
 
     if needs_compiling(run_shelf):
         progress("Compiling the simulator, which happens once")

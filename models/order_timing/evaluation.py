@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fullkit.models.kit.due_date import simulate_timing, timing
+from fullkit.models.kit.evaluation import simulate_timing, timing
 from fullkit.models.order_timing.problem import OrderTiming
 from fullkit.models.outcome import TARGET_TOLERANCE, Check, Evaluation, Policy
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.kit.due_date import chance_on_time, independent_times
+from fullkit.models.kit.evaluation import chance_on_time, independent_times
 from fullkit.models.kit.formulation import KitProgram
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.order_timing.problem import OrderTiming

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from fullkit.models.contract_assembly.problem import ContractAssembly
-from fullkit.models.kit.due_date import timing
-from fullkit.solvers.contract_assembly.order import Order, declined
+from fullkit.models.kit.evaluation import timing
+from fullkit.solvers.contract_assembly.search import Order, declined
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
 

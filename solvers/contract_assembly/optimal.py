@@ -11,7 +11,7 @@ import math
 from typing import Any
 
 from fullkit.models.contract_assembly.problem import ContractAssembly
-from fullkit.solvers.contract_assembly.order import Order
+from fullkit.solvers.contract_assembly.search import Order
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.allowed import confined
 from fullkit.solvers.run import Run

@@ -13,7 +13,7 @@ from fullkit.models.arrays import Floats
 from fullkit.models.contract_assembly.problem import ContractAssembly
 from fullkit.models.kit.formulation import values_of
 from fullkit.solvers.backends import Outcome
-from fullkit.solvers.contract_assembly.order import Order
+from fullkit.solvers.contract_assembly.search import Order
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.allowed import held
 from fullkit.solvers.run import Run

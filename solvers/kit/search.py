@@ -16,13 +16,13 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.kit.formulation import KitProgram, set_values, values_of
-from fullkit.models.kit.lattice import Lattice
+from fullkit.models.kit.lovasz import Lattice
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.outcome import Policy
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.allowed import Allowed, held
-from fullkit.solvers.kit.steps import Steps
+from fullkit.solvers.kit.subproblems import Steps
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints import changes
 

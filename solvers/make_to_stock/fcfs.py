@@ -14,7 +14,7 @@ from fullkit.models.make_to_stock.sample_formulation import History, SampleCost,
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.allowed import Allowed, confined
-from fullkit.solvers.kit.steps import ROUGH_TUNING
+from fullkit.solvers.kit.subproblems import ROUGH_TUNING
 from fullkit.solvers.make_to_stock import synchronized
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints import changes

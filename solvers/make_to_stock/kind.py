@@ -12,7 +12,7 @@ from fullkit.models.make_to_stock.sample_formulation import SampleProgram
 from fullkit.models.outcome import Check, Evaluation, Policy
 from fullkit.models.policy import amount, read_each, read_one, whole_amount
 from fullkit.solvers.kind import Kind, Method, PolicyField, Solution
-from fullkit.solvers.make_to_stock import fcfs, methods, report, sensitivity, synchronized
+from fullkit.solvers.make_to_stock import fcfs, heuristics, report, sensitivity, synchronized
 from fullkit.solvers.presentation import Chart, Summary
 from fullkit.solvers.result import Result
 from fullkit.solvers.run import Run
@@ -32,24 +32,26 @@ class MakeToStockKind(Kind[MakeToStock]):
     name = "make-to-stock"
     problem_class = MakeToStock
     policy_fields = (PolicyField("base_stock"), PolicyField("postponement", "component"))
-    methods = (
+    heuristics = (
         Method("optimal", "the optimum; proved where assembly is synchronized", _optimal, _build),
         Method(
             "decomposition",
             "postponements, then base stock",
-            methods.decomposition,
-            methods.build_decomposition,
+            heuristics.decomposition,
+            heuristics.build_decomposition,
         ),
-        Method("gumbel", "the paper's closed form", methods.by_gumbel),
+        Method("gumbel", "the paper's closed form", heuristics.by_gumbel),
         Method(
             "gumbel-exact",
             "the optimum for Gumbel lead times",
-            methods.gumbel_exact,
-            methods.build_gumbel_exact,
+            heuristics.gumbel_exact,
+            heuristics.build_gumbel_exact,
         ),
-        Method("cmt2", "the decomposition on fitted CMT2 lead times", methods.by_cmt2, methods.build_cmt2),
-        Method("deterministic", "as if every lead time were its mean", methods.deterministic),
-        Method("independent", "each part as if it were sold alone", methods.independent),
+        Method(
+            "cmt2", "the decomposition on fitted CMT2 lead times", heuristics.by_cmt2, heuristics.build_cmt2
+        ),
+        Method("deterministic", "as if every lead time were its mean", heuristics.deterministic),
+        Method("independent", "each part as if it were sold alone", heuristics.independent),
     )
 
     def read_policy(self, problem: MakeToStock, policy: Mapping[str, Any]) -> Policy:

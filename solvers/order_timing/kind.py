@@ -12,7 +12,7 @@ from fullkit.models.policy import amount, read_each
 from fullkit.solvers.kind import Kind, Method, PolicyField
 from fullkit.solvers.kit import report
 from fullkit.solvers.kit.sensitivity import due_date_savings
-from fullkit.solvers.order_timing import chu, methods
+from fullkit.solvers.order_timing import chu_proth_xie, heuristics
 from fullkit.solvers.presentation import Chart, Summary
 from fullkit.solvers.result import Result
 from fullkit.solvers.run import Run
@@ -23,11 +23,17 @@ class OrderTimingKind(Kind[OrderTiming]):
     name = "order-timing"
     problem_class = OrderTiming
     policy_fields = (PolicyField("planned_lead_time", "component"),)
-    methods = (
-        Method("optimal", "the proved optimum", methods.optimal, formulation.build),
-        Method("chu-proth-xie", "the paper's iteration", chu.solve, refusal=chu.refusal, options=chu.OPTIONS),
-        Method("independent", "each part as if no other were ever late", methods.independent),
-        Method("mean-lead-time", "each part its mean lead time ahead", methods.mean_lead_time),
+    heuristics = (
+        Method("optimal", "the proved optimum", heuristics.optimal, formulation.build),
+        Method(
+            "chu-proth-xie",
+            "the paper's iteration",
+            chu_proth_xie.solve,
+            refusal=chu_proth_xie.refusal,
+            options=chu_proth_xie.OPTIONS,
+        ),
+        Method("independent", "each part as if no other were ever late", heuristics.independent),
+        Method("mean-lead-time", "each part its mean lead time ahead", heuristics.mean_lead_time),
     )
 
     def read_policy(self, problem: OrderTiming, policy: Mapping[str, Any]) -> Policy:

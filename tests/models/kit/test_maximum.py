@@ -8,7 +8,7 @@ from kits import enumerated_maximum, expected_maximum, lead_time
 from scipy import stats
 
 import fullkit
-from fullkit.models.kit.lattice import Lattice
+from fullkit.models.kit.lovasz import Lattice
 from fullkit.models.kit.maximum import Maximum
 
 

@@ -94,7 +94,7 @@ def test_the_time_unit_and_the_order_of_the_parts_change_nothing(kind, unit):
 
 
 def test_the_checks_interval_covers_the_exact_cost(kind, monkeypatch):
-    monkeypatch.setattr("fullkit.models.kit.due_date.kit_count", lambda parts: 5000)
+    monkeypatch.setattr("fullkit.models.kit.evaluation.kit_count", lambda parts: 5000)
     monkeypatch.setattr("fullkit.models.make_to_stock.simulation._USUAL_ORDERS", 1e5)
     problem = fullkit.from_dict(made_up(kind, 1, ["gamma", "lognormal"]))
     plan = fullkit.solve(problem, check=False)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.kit.due_date import independent_times
+from fullkit.models.kit.evaluation import independent_times
 from fullkit.models.order_timing.formulation import OrderTimingProgram
 from fullkit.models.order_timing.problem import OrderTiming
 from fullkit.solvers.kind import Solution
-from fullkit.solvers.kit.due_date import free_part_time, prepare
+from fullkit.solvers.kit.presolve import free_part_time, prepare
 from fullkit.solvers.kit.search import Search
 from fullkit.solvers.run import Run
 

@@ -12,7 +12,7 @@ from fullkit.models.errors import InputError, shown, suggest
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.order_timing.problem import OrderTiming
 from fullkit.solvers.kind import Solution
-from fullkit.solvers.order_timing.methods import starting_point
+from fullkit.solvers.order_timing.heuristics import starting_point
 from fullkit.solvers.run import Run
 
 OPTIONS = {"tolerance": 1e-5, "gradient": "exact", "samples": 200_000, "iterations": 2000}
