@@ -6,5 +6,9 @@ FOLDER = Path(__file__).parent
 
 
 def examples() -> dict[str, Path]:
-    """Each shipped example's file, by the name that `fullkit solve` takes."""
+    """List the shipped examples.
+
+    Returns:
+        Each example's file, by the name that `fullkit solve` and `fullkit.load` take.
+    """
     return {path.stem: path for path in sorted(FOLDER.glob("*.toml"))}

@@ -18,12 +18,30 @@ LEAD_TIMES = {  # their Table 1: negative binomial (r, p), in days
     6: (_A, _B, _C, _D, _D),
 }
 _DAILY_HOLDING_RATE = 0.2 / 365
+# The levels of each argument of `problem`.
+_FACTORS = PART_COSTS, LEAD_TIMES, (1.5, 2.5), (0.1, 0.5), (0.01, 0.05), (0.4, 0.9)
 
 
 def problem(
     part_costs: Sequence[float], vector: int, markup: float, assembly: float, penalty: float, salvage: float
 ) -> ContractAssembly:
-    """`markup`, `assembly` and `salvage` are fractions of the unit cost, and `penalty` of the price."""
+    """Make one problem of the study: five parts, and a Poisson demand of mean 60.
+
+    Args:
+        part_costs: What each of the five parts costs. Holding one costs 20% of that a year.
+        vector: Which lead times of the paper's Table 1, from 1 to 6.
+        markup: The price, as a multiple of the unit cost.
+        assembly: The share of the unit cost that is not parts.
+        penalty: The tardiness cost, as a fraction of the price.
+        salvage: The salvage value, as a fraction of the unit cost.
+
+    Returns:
+        The problem, with time in days.
+
+    Raises:
+        KeyError: If the table has no such `vector`.
+        ValueError: If there are not five costs, or the values make no valid problem.
+    """
     unit_cost = sum(part_costs) / (1 - assembly)
     parts = [
         {
@@ -46,5 +64,9 @@ def problem(
 
 
 def study() -> Iterator[ContractAssembly]:
-    factors = PART_COSTS, LEAD_TIMES, (1.5, 2.5), (0.1, 0.5), (0.01, 0.05), (0.4, 0.9)
-    return itertools.starmap(problem, itertools.product(*factors))
+    """Make the whole study.
+
+    Returns:
+        The 288 combinations of the paper's levels, with the last argument of `problem` changing fastest.
+    """
+    return itertools.starmap(problem, itertools.product(*_FACTORS))

@@ -49,7 +49,23 @@ def six_stage(
     shapes: Sequence[float] = TABLE_5_SHAPES,
     review_period: float | None = None,
 ) -> dict[str, Any]:
-    """Section 6.1: stages "1" to "6", of which the first two sell. The defaults are Table 5's first row."""
+    """Make the network of section 6.1: stages "1" to "6", of which the first two sell.
+
+    The defaults are the first row of Table 5.
+
+    Args:
+        fill_rates: The targets of stages 1 and 2.
+        service_times: How long their customers will wait.
+        means: The mean Erlang processing time of each of the six stages.
+        shapes: The shape of each of those times.
+        review_period: The time between orders, or None for continuous review.
+
+    Returns:
+        The instance's fields, for `fullkit.from_dict`.
+
+    Raises:
+        ValueError: If a sequence has the wrong length.
+    """
     stages: list[dict[str, Any]] = [
         {"name": str(number), "holding_cost": cost, "lead_time": _erlang(mean, shape)}
         for number, (cost, mean, shape) in enumerate(zip(HOLDING_COSTS, means, shapes, strict=True), 1)
@@ -64,16 +80,37 @@ def six_stage(
 
 
 def random_six_stage(seed: int, fill_rate: float = 0.9, review_period: float | None = None) -> dict[str, Any]:
-    """The second study of section 6.1: each Erlang mean and shape is drawn from 1 to 10."""
+    """Make a network of section 6.1's second study: each Erlang mean and shape is drawn from 1 to 10.
+
+    Args:
+        seed: Fixes the draws.
+        fill_rate: The target of both stages that sell.
+        review_period: The time between orders, or None for continuous review.
+
+    Returns:
+        The instance's fields, for `fullkit.from_dict`.
+    """
     means, shapes = np.random.default_rng(seed).integers(1, 11, size=(2, 6)).tolist()
     return six_stage((fill_rate, fill_rate), means=means, shapes=shapes, review_period=review_period)
 
 
 def bulldozer(path: str | Path, fill_rate: float = 0.95, shape: float = 9, seed: int = 0) -> dict[str, Any]:
-    """Section 6.2: 22 stages on the bulldozer chain of Graves and Willems (2003), read from `path`.
+    """Make the network of section 6.2: 22 stages on the bulldozer chain of Graves and Willems (2003).
 
-    Every time is Erlang with the same `shape`. The paper does not list its transit means, so they are drawn
-    from 1 to 10 on `seed`. Costs are per day, at 30% a year.
+    Args:
+        path: The chain as a CSV file with the columns stage_id, lead_time, cost_rate and ext_demand_mean, and
+            from up_stages on, each supplier followed by its quantity.
+        fill_rate: The target of each stage that sells.
+        shape: The Erlang shape of every time.
+        seed: Fixes the mean transit times. The paper does not list them, so they are drawn from 1 to 10.
+
+    Returns:
+        The instance's fields, for `fullkit.from_dict`. Costs are per day, at 30% a year.
+
+    Raises:
+        OSError: If the file cannot be read.
+        KeyError: If it lacks one of the first four columns.
+        ValueError: If it lacks up_stages, or a cell is not a number where one is needed.
     """
     with Path(path).open(newline="", encoding="utf-8-sig") as file:
         header, *rows = [row for row in csv.reader(file) if row]

@@ -17,8 +17,7 @@ from fullkit.files.plans.reading import read_plan
 from fullkit.files.tables.writing import write_table
 from fullkit.files.text.conventions import Conventions
 from fullkit.models.arrays import Floats
-from fullkit.models.common_components.orders import read_orders
-from fullkit.models.common_components.problem import CommonComponents
+from fullkit.models.common_components.problem import CommonComponents, read_orders
 from fullkit.models.errors import InputError, listed, shown
 from fullkit.models.problem import FORMAT, Problem
 from fullkit.solvers import pipeline

@@ -19,7 +19,18 @@ if TYPE_CHECKING:
     import networkx as nx
 
 ROUNDING = 1e-10  # relative: three times 0.1 is covered by 0.3
-_NEVER_CANCELS = 0.02  # of the variance of a demand that is not normal
+
+
+@dataclass(frozen=True)
+class BillParams:
+    """When a group's requirement counts as random, and on what scale."""
+
+    least_variance: float = 0.02  # the share of a variance that never cancels, unless demand is normal
+    negligible_sd: float = 1e-6  # of the products' own sds: what rounding leaves when demands cancel
+    least_unit: float = 1e-3  # keeps the scale of a group with no demand positive
+
+
+PARAMS = BillParams()
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +39,25 @@ class Bill:
 
     Their covariance is singular, and they run short together when stocked in proportion. Everything
     random is worked out for groups. Arrays over periods have the period first, counted from 0.
+
+    Attributes:
+        parts: The parts' names.
+        price: Each part's price.
+        on_hand: Each part's opening stock.
+        usage: The paper's u, a sparse matrix of parts × products.
+        used: The parts that some product needs. `group` and `ratio` run along these.
+        group: Each used part's group.
+        ratio: How many of the part go with one unit of its group.
+        group_usage: `usage` for groups × products.
+        forecast: The products' demands, fractions and service levels.
+        copula: How the demands of one period move together.
     """
 
     parts: list[str]
     price: Floats
     on_hand: Floats
-    usage: Any  # sparse, parts × products: the paper's u
-    used: Ints  # the parts that some product needs; `group` and `ratio` run along these
+    usage: Any
+    used: Ints
     group: Ints
     ratio: Floats
     group_usage: Any
@@ -43,10 +66,12 @@ class Bill:
 
     @property
     def periods(self) -> int:
+        """The length of the horizon."""
         return self.forecast.periods
 
     @property
     def groups(self) -> int:
+        """How many groups there are."""
         return int(self.group_usage.shape[0])
 
     @property
@@ -56,24 +81,27 @@ class Bill:
 
     @cached_property
     def mean_demand(self) -> Floats:
-        """Of each group, cumulative."""
+        """Each group's mean cumulative demand."""
         return self._explode(np.cumsum(self.forecast.mean, axis=0))
 
     @cached_property
     def mean_required(self) -> Floats:
+        """Each group's mean requirement."""
         return self._explode(self.forecast.required(self.forecast.mean))
 
     @cached_property
     def most_required(self) -> Floats:
+        """Each group's greatest possible requirement, which may be infinite."""
         return self._explode(self.forecast.required(self.forecast.highest))
 
     @cached_property
     def sd_demand(self) -> Floats:
-        """Of each group, cumulative. It takes the copula's correlations for those of the demands."""
+        """The sd of each group's cumulative demand, taking the copula's correlations for the demands'."""
         return np.asarray(np.sqrt(np.cumsum([self._variance(sd) for sd in self.forecast.sd], axis=0)))
 
     @cached_property
     def sd_required(self) -> Floats:
+        """The sd of each group's requirement."""
         variance = np.array([self._variance(sd) for sd in self.forecast.sd * self.forecast.fraction])
         variance[1:] += self.sd_demand[:-1] ** 2
         return np.asarray(np.sqrt(variance))
@@ -86,12 +114,13 @@ class Bill:
     @cached_property
     def negligible(self) -> Floats:
         """What rounding may leave of a group's variation when its products' demands cancel."""
-        return 1e-6 * self._explode(self.forecast.required(self.forecast.sd))
+        return PARAMS.negligible_sd * self._explode(self.forecast.required(self.forecast.sd))
 
     @cached_property
     def unit(self) -> Floats:
         """A positive scale for each group: its sd, or for want of one its size."""
-        return np.where(self.uncertain, self.sd_required, np.maximum(np.abs(self.mean_required), 1e-3))
+        size = np.maximum(np.abs(self.mean_required), PARAMS.least_unit)
+        return np.where(self.uncertain, self.sd_required, size)
 
     @cached_property
     def lumpy(self) -> Bools:
@@ -101,10 +130,11 @@ class Bill:
 
     @cached_property
     def group_price(self) -> Floats:
+        """The price of the parts in one unit of each group."""
         return np.bincount(self.group, self.price[self.used] * self.ratio, self.groups).astype(float)
 
     def for_parts(self, of_groups: Floats, unused: float = 0.0) -> Floats:
-        """A quantity of each group, in units of each part."""
+        """A quantity of each group, in units of each part. A part in no product gets `unused`."""
         result = np.full((*of_groups.shape[:-1], len(self.parts)), unused)
         result[..., self.used] = of_groups[..., self.group] * self.ratio
         return result
@@ -122,11 +152,13 @@ class Bill:
         return np.asarray(np.maximum.accumulate(np.maximum(orders, least), axis=0))
 
     def policy(self, orders: Floats) -> Policy:
+        """Cumulative orders by period and part, as a result's policy to 13 significant figures."""
         orders = orders + ROUNDING / 10 * np.where((orders > 0) & self._inexact, orders + self.on_hand, 0)
         tidy = [[float(f"{number:.13g}") for number in row] for row in orders.T.tolist()]
         return {"cumulative_order": dict(zip(self.parts, tidy, strict=True))}
 
     def orders(self, policy: Mapping[str, Any]) -> Floats:
+        """A validated policy's cumulative orders, as an array by period and part."""
         return np.array([policy["cumulative_order"][name] for name in self.parts], dtype=float).T
 
     def _explode(self, of_products: Floats) -> Floats:
@@ -139,9 +171,8 @@ class Bill:
         Their orders get a hair more, so that the plan holds in anyone's arithmetic.
         """
         demand, usage = self.forecast.demand, self.usage.copy()
-        whole = np.array([[each.is_whole for each in row] for row in demand]) & (
-            self.forecast.fraction % 1 == 0
-        )
+        whole = np.array([[each.is_whole for each in row] for row in demand])
+        whole &= self.forecast.fraction % 1 == 0
         stepped = np.any([[each.is_discrete for each in row] for row in demand], axis=0)
         usage.data = usage.data % 1
         odd = (self.usage @ ~whole.all(axis=0) > 0) | (usage.sum(axis=1) > 0) | (self.on_hand % 1 > 0)
@@ -155,25 +186,38 @@ class Bill:
     def _variance(self, sd: Floats) -> Floats:
         weights = self.group_usage @ sparse.diags_array(sd)
         # Opposed demands cancel fully only if their shapes match, as normal ones are sure to.
-        least = _NEVER_CANCELS * (weights * weights) @ self._not_normal
+        least = PARAMS.least_variance * (weights * weights) @ self._not_normal
         return np.asarray(np.maximum(self.copula.covariance(weights, diagonal_only=True), least))
 
 
 def bill_from_graph(graph: nx.DiGraph, forecast: Forecast, copula: Copula) -> Bill:
+    """The arrays of `CommonComponents.graph`."""
     from networkx.algorithms.bipartite import biadjacency_matrix
 
     parts = [node for node, role in graph.nodes(data="role") if role == "component"]
     products = [node for node, role in graph.nodes(data="role") if role == "product"]
     usage = biadjacency_matrix(graph, parts, products, dtype=float, weight="quantity")
-    names, price, on_hand = (
-        [graph.nodes[part][key] for part in parts] for key in ("name", "price", "on_hand")
-    )
-    return grouped(names, np.array(price), np.array(on_hand), usage, forecast, copula)
+    names = [graph.nodes[part]["name"] for part in parts]
+    price, on_hand = (np.array([graph.nodes[part][key] for part in parts]) for key in ("price", "on_hand"))
+    return grouped(names, price, on_hand, usage, forecast, copula)
 
 
 def grouped(
     parts: Sequence[str], price: Floats, on_hand: Floats, usage: Any, forecast: Forecast, copula: Copula
 ) -> Bill:
+    """Make a bill by finding the groups of parts whose rows of `usage` are in proportion.
+
+    Args:
+        parts: The parts' names.
+        price: Each part's price.
+        on_hand: Each part's opening stock.
+        usage: A sparse matrix of parts × products.
+        forecast: The products' demands.
+        copula: Their dependence.
+
+    Returns:
+        The bill, with its groups numbered in the order of their first parts.
+    """
     usage = sparse.csr_array(usage)
     usage.sort_indices()
     used = np.flatnonzero(np.diff(usage.indptr))
@@ -182,9 +226,8 @@ def grouped(
     for part in used.tolist():
         lines = slice(usage.indptr[part], usage.indptr[part + 1])
         shape = np.round(np.log(usage.data[lines] / usage.data[lines][0]), 12) + 0.0
-        membership.append(
-            groups.setdefault((usage.indices[lines].tobytes(), shape.tobytes()), (len(groups), part))
-        )
+        key = usage.indices[lines].tobytes(), shape.tobytes()
+        membership.append(groups.setdefault(key, (len(groups), part)))
     group, first = np.array(membership).T
     ratio = usage.data[usage.indptr[used]] / usage.data[usage.indptr[first]]
     group_usage = usage[[part for _, part in groups.values()]]

@@ -21,16 +21,39 @@ from fullkit.models.pyomo_tools import grey_box
 
 
 def build_obc(problem: CommonComponents) -> Any:
-    """Order by component: minimise (18) under sum_i ln F_i(on_hand[i] + q[i, t]) >= ln X[t], their (21)."""
+    """Order by component: minimise (18) as if the parts ran short independently.
+
+        shortage: risk[t] = sum_i ln F_i(on_hand[i] + q[i, t]) / ln X[t]                      (21)
+
+    q is `cumulative_order`, F_i the normal distribution of part i's requirement, and X the service level.
+
+    Args:
+        problem: The instance.
+
+    Returns:
+        The Pyomo model, which also has the constraints of `formulation.new_model`.
+    """
     return _build(problem.bill, "obc", _add_independent_chance)
 
 
 def build_clark(problem: CommonComponents) -> Any:
-    """Minimise (18) under ln P(max_i (requirement - stock) <= 0) >= ln X[t], by Clark's recursion."""
+    """Minimise (18) with the worst part's shortfall taken as normal, by Clark's recursion.
+
+        shortage: risk[t] = ln P(max_i (requirement[i, t] - on_hand[i] - q[i, t]) <= 0) / ln X[t]
+
+    q is `cumulative_order`, and X the service level.
+
+    Args:
+        problem: The instance.
+
+    Returns:
+        The Pyomo model, which also has the constraints of `formulation.new_model`.
+    """
     return _build(problem.bill, "clark", _add_clark_chance)
 
 
 def uncertain_parts(bill: Bill, period: int) -> Ints:
+    """The parts whose requirement is random in a period, counted from 0."""
     return np.asarray(bill.used[bill.uncertain[period, bill.group]])
 
 
@@ -51,10 +74,8 @@ def _build(bill: Bill, name: str, add_chance: Callable[[Any, Bill, int, Ints, li
 
 
 def _add_independent_chance(model: Any, bill: Bill, t: int, parts: Ints, orders: list[Any]) -> None:
-    mean, sd = (
-        (bill.for_parts(bill.mean_required[t]) - bill.on_hand)[parts],
-        bill.for_parts(bill.unit[t])[parts],
-    )
+    mean = (bill.for_parts(bill.mean_required[t]) - bill.on_hand)[parts]
+    sd = bill.for_parts(bill.unit[t])[parts]
     log_level = math.log(bill.forecast.service_level[t])
 
     def terms(point: Floats) -> tuple[Floats, Floats, Floats]:

@@ -15,12 +15,13 @@ from fullkit.models.common_components import formulation
 from fullkit.models.common_components.bill import Bill
 from fullkit.models.common_components.curves import StockCurves, chance_short, safety_grid, shared_safety
 from fullkit.models.common_components.leftover import Leftover
-from fullkit.models.common_components.marginals import Marginal, marginals
+from fullkit.models.common_components.marginals import marginals
 from fullkit.models.common_components.problem import CommonComponents
+from fullkit.models.distributions import Distribution
 from fullkit.models.pyomo_tools import grey_box
 
-_GRID_STEP = 0.25
-_MIDPOINTS = (np.arange(1024, 0, -1) - 0.5) / 1024
+_GRID_STEP = 0.25  # in safety; exact quantiles can bear a finer grid than sampled ones
+_MIDPOINTS = (np.arange(1024, 0, -1) - 0.5) / 1024  # tail chances whose quantiles stand for a sample
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Kits:
     mean: Floats
     unit: Floats
     rows: Ints
-    required: list[Marginal]
+    required: list[Distribution]
     lumpy: bool
     curves: StockCurves | None = None
     leftover: Leftover | None = None
@@ -41,15 +42,12 @@ class Kits:
     def at(self, safety: Floats) -> Floats:
         """The kits that give these safeties, by each product's own distribution rather than its curve."""
         kits = self.mean.copy()
-        kits[self.rows] = [
-            each.level(risk) for each, risk in zip(self.required, chance_short(safety), strict=True)
-        ]
+        kits[self.rows] = [each.isf(p) for each, p in zip(self.required, chance_short(safety), strict=True)]
         return kits
 
     def service(self, kits: Floats) -> float:
-        return math.prod(
-            each.chance_within(n) for each, n in zip(self.required, kits[self.rows], strict=True)
-        )
+        """The chance that these kits meet every product's requirement, if products are independent."""
+        return math.prod(float(each.cdf(n)) for each, n in zip(self.required, kits[self.rows], strict=True))
 
 
 def build_obp(problem: CommonComponents) -> Any:
@@ -59,12 +57,20 @@ def build_obp(problem: CommonComponents) -> Any:
         covers:   on_hand[i] + q[i, t] >= sum_j u[i, j] k[j, t]
         shortage: risk[t] = sum_j ln F_j(k[j, t]) / ln X[t]                                       (17)
 
-    With safety = -ln(-ln F_j) as the variable, (17) is a sum of exponentials.
+    q is `cumulative_order`, u the bill of materials, p^j the price of product j's parts, F_j the distribution
+    of its requirement and X the service level. With safety = -ln(-ln F_j), (17) is a sum of exponentials.
+
+    Args:
+        problem: The instance.
+
+    Returns:
+        The Pyomo model, which also has the constraints of `formulation.new_model`.
     """
     return product_model(problem.bill)
 
 
 def product_model(bill: Bill) -> Any:
+    """The model of `build_obp` for any bill, such as one whose parts are whole kits."""
     names, price = bill.forecast.products, formulation.model_prices(bill)
     model = formulation.new_model(bill, "obp", bill.mean_required + 3 * bill.unit, logarithmic=True)
     model._kits = periods = _kits(bill)
@@ -81,14 +87,9 @@ def product_model(bill: Bill) -> Any:
         usage = (bill.usage[:, kits.rows] * kits.unit[kits.rows]).tocsr()
         spare = bill.on_hand - bill.usage @ kits.mean
         for i in bill.used[np.diff(usage.indptr)[bill.used] > 0].tolist():
-            lines = slice(usage.indptr[i], usage.indptr[i + 1])
-            weights = zip(
-                usage.indices[lines].tolist(), (usage.data[lines] / unit[t, i]).tolist(), strict=True
-            )
-            needed = pyo.quicksum(weight * needs[row] for row, weight in weights)
-            model.covers[bill.parts[i], t + 1] = (orders[t][i] + float(spare[i])) / float(
-                unit[t, i]
-            ) >= needed
+            scale = float(unit[t, i])
+            needed = formulation.row_sum(usage, i, needs, scale)
+            model.covers[bill.parts[i], t + 1] = (orders[t][i] + float(spare[i])) / scale >= needed
     return model
 
 
@@ -104,7 +105,7 @@ def _kits(bill: Bill) -> list[Kits]:
     own[1:] += np.cumsum(forecast.sd[:-1] ** 2, axis=0)
     risky, lumpy = formulation.risky_periods(bill), False
     for t, pairs in enumerate(marginals(forecast)):
-        unit, rows = np.sqrt(own[t]), np.flatnonzero(own[t] * (t in risky))
+        unit, rows = np.sqrt(own[t]), np.flatnonzero(own[t] if t in risky else [])
         lumpy = lumpy or any(each.is_discrete and not each.is_constant for each in forecast.demand[t])
         if not len(rows):
             mean = means[t] if bill.risk[t] else forecast.required(forecast.highest)[t]
@@ -112,9 +113,9 @@ def _kits(bill: Bill) -> list[Kits]:
             continue
         demand, required = ([pairs[j][side] for j in rows] for side in (0, 1))
         grid = safety_grid(bill.risk[t], len(rows), _GRID_STEP)
-        quantiles = np.array([each.level(chance_short(grid)) for each in required])
+        quantiles = np.array([each.isf(chance_short(grid)) for each in required])
         curves = StockCurves(grid, (quantiles - means[t, rows, None]) / unit[rows, None])
-        leftover = Leftover.of_sample(np.array([each.level(_MIDPOINTS) for each in demand]), unit[rows])
+        leftover = Leftover.of_sample(np.array([each.isf(_MIDPOINTS) for each in demand]), unit[rows])
         periods.append(Kits(means[t], unit, rows, required, lumpy, curves, leftover))
     return periods
 

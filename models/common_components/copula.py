@@ -15,8 +15,11 @@ from fullkit.models.common_components.rows import Correlation
 from fullkit.models.errors import Fault, InputError, listed, shown, suggest
 from fullkit.models.problem import raise_faults
 
-MOST_LINKED_PRODUCTS = 3000
-_ROUNDING = 1e-9
+MOST_LINKED_PRODUCTS = 3000  # they are factored as a dense matrix
+MOST_FAULTS = 100  # each suggestion of a name searches them all
+_ROUNDING = 1e-9  # an eigenvalue or a difference this small counts as 0
+_PATH = ("correlation",)
+_NOT_DEFINITE = "is not positive semi-definite"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +45,15 @@ class Copula:
 
 
 def independent(count: int) -> Copula:
+    """The copula of so many independent products."""
     return Copula(sparse.eye_array(count, format="csr"), independent=True)
 
 
 def read_copula(correlation: float | Sequence[Correlation] | None, products: Sequence[str]) -> Copula:
+    """The copula for one correlation between all `products`, for a list of pairs, or for None.
+
+    Raises `InputError` if a pair is unknown or contradicts another, or no demands can have the correlations.
+    """
     if not correlation:
         return independent(len(products))
     if isinstance(correlation, float | int):
@@ -57,11 +65,9 @@ def read_copula(correlation: float | Sequence[Correlation] | None, products: Seq
 def _uniform(correlation: float, count: int) -> Copula:
     along_all = 1 + (count - 1) * correlation
     if along_all < -_ROUNDING:
-        problem = (
-            f"is not positive semi-definite: {count} products cannot all move against each other so much"
-        )
+        problem = f"{_NOT_DEFINITE}: {count} products cannot all move against each other so much"
         remedy = f"Use {-1 / (count - 1):.4g} or more, or list the pairs."
-        raise InputError(problem, remedy, path=("correlation",), found=shown(correlation))
+        raise InputError(problem, remedy, code="inconsistent", path=_PATH, found=shown(correlation))
     own = math.sqrt(1 - correlation)
     return Copula(own * independent(count).root, (math.sqrt(max(along_all, 0)) - own) / count)
 
@@ -71,13 +77,11 @@ def _pairs(rows: Sequence[Correlation], products: Sequence[str]) -> dict[tuple[i
     pairs: dict[tuple[int, int], float] = {}
     faults = []
     for row, entry in enumerate(rows):
-        place = ("correlation", row)
         unknown = [(field, name) for field, name in entry if field != "correlation" and name not in index]
         for field, name in unknown:
-            faults.append(
-                Fault("is not among the products", suggest(name, products), (*place, field), shown(name))
-            )
-        if len(faults) > 100:
+            remedy, path = suggest(name, products), ("correlation", row, field)
+            faults.append(Fault("is not among the products", remedy, path, shown(name), code="unknown-name"))
+        if len(faults) > MOST_FAULTS:
             break
         if unknown:
             continue
@@ -85,8 +89,9 @@ def _pairs(rows: Sequence[Correlation], products: Sequence[str]) -> dict[tuple[i
         expected = 1.0 if first == second else pairs.setdefault((first, second), entry.correlation)
         if abs(expected - entry.correlation) > _ROUNDING:
             source = "a product's correlation with itself is" if first == second else "an earlier row has"
-            problem, remedy = f"{source} {expected:g}", "Correct the row, or remove it."
-            faults.append(Fault(problem, remedy, (*place, "correlation"), shown(entry.correlation)))
+            remedy, path = "Correct the row, or remove it.", ("correlation", row, "correlation")
+            found = shown(entry.correlation)
+            faults.append(Fault(f"{source} {expected:g}", remedy, path, found, code="inconsistent"))
     raise_faults(faults)
     return {pair: value for pair, value in pairs.items() if value}
 
@@ -110,9 +115,10 @@ def _from_pairs(pairs: dict[tuple[int, int], float], products: Sequence[str]) ->
 
 
 def _root(block: Any, names: Sequence[str]) -> Floats:
+    """A square root of a correlation matrix, which may be singular."""
     if len(names) > MOST_LINKED_PRODUCTS:
         problem = f"links {len(names):,} products, over the limit of {MOST_LINKED_PRODUCTS:,}"
-        raise InputError(problem, "Drop the weakest pairs, or give one number.", path=("correlation",))
+        raise InputError(problem, "Drop the weakest pairs, or give one number.", code="too-large", path=_PATH)
     matrix = block.toarray()
     try:
         return np.linalg.cholesky(matrix)
@@ -120,15 +126,12 @@ def _root(block: Any, names: Sequence[str]) -> Floats:
         values, vectors = np.linalg.eigh(matrix)
     if values[0] < -_ROUNDING * len(names):
         weight = np.abs(vectors[:, 0])
-        culprits = [
-            names[j] for j in np.argsort(-weight.round(6), kind="stable") if weight[j] > weight.max() / 4
-        ]
-        problem = (
-            f"is not positive semi-definite: no demands can have these correlations among {listed(culprits)}"
-        )
+        ranked = np.argsort(-weight.round(6), kind="stable")
+        involved = [names[j] for j in ranked if weight[j] > weight.max() / 4]
+        problem = f"{_NOT_DEFINITE}: no demands can have these correlations among {listed(involved)}"
         remedy = (
             "A pair that is not listed counts as 0, so add any that are missing; or multiply all by "
             f"{math.floor(1000 / (1 - values[0])) / 1000:g} or less."
         )
-        raise InputError(problem, remedy, path=("correlation",))
+        raise InputError(problem, remedy, code="inconsistent", path=_PATH)
     return np.asarray(vectors * np.sqrt(np.where(values > _ROUNDING, values, 0)) @ vectors.T)

@@ -15,30 +15,28 @@ from scipy.optimize import isotonic_regression
 from fullkit.models.arrays import Floats
 
 _B_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+_LEAST_WEIGHT = 1e-6  # of the mean: a free part must still get a finite safety
 
 
 def safety_of(shortage_chance: Any) -> Any:
+    """The safety of a stock that has this chance of running short."""
     return -np.log(-np.log1p(-shortage_chance))
 
 
 def chance_short(safety: Any) -> Any:
+    """The inverse of `safety_of`."""
     return -np.expm1(-np.exp(-safety))
-
-
-def widest_risk(risk: float) -> float:
-    """The most that one row is ever allowed, with room for the level to be corrected."""
-    return min(2 * risk, (1 + risk) / 2)
 
 
 def safety_grid(risk: float, rows: int, step: float) -> Floats:
     """From the least safety that a row could have, to one where all the rows together hardly matter."""
-    low = safety_of(widest_risk(risk)) - step
+    low = safety_of(min(2 * risk, (1 + risk) / 2)) - step  # with room for the allowance to be corrected
     return np.asarray(low + step * np.arange(math.ceil((math.log(rows / risk) + 8 - low) / step) + 2))
 
 
 def shared_safety(weights: Floats, risk: float) -> Floats:
     """Split the risk between independent rows by their weights, which is near the optimum."""
-    weights = np.maximum(weights, 1e-6 * weights.mean()) if weights.any() else np.ones(len(weights))
+    weights = np.maximum(weights, _LEAST_WEIGHT * weights.mean()) if weights.any() else np.ones(len(weights))
     return np.asarray(safety_of(risk) - np.log(weights / weights.sum()))
 
 
@@ -46,7 +44,7 @@ class StockCurves:
     """Cubic B-splines over each row's quantiles on a grid of safeties.
 
     The quantiles are first replaced by their convex envelope in -ln F. That leaves a log-concave demand as
-    it is, irons out sampling noise, and relaxes the steps of a lumpy one.
+    it is, removes sampling noise, and relaxes the steps of a lumpy one.
     """
 
     def __init__(self, grid: Floats, quantiles: Floats) -> None:

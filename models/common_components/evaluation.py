@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,23 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.models.common_components import kernels
 from fullkit.models.common_components.bill import ROUNDING, Bill
-from fullkit.models.common_components.scenarios import Block, Scenarios, affordable
+from fullkit.models.common_components.scenarios import Block, Scenarios, affordable_size
 from fullkit.models.outcome import TARGET_TOLERANCE, Evaluation
 from fullkit.models.statistics.intervals import mean_and_half_width
 
 
-class _Excess:
+@dataclass(frozen=True)
+class EvaluationParams:
+    """Sample sizes, as (wanted, least) for `affordable_size`."""
+
+    scoring: tuple[int, int] = 1_000_000, 200_000  # measures the service to about 0.001
+    comparing: tuple[int, int] = 100_000, 50_000  # halved; common random numbers need far fewer
+
+
+PARAMS = EvaluationParams()
+
+
+class _ExcessStock:
     """E[(stock - demand)+] of each part.
 
     Where stock is above the mean, this is stock - mean + E[(demand - stock)+], and only that last small
@@ -26,24 +38,36 @@ class _Excess:
     def __init__(self, bill: Bill, orders: Floats, scenarios: Scenarios) -> None:
         self._bill, self._scenarios = bill, scenarios
         stock = orders + bill.on_hand
-        self.safety = stock - bill.for_parts(bill.mean_demand)
+        self.safety_stock = stock - bill.for_parts(bill.mean_demand)
         self.level = np.ascontiguousarray(stock[:, bill.used] / bill.ratio)
-        self._sign = np.ascontiguousarray(np.where(self.safety[:, bill.used] > 0, 1.0, -1.0))
-        self.units = np.maximum(self.safety, 0)
+        self._sign = np.ascontiguousarray(np.where(self.safety_stock[:, bill.used] > 0, 1.0, -1.0))
+        self.units = np.maximum(self.safety_stock, 0)
         self.block_costs = np.full(scenarios.blocks, float(np.sum(self.units @ bill.price)))
 
     def add(self, block: Block) -> None:
+        """Count one block of scenarios into the parts' means and the block's cost."""
         bill, units = self._bill, np.empty(len(self._bill.used))
-        kernels.overshoot(block.demand, bill.group, self.level[block.period], self._sign[block.period], units)
+        kernels.mean_excess(
+            block.demand, bill.group, self.level[block.period], self._sign[block.period], units
+        )
         units *= bill.ratio
         self.units[block.period, bill.used] += units / self._scenarios.blocks
-        self.block_costs[block.first // block.size] += units @ bill.price[bill.used]
+        self.block_costs[block.number] += units @ bill.price[bill.used]
 
 
 def costs(bill: Bill, plans: Sequence[Floats], rng: np.random.Generator) -> list[float]:
-    """The cost of several plans on one sample."""
-    scenarios = Scenarios(bill, rng, affordable(bill, 100_000, 50_000) // 2)
-    excesses = [_Excess(bill, orders, scenarios) for orders in plans]
+    """Compare plans on common random numbers.
+
+    Args:
+        bill: The problem's arrays.
+        plans: Each plan's cumulative orders, by period and part.
+        rng: Seeds the sample.
+
+    Returns:
+        Each plan's cost (18).
+    """
+    scenarios = Scenarios(bill, rng, affordable_size(bill, *PARAMS.comparing) // 2)
+    excesses = [_ExcessStock(bill, orders, scenarios) for orders in plans]
     for block in scenarios:
         for excess in excesses:
             excess.add(block)
@@ -51,28 +75,40 @@ def costs(bill: Bill, plans: Sequence[Floats], rng: np.random.Generator) -> list
 
 
 def evaluate(bill: Bill, orders: Floats, rng: np.random.Generator) -> Evaluation:
-    scenarios = Scenarios(bill, rng, affordable(bill, 1_000_000, 200_000))
-    excess = _Excess(bill, orders, scenarios)
+    """Measure a plan under the instance's own distributions.
+
+    Args:
+        bill: The problem's arrays.
+        orders: Cumulative orders, by period and part.
+        rng: Seeds the sample. It must be a stream that no method has used.
+
+    Returns:
+        The cost and each period's joint service with their half-widths, and a row for each part and period.
+    """
+    scenarios = Scenarios(bill, rng, affordable_size(bill, *PARAMS.scoring))
+    excess = _ExcessStock(bill, orders, scenarios)
     served = np.empty((bill.periods, scenarios.blocks))
     short, share = np.zeros((2, bill.periods, len(bill.used)))
     for block in scenarios:
         t = block.period
         excess.add(block)
-        failures = kernels.blame(
-            block.required, bill.group, excess.level[t] * (1 + ROUNDING), short[t], share[t]
-        )
-        served[t, block.first // block.size] = 1 - failures / block.size
+        level = excess.level[t] * (1 + ROUNDING)
+        failures = kernels.count_shortages(block.required, bill.group, level, short[t], share[t])
+        served[t, block.number] = 1 - failures / block.size
     cost, cost_width = mean_and_half_width(excess.block_costs)
     service, spreads = np.transpose([mean_and_half_width(blocks) for blocks in served])
     widths = np.maximum(spreads, 3 / scenarios.size)  # the rule of three, for blocks that all agree
+    stockout_chance, stockout_share = np.zeros((2, *orders.shape))
+    stockout_chance[:, bill.used] = short / scenarios.size
+    stockout_share[:, bill.used] = share / np.maximum(share.sum(axis=1, keepdims=True), math.ulp(0))
     columns = {
         "order": np.diff(orders, axis=0, prepend=0),
         "on_hand": np.broadcast_to(bill.on_hand, orders.shape),
         "mean_demand": bill.for_parts(bill.mean_demand),
-        "safety_stock": excess.safety,
+        "safety_stock": excess.safety_stock,
         "cost": excess.units * bill.price,
-        "stockout_chance": _for_all_parts(bill, short / scenarios.size),
-        "stockout_share": _for_all_parts(bill, share / np.maximum(share.sum(axis=1, keepdims=True), 1e-300)),
+        "stockout_chance": stockout_chance,
+        "stockout_share": stockout_share,
     }
     by_period = columns["cost"].sum(axis=1)
     return Evaluation(
@@ -82,21 +118,13 @@ def evaluate(bill: Bill, orders: Floats, rng: np.random.Generator) -> Evaluation
         plan=_plan(bill, orders, columns),
         details={"cost_by_period": by_period.tolist(), "spend": float(orders[-1] @ bill.price)},
         missed=[
-            f"The joint service in period {period} is {reached:.2%}, against a target of {target:.2%}."
-            for period, (reached, width, target) in enumerate(
-                zip(service, widths, bill.forecast.service_level, strict=True), 1
-            )
-            if reached + width < target - TARGET_TOLERANCE
+            f"The joint service in period {t + 1} is {service[t]:.2%}, against a target of {target:.2%}."
+            for t, target in enumerate(bill.forecast.service_level)
+            if service[t] + widths[t] < target - TARGET_TOLERANCE
         ],
         cost_half_width=cost_width,
         service_half_width={"joint": widths.tolist()},
     )
-
-
-def _for_all_parts(bill: Bill, of_used: Floats) -> Floats:
-    values = np.zeros((bill.periods, len(bill.parts)))
-    values[:, bill.used] = of_used
-    return values
 
 
 def _plan(bill: Bill, orders: Floats, columns: dict[str, Floats]) -> list[dict[str, Any]]:

@@ -19,28 +19,38 @@ MOST_DEMANDS = 500_000  # products × periods
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """`demand` and `fraction` are by period, then product. `rows` has each product's first row."""
+    """What must be served. Its tables are by period, then product.
+
+    Attributes:
+        products: The products' names, in the order of their first rows.
+        demand: Each period's own demand.
+        fraction: The paper's y: the share of that demand that must be met in the period.
+        service_level: The paper's X, for each period.
+    """
 
     products: list[str]
-    rows: list[int]
     demand: list[list[Distribution]]
     fraction: Floats
     service_level: Floats
 
     @property
     def periods(self) -> int:
+        """The length of the horizon."""
         return len(self.demand)
 
     @property
     def mean(self) -> Floats:
+        """The mean of each demand."""
         return np.array([[each.mean for each in period] for period in self.demand])
 
     @property
     def sd(self) -> Floats:
+        """The standard deviation of each demand."""
         return np.array([[each.sd for each in period] for period in self.demand])
 
     @property
     def highest(self) -> Floats:
+        """The greatest value of each demand, which may be infinite."""
         return np.array([[each.support[1] for each in period] for period in self.demand])
 
     def required(self, demand: Floats) -> Floats:
@@ -51,6 +61,7 @@ class Forecast:
 
 
 def read_forecast(products: Sequence[Product], service_level: float | tuple[float, ...]) -> Forecast:
+    """Spread the products' rows over the periods. Raises `InputError` if they disagree on the horizon."""
     rows_of: dict[str, list[int]] = {}
     for row, product in enumerate(products):
         rows_of.setdefault(product.name, []).append(row)
@@ -65,12 +76,12 @@ def read_forecast(products: Sequence[Product], service_level: float | tuple[floa
     periods = max(*lists.values(), *(product.period or 1 for product in products), 1)
     if periods * len(rows_of) > MOST_DEMANDS:
         problem = f"has more than the limit of {MOST_DEMANDS:,} products × periods"
-        raise InputError(problem, "Plan fewer periods at a time.", path=("products",))
+        raise InputError(problem, "Plan fewer periods at a time.", code="too-large", path=("products",))
     remedy = "Give one value for every period, or a single value that holds in all."
     faults = [
-        Fault(f"has a list of {length}, but the instance has {periods} periods", remedy, path)
-        for path, length in lists.items()
-        if length != periods
+        Fault(f"has a list of {n}, but the instance has {periods} periods", remedy, path, code="inconsistent")
+        for path, n in lists.items()
+        if n != periods
     ]
     raise_faults([*faults, *(f for rows in rows_of.values() for f in _row_faults(products, rows, periods))])
 
@@ -84,7 +95,6 @@ def read_forecast(products: Sequence[Product], service_level: float | tuple[floa
     table = [[rows[period % len(rows)] for rows in ordered] for period in range(periods)]
     return Forecast(
         products=list(rows_of),
-        rows=[rows[0] for rows in rows_of.values()],
         demand=[[in_period(row.demand, period) for row in rows] for period, rows in enumerate(table)],
         fraction=np.array([[in_period(row.fraction, t) for row in rows] for t, rows in enumerate(table)]),
         service_level=np.array([in_period(service_level, period) for period in range(periods)]),
@@ -95,20 +105,19 @@ def _row_faults(products: Sequence[Product], rows: Sequence[int], periods: int) 
     """One product has a single row, or else a row for every period."""
     seen: set[int | None] = set()
     for row in rows:
-        product = products[row]
+        product, path = products[row], ("products", row, "period")
         if seen and (product.period is None or None in seen):
             remedy = "Give each product one row, or one row for each period with a period column."
-            yield Fault(
-                "an earlier row has the same name", remedy, ("products", row, "name"), shown(product.name)
-            )
+            path, found = ("products", row, "name"), shown(product.name)
+            yield Fault("an earlier row has the same name", remedy, path, found, code="duplicate")
         elif product.period in seen:
             problem = "an earlier row has the same name and period"
-            yield Fault(problem, "Merge the two.", ("products", row, "period"), shown(product.period))
+            yield Fault(problem, "Merge the two.", path, shown(product.period), code="duplicate")
         elif product.period and (isinstance(product.demand, tuple) or isinstance(product.fraction, tuple)):
             remedy = "Remove the period, or give this row one demand and one fraction."
-            yield Fault("cannot stand beside a list of periods", remedy, ("products", row, "period"))
+            yield Fault("cannot stand beside a list of periods", remedy, path, code="inconsistent")
         seen.add(product.period)
     missing = [str(period) for period in range(1, periods + 1) if period not in seen]
     if missing and None not in seen:
-        remedy = "Add one, with a demand of 0 if nothing is sold then."
-        yield Fault(f"has no row for period {listed(missing)}", remedy, ("products", rows[0], "period"))
+        remedy, path = "Add one, with a demand of 0 if nothing is sold then.", ("products", rows[0], "period")
+        yield Fault(f"has no row for period {listed(missing)}", remedy, path, code="inconsistent")

@@ -1,9 +1,13 @@
-"""What all four Pyomo models share: the orders, their cost, and a service constraint for each period."""
+"""What all four Pyomo models share: the orders, their cost, and a service constraint for each period.
+
+Functions take the problem's `Bill`. Their periods count from 0, and a model's from 1.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,8 +20,16 @@ from fullkit.models.common_components.curves import StockCurves
 from fullkit.models.common_components.leftover import Leftover
 from fullkit.models.pyomo_tools import grey_box
 
-_LEAST_PRICE = 1e-6  # of the typical one: a free part would otherwise be bought without limit
-_OVERRUN_PRICE = 200.0  # in `cost_unit`s; doubling the risk usually saves less than one
+
+@dataclass(frozen=True)
+class CostParams:
+    """Artificial prices that keep the models well posed."""
+
+    least_price: float = 1e-6  # of the typical one: a free part would otherwise be bought without limit
+    overrun_price: float = 200.0  # in `cost_unit`s; doubling the risk usually saves less than one
+
+
+PARAMS = CostParams()
 
 
 def risky_periods(bill: Bill) -> list[int]:
@@ -32,13 +44,15 @@ def known_cover(bill: Bill) -> Floats:
 
 
 def part_unit(bill: Bill) -> Floats:
+    """The scale of each part's orders, by period: the sd of its requirement, where that is random."""
     return bill.for_parts(bill.unit, unused=1.0)
 
 
 def model_prices(bill: Bill) -> Floats:
+    """The parts' prices, with a small positive one in place of 0."""
     unit = part_unit(bill)[-1]
     typical = float(np.mean(bill.price * unit)) or 1.0
-    return np.asarray(np.maximum(bill.price, _LEAST_PRICE * typical / unit))
+    return np.asarray(np.maximum(bill.price, PARAMS.least_price * typical / unit))
 
 
 def cost_unit(bill: Bill) -> Floats:
@@ -47,26 +61,30 @@ def cost_unit(bill: Bill) -> Floats:
 
 
 def order_variables(model: Any, bill: Bill) -> list[list[Any]]:
+    """`model.cumulative_order` as lists by period, then part."""
     return [[model.cumulative_order[name, t + 1] for name in bill.parts] for t in range(bill.periods)]
 
 
 def values_of(variables: Sequence[Any]) -> Floats:
+    """The variables' values, with 0 where there is none."""
     return np.array([variable.value or 0.0 for variable in variables], dtype=float)
 
 
 def start_at(variables: Sequence[Any], values: Floats) -> None:
+    """Give a starting value to each variable that is not fixed."""
     for variable, value in zip(variables, values.tolist(), strict=True):
         if not variable.fixed:
             variable.set_value(value, skip_validation=True)
 
 
 def new_model(bill: Bill, name: str, start: Floats, logarithmic: bool) -> Any:
-    """The orders, starting from the cover `start`, under
+    """The model `name`, with orders that start from the cover `start`, no cost of stock yet, and
 
         never_decreases:  q[i, t-1] <= q[i, t]                                       (9)
         known_need:       on_hand[i] + q[i, t] >= a requirement that is not random
         service:          risk[t] <= allowance[t] + overrun[t]                       (5)
 
+    The paper's q[i, t] is `cumulative_order`, and its X[t] the service level.
     `risk` is the chance of a shortage over the chance allowed, or with `logarithmic` it is ln P / ln X as in
     (17) and (21). The row is weighted so that its dual is the cost of one more unit of service level.
     `multiplier` is the paper's λ, and is 0 except in λ-scaling. `overrun` is fixed at 0 until a user's limits
@@ -97,17 +115,24 @@ def new_model(bill: Bill, name: str, start: Floats, logarithmic: bool) -> Any:
     model.overrun = pyo.Var(model.risky_periods, bounds=(0, None))
     model.overrun.fix(0.0)
     model.service = pyo.Constraint(model.risky_periods)
-    penalty = _OVERRUN_PRICE * float(cost_unit(bill).max()) * pyo.quicksum(model.overrun.values())
+    penalty = PARAMS.overrun_price * float(cost_unit(bill).max()) * pyo.quicksum(model.overrun.values())
     for period in model.risky_periods:
         level = float(bill.forecast.service_level[period - 1])
         weight = -level * math.log(level) if logarithmic else 1 - level
         room = model.allowance[period] + model.overrun[period] - model.risk[period]
         model.service[period] = weight * room >= 0
-        model.scaling_factor[model.overrun[period]] = _OVERRUN_PRICE
+        model.scaling_factor[model.overrun[period]] = PARAMS.overrun_price
         penalty -= model.multiplier[period] * math.log(level) * model.risk[period]
     model.cost = pyo.Objective(expr=penalty)
     model.scaling_factor[model.cost] = len(bill.parts) / float(cost_unit(bill).mean())
     return model
+
+
+def row_sum(matrix: Any, row: int, variables: Sequence[Any], divisor: float = 1.0) -> Any:
+    """The expression `matrix[row] @ variables / divisor`, for a CSR matrix."""
+    lines = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    terms = zip(matrix.indices[lines].tolist(), (matrix.data[lines] / divisor).tolist(), strict=True)
+    return pyo.quicksum(weight * variables[column] for column, weight in terms)
 
 
 def diagonal(values: Floats) -> Any:
@@ -116,10 +141,20 @@ def diagonal(values: Floats) -> Any:
     return coo_matrix((values, (index, index)), shape=(len(values), len(values)))
 
 
-def parts_leftover(
-    bill: Bill, leftover: Leftover, parts: Ints, orders: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The cost (18) of some used parts, given by their places in `bill.used`, with two derivatives."""
+def parts_leftover(bill: Bill, leftover: Leftover, parts: Ints, orders: Floats) -> tuple[Floats, ...]:
+    """E[(on hand + orders - demand)+] of some used parts, with its slope and curvature.
+
+    Times price, this is the cost (18) as the models and the local search see it.
+
+    Args:
+        bill: The problem's arrays.
+        leftover: One period's smooth demand of every group.
+        parts: The parts, by their places in `bill.used`.
+        orders: Their cumulative orders, along the last axis.
+
+    Returns:
+        The expected leftover and its two derivatives, each in the shape of `orders`.
+    """
     index, ratio = bill.used[parts], bill.ratio[parts]
     value, slope, curvature = leftover.at(bill.group[parts], (orders + bill.on_hand[index]) / ratio)
     return value * ratio, slope, curvature / ratio
@@ -129,7 +164,7 @@ def add_leftover_cost(model: Any, bill: Bill, period: int, leftover: Callable[[]
     """Add (18) for one period: the sum over parts of price × E[(on hand + orders - demand)+]."""
     price, everything = model_prices(bill), np.arange(len(bill.used))
     # Far below demand the true cost is flat, and a solver would have no reason to order less.
-    tilt = _LEAST_PRICE * price
+    tilt = PARAMS.least_price * price
 
     def terms(orders: Floats) -> tuple[Floats, Floats, Floats]:
         value, slope, curvature = orders + bill.on_hand, np.ones(len(price)), np.zeros(len(price))
@@ -142,19 +177,13 @@ def add_leftover_cost(model: Any, bill: Bill, period: int, leftover: Callable[[]
         return float(value.sum()), slope
 
     inputs = [model.cumulative_order[name, period + 1] for name in bill.parts]
-    grey_box.add_cost(
-        model, f"leftover_{period + 1}", inputs, cost, lambda orders: diagonal(terms(orders)[2])
-    )
+    grey_box.add_cost(model, f"leftover_{period + 1}", inputs, cost, lambda point: diagonal(terms(point)[2]))
 
 
 def add_curves(
-    model: Any,
-    period: int,
-    safety: Sequence[Any],
-    need: Sequence[Any],
-    curves: Callable[[], StockCurves],
+    model: Any, t: int, safety: list[Any], need: list[Any], curves: Callable[[], StockCurves]
 ) -> None:
-    """Tie each `need` to the stock that its `safety` takes."""
+    """Add the grey box need[row, t] = curves(safety[row, t]): the stock that each safety takes."""
 
     def stock(point: Floats) -> tuple[Floats, Any]:
         value, slope, _ = curves().at(point)
@@ -163,4 +192,4 @@ def add_curves(
     def hessian(point: Floats, weights: Floats) -> Any:
         return diagonal(weights * curves().at(point)[2])
 
-    grey_box.add_outputs(model, f"need_{period + 1}", safety, need, stock, hessian)
+    grey_box.add_outputs(model, f"need_{t + 1}", safety, need, stock, hessian)

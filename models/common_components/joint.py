@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,31 +17,55 @@ from fullkit.models.common_components.bill import Bill
 from fullkit.models.common_components.curves import StockCurves, chance_short, safety_grid, shared_safety
 from fullkit.models.common_components.leftover import Leftover
 from fullkit.models.common_components.problem import CommonComponents
-from fullkit.models.common_components.scenarios import Scenarios, affordable
+from fullkit.models.common_components.scenarios import Scenarios, affordable_size
 from fullkit.models.common_components.smoothed import MANY_GROUPS, SmoothedRisk, sample_quantiles
 from fullkit.models.common_components.tails import collect_tails
 from fullkit.models.pyomo_tools import grey_box
 
-_GRID_STEP = 0.5
-_SHORTAGES_WANTED = 20_000  # in the sample; the cost lost to noise falls as one over this
-_DEPTH_WANTED, _DEPTH_NEEDED = 16, 3  # how far a kept tail reaches, in multiples of its group's risk
-_SPARE_VALUES = 200_000  # spread evenly over the groups, so that a small problem keeps all it could need
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class TrainingParams:
+    """How large the training sample is, and how much of it is kept."""
+
+    grid_step: float = 0.5  # in safety, between the knots of the stock curves
+    shortages: int = 20_000  # wanted in the sample; the cost lost to noise falls as one over this
+    sizes: tuple[int, int] = 100_000, 4_000_000  # the least and most scenarios to ask for
+    few_groups: int = 20  # up to here, fewer scenarios will do when time is short:
+    least_sizes: tuple[int, int] = 60_000, 200_000  # with few groups, and with more
+    smallest_size: int = 5000  # even if memory is short
+    depth_wanted: int = 16  # how far a kept tail reaches, in multiples of its group's risk
+    depth_needed: int = 3  # with less than this left, the sample is drawn again
+    whole_tail: float = 0.99  # a tail with this share of the values cannot usefully grow
+    spare_values: int = 200_000  # spread over the groups, so that a small problem keeps all it could need
+    period_values: float = 4e6  # the tail values that fit in memory, for one period
+    total_values: float = 3e7  # and for all periods
+    pilot_values: float = 8e6  # of the pilot sample, which is stored whole and gives the cost
+    pilot_sizes: tuple[int, int] = 256, 16_000  # its least and most scenarios
+    # Groups that are short together pay for a wide soft maximum, and a narrow one slows the solver.
+    softmax_width: float = 0.02
+    narrow_width: float = 0.004  # affordable_size up to `narrow_groups`
+    narrow_groups: int = 12
+    lumpy_width: float = 0.06  # ties abound, and a local search follows
+
+
+PARAMS = TrainingParams()
 
 
 def most_values(bill: Bill) -> float:
     """How many tail values one period may keep in memory."""
-    return min(4e6, 3e7 / bill.periods)
+    return min(PARAMS.period_values, PARAMS.total_values / bill.periods)
 
 
-def _tie(bill: Bill, groups: int) -> float:
-    """Groups that are short together pay for a wide soft maximum, and a narrow one slows the solver."""
-    if bill.lumpy.any():  # ties abound, and a search follows
-        return 0.06
-    return 0.004 if groups <= 12 else 0.02
+def _softmax_width(bill: Bill, groups: int) -> float:
+    if bill.lumpy.any():
+        return PARAMS.lumpy_width
+    return PARAMS.narrow_width if groups <= PARAMS.narrow_groups else PARAMS.softmax_width
 
 
 @dataclass(frozen=True)
-class Fit:
+class PeriodFit:
     """One period's smooth functions. `depth` is the share of each uncertain group's values that they saw."""
 
     risk: SmoothedRisk
@@ -48,55 +73,65 @@ class Fit:
     depth: Floats
 
 
-class Sample:
-    """The scenarios behind the model's grey boxes, drawn when first needed."""
+class TrainingSample:
+    """The scenarios behind the model's grey boxes, drawn when first needed. Periods count from 0.
+
+    Args:
+        bill: The problem's arrays.
+        seed: Fixes the scenarios.
+        size: How many to draw, or 0 to choose by the service level.
+
+    Attributes:
+        groups: The uncertain groups of each period that has a chance constraint.
+        grids: The safeties at which each such period's quantiles are taken.
+        start: A first guess at its groups' safeties.
+    """
 
     def __init__(self, bill: Bill, seed: int, size: int = 0) -> None:
         self.bill, self._seed, self._size = bill, seed, size
         self.groups = {t: np.flatnonzero(bill.uncertain[t]) for t in formulation.risky_periods(bill)}
-        self.grids = {t: safety_grid(bill.risk[t], len(rows), _GRID_STEP) for t, rows in self.groups.items()}
-        self.start = {
-            t: np.clip(
-                shared_safety((bill.group_price * bill.unit[t])[rows], bill.risk[t]), *self.grids[t][[1, -3]]
-            )
-            for t, rows in self.groups.items()
-        }
-        self._shares = {t: self.shares(t, safety) for t, safety in self.start.items()}
+        self.grids: dict[int, Floats] = {}
+        self.start: dict[int, Floats] = {}
+        for t, rows in self.groups.items():
+            self.grids[t] = safety_grid(bill.risk[t], len(rows), PARAMS.grid_step)
+            safety = shared_safety((bill.group_price * bill.unit[t])[rows], bill.risk[t])
+            self.start[t] = np.clip(safety, *self.grids[t][[1, -3]])
+        self._shares = {t: self.tail_shares(t, safety) for t, safety in self.start.items()}
 
-    def shares(self, period: int, safety: Floats) -> Floats:
+    def tail_shares(self, period: int, safety: Floats) -> Floats:
         """How much of each group's tail is worth keeping about these safeties."""
         risk, shares = self.bill.risk[period], np.zeros(self.bill.groups)
-        spare = min(_SPARE_VALUES / _SHORTAGES_WANTED / len(safety), _DEPTH_WANTED) * risk
-        shares[self.groups[period]] = np.minimum(_DEPTH_WANTED * chance_short(safety) + spare, 1)
+        spare = min(PARAMS.spare_values / PARAMS.shortages / len(safety), PARAMS.depth_wanted) * risk
+        shares[self.groups[period]] = np.minimum(PARAMS.depth_wanted * chance_short(safety) + spare, 1)
         return shares
 
-    def deepen(self, safeties: dict[int, Floats]) -> bool:
+    def extend_tails(self, safeties: dict[int, Floats]) -> bool:
         """Draw again if the safeties have come near the end of what was kept; say whether they had."""
-        if all(
-            np.all(np.minimum(_DEPTH_NEEDED * chance_short(safety), 0.99) <= self.fits[t].depth)
-            for t, safety in safeties.items()
-        ):
+        needed = {t: PARAMS.depth_needed * chance_short(safety) for t, safety in safeties.items()}
+        if all(np.all(np.minimum(needed[t], PARAMS.whole_tail) <= self.fits[t].depth) for t in needed):
             return False
-        self._shares = {t: np.maximum(self._shares[t], self.shares(t, safeties[t])) for t in safeties}
+        self._shares = {t: np.maximum(self._shares[t], self.tail_shares(t, safeties[t])) for t in safeties}
         del self.fits
         return True
 
     def size(self, period: int) -> int:
-        wanted = np.clip(_SHORTAGES_WANTED / self.bill.risk[period], 100_000, 4_000_000)
+        """How many scenarios a period gets: enough shortages, as far as time and memory allow."""
+        wanted = np.clip(PARAMS.shortages / self.bill.risk[period], *PARAMS.sizes)
         if self.bill.groups > MANY_GROUPS:
             wanted *= 2
         room = most_values(self.bill) / float(self._shares[period].sum())
-        least = 200_000 if self.bill.groups > 20 else 60_000
-        return self._size or int(max(min(affordable(self.bill, wanted, least), room), 5000))
+        least = max(PARAMS.least_sizes) if self.bill.groups > PARAMS.few_groups else min(PARAMS.least_sizes)
+        size = min(affordable_size(self.bill, wanted, least), room)
+        return self._size or int(max(size, PARAMS.smallest_size))
 
     @cached_property
     def _pilot(self) -> tuple[list[Floats], list[Leftover]]:
         bill = self.bill
-        wanted = int(np.clip(8e6 / (bill.groups * bill.periods), 256, 16_000))
+        wanted = int(np.clip(PARAMS.pilot_values / (bill.groups * bill.periods), *PARAMS.pilot_sizes))
         scenarios = Scenarios(bill, np.random.default_rng([self._seed, 0]), wanted)
         required, demand = np.empty((2, bill.periods, bill.groups, scenarios.size))
         for block in scenarios:
-            place = block.period, slice(None), slice(block.first, block.first + block.size)
+            place = block.period, slice(None), block.columns
             required[place], demand[place] = block.required, block.demand
         required.sort()
         demand.sort()
@@ -104,14 +139,17 @@ class Sample:
         return list(thinned), [Leftover.of_sample(*pair) for pair in zip(demand, bill.unit, strict=True)]
 
     def leftover(self, period: int) -> Leftover:
+        """A period's smooth demand of every group, from the pilot sample."""
         return self._pilot[1][period]
 
     @cached_property
-    def fits(self) -> dict[int, Fit]:
+    def fits(self) -> dict[int, PeriodFit]:
+        """The smooth functions of each period that has a chance constraint."""
         if not self.groups:
             return {}
         bill, pilot, fits = self.bill, self._pilot[0], {}
         sizes = {t: self.size(t) for t in self.groups}
+        logger.debug("Drawing training scenarios, by period: %s", sizes)
         collected = collect_tails(bill, np.random.default_rng([self._seed, 1]), self._shares, sizes)
         for t, rows in self.groups.items():
             tails, grid = collected.pop(t), self.grids[t]
@@ -120,9 +158,8 @@ class Sample:
             ]
             standard = (quantiles - bill.mean_required[t, rows, None]) / bill.unit[t, rows, None]
             depth = np.maximum(tails.depth[rows] / tails.size, self._shares[t][rows])
-            fits[t] = Fit(
-                SmoothedRisk(tails, rows, _tie(bill, len(rows))), StockCurves(grid, standard), depth
-            )
+            risk = SmoothedRisk(tails, rows, _softmax_width(bill, len(rows)))
+            fits[t] = PeriodFit(risk, StockCurves(grid, standard), depth)
         return fits
 
 
@@ -133,28 +170,33 @@ def build_joint(problem: CommonComponents) -> Any:
         need[g, t] = the sample's quantile at safety[g, t], in sds above the mean
         risk[t] = the smoothed share of scenarios in which some group is short, over 1 - X[t]
 
-    where g is the group of part i. Parts that move together thus share one safety, and meet in linear rows.
+    where q is `cumulative_order`, X the service level and g the group of part i. Parts that move together
+    thus share one safety, and meet in linear rows.
+
+    Args:
+        problem: The instance.
+
+    Returns:
+        The Pyomo model, on a sample that is not drawn until it is needed. `attach` replaces that sample.
     """
     bill = problem.bill
-    sample = Sample(bill, seed=0)
+    sample = TrainingSample(bill, seed=0)
     need = np.zeros_like(bill.unit)
     for t, rows in sample.groups.items():
         need[t, rows] = -special.ndtri(chance_short(sample.start[t]))
     model = formulation.new_model(bill, "joint", bill.mean_required + bill.unit * need, logarithmic=False)
-    model.uncertain = pyo.Set(
-        dimen=2, initialize=[(int(g), t + 1) for t in sample.groups for g in sample.groups[t]]
-    )
+    index = [(group, t + 1) for t, rows in sample.groups.items() for group in rows.tolist()]
+    model.uncertain = pyo.Set(dimen=2, initialize=index)
     model.safety, model.need = pyo.Var(model.uncertain), pyo.Var(model.uncertain)
     model.covers = pyo.Constraint(model.components, model.periods)
+    members = list(zip(bill.used.tolist(), bill.group.tolist(), bill.ratio.tolist(), strict=True))
     for t in sample.groups:
         safeties, needs = variables(model, sample, t)
         formulation.start_at(safeties, sample.start[t])
         formulation.start_at(needs, need[t, sample.groups[t]])
         for safety in safeties:
             safety.bounds = tuple(sample.grids[t][[1, -2]].tolist())
-        for part, group, ratio in zip(
-            bill.used.tolist(), bill.group.tolist(), bill.ratio.tolist(), strict=True
-        ):
+        for part, group, ratio in members:
             if bill.uncertain[t, group]:
                 name, unit = bill.parts[part], ratio * float(bill.unit[t, group])
                 spare = float(bill.on_hand[part] - ratio * bill.mean_required[t, group])
@@ -164,13 +206,13 @@ def build_joint(problem: CommonComponents) -> Any:
     return model
 
 
-def variables(model: Any, sample: Sample, period: int) -> tuple[list[Any], list[Any]]:
+def variables(model: Any, sample: TrainingSample, period: int) -> tuple[list[Any], list[Any]]:
     """One period's `safety` and `need`."""
     index = [(group, period + 1) for group in sample.groups[period].tolist()]
     return [model.safety[key] for key in index], [model.need[key] for key in index]
 
 
-def attach(model: Any, sample: Sample) -> None:
+def attach(model: Any, sample: TrainingSample) -> None:
     """Put the sample's grey boxes on the model, in place of any that it has."""
     for t in range(sample.bill.periods):
         for box in ("leftover", "need", "shortage"):
@@ -178,7 +220,7 @@ def attach(model: Any, sample: Sample) -> None:
         _attach_period(model, sample, t)
 
 
-def _attach_period(model: Any, sample: Sample, t: int) -> None:
+def _attach_period(model: Any, sample: TrainingSample, t: int) -> None:
     formulation.add_leftover_cost(model, sample.bill, t, lambda: sample.leftover(t))
     if t not in sample.groups:
         return

@@ -10,8 +10,9 @@ from fullkit.models.arrays import Floats, Ints
 from fullkit.models.compiled import compiled
 
 TILE = 64  # scenarios that are worked on together, so that their demands stay in the cache
-SCORE_LIMIT = 6.5
+SCORE_LIMIT = 6.5  # normal scores beyond this have a chance under 1e-10
 KNOTS = 2049  # of a continuous demand's quantiles, at even steps of the normal score
+_CUTOFF = 24  # exp(-24) is too small to matter in a sum of chances
 
 
 @compiled
@@ -89,7 +90,7 @@ def multiply(starts: Ints, columns: Ints, weights: Floats, demand: Floats, resul
 
 
 @compiled
-def overshoot(demand: Floats, group: Ints, level: Floats, sign: Floats, result: Floats) -> None:
+def mean_excess(demand: Floats, group: Ints, level: Floats, sign: Floats, result: Floats) -> None:
     """For each part, the mean of (sign × (its group's demand - its level))+."""
     for part in range(len(group)):
         line, total = demand[group[part]], 0.0
@@ -101,59 +102,57 @@ def overshoot(demand: Floats, group: Ints, level: Floats, sign: Floats, result: 
 
 
 @compiled
-def blame(required: Floats, group: Ints, level: Floats, short: Floats, share: Floats) -> int:
+def count_shortages(required: Floats, group: Ints, level: Floats, short: Floats, share: Floats) -> int:
     """Count the scenarios with a shortage, and add up each part's own and its equal share of them."""
-    culprits = np.zeros(required.shape[1])
+    weight = np.zeros(required.shape[1])
     for part in range(len(group)):
         line = required[group[part]]
         for s in range(len(line)):
-            culprits[s] += line[s] > level[part]
-    for s in range(len(culprits)):
-        culprits[s] = 1 / culprits[s] if culprits[s] else 0.0
+            if line[s] > level[part]:
+                weight[s] += 1
+    for s in range(len(weight)):
+        weight[s] = 1 / weight[s] if weight[s] else 0.0
     for part in range(len(group)):
         line = required[group[part]]
         for s in range(len(line)):
             if line[s] > level[part]:
                 short[part] += 1
-                share[part] += culprits[s]
-    failures = 0
-    for s in range(len(culprits)):
-        failures += culprits[s] > 0
-    return failures
+                share[part] += weight[s]
+    return len(np.flatnonzero(weight))
 
 
 @compiled
-def soft_failures(
+def smoothed_shortages(
     starts: Ints,
     groups: Ints,
-    rarity: Floats,
+    scores: Floats,
     safety: Floats,
     widths: tuple[float, float],
     slope: Floats,
     shares: Floats,
     chances: Floats,
 ) -> float:
-    """The sum over scenarios of logistic(softmax(rarity - safety) / width), with its slope in `slope`.
+    """The sum over scenarios of logistic(softmax(score - safety) / width), with its slope in `slope`.
 
     It leaves each scenario's term in `chances` and each entry's part of the softmax in `shares`.
     """
-    width, tie = widths
+    width, softmax_width = widths
     total = 0.0
     for s in range(len(starts) - 1):
         worst = -math.inf
         for entry in range(starts[s], starts[s + 1]):
-            shares[entry] = rarity[entry] - safety[groups[entry]]
+            shares[entry] = scores[entry] - safety[groups[entry]]
             worst = max(worst, shares[entry])
         chances[s] = 0.0
-        if worst < -24 * width:
+        if worst < -_CUTOFF * width:
             continue
         weight = 0.0
         for entry in range(starts[s], starts[s + 1]):
-            behind = (shares[entry] - worst) / tie
-            shares[entry] = 1.0 if behind == 0 else math.exp(behind) if behind > -24 else 0.0
+            behind = (shares[entry] - worst) / softmax_width
+            shares[entry] = 1.0 if behind == 0 else math.exp(behind) if behind > -_CUTOFF else 0.0
             weight += shares[entry]
         if weight > 1:
-            worst += tie * math.log(weight)
+            worst += softmax_width * math.log(weight)
         chance = 1 / (1 + math.exp(-worst / width))
         chances[s] = chance
         total += chance

@@ -26,6 +26,7 @@ class Leftover:
 
     @classmethod
     def normal(cls, mean: Floats, sd: Floats, unit: Floats) -> Leftover:
+        """One normal for each row. `unit` is each row's scale, for when its sd is 0."""
         return cls(np.ones(1), mean[:, None], np.maximum(sd, _SHARPEST * unit)[:, None])
 
     @classmethod
@@ -36,12 +37,10 @@ class Leftover:
         means, sds = (np.transpose([moment(each, axis=1) for each in bins]) for moment in (np.mean, np.std))
         return cls(np.diff(edges) / edges[-1], means, np.maximum(_OVERLAP * sds, _SHARPEST * unit[:, None]))
 
-    def at(self, rows: Ints, stock: Floats) -> tuple[Floats, Floats, Floats]:
+    def at(self, rows: Ints, stock: Floats) -> tuple[Floats, ...]:
         """The expected leftover, its slope and its curvature."""
         sds = self.sds[rows]
         z = (stock[..., None] - self.means[rows]) / sds
         below, density = special.ndtr(z), normal_density(z)
-        value, slope, curvature = (
-            (each * self.weights).sum(axis=-1) for each in (sds * (z * below + density), below, density / sds)
-        )
-        return value, slope, curvature
+        terms = sds * (z * below + density), below, density / sds
+        return tuple((each * self.weights).sum(axis=-1) for each in terms)

@@ -6,7 +6,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -15,54 +14,46 @@ from fullkit.models.arrays import Floats
 from fullkit.models.common_components.forecast import Forecast
 from fullkit.models.distributions import Distribution
 from fullkit.models.distributions.discrete import Discrete, constant
+from fullkit.models.distributions.reshape import Scaled
 
-_TAIL = 1e-11
-_STEPS_PER_SD, _MOST_STEPS = 256, 2**16
+Marginals = tuple[Distribution, Distribution]  # cumulative demand, and requirement
 
 
 @dataclass(frozen=True)
-class Marginal:
-    """`factor` times a distribution."""
+class LatticeParams:
+    """How finely demands are convolved."""
 
-    distribution: Distribution
-    factor: float = 1.0
-
-    def level(self, shortage_chance: Any) -> Floats:
-        return self.factor * self.distribution.isf(shortage_chance)
-
-    def chance_within(self, level: float) -> float:
-        return float(self.distribution.cdf(level / self.factor))
+    tail: float = 1e-11  # the chance cut from each end of a demand
+    steps_per_sd: int = 256  # so that rounding up adds under 1% of an sd
+    most_steps: int = 2**16  # bounds the time and memory that a long tail takes
+    fft_noise: float = 1e-15  # a smaller chance than this is the transform's rounding
 
 
-def marginals(forecast: Forecast) -> list[list[tuple[Marginal, Marginal]]]:
+PARAMS = LatticeParams()
+
+
+def marginals(forecast: Forecast) -> list[list[Marginals]]:
     """(Cumulative demand, requirement) by period, then product."""
-    once = cache(_of_product)
-    by_product = [
-        once(demands, tuple(fractions))
-        for demands, fractions in zip(
-            zip(*forecast.demand, strict=True), forecast.fraction.T.tolist(), strict=True
-        )
-    ]
+    demands, fractions = zip(*forecast.demand, strict=True), map(tuple, forecast.fraction.T.tolist())
+    by_product = map(cache(_of_product), demands, fractions)
     return [list(period) for period in zip(*by_product, strict=True)]
 
 
-def _of_product(
-    demands: Sequence[Distribution], fractions: Sequence[float]
-) -> list[tuple[Marginal, Marginal]]:
+def _of_product(demands: Sequence[Distribution], fractions: Sequence[float]) -> list[Marginals]:
     """Exact in the first period; later by convolution, rounding up so that service is never overstated."""
-    required = Marginal(demands[0], fractions[0]) if fractions[0] else Marginal(constant(0))
-    found = [(Marginal(demands[0]), required)]
+    required = Scaled(demands[0], fractions[0]) if fractions[0] else constant(0)
+    found: list[Marginals] = [(demands[0], required)]
     if len(demands) == 1:
         return found
     sd = math.sqrt(sum(each.variance for each in demands)) or 1e-9 * max(each.mean for each in demands) or 1.0
-    span = sum(float(each.isf(_TAIL) - each.ppf(_TAIL)) for each in demands)
+    span = sum(float(each.isf(PARAMS.tail) - each.ppf(PARAMS.tail)) for each in demands)
     # A power of two, so that whole numbers lie on the lattice.
-    step = 2.0 ** math.floor(math.log2(max(sd / _STEPS_PER_SD, span / _MOST_STEPS)))
+    step = 2.0 ** math.floor(math.log2(max(sd / PARAMS.steps_per_sd, span / PARAMS.most_steps)))
     earlier = _Lattice.of(demands[0], 1.0, step)
     for demand, fraction in zip(demands[1:], fractions[1:], strict=True):
         total = earlier + _Lattice.of(demand, 1.0, step)
         needed = total if fraction == 1 else earlier + _Lattice.of(demand, fraction, step)
-        found.append((total.marginal(), needed.marginal()))
+        found.append((total.distribution(), needed.distribution()))
         earlier = total
     return found
 
@@ -78,9 +69,10 @@ class _Lattice:
 
     @classmethod
     def of(cls, demand: Distribution, factor: float, step: float) -> _Lattice:
+        """`factor` times a demand, rounded up if it is discrete, and otherwise to the nearest step."""
         if demand.is_constant or factor == 0:
             return cls(factor * demand.mean, step, np.ones(1))
-        low, high = factor * float(demand.ppf(_TAIL)), factor * float(demand.isf(_TAIL))
+        low, high = factor * float(demand.ppf(PARAMS.tail)), factor * float(demand.isf(PARAMS.tail))
         points = low + step * np.arange(math.ceil((high - low) / step) + 1)
         margin = 0.0 if demand.is_discrete else step / 2
         return cls(low, step, np.diff(demand.cdf((points + margin) / factor), prepend=0), margin)
@@ -89,12 +81,11 @@ class _Lattice:
         count = len(self.chances) + len(other.chances) - 1
         size = fft.next_fast_len(count, real=True)
         chances = fft.irfft(fft.rfft(self.chances, size) * fft.rfft(other.chances, size), size)[:count]
-        kept = np.flatnonzero(chances > 1e-15)
-        chances = np.where(chances > 1e-15, chances, 0)[kept[0] : kept[-1] + 1]
+        kept = np.flatnonzero(chances > PARAMS.fft_noise)
+        chances = np.where(chances > PARAMS.fft_noise, chances, 0)[kept[0] : kept[-1] + 1]
         first = self.first + other.first + kept[0] * self.step
         return _Lattice(first, self.step, chances, max(self.margin, other.margin))
 
-    def marginal(self) -> Marginal:
-        return Marginal(
-            Discrete(self.first + self.margin + self.step * np.arange(len(self.chances)), self.chances)
-        )
+    def distribution(self) -> Discrete:
+        """The lattice's points with the margin added, so that no quantile is too low."""
+        return Discrete(self.first + self.margin + self.step * np.arange(len(self.chances)), self.chances)

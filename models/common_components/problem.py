@@ -2,39 +2,32 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from itertools import islice
+from itertools import islice, pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
+from fullkit.models.common_components import rows
 from fullkit.models.common_components.bill import Bill, bill_from_graph
-from fullkit.models.common_components.copula import Copula, read_copula
+from fullkit.models.common_components.copula import MOST_FAULTS, Copula, read_copula
 from fullkit.models.common_components.forecast import Forecast, read_forecast
-from fullkit.models.common_components.rows import (
-    Coefficient,
-    Correlation,
-    Line,
-    Part,
-    Product,
-    ServiceLevel,
-    as_correlation,
-)
-from fullkit.models.errors import Fault, listed, shown, suggest
+from fullkit.models.common_components.rows import Correlation, Line, Part, Product
+from fullkit.models.errors import Fault, InputError, listed, shown, suggest
+from fullkit.models.outcome import Policy
+from fullkit.models.policy import amount, read_each
 from fullkit.models.problem import Problem, raise_faults, twin_names
 
 if TYPE_CHECKING:
     import networkx as nx
 
-__all__ = ["CommonComponents", "Correlation", "Line", "Part", "Product"]
-
 MOST_ROWS = 50_000
 MOST_LINES = 500_000
 NEGATIVE_SHARE_WARNED = 0.01
-_MOST_FAULTS = 100
+_ROUNDING = 1e-9  # relative: a running total may seem to fall by this much
 
 _Pairs = Annotated[tuple[Correlation, ...], Field(max_length=MOST_LINES)]
 _PAIRS: TypeAdapter[tuple[Correlation, ...]] = TypeAdapter(_Pairs)
@@ -42,25 +35,39 @@ _PAIRS: TypeAdapter[tuple[Correlation, ...]] = TypeAdapter(_Pairs)
 
 def _number_or_pairs(value: Any) -> Any:
     """Choose the form first, so that an error speaks only of the one that was meant."""
-    if value is None:
-        return None
-    return (
-        _PAIRS.validate_python(value) if isinstance(value, list | tuple | Mapping) else as_correlation(value)
-    )
+    if isinstance(value, list | tuple | Mapping):
+        return _PAIRS.validate_python(value)
+    return None if value is None else rows.as_correlation(value)
 
 
 class CommonComponents(Problem):
-    """Parts, products, and a bill of materials between them."""
+    """How much of each shared part to buy, so that all products are served at once with a given chance.
+
+    A list of rows may also be given as a DataFrame or a table's path.
+
+    Attributes:
+        service_level: The chance that every product is served in a period: one number, or one a period.
+        components: The parts, each with a `name`, a `price` and optionally stock `on_hand`.
+        products: Each has a `name`, a `demand`, and optionally the `fraction` of it that must be met in its
+            own period. Either may be a list by period; or give a row for each `period`.
+        bom: The bill of materials: rows of `product`, `component` and optionally `quantity`.
+        correlation: Between products' demands in a period: one number for all pairs, or rows of `product`,
+            `other` and `correlation`. None means independent.
+
+    Raises:
+        InputError: If a field is bad, or the rows disagree with each other. It lists the faults found.
+    """
 
     kind: Literal["common-components"] = "common-components"
-    service_level: ServiceLevel
+    service_level: rows.ServiceLevel
     components: tuple[Part, ...] = Field(min_length=1, max_length=MOST_ROWS)
     products: tuple[Product, ...] = Field(min_length=1, max_length=MOST_ROWS)
     bom: tuple[Line, ...] = Field(min_length=1, max_length=MOST_LINES)
-    correlation: Annotated[Coefficient | _Pairs | None, BeforeValidator(_number_or_pairs)] = None
+    correlation: Annotated[rows.Coefficient | _Pairs | None, BeforeValidator(_number_or_pairs)] = None
 
     @property
     def periods(self) -> int:
+        """The length of the horizon."""
         return self.forecast.periods
 
     @property
@@ -78,30 +85,31 @@ class CommonComponents(Problem):
         for j, name in enumerate(forecast.products):
             demand, fraction = [period[j] for period in forecast.demand], forecast.fraction[:, j].tolist()
             graph.add_node(node[name], role="product", name=name, demand=demand, fraction=fraction)
-        totals: dict[tuple[str, str], float] = {}
+        totals: dict[Any, float] = defaultdict(float)
         for line in self.bom:
-            totals[line.component, line.product] = (
-                totals.get((line.component, line.product), 0) + line.quantity
-            )
-        graph.add_weighted_edges_from(((i, node[j], total) for (i, j), total in totals.items()), "quantity")
+            totals[line.component, node[line.product]] += line.quantity
+        graph.add_weighted_edges_from(((*edge, total) for edge, total in totals.items()), "quantity")
         return graph
 
     @cached_property
     def forecast(self) -> Forecast:
+        """Every product's demand and fraction, and the service level, for each period."""
         return read_forecast(self.products, self.service_level)
 
     @cached_property
     def copula(self) -> Copula:
+        """The dependence between products that `correlation` states."""
         return read_copula(self.correlation, self.forecast.products)
 
     @cached_property
     def bill(self) -> Bill:
+        """The instance as the arrays that the models work on."""
         return bill_from_graph(self.graph, self.forecast, self.copula)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         twins = twin_names("components", [part.name for part in self.components])
-        raise_faults([*twins, *islice(self._bom_faults(), _MOST_FAULTS)])
+        raise_faults([*twins, *islice(self._bom_faults(), MOST_FAULTS)])
         raise_faults(self._certainty_faults())
         _ = self.copula
         return self
@@ -114,13 +122,14 @@ class CommonComponents(Problem):
         for row, line in enumerate(self.bom):
             for field, name in (("product", line.product), ("component", line.component)):
                 if name not in known[field]:
-                    remedy = suggest(name, known[field])
-                    yield Fault(f"is not among the {field}s", remedy, ("bom", row, field), shown(name))
+                    remedy, path = suggest(name, known[field]), ("bom", row, field)
+                    yield Fault(f"is not among the {field}s", remedy, path, shown(name), code="unknown-name")
         seen = {line.product for line in self.bom}
         for row, product in enumerate(self.products):
             if product.name not in seen:
                 seen.add(product.name)
-                yield Fault("has no parts", "Add its lines to bom, or remove it.", ("products", row))
+                remedy = "Add its lines to bom, or remove it."
+                yield Fault("has no parts", remedy, ("products", row), code="inconsistent")
 
     def _certainty_faults(self) -> Iterator[Fault]:
         forecast = self.forecast
@@ -131,9 +140,14 @@ class CommonComponents(Problem):
             if names:
                 problem = f"no stock gives a level of 1, since the demand for {listed(names)} is unbounded"
                 remedy = "Use a level such as 0.99, or a bounded demand such as a trapezoid."
-                yield Fault(problem, remedy, ("service_level",))
+                yield Fault(problem, remedy, ("service_level",), code="inconsistent")
 
     def oddities(self) -> list[str]:
+        """Find what is usable but may be a mistake.
+
+        Returns:
+            Any warnings of repeated lines, unused parts and demands that are often negative.
+        """
         lines = Counter((line.product, line.component) for line in self.bom)
         used = {component for _, component in lines}
         forecast = self.forecast
@@ -151,3 +165,34 @@ class CommonComponents(Problem):
             "Over 1% of the demand for {} is negative, and counts as returns. Try a gamma.": list(negative),
         }
         return [note.format(listed(names)) for note, names in notes.items() if names]
+
+
+def read_orders(problem: CommonComponents, policy: Mapping[str, Any]) -> Policy:
+    """Validate a policy that a user supplies.
+
+    Args:
+        problem: The instance that it is for.
+        policy: `{"cumulative_order": {part: [total by period]}}`. With one period, a number will do.
+
+    Returns:
+        The policy, with a list of floats for every part.
+
+    Raises:
+        InputError: If a part is missing or unknown, or its totals are negative, fall or miscount the periods.
+    """
+
+    def read(value: Any) -> list[float]:
+        found = rows.by_period(amount)(value)
+        orders = list(found) if isinstance(found, tuple) else [found]
+        if len(orders) != problem.periods:
+            wrong = f"must have one number for each period, and the instance has {problem.periods}"
+            remedy = "List the total ordered up to each period."
+            raise InputError(wrong, remedy, code="inconsistent", found=shown(value))
+        for period, (before, order) in enumerate(pairwise(orders), 2):
+            if order < before * (1 - _ROUNDING):
+                remedy = "Give running totals, not each period's own order."
+                raise InputError(f"falls in period {period}", remedy, code="inconsistent", found=shown(value))
+        return orders
+
+    names = [part.name for part in problem.components]
+    return {"cumulative_order": read_each(policy, "cumulative_order", names, read)}

@@ -17,18 +17,23 @@ from fullkit.models.problem import Record, raise_faults
 MOST_PERIODS = 1000
 
 
-def as_period(value: Any) -> int:
+def _out_of_range(value: Any, problem: str, remedy: str) -> InputError:
+    return InputError(problem, remedy, code="out-of-range", found=shown(value))
+
+
+def _as_period(value: Any) -> int:
     number = as_number(value)
     if not number.is_integer() or not 1 <= number <= MOST_PERIODS:
         problem = f"must be a whole number from 1 to {MOST_PERIODS:,}"
-        raise InputError(problem, "Number the periods 1, 2, 3 and so on.", found=shown(value))
+        raise _out_of_range(value, problem, "Number the periods 1, 2, 3 and so on.")
     return int(number)
 
 
 def as_correlation(value: Any) -> float:
+    """A number from -1 to 1, or else an `InputError`."""
     number = as_number(value)
     if abs(number) > 1:
-        raise InputError("must lie between -1 and 1", "For 30% write 0.3.", found=shown(value))
+        raise _out_of_range(value, "must lie between -1 and 1", "For 30% write 0.3.")
     return number
 
 
@@ -36,33 +41,42 @@ def _as_fraction(value: Any) -> float:
     number = as_number(value)
     if not 0 <= number <= 1:
         remedy = f"For {number:g}% write {number / 100:g}." if 1 < number <= 100 else "For 95% write 0.95."
-        raise InputError("must be a fraction from 0 to 1", remedy, found=shown(value))
+        raise _out_of_range(value, "must be a fraction from 0 to 1", remedy)
     return number
 
 
 def _as_level(value: Any) -> float:
     level = _as_fraction(value)
     if level == 0:
-        raise InputError("must be above 0", "For 95% write 0.95.", found=shown(value))
+        raise _out_of_range(value, "must be above 0", "For 95% write 0.95.")
     return level
 
 
 def _as_demand(value: Any) -> Distribution:
     demand = distribution(value)
     if demand.mean < 0:
-        raise InputError("must have a mean of 0 or more", "Correct it.", found=shown(demand.mean))
+        raise _out_of_range(demand.mean, "must have a mean of 0 or more", "Correct it.")
     return demand
 
 
 def by_period(read: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """Extend a reader of one value to a list with one a period, which comes back as a tuple."""
+    """Extend a reader of one value to a list with one value a period.
+
+    Args:
+        read: Reads one value, and raises `InputError` if it is bad.
+
+    Returns:
+        A reader that gives one value for one, and a tuple for a list, with each fault placed at its period.
+    """
 
     def read_all(value: Any) -> Any:
         if not isinstance(value, list | tuple) and np.ndim(value) == 0:
             return read(value)
         if not 1 <= len(value) <= MOST_PERIODS:
             problem = f"lists {len(value):,} periods"
-            raise InputError(problem, f"Give one value, or a list of 1 to {MOST_PERIODS:,}.")
+            raise InputError(
+                problem, f"Give one value, or a list of 1 to {MOST_PERIODS:,}.", code="out-of-range"
+            )
         values, faults = [], list[Fault]()
         for period, item in enumerate(value):
             try:
@@ -99,11 +113,13 @@ ServiceLevel = Annotated[
     BeforeValidator(by_period(_as_level)),
     _one_or_list({"type": "number", "exclusiveMinimum": 0, "maximum": 1}),
 ]
-Period = Annotated[int, Field(ge=1, le=MOST_PERIODS), BeforeValidator(as_period)]
+Period = Annotated[int, Field(ge=1, le=MOST_PERIODS), BeforeValidator(_as_period)]
 Coefficient = Annotated[float, Field(ge=-1, le=1), BeforeValidator(as_correlation)]
 
 
 class Part(Record):
+    """A part with a `price` each, of which `on_hand` are in stock before any order."""
+
     name: Name
     price: NonNegative
     on_hand: NonNegative = 0.0
@@ -127,6 +143,8 @@ class Line(Record):
 
 
 class Correlation(Record):
+    """The correlation between the normal scores of two products' demands in the same period."""
+
     product: Name
     other: Name
     correlation: Coefficient

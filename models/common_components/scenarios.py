@@ -12,34 +12,50 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from fullkit.models.arrays import Floats
+from fullkit.models.arrays import Floats, Ints
 from fullkit.models.common_components import kernels
 from fullkit.models.common_components.bill import Bill
 from fullkit.models.distributions import Distribution
 
-_OUTER_STRATA = 32
 _SCORES = np.linspace(-kernels.SCORE_LIMIT, kernels.SCORE_LIMIT, kernels.KNOTS)
 
 Transform = Callable[[Floats], None]
 _TRANSFORMS: weakref.WeakKeyDictionary[Distribution, Transform] = weakref.WeakKeyDictionary()
 
 
-def work(bill: Bill) -> float:
+@dataclass(frozen=True)
+class ScenarioParams:
+    """How many scenarios are drawn, and how many at a time."""
+
+    most_work: float = 6e8  # `scenario_work` × scenarios for one period: a few seconds
+    full_periods: int = 3  # a longer horizon shares the work of this many
+    block_values: int = 2**20  # rows × scenarios in a block, which should stay in the cache
+    block_sizes: tuple[int, int] = 256, 4096  # the least and most scenarios in a block
+    outer_strata: int = 32  # at each end, where scores are too curved to interpolate
+    edge: float = 1e-9  # keeps a draw off the ends of its stratum, whose score may be infinite
+
+
+PARAMS = ScenarioParams()
+
+
+def scenario_work(bill: Bill) -> float:
     """What one scenario of one period costs, in about the time of one product's draw."""
     lines = bill.group_usage.nnz + (0 if bill.copula.independent else bill.copula.root.nnz)
     return float(len(bill.forecast.products) + len(bill.used) / 4 + lines / 40)
 
 
-def affordable(bill: Bill, wanted: float, least: int) -> int:
+def affordable_size(bill: Bill, wanted: float, least: int) -> int:
     """As many scenarios as are wanted, or fewer where the bill or the horizon is long."""
-    return int(max(min(wanted, 6e8 / work(bill)) * min(3 / bill.periods, 1), least))
+    size = min(wanted, PARAMS.most_work / scenario_work(bill)) * min(PARAMS.full_periods / bill.periods, 1)
+    return int(max(size, least))
 
 
 @dataclass
 class Block:
-    """Some scenarios of one period. The groups' arrays are worked out when first asked for."""
+    """`size` scenarios of one period, from the `first`. The groups' arrays are worked out when asked for."""
 
     period: int
+    number: int
     first: int
     size: int
     _usage: Any
@@ -57,16 +73,38 @@ class Block:
         same = self._demand is self._required
         return self.required if same else _times(self._usage, self._demand)[:, : self.size]
 
+    @property
+    def columns(self) -> slice:
+        """The block's place among all the scenarios."""
+        return slice(self.first, self.first + self.size)
+
+    def above(self, floor: Floats) -> tuple[Ints, Ints, Floats]:
+        """The requirements over each group's floor: their groups, columns in the block, and values."""
+        groups, columns = np.divmod(np.flatnonzero(self.required > floor[:, None]), self.size)
+        return groups.astype(np.uint16), columns.astype(np.uint16), self.required[groups, columns]
+
 
 class Scenarios:
-    """At least `wanted` scenarios in independent Latin hypercubes, or exactly that many plain ones."""
+    """A sample of demand. Iterating gives the same blocks every time, each for all periods in turn.
+
+    Args:
+        bill: The problem's arrays.
+        rng: Gives the sample's seed.
+        wanted: How many scenarios. A stratified sample is rounded up to whole blocks.
+        stratified: Whether each block is an independent Latin hypercube, rather than plain draws.
+
+    Attributes:
+        size: The number of scenarios.
+        blocks: The number of blocks in a period.
+        block_size: The scenarios in a full block.
+    """
 
     def __init__(self, bill: Bill, rng: np.random.Generator, wanted: int, stratified: bool = True) -> None:
         self.bill, self._stratified = bill, stratified
         self._seed = int(rng.integers(2**63))
-        rows = bill.groups + len(bill.forecast.products)
+        rows, (least, most) = bill.groups + len(bill.forecast.products), PARAMS.block_sizes
         # An odd number of tiles, since rows that are a power of two apart fight over the cache.
-        tiles = min(max(2**20 // rows, 256), 4096, max(wanted, 256)) // kernels.TILE | 1
+        tiles = min(max(PARAMS.block_values // rows, least), most, max(wanted, least)) // kernels.TILE | 1
         self.block_size = tiles * kernels.TILE
         self.blocks = math.ceil(wanted / self.block_size)
         self.size = self.blocks * self.block_size if stratified else wanted
@@ -74,7 +112,7 @@ class Scenarios:
     def __iter__(self) -> Iterator[Block]:
         bill, rng = self.bill, np.random.default_rng(self._seed)
         transforms = [[_transform(demand) for demand in period] for period in bill.forecast.demand]
-        for first in range(0, self.size, self.block_size):
+        for number, first in enumerate(range(0, self.size, self.block_size)):
             size, earlier = min(self.block_size, self.size - first), None
             for period, fraction in enumerate(bill.forecast.fraction):
                 demand = self._scores(rng)
@@ -85,7 +123,7 @@ class Scenarios:
                     for each in [demand] if required is demand else [demand, required]:
                         each += earlier
                 earlier = demand
-                yield Block(period, first, size, bill.group_usage, required, demand)
+                yield Block(period, number, first, size, bill.group_usage, required, demand)
 
     @cached_property
     def _edges(self) -> Floats:
@@ -94,8 +132,8 @@ class Scenarios:
     def _scores(self, rng: np.random.Generator) -> Floats:
         count, size, copula = len(self.bill.forecast.products), self.block_size, self.bill.copula
         if self._stratified:
-            scores, offsets = np.empty((count, size)), rng.uniform(1e-9, 1 - 1e-9, count)
-            outer = np.r_[:_OUTER_STRATA, size - _OUTER_STRATA : size]
+            scores, offsets = np.empty((count, size)), rng.uniform(PARAMS.edge, 1 - PARAMS.edge, count)
+            outer = np.r_[: PARAMS.outer_strata, size - PARAMS.outer_strata : size]
             ends = special.ndtri((outer + offsets[:, None]) / size)
             kernels.shuffled_strata(self._edges, ends, offsets, rng.integers(2**63, size=count), scores)
         else:
@@ -116,6 +154,7 @@ def _times(matrix: Any, block: Floats) -> Floats:
 
 
 def _transform(demand: Distribution) -> Transform:
+    """The function that turns a row of normal scores into this demand, in place."""
     if demand not in _TRANSFORMS:
         if demand.is_discrete:
             values, chances = demand.atoms()

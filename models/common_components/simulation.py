@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
@@ -11,12 +13,35 @@ from fullkit.models.outcome import Check
 from fullkit.models.statistics.intervals import mean_and_half_width, proportion_half_width
 
 
+@dataclass(frozen=True)
+class SimulationParams:
+    """How long the simulation runs."""
+
+    most_work: float = 1e9  # rough operations in a period: a few seconds
+    scenarios: tuple[int, int] = 20_000, 100_000  # the least and the most, whatever the work
+    batch_values: int = 2**21  # rows × scenarios in memory at once
+    batch_sizes: tuple[int, int] = 50, 5000  # small enough to give several batch means
+
+
+PARAMS = SimulationParams()
+
+
 def simulate(bill: Bill, orders: Floats, rng: np.random.Generator) -> Check:
+    """Measure a plan again, by plain sampling.
+
+    Args:
+        bill: The problem's arrays.
+        orders: Cumulative orders, by period and part.
+        rng: The source of the draws.
+
+    Returns:
+        The cost and each period's joint service, with their half-widths.
+    """
     products, parts = len(bill.forecast.products), len(bill.parts)
-    draws = products * (10 if bill.copula.independent else 100)
+    draws = products * (10 if bill.copula.independent else 100)  # quantiles are slower than draws
     work = draws + 2 * parts + bill.usage.nnz + bill.copula.root.nnz
-    wanted = int(np.clip(1e9 / work, 20_000, 100_000))
-    size = int(np.clip(2**21 // (products + parts), 50, 5000))
+    wanted = int(np.clip(PARAMS.most_work / work, *PARAMS.scenarios))
+    size = int(np.clip(PARAMS.batch_values // (products + parts), *PARAMS.batch_sizes))
     batches = -(-wanted // size)
     stock = (orders + bill.on_hand)[..., None]
     costs, served = np.zeros(batches), np.zeros(bill.periods)

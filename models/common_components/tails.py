@@ -30,9 +30,9 @@ class Tails:
         self._next_sorting = 0
 
     def add(self, block: Block, last: bool) -> None:
-        groups, columns = np.divmod(np.flatnonzero(block.required > self.floor[:, None]), block.size)
-        scenarios = (block.first + columns).astype(np.int32)
-        self._new.append((groups.astype(np.uint16), scenarios, block.required[groups, columns]))
+        """Take in a block's values above the floors. The tails are up to date only after the `last` one."""
+        groups, columns, values = block.above(self.floor)
+        self._new.append((groups, block.first + columns.astype(np.int32), values))
         self.size += block.size
         if last or self.size >= self._next_sorting:
             self._sort()

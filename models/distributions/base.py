@@ -12,11 +12,28 @@ from numpy.typing import ArrayLike
 
 from fullkit.models.arrays import Floats
 
+Size = int | tuple[int, ...]
+_ZERO = 1e-9  # a value this little below 0 is rounding, and not negative
+_TINY = 1e-300  # the quantile at a chance of 0 may be infinite
+
 
 class Distribution(ABC):
-    """An immutable random variable with vectorised functions.
+    """An immutable random variable X with vectorised functions. `fullkit.distribution` makes one.
 
-    A family implements the underscored methods for its unshifted variable; this class applies the shift.
+    To add a family, implement `_cdf`, `_pdf`, `_ppf` and `_excess` for its unshifted variable, and list it in
+    `spec.py`. This class applies the shift. Override `_sf` and `_isf` too if the upper tail is unbounded.
+
+    Args:
+        mean: The mean before any shift.
+        sd: The standard deviation.
+        low: The least possible value before any shift.
+        high: The greatest possible value before any shift.
+
+    Attributes:
+        sd: The standard deviation.
+        shift: A constant that is added to the family's variable.
+        spec: The family and parameters as they were written, without the shift. Empty for a plain number.
+        is_discrete: Whether X takes separate values, which `atoms` lists.
     """
 
     is_discrete = False
@@ -33,18 +50,22 @@ class Distribution(ABC):
 
     @property
     def mean(self) -> float:
+        """E[X], with the shift."""
         return self._mean + self.shift
 
     @property
     def variance(self) -> float:
+        """The square of `sd`."""
         return self.sd**2
 
     @property
     def support(self) -> tuple[float, float]:
+        """The least and the greatest possible value, either of which may be infinite."""
         return self._low + self.shift, self._high + self.shift
 
     @property
     def is_constant(self) -> bool:
+        """Whether X has only one value."""
         return self.sd == 0
 
     @property
@@ -59,48 +80,118 @@ class Distribution(ABC):
 
     @property
     def chance_negative(self) -> float:
-        return float(self.cdf(-1e-9))
+        """P(X < 0)."""
+        return float(self.cdf(-_ZERO))
 
     def atoms(self) -> tuple[Floats, Floats]:
-        """A discrete distribution's ascending values and their probabilities (tails under 1e-16 cut)."""
+        """List a discrete distribution. Of a counting family, tails under 1e-16 are cut.
+
+        Returns:
+            The values in ascending order, and their probabilities.
+
+        Raises:
+            TypeError: If the distribution is continuous.
+        """
         raise TypeError(f"a {self.family} distribution is continuous")
 
     def cdf(self, x: ArrayLike) -> Floats:
-        """P(X <= x)."""
+        """The distribution function.
+
+        Args:
+            x: A value, or an array of values.
+
+        Returns:
+            P(X <= x), in the shape of `x`.
+        """
         return self._at(self._cdf, x)
 
     def sf(self, x: ArrayLike) -> Floats:
-        """P(X > x), accurate far into the tail."""
+        """The survival function, accurate far into the tail.
+
+        Args:
+            x: A value, or an array of values.
+
+        Returns:
+            P(X > x), in the shape of `x`.
+        """
         return self._at(self._sf, x)
 
     def pdf(self, x: ArrayLike) -> Floats:
-        """The density; 0 for a discrete distribution."""
+        """The density.
+
+        Args:
+            x: A value, or an array of values.
+
+        Returns:
+            The density at `x`, in its shape; 0 for a discrete distribution.
+        """
         return self._at(self._pdf, x)
 
     def excess(self, x: ArrayLike) -> Floats:
-        """E[(X - x)+]."""
+        """The first-order loss function.
+
+        Args:
+            x: A value, or an array of values.
+
+        Returns:
+            E[(X - x)+], in the shape of `x`.
+        """
         return np.maximum(self._at(self._excess, x), 0.0)
 
     def ppf(self, chance: ArrayLike) -> Floats:
-        """The smallest x with P(X <= x) >= chance."""
-        with np.errstate(all="ignore"):
-            return np.asarray(self._ppf(np.asarray(chance, dtype=float)) + self.shift)
+        """The quantile function.
+
+        Args:
+            chance: A probability from 0 to 1, or an array of them.
+
+        Returns:
+            The smallest x with P(X <= x) >= chance, in the shape of `chance`.
+        """
+        return self._quantile(self._ppf, chance)
 
     def isf(self, chance: ArrayLike) -> Floats:
-        """The smallest x with P(X > x) <= chance."""
-        with np.errstate(all="ignore"):
-            return np.asarray(self._isf(np.asarray(chance, dtype=float)) + self.shift)
+        """The inverse survival function, for quantiles far into the tail.
 
-    def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
+        Args:
+            chance: A probability from 0 to 1, or an array of them.
+
+        Returns:
+            The smallest x with P(X > x) <= chance, in the shape of `chance`.
+        """
+        return self._quantile(self._isf, chance)
+
+    def sample(self, rng: np.random.Generator, size: Size) -> Floats:
+        """Draw independent values.
+
+        Args:
+            rng: The source of random numbers.
+            size: How many to draw, or the shape of the result.
+
+        Returns:
+            The draws, as floats.
+        """
         return np.asarray(self._sample(rng, size) + self.shift, dtype=float)
 
     def shifted(self, by: float) -> Self:
+        """Add a constant.
+
+        Args:
+            by: The constant, which may be negative.
+
+        Returns:
+            A new distribution, that of X + by.
+        """
         moved = copy.copy(self)
         moved.shift = self.shift + by
         return moved
 
     def to_spec(self) -> Any:
-        """What an instance file would hold for this distribution."""
+        """Describe the distribution as `fullkit.distribution` takes it.
+
+        Returns:
+            What an instance file would hold: a dictionary, or a number for a plain constant. One that no file
+            can hold, such as a continuous distribution of SciPy's, returns itself.
+        """
         if not self.spec:
             return self.mean
         return {**self.spec, "shift": self.shift} if self.shift else dict(self.spec)
@@ -121,6 +212,10 @@ class Distribution(ABC):
         with np.errstate(all="ignore"):  # far tails overflow harmlessly to 0 or 1
             return np.asarray(function(np.asarray(x, dtype=float) - self.shift))
 
+    def _quantile(self, function: Any, chance: ArrayLike) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.asarray(function(np.asarray(chance, dtype=float)) + self.shift)
+
     @abstractmethod
     def _cdf(self, x: Floats) -> Any: ...
 
@@ -139,5 +234,5 @@ class Distribution(ABC):
     def _isf(self, chance: Floats) -> Any:
         return self._ppf(1 - chance)
 
-    def _sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Any:
-        return self._ppf(np.maximum(rng.random(size), 1e-300))
+    def _sample(self, rng: np.random.Generator, size: Size) -> Any:
+        return self._ppf(np.maximum(rng.random(size), _TINY))

@@ -10,17 +10,30 @@ import numpy as np
 from scipy import special
 
 from fullkit.models.arrays import Floats
-from fullkit.models.distributions.base import Distribution
+from fullkit.models.distributions.base import Distribution, Size
 
-Size = int | tuple[int, ...]
 GUMBEL_SCALE_PER_SD = math.sqrt(6) / math.pi
+_STIRLING_SHAPE = 1e4  # above this, a gamma's plain density cancels large terms
+_GUMBEL_LIMIT = 1e-5  # of 1 / shape: below it a Weibull's moment equation is all rounding, so use its limit
+_SERIES_RATE = 1e-4  # below this, the closed form of a Gumbel's loss function cancels
+_MOST_HAZARD, _MOST_EXPONENT = 1e4, 700  # caps against overflow, where the chance is 0 in any case
 
 
 def normal_density(z: Any) -> Any:
+    """The standard normal density φ.
+
+    Args:
+        z: A number or an array.
+
+    Returns:
+        φ(z), in the shape of `z`.
+    """
     return np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
 
 
 class Normal(Distribution):
+    """The normal family. `_z` is the standard score of a value."""
+
     def _z(self, x: Floats) -> Floats:
         return (x - self._mean) / self.sd
 
@@ -48,6 +61,8 @@ class Normal(Distribution):
 
 
 class Gamma(Distribution):
+    """The gamma family by its mean and sd, which includes the exponential and the Erlang."""
+
     def __init__(self, mean: float, sd: float) -> None:
         super().__init__(mean, sd, low=0)
         self.shape, self.scale = (mean / sd) ** 2, sd * sd / mean
@@ -59,10 +74,10 @@ class Gamma(Distribution):
         return special.gammaincc(self.shape, np.maximum(x, 0) / self.scale)
 
     def _pdf(self, x: Floats) -> Any:
-        if self.shape < 1e4:
+        if self.shape < _STIRLING_SHAPE:
             z = x / self.scale
             log = special.xlogy(self.shape - 1, z) - z - special.gammaln(self.shape) - math.log(self.scale)
-        else:  # Stirling's form about the mean, since the plain one cancels large terms
+        else:  # Stirling's form about the mean
             off = x / self._mean - 1
             log = self.shape * (np.log1p(off) - off) - np.log1p(off) - 1 / (12 * self.shape)
             log -= math.log(self.sd * math.sqrt(2 * math.pi))
@@ -83,6 +98,8 @@ class Gamma(Distribution):
 
 
 class Lognormal(Distribution):
+    """exp(N(`mu`, `sigma`²)), given by its own mean and sd."""
+
     def __init__(self, mean: float, sd: float) -> None:
         super().__init__(mean, sd, low=0)
         self.sigma = math.sqrt(math.log1p((sd / mean) ** 2))
@@ -115,6 +132,8 @@ class Lognormal(Distribution):
 
 
 class Weibull(Distribution):
+    """The Weibull family by its mean and sd, from which a root search finds `shape` and `scale`."""
+
     def __init__(self, mean: float, sd: float) -> None:
         from scipy.optimize import brentq
 
@@ -124,10 +143,10 @@ class Weibull(Distribution):
         def mismatch(inverse: float) -> float:
             return float(special.gammaln(1 + 2 * inverse) - 2 * special.gammaln(1 + inverse)) - spread
 
-        tight = (
-            sd / mean * GUMBEL_SCALE_PER_SD
-        )  # the limit for a small sd, where the mismatch is all rounding
-        self.shape = 1 / (tight if tight < 1e-5 else brentq(mismatch, 1e-6, 200, xtol=1e-16, rtol=1e-14))
+        inverse = sd / mean * GUMBEL_SCALE_PER_SD
+        if inverse >= _GUMBEL_LIMIT:
+            inverse = brentq(mismatch, 1e-6, 200, xtol=1e-16, rtol=1e-14)
+        self.shape = 1 / inverse
         self.scale = mean / math.exp(special.gammaln(1 + 1 / self.shape))
 
     def _hazard(self, x: Floats) -> Any:
@@ -140,7 +159,7 @@ class Weibull(Distribution):
         return np.exp(-self._hazard(x))
 
     def _pdf(self, x: Floats) -> Any:
-        hazard = np.minimum(self._hazard(x), 1e4)
+        hazard = np.minimum(self._hazard(x), _MOST_HAZARD)
         return np.where(x > 0, self.shape * hazard / x * np.exp(-hazard), 0.0)
 
     def _ppf(self, chance: Floats) -> Any:
@@ -157,13 +176,24 @@ class Weibull(Distribution):
 
 
 class Gumbel(Distribution):
+    """The Gumbel family for maxima: F(x) = exp(-exp((mode - x) / scale)).
+
+    Args:
+        mean: The mean.
+        sd: The standard deviation, above 0.
+
+    Attributes:
+        mode: The location.
+        scale: `sd` × √6 / π.
+    """
+
     def __init__(self, mean: float, sd: float) -> None:
         super().__init__(mean, sd)
         self.scale = sd * GUMBEL_SCALE_PER_SD
         self.mode = mean - np.euler_gamma * self.scale
 
     def _rate(self, x: Floats) -> Any:
-        return np.exp(np.minimum((self.mode - x) / self.scale, 700))
+        return np.exp(np.minimum((self.mode - x) / self.scale, _MOST_EXPONENT))
 
     def _cdf(self, x: Floats) -> Any:
         return np.exp(-self._rate(x))
@@ -183,15 +213,21 @@ class Gumbel(Distribution):
 
     def _excess(self, x: Floats) -> Any:
         rate = self._rate(x)
-        tail = rate * (1 - rate / 4 + rate**2 / 18)  # the series, where the closed form cancels
-        return np.where(rate < 1e-4, self.scale * tail, self._mean - x + self.scale * special.exp1(rate))
+        tail = rate * (1 - rate / 4 + rate**2 / 18)
+        closed = self._mean - x + self.scale * special.exp1(rate)
+        return np.where(rate < _SERIES_RATE, self.scale * tail, closed)
 
     def _sample(self, rng: np.random.Generator, size: Size) -> Any:
         return rng.gumbel(self.mode, self.scale, size)
 
 
 class Polygon(Distribution):
-    """A density that is linear between corners: the uniform, triangular and trapezoid families."""
+    """A density that is linear between corners: the uniform, triangular and trapezoid families.
+
+    Args:
+        corners: The values at which the density bends, ascending, with both ends.
+        heights: The density at each corner, to any common factor.
+    """
 
     def __init__(self, corners: Sequence[float], heights: Sequence[float]) -> None:
         widths = np.diff(corners)
@@ -211,6 +247,7 @@ class Polygon(Distribution):
 
     @property
     def kinks(self) -> Floats:
+        """The corners."""
         return np.asarray(np.append(self._start, self._high) + self.shift)
 
     def _locate(self, x: Floats) -> tuple[Any, Any]:
@@ -227,9 +264,8 @@ class Polygon(Distribution):
 
     def _pdf(self, x: Floats) -> Any:
         side, into = self._locate(x)
-        return np.where(
-            (x >= self._low) & (x < self._high), self._height[side] + into * self._slope[side], 0.0
-        )
+        inside = (x >= self._low) & (x < self._high)
+        return np.where(inside, self._height[side] + into * self._slope[side], 0.0)
 
     def _ppf(self, chance: Floats) -> Any:
         side = np.maximum(np.searchsorted(self._below, chance, side="right") - 1, 0)

@@ -14,11 +14,16 @@ from fullkit.models.distributions.base import Distribution
 from fullkit.models.errors import InputError
 
 MOST_VALUES = 5_000_000
-_NEGLIGIBLE = 1e-17
+_NEGLIGIBLE = 1e-17  # of the likeliest count's chance: rarer counts are cut
 _SAME_VALUE = 1e-12  # relative: 0.1 + 0.2 has arrived by 0.3
 
 
 class Discrete(Distribution):
+    """`values`, in any order and with repeats, with chances in proportion to `weights`.
+
+    `unbounded` says that the list was cut from an infinite one, so that `support` has no upper end.
+    """
+
     is_discrete = True
 
     def __init__(self, values: ArrayLike, weights: ArrayLike, unbounded: bool = False) -> None:
@@ -35,10 +40,12 @@ class Discrete(Distribution):
 
     @property
     def is_whole(self) -> bool:
+        """Whether every value, with the shift, is a whole number."""
         values = self._values + self.shift
         return bool(np.all(values == np.round(values)))
 
     def atoms(self) -> tuple[Floats, Floats]:
+        """The ascending values, with the shift, and their probabilities."""
         return self._values + self.shift, self._chances
 
     def _count(self, x: Floats) -> Any:
@@ -67,26 +74,28 @@ class Discrete(Distribution):
 
 
 def constant(value: float) -> Discrete:
+    """The distribution that always takes `value`."""
     return Discrete([value], [1.0])
 
 
 def poisson(mean: float) -> Discrete:
+    """The Poisson distribution of a positive mean. Raises `InputError` if it has too many likely values."""
     counts = _likely_counts(mean, math.sqrt(mean), tail=30)
     return _from_ratios(counts, np.log(mean / counts[1:]))
 
 
 def negative_binomial(r: float, p: float) -> Discrete:
-    """Failures before the r-th success."""
+    """Failures before the r-th success of chance p. Raises `InputError` if too many values are likely."""
     counts = _likely_counts(r * (1 - p) / p, math.sqrt(r * (1 - p)) / p, tail=45 / p)
     return _from_ratios(counts, np.log((counts[1:] + r - 1) / counts[1:]) + special.log1p(-p))
 
 
 def _likely_counts(mean: float, sd: float, tail: float) -> Floats:
+    """The counts within ten sds of the mean, and `tail` more above for a skewed family."""
     low, high = max(math.floor(mean - 10 * sd), 0), math.ceil(mean + 10 * sd + tail)
     if high - low > MOST_VALUES:
-        raise InputError(
-            f"spreads over more than {MOST_VALUES:,} values", "Use a gamma with this mean and sd."
-        )
+        problem = f"spreads over more than {MOST_VALUES:,} values"
+        raise InputError(problem, "Use a gamma with this mean and sd.", code="too-large")
     return np.arange(low, high + 1, dtype=float)
 
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.distributions.base import Distribution
+from fullkit.models.distributions.base import Distribution, Size
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _TAIL_CHANCES = np.concatenate([10.0 ** np.arange(-16, -1.9, 0.5), [0.02, 0.05, 0.1, 0.2, 0.3, 0.4]])
+_NEWTON_STEPS, _NEWTON_TOLERANCE = 60, 1e-10  # on ln(-ln F); a few steps are usually enough
 
 
 class _Integrated(Distribution):
@@ -31,15 +32,18 @@ class _Integrated(Distribution):
     def _excess(self, x: Floats) -> Any:
         inside = np.clip(x, self._edges[0], self._edges[-1])
         following = np.searchsorted(self._edges, inside)
-        return (
-            np.maximum(inside - x, 0) + self._area(inside, self._edges[following]) + self._beyond[following]
-        )
+        rest_of_panel = self._area(inside, self._edges[following])
+        return np.maximum(inside - x, 0) + rest_of_panel + self._beyond[following]
 
 
 class Cmt2(_Integrated):
     """The larger of two Gumbels: F(x) = exp(-alpha e^(-m x) - beta e^(-k x)), Gallien and Wein 3.6.
 
-    It takes the logarithms of alpha and beta, which overflow for a long and reliable lead time.
+    Args:
+        log_alpha: ln alpha, or minus infinity. Alpha itself overflows for a long and reliable lead time.
+        log_beta: ln beta, likewise.
+        m: The first term's rate, above 0.
+        k: The second term's rate, above 0.
     """
 
     def __init__(self, log_alpha: float, log_beta: float, m: float, k: float) -> None:
@@ -70,11 +74,11 @@ class Cmt2(_Integrated):
         """Newton on the log of `_rates`, which is convex, so it rises to the root from the left."""
         target = np.log(np.clip(total, 1e-300, 1e3))
         x: Any = np.max([(log - target) / rate for log, rate in self._terms], axis=0)
-        for _ in range(60):
+        for _ in range(_NEWTON_STEPS):
             value, slope = self._rates(x)
             miss = np.log(value) - target
             x = x + miss * value / slope
-            if np.all(np.abs(miss) < 1e-10):
+            if np.all(np.abs(miss) < _NEWTON_TOLERANCE):
                 break
         return np.where(total <= 0, math.inf, np.where(np.isinf(total), -math.inf, x))
 
@@ -84,12 +88,16 @@ class Cmt2(_Integrated):
     def _isf(self, chance: Floats) -> Any:
         return self._solve(-np.log1p(-chance))
 
-    def _sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Any:
+    def _sample(self, rng: np.random.Generator, size: Size) -> Any:
         return np.max([rng.gumbel(log / rate, 1 / rate, size) for log, rate in self._terms], axis=0)
 
 
 class Frozen(_Integrated):
-    """A frozen continuous `scipy.stats` distribution."""
+    """A continuous distribution of SciPy's.
+
+    Args:
+        frozen: A frozen `scipy.stats` distribution with a finite mean and sd.
+    """
 
     def __init__(self, frozen: Any) -> None:
         super().__init__(frozen.mean(), frozen.std(), *frozen.support())
@@ -98,10 +106,12 @@ class Frozen(_Integrated):
 
     @property
     def family(self) -> str:
+        """SciPy's name, such as "scipy.stats.fisk"."""
         return f"scipy.stats.{self._frozen.dist.name}"
 
     def to_spec(self) -> Any:
-        return self  # no file can hold it, but `from_dict` takes it
+        """The distribution itself: no file can hold it, but `from_dict` takes it."""
+        return self
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Frozen) and (self._frozen, self.shift) == (other._frozen, other.shift)
@@ -123,5 +133,5 @@ class Frozen(_Integrated):
     def _isf(self, chance: Floats) -> Any:
         return self._frozen.isf(chance)
 
-    def _sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Any:
+    def _sample(self, rng: np.random.Generator, size: Size) -> Any:
         return self._frozen.rvs(size=size, random_state=rng)

@@ -18,11 +18,23 @@ def with_moments(given: Distribution, mean: float | None = None, sd: float | Non
 
     Any other keeps its shape: it is moved to the new mean, and stretched about it to the new sd. A
     constant that gains an sd becomes a gamma.
+
+    Args:
+        given: The distribution to change.
+        mean: The new mean, or None to keep it.
+        sd: The new standard deviation, or None to keep it.
+
+    Returns:
+        A new distribution with those moments.
+
+    Raises:
+        InputError: If the sd is negative, or the family cannot have these moments.
     """
     mean = given.mean if mean is None else mean
     sd = given.sd if sd is None else sd
     if sd < 0:
-        raise InputError("must be 0 or more", "Correct the value.", path=("sd",), found=shown(sd))
+        remedy = "Correct the value."
+        raise InputError("must be 0 or more", remedy, code="out-of-range", path=("sd",), found=shown(sd))
     if "sd" in given.spec:
         return distribution({**given.to_spec(), "mean": mean - given.shift, "sd": sd})
     if sd == 0 or given.is_constant:
@@ -38,7 +50,7 @@ def _stretched(given: Distribution, factor: float) -> Distribution:
         values, chances = given.atoms()
         return distribution({"values": (factor * values).tolist(), "probabilities": chances.tolist()})
     if not spec:
-        return _Stretched(given, factor)
+        return Scaled(given, factor)
     if given.family in ("exponential", "erlang"):
         spec["mean"] *= factor
     spec |= {name: spec[name] * factor for name in _TIMES if name in spec}
@@ -46,8 +58,13 @@ def _stretched(given: Distribution, factor: float) -> Distribution:
     return distribution(spec)
 
 
-class _Stretched(Distribution):
-    """A multiple of a continuous distribution that no file can hold."""
+class Scaled(Distribution):
+    """A multiple of a distribution, through its functions alone: it has no `atoms`, and no file can hold it.
+
+    Args:
+        given: The distribution.
+        factor: What to multiply it by, above 0.
+    """
 
     def __init__(self, given: Distribution, factor: float) -> None:
         low, high = given.support
@@ -56,9 +73,11 @@ class _Stretched(Distribution):
 
     @property
     def family(self) -> str:
+        """That of the distribution that was multiplied."""
         return self._given.family
 
     def to_spec(self) -> Any:
+        """The distribution itself, which `from_dict` takes."""
         return self
 
     def __eq__(self, other: object) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from fullkit.models.distributions.base import Distribution
 from fullkit.models.distributions.continuous import Gamma, Gumbel, Lognormal, Normal, Polygon, Weibull
 from fullkit.models.distributions.discrete import MOST_VALUES, Discrete, constant
 from fullkit.models.distributions.numerical import Cmt2, Frozen
-from fullkit.models.errors import Fault, InputError, shown, suggest
+from fullkit.models.errors import Code, Fault, InputError, nearest, shown, suggest
 from fullkit.models.numbers import as_number
 
 # Each family's accepted sets of parameters. Every family also takes `shift`.
@@ -30,33 +31,41 @@ PARAMETERS: dict[str, tuple[tuple[str, ...], ...]] = {
     "empirical": (("samples",),),
 }
 LIST_PARAMETERS = ("values", "probabilities", "samples")
-PROBABILITY_SLACK = 0.001
+PROBABILITY_SLACK = 0.001  # lets three thirds be written as 0.333
 _NON_NEGATIVE = {"sd", "half_width", "alpha", "beta"}
 _POSITIVE = {"shape", "r", "p", "m", "k"}
 _NEGLIGIBLE_SD = 1e-12  # relative to the mean: below this, floating point cannot tell the values apart
+_SCIPY_TAIL = 1e-15  # the chance cut from each end of a counting distribution of SciPy's
 
+_NAMES = [name for forms in PARAMETERS.values() for form in forms for name in form]
+_NUMBERS = {"type": "array", "items": {"type": "number"}}
 DISTRIBUTION_SCHEMA: dict[str, Any] = {
     "description": "A number (a constant), or a distribution. A mean and sd with no dist is a gamma.",
     "type": ["number", "object"],
     "properties": {
         "dist": {"enum": list(PARAMETERS)},
         "shift": {"type": "number"},
-        **{
-            name: {"type": "array", "items": {"type": "number"}}
-            if name in LIST_PARAMETERS
-            else {"type": "number"}
-            for forms in PARAMETERS.values()
-            for form in forms
-            for name in form
-        },
+        **{name: _NUMBERS if name in LIST_PARAMETERS else {"type": "number"} for name in _NAMES},
     },
     "additionalProperties": False,
 }
 
 
 def distribution(value: Any) -> Distribution:
-    """A distribution from a number, a mapping such as `{"dist": "gamma", "mean": 38, "sd": 9}`, or a
-    frozen `scipy.stats` distribution."""
+    """Make a lead-time or demand distribution from what a user wrote.
+
+    Args:
+        value: A number, for a constant; a mapping such as `{"dist": "gamma", "mean": 38, "sd": 9}`, with a
+            family's parameters and an optional `shift`; a frozen `scipy.stats` distribution; or a
+            `Distribution`, which is returned as it is. Without `dist`, a mapping with `samples` is
+            empirical, one with `values` is discrete, and any other is a gamma.
+
+    Returns:
+        The distribution.
+
+    Raises:
+        InputError: If the family is unknown, or a parameter is missing, unknown or out of its range.
+    """
     if isinstance(value, Distribution):
         return value
     if isinstance(value, Mapping):
@@ -65,7 +74,7 @@ def distribution(value: Any) -> Distribution:
         return _from_scipy(value)
     if value is None or isinstance(value, str | list | tuple | bool):
         remedy = 'Write a number, or for example {dist = "gamma", mean = 38, sd = 9}.'
-        raise InputError("must be a number or a distribution", remedy, found=shown(value))
+        raise InputError("must be a number or a distribution", remedy, code="wrong-type", found=shown(value))
     return constant(as_number(value))
 
 
@@ -73,16 +82,10 @@ def _from_mapping(fields: Mapping[str, Any]) -> Distribution:
     family = _family(fields)
     given = {name: value for name, value in fields.items() if name != "dist"}
     form = max(PARAMETERS[family], key=lambda names: len(set(names) & set(given)))
-    takes = f"A {family} distribution takes " + "; or ".join(", ".join(names) for names in PARAMETERS[family])
-    faults = [
-        Fault(
-            "unknown key", f"{suggest(name, [*form, 'dist', 'shift']).split(' Valid')[0]} {takes}.", (name,)
-        )
-        for name in given
-        if name not in (*form, "shift")
-    ]
+    takes = f"A {family} distribution takes {'; or '.join(map(', '.join, PARAMETERS[family]))}."
+    faults = [_unknown_key(name, form, takes) for name in given if name not in (*form, "shift")]
     if not faults:
-        faults = [Fault("is missing", f"{takes}.", (name,)) for name in form if name not in given]
+        faults = [Fault("is missing", takes, (name,), code="missing") for name in form if name not in given]
     values = {}
     for name in (*form, "shift"):
         try:
@@ -98,6 +101,12 @@ def _from_mapping(fields: Mapping[str, Any]) -> Distribution:
     return made
 
 
+def _unknown_key(name: str, form: tuple[str, ...], takes: str) -> Fault:
+    valid = [*form, "dist", "shift"]
+    hint = f"Did you mean '{meant}'?" if (meant := nearest(name, valid)) else suggest(name, valid)
+    return Fault("unknown key", f"{hint} {takes}", (name,), code="unknown-key")
+
+
 def _family(fields: Mapping[str, Any]) -> str:
     if "dist" not in fields:
         for parameter, family in (("samples", "empirical"), ("values", "discrete")):
@@ -106,50 +115,46 @@ def _family(fields: Mapping[str, Any]) -> str:
         return "gamma"
     family = str(fields["dist"]).strip().lower().replace("_", "-").replace(" ", "-")
     if family not in PARAMETERS:
-        raise InputError(
-            "unknown distribution", suggest(family, PARAMETERS), path=("dist",), found=shown(fields["dist"])
-        )
+        remedy, found = suggest(family, PARAMETERS), shown(fields["dist"])
+        raise InputError("unknown distribution", remedy, code="unknown-name", path=("dist",), found=found)
     return family
 
 
 def _parameter(name: str, value: Any) -> Any:
     if name in LIST_PARAMETERS:
         if isinstance(value, str | Mapping) or not hasattr(value, "__len__"):
-            raise InputError("must be a list of numbers", "Write it as [12, 15, 21].", found=shown(value))
-        _require(len(value) > 0, "is empty", "List at least one number.")
-        _require(len(value) <= MOST_VALUES, f"has more than {MOST_VALUES:,} numbers", "Thin the list.")
+            remedy = "Write it as [12, 15, 21]."
+            raise InputError("must be a list of numbers", remedy, code="wrong-type", found=shown(value))
+        _require(len(value) > 0, "is empty", "List at least one number.", code="empty")
+        too_many = f"has more than {MOST_VALUES:,} numbers"
+        _require(len(value) <= MOST_VALUES, too_many, "Thin the list.", code="too-large")
         return [as_number(item) for item in value]
     if name in ("alpha", "beta") and isinstance(value, int | float) and 1 < value < 1e300:
         return float(value)  # e^(m × mean) is rightly huge
     number = as_number(value)
-    if name in _NON_NEGATIVE and number < 0:
-        raise InputError("must be 0 or more", "Correct the value.", found=shown(value))
-    if name in _POSITIVE and number <= 0:
-        raise InputError("must be above 0", "Correct the value.", found=shown(value))
+    _require(name not in _NON_NEGATIVE or number >= 0, "must be 0 or more", "Correct the value.", found=value)
+    _require(name not in _POSITIVE or number > 0, "must be above 0", "Correct the value.", found=value)
     return number
 
 
-def _require(holds: bool, problem: str, remedy: str, parameter: str | None = None, found: Any = None) -> None:
+def _require(
+    holds: bool, problem: str, remedy: str, key: str = "", found: Any = None, code: Code = "out-of-range"
+) -> None:
+    """Raise unless a condition holds, placing the fault at the parameter `key` if there is one."""
     if not holds:
-        path = (parameter,) if parameter else ()
-        raise InputError(problem, remedy, path=path, found=None if found is None else shown(found))
+        quoted = None if found is None else shown(found)
+        raise InputError(problem, remedy, code=code, path=(key,) if key else (), found=quoted)
 
 
-def _by_moments(
-    family: Callable[[float, float], Distribution], positive: bool
-) -> Callable[..., Distribution]:
-    def make(mean: float, sd: float) -> Distribution:
-        steady = sd <= _NEGLIGIBLE_SD * abs(mean)
-        if positive:
-            remedy = "Correct it, or use a normal distribution or a shift."
-            _require(mean > 0 or (mean == 0 and steady), "must be above 0", remedy, "mean", mean)
-            _require(sd <= 1000 * mean, "must be at most 1,000 times the mean", "Check the units.", "sd", sd)
-        return constant(mean) if steady else family(mean, sd)
-
-    return make
+def _by_moments(family: Callable[[float, float], Distribution], mean: float, sd: float) -> Distribution:
+    return constant(mean) if sd <= _NEGLIGIBLE_SD * abs(mean) else family(mean, sd)
 
 
-_gamma = _by_moments(Gamma, positive=True)
+def _positive(family: Callable[[float, float], Distribution], mean: float, sd: float) -> Distribution:
+    remedy = "Correct it, or use a normal distribution or a shift."
+    _require(mean > 0 or mean == sd == 0, "must be above 0", remedy, "mean", mean)
+    _require(sd <= 1000 * mean, "must be at most 1,000 times the mean", "Check the units.", "sd", sd)
+    return _by_moments(family, mean, sd)
 
 
 def _poisson(mean: float) -> Distribution:
@@ -163,13 +168,8 @@ def _uniform(low: float, high: float) -> Distribution:
 
 
 def _triangular(low: float, mode: float, high: float) -> Distribution:
-    _require(
-        low <= mode <= high,
-        f"must lie between low ({low:g}) and high ({high:g})",
-        "Reorder them.",
-        "mode",
-        mode,
-    )
+    problem = f"must lie between low ({low:g}) and high ({high:g})"
+    _require(low <= mode <= high, problem, "Reorder them.", "mode", mode)
     return Polygon([low, mode, high], [0, 1, 0]) if low < high else constant(low)
 
 
@@ -184,10 +184,8 @@ def _negative_binomial(r: float = 0, p: float = 0, mean: float = 0, sd: float | 
         return constant(mean)
     if sd is not None:
         _require(mean > 0, "must be above 0", "Correct the value.", "mean", mean)
-        remedy = "Use poisson, or gamma, for less spread."
-        _require(
-            sd * sd > mean, f"must be above the root of the mean ({math.sqrt(mean):.4g})", remedy, "sd", sd
-        )
+        problem = f"must be above the root of the mean ({math.sqrt(mean):.4g})"
+        _require(sd * sd > mean, problem, "Use poisson, or gamma, for less spread.", "sd", sd)
         p = mean / sd**2
         r = mean * p / (1 - p)
     _require(p <= 1, "must be at most 1", "It is the chance of a success.", "p", p)
@@ -201,28 +199,25 @@ def _cmt2(alpha: float, beta: float, m: float, k: float) -> Distribution:
 
 
 def _discrete(values: list[float], probabilities: list[float]) -> Distribution:
+    require = partial(_require, key="probabilities")
     counts = f"has {len(probabilities)} numbers for {len(values)} values"
-    _require(len(values) == len(probabilities), counts, "Give one for each value.", "probabilities")
-    _require(
-        min(probabilities) >= 0, "must all be 0 or more", "Correct it.", "probabilities", min(probabilities)
-    )
+    require(len(values) == len(probabilities), counts, "Give one for each value.", code="inconsistent")
+    require(min(probabilities) >= 0, "must all be 0 or more", "Correct it.", found=min(probabilities))
     total = math.fsum(probabilities)
     remedy = f"Correct them; a sum within {PROBABILITY_SLACK} of 1 is rescaled."
-    _require(
-        abs(total - 1) <= PROBABILITY_SLACK + 1e-12, f"sum to {total:.6g}, not 1", remedy, "probabilities"
-    )
+    require(abs(total - 1) <= PROBABILITY_SLACK + 1e-12, f"sum to {total:.6g}, not 1", remedy)
     return Discrete(values, probabilities)
 
 
 _MAKERS: dict[str, Callable[..., Distribution]] = {
-    "normal": _by_moments(Normal, positive=False),
-    "gamma": _gamma,
-    "lognormal": _by_moments(Lognormal, positive=True),
-    "weibull": _by_moments(Weibull, positive=True),
-    "gumbel": _by_moments(Gumbel, positive=False),
-    "exponential": lambda mean: _gamma(mean, abs(mean)),
+    "normal": partial(_by_moments, Normal),
+    "gamma": partial(_positive, Gamma),
+    "lognormal": partial(_positive, Lognormal),
+    "weibull": partial(_positive, Weibull),
+    "gumbel": partial(_by_moments, Gumbel),
+    "exponential": lambda mean: _positive(Gamma, mean, abs(mean)),
     "poisson": _poisson,
-    "erlang": lambda mean, shape: _gamma(mean, abs(mean) / math.sqrt(shape)),
+    "erlang": lambda mean, shape: _positive(Gamma, mean, abs(mean) / math.sqrt(shape)),
     "uniform": _uniform,
     "triangular": _triangular,
     "trapezoid": _trapezoid,
@@ -243,8 +238,9 @@ def _from_scipy(frozen: Any) -> Distribution:
     if hasattr(frozen.dist, "xk"):
         values, chances = frozen.dist.xk + (low - frozen.dist.xk[0]), frozen.dist.pk
     else:
-        first, last = frozen.ppf(1e-15), frozen.isf(1e-15)
-        _require(last - first < MOST_VALUES, "spreads over too many values", "Use a continuous distribution.")
+        first, last = frozen.ppf(_SCIPY_TAIL), frozen.isf(_SCIPY_TAIL)
+        remedy = "Use a continuous distribution."
+        _require(last - first < MOST_VALUES, "spreads over too many values", remedy, code="too-large")
         values = np.arange(first, last + 1)
         chances = frozen.pmf(values)
     made = Discrete(values, chances, unbounded=math.isinf(high))

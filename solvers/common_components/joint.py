@@ -13,8 +13,8 @@ from fullkit.models.arrays import Floats
 from fullkit.models.common_components import formulation, joint
 from fullkit.models.common_components.evaluation import costs
 from fullkit.models.common_components.problem import CommonComponents
-from fullkit.models.common_components.scenarios import Scenarios, affordable
-from fullkit.models.common_components.validation import Yardstick
+from fullkit.models.common_components.scenarios import Scenarios, affordable_size
+from fullkit.models.common_components.validation import ValidationSample
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.common_components import lumpy
 from fullkit.solvers.common_components.limits import Limits
@@ -67,11 +67,13 @@ class _Search:
         self.bill = bill = problem.bill
         self.model, self.run, self.limits = model, run, Limits(model, bill)
         size = sample_size(problem, run, least=1000) if run.options["samples"] else 0
-        self.sample = joint.Sample(bill, int(run.rng("joint").integers(2**63)), size)
+        self.sample = joint.TrainingSample(bill, int(run.rng("joint").integers(2**63)), size)
         joint.attach(model, self.sample)
         rarest = min((bill.risk[t] for t in self.sample.groups), default=1.0)
         wanted = np.clip(20_000 / rarest, 1_000_000, 4_000_000)
-        self.fresh = Yardstick(Scenarios(bill, run.rng("level"), affordable(bill, wanted, 400_000)))
+        self.fresh = ValidationSample(
+            Scenarios(bill, run.rng("level"), affordable_size(bill, wanted, 400_000))
+        )
         if rarest * self.fresh.size < 200:
             run.warn(
                 "The service level is so near 1 that few sampled scenarios fall short: it is met roughly."
@@ -136,7 +138,9 @@ class _Search:
         """Even a solver that stops early leaves a plan, since the fresh sample is what judges it."""
         tuning = _ROUGH_TUNING if self.searchable else _TUNING
         self.outcome = self.run.solve(self.model, tuning=tuning)
-        while self._draws < _MOST_DRAWS and not self.run.expired and self.sample.deepen(self.safeties()):
+        while (
+            self._draws < _MOST_DRAWS and not self.run.expired and self.sample.extend_tails(self.safeties())
+        ):
             self._draws += 1
             self.outcome = self.run.solve(self.model, tuning=tuning)
         orders = self.limits.tidied(self.needed_orders())

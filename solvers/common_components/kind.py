@@ -12,9 +12,8 @@ from fullkit.models.common_components import evaluation, kernels, simulation
 from fullkit.models.common_components.by_component import build_clark, build_obc
 from fullkit.models.common_components.by_product import build_obp
 from fullkit.models.common_components.joint import build_joint
-from fullkit.models.common_components.orders import read_orders
-from fullkit.models.common_components.problem import CommonComponents
-from fullkit.models.common_components.scenarios import work
+from fullkit.models.common_components.problem import CommonComponents, read_orders
+from fullkit.models.common_components.scenarios import scenario_work
 from fullkit.models.compiled import needs_compiling
 from fullkit.models.errors import InputError
 from fullkit.models.outcome import Check, Evaluation, Policy, Service
@@ -29,7 +28,7 @@ from fullkit.solvers.result import Result
 from fullkit.solvers.run import Run
 
 MOST_ORDERS = 60_000  # parts × periods
-MOST_WORK = 150_000  # periods × `work`
+MOST_WORK = 150_000  # periods × `scenario_work`
 MOST_CLARK_PAIRS = 2.5e7  # periods × parts²
 
 _by_lambda = partial(solve_scaled, direct=False)
@@ -40,7 +39,7 @@ def _too_large(problem: CommonComponents) -> str | None:
     remedy = "Plan fewer periods at a time, or split the products into families that share no parts."
     if (orders := len(problem.components) * problem.periods) > MOST_ORDERS:
         return f"{orders:,} parts × periods are over the limit of {MOST_ORDERS:,}. {remedy}"
-    if (size := work(problem.bill) * problem.periods) > MOST_WORK:
+    if (size := scenario_work(problem.bill) * problem.periods) > MOST_WORK:
         measure = "periods × (products + parts / 4 + lines / 40)"
         return f"{measure} is {size:,.0f}, over the limit of {MOST_WORK:,} for sampling. {remedy}"
     return None

@@ -15,9 +15,9 @@ import numpy as np
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.common_components import formulation
 from fullkit.models.common_components.bill import ROUNDING
-from fullkit.models.common_components.joint import Sample, most_values
+from fullkit.models.common_components.joint import TrainingSample, most_values
 from fullkit.models.common_components.tails import Tails, collect_tails
-from fullkit.models.common_components.validation import Yardstick
+from fullkit.models.common_components.validation import ValidationSample
 from fullkit.solvers.common_components.limits import Limits
 from fullkit.solvers.run import Run
 
@@ -28,11 +28,16 @@ _MOST_RAISES = 10  # of the fine on shortages
 
 
 def improve(
-    sample: Sample, limits: Limits, fresh: Yardstick, start: Floats, safeties: dict[int, Floats], run: Run
+    sample: TrainingSample,
+    limits: Limits,
+    fresh: ValidationSample,
+    start: Floats,
+    safeties: dict[int, Floats],
+    run: Run,
 ) -> Floats:
     """Search on a sample of its own, and tighten wherever `fresh` shows that the search overfitted it."""
     bill, risk = sample.bill, sample.bill.risk
-    shares = {t: np.minimum(sample.shares(t, safety), 1.1 * risk[t]) for t, safety in safeties.items()}
+    shares = {t: np.minimum(sample.tail_shares(t, safety), 1.1 * risk[t]) for t, safety in safeties.items()}
     size = int(min(fresh.size, most_values(bill) / max(share.sum() for share in shares.values())))
     tails = collect_tails(bill, run.rng("lumps"), shares, dict.fromkeys(shares, max(size, 5000)))
     orders, allowed, rng = start.copy(), risk.copy(), run.rng("lump search")
@@ -77,7 +82,7 @@ class _Period:
 
     def __init__(
         self,
-        sample: Sample,
+        sample: TrainingSample,
         limits: Limits,
         tails: Tails,
         orders: Floats,

@@ -10,7 +10,7 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.models.common_components import formulation
 from fullkit.models.common_components.problem import CommonComponents
-from fullkit.models.common_components.scenarios import Scenarios, work
+from fullkit.models.common_components.scenarios import Scenarios, scenario_work
 from fullkit.models.errors import InputError, shown
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.common_components.limits import Limits
@@ -27,7 +27,7 @@ _WIDEST_SETTING = 14.0  # ln λ moves no further than this from its first guess
 
 def sample_size(problem: CommonComponents, run: Run, least: int) -> int:
     bill, size = problem.bill, int(run.options["samples"])
-    most = int(min(2e7, 2e10 / work(bill)) / bill.periods)
+    most = int(min(2e7, 2e10 / scenario_work(bill)) / bill.periods)
     if not least <= size <= most:
         raise InputError(
             f"the option samples must be from {least:,} to {most:,} here", "Change it.", found=str(size)

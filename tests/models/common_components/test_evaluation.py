@@ -7,7 +7,7 @@ from scipy import stats
 
 import fullkit
 from fullkit.models.common_components.scenarios import Scenarios
-from fullkit.models.common_components.validation import Yardstick
+from fullkit.models.common_components.validation import ValidationSample
 
 
 def score(fields, **orders):
@@ -53,9 +53,9 @@ def test_rounding_error_is_neither_a_shortage_nor_another_unit():
     assert result.plan[0]["whole_units"] == 3
 
 
-def test_the_yardstick_measures_the_same_from_what_it_kept():
+def test_the_validation_sample_measures_the_same_from_what_it_kept():
     bill = fullkit.from_dict(shared_part([gamma(100, 20)] * 2, gamma(50, 20))).bill
-    used, first = (Yardstick(Scenarios(bill, np.random.default_rng(1), 20_000)) for _ in range(2))
+    used, first = (ValidationSample(Scenarios(bill, np.random.default_rng(1), 20_000)) for _ in range(2))
     orders = np.array([[130.0, 80, 190], [240, 140, 360]])
     before = used.shortage_chances(orders)[0]
     for less in (2, 40):

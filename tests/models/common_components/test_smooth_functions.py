@@ -7,7 +7,7 @@ from scipy import stats
 
 import fullkit
 from fullkit.models.common_components.clark import log_chance_all_below
-from fullkit.models.common_components.joint import Sample
+from fullkit.models.common_components.joint import TrainingSample
 from fullkit.models.common_components.marginals import marginals
 
 
@@ -53,7 +53,9 @@ def test_clarks_recursion_uses_the_true_moments_of_each_maximum():
 
 
 def test_the_smoothed_risk_and_the_stock_curves_have_the_right_derivatives():
-    fit = Sample(fullkit.from_dict(shared_part(gamma(100, 30), gamma(50, 30))).bill, 1, 20_000).fits[0]
+    fit = TrainingSample(fullkit.from_dict(shared_part(gamma(100, 30), gamma(50, 30))).bill, 1, 20_000).fits[
+        0
+    ]
     safety = np.array([3.6, 3.1, 2.8])
     assert fit.risk(safety)[1] == pytest.approx(differences(lambda s: fit.risk(s)[0], safety), rel=1e-4)
     curvature = np.tril(differences(lambda s: fit.risk(s)[1], safety))
@@ -66,6 +68,6 @@ def test_the_smoothed_risk_and_the_stock_curves_have_the_right_derivatives():
 def test_cumulative_demand_is_the_convolution_rounded_up():
     forecast = fullkit.from_dict(shared_part([gamma(40, 20)] * 3, 1)).forecast
     chances = np.array([0.5, 0.05, 1e-4])
-    levels, exact = marginals(forecast)[2][0][1].level(chances), stats.gamma.isf(chances, 12, scale=10)
+    levels, exact = marginals(forecast)[2][0][1].isf(chances), stats.gamma.isf(chances, 12, scale=10)
     assert np.all(levels >= exact - 1e-3)
     assert levels == pytest.approx(exact, rel=2e-3)
