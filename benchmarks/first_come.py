@@ -1,6 +1,7 @@
 """The first-come default beside the same search on a history 8 times as long. Times are CPU seconds."""
 
 import time
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -9,11 +10,8 @@ from made_up_kits import kit, parts
 import fullkit
 from fullkit.models.make_to_stock import sample_formulation
 
-LONG_RUN = {
-    "_DRAWS": 8 * sample_formulation._DRAWS,
-    "_MOST_NUMBERS": 3 * sample_formulation._MOST_NUMBERS,
-    "_MOST_ON_ORDER": 300,
-}
+USUAL = sample_formulation.PARAMS
+LONG_RUN = replace(USUAL, draws=8 * USUAL.draws, most_numbers=3 * USUAL.most_numbers, most_on_order=300)
 
 
 def true_cost(problem, policy):
@@ -36,7 +34,7 @@ if __name__ == "__main__":
         started = time.process_time()
         policy = fullkit.solve(problem, check=False).policy
         seconds = time.process_time() - started
-        with mock.patch.multiple(sample_formulation, **LONG_RUN):
+        with mock.patch.object(sample_formulation, "PARAMS", LONG_RUN):
             patient = fullkit.solve(problem, seed=1, check=False).policy
         cost, best = true_cost(problem, policy), true_cost(problem, patient)
         cells = f"{policy['base_stock']:,} | {cost:.5g} | {best:.5g} | {cost / best - 1:+.2%} | {seconds:.0f}"

@@ -10,12 +10,12 @@ from fullkit.models.arrays import Floats
 from fullkit.models.distributions import Distribution
 
 
-class Blurred(Distribution):
-    """`sharp` plus noise that is uniform on ±width / 2."""
+class Jittered(Distribution):
+    """`discrete` plus noise that is uniform on ±width / 2."""
 
-    def __init__(self, sharp: Distribution, width: float) -> None:
-        values, chances = sharp.atoms()
-        self._sharp, self._half = sharp, width / 2
+    def __init__(self, discrete: Distribution, width: float) -> None:
+        values, chances = discrete.atoms()
+        self._discrete, self._half = discrete, width / 2
         corners = np.concatenate([values - self._half, values + self._half])
         order = np.argsort(corners, kind="stable")
         self._corners = corners[order]
@@ -27,16 +27,17 @@ class Blurred(Distribution):
         self._above = np.append(np.cumsum(areas[::-1])[::-1], 0)
         self._density /= self._above[0]
         self._above /= self._above[0]
-        sd = np.sqrt(sharp.variance + width**2 / 12)
-        super().__init__(sharp.mean, sd, self._corners[0], self._corners[-1])
+        sd = np.sqrt(discrete.variance + width**2 / 12)
+        super().__init__(discrete.mean, sd, self._corners[0], self._corners[-1])
 
     @property
     def kinks(self) -> Floats:
+        """The ends of each value's band of noise, where the density jumps."""
         return self._corners
 
-    def widening(self, x: Floats) -> Floats:
+    def width_effect(self, x: Floats) -> Floats:
         """width × the derivative of `sf` in the width."""
-        return (self._sharp.sf(x - self._half) + self._sharp.sf(x + self._half)) / 2 - self.sf(x)
+        return (self._discrete.sf(x - self._half) + self._discrete.sf(x + self._half)) / 2 - self.sf(x)
 
     def _sf(self, x: Floats) -> Any:
         return np.interp(x, self._corners, self._above)
@@ -51,7 +52,7 @@ class Blurred(Distribution):
         return np.interp(chance - 1, -self._above, self._corners)
 
     def _excess(self, x: Floats) -> Any:
-        values, chances = self._sharp.atoms()
+        values, chances = self._discrete.atoms()
         over = values + self._half - x[..., None]
         ramp = np.clip(over, 0, 2 * self._half)
         return (ramp**2 / (4 * self._half) + np.maximum(over - 2 * self._half, 0)) @ chances

@@ -8,29 +8,34 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
 
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.distributions import Distribution
-from fullkit.models.kit.jitter import Blurred
+from fullkit.models.kit.jitter import Jittered
 from fullkit.models.kit.quadrature import ContinuousParts
+
+_TIE_JITTER = 1e-8  # of the times' size: splits a tie evenly, yet well above rounding
+_LOG_NEGLIGIBLE = -40  # a chance below e^this is lost in rounding beside 1
 
 
 @dataclass(frozen=True)
 class KitTime:
-    """`unblurred + shares @ (other shifts − shifts)` never exceeds the kit's mean without any blur."""
+    """The expected time at which the kit is complete, at some shifts.
+
+    `lower_bound + gradient @ (other shifts − shifts)` never exceeds the kit's mean without any jitter.
+    """
 
     mean: float
-    shares: Floats
-    unblurred: float
+    gradient: Floats
+    lower_bound: float
     edges: Floats  # between these the kit's distribution function is smooth; outside them it is 0 or 1
     hessian: Callable[[], Floats]  # over the continuous parts only
 
 
 @dataclass(frozen=True)
-class _Steps:
+class _StepFunction:
     """The distribution function of the last discrete part, as its jumps in order."""
 
     times: Floats
@@ -39,11 +44,18 @@ class _Steps:
     log_levels: Floats  # before the first jump, then after each
 
     def log_level(self, times: Floats) -> Floats:
+        """The log of the distribution function at each time."""
         return self.log_levels[np.searchsorted(self.times, times, side="right")]
 
 
 class Maximum:
-    """With `floor`, the maximum includes 0: shifted by minus the planned lead times, it is the tardiness."""
+    """The expected maximum of independent lead times, as a function of their shifts.
+
+    Args:
+        parts: Each part's lead time.
+        floor: Whether the maximum includes 0. Shifted by minus the planned lead times, it is then the
+            tardiness.
+    """
 
     def __init__(self, parts: Sequence[Distribution], floor: bool) -> None:
         self.parts, self.floor = list(parts), floor
@@ -61,22 +73,27 @@ class Maximum:
             self._log_falls = np.log1p(-self._rises)
         self._last: tuple[bytes, KitTime] | None = None
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self
+    def jittered(self, width: float) -> Maximum:
+        """The same kit with uniform noise of this width on each discrete part, which makes it smooth."""
+        parts = [Jittered(part, width) if part.is_discrete else part for part in self.parts]
+        return Maximum(parts, self.floor)
 
-    def blurred(self, width: float) -> Maximum:
-        return Maximum(
-            [Blurred(part, width) if part.is_discrete else part for part in self.parts], self.floor
-        )
-
-    def landmarks(self, shifts: Floats, start: float) -> Floats:
+    def breakpoints(self, shifts: Floats, start: float) -> Floats:
         """Times at which some part's distribution function jumps, bends or moves on appreciably."""
         jumps = self._values + np.append(shifts, 0)[self._owners]
         if self.continuous is None:
             return np.asarray(jumps)
-        return np.concatenate([jumps, self.continuous.landmarks(shifts[self._continuous], start)])
+        return np.concatenate([jumps, self.continuous.breakpoints(shifts[self._continuous], start)])
 
     def at(self, shifts: Floats) -> KitTime:
+        """The expected maximum and its derivatives. The latest answer is cached.
+
+        Args:
+            shifts: What is added to each part's lead time.
+
+        Returns:
+            The mean, with its gradient and Hessian in the shifts.
+        """
         shifts = np.asarray(shifts, dtype=float)
         last = self._last
         if last is None or last[0] != shifts.tobytes():
@@ -84,41 +101,50 @@ class Maximum:
         return last[1]
 
     def chances_last(self, shifts: Floats) -> Floats:
-        """Each part's chance of holding up the kit, with ties shared equally."""
-        if self.is_smooth:
-            return self.at(shifts).shares
-        width = 1e-8 * (max(abs(part.mean) + part.sd for part in self.parts) + np.abs(shifts).max() or 1.0)
-        return self.blurred(width).at(shifts - width).shares
+        """Each part's chance of holding up the kit, with ties shared equally.
 
-    def _steps(self, shifts: Floats) -> _Steps:
+        Args:
+            shifts: What is added to each part's lead time.
+
+        Returns:
+            The chances. With a floor they sum to the chance of being late, and otherwise to 1.
+        """
+        if self.is_smooth:
+            return self.at(shifts).gradient
+        width = _TIE_JITTER * (
+            max(abs(part.mean) + part.sd for part in self.parts) + np.abs(shifts).max() or 1.0
+        )
+        return self.jittered(width).at(shifts - width).gradient
+
+    def _steps(self, shifts: Floats) -> _StepFunction:
         times = self._values + np.append(shifts, 0)[self._owners]
         order = np.flatnonzero(times >= times[self._rises == 1].max(initial=-math.inf))
         order = order[np.argsort(times[order], kind="stable")]
         log_levels = np.append(np.cumsum(self._log_falls[order][::-1])[::-1], 0)
-        first = np.count_nonzero(log_levels[1:] < -40)
+        first = np.count_nonzero(log_levels[1:] < _LOG_NEGLIGIBLE)
         order, log_levels = order[first:], log_levels[first:]
-        return _Steps(
-            times[order], self._owners[order], np.exp(log_levels[1:]) * self._rises[order], log_levels
-        )
+        jumps = np.exp(log_levels[1:]) * self._rises[order]
+        return _StepFunction(times[order], self._owners[order], jumps, log_levels)
 
     def _compute(self, shifts: Floats) -> KitTime:
         count, steps, smooth = len(self.parts), self._steps(shifts), self.continuous
         if smooth is None:
-            mean = steps.times[0] - np.expm1(steps.log_levels[1:-1]) @ np.diff(steps.times)
-            shares = np.bincount(steps.owners, steps.jumps, count + 1)[:count].astype(float)
-            return KitTime(float(mean), shares, float(mean), np.unique(steps.times), lambda: np.zeros((0, 0)))
+            mean = float(steps.times[0] - np.expm1(steps.log_levels[1:-1]) @ np.diff(steps.times))
+            gradient = np.bincount(steps.owners, steps.jumps, count + 1)[:count].astype(float)
+            return KitTime(mean, gradient, mean, np.unique(steps.times), lambda: np.zeros((0, 0)))
 
         own = shifts[self._continuous]
         start, end = smooth.span(own)
         if len(steps.times):
             start, end = max(start, steps.times[0]), max(end, steps.times[-1])
-        edges = np.unique(np.clip(np.append(self.landmarks(shifts, start), [start, end]), start, end))
+        edges = np.unique(np.clip(np.append(self.breakpoints(shifts, start), [start, end]), start, end))
         found = smooth.integrate(own, edges, steps.log_level)
         mean = start + found.late + smooth.beyond(own, end)
-        shares = np.zeros(count + 1)
+        gradient = np.zeros(count + 1)
         if not self.is_smooth:
-            shares += np.bincount(steps.owners, steps.jumps * smooth.all_arrived(own, steps.times), count + 1)
-        shares[self._continuous] = found.shares
+            last = steps.jumps * smooth.all_arrived(own, steps.times)
+            gradient += np.bincount(steps.owners, last, count + 1)
+        gradient[self._continuous] = found.gradient
 
         def hessian() -> Floats:
             """Minus the density of each pair tying for last; the rows sum to that of tying with the floor."""
@@ -132,4 +158,4 @@ class Maximum:
             return np.asarray(matrix)
 
         accepted = np.unique(np.concatenate([[start, end], *found.edges]))
-        return KitTime(float(mean), shares[:count], float(mean - found.widening), accepted, hessian)
+        return KitTime(float(mean), gradient[:count], float(mean - found.jitter_bias), accepted, hessian)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import functools
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from scipy import optimize
 
 from fullkit.models.arrays import Floats
@@ -19,14 +19,25 @@ from fullkit.models.make_to_stock.formulation import ComponentProgram
 from fullkit.models.make_to_stock.gumbel import add_soft_maximum
 from fullkit.models.make_to_stock.problem import MakeToStock
 
-LEAST_SD_SHARE = 0.01  # of the largest sd; the family has no constants
+
+@dataclass(frozen=True)
+class Cmt2Params:
+    """The fit of a CMT2 family."""
+
+    least_sd_share: float = 0.01  # of the largest sd; the family has no constants
+    constant_sd: float = 1e-4  # of the longest mean, for when every lead time is constant
+    tolerance: float = 1e-9  # within which two sds are the same
+    bracket: tuple[float, ...] = (-40, 60)  # log weights at which either Gumbel has hidden the other
+
+
+PARAMS = Cmt2Params()
 
 
 def family_sds(problem: MakeToStock) -> Floats:
+    """Each lead time's sd, raised to the least that the family can have."""
     sds = np.array([part.sd for part in problem.lead_times])
-    return np.asarray(
-        np.maximum(sds, LEAST_SD_SHARE * sds.max() or 1e-4 * problem.mean_lead_times.max() or 1e-4)
-    )
+    fallback = PARAMS.constant_sd * problem.mean_lead_times.max() or PARAMS.constant_sd
+    return np.asarray(np.maximum(sds, PARAMS.least_sd_share * sds.max() or fallback))
 
 
 def fit(means: Floats, sds: Floats) -> list[Cmt2]:
@@ -36,11 +47,11 @@ def fit(means: Floats, sds: Floats) -> list[Cmt2]:
     @functools.cache
     def shape(sd: float) -> Cmt2:
         """The wide Gumbel stays put, and the narrow one moves up until it has covered enough of it."""
-        if sd >= sds.max() * (1 - 1e-9):
+        if sd >= sds.max() * (1 - PARAMS.tolerance):
             return Cmt2(0.0, -math.inf, m, k)
-        if sd <= sds.min() * (1 + 1e-9):
+        if sd <= sds.min() * (1 + PARAMS.tolerance):
             return Cmt2(-math.inf, 0.0, m, k)
-        lead = optimize.brentq(lambda x: Cmt2(-x, 0.0, m, k).sd - sd, -40, 60, xtol=1e-9)
+        lead = optimize.brentq(lambda x: Cmt2(-x, 0.0, m, k).sd - sd, *PARAMS.bracket, xtol=PARAMS.tolerance)
         return Cmt2(-lead, 0.0, m, k)
 
     shapes = [shape(sd) for sd in sds.tolist()]
@@ -63,11 +74,13 @@ class Cmt2Program(ComponentProgram):
 
     @property
     def is_smooth(self) -> bool:
-        return True  # the approximation has no planes of its own, so whole periods come by rounding
+        """Always: the approximation has no planes of its own, so whole periods come by rounding."""
+        return True
 
     def add_smooth(self, model: Any, maximum: Maximum, reach: float | None = None) -> None:
-        block, m, k = fresh_block(model, "smooth"), self.fitted[0].m, self.fitted[0].k
-        halves = []
+        """Add the soft maxima `wide`, `narrow` and, of those two, `kit_time`, with the cost (14)."""
+        fresh_block(model, "smooth")
+        m, k, halves = self.fitted[0].m, self.fitted[0].k, []
         for name, rate, logs in (
             ("wide", m, [part.log_alpha for part in self.fitted]),
             ("narrow", k, [part.log_beta for part in self.fitted]),
@@ -77,5 +90,4 @@ class Cmt2Program(ComponentProgram):
             if arrivals:
                 halves.append(add_soft_maximum(model, name, arrivals, 1 / rate))
         latest = add_soft_maximum(model, "kit_time", halves, math.hypot(m, k) / (math.sqrt(2) * m * k))
-        block.cost = pyo.Objective(expr=self.kit_cost * latest - self.rate * self.weighted(model))
-        model.scaling_factor[block.cost] = 1 / self.size
+        self.set_smooth_cost(model, self.kit_cost * latest - self.rate * self.holding_term(model))

@@ -2,42 +2,40 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.kit.maximum import Maximum
-from fullkit.models.make_to_stock import poisson
+from fullkit.models.make_to_stock import poisson, snapshots
 from fullkit.models.make_to_stock.problem import MakeToStock
-from fullkit.models.outcome import Evaluation
+from fullkit.models.outcome import Evaluation, Policy
 
 
-@dataclass(frozen=True)
-class OpenKits:
-    """The number of products that are ordered but not yet assembled, against the base stock."""
+def evaluate(problem: MakeToStock, policy: Policy, rng: np.random.Generator) -> Evaluation:
+    """The true cost and fill rate of a policy.
 
-    mean: float
-    backorders: float
-    chance_short: float
-    chances_last: Floats
-    backorders_half_width: float | None = None
-    short_half_width: float | None = None
+    Synchronized kits queue in an M/G/∞ system, so the number open is Poisson, their (2). Where kits can
+    mix, it is sampled.
 
-    @classmethod
-    def poisson(cls, stock: int, mean: float, chances_last: Floats) -> OpenKits:
-        return cls(mean, poisson.backorders(stock, mean), poisson.chance_short(stock, mean), chances_last)
+    Args:
+        problem: The product.
+        policy: Its `base_stock`, and a `postponement` for each part.
+        rng: The source of random numbers, used only where kits can mix.
 
-
-def synchronized(problem: MakeToStock, stock: int, delays: Floats) -> OpenKits:
-    """Their (2): kits queue in an M/G/∞ system, so the number open is Poisson."""
+    Returns:
+        The cost and service, with half-widths if they were sampled.
+    """
+    stock, delays = policy["base_stock"], problem.in_order(policy["postponement"])
+    if problem.mixes_kits:
+        return _evaluation(problem, stock, delays, snapshots.open_kits(problem, stock, delays, rng))
     maximum = Maximum(problem.lead_times, floor=False)
-    mean = problem.demand_rate * maximum.at(delays).mean
-    return OpenKits.poisson(stock, max(mean, 0.0), maximum.chances_last(delays))
+    mean = max(problem.demand_rate * maximum.at(delays).mean, 0.0)
+    return _evaluation(problem, stock, delays, poisson.open_kits(stock, mean, maximum.chances_last(delays)))
 
 
-def evaluation(problem: MakeToStock, stock: int, delays: Floats, kits: OpenKits) -> Evaluation:
+def _evaluation(problem: MakeToStock, stock: int, delays: Floats, kits: poisson.OpenKits) -> Evaluation:
     rate, holding_costs = problem.demand_rate, problem.holding_costs
     waiting = np.maximum(kits.mean - rate * (problem.mean_lead_times + delays), 0)
     finished = max(stock - kits.mean + kits.backorders, 0.0)
@@ -46,6 +44,7 @@ def evaluation(problem: MakeToStock, stock: int, delays: Floats, kits: OpenKits)
         "finished_holding": float(holding_costs.sum()) * finished,
         "backorders": problem.backorder_cost * kits.backorders,
     }
+    postponements = problem.by_name(delays).values()
     plan = [
         {
             "component": part.name,
@@ -58,12 +57,7 @@ def evaluation(problem: MakeToStock, stock: int, delays: Floats, kits: OpenKits)
             "expected_holding_cost": cost * units,
         }
         for part, delay, units, cost, last in zip(
-            problem.components,
-            problem.by_name(delays).values(),
-            waiting,
-            holding_costs,
-            kits.chances_last,
-            strict=True,
+            problem.components, postponements, waiting, holding_costs, kits.chances_last, strict=True
         )
     ]
     details = {"open_kits": kits.mean, "finished_stock": finished, "expected_backorders": kits.backorders}
@@ -80,8 +74,18 @@ def evaluation(problem: MakeToStock, stock: int, delays: Floats, kits: OpenKits)
     )
 
 
-def belief(problem: MakeToStock, stock: int, delays: Floats, kit_time: float) -> dict[str, Any]:
-    """What a method expects of a policy, from the mean kit time that its own lead times give."""
-    kits = OpenKits.poisson(stock, problem.demand_rate * kit_time, np.zeros(len(delays)))
-    believed = evaluation(problem, stock, delays, kits)
-    return {"cost": believed.cost, "service": believed.service}
+def method_estimate(problem: MakeToStock, stock: int, delays: Floats, kit_time: float) -> dict[str, Any]:
+    """What a method expects of a policy, from the mean kit time that its own lead times give.
+
+    Args:
+        problem: The product.
+        stock: The base stock.
+        delays: Each part's postponement.
+        kit_time: The mean time from a sale to its full kit.
+
+    Returns:
+        The `cost` and `service` under synchronized assembly.
+    """
+    kits = poisson.open_kits(stock, problem.demand_rate * kit_time, np.zeros(len(delays)))
+    estimate = _evaluation(problem, stock, delays, kits)
+    return {"cost": estimate.cost, "service": estimate.service}

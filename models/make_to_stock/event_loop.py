@@ -26,20 +26,23 @@ def run_shelf(
         shelf_cost += span * shelf_rate
         finished += span * max(net_stock, 0)
         backorders += span * max(-net_stock, 0)
-        in_stock += span * (net_stock > 0)
+        if net_stock > 0:
+            in_stock += span
         if event == len(times):
             break
         part = owners[event]
         if part < 0:
             net_stock -= 1
             continue
-        empty -= shelf[part] == 0
+        if shelf[part] == 0:
+            empty -= 1
         shelf[part] += 1
         shelf_rate += holding_costs[part]
         if empty == 0:
             for each in range(len(shelf)):
                 shelf[each] -= 1
-                empty += shelf[each] == 0
+                if shelf[each] == 0:
+                    empty += 1
             shelf_rate -= kit_rate
             net_stock += 1
     return shelf_cost / length, finished / length, backorders / length, in_stock / length

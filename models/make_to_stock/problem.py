@@ -14,10 +14,18 @@ MOST_ON_ORDER = 1e11  # beyond this, floating point no longer tells one base sto
 
 
 class MakeToStock(KitProblem):
-    """One product with Poisson demand, built to a base stock. `backorder_cost` is per unit and time.
+    """One product with Poisson demand, built to a base stock.
 
-    With `assembly="synchronized"` a product takes only the parts that one demand ordered. With `"fcfs"` it
-    takes whichever are on the shelf.
+    Attributes:
+        components: The parts, each a `Component` or a dictionary of its fields.
+        demand_rate: The mean demand per unit of time.
+        backorder_cost: The cost of a backorder, per unit and time.
+        assembly: With "synchronized" a product takes only the parts that one demand ordered. With "fcfs" it
+            takes whichever are on the shelf.
+        whole_periods: Whether postponements must be whole.
+
+    Raises:
+        InputError: If a field is missing or out of range, or no part has a holding cost.
     """
 
     kind: Literal["make-to-stock"] = "make-to-stock"
@@ -29,11 +37,12 @@ class MakeToStock(KitProblem):
     def _has_an_optimum(self) -> Self:
         if not self.holding_costs.any():
             problem = "every holding_cost is 0, so more stock is always better"
-            raise InputError(problem, "Give at least one part a holding cost.", path=("components",))
+            remedy = "Give at least one part a holding cost."
+            raise InputError(problem, remedy, path=("components",), code="out-of-range")
         if self.demand_rate * max(part.mean + part.sd for part in self.lead_times) > MOST_ON_ORDER:
             problem = f"puts more than {MOST_ON_ORDER:g} units on order"
-            remedy = "Count the product in thousands."
-            raise InputError(problem, remedy, path=("demand_rate",), found=shown(self.demand_rate))
+            remedy, found = "Count the product in thousands.", shown(self.demand_rate)
+            raise InputError(problem, remedy, path=("demand_rate",), found=found, code="too-large")
         return self
 
     @property

@@ -13,23 +13,41 @@ from __future__ import annotations
 
 import functools
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from scipy import special
 
 from fullkit.models.arrays import Floats
-from fullkit.models.kit.formulation import MOST_DENSE_PARTS, fresh_block
+from fullkit.models.kit.formulation import PARAMS as SCALING
+from fullkit.models.kit.formulation import fresh_block
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.make_to_stock import paths, poisson
 from fullkit.models.make_to_stock.formulation import StockProgram
 from fullkit.models.make_to_stock.problem import MakeToStock
 from fullkit.models.pyomo_tools.grey_box import add_cost
 
-_DRAWS = 2e7
-_MOST_NUMBERS = 1.2e6  # kits kept, times parts
-_MOST_ON_ORDER = 100.0  # a busier plant is sampled at this load, and its noise scaled by the square root
+
+@dataclass(frozen=True)
+class SampleParams:
+    """The size of a sampled history, and the smoothing of its cost."""
+
+    draws: float = 2e7  # lead times in one history: a few seconds
+    least_parts: int = 7  # a smaller kit draws no more orders than one of this size
+    most_numbers: float = 1.2e6  # kits kept, times parts: what each step of the solver reads
+    least_kits: int = 5000  # kept, and spanned in lead times, however many parts there are
+    most_on_order: float = 100.0  # a busier plant is sampled at this load, and its noise scaled
+    least_on_order: int = 10  # below this load, that scaling would be too rough
+    pilot: int = 2000  # kits that are enough to measure a spread
+    most_spread: int = 3  # typical safety times: a quiet plant's gaps between demands are no guide
+    smoothing: float = 0.03  # sds, in a built model: smooth enough for any solver, with little bias
+    stock_offset: float = 0.25  # keeps the square root's slope finite at a base stock of 0
+    never_late: int = 20  # smoothing widths early, beyond which a kit adds nothing
+    never_last: int = 50  # smoothing widths ahead, beyond which a part adds nothing
+
+
+PARAMS = SampleParams()
 
 
 class History:
@@ -37,22 +55,21 @@ class History:
 
     def __init__(self, problem: MakeToStock, rng: np.random.Generator) -> None:
         count, longest = len(problem.components), float(problem.mean_lead_times.max())
-        orders = _DRAWS / max(count, 7)
-        load = min(_MOST_ON_ORDER, max(orders / 5000, 10))
+        orders = PARAMS.draws / max(count, PARAMS.least_parts)
+        load = min(PARAMS.most_on_order, max(orders / PARAMS.least_kits, PARAMS.least_on_order))
         self._rate = min(problem.demand_rate, load / (longest or paths.horizon(problem, np.zeros(count))))
         self._thinning = self._rate / problem.demand_rate
         self._length = orders / self._rate
         self._sales = paths.demand_times(self._rate, self._length, rng)
-        self._rows = np.arange(
-            0, len(self._sales), math.ceil(len(self._sales) / max(_MOST_NUMBERS / count, 5000))
-        )
-        self.arrivals = np.array(
-            [self.arrivals_with(part.sample(rng, len(self._sales))) for part in problem.lead_times]
-        )
+        kept = max(PARAMS.most_numbers / count, PARAMS.least_kits)
+        self._rows = np.arange(0, len(self._sales), math.ceil(len(self._sales) / kept))
+        samples = (part.sample(rng, self.orders) for part in problem.lead_times)
+        self.arrivals = np.array([self.arrivals_with(sample) for sample in samples])
         self.independent_kits = min(len(self._rows), orders / max(self._rate * longest / 2, 1))
 
     @property
     def orders(self) -> int:
+        """How many demands the history holds."""
         return len(self._sales)
 
     def arrivals_with(self, lead_times: Floats) -> Floats:
@@ -72,57 +89,58 @@ class History:
         return before + fraction * (after - before)
 
 
+def demand_stretch(stock: float, near: float) -> float:
+    """How much wider the time to `stock` more demands spreads than the time to `near` more."""
+    return math.sqrt((max(stock, 0) + PARAMS.stock_offset) / (near + PARAMS.stock_offset))
+
+
 class SampleCost:
-    """The cost over postponements and base stock, with both maxima softened by `softness` of an sd.
+    """The cost over postponements and base stock, with both maxima softened by `smoothing` of an sd.
 
     It is exact at the base stock `near`. Away from it the demands' spread is scaled by a square root.
     """
 
-    def __init__(self, program: SampleProgram, history: History, near: float, softness: float) -> None:
+    def __init__(self, program: SampleProgram, history: History, near: float, smoothing: float) -> None:
         self._program, self._arrivals, self._near = program, history.arrivals, near
         self._demands = history.demands(near)
-        sample = history.arrivals[:, :2000]
+        sample = history.arrivals[:, : PARAMS.pilot]
         own_spread = float(program.weights @ (sample - sample.mean(axis=0)).std(axis=1))
-        self._spread = float(program.weights @ (sample - self._demands[:2000]).std(axis=1)) or program.unit
-        self._tie, self._edge = (
-            softness * (own_spread or program.unit),
-            softness * min(self._spread, 3 * program.unit),
-        )
+        spreads = (sample - self._demands[: PARAMS.pilot]).std(axis=1)
+        self._spread = float(program.weights @ spreads) or program.time_scale
+        self._max_width = smoothing * (own_spread or program.time_scale)
+        self._plus_width = smoothing * min(self._spread, PARAMS.most_spread * program.time_scale)
         self._last: tuple[bytes, tuple[Floats, Floats, Floats]] | None = None
 
     def lateness(self, point: Floats) -> Floats:
         """D for each kit."""
         offsets = self._program.means + point[:-1] - point[-1] / self._program.rate
-        latest = functools.reduce(
-            np.maximum, (row + by for row, by in zip(self._arrivals, offsets, strict=True))
-        )
-        return np.asarray(latest - self._stretch(point[-1]) * self._demands)
+        latest = functools.reduce(np.maximum, map(np.add, self._arrivals, offsets))
+        return np.asarray(latest - demand_stretch(point[-1], self._near) * self._demands)
 
-    def sharp(self, point: Floats) -> float:
-        return self._linear(point)[0] + self._price * float(np.maximum(self.lateness(point), 0).sum())
+    def exact(self, point: Floats) -> float:
+        """The sample's cost without smoothing. A point is the postponements, then the base stock."""
+        return self._linear(point)[0] + self._shortage_cost * float(np.maximum(self.lateness(point), 0).sum())
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
-        late, chances, slopes = self._terms(point)
-        value, gradient = self._linear(point)
-        return value + self._price * float(late.sum()), gradient + self._price * (slopes @ chances)
+        late, chances, jacobian = self._terms(point)
+        (value, gradient), price = self._linear(point), self._shortage_cost
+        return value + price * float(late.sum()), gradient + price * (jacobian @ chances)
 
     def hessian(self, point: Floats) -> Floats:
-        """It leaves out the square root's bend, and so stays convex."""
-        _, chances, slopes = self._terms(point)
-        shares, count = slopes[:-1], len(point) - 1
-        matrix = (slopes * (chances * (1 - chances) / self._edge)) @ slopes.T
-        matrix[:count, :count] += (np.diag(shares @ chances) - (shares * chances) @ shares.T) / self._tie
-        matrix *= self._price
+        """The smoothed cost's Hessian. It leaves out the square root's curvature, and so stays convex."""
+        _, chances, jacobian = self._terms(point)
+        shares, count = jacobian[:-1], len(point) - 1
+        matrix = (jacobian * (chances * (1 - chances) / self._plus_width)) @ jacobian.T
+        ties = np.diag(shares @ chances) - (shares * chances) @ shares.T
+        matrix[:count, :count] += ties / self._max_width
+        matrix *= self._shortage_cost
         # Bound each Newton step, which also holds the valley of more stock with as much more delay.
         gradient, reach = self(point)[1], np.append(np.full(count, self._spread), math.sqrt(point[-1] + 1))
         return np.asarray(matrix + np.diag(np.abs(gradient) / reach))
 
     @property
-    def _price(self) -> float:
+    def _shortage_cost(self) -> float:
         return self._program.shortage_cost * self._program.rate / len(self._demands)
-
-    def _stretch(self, stock: float) -> float:
-        return math.sqrt((max(stock, 0) + 0.25) / (self._near + 0.25))
 
     def _linear(self, point: Floats) -> tuple[float, Floats]:
         program = self._program
@@ -132,18 +150,19 @@ class SampleCost:
     def _terms(self, point: Floats) -> tuple[Floats, Floats, Floats]:
         """For the kits that may be late: soft D+, its slope in D, and D's gradient."""
         if self._last is None or self._last[0] != point.tobytes():
-            program, stock, sharp = self._program, point[-1], self.lateness(point)
-            kept = np.flatnonzero(sharp > -20 * self._edge - self._tie * math.log(len(point)))
+            program, stock, exact = self._program, point[-1], self.lateness(point)
+            least = -PARAMS.never_late * self._plus_width - self._max_width * math.log(len(point))
+            kept = np.flatnonzero(exact > least)
             arrivals = self._arrivals[:, kept] + (program.means + point[:-1])[:, None]
-            shares = np.exp(np.maximum(arrivals - arrivals.max(axis=0), -50 * self._tie) / self._tie)
+            behind = np.maximum(arrivals - arrivals.max(axis=0), -PARAMS.never_last * self._max_width)
+            shares = np.exp(behind / self._max_width)
             totals, demands = shares.sum(axis=0), self._demands[kept]
-            soft = (sharp[kept] + self._tie * np.log(totals)) / self._edge
-            by_stock = -1 / program.rate - demands * self._stretch(stock) / (2 * (stock + 0.25))
-            slopes = np.vstack([shares / totals, by_stock])
-            self._last = (
-                point.tobytes(),
-                (self._edge * np.logaddexp(0, soft), special.expit(soft), slopes),
-            )
+            soft = (exact[kept] + self._max_width * np.log(totals)) / self._plus_width
+            stretched = demands * demand_stretch(stock, self._near)
+            by_stock = -1 / program.rate - stretched / (2 * (stock + PARAMS.stock_offset))
+            jacobian = np.vstack([shares / totals, by_stock])
+            terms = self._plus_width * np.logaddexp(0, soft), special.expit(soft), jacobian
+            self._last = point.tobytes(), terms
         return self._last[1]
 
 
@@ -153,14 +172,16 @@ class SampleProgram(StockProgram):
     def __init__(self, problem: MakeToStock) -> None:
         super().__init__(problem)
         # A typical safety time. The busier the plant, the more one order makes up for another.
-        self.spread = min(math.sqrt(max(float(self.means.max()), self.unit) / self.rate), 3 * self.unit)
-        self.size = self.total_holding * self.rate * self.spread
+        pooled = math.sqrt(max(float(self.means.max()), self.time_scale) / self.rate)
+        self.spread = min(pooled, PARAMS.most_spread * self.time_scale)
+        self.cost_scale = self.total_holding * self.rate * self.spread
 
     @property
     def is_smooth(self) -> bool:
+        """Always: the sample's cost is smoothed whatever the lead times are."""
         return True
 
-    def stocked_apart(self) -> Floats:
+    def independent_policy(self) -> Floats:
         """Postponements and base stock from covering each part's share of the shortages on its own.
 
         That suits a busy plant, where the synchronized guess suits a quiet one.
@@ -170,24 +191,22 @@ class SampleProgram(StockProgram):
         return np.append((stocks.max() - stocks) / self.rate, stocks.max())
 
     def start(self) -> Any:
+        """The synchronized starting point, scaled for first-come assembly."""
         model = super().start()
-        model.scaling_factor.update(
-            zip(self.times(model), (np.sqrt(self.weights) / self.spread).tolist(), strict=True)
-        )
+        scales = (np.sqrt(self.weights) / self.spread).tolist()
+        model.scaling_factor.update(zip(self.times(model), scales, strict=True))
         model.scaling_factor[model.base_stock] = 1 / max(self.rate * self.spread, 1)
         return model
 
     def add_smooth(self, model: Any, maximum: Maximum, reach: float | None = None) -> None:
-        near = model.base_stock.value
-        cost = functools.cache(
-            lambda: SampleCost(self, History(self.problem, np.random.default_rng(0)), near, 0.03)
-        )
+        """Add the cost on a history that is drawn when first needed."""
+        near, rng = model.base_stock.value, np.random.default_rng(0)
+        cost = functools.cache(lambda: SampleCost(self, History(self.problem, rng), near, PARAMS.smoothing))
         self.add_sample(model, cost)
 
     def add_sample(self, model: Any, cost: Any) -> None:
-        """`cost()` gives the `SampleCost`."""
+        """Make the smooth block a grey box over the `SampleCost` that `cost()` gives."""
         block, inputs = fresh_block(model, "smooth"), [*self.times(model), model.base_stock]
-        hessian = (lambda point: cost().hessian(point)) if len(inputs) <= MOST_DENSE_PARTS else None
+        hessian = (lambda point: cost().hessian(point)) if len(inputs) <= SCALING.most_dense_parts else None
         add_cost(block, "sample", inputs, lambda point: cost()(point), hessian)
-        block.cost = pyo.Objective(expr=0)  # the grey box adds the whole cost to it
-        model.scaling_factor[block.cost] = 1 / self.size
+        self.set_smooth_cost(model, 0)  # the grey box adds the whole cost to it

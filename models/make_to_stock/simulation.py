@@ -4,44 +4,65 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from fullkit.models.arrays import Floats, Ints
+from fullkit.models.arrays import Bools, Floats, Ints
 from fullkit.models.kit.simulation import kit_count, simulate_kits
 from fullkit.models.make_to_stock import paths, snapshots
 from fullkit.models.make_to_stock.problem import MakeToStock
-from fullkit.models.outcome import Check
+from fullkit.models.outcome import Check, Policy
 from fullkit.models.statistics.intervals import mean_and_half_width
 
-_RUNS = 30
-_USUAL_ORDERS, _MOST_ORDERS = 4e6, 2e7  # parts ordered in all the runs together
-_LEAST_HORIZONS, _AMPLE_HORIZONS = 4.0, 20.0  # in one run, so that no order laps the circle
-_LEAST_SALES = 30
+
+@dataclass(frozen=True)
+class SimulationParams:
+    """The length of the make-to-stock check."""
+
+    runs: int = 30  # independent, and enough for Student's t
+    usual_orders: float = 4e6  # parts ordered in all the runs together: about a second
+    most_orders: float = 2e7  # beyond this, snapshots take the place of events
+    least_horizons: float = 4.0  # in one run, so that no order laps the circle
+    ample_horizons: float = 20.0  # in one run, where the budget allows
+    least_sales: int = 30  # in one run, or its averages are too skewed
+    least_snapshots: int = 30  # in one run, for the same reason
+    poisson_snapshots: int = 10_000  # in one run of synchronized assembly, where each is one draw
+
+
+PARAMS = SimulationParams()
 
 
 def simulate(
-    problem: MakeToStock,
-    stock: int,
-    delays: Floats,
-    rng: np.random.Generator,
-    progress: Callable[[str], None],
+    problem: MakeToStock, policy: Policy, rng: np.random.Generator, progress: Callable[[str], None]
 ) -> Check:
-    """Independent runs, each of which gives the averages that `shelf.run_shelf` describes."""
+    """Simulate a policy in independent runs, each giving the averages that `run_shelf` describes.
+
+    Args:
+        problem: The product.
+        policy: A validated policy.
+        rng: The source of random numbers.
+        progress: Told when the simulator has to be compiled.
+
+    Returns:
+        The cost and fill rate, with 95% half-widths.
+    """
+    stock, delays = policy["base_stock"], problem.in_order(policy["postponement"])
     rate, count, horizon = problem.demand_rate, len(delays), paths.horizon(problem, delays)
-    usual, longest = (orders / (_RUNS * (count + 1) * rate) for orders in (_USUAL_ORDERS, _MOST_ORDERS))
-    length = min(max(usual, _AMPLE_HORIZONS * horizon), longest)
-    if length < _LEAST_HORIZONS * horizon or rate * length < _LEAST_SALES:
+    orders_per_time = PARAMS.runs * (count + 1) * rate
+    usual, longest = PARAMS.usual_orders / orders_per_time, PARAMS.most_orders / orders_per_time
+    length = min(max(usual, PARAMS.ample_horizons * horizon), longest)
+    if length < PARAMS.least_horizons * horizon or rate * length < PARAMS.least_sales:
         runs = (_count_first_come if problem.mixes_kits else _count_synchronized)(problem, stock, delays, rng)
-        looks = float(_RUNS * _looks(problem))
+        seen = float(PARAMS.runs * _snapshots_per_run(problem))
     else:
         play = _first_come_player(progress) if problem.assembly == "fcfs" else _play_synchronized
-        runs = np.array([play(problem, stock, delays, length, rng) for _ in range(_RUNS)])
-        looks = _RUNS * length / (horizon / 2 + 1 / rate)
+        runs = np.array([play(problem, stock, delays, length, rng) for _ in range(PARAMS.runs)])
+        seen = PARAMS.runs * length / (horizon / 2 + 1 / rate)
     costs = runs[:, :3] @ [1, problem.holding_costs.sum(), problem.backorder_cost]
     (cost, cost_width), (fill, fill_width) = mean_and_half_width(costs), mean_and_half_width(runs[:, 3])
     # Runs that saw no backorder say nothing of how costly one is: allow for three that were missed.
-    unseen = np.mean(runs[:, 2] == 0) * 3 / looks * (horizon > 0)
+    unseen = np.mean(runs[:, 2] == 0) * 3 / seen if horizon > 0 else 0.0
     cost_width += unseen * problem.backorder_cost * (1 + math.sqrt(rate * horizon) / 4)
     return Check(cost, cost_width, {"fill_rate": min(fill, 1.0)}, {"fill_rate": fill_width + unseen})
 
@@ -60,17 +81,8 @@ def _play_synchronized(
     net_stock = stock - open_at_start + np.append(0, np.cumsum(np.where(order < len(sales), -1, 1)))
     spans = np.diff(events[order], prepend=0, append=length) / length
     # Per sale, times the rate: the run's own number of sales would only add noise.
-    shelf_cost = (
-        (problem.holding_costs.sum() * complete.sum() - arrival_cost)
-        / max(len(sales), 1)
-        * problem.demand_rate
-    )
-    return (
-        shelf_cost,
-        spans @ np.maximum(net_stock, 0),
-        spans @ np.maximum(-net_stock, 0),
-        spans @ (net_stock > 0),
-    )
+    per_sale = (problem.holding_costs.sum() * complete.sum() - arrival_cost) / max(len(sales), 1)
+    return per_sale * problem.demand_rate, *(spans @ count for count in _stock_states(net_stock))
 
 
 def _first_come_player(progress: Callable[[str], None]) -> Callable[..., tuple[float, ...]]:
@@ -85,9 +97,8 @@ def _first_come_player(progress: Callable[[str], None]) -> Callable[..., tuple[f
     ) -> tuple[float, ...]:
         sales = paths.demand_times(problem.demand_rate, length, rng)
         orders = zip(problem.lead_times, delays, strict=True)
-        deliveries = [
-            paths.wrapped(sales + delay + part.sample(rng, len(sales)), length) for part, delay in orders
-        ]
+        arrivals = (sales + delay + part.sample(rng, len(sales)) for part, delay in orders)
+        deliveries = [paths.wrapped(times, length) for times in arrivals]
         on_order = np.array([count for _, count in deliveries])
         events = np.concatenate([sales, *(times for times, _ in deliveries)])
         order = np.argsort(events)
@@ -99,9 +110,9 @@ def _first_come_player(progress: Callable[[str], None]) -> Callable[..., tuple[f
 
 def _count_first_come(problem: MakeToStock, stock: int, delays: Floats, rng: np.random.Generator) -> Floats:
     """Too many units to follow one by one: count the stock at independent moments instead."""
-    ages, runs = snapshots.Ages(problem, delays), []
-    for _ in range(_RUNS):
-        on_order, _ = ages.draw(_looks(problem), rng)
+    ages, runs = snapshots.AgeBands(problem, delays), []
+    for _ in range(PARAMS.runs):
+        on_order, _ = ages.draw(_snapshots_per_run(problem), rng)
         open_kits = on_order.max(axis=1)
         shelf_cost = np.mean(open_kits[:, None] - on_order, axis=0) @ problem.holding_costs
         runs.append((shelf_cost, *_stock_counts(stock - open_kits)))
@@ -114,26 +125,31 @@ def _count_synchronized(problem: MakeToStock, stock: int, delays: Floats, rng: n
     One run's kit time is too rough to use alone, so the stock is counted at the pooled kit time, and each
     run then carries its own error at the steeper of the slopes on either side.
     """
-    trials, looks = kit_count(len(delays), _MOST_ORDERS / 2) // _RUNS, _looks(problem)
+    trials, seen = kit_count(len(delays), PARAMS.most_orders / 2) // PARAMS.runs, _snapshots_per_run(problem)
     arguments = problem.lead_times, delays, problem.holding_costs, -math.inf, trials, rng
-    kits = (simulate_kits(*arguments) for _ in range(_RUNS))
+    kits = (simulate_kits(*arguments) for _ in range(PARAMS.runs))
     means = [(each.mean(each.holding)[0], each.mean(each.complete)[0]) for each in kits]
     shelf_costs, open_kits = problem.demand_rate * np.array(means).T
     pooled, step = mean_and_half_width(open_kits)
-    counts = np.array([_stock_counts(stock - rng.poisson(pooled, looks)) for _ in range(_RUNS)])
-    ends = [_stock_counts(stock - rng.poisson(max(pooled + by, 0), _RUNS * looks)) for by in (-step, step)]
+    counts = np.array([_stock_counts(stock - rng.poisson(pooled, seen)) for _ in range(PARAMS.runs)])
+    ends = [
+        _stock_counts(stock - rng.poisson(max(pooled + by, 0), PARAMS.runs * seen)) for by in (-step, step)
+    ]
     below, above = np.diff([ends[0], counts.mean(axis=0), ends[1]], axis=0) / (step or 1)
-    slopes = np.where(np.abs(above) > np.abs(below), above, below)
-    return np.column_stack([shelf_costs, counts + np.outer(open_kits - pooled, slopes)])
+    gradient = np.where(np.abs(above) > np.abs(below), above, below)
+    return np.column_stack([shelf_costs, counts + np.outer(open_kits - pooled, gradient)])
 
 
-def _looks(problem: MakeToStock) -> int:
-    return max(snapshots.snapshot_count(problem) // _RUNS, 30) if problem.mixes_kits else 10_000
+def _snapshots_per_run(problem: MakeToStock) -> int:
+    if not problem.mixes_kits:
+        return PARAMS.poisson_snapshots
+    return max(snapshots.snapshot_count(problem) // PARAMS.runs, PARAMS.least_snapshots)
 
 
-def _stock_counts(net_stock: Ints) -> tuple[float, float, float]:
-    return (
-        float(np.maximum(net_stock, 0).mean()),
-        float(np.maximum(-net_stock, 0).mean()),
-        float(np.mean(net_stock > 0)),
-    )
+def _stock_states(net_stock: Ints) -> tuple[Ints, Ints, Bools]:
+    """The finished stock, the backorders, and whether there is stock to sell."""
+    return np.maximum(net_stock, 0), np.maximum(-net_stock, 0), net_stock > 0
+
+
+def _stock_counts(net_stock: Ints) -> list[float]:
+    return [float(state.mean()) for state in _stock_states(net_stock)]

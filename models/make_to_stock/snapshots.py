@@ -11,26 +11,51 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.make_to_stock import poisson
-from fullkit.models.make_to_stock.evaluation import OpenKits
+from fullkit.models.make_to_stock.poisson import OpenKits
 from fullkit.models.make_to_stock.problem import MakeToStock
+from fullkit.models.statistics.intervals import Z_95
 
-_BANDS = 100
 _LEVELS = np.concatenate([[1e-7, 1e-3], (np.arange(48) + 0.5) / 48, [1 - 1e-3, 1 - 1e-7]])
-_PLAIN_SHARE = 0.25
-_MOST_CONTROLS = 25
-_BATCH = 2000
+
+
+@dataclass(frozen=True)
+class SnapshotParams:
+    """The size of a sample of snapshots, and its variance reduction."""
+
+    draws: int = 400_000  # snapshots times parts: about a second
+    count_limits: tuple[float, ...] = (
+        2000,
+        50_000,
+    )  # snapshots: enough for an interval, and for any precision
+    batch: int = 2000  # snapshots drawn at once, to bound memory
+    bands: int = 100  # of age: little changes within one
+    plain_share: float = 0.25  # of the snapshots are not forced, which bounds every weight
+    most_controls: int = 25  # control variates: more would fit noise
+    snapshots_per_control: int = 200  # at least, for the same reason
+    least_shortages: int = 100  # that a part must expect, for its own to be a control
+    rank_tolerance: float = 1e-7  # controls this near to collinear count as one
+    least_mass_share: float = 1e-12  # of the likeliest part's shortages: a rarer part is never forced
+    least_mass: float = 1e-200  # nor is one whose chances would underflow
+    certainty: float = 1e-11  # a chance this near 0 or 1 is rounded, and needs no draw
+    rounding: float = 1e-9  # a band or a spread this small is none
+    sum_margin: float = 1e-14  # keeps a multinomial's chances from summing above 1
+
+
+PARAMS = SnapshotParams()
 
 
 def snapshot_count(problem: MakeToStock) -> int:
-    return int(np.clip(400_000 / len(problem.components), 2000, 50_000))
+    """How many snapshots an evaluation of this problem takes."""
+    return int(np.clip(PARAMS.draws / len(problem.components), *PARAMS.count_limits))
 
 
-class Ages:
+class AgeBands:
     """Bands of age. An order of negative age is one that a negative lead time has already delivered."""
 
     def __init__(self, problem: MakeToStock, delays: Floats) -> None:
@@ -39,7 +64,8 @@ class Ages:
         excess = np.array([part.excess(edges - delay) for part, delay in pairs])
         self._demands, self._past = problem.demand_rate * np.diff(edges), edges[:-1] >= 0
         self._open = np.clip(-np.diff(excess) / np.diff(edges), 0, 1)
-        self._open = np.where(np.abs(self._open - 0.5) > 0.5 - 1e-11, np.round(self._open), self._open)
+        certain = np.abs(self._open - 0.5) > 0.5 - PARAMS.certainty
+        self._open = np.where(certain, np.round(self._open), self._open)
         self._older = problem.demand_rate * excess[:, -1]
         self.mean_late: Floats = self._open[:, self._past] @ self._demands[self._past] + self._older
 
@@ -51,10 +77,8 @@ class Ages:
         `given` holds, for each snapshot, a part and how many of the latter it must have.
         """
         demands = rng.poisson(self._demands, (count, len(self._demands)))
-        late, early = (
-            rng.poisson(self._older, (count, len(self._older))),
-            np.zeros((count, len(self._older)), int),
-        )
+        late = rng.poisson(self._older, (count, len(self._older)))
+        early = np.zeros_like(late)
         forced = self._force(demands, late, *given, rng) if given is not None else None
         for part, chances in enumerate(self._open):
             unsure = (chances > 0) & (chances < 1)
@@ -71,7 +95,7 @@ class Ages:
         """Spread each given total over the ages, and add the demands whose part has already come."""
         chances, means = self._open[parts][:, self._past], self._demands[self._past]
         shares = np.column_stack([chances * means, self._older[parts]]) / self.mean_late[parts, None]
-        spread = rng.multinomial(totals, shares * (1 - 1e-14))
+        spread = rng.multinomial(totals, shares * (1 - PARAMS.sum_margin))
         demands[:, self._past] = spread[:, :-1] + rng.poisson((1 - chances) * means)
         late[np.arange(len(parts)), parts] = spread[:, -1]
         return spread[:, :-1]
@@ -81,39 +105,38 @@ def _edges(quantiles: Floats) -> Floats:
     """Quantiles of all the arrivals together, with every large jump, so that little changes within a band."""
     pooled = np.sort(quantiles, axis=None)
     jumps = quantiles[:, 10:][quantiles[:, 10:] == quantiles[:, :-10]]
-    edges = np.unique(np.concatenate([pooled[:: len(pooled) // _BANDS + 1], pooled[-1:], jumps, [0]]))
-    apart = np.diff(edges, append=math.inf) > 1e-9 * (edges[-1] - edges[0])
+    edges = np.unique(np.concatenate([pooled[:: len(pooled) // PARAMS.bands + 1], pooled[-1:], jumps, [0]]))
+    apart = np.diff(edges, append=math.inf) > PARAMS.rounding * (edges[-1] - edges[0])
     return np.unique(np.append(edges[apart], 0))
 
 
-class _Tilt:
+class _ImportanceDensity:
     """A snapshot's likelihood is raised by the plain share plus the sum over the parts of `weight`."""
 
     def __init__(self, means: Floats, stock: int) -> None:
         self._means, self._stock = means, stock
         self._step = math.sqrt(means.max()) / 2 + 1  # about the usual overshoot
         backorders = np.array([poisson.backorders(stock, mean) for mean in means.tolist()])
-        self.masses = backorders + self._step * np.array(
-            [poisson.chance_short(stock, m) for m in means.tolist()]
-        )
-        self.masses[(self.masses < 1e-12 * self.masses.max()) | (self.masses < 1e-200) | (means <= 0)] = 0
+        shortages = np.array([poisson.chance_short(stock, mean) for mean in means.tolist()])
+        self.masses = backorders + self._step * shortages
+        least = max(PARAMS.least_mass_share * self.masses.max(), PARAMS.least_mass)
+        self.masses[(self.masses < least) | (means <= 0)] = 0
 
     def weight(self, late: Ints) -> Floats:
+        """How strongly each count of open orders is favoured: about its backorders."""
         return np.asarray(np.where(late >= self._stock, late - self._stock + self._step, 0.0))
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        """For each of `count` snapshots, the part to force and its number of open orders."""
         parts = rng.choice(len(self._means), count, p=self.masses / self.masses.sum())
         totals = np.zeros(count, dtype=int)
         for part in np.unique(parts):
             mean, reach = self._means[part], 8 * math.sqrt(self._means[part]) + 30
-            values = np.arange(
-                max(self._stock, math.floor(mean - reach)), math.ceil(max(self._stock, mean) + reach)
-            )
+            low, high = max(self._stock, math.floor(mean - reach)), math.ceil(max(self._stock, mean) + reach)
+            values, chosen = np.arange(low, high), parts == part
             logs = np.append(0, np.cumsum(np.log(mean / values[1:])))
             chances = np.exp(logs - logs.max()) * self.weight(values)
-            totals[parts == part] = rng.choice(
-                values, np.count_nonzero(parts == part), p=chances / chances.sum()
-            )
+            totals[chosen] = rng.choice(values, np.count_nonzero(chosen), p=chances / chances.sum())
         return parts, totals
 
 
@@ -123,43 +146,42 @@ class _Sample:
     def __init__(
         self, problem: MakeToStock, stock: int, delays: Floats, count: int, rng: np.random.Generator
     ) -> None:
-        ages = Ages(problem, delays)
-        tilt = _Tilt(ages.mean_late, max(stock, 1))
-        plain = round(_PLAIN_SHARE * count) if tilt.masses.any() else count
+        ages = AgeBands(problem, delays)
+        tilt = _ImportanceDensity(ages.mean_late, max(stock, 1))
+        plain = round(PARAMS.plain_share * count) if tilt.masses.any() else count
         draws = [ages.draw(size, rng) for size in _batches(plain)]
         draws += [ages.draw(size, rng, tilt.draw(size, rng)) for size in _batches(count - plain)]
         self.on_order, late = (np.concatenate(column) for column in zip(*draws, strict=True))
         tilts = tilt.weight(late) * (tilt.masses > 0) / (tilt.masses.sum() or 1)
         self.weights = 1 / (plain / count + (1 - plain / count) * tilts.sum(axis=1))
-        main = np.argsort(-tilt.masses)[: min(_MOST_CONTROLS, count // 200)]
+        main = np.argsort(-tilt.masses)[: min(PARAMS.most_controls, count // PARAMS.snapshots_per_control)]
         # A part that the sample hardly saw short would fit noise.
-        seen = main[tilt.masses[main] * count > 100 * tilt.masses.sum()]
+        seen = main[tilt.masses[main] * count > PARAMS.least_shortages * tilt.masses.sum()]
         controls = self.weights[:, None] * np.column_stack(
             [np.ones(count), late[:, main] - ages.mean_late[main], tilts[:, seen]]
         )
         known = np.concatenate([[1], np.zeros(len(main)), tilt.masses[seen] / (tilt.masses.sum() or 1)])
         centred = controls - known
-        self._design = np.column_stack([np.ones(count), centred / np.maximum(centred.std(axis=0), 1e-9)])
+        spreads = np.maximum(centred.std(axis=0), PARAMS.rounding)
+        self._design = np.column_stack([np.ones(count), centred / spreads])
 
     def mean(self, values: Floats | Ints) -> tuple[float, float]:
         """The estimate of a value's mean, and its 95% half-width."""
         weighted = self.weights * values
-        fitted = np.linalg.lstsq(self._design, weighted, rcond=1e-7)[0]
-        return float(fitted[0]), 1.96 * float(np.std(weighted - self._design @ fitted)) / math.sqrt(
-            len(values)
-        )
+        fitted = np.linalg.lstsq(self._design, weighted, rcond=PARAMS.rank_tolerance)[0]
+        residual_sd = float(np.std(weighted - self._design @ fitted))
+        return float(fitted[0]), Z_95 * residual_sd / math.sqrt(len(values))
 
 
 def _batches(count: int) -> list[int]:
-    return [min(_BATCH, count - done) for done in range(0, count, _BATCH)]
+    return [min(PARAMS.batch, count - done) for done in range(0, count, PARAMS.batch)]
 
 
 def open_kits(problem: MakeToStock, stock: int, delays: Floats, rng: np.random.Generator) -> OpenKits:
+    """Estimate the open kits, backorders and shortages of a base stock and postponements."""
     sample = _Sample(problem, stock, delays, snapshot_count(problem), rng)
-    most, least = (
-        sample.on_order.max(axis=1),
-        problem.demand_rate * float(np.max(problem.mean_lead_times + delays)),
-    )
+    most = sample.on_order.max(axis=1)
+    least = problem.demand_rate * float(np.max(problem.mean_lead_times + delays))
     backorders, backorders_width = sample.mean(np.maximum(most - stock, 0))
     short, short_width = sample.mean((most >= stock).astype(float))
     backorders = max(backorders, least - stock, 0.0)

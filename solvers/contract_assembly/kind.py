@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fullkit.models.contract_assembly import evaluation
-from fullkit.models.contract_assembly.formulation import build, build_parametric
+from fullkit.models.contract_assembly import evaluation, simulation
+from fullkit.models.contract_assembly.formulation import ContractProgram, ParametricProgram
 from fullkit.models.contract_assembly.problem import ContractAssembly
 from fullkit.models.outcome import Check, Evaluation, Policy
 from fullkit.models.policy import amount, read_each, read_one
@@ -21,6 +21,7 @@ from fullkit.solvers.result import Result
 from fullkit.solvers.run import Run
 from fullkit.solvers.sensitivity import Saving
 
+_build, _build_parametric = ContractProgram.build, ParametricProgram.build
 _ASSUMPTIONS = (
     report.INDEPENDENT,
     "The quantity and all order times are fixed before the demand is known.",
@@ -42,12 +43,12 @@ class ContractAssemblyKind(Kind[ContractAssembly]):
     problem_class = ContractAssembly
     policy_fields = (PolicyField("planned_lead_time", "component"), PolicyField("order_quantity"))
     methods = (
-        Method("optimal", "the proved optimum", optimal.solve, build),
-        Method("parametric", "the paper's search over tardiness levels", parametric.solve, build_parametric),
-        Method("descent", "the best times and the best quantity in turn", heuristics.descent, build),
-        Method("newsvendor", "the best times for the newsvendor's quantity", heuristics.newsvendor, build),
+        Method("optimal", "the proved optimum", optimal.solve, _build),
+        Method("parametric", "the paper's search over tardiness levels", parametric.solve, _build_parametric),
+        Method("descent", "the best times and the best quantity in turn", heuristics.descent, _build),
+        Method("newsvendor", "the best times for the newsvendor's quantity", heuristics.newsvendor, _build),
         Method("mean-lead-time", "each part its mean lead time ahead", heuristics.mean_lead_time),
-        Method("mean-demand", "the best times for the mean demand", heuristics.mean_demand, build),
+        Method("mean-demand", "the best times for the mean demand", heuristics.mean_demand, _build),
     )
 
     def read_policy(self, problem: ContractAssembly, policy: Mapping[str, Any]) -> Policy:
@@ -62,7 +63,7 @@ class ContractAssemblyKind(Kind[ContractAssembly]):
         return evaluation.evaluate(problem, policy)
 
     def check(self, problem: ContractAssembly, policy: Policy, run: Run) -> Check:
-        return evaluation.simulate(problem, policy, run.rng("check"))
+        return simulation.simulate(problem, policy, run.rng("check"))
 
     def summary(self, problem: ContractAssembly, result: Result) -> Summary:
         quantity, cost = (result.policy or {})["order_quantity"], result.cost or 0.0

@@ -50,7 +50,7 @@ class _Ranges:
         # Twice the tolerance at one quantity, or the ranges beside the best would never close.
         best = self._search.best
         cutoff = math.inf if best is None else 2 * self._search.cutoff - best.cost
-        return min(cutoff, -1e-10 * self._order.program.size) if self._order.may_decline else cutoff
+        return min(cutoff, -1e-10 * self._order.program.cost_scale) if self._order.may_decline else cutoff
 
     def search(self) -> float:
         """A bound on the cost of every plan that accepts the order."""
@@ -109,7 +109,7 @@ class _Ranges:
         if best is None or self._step or not order.allowed.constrains(order.quantity):
             return 0.0
         order.allowed.move_to(best.point)
-        return order.holding_per_unit() + order.program.trading_slope(best.levels[0])
+        return order.holding_per_unit() + order.program.marginal_trading_cost(best.levels[0])
 
     def _timing_bound(self, weight: float, tilt: float, low: float, high: float) -> float:
         order, steps = self._order, self._search.steps

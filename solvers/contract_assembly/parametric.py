@@ -43,7 +43,7 @@ class _Frontier:
         """Double and halve the level until the cost has clearly turned, then close in on the best."""
         order, start = self._order, self._order.model.tardiness_level.value
         order.nearest(order.problem.best_quantity(0))
-        self._solved[start], base = order.allowed.point(), start or 0.01 * self._program.unit
+        self._solved[start], base = order.allowed.point(), start or 0.01 * self._program.time_scale
         latest = self._program.maximum.at(-order.allowed.limits(self._search.times)[0]).mean
         if not start:
             self._cost_at(0.0)
@@ -92,10 +92,10 @@ class _Frontier:
             if not self._took(steps.linear(relax_integers=True)):
                 return []
             times = values_of(self._search.times)
-            tardiness, slopes, plans = self._plane(times)
-            if tardiness <= level * (1 + 1e-6) + 1e-8 * program.kit_time_unit or self._order.run.expired:
+            tardiness, gradient, plans = self._plane(times)
+            if tardiness <= level * (1 + 1e-6) + 1e-8 * program.kit_time_scale or self._order.run.expired:
                 return plans
-            program.add_cut(self._order.model, -times, tardiness, slopes)
+            program.add_cut(self._order.model, -times, tardiness, gradient)
         self._order.run.warn("Some tardiness levels were solved only roughly. Use optimal for the best plan.")
         return plans
 
@@ -106,10 +106,10 @@ class _Frontier:
     def _plane(self, times: Floats) -> tuple[float, Floats, list[Floats]]:
         if not self._search.whole:
             kit = self._program.maximum.at(-times)
-            return kit.mean, kit.shares, [times]
-        chain = self._search.lattice.chain(-times)
-        tardiness = float(chain.means[0] + chain.slopes @ (-times - chain.base))
-        return tardiness, chain.slopes, list(0.0 - chain.points[chain.used])
+            return kit.mean, kit.gradient, [times]
+        chain = self._search.lovasz.chain(-times)
+        tardiness = float(chain.means[0] + chain.gradient @ (-times - chain.base))
+        return tardiness, chain.gradient, list(0.0 - chain.points[chain.used])
 
     def _score(self, times: Floats) -> float:
         order, program = self._order, self._program

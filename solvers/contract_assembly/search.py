@@ -88,7 +88,7 @@ class Order:
         best = self.search.best
         if self.may_decline and (best is None or (may_decline and best.cost >= 0)):
             self.allowed.move_to(self._declining)
-            if bound is not None and bound >= -1e-9 * self.program.size:
+            if bound is not None and bound >= -1e-9 * self.program.cost_scale:
                 proved = declined("Declining is optimal: every quantity and timing allowed loses money.")
                 return replace(proved, status="optimal", lower_bound=0.0)
             found = declined("This method found no plan that makes money, so the order is declined.")

@@ -64,7 +64,7 @@ class Allowed:
         return bool(inside) and all(row.holds(_TOLERANCE) for row in self._straight)
 
     def holds(self) -> bool:
-        # A program's own indexed binaries only model its target, which `admits` checks directly.
+        # A program's own indexed binaries only model its target, which `is_feasible` checks directly.
         integers = [v for v in self.variables if v.is_integer() and (self.constrains(v) or not v.is_binary())]
         numbers = values_of(integers)
         whole = np.array_equal(numbers, np.round(numbers))

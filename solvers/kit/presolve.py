@@ -30,16 +30,16 @@ def prepare(model: Any, run: Run, lateness_cost: float) -> float:
 
     Returns how much the latter may cost, which a bound must allow for.
     """
-    program: KitProgram = model._program
+    program: KitProgram[Any] = model._program
     allowed, times = Allowed(model), program.times(model)
-    if program.kit.whole_times and not program.kit.whole_periods:
+    if program.problem.whole_times and not program.problem.whole_periods:
         _prefer_whole(allowed, times, run)
     allowance = 0.0
-    for part, variable, cost in zip(program.kit.components, times, program.holding_costs, strict=True):
+    for part, variable, cost in zip(program.problem.components, times, program.holding_costs, strict=True):
         if cost > 0 or variable.fixed:
             continue
         low, high = (float(limit[0]) for limit in allowed.limits([variable]))
-        lateness = 1e-7 * program.size / (lateness_cost or 1)
+        lateness = 1e-7 * program.cost_scale / (lateness_cost or 1)
         tied = allowed.constrains(variable)
         if high < part.lead_time.isf(1e-6):
             time = high

@@ -16,7 +16,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.kit.formulation import KitProgram, set_values, values_of
-from fullkit.models.kit.lovasz import Lattice
+from fullkit.models.kit.lovasz import LovaszExtension
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.outcome import Policy
 from fullkit.solvers.backends import Outcome
@@ -49,13 +49,13 @@ class Search:
 
     def __init__(self, model: Any, run: Run, tolerance: float = 5e-7) -> None:
         self.model, self.run, self.tolerance = model, run, tolerance
-        self.program: KitProgram = model._program
+        self.program: KitProgram[Any] = model._program
         self.times = self.program.times(model)
         self.allowed = Allowed(model)
         self.steps = Steps(model, run, self.allowed.nonlinear)
         self.best: Plan | None = None
         self.whole = all(variable.is_integer() for variable in self.times)
-        self.lattice = Lattice(self.program.maximum)
+        self.lovasz = LovaszExtension(self.program.maximum)
         self._centre: tuple[float, Floats] | None = None
         self._blurs: dict[float, Maximum] = {}
         self._mips = 0
@@ -65,7 +65,7 @@ class Search:
         """A bound at or above this leaves nothing worth finding."""
         if self.best is None:
             return math.inf
-        return self.best.cost - self.tolerance * self.best.magnitude - 1e-10 * self.program.size
+        return self.best.cost - self.tolerance * self.best.magnitude - 1e-10 * self.program.cost_scale
 
     @property
     def exhausted(self) -> bool:
@@ -104,9 +104,9 @@ class Search:
             self.improve(self.program.maximum)
             return -math.inf
         bound, previous = -math.inf, None
-        for width in self.program.unit * 4.0 ** -np.arange(11):
+        for width in self.program.time_scale * 4.0 ** -np.arange(11):
             if width not in self._blurs:
-                self._blurs[width] = self.program.maximum.blurred(width)
+                self._blurs[width] = self.program.maximum.jittered(width)
             if not self.improve(self._blurs[width], width) or self.exhausted:
                 break
             point = self.allowed.point()
@@ -126,7 +126,7 @@ class Search:
         if outcome.usable:
             shifts = self.program.sign * values_of(self.times)
             kit = maximum.at(shifts)
-            self.program.add_cut(self.model, shifts, kit.unblurred, kit.shares)
+            self.program.add_cut(self.model, shifts, kit.lower_bound, kit.gradient)
             self.visit(outcome.duals, cut=blur is not None or self.whole)
         return outcome.usable
 
@@ -135,20 +135,20 @@ class Search:
         program, times = self.program, values_of(self.times)
         shifts = program.sign * times
         if self.whole:
-            chain = self.lattice.chain(shifts)
-            slopes = chain.slopes
-            kit_time = float(chain.means[0] + slopes @ (shifts - chain.base))
+            chain = self.lovasz.chain(shifts)
+            gradient = chain.gradient
+            kit_time = float(chain.means[0] + gradient @ (shifts - chain.base))
             self._offer_best(program.sign * chain.points + 0.0, chain.means)
         else:
             kit = program.maximum.at(shifts)
-            kit_time, slopes = kit.mean, kit.shares
+            kit_time, gradient = kit.mean, kit.gradient
             self.offer(kit_time, duals)
         if cut:
-            program.add_cut(self.model, shifts, kit_time, slopes)
+            program.add_cut(self.model, shifts, kit_time, gradient)
         program.refine(self.model, times, kit_time)
         cost = program.cost(self.model, times, kit_time)
         lowest = self._centre is None or cost < self._centre[0]
-        if lowest and program.admits(self.model, times, kit_time) and self.allowed.holds_linear():
+        if lowest and program.is_feasible(self.model, times, kit_time) and self.allowed.holds_linear():
             self._centre = cost, self.allowed.point()
         return cost
 
@@ -163,10 +163,10 @@ class Search:
         if duals:  # the solver's own answer brings its prices, so let it win a tie
             slack = 1e-9
         if self.best is not None and cost >= self.best.cost + slack * (
-            self.best.magnitude + 1e-3 * program.size
+            self.best.magnitude + 1e-3 * program.cost_scale
         ):
             return False
-        if not (program.admits(self.model, times, kit_time) and self.allowed.holds()):
+        if not (program.is_feasible(self.model, times, kit_time) and self.allowed.holds()):
             return False
         levels = values_of(program.levels(self.model))
         if duals is None and self.best is not None and np.array_equal(levels, self.best.levels):
@@ -182,7 +182,7 @@ class Search:
         for index in np.argsort(costs, kind="stable"):
             if self.best is not None and costs[index] >= self.best.cost:
                 break
-            if self.program.admits(self.model, points[index], kit_times[index]):
+            if self.program.is_feasible(self.model, points[index], kit_times[index]):
                 set_values(self.times, points[index])
                 if self.allowed.holds() and self.offer():
                     break
@@ -242,7 +242,7 @@ class Search:
         """Clear the dust that solvers leave beside bounds and whole numbers, where that costs nothing."""
         if self.best is not None and not self.whole:
             self.allowed.move_to(self.best.point)
-            times, near = self.best.times, 1e-6 * self.program.unit
+            times, near = self.best.times, 1e-6 * self.program.time_scale
             low, high = self.allowed.limits(self.times)
             for target in (np.round(times), high, low):
                 times = np.where(np.abs(times - target) < near, np.clip(target, low, high), times)
@@ -255,13 +255,15 @@ class Search:
             return self.steps.explain_failure()
         self.allowed.move_to(self.best.point)
         duals = changes.added_duals(self.model, self.best.duals)
-        if bound is not None and bound > self.best.cost + 1e-5 * (abs(self.best.cost) + self.program.size):
+        if bound is not None and bound > self.best.cost + 1e-5 * (
+            abs(self.best.cost) + self.program.cost_scale
+        ):
             self.run.warn("The solver's bound lay above a plan's true cost, so it was thrown out.")
             bound = None
         if bound is None or not math.isfinite(bound):
             return Solution(policy, message="No bound was proved.", duals=duals)
         bound = min(bound, self.best.cost)
-        if self.best.cost - bound <= OPTIMAL_GAP * abs(self.best.cost) + 1e-9 * self.program.size:
+        if self.best.cost - bound <= OPTIMAL_GAP * abs(self.best.cost) + 1e-9 * self.program.cost_scale:
             message = f"Proved optimal to within {OPTIMAL_GAP:.2%}."
             return Solution(policy, "optimal", message, bound, duals=duals)
         if self.allowed.is_nonlinear:

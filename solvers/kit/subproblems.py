@@ -47,7 +47,7 @@ class Steps:
     def __init__(self, model: Any, run: Run, curved: list[Any]) -> None:
         """`curved` are the user's nonlinear constraints, which the linear block leaves out."""
         self._model, self._run, self._curved = model, run, curved
-        self._program: KitProgram = model._program
+        self._program: KitProgram[Any] = model._program
         self._failure: Outcome | None = None
         self.has_point = False
         if model.component("linear") is None:
@@ -108,6 +108,8 @@ class Steps:
             names = "; ".join(changes.restriction_names(self._model)) or "the instance's own limits"
             return Solution(None, "failed", f"The search found no plan that satisfies: {names}.")
         if self._curved or self._program.is_smooth:
-            self._program.add_smooth(self._model, self._program.maximum.blurred(1e-3 * self._program.unit))
+            self._program.add_smooth(
+                self._model, self._program.maximum.jittered(1e-3 * self._program.time_scale)
+            )
             self._model.del_component("linear")
         return changes.no_solution(self._model, self._failure, self._run)

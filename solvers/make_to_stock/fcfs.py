@@ -86,9 +86,9 @@ class _Sampled:
     def _start(self) -> None:
         """From the cheaper of the model's own point and stocking each part apart."""
         starts = []
-        for policy in (values_of(self._policy), self._program.stocked_apart()):
+        for policy in (values_of(self._policy), self._program.independent_policy()):
             set_values(self._policy, np.clip(policy, *self._allowed.limits(self._policy)))
-            starts.append((self._sample().sharp(values_of(self._policy)), self._allowed.point()))
+            starts.append((self._sample().exact(values_of(self._policy)), self._allowed.point()))
         self._allowed.move_to(min(starts, key=lambda start: start[0])[1])
         self._offer()
 
@@ -134,7 +134,7 @@ class _Sampled:
                 self._settle(round(self._stock.value) + direction * step, self._best)
 
     def _offer(self, cost: SampleCost | None = None) -> bool:
-        value = (cost or self._sample()).sharp(values_of(self._policy))
+        value = (cost or self._sample()).exact(values_of(self._policy))
         better = value < self._cost and self._allowed.holds()
         if better:
             self._cost, self._best = value, self._allowed.point()

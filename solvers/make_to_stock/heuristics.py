@@ -11,7 +11,7 @@ from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
 from fullkit.models.kit.formulation import values_of
 from fullkit.models.make_to_stock import cmt2, gumbel, poisson
-from fullkit.models.make_to_stock.evaluation import belief
+from fullkit.models.make_to_stock.evaluation import method_estimate
 from fullkit.models.make_to_stock.formulation import FREE_PART_SHARE, ComponentProgram
 from fullkit.models.make_to_stock.problem import MakeToStock
 from fullkit.solvers.kind import Solution
@@ -22,20 +22,8 @@ from fullkit.solvers.run import Run
 
 
 def build_decomposition(problem: MakeToStock) -> Any:
-    program = (gumbel.GumbelComponentProgram if gumbel.is_family(problem.lead_times) else ComponentProgram)(
-        problem
-    )
-    return program.finish(program.start())
-
-
-def build_gumbel_exact(problem: MakeToStock) -> Any:
-    program = gumbel.GumbelStockProgram(problem, gumbel.stand_ins(problem))
-    return program.finish(program.start())
-
-
-def build_cmt2(problem: MakeToStock) -> Any:
-    program = cmt2.Cmt2Program(problem)
-    return program.finish(program.start())
+    is_gumbel = gumbel.is_family(problem.lead_times)
+    return (gumbel.GumbelComponentProgram if is_gumbel else ComponentProgram).build(problem)
 
 
 def decomposition(problem: MakeToStock, model: Any, run: Run) -> Solution:
@@ -130,7 +118,9 @@ def _closed_form(problem: MakeToStock, sd: float, message: str) -> Solution:
 
 def _solution(problem: MakeToStock, stock: int, delays: Floats, kit_time: float, message: str) -> Solution:
     policy = {"base_stock": stock, "postponement": problem.by_name(delays)}
-    return Solution(policy, message=message, method_estimate=belief(problem, stock, delays, kit_time))
+    return Solution(
+        policy, message=message, method_estimate=method_estimate(problem, stock, delays, kit_time)
+    )
 
 
 def _warn_of_free_parts(problem: MakeToStock, run: Run) -> None:

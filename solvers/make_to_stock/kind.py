@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from fullkit.models.make_to_stock import evaluation, simulation, snapshots
+from fullkit.models.make_to_stock import evaluation, simulation
+from fullkit.models.make_to_stock.cmt2 import Cmt2Program
 from fullkit.models.make_to_stock.formulation import StockProgram
+from fullkit.models.make_to_stock.gumbel import GumbelStockProgram
 from fullkit.models.make_to_stock.problem import MakeToStock
 from fullkit.models.make_to_stock.sample_formulation import SampleProgram
 from fullkit.models.outcome import Check, Evaluation, Policy
@@ -20,8 +22,7 @@ from fullkit.solvers.sensitivity import Saving
 
 
 def _build(problem: MakeToStock) -> Any:
-    program = (SampleProgram if problem.mixes_kits else StockProgram)(problem)
-    return program.finish(program.start())
+    return (SampleProgram if problem.mixes_kits else StockProgram).build(problem)
 
 
 def _optimal(problem: MakeToStock, model: Any, run: Run) -> Solution:
@@ -45,11 +46,9 @@ class MakeToStockKind(Kind[MakeToStock]):
             "gumbel-exact",
             "the optimum for Gumbel lead times",
             heuristics.gumbel_exact,
-            heuristics.build_gumbel_exact,
+            GumbelStockProgram.build,
         ),
-        Method(
-            "cmt2", "the decomposition on fitted CMT2 lead times", heuristics.by_cmt2, heuristics.build_cmt2
-        ),
+        Method("cmt2", "the decomposition on fitted CMT2 lead times", heuristics.by_cmt2, Cmt2Program.build),
         Method("deterministic", "as if every lead time were its mean", heuristics.deterministic),
         Method("independent", "each part as if it were sold alone", heuristics.independent),
     )
@@ -61,16 +60,10 @@ class MakeToStockKind(Kind[MakeToStock]):
         }
 
     def evaluate(self, problem: MakeToStock, policy: Policy, run: Run) -> Evaluation:
-        stock, delays = policy["base_stock"], problem.in_order(policy["postponement"])
-        if problem.mixes_kits:
-            kits = snapshots.open_kits(problem, stock, delays, run.rng("evaluate"))
-        else:
-            kits = evaluation.synchronized(problem, stock, delays)
-        return evaluation.evaluation(problem, stock, delays, kits)
+        return evaluation.evaluate(problem, policy, run.rng("evaluate"))
 
     def check(self, problem: MakeToStock, policy: Policy, run: Run) -> Check:
-        stock, delays = policy["base_stock"], problem.in_order(policy["postponement"])
-        return simulation.simulate(problem, stock, delays, run.rng("check"), run.progress)
+        return simulation.simulate(problem, policy, run.rng("check"), run.progress)
 
     def summary(self, problem: MakeToStock, result: Result) -> Summary:
         return report.summary(problem, result)

@@ -70,7 +70,8 @@ def charts(problem: MakeToStock, result: Result) -> list[Chart]:
         costs = ((result.cost or 0.0) + changes).tolist()
     else:
         costs = [
-            evaluation.belief(problem, each, delays, mean / problem.demand_rate)["cost"] for each in stocks
+            evaluation.method_estimate(problem, each, delays, mean / problem.demand_rate)["cost"]
+            for each in stocks
         ]
     series, chosen = {"At the plan's delays": costs}, (stock, result.cost or 0.0)
     return [

@@ -42,7 +42,7 @@ def synchronized(problem: MakeToStock, delays: Floats) -> list[Saving]:
         maximum = Maximum(parts, floor=False)
         return lambda moved, _: float(rate * (price * maximum.at(moved).mean - holding @ moved))
 
-    leaders, savings = _leaders(delays, kit.shares), []
+    leaders, savings = _leaders(delays, kit.gradient), []
     for row, old in enumerate(times):
         savings.append(Saving("components", row, "lead_time", {}))
         for moment, (new, step) in cuts(old).items():

@@ -37,7 +37,7 @@ def policy_of(search: Search) -> Policy | None:
         return None
     return {
         "base_stock": round(best.levels[0]),
-        "postponement": search.program.kit.by_name(best.times),
+        "postponement": search.program.problem.by_name(best.times),
     }
 
 
@@ -80,7 +80,9 @@ class _Stocks:
             self._settle(first + (1 if relaxed > first else -1))
         if self._descends:  # planes from either side spare many ranges, which one flat plane cannot close
             for direction in (-1, 1):
-                self._settle(first + direction * math.ceil(0.7 * self._program.rate * self._program.unit))
+                self._settle(
+                    first + direction * math.ceil(0.7 * self._program.rate * self._program.time_scale)
+                )
         if self._allowed.is_nonlinear:
             self._climb(first)
         ranges: list[_Range] = [(-math.inf, self._low, self._high)]
@@ -102,8 +104,8 @@ class _Stocks:
         if self._low == self._high:
             return self._low
         if program.relaxes_stock and program.sds.any():
-            blur = None if program.maximum.is_smooth else program.unit / 4
-            maximum = program.maximum.blurred(blur) if blur else program.maximum
+            blur = None if program.maximum.is_smooth else program.time_scale / 4
+            maximum = program.maximum.jittered(blur) if blur else program.maximum
             if not self.search.steps.smooth(maximum, blur, rough=self._is_large).usable:
                 self._allowed.move_to(start)
         return float(self._stock.value)
@@ -124,11 +126,11 @@ class _Stocks:
             self._run.progress(f"Base stock {stock:,}")
             if search.best is not None:
                 self._allowed.move_to(search.best.point)
-                undelayed = search.best.times < 1e-6 * self._program.unit
-                moved = np.where(undelayed, np.minimum(self._program.guess, 0), search.best.times)
+                undelayed = search.best.times < 1e-6 * self._program.time_scale
+                moved = np.where(undelayed, np.minimum(self._program.initial_delays, 0), search.best.times)
                 moved += (stock - search.best.levels[0]) / self._program.rate
                 set_values(search.times, np.clip(moved, *self._allowed.limits(search.times)))
-            self._program.draw_tangents(self._model, stock)
+            self._program.reset_tangents(self._model, stock)
             with confined(self._stock, stock, stock):
                 self._settled[key] = search.settle(relax_integers)
         return self._settled.get(key, math.inf)
@@ -136,13 +138,13 @@ class _Stocks:
     def _branch(self, bound: float, low: int, high: float) -> list[_Range]:
         """Close a range of base stocks, or halve it."""
         search = self.search
-        self._program.draw_tangents(self._model, low)
+        self._program.reset_tangents(self._model, low)
         for _ in range(_MOST_ROUNDS):
             bound = max(bound, self._bound(low, high))
             if bound >= self._cutoff or not search.steps.has_point:
                 break
             stock = self._stock.value
-            short = self._cutoff - bound if search.best else self._program.size
+            short = self._cutoff - bound if search.best else self._program.cost_scale
             tangents, width = self._backorder_errors()
             if width > short:
                 break
@@ -151,7 +153,7 @@ class _Stocks:
                 break
             if kit_time > tangents and self._descends and (round(stock), True) not in self._settled:
                 self._settle(round(stock))
-                self._program.draw_tangents(self._model, low)
+                self._program.reset_tangents(self._model, low)
         if bound < self._cutoff and low == high:
             bound = max(bound, self._settle(low))
             bound = bound if bound >= self._cutoff else max(bound, self._settle(low, relax_integers=False))
@@ -206,7 +208,7 @@ class _Stocks:
         """Offer some postponements, or the whole ones round them, each with its best base stock."""
         program, search = self._program, self.search
         if search.whole:
-            chain = search.lattice.chain(times)
+            chain = search.lovasz.chain(times)
             plans = list(zip(chain.points[chain.used], chain.means[chain.used].tolist(), strict=True))
         else:
             plans = [(times, program.maximum.at(times).mean)]

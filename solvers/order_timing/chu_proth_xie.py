@@ -27,7 +27,7 @@ def refusal(problem: OrderTiming) -> str | None:
 
 
 def solve(problem: OrderTiming, model: None, run: Run) -> Solution:
-    holding, backlog = problem.holding_costs, problem.guiding_backlog_cost
+    holding, backlog = problem.holding_costs, problem.implied_backlog_cost
     lateness = holding.sum() + backlog
     tardiness = _tardiness(problem, run)
     peaks = [_peak_density(lead_time) for lead_time in problem.lead_times]
@@ -42,8 +42,8 @@ def solve(problem: OrderTiming, model: None, run: Run) -> Solution:
         iterates.append({"planned_lead_time": problem.by_name(times), "gradient": by_name, "cost": cost})
         moving = (holding > 0) & ((times > 0) | (gradient < 0))
         # A sampled gradient never settles at 0, so it stops as the paper does: when no slope is positive.
-        slopes = np.abs(gradient) if run.options["gradient"] == "exact" else gradient
-        converged = np.all(slopes[moving] <= tolerance)
+        residual = np.abs(gradient) if run.options["gradient"] == "exact" else gradient
+        converged = np.all(residual[moving] <= tolerance)
         if converged or len(iterates) > run.options["iterations"] or run.expired:
             break
         curvature = lateness * np.array([peak(time) for peak, time in zip(peaks, times, strict=True)])
@@ -69,7 +69,7 @@ def _tardiness(problem: OrderTiming, run: Run) -> Callable[[Floats], tuple[float
     source, samples, count = run.options["gradient"], run.options["samples"], len(problem.components)
     if source == "exact":
         maximum = Maximum(problem.lead_times, floor=True)
-        return lambda times: (maximum.at(-times).mean, maximum.at(-times).shares)
+        return lambda times: (maximum.at(-times).mean, maximum.at(-times).gradient)
     if source != "simulation":
         raise InputError("unknown gradient", suggest(source, ["exact", "simulation"]), found=shown(source))
     if not 0 < samples * count <= _MOST_DRAWS:

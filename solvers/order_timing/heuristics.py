@@ -18,7 +18,7 @@ from fullkit.solvers.run import Run
 
 def optimal(problem: OrderTiming, model: Any, run: Run) -> Solution:
     program: OrderTimingProgram = model._program
-    allowance = prepare(model, run, program.total_holding + problem.guiding_backlog_cost)
+    allowance = prepare(model, run, program.total_holding + problem.implied_backlog_cost)
     search = Search(model, run)
     bound: float | None = search.settle() - allowance
     if program.target is not None and not program.target.is_convex:
@@ -36,7 +36,7 @@ def starting_point(problem: OrderTiming, run: Run) -> Floats:
             "This method needs a backlog cost. It took the one at which the cheapest plan meets the target: "
             f"{problem.guiding_backlog_cost:.6g}."
         )
-    times = independent_times(problem, float(problem.holding_costs.sum()) + problem.guiding_backlog_cost)
+    times = independent_times(problem, float(problem.holding_costs.sum()) + problem.implied_backlog_cost)
     for index in np.flatnonzero(problem.holding_costs == 0):
         times[index] = free_part_time(problem.names[index], problem.lead_times[index], run)
     return times

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from fullkit.models.order_timing import evaluation, formulation
+from fullkit.models.order_timing import evaluation, formulation, simulation
 from fullkit.models.order_timing.problem import OrderTiming
 from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.models.policy import amount, read_each
@@ -24,7 +24,7 @@ class OrderTimingKind(Kind[OrderTiming]):
     problem_class = OrderTiming
     policy_fields = (PolicyField("planned_lead_time", "component"),)
     heuristics = (
-        Method("optimal", "the proved optimum", heuristics.optimal, formulation.build),
+        Method("optimal", "the proved optimum", heuristics.optimal, formulation.OrderTimingProgram.build),
         Method(
             "chu-proth-xie",
             "the paper's iteration",
@@ -43,7 +43,7 @@ class OrderTimingKind(Kind[OrderTiming]):
         return evaluation.evaluate(problem, policy)
 
     def check(self, problem: OrderTiming, policy: Policy, run: Run) -> Check:
-        return evaluation.simulate(problem, policy, run.rng("check"))
+        return simulation.simulate(problem, policy, run.rng("check"))
 
     def summary(self, problem: OrderTiming, result: Result) -> Summary:
         return Summary(

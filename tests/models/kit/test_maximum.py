@@ -8,7 +8,7 @@ from kits import enumerated_maximum, expected_maximum, lead_time
 from scipy import stats
 
 import fullkit
-from fullkit.models.kit.lovasz import Lattice
+from fullkit.models.kit.lovasz import LovaszExtension
 from fullkit.models.kit.maximum import Maximum
 
 
@@ -40,18 +40,18 @@ def test_hard_cases_agree_with_separate_quadrature(case, floor):
     found = kit.at(shifts)
     assert found.mean == pytest.approx(expected_maximum(specs, shifts, floor), rel=1e-8)
     steps = 1e-4 * np.eye(len(specs))
-    slopes = [(kit.at(shifts + step).mean - kit.at(shifts - step).mean) / 2e-4 for step in steps]
-    assert found.shares == pytest.approx(slopes, abs=1e-6)
+    gradient = [(kit.at(shifts + step).mean - kit.at(shifts - step).mean) / 2e-4 for step in steps]
+    assert found.gradient == pytest.approx(gradient, abs=1e-6)
 
 
 @pytest.mark.parametrize("floor", [False, True])
 def test_the_hessian_is_the_gradients_slope(floor):
     kit = maximum([moments("gamma", 9, 3), moments("lognormal", 8, 5), HARD["kinks"][1]], floor)
     shifts = np.array([-9.0, -8.5, -6])
-    slopes = [
-        (kit.at(shifts + step).shares - kit.at(shifts - step).shares) / 2e-4 for step in 1e-4 * np.eye(3)
+    gradient = [
+        (kit.at(shifts + step).gradient - kit.at(shifts - step).gradient) / 2e-4 for step in 1e-4 * np.eye(3)
     ]
-    assert kit.at(shifts).hessian() == pytest.approx(np.array(slopes), abs=1e-7)
+    assert kit.at(shifts).hessian() == pytest.approx(np.array(gradient), abs=1e-7)
 
 
 def test_two_normals_have_clarks_mean():
@@ -78,17 +78,17 @@ def test_discrete_parts_are_exact_and_their_planes_lie_below(floor):
     exact = enumerated_maximum(specs, plans, floor)
     for plan, mean in list(zip(plans, exact, strict=True))[::7]:
         assert kit.at(plan).mean == pytest.approx(mean, abs=1e-12)
-        assert np.all(mean + (plans - plan) @ kit.at(plan).shares <= exact + 1e-12)
-        blurred = kit.blurred(0.5).at(plan)
-        assert np.all(blurred.unblurred + (plans - plan) @ blurred.shares <= exact + 1e-9)
+        assert np.all(mean + (plans - plan) @ kit.at(plan).gradient <= exact + 1e-12)
+        jittered = kit.jittered(0.5).at(plan)
+        assert np.all(jittered.lower_bound + (plans - plan) @ jittered.gradient <= exact + 1e-9)
 
 
 def test_a_lattice_plane_lies_below_every_whole_point():
     kit = maximum(HARD["mixed"], floor=True)
-    chain = Lattice(kit).chain(np.array([-9.3, -8.6, -7.9]))
+    chain = LovaszExtension(kit).chain(np.array([-9.3, -8.6, -7.9]))
     assert chain.means == pytest.approx([kit.at(point).mean for point in chain.points], abs=1e-9)
     for point in itertools.product(range(-11, -6), repeat=3):
-        assert chain.means[0] + chain.slopes @ (point - chain.base) <= kit.at(np.array(point)).mean + 1e-9
+        assert chain.means[0] + chain.gradient @ (point - chain.base) <= kit.at(np.array(point)).mean + 1e-9
 
 
 def test_tied_parts_share_the_blame():

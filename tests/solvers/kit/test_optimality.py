@@ -9,6 +9,7 @@ from kits import CONTINUOUS, columns, cost, enumerated_maximum, made_up, solved,
 
 import fullkit
 from fullkit.models.kit.maximum import Maximum
+from fullkit.models.make_to_stock import simulation
 from fullkit.solvers.registry import kind_named
 
 KINDS = ("order-timing", "contract-assembly", "make-to-stock")
@@ -94,8 +95,8 @@ def test_the_time_unit_and_the_order_of_the_parts_change_nothing(kind, unit):
 
 
 def test_the_checks_interval_covers_the_exact_cost(kind, monkeypatch):
-    monkeypatch.setattr("fullkit.models.kit.evaluation.kit_count", lambda parts: 5000)
-    monkeypatch.setattr("fullkit.models.make_to_stock.simulation._USUAL_ORDERS", 1e5)
+    monkeypatch.setattr("fullkit.models.kit.simulation.kit_count", lambda parts: 5000)
+    monkeypatch.setattr(simulation, "PARAMS", simulation.SimulationParams(usual_orders=1e5))
     problem = fullkit.from_dict(made_up(kind, 1, ["gamma", "lognormal"]))
     plan = fullkit.solve(problem, check=False)
     checks = [fullkit.evaluate(problem, plan.policy, seed=seed).check for seed in range(150)]
