@@ -33,7 +33,7 @@ class MakeToStockKind(Kind[MakeToStock]):
     name = "make-to-stock"
     problem_class = MakeToStock
     policy_fields = (PolicyField("base_stock"), PolicyField("postponement", "component"))
-    heuristics = (
+    methods = (
         Method("optimal", "the optimum; proved where assembly is synchronized", _optimal, _build),
         Method(
             "decomposition",

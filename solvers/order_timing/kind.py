@@ -23,7 +23,7 @@ class OrderTimingKind(Kind[OrderTiming]):
     name = "order-timing"
     problem_class = OrderTiming
     policy_fields = (PolicyField("planned_lead_time", "component"),)
-    heuristics = (
+    methods = (
         Method("optimal", "the proved optimum", heuristics.optimal, formulation.OrderTimingProgram.build),
         Method(
             "chu-proth-xie",
