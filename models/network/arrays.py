@@ -13,13 +13,15 @@ import numpy as np
 from fullkit.models.arrays import Bools, Floats, Ints
 from fullkit.models.distributions import Distribution
 from fullkit.models.errors import InputError
-from fullkit.models.network import topology
+from fullkit.models.network import features, topology
+from fullkit.models.network.features import Features
 from fullkit.models.network.rows import Arc, Stage
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 MOST_USES = 50_000_000  # pairs of a stage and a selling stage that it leads to
+RAREST = 1e-12  # a smaller chance in a time's tail is ignored
 LARGEST_FLOW = 1e30  # quantities multiply along a path
 
 
@@ -39,7 +41,7 @@ class Times:
 
 
 def _clipped_moments(time: Distribution) -> tuple[float, float]:
-    if time.support[0] >= 0 or time.chance_negative < 1e-12:
+    if time.support[0] >= 0 or time.chance_negative < RAREST:
         return max(time.mean, 0.0), time.variance
     if time.is_discrete:
         values, chances = time.atoms()
@@ -59,6 +61,7 @@ class NetworkArrays:
     means and variances are for one time unit. A limit that is not set is infinite.
     """
 
+    fields: Features  # those that the user has set
     per_period: bool  # real base stocks and a gamma quantity a period; otherwise whole units
     all_names: tuple[str, ...]  # in the instance's order, idle stages included
     idle: dict[str, tuple[float, float]]  # stages that no demand reaches: (least stock, holding cost)
@@ -87,6 +90,26 @@ class NetworkArrays:
     @property
     def size(self) -> int:
         return len(self.names)
+
+    @cached_property
+    def features(self) -> Features:
+        """All that the network uses: its `fields`, and its traits."""
+        from scipy.sparse import csgraph, csr_array
+
+        arcs = csr_array((self.quantity, (self.supplier, self.customer)), shape=(self.size, self.size))
+        pieces, _ = csgraph.connected_components(arcs, directed=False)
+        times = self.lead_time, self.supply_time, self.transit_time
+        traits = {
+            features.ASSEMBLY: np.any(np.diff(self.first_arc) + (self.supply_time.mean > 0) > 1),
+            features.LOOPS: len(self.supplier) > self.size - pieces,
+            features.SEVERAL_SELLERS: len(self.sellers) > 1,
+            features.RANDOM_TIMES: any(time.variance.any() for time in times),
+            features.FILL_RATE_TARGETS: self.fill_target.any(),
+            features.PERIODIC_REVIEW: self.period.any(),
+            features.PER_PERIOD_DEMAND: self.per_period,
+            features.FRACTIONAL_QUANTITIES: np.any(self.quantity % 1),
+        }
+        return self.fields | {trait for trait, holds in traits.items() if holds}
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -136,7 +159,9 @@ class NetworkArrays:
             count += len(columns[stage])
             if count > MOST_USES:
                 problem = f"the network links more than {MOST_USES:,} pairs of a stage and a product"
-                raise InputError(problem, "Split it, or merge stages that have similar customers.")
+                raise InputError(
+                    problem, "Split it, or merge stages that have similar customers.", code="too-large"
+                )
         starts = np.cumsum([0, *map(len, columns)])
         shape = self.size, len(self.sellers)
         return csr_array((np.concatenate(units), np.concatenate(columns), starts), shape=shape)
@@ -162,6 +187,12 @@ class NetworkArrays:
     def stock_array(self, base_stock: Mapping[str, float]) -> Floats:
         return np.array([base_stock[name] for name in self.names], dtype=float)
 
+    def service(self, fill_rate: Floats, without_demand: float = 1.0) -> dict[str, Any]:
+        """A result's `service`, from a value for each stage. Idle sellers get `without_demand`."""
+        by_name = {name: fill_rate[k] for k, name in enumerate(self.names) if self.stages[k].has_customers}
+        by_name |= dict.fromkeys(self.idle_sellers, without_demand)
+        return {"fill_rate": {name: float(by_name[name]) for name in self.all_names if name in by_name}}
+
     def policy(self, stock: Floats | Ints, idle: Mapping[str, float] | None = None) -> dict[str, Any]:
         """The policy that holds `stock`; an idle stage holds its least unless `idle` says otherwise."""
         levels = {name: least for name, (least, _) in self.idle.items()} | dict(idle or {})
@@ -176,6 +207,7 @@ def to_arrays(
     holding_rate: float | None,
     review_period: float | None,
     per_period: bool,
+    fields: Features,
 ) -> NetworkArrays:
     customers = topology.customers_by_row(rows, all_arcs)
     full_order = topology.supply_order(rows, customers)
@@ -195,6 +227,7 @@ def to_arrays(
     up, down = (np.asarray, np.asarray) if per_period else (np.ceil, np.floor)
     sales = np.array([stage.sales_moments for stage in stages])
     layout = NetworkArrays(
+        fields=fields,
         per_period=per_period,
         all_names=tuple(stage.name for stage in rows),
         idle={
@@ -226,7 +259,9 @@ def to_arrays(
     )
     if max(float(layout.demand_mean.max()), *holding.values()) > LARGEST_FLOW:
         problem = f"quantities multiply along the paths to a demand or a cost above {LARGEST_FLOW:g}"
-        raise InputError(problem, "Check the quantities, or use larger units.", path=("arcs",))
+        raise InputError(
+            problem, "Check the quantities, or use larger units.", path=("arcs",), code="too-large"
+        )
     return layout
 
 

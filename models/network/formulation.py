@@ -21,39 +21,34 @@ from pyomo.core.expr import LinearExpression
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.problem import Network
-from fullkit.models.network.two_moment.delay_graph import DelayGraph
 from fullkit.models.network.two_moment.equations import Equations, odds_in_time
 from fullkit.models.network.two_moment.smooth import SmoothApproximation
 from fullkit.models.network.two_moment.state import State
 from fullkit.models.pyomo_tools import grey_box
 
-FREE_STOCK_PRICE = (
-    1e-4  # of the cheapest other stock: with no price at all, a free stage's stock has no optimum
-)
+FREE_STOCK_PRICE = 1e-4  # of the cheapest other stock: with no price, a free stage's stock has no optimum
 
 
 def build_program(problem: Network) -> Any:
     """`base_stock`, `fill_rate`, `max_delay` and `max_delay_variance` are indexed by stage name."""
     layout = problem.layout
-    equations = Equations(SmoothApproximation(DelayGraph(layout)))
+    approx = SmoothApproximation(layout)
+    equations = Equations(approx)
     model = pyo.ConcreteModel(name="program P")
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     model._equations = equations
-    _add_base_stocks(model, problem, equations.approx)
+    _add_base_stocks(model, problem, approx)
     _add_approximation(model, equations)
     _add_requirements(model, equations)
-    _add_cost(model, equations.approx)
+    _add_cost(model, approx)
     low, high = layout.min_stock, layout.max_stock
-    start = State.completed(
-        equations.approx, lambda *start: equations.approx.lead_demand(*start)[0], low, high
-    )
-    load_state(model, start)
+    load_state(model, State.completed(approx, lambda *start: approx.lead_demand(*start)[0], low, high))
     return model
 
 
 def approximation_of(model: Any) -> SmoothApproximation:
-    equations: Equations = model._equations
-    return equations.approx
+    approx: SmoothApproximation = model._equations.approx
+    return approx
 
 
 def load_state(model: Any, state: State) -> None:

@@ -13,13 +13,13 @@ from fullkit.models.errors import Fault, InputError, listed, shown
 from fullkit.models.fields import NonNegative, Positive
 from fullkit.models.network import topology
 from fullkit.models.network.arrays import NetworkArrays, to_arrays
+from fullkit.models.network.features import Features, fields_in_use
 from fullkit.models.network.rows import Arc, Stage
 from fullkit.models.problem import Problem, raise_faults, twin_names
 
 if TYPE_CHECKING:
     import networkx as nx
 
-__all__ = ["Arc", "Network", "Stage"]
 
 MOST_STAGES = 50_000
 MOST_ARCS = 500_000
@@ -46,7 +46,9 @@ class Network(Problem):
 
         if not isinstance(graph, nx.DiGraph):
             remedy = "Pass a networkx.DiGraph with edges from supplier to customer."
-            raise InputError("a network needs a directed graph", remedy, found=type(graph).__name__)
+            raise InputError(
+                "a network needs a directed graph", remedy, found=type(graph).__name__, code="wrong-type"
+            )
         ignored: dict[str, None] = {}
 
         def known(attributes: dict[Any, Any], fields: set[str]) -> dict[str, Any]:
@@ -86,7 +88,20 @@ class Network(Problem):
     @cached_property
     def layout(self) -> NetworkArrays:
         """The stages that lead to demand, as arrays in supply order."""
-        return to_arrays(self.stages, self.arcs, self.holding_rate, self.review_period, self.per_period)
+        fields = (
+            fields_in_use([self]) | fields_in_use(self.stages, "stages.") | fields_in_use(self.arcs, "arcs.")
+        )
+        return to_arrays(
+            self.stages, self.arcs, self.holding_rate, self.review_period, self.per_period, fields
+        )
+
+    @property
+    def features(self) -> Features:
+        """The fields that are set, such as `stages.max_delay`, and traits such as `assembly`.
+
+        A method or an evaluator declines a network with a feature that it does not support.
+        """
+        return self.layout.features
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -106,10 +121,10 @@ class Network(Problem):
             remedy = (
                 "Stages with added_cost need it: the cost of holding one unit of money for one time unit."
             )
-            yield Fault("is missing", remedy, ("holding_rate",))
+            yield Fault("is missing", remedy, ("holding_rate",), code="missing")
         if not any(stage.sales_moments[0] > 0 for stage in self.stages):
             remedy = "Give at least one a demand_rate, or a demand_mean and demand_sd."
-            yield Fault("no stage has any demand", remedy, ("stages",))
+            yield Fault("no stage has any demand", remedy, ("stages",), code="missing")
 
     def _whole_unit_faults(self) -> Iterator[Fault]:
         for row, arc in enumerate(self.arcs):
@@ -118,11 +133,14 @@ class Network(Problem):
                     f"Count {arc.supplier} in a smaller unit, or give demand as demand_mean and demand_sd."
                 )
                 problem = "must be a whole number where demand is orders for whole units"
-                yield Fault(problem, remedy, ("arcs", row, "quantity"), shown(arc.quantity))
+                yield Fault(
+                    problem, remedy, ("arcs", row, "quantity"), shown(arc.quantity), code="unsupported"
+                )
         for row, stage in enumerate(self.stages):
             if stage.max_stock is not None and math.ceil(stage.min_stock or 0) > stage.max_stock:
                 problem = "leaves no whole number between min_stock and itself"
-                yield Fault(problem, "Widen the range.", ("stages", row, "max_stock"), shown(stage.max_stock))
+                path = "stages", row, "max_stock"
+                yield Fault(problem, "Widen the range.", path, shown(stage.max_stock), code="inconsistent")
 
     def oddities(self) -> list[str]:
         times = [(f"the lead_time of {stage.name}", stage.lead_time) for stage in self.stages]
@@ -130,10 +148,9 @@ class Network(Problem):
         times += [
             (f"the transit_time from {arc.supplier} to {arc.customer}", arc.transit_time) for arc in self.arcs
         ]
+        idle = list(self.layout.idle)
         notes = {
-            "No demand reaches {}: the base stock there is 0, or min_stock if that is set.": list(
-                self.layout.idle
-            ),
+            "No demand reaches {}: the base stock there is 0, or min_stock if that is set.": idle,
             "Over 1% of {} is negative, and is taken as 0.": [
                 label
                 for label, time in times

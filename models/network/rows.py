@@ -25,7 +25,17 @@ def _as_fill_rate(value: Any) -> float:
         remedy = "No stock is enough for every possible demand: write 0.999, say."
     else:
         remedy = f"For {rate:g}% write {rate / 100:g}." if 1 < rate < 100 else "For 95% write 0.95."
-    raise InputError("must be a fraction above 0 and below 1", remedy, found=shown(value))
+    raise InputError(
+        "must be a fraction above 0 and below 1", remedy, found=shown(value), code="out-of-range"
+    )
+
+
+def _missing(field: str, remedy: str) -> Fault:
+    return Fault("is missing", remedy, (field,), code="missing")
+
+
+def _conflict(field: str, problem: str, remedy: str, found: str | None = None) -> Fault:
+    return Fault(problem, remedy, (field,), found, code="inconsistent")
 
 
 FillRate = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_as_fill_rate)]
@@ -75,47 +85,45 @@ class Stage(Record):
 
     def _stock_faults(self) -> Iterator[Fault]:
         if self.holding_cost is None and self.added_cost is None:
-            remedy = "Add holding_cost, or added_cost with a top-level holding_rate."
-            yield Fault("is missing", remedy, ("holding_cost",))
+            yield _missing("holding_cost", "Add holding_cost, or added_cost with a top-level holding_rate.")
         if self.holding_cost is not None and self.added_cost is not None:
-            yield Fault("cannot go with holding_cost", "Keep one of the two.", ("added_cost",))
+            yield _conflict("added_cost", "cannot go with holding_cost", "Keep one of the two.")
         if self.max_stock is not None and (self.min_stock or 0) > self.max_stock:
             problem = f"must be at least min_stock ({self.min_stock:g})"
-            yield Fault(problem, "Swap or correct the two.", ("max_stock",), shown(self.max_stock))
+            yield _conflict("max_stock", problem, "Swap or correct the two.", shown(self.max_stock))
 
     def _demand_faults(self) -> Iterator[Fault]:
         if self.demand_rate is not None and self.demand_mean is not None:
             remedy = "Give demand_rate and demand_size, or else demand_mean and demand_sd."
-            yield Fault("cannot go with demand_rate", remedy, ("demand_mean",))
+            yield _conflict("demand_mean", "cannot go with demand_rate", remedy)
         elif self.demand_mean is not None and self.demand_sd is None:
-            yield Fault("is missing", "Add demand_sd; 0 means steady demand.", ("demand_sd",))
+            yield _missing("demand_sd", "Add demand_sd; 0 means steady demand.")
         elif self.demand_sd is not None and self.demand_mean is None:
-            yield Fault("needs demand_mean", "Add demand_mean, or remove demand_sd.", ("demand_sd",))
+            yield _conflict("demand_sd", "needs demand_mean", "Add demand_mean, or remove demand_sd.")
         elif self.demand_sd and self.demand_sd > 1000 * (self.demand_mean or 0):
-            problem = "must be at most 1,000 times demand_mean"
-            yield Fault(problem, "Check the two values.", ("demand_sd",), shown(self.demand_sd))
+            problem, found = "must be at most 1,000 times demand_mean", shown(self.demand_sd)
+            yield Fault(problem, "Check the two values.", ("demand_sd",), found, code="out-of-range")
         if self.demand_size is None:
             return
         if self.demand_rate is None:
-            yield Fault("needs demand_rate", "Add demand_rate, or remove demand_size.", ("demand_size",))
+            yield _conflict("demand_size", "needs demand_rate", "Add demand_rate, or remove demand_size.")
         elif not self.demand_size.is_whole or self.demand_size.support[0] < 0 or not self.demand_size.mean:
             remedy = (
                 "Use a positive whole number, or a discrete, empirical, poisson or negative-binomial "
                 "distribution; for a continuous quantity give demand_mean and demand_sd."
             )
-            yield Fault("must be in whole units", remedy, ("demand_size",), shown(self.demand_size))
+            found = shown(self.demand_size)
+            yield Fault("must be in whole units", remedy, ("demand_size",), found, code="out-of-range")
 
     def _service_faults(self) -> Iterator[Fault]:
         goals = [name for name in ("fill_rate", "backorder_cost") if getattr(self, name) is not None]
         if len(goals) == 2:
-            yield Fault("cannot go with fill_rate", "Keep one of the two.", ("backorder_cost",))
+            yield _conflict("backorder_cost", "cannot go with fill_rate", "Keep one of the two.")
         elif not goals and self.sales_moments[0] > 0:
-            yield Fault(
-                "is missing", "A stage with customers needs fill_rate or backorder_cost.", ("fill_rate",)
-            )
+            yield _missing("fill_rate", "A stage with customers needs fill_rate or backorder_cost.")
         elif not self.has_customers and (goals or self.service_time):
             remedy = "Add demand_rate, or demand_mean and demand_sd; max_delay limits an inner stage's delay."
-            yield Fault("applies only to a stage with customers", remedy, ((*goals, "service_time")[0],))
+            yield _conflict((*goals, "service_time")[0], "applies only to a stage with customers", remedy)
 
 
 class Arc(Record):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import deque
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from fullkit.models.errors import Fault, InputError, shown, suggest
@@ -24,10 +24,10 @@ def arc_faults(stages: Sequence[Stage], arcs: Sequence[Arc]) -> Iterator[Fault]:
             if name not in names:
                 unknown += 1
                 remedy = suggest(name, names) if unknown <= MOST_SUGGESTIONS else "Add the stage."
-                yield Fault("is not a stage", remedy, ("arcs", row, end), shown(name))
+                yield Fault("is not a stage", remedy, ("arcs", row, end), shown(name), code="unknown-name")
         if (arc.supplier, arc.customer) in seen:
             problem = f"an earlier arc also runs from {arc.supplier} to {arc.customer}"
-            yield Fault(problem, "Keep one, with the whole quantity.", ("arcs", row, "to"))
+            yield Fault(problem, "Keep one, with the whole quantity.", ("arcs", row, "to"), code="duplicate")
         seen.add((arc.supplier, arc.customer))
 
 
@@ -41,27 +41,26 @@ def customers_by_row(stages: Sequence[Stage], arcs: Sequence[Arc]) -> Customers:
 
 def supply_order(stages: Sequence[Stage], customers: Customers) -> list[int]:
     """The rows with every supplier before its customers, or an error that shows a cycle."""
-    waiting = [0] * len(stages)
-    for supplied in customers:
-        for customer in supplied:
-            waiting[customer] += 1
-    free = deque(row for row, count in enumerate(waiting) if not count)
-    order = []
-    while free:
-        order.append(free.popleft())
-        for customer in customers[order[-1]]:
+    waiting = Counter(customer for supplied in customers for customer in supplied)
+    order = [row for row in range(len(stages)) if not waiting[row]]
+    for row in order:  # Kahn's algorithm: the list grows as stages cease to wait
+        for customer in customers[row]:
             waiting[customer] -= 1
             if not waiting[customer]:
-                free.append(customer)
+                order.append(customer)
     if len(order) < len(stages):
-        names = [stages[row].name for row in _cycle(customers, waiting)]
-        path = " -> ".join(names if len(names) <= 30 else [*names[:15], "...", *names[-14:]])
+        path = " -> ".join(abridged([stages[row].name for row in _cycle(customers, waiting)]))
         remedy = "Remove or reverse one of these arcs: a stage cannot supply itself."
-        raise InputError(f"form a cycle: {path}", remedy, path=("arcs",))
+        raise InputError(f"form a cycle: {path}", remedy, path=("arcs",), code="inconsistent")
     return order
 
 
-def _cycle(customers: Customers, waiting: list[int]) -> list[int]:
+def abridged(names: list[str]) -> list[str]:
+    """The stages along a path, without its middle if it is too long to show."""
+    return names if len(names) <= 30 else [*names[:15], "...", *names[-14:]]
+
+
+def _cycle(customers: Customers, waiting: Counter[int]) -> list[int]:
     """Every stage that still waits has a supplier that does too, so walking upstream must come round."""
     supplier_of = {
         customer: row for row, supplied in enumerate(customers) if waiting[row] for customer in supplied
@@ -106,7 +105,7 @@ def ordering_periods(
 
 
 def _is_multiple(period: float, of: float) -> bool:
-    return not of or math.isclose(period / of, max(round(period / of), 1), rel_tol=1e-9)
+    return not of or math.isclose(period / of, max(round(period / of), 1))
 
 
 def _not_nested(row: int, stage: Stage, own: float, customer: str, period: float) -> Fault:
@@ -117,4 +116,5 @@ def _not_nested(row: int, stage: Stage, own: float, customer: str, period: float
             f"{stage.name} reviews continuously, but {customer} and its other customers differ in period"
         )
     remedy = f"Give {stage.name} a review_period that is a whole multiple of each of its customers'."
-    return Fault(f"review periods are not nested: {problem}", remedy, ("stages", row, "review_period"))
+    path = "stages", row, "review_period"
+    return Fault(f"review periods are not nested: {problem}", remedy, path, code="unsupported")

@@ -13,17 +13,19 @@ from __future__ import annotations
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
+from fullkit.models.network import features
 from fullkit.models.network.arrays import NetworkArrays
-from fullkit.models.network.exact.decomposed import decomposes, evaluate_decomposed
+from fullkit.models.network.exact.evaluators import exact_evaluator
 from fullkit.models.network.exact.order_stream import OrderStream
 
+SUPPORTS = features.SERIAL
 MOST_LEVELS = 20_000_000  # stock levels times stages
 _FLAT = 1e-11  # a derivative this small against the steepest counts as 0: free stock has no exact optimum
 
 
 def serial_optimum(layout: NetworkArrays) -> Ints | None:
     """The cheapest base stocks, or None where the recursion does not apply or its answer breaks a limit."""
-    if not _is_classical(layout):
+    if not layout.features <= SUPPORTS:
         return None
     usage = np.round(layout.demand_mean / layout.demand_mean[-1])
     holding = layout.holding_cost * usage
@@ -37,19 +39,6 @@ def serial_optimum(layout: NetworkArrays) -> Ints | None:
     # An echelon can hold no more than the one that contains it.
     stock = -np.diff(np.minimum.accumulate(echelon), append=0) * usage.astype(np.int64)
     return stock if _within_limits(layout, stock) else None
-
-
-def _is_classical(layout: NetworkArrays) -> bool:
-    order = np.arange(layout.size)
-    times = layout.lead_time, layout.supply_time, layout.transit_time
-    return bool(
-        not (layout.per_period or layout.period.any() or layout.supply_time.mean[1:].any())
-        and np.array_equal(layout.supplier, order[:-1])
-        and np.array_equal(layout.customer, order[1:])
-        and len(layout.sellers) == 1
-        and not layout.fill_target.any()
-        and not any(time.variance.any() for time in times)
-    )
 
 
 def _echelon_stocks(stream: OrderStream, times: Floats, holding: Floats, backorder_cost: float) -> Ints:
@@ -71,11 +60,11 @@ def _echelon_stocks(stream: OrderStream, times: Floats, holding: Floats, backord
 def _within_limits(layout: NetworkArrays, stock: Ints) -> bool:
     if np.any(stock < layout.min_stock) or np.any(stock > layout.max_stock):
         return False
-    if np.isinf(layout.max_delay).all() and np.isinf(layout.max_delay_variance).all():
+    if not layout.has_cap.any():
         return True
-    if not decomposes(layout):
+    if (exact := exact_evaluator(layout)) is None:
         return False
-    measures = evaluate_decomposed(layout, stock)
+    measures = exact.evaluate(layout, stock.astype(float)).measures
     return bool(
         np.all(measures.delay_mean <= layout.max_delay)
         and np.all(measures.delay_variance <= layout.max_delay_variance)

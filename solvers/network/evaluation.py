@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,102 +14,96 @@ from fullkit.models.arrays import Floats
 from fullkit.models.compiled import needs_compiling
 from fullkit.models.errors import listed
 from fullkit.models.network.arrays import NetworkArrays
-from fullkit.models.network.evaluation import Measures
-from fullkit.models.network.exact.decomposed import decomposes, evaluate_decomposed
-from fullkit.models.network.simulation.estimation import Estimate, Kernel, measure
+from fullkit.models.network.cost import idle_costs, pipeline_cost
+from fullkit.models.network.evaluation import Estimate, Evaluator, Measures, choose
+from fullkit.models.network.exact.evaluators import EXACT, exact_evaluator
+from fullkit.models.network.simulation.estimation import Kernel
+from fullkit.models.network.simulation.evaluators import CurveSimulation, Sampling, UnitSimulation
+from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.models.network.simulation.unit_kernel import run_units
 from fullkit.models.outcome import TARGET_TOLERANCE, Check, Evaluation
 from fullkit.solvers.network.search.caps import over_caps
 from fullkit.solvers.network.search.effort import COMPILING, INTERRUPTED, paths_for, simulator_for, wind_down
 from fullkit.solvers.run import Run
 
-MOST_UNITS_A_CELL = 12  # beyond this, going unit by unit is much slower than going order by order
-MOST_UNITS_A_PATH = 10_000_000
-_SECONDS_PAST_LIMIT = 2.0
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class ScoringParams:
+    """How much to simulate in scoring a plan."""
+
+    evaluation_share: float = 0.06  # of a full solve's paths
+    check_share: float = 0.02  # less, since the check looks only for gross errors
+    seconds_past_limit: float = 2.0  # a plan is scored even when no time is left
+
+
+PARAMS = ScoringParams()
+
+
+def true_evaluators(sampling: Sampling) -> tuple[Evaluator, ...]:
+    """Those that may score a plan, in order of preference. The simulations draw on `sampling`."""
+    return *EXACT, UnitSimulation(sampling), CurveSimulation(sampling)
 
 
 def evaluate(layout: NetworkArrays, base_stock: Mapping[str, float], run: Run) -> Evaluation:
-    stock, sampled = layout.stock_array(base_stock), None
-    if decomposes(layout):
-        measures = evaluate_decomposed(layout, stock)
-    else:
-        sampled = _sample(layout, stock, run, "evaluate", 0.06, "units")
-        measures = sampled.measures
-    widths = np.zeros(layout.size) if sampled is None else sampled.fill_half_width
-    breakdown = measures.cost_breakdown(layout)
-    breakdown["on_hand"] += _idle_cost(layout, base_stock)
-    missed_caps = _missed_caps(layout, sampled or Estimate.exact(layout, measures))
+    """The true cost and service, by the first evaluator that applies. Raises as `Evaluator.evaluate` does."""
+    evaluator = choose(true_evaluators(_sampling(run, "evaluate", PARAMS.evaluation_share)), layout)
+    found = _estimate(evaluator, layout, base_stock, run)
+    breakdown, sampled = found.measures.cost_breakdown(layout), found.duration is not None
+    breakdown["on_hand"] += sum(idle_costs(layout, base_stock).values())
+    missed_caps = _missed_caps(layout, found)
     for sentence in missed_caps:
         run.warn(sentence)
     return Evaluation(
         cost=sum(breakdown.values()),
         cost_breakdown=breakdown,
-        service=_by_seller(layout, measures.fill_rate, 1.0),
-        plan=_plan(layout, base_stock, measures, widths),
-        details={"pipeline_cost": _pipeline_cost(layout), "time_simulated": sampled and sampled.duration},
-        missed=_missed(layout, measures.fill_rate, widths, sampled.batches if sampled else 2) + missed_caps,
-        cost_half_width=None if sampled is None else sampled.cost_half_width,
-        service_half_width=None if sampled is None else _by_seller(layout, widths, 0.0),
+        service=layout.service(found.measures.fill_rate),
+        plan=_plan(layout, base_stock, found.measures, found.fill_half_width),
+        details={"pipeline_cost": pipeline_cost(layout), "time_simulated": found.duration},
+        missed=_missed(layout, found.measures.fill_rate, found.fill_half_width, found.batches) + missed_caps,
+        cost_half_width=found.cost_half_width if sampled else None,
+        service_half_width=layout.service(found.fill_half_width, 0.0) if sampled else None,
     )
 
 
 def exact_cost(layout: NetworkArrays, base_stock: Mapping[str, float]) -> float | None:
-    """Where it can be found without sampling."""
-    if not decomposes(layout):
+    """The true cost, or None if it cannot be found without sampling."""
+    if (exact := exact_evaluator(layout)) is None:
         return None
-    measures = evaluate_decomposed(layout, layout.stock_array(base_stock))
-    return measures.cost(layout) + _idle_cost(layout, base_stock)
+    found = exact.evaluate(layout, layout.stock_array(base_stock))
+    return found.cost + sum(idle_costs(layout, base_stock).values())
 
 
 def check(layout: NetworkArrays, base_stock: Mapping[str, float], run: Run) -> Check:
-    """On fresh random numbers; for orders, also by the other kernel."""
-    sampled = _sample(layout, layout.stock_array(base_stock), run, "check", 0.02, "curves")
-    return Check(
-        sampled.cost + _idle_cost(layout, base_stock),
-        sampled.cost_half_width,
-        _by_seller(layout, sampled.measures.fill_rate, 1.0),
-        _by_seller(layout, sampled.fill_half_width, 0.0),
-    )
+    """A simulation on fresh random numbers; for orders, also by the other kernel."""
+    found = _estimate(CurveSimulation(_sampling(run, "check", PARAMS.check_share)), layout, base_stock, run)
+    cost = found.cost + sum(idle_costs(layout, base_stock).values())
+    service = layout.service(found.measures.fill_rate)
+    return Check(cost, found.cost_half_width, service, layout.service(found.fill_half_width, 0.0))
 
 
-def _sample(
-    layout: NetworkArrays, stock: Floats, run: Run, purpose: str, share: float, kernel: Kernel
-) -> Estimate:
-    simulator = simulator_for(layout, run)
-    most_units = min(MOST_UNITS_A_CELL * simulator.calendar.cells, MOST_UNITS_A_PATH)
-    if layout.per_period or simulator.units_a_path > most_units:
-        kernel = "curves"
-    if kernel == "units" and needs_compiling(run_units):
-        run.progress(COMPILING)
-
-    def sample() -> Estimate:
-        seconds = max(run.remaining / 2, min(share * (run.time_limit or 0.0), _SECONDS_PAST_LIMIT))
+def _sampling(run: Run, purpose: str, share: float) -> Sampling:
+    def sampling(layout: NetworkArrays, kernel: Kernel) -> tuple[Simulator, np.random.Generator, float]:
+        simulator = simulator_for(layout, run)
+        if kernel == "units" and needs_compiling(run_units):
+            run.progress(COMPILING)
+        seconds = max(run.remaining / 2, min(share * (run.time_limit or 0.0), PARAMS.seconds_past_limit))
         paths = paths_for(simulator, share * run.options.get("effort", 1.0), seconds)
-        return measure(simulator, stock, run.rng(purpose), paths, kernel)
+        return simulator, run.rng(purpose), paths
 
+    return sampling
+
+
+def _estimate(evaluator: Evaluator, layout: NetworkArrays, levels: Mapping[str, float], run: Run) -> Estimate:
+    log.debug("Evaluating by %s", evaluator.name)
     try:
-        return sample()
+        return evaluator.evaluate(layout, layout.stock_array(levels))
     except KeyboardInterrupt:
         if "effort" not in run.options or INTERRUPTED in run.warnings:  # no long search would be lost
             raise
         wind_down(run)
-        return sample()
-
-
-def _idle_cost(layout: NetworkArrays, base_stock: Mapping[str, float]) -> float:
-    return sum(base_stock[name] * holding for name, (_, holding) in layout.idle.items())
-
-
-def _pipeline_cost(layout: NetworkArrays) -> float:
-    """Of parts in transit or being worked on, at their suppliers' rates."""
-    time = layout.transit_time.mean + layout.lead_time.mean[layout.customer]
-    return float(layout.holding_cost[layout.supplier] @ (layout.arc_flow * time))
-
-
-def _by_seller(layout: NetworkArrays, values: Floats, without_demand: float) -> dict[str, Any]:
-    by_name = {name: values[k] for k, name in enumerate(layout.names) if layout.stages[k].has_customers}
-    by_name |= dict.fromkeys(layout.idle_sellers, without_demand)
-    return {"fill_rate": {name: float(by_name[name]) for name in layout.all_names if name in by_name}}
+        return evaluator.evaluate(layout, layout.stock_array(levels))
 
 
 def _missed(layout: NetworkArrays, fill_rate: Floats, half_widths: Floats, batches: int) -> list[str]:
@@ -129,24 +125,23 @@ def _plan(
     layout: NetworkArrays, base_stock: Mapping[str, float], measures: Measures, half_widths: Floats
 ) -> list[dict[str, Any]]:
     waiting = np.bincount(layout.customer, measures.waiting, layout.size)
-    cost = layout.holding_cost * measures.on_hand + measures.waiting_cost(layout)
     sells, has_target = layout.sales_mean > 0, layout.fill_target > 0
     columns: dict[str, Any] = {
         "cover": layout.stock_array(base_stock) / layout.demand_mean,
         "on_hand": measures.on_hand,
-        "backorders": measures.backorders(layout),
+        "backorders": measures.delay_mean * layout.demand_mean,  # Little's law
         "waiting_parts": waiting.astype(float),
         "in_process": layout.demand_mean * layout.lead_time.mean,
         "delay_mean": measures.delay_mean,
         "delay_variance": measures.delay_variance,
-        "cost": cost + layout.backorder_cost * measures.customer_backorders,
+        "cost": measures.cost_by_stage(layout),
         "fill_rate": np.where(sells, measures.fill_rate, np.nan),
         "fill_rate_half_width": np.where(sells, half_widths, np.nan),
         "fill_rate_target": np.where(has_target, layout.fill_target, np.nan),
     }
     rows = {name: {key: values[k] for key, values in columns.items()} for k, name in enumerate(layout.names)}
-    for name, (_, holding) in layout.idle.items():
+    for name, cost in idle_costs(layout, base_stock).items():
         undefined = {key: np.nan for key in columns if key == "cover" or key.startswith("fill_rate")}
-        held = {"on_hand": float(base_stock[name]), "cost": holding * base_stock[name]}
+        held = {"on_hand": float(base_stock[name]), "cost": cost}
         rows[name] = dict.fromkeys(columns, 0.0) | undefined | held
     return [{"stage": name, "base_stock": base_stock[name], **rows[name]} for name in layout.all_names]

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from fullkit.models.arrays import Floats
+from fullkit.models.network import features
 from fullkit.models.network.problem import Network
 from fullkit.models.network.simulation.service_curves import CurveQuery, service_curves
 from fullkit.solvers.kind import Method, Solution
+from fullkit.solvers.network.scope import Scope
 from fullkit.solvers.network.search import verification
 from fullkit.solvers.network.search.calibration import Search, read_stocks
 from fullkit.solvers.network.search.caps import out_of_reach
@@ -85,7 +87,7 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
     return Solution(layout.policy(stock), message=f"The best of a grid of {count:,} plans.")
 
 
-def _refusal(problem: Network) -> str | None:
+def _too_large(problem: Network) -> str | None:
     inner = int(np.count_nonzero(~problem.layout.is_end))
     if inner <= MOST_INNER_STAGES:
         return None
@@ -96,5 +98,9 @@ def _refusal(problem: Network) -> str | None:
 
 
 GRID_SEARCH = Method(
-    "grid-search", "the paper's search of a grid by simulation", _solve, refusal=_refusal, options=OPTIONS
+    "grid-search",
+    "the paper's search of a grid by simulation",
+    _solve,
+    refusal=Scope(features.GENERAL, _too_large),
+    options=OPTIONS,
 )

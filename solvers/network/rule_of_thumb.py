@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from fullkit.models.arrays import Floats
+from fullkit.models.network import features
 from fullkit.models.network.problem import Network
 from fullkit.solvers.kind import Method, Solution
+from fullkit.solvers.network.scope import Scope
 from fullkit.solvers.network.search import verification
 from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
 from fullkit.solvers.network.search.caps import meet_caps, out_of_reach
@@ -59,5 +61,6 @@ RULE_OF_THUMB = Method(
     "rule-of-thumb",
     "lead-time demand plus one safety factor everywhere; end stages set by simulation",
     _solve,
+    refusal=Scope(features.GENERAL),
     options=OPTIONS,
 )

@@ -13,12 +13,12 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.distributions import Distribution
+from fullkit.models.network import features
 from fullkit.models.network.arrays import NetworkArrays, Times
 from fullkit.models.network.problem import Network
 from fullkit.models.network.simulation.service_curves import CurveQuery, ServiceCurves, service_curves
 from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.models.network.two_moment.adjoint import time_sensitivities
-from fullkit.models.network.two_moment.delay_graph import DelayGraph
 from fullkit.models.network.two_moment.smooth import SmoothApproximation
 from fullkit.models.network.two_moment.state import State
 from fullkit.models.statistics.intervals import mean_and_half_width
@@ -27,6 +27,7 @@ from fullkit.solvers.network.search.scales import Scales
 from fullkit.solvers.run import Run
 from fullkit.solvers.sensitivity import Saving, cuts
 
+SUPPORTS = features.GENERAL
 MOST_SIMULATED = 25
 _REPEATS = 6
 _SHARE = 0.4  # of the work of a `refined` solve, shared among the times; each is simulated four ways
@@ -34,7 +35,8 @@ _SHARE = 0.4  # of the work of a `refined` solve, shared among the times; each i
 
 def savings(problem: Network, base_stock: Mapping[str, float], run: Run) -> list[Saving]:
     layout = problem.layout
-    state = State.at(SmoothApproximation(DelayGraph(layout)), layout.stock_array(base_stock))
+    features.require(layout.features, SUPPORTS, "sensitivity")
+    state = State.at(SmoothApproximation(layout), layout.stock_array(base_stock))
     estimates = time_sensitivities(state)
     times = [(kind, int(at)) for kind in estimates for at in np.flatnonzero(getattr(layout, kind).mean)]
     times.sort(key=lambda time: -estimates[time[0]][time[1]])
@@ -97,7 +99,7 @@ class _Trial:
         return [service_curves(simulator, queries, rng, 2, self._paths) for rng in streams]
 
     def _following(self, layout: NetworkArrays) -> Floats:
-        approx, before = SmoothApproximation(DelayGraph(layout)), self.state.stock
+        approx, before = SmoothApproximation(layout), self.state.stock
 
         def rule(stages: Ints, mean: Floats, variance: Floats) -> Floats:
             demand, spread = approx.lead_demand(stages, mean, variance)

@@ -14,11 +14,12 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.distributions import Distribution
-from fullkit.models.network.arrays import NetworkArrays
-from fullkit.models.network.evaluation import Measures
+from fullkit.models.network import features
+from fullkit.models.network.arrays import RAREST, NetworkArrays
+from fullkit.models.network.evaluation import Estimate, Evaluator, Measures
 from fullkit.models.network.exact.backlog import Backlog, StockPoint, most_orders, order_counts
 from fullkit.models.network.exact.order_stream import OrderStream
-from fullkit.models.network.exact.quadrature import RAREST, merged, time_points
+from fullkit.models.network.exact.quadrature import merged, time_points
 
 MOST_WORK = 4e9  # multiplications, roughly: about two seconds
 MOST_CELLS = 2e7  # in any one array
@@ -28,16 +29,24 @@ _MOST_POINTS = 1500
 _SAME_TIME = 1e-11  # relative to the service time
 
 
-def decomposes(layout: NetworkArrays) -> bool:
-    """Whether `evaluate_decomposed` applies, and is quick."""
-    return decomposed_work(layout) <= MOST_WORK
+class Decomposition(Evaluator):
+    """`evaluate_decomposed` as an evaluator."""
+
+    name = "the exact decomposition"
+    supports = features.DISTRIBUTION
+
+    def _is_practical(self, layout: NetworkArrays) -> bool:
+        return layout.size * _STAGE_WORK <= MOST_WORK and decomposed_work(layout) <= MOST_WORK
+
+    def _evaluate(self, layout: NetworkArrays, stock: Floats) -> Estimate:
+        return Estimate.computed(layout, evaluate_decomposed(layout, stock))
+
+
+DECOMPOSITION = Decomposition()
 
 
 def decomposed_work(layout: NetworkArrays) -> float:
-    """Infinite where it does not apply."""
-    inputs = np.diff(layout.first_arc) + (layout.supply_time.mean > 0)
-    if layout.per_period or layout.period.any() or inputs.max() > 1 or layout.size * _STAGE_WORK > MOST_WORK:
-        return math.inf
+    """The multiplications in one evaluation, roughly; infinite if an array would be too large."""
     (usual, extra, orders, sellers, work), total = np.zeros((5, layout.size + 1)), 0.0
     for stage in range(layout.size):
         stream, supplier = OrderStream.at(layout, stage), _supplier(layout, stage)
@@ -49,7 +58,7 @@ def decomposed_work(layout: NetworkArrays) -> float:
         largest, sellers[stage] = stream.size.max(), len(np.unique(stream.seller))
         # How many different counts of orders can use up the base stock, and the supplier's to be thinned.
         span = 3 if stream.size.min() == largest else min(count, 40 * np.sqrt(count * largest))
-        thinned = orders[supplier] * (sellers[supplier] > sellers[stage])
+        thinned = orders[supplier] if sellers[supplier] > sellers[stage] else 0
         if max(count * max(span, thinned, 256), sellers[stage] * largest * max(count, largest)) > MOST_CELLS:
             return math.inf
         own = _STAGE_WORK + count * (
@@ -57,7 +66,7 @@ def decomposed_work(layout: NetworkArrays) -> float:
         )
         work[stage] = work[supplier] + own
         lateness = 3 * work[stage] if layout.service_time[stage] else own
-        total += own + (layout.sales_mean[stage] > 0) * lateness
+        total += own + lateness if layout.sales_mean[stage] > 0 else own
     return float(total)
 
 
@@ -90,7 +99,7 @@ def evaluate_decomposed(layout: NetworkArrays, stock: Floats | Ints) -> Measures
         if layout.sales_mean[stage] > 0:
             customer_backorders[stage] = owed[stage].units(stage)
             fill_rate[stage] = np.clip(1 - _late_share(layout, stage, before), 0.0, 1.0)
-    return Measures(on_hand, delay, delay_variance, fill_rate, customer_backorders, waiting)
+    return Measures(on_hand, waiting, customer_backorders, delay, delay_variance, fill_rate)
 
 
 def _supplier(layout: NetworkArrays, stage: int) -> int:

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from fullkit.models.arrays import Floats
 from fullkit.models.distributions import Distribution
+from fullkit.models.network.arrays import RAREST
 
-RAREST = 1e-12
 _HALF_EDGES = np.concatenate([[0.0], np.geomspace(RAREST, 1 / 32, 20), np.linspace(1 / 16, 0.5, 15)])
 
 

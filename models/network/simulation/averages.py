@@ -8,10 +8,10 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.cost import path_cost
 from fullkit.models.network.evaluation import Measures
 from fullkit.models.network.simulation.kernel_data import Totals
-
-_ROUNDING = 1e-9  # of a flow: sums of times cancel to about this
+from fullkit.models.network.tolerances import ROUNDING
 
 
 def pooled(batches: Iterable[Totals]) -> Totals:
@@ -36,17 +36,15 @@ def measures_of(layout: NetworkArrays, stock: Floats, sums: Totals, duration: fl
     on_hand = stock + (mean * sums.ordered - sums.outstanding) / duration
     waiting = (sums.arc_held - sums.arc_delay) / duration
     return Measures(
-        on_hand=np.where(on_hand > _ROUNDING * layout.demand_mean, on_hand, 0.0) * (stock > 0),
+        on_hand=np.where(on_hand > ROUNDING * layout.demand_mean, on_hand, 0.0) * (stock > 0),
         delay_mean=mean,
         delay_variance=np.maximum(square - mean**2, 0.0),
         fill_rate=np.clip(1 - ratio(sums.late, sums.sold), 0.0, 1.0),
         customer_backorders=sums.sold_delay / duration,
-        waiting=np.where(waiting > _ROUNDING * layout.arc_flow, waiting, 0.0),
+        waiting=np.where(waiting > ROUNDING * layout.arc_flow, waiting, 0.0),
     )
 
 
 def cost_of(layout: NetworkArrays, stock: Floats, sums: Totals, duration: float) -> float:
     """The same total as `measures_of` gives. Delays between stages cancel out of it, so it needs none."""
-    holding = layout.holding_cost
-    flows = holding[layout.supplier] @ sums.arc_held - holding @ sums.outstanding
-    return float(holding @ stock + (flows + (holding + layout.backorder_cost) @ sums.sold_delay) / duration)
+    return path_cost(layout, stock, sums.arc_held, sums.outstanding, sums.sold_delay, duration)

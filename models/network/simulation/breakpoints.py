@@ -57,17 +57,8 @@ def allocate_breakpoints(stages: int, slots: int, most: int) -> tuple[Breakpoint
 
     passed = Breakpoints(whole(stages + 1), real(), real(), real(), real(), whole(), real(), whole(), real())
     steps, edges = most + slots, slots + 1
-    return passed, Starts(
-        real(steps),
-        real(steps),
-        whole(steps),
-        real(steps),
-        real(edges),
-        whole(edges),
-        whole(),
-        whole(),
-        real(),
-    )
+    lists = whole(edges), whole(), whole(), real()
+    return passed, Starts(real(steps), real(steps), whole(steps), real(steps), real(edges), *lists)
 
 
 @step
@@ -82,7 +73,8 @@ def find_starts(
         if demand <= 0:
             continue
         starts.units[count], starts.time[count], starts.cause[count] = asked[n], starts.earliest[n], NO_CAUSE
-        count += starts.earliest[n] > latest + net.instant
+        if starts.earliest[n] > latest + net.instant:
+            count += 1
         latest = max(latest, starts.earliest[n])
         while starts.head[n] >= 0:  # take the slot's nearest candidate that is later than all before it
             nearest, time, cause, entry = math.inf, latest, NO_CAUSE, starts.head[n]
@@ -166,11 +158,8 @@ def pass_on(
         if time > clock[n] + net.instant:
             demand = asked[n + 1] - asked[n]
             position = n + ((units - asked[n]) / demand if units < asked[n + 1] else 1.0)
-            passed.position[kept], passed.time[kept], passed.jump[kept] = (
-                position,
-                time,
-                starts.time[start] - before,
-            )
+            passed.position[kept], passed.time[kept] = position, time
+            passed.jump[kept] = starts.time[start] - before
             passed.cause[kept], passed.ratio[kept] = starts.cause[start], starts.ratio[start]
             passed.stage[kept], passed.adjoint[kept] = stage, 0.0
             if kept == first:
@@ -202,7 +191,8 @@ def delays(
             units = (min(until, n + 1) - position) * (curve[n + 1] - curve[n])
             total += units * delay
             squares += units * delay * delay
-            late += units * (delay > net.service_time[stage] + net.instant)
+            if delay > net.service_time[stage] + net.instant:
+                late += units
             n += 1
             position = n
     return total, squares, late

@@ -24,6 +24,7 @@ class Calendar:
     length: float
     slots: float  # in a path, on average
     cells: float  # the work of a path: its slots times the size of the network
+    units: float  # asked for in a path, at all stages
     period_ends: Floats
 
 
@@ -64,14 +65,15 @@ def plan_calendar(layout: NetworkArrays) -> Calendar:
         length = cycle * math.ceil(length / cycle)
     size = layout.size + len(layout.supplier) / ARCS_A_CELL
     _refuse_beyond_bound(layout, length, length * density, size)
+    units = float(layout.demand_mean.sum()) * length
     if not layout.per_period:
-        return Calendar(length, length * density, length * density * size, np.empty(0))
+        return Calendar(length, length * density, length * density * size, units, np.empty(0))
     ends = np.sort(
         np.concatenate([interval * np.arange(1, round(length / interval) + 1) for interval in intervals])
     )
     ends = ends[np.diff(ends, prepend=0.0) > 1e-6 * intervals[0]]
     _refuse_beyond_bound(layout, length, len(ends), size)
-    return Calendar(length, len(ends), len(ends) * size, ends)
+    return Calendar(length, len(ends), len(ends) * size, units, ends)
 
 
 def period_end(times: Floats, period: float) -> Floats:
@@ -95,6 +97,7 @@ def _refuse_beyond_bound(layout: NetworkArrays, length: float, slots: float, siz
         f"the network is too large to simulate: its lead times and review periods span {length:,.6g} time "
         f"units, or {slots:,.0f} {what}, and at its size the limit is {MOST_CELLS / size:,.0f}"
     )
+    remedy = "Give demand as demand_mean and demand_sd, whose volume costs no time."
     if layout.per_period:
-        raise InputError(problem, "Use longer review periods that divide one another, or split the network.")
-    raise InputError(problem, "Give demand as demand_mean and demand_sd, whose volume costs no time.")
+        remedy = "Use longer review periods that divide one another, or split the network."
+    raise InputError(problem, remedy, code="too-large")

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy import special
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.arrays import NetworkArrays
-from fullkit.models.network.evaluation import Measures
+from fullkit.models.network.evaluation import Estimate
 from fullkit.models.network.simulation import shortfalls
 from fullkit.models.network.simulation.averages import cost_of, delay_moments, measures_of, pooled, ratio
 from fullkit.models.network.simulation.control_variate import ControlVariate, leaving_one_out
@@ -24,26 +23,6 @@ from fullkit.models.statistics.intervals import mean_and_half_width
 Kernel: TypeAlias = Literal["units", "curves"]
 
 BATCHES = 24
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """Half-widths are for 95%, from independent batches."""
-
-    measures: Measures
-    cost: float
-    cost_half_width: float
-    fill_half_width: Floats
-    delay_half_width: Floats
-    delay_variance_half_width: Floats
-    batches: int
-    duration: float
-
-    @classmethod
-    def exact(cls, layout: NetworkArrays, measures: Measures) -> Estimate:
-        """Measures that were computed rather than sampled."""
-        none = np.zeros(layout.size)
-        return cls(measures, measures.cost(layout), 0.0, none, none, none, BATCHES, math.inf)
 
 
 def batch_sizes(paths: float) -> tuple[int, int]:
@@ -96,14 +75,7 @@ def measure(
     _, cost_half_width = mean_and_half_width(np.array([cost_of(layout, stock, s, duration) for s in batches]))
     means, squares = np.swapaxes([delay_moments(layout, sums) for sums in batches], 0, 1)
     variances = squares - 2 * measures.delay_mean * means
-    widths = (student * np.std(rows, axis=0, ddof=1) / math.sqrt(count) for rows in (means, variances))
-    return Estimate(
-        replace(measures, fill_rate=fill_rate),
-        measures.cost(layout),
-        cost_half_width,
-        fill_half_width,
-        next(widths),
-        next(widths),
-        count,
-        count * duration,
-    )
+    delay_widths = [student * np.std(rows, axis=0, ddof=1) / math.sqrt(count) for rows in (means, variances)]
+    measures = replace(measures, fill_rate=fill_rate)
+    half_widths = fill_half_width, delay_widths[0], delay_widths[1]
+    return Estimate(measures, measures.cost(layout), cost_half_width, *half_widths, count, count * duration)

@@ -8,6 +8,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.compiled import compiled_with
+from fullkit.models.network import cost
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation.sampling import Paths, Sampler
 
@@ -30,8 +31,8 @@ class KernelNetwork(NamedTuple):
     service_time: Floats
     mean_times: Floats
     random_times: Ints
-    added_holding: Floats  # the holding cost less that of the parts
-    shortage_weight: Floats  # holding plus backorder cost
+    echelon_rate: Floats  # the holding cost less that of the parts
+    shortage_rate: Floats  # holding plus backorder cost
 
 
 class Totals(NamedTuple):
@@ -62,7 +63,6 @@ def kernel_network(layout: NetworkArrays, sampler: Sampler) -> KernelNetwork:
     interval = np.searchsorted(sampler.intervals, layout.period)
     first_asked = interval.copy()
     np.minimum.at(first_asked, layout.supplier, interval[layout.customer])
-    parts = np.bincount(layout.customer, layout.quantity * layout.holding_cost[layout.supplier], layout.size)
     return KernelNetwork(
         float(sampler.calendar.length),
         1e-12 * sampler.calendar.length,
@@ -77,8 +77,8 @@ def kernel_network(layout: NetworkArrays, sampler: Sampler) -> KernelNetwork:
         layout.service_time,
         sampler.mean_times,
         sampler.random_times,
-        layout.holding_cost - parts,
-        layout.holding_cost + layout.backorder_cost,
+        cost.echelon_rates(layout),
+        cost.shortage_rates(layout),
     )
 
 
@@ -110,11 +110,8 @@ def unroll(net: KernelNetwork, paths: Paths, number: int, path: Path) -> None:
             total += sales[n]
             asked[n + 1] = sold[n + 1] = total
     for arc in range(len(net.supplier) - 1, -1, -1):
-        asked, passed_on, quantity = (
-            path.asked[net.supplier[arc]],
-            path.asked[net.customer[arc]],
-            net.quantity[arc],
-        )
+        asked, passed_on = path.asked[net.supplier[arc]], path.asked[net.customer[arc]]
+        quantity = net.quantity[arc]
         for n in range(slots + 1):
             asked[n] += quantity * passed_on[n]
 

@@ -37,7 +37,7 @@ def price_starts(net: KernelNetwork, stage: int, starts: Starts, count: int, pas
     for start in range(1, count):
         if starts.cause[start] != NO_CAUSE:
             sooner = starts.time[start] - starts.time[start - 1]
-            passed.adjoint[starts.cause[start]] += net.added_holding[stage] * sooner * starts.ratio[start]
+            passed.adjoint[starts.cause[start]] += net.echelon_rate[stage] * sooner * starts.ratio[start]
 
 
 @step
@@ -61,7 +61,7 @@ def trace_measure(
         if kind == LATE:
             sold, limit = path.sold[net.seller[stage]], net.service_time[stage] + net.instant
             share = (sold[n + 1] - sold[n]) / (asked[n + 1] - asked[n])
-            passed.adjoint[point] -= net.shortage_weight[stage] * share * (delay - eased)
+            passed.adjoint[point] -= net.shortage_rate[stage] * share * (delay - eased)
             derivative = -share if eased <= limit < delay else 0.0
         else:
             derivative = eased - delay if kind == DELAY else eased * eased - delay * delay

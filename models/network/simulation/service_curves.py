@@ -10,6 +10,7 @@ import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.cost import shortage_rates
 from fullkit.models.network.simulation import shortfalls
 from fullkit.models.network.simulation.averages import cost_of, pooled, ratio
 from fullkit.models.network.simulation.control_variate import ControlVariate, leaving_one_out
@@ -44,9 +45,10 @@ class ServiceCurves:
     def cost(self, stock: Floats) -> float:
         """Of a plan that differs from the probe's only at end stages."""
         layout, sellers = self.layout, self.layout.sellers
-        weight = (layout.holding_cost + layout.backorder_cost)[sellers]
         owed = _along(self.edges, self.backorders, stock[sellers])
-        return cost_of(layout, stock, self.sums, self.duration) + float(weight @ owed)
+        return cost_of(layout, stock, self.sums, self.duration) + float(
+            shortage_rates(layout)[sellers] @ owed
+        )
 
     def late_share(self, level: Floats) -> Floats:
         return _along(self.edges, self.late[0], level)
@@ -68,15 +70,17 @@ class ServiceCurves:
     def cheapest_stock(self, whole: bool) -> Floats:
         """For end stages with a backorder cost."""
         sellers = self.layout.sellers
-        holding, shortage = self.layout.holding_cost[sellers, None], self.layout.backorder_cost[sellers, None]
-        costs = holding * self.edges + (holding + shortage) * self.backorders
+        holding, shortage = (
+            self.layout.holding_cost[sellers, None],
+            shortage_rates(self.layout)[sellers, None],
+        )
+        costs = holding * self.edges + shortage * self.backorders
         best = self.edges[np.arange(len(sellers)), np.argmin(costs, axis=1)]
         if not whole:
             return np.asarray(best)
         below, above = np.floor(best), np.ceil(best)
-        return np.asarray(
-            np.where(_along(self.edges, costs, below) <= _along(self.edges, costs, above), below, above)
-        )
+        lower = _along(self.edges, costs, below) <= _along(self.edges, costs, above)
+        return np.asarray(np.where(lower, below, above))
 
 
 def service_curves(
@@ -107,10 +111,10 @@ def service_curves(
     for query, span, own in zip(queries, ranges, zip(*results, strict=True), strict=True):
         late, backlog, control = np.swapaxes([curves for _, curves in own], 0, 1)
         sold = leaving_one_out(np.array([sums.sold[sellers] for sums, _ in own]))[..., None]
-        shares = [ratio(leaving_one_out(units), sold) for units in (late, control)]
+        late, control = (ratio(leaving_one_out(units), sold) for units in (late, control))
         sums, owed = pooled(sums for sums, _ in own), backlog.sum(axis=0) / duration
         found.append(
-            ServiceCurves(layout, query, shortfalls.edges(*span), shares[0], shares[1], owed, sums, duration)
+            ServiceCurves(layout, query, shortfalls.edges(*span), late, control, owed, sums, duration)
         )
     return found
 

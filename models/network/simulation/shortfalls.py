@@ -78,12 +78,8 @@ def count_backlog(
 ) -> None:
     """For an end stage: what has been asked for and is not ready, weighted by how long that lasts."""
     seller, slots, lead = net.seller[stage], len(clock), path.times[stage]
-    asked, bins, centre, width = (
-        path.asked[stage],
-        into.backlog[seller],
-        into.centre[seller],
-        into.width[seller],
-    )
+    asked, bins = path.asked[stage], into.backlog[seller]
+    centre, width = into.centre[seller], into.width[seller]
     now = clock[0]
     start, lap = 0, np.floor((now - lead - starts.time[0]) / net.length)
     for n in range(slots):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import os
 import threading
@@ -18,10 +19,12 @@ from fullkit.models.network.simulation import kernel_data
 from fullkit.models.network.simulation.breakpoints import allocate_breakpoints
 from fullkit.models.network.simulation.calendar import Calendar, plan_calendar
 from fullkit.models.network.simulation.curve_kernel import Request, run_curves
-from fullkit.models.network.simulation.perturbation import Derivatives, zero_derivatives
+from fullkit.models.network.simulation.perturbation import zero_derivatives
 from fullkit.models.network.simulation.sampling import Paths, Sampler
 from fullkit.models.network.simulation.shortfalls import Histograms, no_bins
 from fullkit.models.network.simulation.unit_kernel import run_units
+
+log = logging.getLogger(__name__)
 
 Batch = TypeVar("Batch")
 
@@ -40,7 +43,6 @@ class Simulator:
         self.layout, self.calendar = layout, calendar or plan_calendar(layout)
         self.sampler = Sampler(layout, self.calendar)
         self.network = kernel_data.kernel_network(layout, self.sampler)
-        self.units_a_path = float(layout.demand_mean.sum()) * self.calendar.length
         self._most_slots = math.ceil(self.calendar.slots + 10 * math.sqrt(self.calendar.slots) + 10)
         self._threads = ThreadPoolExecutor(_cores(), thread_name_prefix="fullkit")
         self._local = threading.local()
@@ -85,6 +87,9 @@ class Simulator:
                     return work(chunks(number, seed), np.random.default_rng([seed, 1]))
                 except _BufferFull:
                     buffer_scale = 2 * self._buffer_scale
+                    log.debug(
+                        "A path outgrew its buffers, which are now %d times the usual size", buffer_scale
+                    )
                     vars(self._local).clear()
                     self._local.buffer_scale = buffer_scale
 
@@ -107,7 +112,7 @@ class Simulator:
         layout = self.layout
         rows = np.array(stock, dtype=float, ndmin=2, order="C")
         inner = rows[:, ~layout.is_end]
-        derivatives: Derivatives = zero_derivatives(0, 0)
+        derivatives = zero_derivatives(0, 0)
         if differentiate:
             derivatives = zero_derivatives(layout.size, self._buffer_scale * (100 * layout.size + 100_000))
         return Request(
@@ -130,7 +135,7 @@ class Simulator:
     def run_units(self, paths: Paths, stock: Floats, sums: kernel_data.Totals) -> None:
         path, local = self._path_buffer(paths), self._local
         if not hasattr(local, "units"):
-            room = np.empty(self._buffer_scale * math.ceil(4 * self.units_a_path + 1000))
+            room = np.empty(self._buffer_scale * math.ceil(4 * self.calendar.units + 1000))
             local.units = np.empty(self.layout.size + 1, np.int64), room
         first_unit, room = local.units
         if not run_units(self.network, paths, stock, path, first_unit, room, sums):

@@ -103,7 +103,8 @@ def _serve_customers(
     for n in range(len(clock)):
         for unit in range(int(asked[n]), int(asked[n] + sold[n + 1] - sold[n])):
             delay = max(available[unit] - clock[n], 0.0)
-            late += delay > net.service_time[stage] + net.instant
+            if delay > net.service_time[stage] + net.instant:
+                late += 1
             delays += delay
             squares += delay * delay
     sums.late[stage] += late

@@ -65,8 +65,8 @@ def _through_stages(state: State, stages: Ints, later: Floats) -> Floats:
 def _through_joins(state: State, joins: Ints, adjoint: Floats) -> None:
     graph = state.approx.graph
     sides, later = graph.join_node[:, joins], adjoint[:, state.approx.layout.size + joins]
-    means = state.mean[sides] + graph.join_mean[:, joins]
-    variances = state.variance[sides] + graph.join_variance[:, joins] + state.approx.min_sd**2
-    mean, variance = later_of(*Jet.inputs(np.array([means[0], variances[0], means[1], variances[1]])))
+    inputs = graph.join_inputs(joins, state.mean, state.variance)
+    inputs[1::2] += state.approx.min_sd**2
+    mean, variance = later_of(*Jet.inputs(inputs))
     for row, gradient in enumerate(later[0] * mean.gradient + later[1] * variance.gradient):
         np.add.at(adjoint[row % 2], sides[row // 2], gradient)

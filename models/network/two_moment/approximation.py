@@ -8,6 +8,8 @@ import numpy as np
 
 from fullkit.models.arrays import Bools, Floats, Ints
 from fullkit.models.autodiff.jet import Value
+from fullkit.models.network import cost
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.two_moment.delay_graph import DelayGraph
 
 _HALVINGS = 36  # of the range of a real base stock
@@ -19,8 +21,9 @@ class Approximation(ABC):
     whole_units: bool
     min_sd = 0.0  # an sd that is added to every delay
 
-    def __init__(self, graph: DelayGraph) -> None:
-        self.graph, self.layout = graph, graph.layout
+    def __init__(self, layout: NetworkArrays) -> None:
+        self.graph, self.layout = DelayGraph(layout), layout
+        self._delay_rates = cost.delay_rates(layout)
 
     @abstractmethod
     def delay(self, stage: Ints, stock: Value, mean: Value, variance: Value) -> tuple[Value, Value]:
@@ -49,8 +52,7 @@ class Approximation(ABC):
         """Of stock on hand (64) and of backorders."""
         layout = self.layout
         on_hand = stock + layout.demand_mean[stage] * (delay - mean - self.graph.own_mean[stage])
-        owed = layout.sales_mean[stage] * delay
-        return np.asarray(layout.holding_cost[stage] * on_hand + layout.backorder_cost[stage] * owed)
+        return cost.stage_cost(layout, stage, on_hand, layout.sales_mean[stage] * delay)
 
     def shortfall(self, stage: Ints, stock: Floats, mean: Floats, variance: Floats) -> Floats:
         """The fill rate below its target, plus the shares of the delay's two moments above their caps."""
@@ -74,9 +76,8 @@ class Approximation(ABC):
         def enough(at: Ints, stock: Floats) -> Bools:
             met = self.suffices(stage[at], stock, mean[at], variance[at])
             if (some := priced[at]).any():
-                met[some] &= self._past_cheapest(
-                    stage[at][some], stock[some], mean[at][some], variance[at][some]
-                )
+                at = at[some]
+                met[some] &= self._past_cheapest(stage[at], stock[some], mean[at], variance[at])
             return met
 
         found = np.array(low, dtype=float)
@@ -84,7 +85,7 @@ class Approximation(ABC):
         short = found[at]
         met = np.clip(self.ample(stage[at], mean[at], variance[at]), short, high[at])
         for _ in range(64 if self.whole_units else _HALVINGS):
-            if np.all(met - short <= self.whole_units):
+            if np.all(met - short <= (1 if self.whole_units else 0)):
                 break
             middle = np.ceil((short + met) / 2) if self.whole_units else (short + met) / 2
             works = enough(at, middle)
@@ -94,10 +95,6 @@ class Approximation(ABC):
 
     def _past_cheapest(self, stage: Ints, stock: Floats, mean: Floats, variance: Floats) -> Bools:
         step = 1.0 if self.whole_units else 1e-6 * self.ample(stage, mean, variance)
-        layout = self.layout
-        saved = (
-            self.delay(stage, stock, mean, variance)[0] - self.delay(stage, stock + step, mean, variance)[0]
-        )
-        holding, penalty = layout.holding_cost[stage], layout.backorder_cost[stage]
-        saving = saved * (holding * layout.demand_mean[stage] + penalty * layout.sales_mean[stage])
-        return np.asarray(saving <= (holding + 1e-7 * penalty) * step)
+        now, after = (self.delay(stage, level, mean, variance)[0] for level in (stock, stock + step))
+        price = self.layout.holding_cost[stage] + 1e-7 * self.layout.backorder_cost[stage]
+        return np.asarray((now - after) * self._delay_rates[stage] <= price * step)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.autodiff.jet import Value, normal
 from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.cost import linear_cost
 
 AT_ONCE = -1  # the last node, a delay of 0
 NEGLIGIBLE = 1e-6  # of the longest stage's own time
@@ -50,6 +50,7 @@ class DelayGraph:
         wait_mean, wait_variance = _review_waits(layout)
         self.own_mean = layout.lead_time.mean + self.lone_mean + wait_mean
         self.own_variance = layout.lead_time.variance + lone_variance + wait_variance
+        self.prices = linear_cost(layout, self.lone_mean, self.own_mean)
         self.dispersion = layout.demand_variance / layout.demand_mean**2
         # No stock makes a delay exactly 0, so a cap of 0 asks for a negligible one.
         negligible = NEGLIGIBLE * (self.own_mean.max() or 1.0) ** np.array([[1], [2]])
@@ -72,6 +73,13 @@ class DelayGraph:
             arrivals.append(Arrival(AT_ONCE, supply.mean[stage], supply.variance[stage]))
         return arrivals
 
+    def join_inputs(self, joins: Ints, mean: Floats, variance: Floats) -> Floats:
+        """The four arguments of `later_of` at some joins, as rows, given the moments of all nodes."""
+        sides = self.join_node[:, joins]
+        means = mean[sides] + self.join_mean[:, joins]
+        variances = variance[sides] + self.join_variance[:, joins]
+        return np.array([means[0], variances[0], means[1], variances[1]])
+
     def _join(self, arrivals: list[Arrival]) -> Arrival:
         joined = arrivals[0]
         for arrival in arrivals[1:]:
@@ -91,20 +99,9 @@ class DelayGraph:
                 depth[size + joined] = 1 + max(depth[side] for side in sides[joined])
                 joined += 1
             depth[stage] = 1 + depth[start]
-        return [(nodes[nodes >= size] - size, nodes[nodes < size]) for nodes in _grouped(depth[:-1])]
-
-    @cached_property
-    def prices(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """(64) and (65) are linear in the means. For each stage: the cost of a unit of its cover, of its
-        delay and of its start's delay, and a constant."""
-        layout = self.layout
-        held = layout.holding_cost * layout.demand_mean
-        parts = layout.holding_cost[layout.supplier] * layout.arc_flow
-        waiting = np.bincount(layout.customer, parts, layout.size)
-        delay = held + layout.backorder_cost * layout.sales_mean
-        delay -= np.bincount(layout.supplier, parts, layout.size)
-        in_transit = np.bincount(layout.customer, parts * layout.transit_time.mean, layout.size)
-        return held, delay, waiting - held, waiting * self.lone_mean - in_transit - held * self.own_mean
+        order = np.argsort(depth[:-1], kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(np.array(depth)[order])) + 1)
+        return [(nodes[nodes >= size] - size, nodes[nodes < size]) for nodes in groups]
 
 
 def _review_waits(layout: NetworkArrays) -> tuple[Floats, Floats]:
@@ -115,8 +112,3 @@ def _review_waits(layout: NetworkArrays) -> tuple[Floats, Floats]:
     mean = np.bincount(layout.supplier, share * wait, layout.size).astype(float)
     square = np.bincount(layout.supplier, share * (wait**2 + (own**2 - theirs**2) / 12), layout.size)
     return mean, np.maximum(square - mean**2, 0.0)
-
-
-def _grouped(keys: list[int]) -> Iterator[Ints]:
-    order = np.argsort(keys, kind="stable")
-    yield from np.split(order, np.flatnonzero(np.diff(np.array(keys)[order])) + 1)

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import special
 
 from fullkit.models.arrays import Floats, Ints
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.exact.order_stream import OrderStream
 from fullkit.models.network.exact.quadrature import merged
 from fullkit.models.network.two_moment import gamma
 from fullkit.models.network.two_moment.approximation import Approximation
-from fullkit.models.network.two_moment.delay_graph import DelayGraph
 
 _MOST_PLACES = 100  # terms of the fill rate's sum; more are merged
 _MOST_UNITS = 200_000  # beyond this in a period, a gamma stands in for the period's demand
@@ -33,8 +33,8 @@ class _Batches(NamedTuple):
 class DiscreteApproximation(Approximation):
     whole_units = True
 
-    def __init__(self, graph: DelayGraph) -> None:
-        super().__init__(graph)
+    def __init__(self, layout: NetworkArrays) -> None:
+        super().__init__(layout)
         self._batches: dict[int, _Batches] = {}
 
     def delay(self, stage: Ints, stock: Floats, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -61,28 +61,21 @@ class DiscreteApproximation(Approximation):
             batches, at = self._batches_at(seller), stage == seller
             spare = np.maximum(stock[at, None] - batches.places, -1.0)
             earlier = np.maximum(spare, 0.0) / batches.size_mean
-            count, count_variance = (
-                (spare > -0.5) + earlier,
-                earlier * batches.size_variance / batches.size_mean**2,
-            )
+            count = np.where(spare > -0.5, 1 + earlier, earlier)
+            count_variance = earlier * batches.size_variance / batches.size_mean**2
             with_stock = _chance_positive(
                 overrun[at, None] - count * batches.gap_mean,
                 spread[at, None] + count * batches.gap_variance + count_variance * batches.gap_mean**2,
             )
-            late[at] = (
-                np.minimum(with_stock, _chance_positive(overrun[at], spread[at])[:, None]) @ batches.chances
-            )
+            without_stock = _chance_positive(overrun[at], spread[at])[:, None]
+            late[at] = np.minimum(with_stock, without_stock) @ batches.chances
         return np.minimum(late, 1.0)
 
     def _batches_at(self, stage: int) -> _Batches:
         if stage not in self._batches:
             layout, stream = self.layout, OrderStream.at(self.layout, stage)
-            period, rate, variance = (
-                layout.period[stage],
-                layout.demand_mean[stage],
-                layout.demand_variance[stage],
-            )
-            if period:
+            rate, variance = layout.demand_mean[stage], layout.demand_variance[stage]
+            if period := layout.period[stage]:
                 moments = period, 0.0, rate * period, variance * period
                 sizes, chances = _period_demand(stream, period, *moments[2:])
             else:

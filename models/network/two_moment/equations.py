@@ -38,13 +38,10 @@ class Equations:
             return [np.where(node == AT_ONCE, AT_ONCE, first + node) for first in (size, size + nodes)]
 
         stages, joins, targets = np.arange(size), np.arange(size, nodes), self.targets
+        sides = [*moments(graph.join_node[0]), *moments(graph.join_node[1])]
         groups: list[tuple[Callable[..., list[Jet]], list[Ints], list[Ints]]] = [
             (self._delays, [stages, *moments(graph.start)], [stages, nodes + stages]),
-            (
-                self._joins,
-                [*moments(graph.join_node[0]), *moments(graph.join_node[1])],
-                [joins, nodes + joins],
-            ),
+            (self._joins, sides, [joins, nodes + joins]),
             (self._odds, [targets, *moments(graph.start[targets])], [2 * nodes + np.arange(len(targets))]),
         ]
         self._groups = [(f, np.array(ins), np.array(outs)) for f, ins, outs in groups if len(ins[0])]
@@ -57,15 +54,12 @@ class Equations:
         return mean * self.approx.unit, sd * sd * self.approx.unit**2
 
     def _in_units(self, mean: Jet, variance: Jet) -> list[Jet]:
-        return [
-            mean / self.approx.unit,
-            (at_least(variance, 0.0) + self.approx.min_sd**2) ** 0.5 / self.approx.unit,
-        ]
+        sd = (at_least(variance, 0.0) + self.approx.min_sd**2) ** 0.5
+        return [mean / self.approx.unit, sd / self.approx.unit]
 
     def _delays(self, stock: Jet, mean: Jet, sd: Jet) -> list[Jet]:
-        return self._in_units(
-            *self.approx.delay(np.arange(self.approx.layout.size), stock, *self._in_time(mean, sd))
-        )
+        stages = np.arange(self.approx.layout.size)
+        return self._in_units(*self.approx.delay(stages, stock, *self._in_time(mean, sd)))
 
     def _joins(self, *sides: Jet) -> list[Jet]:
         graph, moments = self.approx.graph, []

@@ -1,21 +1,35 @@
-"""What the approximation believes of given base stocks."""
+"""The two forms of the two-moment approximation as evaluators."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 from fullkit.models.arrays import Floats
+from fullkit.models.network import features
 from fullkit.models.network.arrays import NetworkArrays
-from fullkit.models.network.evaluation import Measures
+from fullkit.models.network.evaluation import Estimate, Evaluator, choose
 from fullkit.models.network.two_moment.approximation import Approximation
-from fullkit.models.network.two_moment.delay_graph import DelayGraph
 from fullkit.models.network.two_moment.discrete import DiscreteApproximation
 from fullkit.models.network.two_moment.smooth import SmoothApproximation
 from fullkit.models.network.two_moment.state import State
 
 
+@dataclass
+class TwoMoment(Evaluator):
+    """One pass from suppliers to customers, with the `formulas` at each stage. Its error is not known."""
+
+    name: str
+    supports: features.Features
+    formulas: type[Approximation]
+
+    def _evaluate(self, layout: NetworkArrays, stock: Floats) -> Estimate:
+        return Estimate.computed(layout, State.at(self.formulas(layout), stock).measures())
+
+
+DISCRETE = TwoMoment("the discrete two-moment approximation", features.WHOLE_UNITS, DiscreteApproximation)
+SMOOTH = TwoMoment("the two-moment approximation", features.GENERAL, SmoothApproximation)
+
+
 def approximation_for(layout: NetworkArrays) -> Approximation:
-    """The paper's formulas where stocks are whole, and their smooth stand-in where they are not."""
-    return (SmoothApproximation if layout.per_period else DiscreteApproximation)(DelayGraph(layout))
-
-
-def estimate(layout: NetworkArrays, stock: Floats) -> Measures:
-    return State.at(approximation_for(layout), stock).measures()
+    """The paper's formulas where they apply, or else their smooth stand-in. Raises as `choose` does."""
+    return choose((DISCRETE, SMOOTH), layout).formulas(layout)

@@ -13,10 +13,11 @@ import numpy as np
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.autodiff.jet import Value, at_least
 from fullkit.models.distributions import Distribution
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.exact.quadrature import merged, time_points
 from fullkit.models.network.two_moment import gamma
 from fullkit.models.network.two_moment.approximation import Approximation
-from fullkit.models.network.two_moment.delay_graph import AT_ONCE, DelayGraph
+from fullkit.models.network.two_moment.delay_graph import AT_ONCE
 
 MIN_SD_SHARE = 0.01  # the least sd of a delay, as a share of the typical stage's spread
 
@@ -24,8 +25,9 @@ MIN_SD_SHARE = 0.01  # the least sd of a delay, as a share of the typical stage'
 class SmoothApproximation(Approximation):
     whole_units = False
 
-    def __init__(self, graph: DelayGraph) -> None:
-        super().__init__(graph)
+    def __init__(self, layout: NetworkArrays) -> None:
+        super().__init__(layout)
+        graph = self.graph
         spread = np.sqrt(graph.dispersion * graph.own_mean + graph.own_variance)
         spread = np.maximum(np.minimum(spread, graph.own_mean), 0.01 * graph.own_mean)
         self.unit = float(np.median(spread[spread > 0])) if spread.any() else 0.01  # a typical spread

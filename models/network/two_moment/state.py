@@ -35,10 +35,7 @@ class State:
         stock, (mean, variance) = np.zeros(size), np.zeros((2, graph.node_count))
         for joins, stages in graph.levels:
             if len(joins):
-                sides = graph.join_node[:, joins]
-                means = mean[sides] + graph.join_mean[:, joins]
-                variances = variance[sides] + graph.join_variance[:, joins]
-                mean[size + joins], spread = later_of(means[0], variances[0], means[1], variances[1])
+                mean[size + joins], spread = later_of(*graph.join_inputs(joins, mean, variance))
                 variance[size + joins] = np.maximum(spread, 0.0) + approx.min_sd**2
             if len(stages):
                 start = mean[graph.start[stages]], variance[graph.start[stages]]

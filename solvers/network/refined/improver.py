@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.exact.decomposed import decomposes
+from fullkit.models.network.exact.decomposed import DECOMPOSITION
 from fullkit.solvers.network import rule_of_thumb
 from fullkit.solvers.network.refined.descent import Descent, descend
 from fullkit.solvers.network.refined.integer_search import ROUNDS, IntegerSearch
@@ -90,7 +90,7 @@ class Improver:
             budget.take(verification.SHARE),
             otherwise if self.best is None else self.best.calibrated.plan,
         )
-        if self._finalists and decomposes(search.layout):
+        if self._finalists and DECOMPOSITION.applies(search.layout):
             exact = ExactSearch(search, self._finalists, self._excess)
             exact.improve(self._run)
             return exact.best

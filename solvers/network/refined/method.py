@@ -8,6 +8,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
+from fullkit.models.network import features
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.formulation import build_program
 from fullkit.models.network.problem import Network
@@ -19,6 +20,7 @@ from fullkit.solvers.network.clark_scarf import serial_optimum
 from fullkit.solvers.network.evaluation import exact_cost
 from fullkit.solvers.network.refined.improver import Improver
 from fullkit.solvers.network.refined.user_rows import UserRows
+from fullkit.solvers.network.scope import Scope
 from fullkit.solvers.network.search.calibration import Search
 from fullkit.solvers.network.search.caps import out_of_reach
 from fullkit.solvers.network.search.effort import (
@@ -129,5 +131,6 @@ REFINED = Method(
     "program P and simpler plans, improved and verified by exact simulation",
     _solve,
     build_program,
+    refusal=Scope(features.GENERAL),
     options=OPTIONS,
 )

@@ -9,8 +9,9 @@ import numpy as np
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.errors import listed
 from fullkit.models.network.arrays import NetworkArrays
-from fullkit.models.network.exact.decomposed import decomposes, evaluate_decomposed
-from fullkit.models.network.simulation.estimation import Estimate, measure
+from fullkit.models.network.evaluation import Estimate
+from fullkit.models.network.exact.evaluators import exact_evaluator
+from fullkit.models.network.simulation.estimation import measure
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.network.search.calibration import Search
 
@@ -76,10 +77,8 @@ def out_of_reach(
     if np.all(search.high >= search.scales.ample):
         return None
     most = search.clip(search.scales.ample)
-    if decomposes(layout):
-        sampled = Estimate.exact(layout, evaluate_decomposed(layout, most))
-    else:
-        sampled = measure(search.simulator, most, rng, paths)
+    exact = exact_evaluator(layout)
+    sampled = exact.evaluate(layout, most) if exact else measure(search.simulator, most, rng, paths)
     fill, delay = sampled.measures.fill_rate, sampled.measures.delay_mean
     reasons = {
         f"fill_rate[{layout.names[k]}]": f"stage {layout.names[k]} reaches a fill rate of only {fill[k]:.2%} "

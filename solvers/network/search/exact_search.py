@@ -95,10 +95,7 @@ class ExactSearch:
         self._evaluations += 1
         found = evaluate_decomposed(layout, stock)
         violation = np.maximum(layout.fill_target - found.fill_rate, 0.0) / self._search.allowed_late
-        for value, cap in (
-            (found.delay_mean, layout.max_delay),
-            (found.delay_variance, layout.max_delay_variance),
-        ):
+        caps = layout.max_delay, layout.max_delay_variance
+        for value, cap in zip((found.delay_mean, found.delay_variance), caps, strict=True):
             violation += np.maximum(value - cap - 1e-9, 0.0) / (value + 1e-9)
-        cost = layout.holding_cost * found.on_hand + layout.backorder_cost * found.customer_backorders
-        return violation, cost + found.waiting_cost(layout)
+        return violation, found.cost_by_stage(layout)

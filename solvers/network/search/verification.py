@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.exact.decomposed import decomposes
+from fullkit.models.network.exact.decomposed import DECOMPOSITION
 from fullkit.models.network.simulation.averages import ratio
 from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
 from fullkit.solvers.network.search.caps import meet_caps
@@ -27,14 +27,14 @@ def set_and_verify(search: Search, plan: Floats, run: Run, paths: float) -> Floa
         (rough,) = calibrate(search, [plan], rng, paths / 20, whole=whole)
         capped = meet_caps(search, rough.stock, rng, paths / 5, whole)
         plan = np.where(capped > rough.stock, capped, plan)
-    share = 0.05 if decomposes(layout) else _SETTING
+    share = 0.05 if DECOMPOSITION.applies(layout) else _SETTING
     found = calibrate(search, [plan], rng, share * paths, whole=whole, guarded=True)
     return verified(search, found, run, (1 - _SETTING) * paths)
 
 
 def verified(search: Search, finalists: Sequence[Calibrated], run: Run, paths: float) -> Floats:
     """The first finalist that a fresh sample bears out, unless an earlier one is cheaper with stock added."""
-    if decomposes(search.layout):
+    if DECOMPOSITION.applies(search.layout):
         return ExactSearch(search, finalists).best
     rng, outcomes = run.rng("verify"), []
     for calibrated in finalists:

@@ -8,12 +8,15 @@ from functools import partial
 import numpy as np
 
 from fullkit.models.arrays import Floats
+from fullkit.models.network import features
 from fullkit.models.network.problem import Network
+from fullkit.models.network.topology import abridged
 from fullkit.models.network.two_moment.approximation import Approximation
 from fullkit.models.network.two_moment.delay_graph import DelayGraph
 from fullkit.models.network.two_moment.evaluators import approximation_for
 from fullkit.models.network.two_moment.state import State, most_useful
 from fullkit.solvers.kind import Method, Solution
+from fullkit.solvers.network.scope import Scope
 from fullkit.solvers.network.tree_dp.recursion import TreePass
 from fullkit.solvers.network.tree_dp.tree import loop_in, rooted
 from fullkit.solvers.network.two_moment.solution import beyond_limits, estimated_solution
@@ -79,18 +82,16 @@ def _solve(problem: Network, _model: None, run: Run) -> Solution:
     return estimated_solution(states[-1], run, message)
 
 
-def _refusal(problem: Network) -> str | None:
+def _not_a_small_tree(problem: Network) -> str | None:
     remedy = "Use the method refined or two-moment, which take any acyclic network."
-    loop = loop_in(problem.layout)
-    if loop is not None:
-        shown = loop if len(loop) <= 30 else [*loop[:15], "...", *loop[-14:]]
-        return f"it needs a tree, and these stages form a loop: {' - '.join(shown)}. {remedy}"
+    if loop := loop_in(problem.layout):
+        return f"it needs a tree, and these stages form a loop: {' - '.join(abridged(loop))}. {remedy}"
     depths = [node.depth for node in rooted(DelayGraph(problem.layout))]
     if max(depths) > MOST_DEPTH or len(depths) + sum(depths) > MOST_VISITS:
         return f"this tree is too large for it. {remedy}"
     return None
 
 
-TREE_DP = Method(
-    "tree-dp", "Zhao's approximation by dynamic programming, on a tree", _solve, refusal=_refusal
-)
+_LOOPS = frozenset({features.LOOPS})
+_SCOPE = Scope(features.GENERAL - _LOOPS, _not_a_small_tree, explained=_LOOPS)
+TREE_DP = Method("tree-dp", "Zhao's approximation by dynamic programming, on a tree", _solve, refusal=_SCOPE)

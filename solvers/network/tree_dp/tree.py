@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.cost import part_rates
 from fullkit.models.network.two_moment.delay_graph import AT_ONCE, DelayGraph
 
 
@@ -40,8 +41,7 @@ def loop_in(layout: NetworkArrays) -> list[str] | None:
     """The stages round one loop, whichever way its arcs point."""
     import networkx as nx
 
-    graph = nx.Graph()
-    groups = nx.utils.UnionFind()
+    graph, groups = nx.Graph(), nx.utils.UnionFind()
     for supplier, customer in zip(layout.supplier.tolist(), layout.customer.tolist(), strict=True):
         if groups[supplier] == groups[customer]:
             return [layout.names[stage] for stage in [*nx.shortest_path(graph, supplier, customer), supplier]]
@@ -52,12 +52,10 @@ def loop_in(layout: NetworkArrays) -> list[str] | None:
 
 def rooted(graph: DelayGraph) -> list[Node]:
     """Every node after its parent. A root is the end stage with the most nodes upstream of it."""
-    stages = _stage_nodes(graph)
+    layout, stages = graph.layout, _stage_nodes(graph)
     upstream: list[int] = []
-    for stage in range(graph.layout.size):
-        upstream.append(
-            1 + sum(upstream[graph.layout.supplier[arc]] for arc in graph.layout.arcs_into(stage))
-        )
+    for stage in range(layout.size):
+        upstream.append(1 + sum(upstream[layout.supplier[arc]] for arc in layout.arcs_into(stage)))
     order: list[Node] = []
     for stage in sorted(range(len(stages)), key=lambda stage: -upstream[stage]):
         if stages[stage].users or stages[stage].parent is not None:
@@ -75,6 +73,7 @@ def rooted(graph: DelayGraph) -> list[Node]:
 
 def _stage_nodes(graph: DelayGraph) -> list[Node]:
     layout = graph.layout
+    prices = part_rates(layout) * layout.arc_flow
     stages: list[Node] = []
 
     def node(stage: int | None, *inputs: Input) -> Node:
@@ -84,11 +83,11 @@ def _stage_nodes(graph: DelayGraph) -> list[Node]:
         return made
 
     for stage in range(layout.size):
-        flows = {layout.supplier[arc]: layout.arc_flow[arc] for arc in layout.arcs_into(stage)}
+        price = {layout.supplier[arc]: prices[arc] for arc in layout.arcs_into(stage)}
         joined, *others = (
             Input(None, mean, variance, 0.0)
             if source == AT_ONCE
-            else Input(stages[source], mean, variance, layout.holding_cost[source] * flows[source])
+            else Input(stages[source], mean, variance, price[source])
             for source, mean, variance in graph.arrivals(stage)
         )
         for other in others:

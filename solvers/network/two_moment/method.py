@@ -5,11 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from fullkit.models.network import features
 from fullkit.models.network.formulation import build_program
 from fullkit.models.network.problem import Network
 from fullkit.models.network.two_moment.evaluators import approximation_for
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.allowed import idle_stock, stock_limits
+from fullkit.solvers.network.scope import Scope
 from fullkit.solvers.network.two_moment.relaxation import solve_program
 from fullkit.solvers.network.two_moment.rounding import round_plan
 from fullkit.solvers.network.two_moment.solution import beyond_limits, estimated_solution, unmet
@@ -39,5 +41,9 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
 
 
 TWO_MOMENT = Method(
-    "two-moment", "Zhao's approximation as a nonlinear program (program P)", _solve, build_program
+    "two-moment",
+    "Zhao's approximation as a nonlinear program (program P)",
+    _solve,
+    build_program,
+    Scope(features.GENERAL),
 )

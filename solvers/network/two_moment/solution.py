@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
 from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.cost import idle_costs
 from fullkit.models.network.two_moment.state import State
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.network.search.calibration import Search
@@ -40,16 +39,6 @@ def estimated_solution(
     layout, measures = state.approx.layout, state.measures()
     if short := unmet(state):
         run.warn(f"By its own estimate, the method could not meet the target or cap at {listed(short)}.")
-    unused = sum((idle or {}).get(name, least) * holding for name, (least, holding) in layout.idle.items())
-    rates = {layout.names[stage]: float(measures.fill_rate[stage]) for stage in layout.sellers}
-    service = {name: rates.get(name, 1.0) for name in layout.all_names if _sells(layout, name)}
-    estimate: dict[str, Any] = {"cost": measures.cost(layout) + unused, "service": {"fill_rate": service}}
+    cost = measures.cost(layout) + sum(idle_costs(layout, idle or {}).values())
+    estimate = {"cost": cost, "service": layout.service(measures.fill_rate)}
     return Solution(layout.policy(state.stock, idle), message=message, method_estimate=estimate)
-
-
-def _sells(layout: NetworkArrays, name: str) -> bool:
-    return (
-        layout.stages[layout.index[name]].has_customers
-        if name in layout.index
-        else name in layout.idle_sellers
-    )

@@ -6,7 +6,7 @@ from event_simulation import disagreements, simulate
 from networks import either, line, middling_stock, network, random_network
 from scipy import stats
 
-from fullkit.models.network.exact.decomposed import decomposes, evaluate_decomposed
+from fullkit.models.network.exact.decomposed import DECOMPOSITION, evaluate_decomposed
 from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.simulator import Simulator
 
@@ -53,7 +53,7 @@ def evaluators(layout, stock):
     simulator = Simulator(layout)
     for kernel in ("curves",) if layout.per_period else ("curves", "units"):
         yield measure(simulator, stock, np.random.default_rng(1), 2000, kernel).measures
-    if decomposes(layout):
+    if DECOMPOSITION.applies(layout):
         yield evaluate_decomposed(layout, stock)
 
 

@@ -4,7 +4,7 @@ from networks import either, line, middling_stock, network, random_network
 from scipy import integrate, stats
 
 import fullkit
-from fullkit.models.network.exact.decomposed import decomposes, evaluate_decomposed
+from fullkit.models.network.exact.decomposed import DECOMPOSITION, evaluate_decomposed
 from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.simulator import Simulator
 
@@ -12,7 +12,7 @@ SELLING = {"demand_rate": 2, "fill_rate": 0.9}
 
 
 def evaluated(problem, *stock):
-    assert decomposes(problem.layout)
+    assert DECOMPOSITION.applies(problem.layout)
     return evaluate_decomposed(problem.layout, np.array(stock))
 
 
@@ -73,4 +73,4 @@ def test_assemblies_periods_and_huge_volumes_are_left_to_sampling():
         line([1], [1], **SELLING, review_period=1),
         line([9], [1], **SELLING | {"demand_rate": 1e6}),
     )
-    assert not any(decomposes(problem.layout) for problem in (assembly, periodic, busy))
+    assert not any(DECOMPOSITION.applies(problem.layout) for problem in (assembly, periodic, busy))

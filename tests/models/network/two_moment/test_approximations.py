@@ -8,7 +8,7 @@ from scipy import stats
 from fullkit.instances import zhao
 from fullkit.models.network.problem import Network
 from fullkit.models.network.two_moment import gamma
-from fullkit.models.network.two_moment.delay_graph import DelayGraph, later_of
+from fullkit.models.network.two_moment.delay_graph import later_of
 from fullkit.models.network.two_moment.evaluators import approximation_for
 from fullkit.models.network.two_moment.smooth import SmoothApproximation
 from fullkit.models.network.two_moment.state import State
@@ -100,7 +100,7 @@ def test_the_smooth_stand_in_stays_close_to_the_papers_formulas():
     stock = layout.stock_array(dict(zip("123456", (24, 17, 23, 7, 6, 21), strict=True)))
     paper, smooth = (
         State.at(approximation_for(layout), stock),
-        State.at(SmoothApproximation(DelayGraph(layout)), stock),
+        State.at(SmoothApproximation(layout), stock),
     )
     assert paper.cost == pytest.approx(paper.measures().cost(layout))
     assert smooth.cost == pytest.approx(paper.cost, rel=0.01)

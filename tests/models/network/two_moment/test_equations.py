@@ -4,7 +4,6 @@ import pytest
 from networks import middling_stock, random_network
 
 from fullkit.models.network.formulation import approximation_of, build_program, load_state
-from fullkit.models.network.two_moment.delay_graph import DelayGraph
 from fullkit.models.network.two_moment.equations import Equations
 from fullkit.models.network.two_moment.smooth import SmoothApproximation
 from fullkit.models.network.two_moment.state import State
@@ -13,7 +12,7 @@ NETWORKS = [random_network(seed, 7, "any", seed % 2, [(None,), (1, 2)][seed // 2
 
 
 def equations_and_point(problem):
-    approx = SmoothApproximation(DelayGraph(problem.layout))
+    approx = SmoothApproximation(problem.layout)
     state = State.at(approx, middling_stock(problem) + 0.5)
     moments = np.concatenate([state.mean[:-1], np.sqrt(state.variance[:-1])]) / approx.unit
     return Equations(approx), np.concatenate([state.stock, moments]), moments
