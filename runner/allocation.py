@@ -21,24 +21,34 @@ from fullkit.models.common_components.problem import CommonComponents, read_orde
 from fullkit.models.errors import InputError, listed, shown
 from fullkit.models.problem import FORMAT, Problem
 from fullkit.solvers import pipeline
-from fullkit.solvers.common_components.allocation import Step, steps
+from fullkit.solvers.common_components.allocation import produce
 from fullkit.solvers.presentation import Bars, Chart, Column, Table, figure, percent
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _SUFFIXES = (".json", ".csv", ".tsv", ".xlsx")
-_MOST_ROWS = 25
+_MOST_ROWS = 25  # in a table of the report
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Allocation(Presentable):
-    """Every list has one entry for each period whose demand is known.
+    """What `allocate` found. Every list has one entry for each period whose demand is known.
 
-    `build` is what to assemble in the period, and `short` the backlog at its end. `coverage` is the share of
-    its requirement that every product could get at once: 1 means that the period was served. `binding` names
-    the parts that stop more being built, and `missing` is how many more of a part would clear the backlog.
-    `cost` is the price of the parts left over, summed over the periods.
+    Attributes:
+        problem: The instance.
+        status: "optimal", or "feasible" if the solver stopped early in some period.
+        solver: The solver that was used.
+        whole_units: Whether only whole products are built.
+        cost: The price of the parts left over, summed over the periods.
+        coverage: The share of its requirement that every product could get at once; 1 means served.
+        binding: The parts that stop more being built.
+        demand: Each product's new demand.
+        build: What to assemble of each product.
+        short: Each product's backlog at the end of the period.
+        left_over: Each part's stock at the end of the period.
+        missing: How many more of each part would clear the backlog.
+        warnings: What was odd about the input or the solve. This list is not by period.
     """
 
     problem: CommonComponents
@@ -56,18 +66,33 @@ class Allocation(Presentable):
     warnings: list[str]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Give the allocation as plain data.
+
+        Returns:
+            What `--json` prints: the attributes, with `format`, `kind` and `name` in place of `problem`.
+        """
         fields = {name: value for name, value in vars(self).items() if name != "problem"}
         return {"format": FORMAT, "kind": self.problem.kind, "name": self.problem.name, **fields}
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each product and period."""
+        """Give the products' figures as a table.
+
+        Returns:
+            A row for each product and period, with the columns product, period, demand, build and short.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._product_rows())
 
     def save(self, path: PathLike) -> None:
-        """Write everything as .json, or the products' rows as .csv, .tsv or .xlsx."""
+        """Write the allocation to a file.
+
+        Args:
+            path: A .json file gets `to_dict`; a .csv, .tsv or .xlsx file gets the rows of `to_frame`.
+
+        Raises:
+            InputError: If the suffix is another, or the file is one of the instance's or cannot be written.
+        """
         check_destination(path, self._inputs(), _SUFFIXES)
         if Path(path).suffix.lower() == ".json":
             write_file(path, json.dumps(self.to_dict(), indent=2) + "\n", self._inputs())
@@ -89,11 +114,8 @@ class Allocation(Presentable):
         period = Column("period", "Period", "whole")
         amounts = [Column(key, key.title()) for key in ("demand", "build", "short")]
         products = [Column("product", "Product", "text"), period, *amounts]
-        parts = [
-            Column("component", "Part", "text"),
-            period,
-            Column("missing", "Needed to clear the backlog"),
-        ]
+        missing = Column("missing", "Needed to clear the backlog")
+        parts = [Column("component", "Part", "text"), period, missing]
         binding = [
             {"component": name, "period": t + 1, "missing": self.missing[name][t]}
             for t, names in enumerate(self.binding)
@@ -157,15 +179,32 @@ def allocate(
     decimal: str | None = None,
     date_order: str | None = None,
 ) -> Allocation:
-    """What to build in each period whose demand is known, what is short, and which parts bind.
+    """Find what to build in each period whose demand is known, what is short, and which parts bind.
 
-    `policy` is a result's policy, or anything that `read_plan` takes. `demand` is a table's path or a
-    DataFrame with the columns product, period and demand, or `{product: [demand in each period]}`.
+    Args:
+        problem: A common-components instance.
+        policy: A result's policy, or anything that `read_plan` takes.
+        demand: A table's path or a DataFrame with the columns product, period and demand; or
+            `{product: [demand in each period]}`.
+        whole_units: Whether to build only whole products.
+        solver: The solver for each period's program. The default is HiGHS.
+        time_limit: Seconds for the whole run, or None for no limit.
+        encoding: The text encoding of the files, if it should not be detected.
+        decimal: Their decimal mark, likewise.
+        date_order: The order of day, month and year in their dates, likewise.
+
+    Returns:
+        The allocation. Each period is decided without sight of later demand.
+
+    Raises:
+        InputError: If the problem is of another kind, or the policy, the demand or a setting is bad.
     """
     if not isinstance(problem, CommonComponents):
         found = shown(getattr(problem, "kind", problem))
         remedy = "The other kinds have no parts to share out among products."
-        raise InputError("allocate needs a common-components instance", remedy, found=found)
+        raise InputError(
+            "allocate needs a common-components instance", remedy, code="unsupported", found=found
+        )
     run, bill = pipeline.new_run(solver, None, time_limit), problem.bill
     if not isinstance(policy, Mapping):
         policy = read_plan(policy, problem, encoding=encoding, decimal=decimal, date_order=date_order)
@@ -173,7 +212,7 @@ def allocate(
     known = read_demand(demand, problem, Conventions(encoding, decimal, date_order), run.warn)
     if whole_units and np.any(known % 1):
         run.warn("Some demand is not a whole number, so its fraction waits until it adds up to a unit.")
-    done: list[Step] = list(steps(bill, orders, known, bool(whole_units), run))
+    done = list(produce(bill, orders, known, bool(whole_units), run))
     products = bill.forecast.products
     return Allocation(
         problem=problem,

@@ -1,7 +1,8 @@
-"""`joint`: solve the smoothed model, and correct its level until a fresh sample shows the target."""
+"""`joint`: solve the smoothed model, and correct its level until a validation sample shows the target."""
 
 from __future__ import annotations
 
+import logging
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -19,16 +20,14 @@ from fullkit.solvers.backends import Outcome
 from fullkit.solvers.common_components import lumpy
 from fullkit.solvers.common_components.limits import Limits
 from fullkit.solvers.common_components.paper import note_stop, orders_by_product
-from fullkit.solvers.common_components.regula_falsi import Dial
+from fullkit.solvers.common_components.regula_falsi import RegulaFalsi
 from fullkit.solvers.common_components.scaling import sample_size
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints import changes
 
-LEAST_RISK = 1e-5
-_MOST_ROUNDS = 14
-_MOST_DRAWS = 4
-_NOISE = 0.02  # of the risk allowed: what a user's limit may cost in service before it counts as the cause
+logger = logging.getLogger(__name__)
+LEAST_RISK = 1e-5  # a rarer shortage cannot be measured by sampling
 _TUNING: dict[str, dict[str, Any]] = {
     "ipopt": {
         "tol": 1e-5,
@@ -52,29 +51,56 @@ _ROUGH_TUNING = {
 
 
 @dataclass(frozen=True)
+class CalibrationParams:
+    """Tolerances are shares of the risk allowed, unless they say otherwise."""
+
+    shortages: int = 20_000  # wanted in the validation sample, to measure the risk within 1%
+    sizes: tuple[int, int] = 1_000_000, 4_000_000  # the least and most scenarios to ask for
+    least_size: int = 400_000  # however long the bill is
+    few_shortages: int = 200  # with fewer, the result warns that the level is rough
+    most_rounds: int = 14  # each solves the model; a few are usually enough
+    most_draws: int = 4  # of the training sample, as its tails are extended
+    longest_step: float = 1.5  # in ln allowance, whose slope on ln risk is about 1
+    least_ratio: float = 0.05  # of measured to allowed risk, so that its logarithm is finite
+    tolerance: float = 2e-4  # near enough, even if the sample could tell them apart
+    noise: float = 0.02  # what a user's limit may cost in service before it counts as the cause
+    most_noise: float = 0.002  # its cap, as a chance
+    free_service: float = 1e-4  # of a mean part's sd in money: at a lower price, spare service saves nothing
+    lumpy_tolerance: float = 0.05  # lumps leave service to spare
+    lumpy_bracket: float = 0.1  # in ln allowance: a narrower bracket only straddles a lump
+    coarse_miss: float = 0.25  # in ln risk: beyond it the lumps are coarse, and local search takes over
+    lumpy_rounds: int = 3  # it does so after this many rounds in any case
+    top_up: tuple[float, ...] = tuple(0.02 * 1.25 ** np.arange(20))  # growing steps in safety
+
+
+PARAMS = CalibrationParams()
+
+
+@dataclass(frozen=True)
 class _Plan:
-    """`short` and `error` are each period's chance of a shortage on the fresh sample."""
+    """`short` and `error` are each period's chance of a shortage on the validation sample."""
 
     orders: Floats
     outcome: Outcome
     short: Floats
     error: Floats
-    point: list[float | None]  # every variable's value, the user's own among them
+    values: list[float | None]  # every variable's value, the user's own among them
 
 
 class _Search:
+    """One run: the model, its training sample, and the validation sample that judges its plans."""
+
     def __init__(self, problem: CommonComponents, model: Any, run: Run) -> None:
         self.bill = bill = problem.bill
         self.model, self.run, self.limits = model, run, Limits(model, bill)
-        size = sample_size(problem, run, least=1000) if run.options["samples"] else 0
+        size = sample_size(bill, run, least=1000) if run.options["samples"] else 0
         self.sample = joint.TrainingSample(bill, int(run.rng("joint").integers(2**63)), size)
         joint.attach(model, self.sample)
         rarest = min((bill.risk[t] for t in self.sample.groups), default=1.0)
-        wanted = np.clip(20_000 / rarest, 1_000_000, 4_000_000)
-        self.fresh = ValidationSample(
-            Scenarios(bill, run.rng("level"), affordable_size(bill, wanted, 400_000))
-        )
-        if rarest * self.fresh.size < 200:
+        wanted = np.clip(PARAMS.shortages / rarest, *PARAMS.sizes)
+        scenarios = Scenarios(bill, run.rng("level"), affordable_size(bill, wanted, PARAMS.least_size))
+        self.validation = ValidationSample(scenarios)
+        if rarest * self.validation.size < PARAMS.few_shortages:
             run.warn(
                 "The service level is so near 1 that few sampled scenarios fall short: it is met roughly."
             )
@@ -88,9 +114,8 @@ class _Search:
         for t, fit in self.sample.fits.items():
             safety = self.sample.start[t]
             for _ in range(3):
-                safety = np.clip(
-                    safety + math.log(fit.risk(safety)[0] / self.bill.risk[t]), *fit.curves.bounds
-                )
+                miss = math.log(fit.risk(safety)[0] / self.bill.risk[t])
+                safety = np.clip(safety + miss, *fit.curves.bounds)
             self._move_to(t, safety)
         formulation.start_at(self.limits.variables, self.needed_orders().ravel())
 
@@ -104,7 +129,7 @@ class _Search:
     def topped_up(self, plan: _Plan) -> _Plan:
         """Raise every safety of each period that is short, until none is."""
         self.restore(plan)
-        for step in 0.02 * 1.25 ** np.arange(20):
+        for step in PARAMS.top_up:
             for t, safety in self.safeties().items():
                 if plan.short[t] > self.bill.risk[t] + plan.error[t]:
                     self._move_to(t, safety + step)
@@ -114,6 +139,7 @@ class _Search:
         return plan
 
     def needed_orders(self) -> Floats:
+        """The least orders that cover the model's present `need`."""
         bill, cover = self.bill, formulation.known_cover(self.bill)
         for t, rows in self.sample.groups.items():
             need = formulation.values_of(joint.variables(self.model, self.sample, t)[1])
@@ -121,12 +147,12 @@ class _Search:
         return self.limits.clip(bill.orders_for(cover))
 
     def safeties(self) -> dict[int, Floats]:
-        return {
-            t: formulation.values_of(joint.variables(self.model, self.sample, t)[0])
-            for t in self.sample.groups
-        }
+        """The model's present `safety`, for each period that has a chance constraint."""
+        model, sample = self.model, self.sample
+        return {t: formulation.values_of(joint.variables(model, sample, t)[0]) for t in sample.groups}
 
     def conflict(self) -> Solution | None:
+        """`infeasible`, if a user's linear constraints rule out even the least safeties."""
         needs = [
             pair
             for t, fit in self.sample.fits.items()
@@ -135,76 +161,84 @@ class _Search:
         return self.limits.conflict(needs, self.run)
 
     def solve(self) -> _Plan | None:
-        """Even a solver that stops early leaves a plan, since the fresh sample is what judges it."""
+        """Even a solver that stops early leaves a plan, since the validation sample is what judges it."""
         tuning = _ROUGH_TUNING if self.searchable else _TUNING
         self.outcome = self.run.solve(self.model, tuning=tuning)
-        while (
-            self._draws < _MOST_DRAWS and not self.run.expired and self.sample.extend_tails(self.safeties())
-        ):
+        while self._draws < PARAMS.most_draws and not self.run.expired:
+            if not self.sample.extend_tails(self.safeties()):
+                break
             self._draws += 1
+            logger.debug("The safeties outran the tails kept: training sample %d", self._draws)
             self.outcome = self.run.solve(self.model, tuning=tuning)
         orders = self.limits.tidied(self.needed_orders())
         usable = self.outcome.usable or (self.outcome.stop == "limit" and self.limits.allow(orders))
         return self.scored(orders) if usable else None
 
     def scored(self, orders: Floats) -> _Plan:
-        point = [variable.value for variable in self.variables]
-        return _Plan(orders, self.outcome, *self.fresh.shortage_chances(orders), point)
+        """These orders measured on the validation sample, with the model's present state."""
+        values = [variable.value for variable in self.variables]
+        return _Plan(orders, self.outcome, *self.validation.shortage_chances(orders), values)
 
-    def levelled(self) -> _Plan | None:
-        """Turn each period's allowance until the fresh sample shows the target, and keep the best try."""
+    def calibrated(self) -> _Plan | None:
+        """Correct each period's allowance until validation shows the target, and keep the best try."""
         risk = self.bill.risk
-        dials = {t: Dial(slope=1.0, longest_step=1.5) for t in self.sample.groups}
+        roots = {t: RegulaFalsi(slope=1.0, longest_step=PARAMS.longest_step) for t in self.sample.groups}
         best = None
-        for attempt in range(_MOST_ROUNDS):
+        for attempt in range(PARAMS.most_rounds):
             self.run.progress(f"Solving the smoothed model, round {attempt + 1}")
-            for t, dial in dials.items():
-                self.model.allowance[t + 1] = math.exp(dial.setting)
+            for t, root in roots.items():
+                self.model.allowance[t + 1] = math.exp(root.point)
             plan = self.solve()
             if plan is None:
                 break
-            slack = np.maximum(plan.error / 2, 2e-4 * risk)
+            slack = np.maximum(plan.error / 2, PARAMS.tolerance * risk)
             if best is None or self._rank(plan, slack) <= self._rank(best, slack):
                 best = plan
-            misses = np.log(np.maximum(plan.short / np.maximum(risk, LEAST_RISK), 0.05))
-            unsettled = [t for t, dial in dials.items() if self._is_open(plan, t, dial, slack[t])]
-            # Coarse lumps make the smoothed model a poor guide, and the search among them takes over.
-            coarse = self.searchable and (attempt >= 2 or np.abs(misses[unsettled]).max(initial=0) > 0.25)
-            if not unsettled or coarse or self.run.expired:
+            misses = np.log(np.maximum(plan.short / np.maximum(risk, LEAST_RISK), PARAMS.least_ratio))
+            unconverged = [t for t, root in roots.items() if self._can_improve(plan, t, root, slack[t])]
+            logger.debug("Round %d: risk %s against %s allowed", attempt + 1, plan.short, risk)
+            far = np.abs(misses[unconverged]).max(initial=0) > PARAMS.coarse_miss
+            coarse = self.searchable and (far or attempt + 1 >= PARAMS.lumpy_rounds)
+            if not unconverged or coarse or self.run.expired:
                 break
-            for t in unsettled:
+            for t in unconverged:
                 if t in self.limits.overrun():
-                    dials[t].setting = math.log(self.model.risk[t + 1].value)
-                dials[t].turn(misses[t])
+                    roots[t].point = math.log(self.model.risk[t + 1].value)
+                roots[t].update(misses[t])
         return best
 
-    def _is_open(self, plan: _Plan, t: int, dial: Dial, slack: float) -> bool:
-        """Whether another setting of this period's dial could bring it nearer to its target."""
-        bill, risk, stepped = self.bill, self.bill.risk[t], self.bill.lumpy.any()
+    def _can_improve(self, plan: _Plan, t: int, root: RegulaFalsi, slack: float) -> bool:
+        """Whether another allowance for this period could bring it nearer to its target."""
+        bill, risk = self.bill, self.bill.risk[t]
         if plan.short[t] > risk + slack:
             return t not in self.limits.overrun()
         price = self.limits.service_prices(plan.outcome)[t]
-        free = plan.outcome.usable and price * risk < 1e-4 * formulation.cost_unit(bill)[t] / len(bill.parts)
-        spare = risk - plan.short[t] > (0.05 * risk if stepped else slack)
-        return bool(spare and not free and dial.bracket > 0.1 * stepped)
+        negligible = PARAMS.free_service * formulation.cost_unit(bill)[t] / len(bill.parts)
+        if plan.outcome.usable and price * risk < negligible:
+            return False
+        spare = risk - plan.short[t]
+        if bill.lumpy.any():
+            return bool(spare > PARAMS.lumpy_tolerance * risk and root.bracket > PARAMS.lumpy_bracket)
+        return bool(spare > slack and root.bracket > 0)
 
     def _rank(self, plan: _Plan, slack: Floats) -> tuple[float, float]:
         return float(np.maximum(plan.short - self.bill.risk - slack, 0).max()), plan.outcome.objective or 0.0
 
     def meets(self, plan: _Plan | None) -> bool:
-        risk = self.bill.risk
-        return plan is not None and bool(
-            np.all(plan.short <= risk + np.maximum(3 * plan.error, _NOISE * risk).clip(max=0.002))
-        )
+        """Whether there is a plan, and it reaches every period's level but for sampling noise."""
+        if plan is None:
+            return False
+        noise = np.maximum(3 * plan.error, PARAMS.noise * self.bill.risk).clip(max=PARAMS.most_noise)
+        return bool(np.all(plan.short <= self.bill.risk + noise))
 
-    def rounded(self, relaxed: _Plan | None) -> _Plan | None:
+    def fitted_to_lumps(self, relaxed: _Plan | None) -> _Plan | None:
         """The better of the relaxed plan and what a search among the lumps makes of it."""
         if relaxed is None:
             self.start()
         else:
             self.restore(relaxed)
         start = self.needed_orders() if relaxed is None else relaxed.orders
-        orders = lumpy.improve(self.sample, self.limits, self.fresh, start, self.safeties(), self.run)
+        orders = lumpy.improve(self.sample, self.limits, self.validation, start, self.safeties(), self.run)
         if not self.limits.allow(orders):
             if self.meets(relaxed):
                 self.run.warn(
@@ -212,30 +246,34 @@ class _Search:
                 )
             return relaxed
         plan = self.scored(orders)
-        return (
-            plan if self.meets(plan) or relaxed is None or plan.short.max() < relaxed.short.max() else relaxed
-        )
+        better = self.meets(plan) or relaxed is None or plan.short.max() < relaxed.short.max()
+        return plan if better else relaxed
 
     def restore(self, plan: _Plan) -> None:
+        """Put the model back as it was when the plan was found."""
         self.outcome = plan.outcome
-        for variable, value in zip(self.variables, plan.point, strict=True):
+        for variable, value in zip(self.variables, plan.values, strict=True):
             variable.set_value(value, skip_validation=True)
 
 
 def solve_joint(problem: CommonComponents, model: Any, run: Run) -> Solution:
+    """Solve the model of `build_joint`, calibrate its service, and fit the orders to any lumps of demand.
+
+    Raises `InputError` if the option `samples` is out of range.
+    """
     run.progress("Drawing scenarios")
     search = _Search(problem, model, run)
-    limits, stepped = search.limits, problem.bill.lumpy.any() and search.sample.groups
+    limits, is_lumpy = search.limits, problem.bill.lumpy.any() and search.sample.groups
     search.start()
     limits.relax_service()
     conflict = search.conflict()
-    plan = search.levelled() if conflict is None else None
+    plan = search.calibrated() if conflict is None else None
     if plan is None and not limits.restricted:
         run.warn(f"The solver gave no plan ({search.outcome.message}), so the risk was shared out by price.")
         search.start()
         plan = search.scored(search.needed_orders())
-    if stepped and not run.expired:
-        plan = search.rounded(plan)
+    if is_lumpy and not run.expired:
+        plan = search.fitted_to_lumps(plan)
     if conflict is not None and not search.meets(plan):
         return conflict
     if plan is None:
@@ -248,13 +286,14 @@ def solve_joint(problem: CommonComponents, model: Any, run: Run) -> Solution:
         return limits.out_of_reach(plan.outcome, 1 - plan.short)
     if run.expired:
         run.warn("The time limit cut the search short, so the plan may cost more or miss its service level.")
-    elif limits.overrun() and not stepped:
+    elif limits.overrun() and not is_lumpy:
         run.warn("The constraints leave the service level barely within reach, so the duals mean little.")
-    elif not stepped:
+    elif not is_lumpy:
         note_stop(plan.outcome, run)
+    size = search.validation.size
     return Solution(
         problem.bill.policy(plan.orders),
-        message=f"Optimised on a smoothed sample, and levelled on {search.fresh.size:,} fresh scenarios.",
+        message=f"Optimised on a smoothed sample, and levelled on {size:,} fresh scenarios.",
         duals=search.limits.duals(plan.outcome),
         details={
             "price_of_service": search.limits.service_prices(plan.outcome),
@@ -267,9 +306,9 @@ def _against_obp(problem: CommonComponents, orders: Floats, run: Run) -> dict[st
     if run.expired:
         return {}
     run.progress("Comparing with ordering by product")
-    aside = Run(time_limit=run.time_limit, started=run.started)
-    by_product = orders_by_product(problem.bill, aside)
-    if by_product is None or aside.expired:
+    separate_run = Run(time_limit=run.time_limit, started=run.started)
+    by_product = orders_by_product(problem.bill, separate_run)
+    if by_product is None or separate_run.expired:
         run.warn("The plan by product could not be found, so the saving from commonality is not shown.")
         return {}
     own, separate = costs(problem.bill, [orders, by_product], run.rng("saving"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -30,9 +30,6 @@ from fullkit.solvers.run import Run
 MOST_ORDERS = 60_000  # parts × periods
 MOST_WORK = 150_000  # periods × `scenario_work`
 MOST_CLARK_PAIRS = 2.5e7  # periods × parts²
-
-_by_lambda = partial(solve_scaled, direct=False)
-_directly = partial(solve_scaled, direct=True)
 
 
 def _too_large(problem: CommonComponents) -> str | None:
@@ -68,17 +65,29 @@ def _method(
     description: str,
     solve: Callable[[CommonComponents, Any, Run], Solution],
     build: Callable[[CommonComponents], Any],
-    options: Mapping[str, Any] | None = None,
+    refusal: Callable[[CommonComponents], str | None] = _too_large,
+    **options: Any,
 ) -> Method[CommonComponents]:
     def announced(problem: CommonComponents, model: Any, run: Run) -> Solution:
         _announce_compiling(run)
         return with_integers_settled(solve, problem, model, run)
 
-    refusal = {"joint": _joint_refusal, "clark": _clark_refusal}.get(name.partition("-")[0], _too_large)
-    return Method(name, description, announced, build, refusal, options or {})
+    return Method(name, description, announced, build, refusal, options)
+
+
+def _with_scaling(
+    name: str, description: str, build: Callable[..., Any], refusal: Callable[..., str | None]
+) -> Iterator[Method[CommonComponents]]:
+    """An approximation by component, and then its two scaled forms."""
+    yield _method(name, description, solve_by_component, build, refusal)
+    for suffix, scaling, direct in (("lambda", "λ-scaling", False), ("direct", "direct scaling", True)):
+        summary, solve = f"{name} with {scaling} and slack reduction", partial(solve_scaled, direct=direct)
+        yield _method(f"{name}-{suffix}", summary, solve, build, refusal, **OPTIONS)
 
 
 class CommonComponentsKind(Kind[CommonComponents]):
+    """The methods, evaluation and report of `common-components`."""
+
     name = "common-components"
     problem_class = CommonComponents
     policy_fields = (PolicyField("cumulative_order", per="component", by_period=True),)
@@ -88,54 +97,41 @@ class CommonComponentsKind(Kind[CommonComponents]):
             "the joint service level itself, on a smoothed sample",
             solve_joint,
             build_joint,
-            {"samples": 0},
+            _joint_refusal,
+            samples=0,
         ),
         _method("obp", "order by product: no pooling", solve_by_product, build_obp),
-        _method("obc", "order by component: parts taken as independent", solve_by_component, build_obc),
-        _method("obc-lambda", "obc with λ-scaling and slack reduction", _by_lambda, build_obc, OPTIONS),
-        _method(
-            "obc-direct",
-            "obc with direct scaling and slack reduction",
-            _directly,
-            build_obc,
-            OPTIONS,
-        ),
-        _method("clark", "Clark's normal approximation of the worst part", solve_by_component, build_clark),
-        _method(
-            "clark-lambda",
-            "clark with λ-scaling and slack reduction",
-            _by_lambda,
-            build_clark,
-            OPTIONS,
-        ),
-        _method(
-            "clark-direct",
-            "clark with direct scaling and slack reduction",
-            _directly,
-            build_clark,
-            OPTIONS,
+        *_with_scaling("obc", "order by component: parts taken as independent", build_obc, _too_large),
+        *_with_scaling(
+            "clark", "Clark's normal approximation of the worst part", build_clark, _clark_refusal
         ),
     )
 
     def read_policy(self, problem: CommonComponents, policy: Mapping[str, Any]) -> Policy:
+        """A user's cumulative orders, validated."""
         return read_orders(problem, policy)
 
     def evaluate(self, problem: CommonComponents, policy: Policy, run: Run) -> Evaluation:
+        """The cost and service on a stratified sample. Raises `InputError` if the instance is too large."""
         if reason := _too_large(problem):
-            raise InputError(reason)
+            raise InputError(reason, code="too-large")
         _announce_compiling(run)
         return evaluation.evaluate(problem.bill, problem.bill.orders(policy), run.rng("evaluate"))
 
     def check(self, problem: CommonComponents, policy: Policy, run: Run) -> Check:
+        """The same by a separate, plain simulation."""
         return simulation.simulate(problem.bill, problem.bill.orders(policy), run.rng("check"))
 
     def summary(self, problem: CommonComponents, result: Result) -> Summary:
+        """The plan in words and a table."""
         return report.summary(problem, result)
 
     def charts(self, problem: CommonComponents, result: Result) -> list[Chart]:
+        """Excess stock and stockouts by part."""
         return report.charts(problem, result)
 
     def targets(self, problem: CommonComponents) -> Service:
+        """Each period's service level."""
         return {"joint": problem.bill.forecast.service_level.tolist()}
 
 

@@ -1,8 +1,9 @@
-"""The paper's three approximations, each solved as it stands."""
+"""`obp`, `obc` and `clark`: the paper's three approximations, each solved as it stands."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,16 +20,31 @@ from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints import changes
 
-_MOST_LINES_COMPARED = 3000
-_FUZZ = 1e-5  # in sds: an order this small is the solver's distance from its bound
 _TUNING = {"ipopt": {"tol": 1e-7, "acceptable_tol": 1e-4, "acceptable_iter": 8}, "scipy": {"ftol": 1e-11}}
 
 
+@dataclass(frozen=True)
+class ApproximationParams:
+    """How a solved model's variables become orders."""
+
+    least_order: float = 1e-5  # in sds: a smaller one is the solver's distance from its bound
+    most_lines: int = 3000  # × periods: a longer bill is compared with OBP in whole kits, for speed
+    widest_cut: float = 8.0  # in safety, of the bisection that takes back what lumps round up
+    bisections: int = 16  # enough to find that cut within 1e-4
+    least_safety: float = -3  # a stock that is all but sure to run short
+    rounding: float = 1e-12  # a product of round chances may equal the service level
+
+
+PARAMS = ApproximationParams()
+
+
 def solve_model(model: Any, run: Run) -> Outcome:
+    """Solve one of these models, to the tolerances that suit them."""
     return run.solve(model, tuning=_TUNING)
 
 
 def note_stop(outcome: Outcome, run: Run) -> None:
+    """Warn if the solver did not converge."""
     if outcome.stop != "converged":
         run.warn(f"{outcome.solver} stopped early, so a cheaper plan may exist: {outcome.message}")
 
@@ -40,23 +56,25 @@ def part_orders(limits: Limits) -> Floats:
     for t in formulation.risky_periods(bill):
         parts = uncertain_parts(bill, t)
         wanted[t, parts] = solved[t, parts]
-    placed = np.diff(solved, axis=0, prepend=0) > _FUZZ * formulation.part_unit(bill)
+    placed = np.diff(solved, axis=0, prepend=0) > PARAMS.least_order * formulation.part_unit(bill)
     return limits.tidied(np.where(placed, wanted, 0))
 
 
 def solve_by_component(problem: CommonComponents, model: Any, run: Run) -> Solution:
+    """The methods `obc` and `clark`, which differ only in their models."""
     limits = Limits(model, problem.bill)
     return _solve(limits, lambda: part_orders(limits), run)
 
 
 def solve_by_product(problem: CommonComponents, model: Any, run: Run) -> Solution:
+    """The method `obp`."""
     return _solve_kits(problem.bill, model, run)
 
 
 def orders_by_product(bill: Bill, run: Run) -> Floats | None:
     """OBP's orders, to compare with. A long bill is solved in whole kits, and its stock taken off after."""
     planned = bill
-    if bill.usage.nnz * bill.periods > _MOST_LINES_COMPARED:
+    if bill.usage.nnz * bill.periods > PARAMS.most_lines:
         names, price = bill.forecast.products, bill.usage.T @ bill.price
         planned = grouped(names, price, 0 * price, sparse.eye_array(len(names)), bill.forecast, bill.copula)
     policy = _solve_kits(planned, by_product.product_model(planned), run).policy
@@ -86,17 +104,15 @@ def _kits(model: Any, bill: Bill, period: int) -> Floats:
     """Lumpy demand rounds every product up, so give back what the service level does not need."""
     kits: by_product.Kits = model._kits[period]
     safety = formulation.values_of(by_product.variables(model, bill, period)[0])
-    enough, too_little = 0.0, -8.0
-    for _ in range(16 if kits.lumpy and len(safety) else 0):
+    level = bill.forecast.service_level[period] - PARAMS.rounding
+    enough, too_little = 0.0, -PARAMS.widest_cut
+    for _ in range(PARAMS.bisections if kits.lumpy and len(safety) else 0):
         middle = (enough + too_little) / 2
-        if (
-            kits.service(kits.at(np.maximum(safety + middle, -3)))
-            >= bill.forecast.service_level[period] - 1e-12
-        ):
+        if kits.service(kits.at(np.maximum(safety + middle, PARAMS.least_safety))) >= level:
             enough = middle
         else:
             too_little = middle
-    return kits.at(np.maximum(safety + enough, -3))
+    return kits.at(np.maximum(safety + enough, PARAMS.least_safety))
 
 
 def _solve(limits: Limits, orders: Callable[[], Floats], run: Run) -> Solution:
@@ -108,11 +124,11 @@ def _solve(limits: Limits, orders: Callable[[], Floats], run: Run) -> Solution:
     if limits.overrun() and not run.expired:
         return limits.out_of_reach(outcome)
     note_stop(outcome, run)
-    believed = [level ** model.risk[t].value if t in model.risk else 1.0 for t, level in enumerate(levels, 1)]
+    estimate = [level ** model.risk[t].value if t in model.risk else 1.0 for t, level in enumerate(levels, 1)]
     return Solution(
         limits.bill.policy(orders()),
         message="Solved the paper's approximation of the service level.",
-        method_estimate={"cost": outcome.objective, "service": {"joint": believed}},
+        method_estimate={"cost": outcome.objective, "service": {"joint": estimate}},
         duals=limits.duals(outcome),
         details={"price_of_service": limits.service_prices(outcome)},
     )

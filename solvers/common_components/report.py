@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from fullkit.models.common_components.problem import CommonComponents
 from fullkit.solvers.presentation import Bars, Chart, Column, Summary, Table, figure, percent
 from fullkit.solvers.result import Result
 
 MOST_ROWS = 25
+_LEAST_SAVING, _LEAST_PRICE = 1e-3, 1e-4  # of the cost: anything smaller is noise, and is not mentioned
 
 _LABELS = {
     "excess_stock": "Parts left over",
@@ -21,6 +20,7 @@ _LABELS = {
 
 
 def summary(problem: CommonComponents, result: Result) -> Summary:
+    """The recommendation, the parts to buy and the assumptions, for a result that has a policy."""
     several = problem.periods > 1
     columns = [
         Column("component", "Part", "text"),
@@ -35,9 +35,8 @@ def summary(problem: CommonComponents, result: Result) -> Summary:
     if len(rows) > MOST_ROWS:
         dearest = set(list(_totals(result, "cost"))[: max(MOST_ROWS // problem.periods, 1)])
         rows = [row for row in rows if row["component"] in dearest][:MOST_ROWS]
-        note = (
-            f"The {len(dearest)} costliest of {len(problem.components):,} parts. The saved plan has them all."
-        )
+        parts = len(problem.components)
+        note = f"The {len(dearest)} costliest of {parts:,} parts. The saved plan has them all."
     assumptions = [
         "Orders are fixed before demand is seen, and unmet demand waits for the next period.",
         "A period is served when every product gets its backlog and its fraction of the new demand.",
@@ -58,30 +57,29 @@ def _recommendation(problem: CommonComponents, result: Result) -> list[str]:
         buy if bought else "Buy nothing.",
         f"Every product is served at once with a chance of {percent(service)}{when}.",
     ]
-    if details.get("commonality_saving", 0) > 0.001 * details.get("obp_cost", 0):
+    if details.get("commonality_saving", 0) > _LEAST_SAVING * details.get("obp_cost", 0):
         saving = details["commonality_saving"]
         sentences.append(
             f"Sharing parts saves {figure(saving)} ({percent(saving / details['obp_cost'])}) of excess stock "
             "against ordering for each product by itself."
         )
     price = sum(details.get("price_of_service", []))
-    if price > 1e-4 * (result.cost or 0) and not problem.bill.lumpy.any():
+    if price > _LEAST_PRICE * (result.cost or 0) and not problem.bill.lumpy.any():
         sentences.append(f"A tenth of a point more service would cost about {figure(price / 1000)}.")
     return sentences
 
 
 def charts(problem: CommonComponents, result: Result) -> list[Chart]:
+    """Which parts hold the excess stock, and which cause the stockouts."""
     costs, shares = _totals(result, "cost"), _totals(result, "stockout_share")
-    mean_shares = [share / problem.periods for share in shares.values()]
+    means = [share / problem.periods for share in shares.values()]
     return [
         Bars("Where the excess stock is", "Expected cost", list(costs), {"Left over": list(costs.values())}),
-        Bars(
-            "Which parts run short", "Share of stockouts", list(shares), {"Share": mean_shares}, percent=True
-        ),
+        Bars("Which parts run short", "Share of stockouts", list(shares), {"Share": means}, percent=True),
     ]
 
 
-def _totals(result: Result, column: str) -> dict[str, Any]:
+def _totals(result: Result, column: str) -> dict[str, float]:
     """Each part's sum over the periods, the largest first."""
     totals: dict[str, float] = {}
     for row in result.plan:

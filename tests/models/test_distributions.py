@@ -98,3 +98,23 @@ def test_a_frozen_scipy_distribution_is_taken_as_it_is(theirs):
 def test_probabilities_within_a_thousandth_of_one_are_rescaled():
     thirds = fullkit.distribution({"dist": "discrete", "values": [1, 2, 3], "probabilities": [0.333] * 3})
     assert thirds.mean == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("spec", "code"),
+    [
+        ({"mean": 5}, "missing"),
+        ({"mean": 5, "sdd": 1}, "unknown-key"),
+        ({"dist": "gama", "mean": 5, "sd": 1}, "unknown-name"),
+        ({"mean": 5, "sd": -1}, "out-of-range"),
+        ({"samples": []}, "empty"),
+        ({"samples": 3}, "wrong-type"),
+        ({"values": [1, 2], "probabilities": [1]}, "inconsistent"),
+        ({"dist": "poisson", "mean": 1e12}, "too-large"),
+    ],
+    ids=str,
+)
+def test_a_bad_distribution_has_a_code_for_its_sort_of_fault(spec, code):
+    with pytest.raises(fullkit.InputError) as caught:
+        fullkit.distribution(spec)
+    assert [fault.code for fault in caught.value.faults] == [code]
