@@ -18,8 +18,8 @@ from fullkit.models.common_components.scenarios import Scenarios, affordable_siz
 from fullkit.models.common_components.validation import ValidationSample
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.common_components import lumpy
+from fullkit.solvers.common_components.approximations import note_stop, orders_by_product
 from fullkit.solvers.common_components.limits import Limits
-from fullkit.solvers.common_components.paper import note_stop, orders_by_product
 from fullkit.solvers.common_components.regula_falsi import RegulaFalsi
 from fullkit.solvers.common_components.scaling import sample_size
 from fullkit.solvers.kind import Solution

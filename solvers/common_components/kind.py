@@ -18,9 +18,9 @@ from fullkit.models.compiled import needs_compiling
 from fullkit.models.errors import InputError
 from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.solvers.common_components import report
+from fullkit.solvers.common_components.approximations import solve_by_component, solve_by_product
 from fullkit.solvers.common_components.integers import with_integers_settled
 from fullkit.solvers.common_components.joint import LEAST_RISK, solve_joint
-from fullkit.solvers.common_components.paper import solve_by_component, solve_by_product
 from fullkit.solvers.common_components.scaling import OPTIONS, solve_scaled
 from fullkit.solvers.kind import Kind, Method, PolicyField, Solution
 from fullkit.solvers.presentation import Chart, Summary

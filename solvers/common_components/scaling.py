@@ -16,8 +16,8 @@ from fullkit.models.common_components.problem import CommonComponents
 from fullkit.models.common_components.scenarios import Scenarios, scenario_work
 from fullkit.models.errors import InputError, shown
 from fullkit.solvers.backends import Outcome
+from fullkit.solvers.common_components.approximations import note_stop, part_orders, solve_model
 from fullkit.solvers.common_components.limits import Limits
-from fullkit.solvers.common_components.paper import note_stop, part_orders, solve_model
 from fullkit.solvers.common_components.regula_falsi import RegulaFalsi
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
