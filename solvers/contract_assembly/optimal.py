@@ -13,8 +13,8 @@ from typing import Any
 from fullkit.models.contract_assembly.problem import ContractAssembly
 from fullkit.solvers.contract_assembly.search import Order
 from fullkit.solvers.kind import Solution
-from fullkit.solvers.kit.allowed import confined
 from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints.projection import confined
 
 _MOST_RANGES = 300
 _MOST_RANGES_UNPROVABLE = 30  # under nonlinear constraints, which the bound leaves out

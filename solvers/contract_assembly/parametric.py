@@ -15,8 +15,8 @@ from fullkit.models.kit.formulation import values_of
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.contract_assembly.search import Order
 from fullkit.solvers.kind import Solution
-from fullkit.solvers.kit.allowed import held
 from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints.projection import held
 
 _MOST_CUTS_A_LEVEL = 80
 _MOST_DOUBLINGS = 40

@@ -9,8 +9,8 @@ import pyomo.environ as pyo
 
 from fullkit.models.distributions import Distribution
 from fullkit.models.kit.formulation import KitProgram, values_of
-from fullkit.solvers.kit.allowed import Allowed
 from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints.projection import Allowed
 
 
 def free_part_time(name: str, lead_time: Distribution, run: Run, most_lateness: float = math.inf) -> float:

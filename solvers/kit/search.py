@@ -21,10 +21,10 @@ from fullkit.models.kit.maximum import Maximum
 from fullkit.models.outcome import Policy
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
-from fullkit.solvers.kit.allowed import Allowed, held
 from fullkit.solvers.kit.subproblems import Steps
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints import changes
+from fullkit.solvers.user_constraints.projection import Allowed, held
 
 OPTIMAL_GAP = 1e-4  # a plan is called optimal when proved this close; the search aims far closer
 LOOSE_TOLERANCE = 0.4 * OPTIMAL_GAP  # what it settles for when a closer proof would be slow

@@ -13,11 +13,11 @@ from fullkit.models.kit.formulation import set_values, values_of
 from fullkit.models.make_to_stock.sample_formulation import History, SampleCost, SampleProgram
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
-from fullkit.solvers.kit.allowed import Allowed, confined
 from fullkit.solvers.kit.subproblems import ROUGH_TUNING
 from fullkit.solvers.make_to_stock import synchronized
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints import changes
+from fullkit.solvers.user_constraints.projection import Allowed, confined
 
 _ROUGH, _FINE = 0.15, 0.04  # softness
 _ENOUGH_SHORTAGES = 30

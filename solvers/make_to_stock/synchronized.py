@@ -18,9 +18,9 @@ from fullkit.models.make_to_stock import poisson
 from fullkit.models.make_to_stock.formulation import StockProgram
 from fullkit.models.outcome import Policy
 from fullkit.solvers.kind import Solution
-from fullkit.solvers.kit.allowed import confined
 from fullkit.solvers.kit.search import LOOSE_TOLERANCE, OPTIMAL_GAP, Search
 from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints.projection import confined
 
 _Range = tuple[float, int, float]  # a bound, and the least and most base stock
 

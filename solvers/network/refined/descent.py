@@ -13,8 +13,8 @@ from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.solvers.network.refined.end_stages import EndStages
 from fullkit.solvers.network.refined.moves import Moves
 from fullkit.solvers.network.refined.penalties import Penalties
-from fullkit.solvers.network.refined.user_rows import UserRows
 from fullkit.solvers.network.search.calibration import Calibrated, Search
+from fullkit.solvers.user_constraints.linearization import UserRows
 
 _MOMENTUM = 0.6
 _BLUR = 0.5  # of a step

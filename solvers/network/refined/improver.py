@@ -14,7 +14,6 @@ from fullkit.solvers.network.refined.descent import Descent, descend
 from fullkit.solvers.network.refined.integer_search import ROUNDS, IntegerSearch
 from fullkit.solvers.network.refined.moves import Moves
 from fullkit.solvers.network.refined.repair import corrected, with_more_upstream
-from fullkit.solvers.network.refined.user_rows import UserRows
 from fullkit.solvers.network.search import verification
 from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
 from fullkit.solvers.network.search.effort import Budget, full_paths
@@ -22,6 +21,7 @@ from fullkit.solvers.network.search.exact_search import ExactSearch
 from fullkit.solvers.network.search.ranking import RankedPlan, rank_plans
 from fullkit.solvers.presentation import figure
 from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints.linearization import UserRows
 
 BY_RULE = "the rule of thumb"
 FINISHING = verification.SHARE + 0.08  # with the scoring that follows

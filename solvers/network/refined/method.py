@@ -19,7 +19,6 @@ from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_l
 from fullkit.solvers.network.clark_scarf import serial_optimum
 from fullkit.solvers.network.evaluation import exact_cost
 from fullkit.solvers.network.refined.improver import Improver
-from fullkit.solvers.network.refined.user_rows import UserRows
 from fullkit.solvers.network.scope import Scope
 from fullkit.solvers.network.search.calibration import Search
 from fullkit.solvers.network.search.caps import out_of_reach
@@ -35,6 +34,7 @@ from fullkit.solvers.network.search.scales import Scales
 from fullkit.solvers.network.two_moment.relaxation import solve_program
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints import changes
+from fullkit.solvers.user_constraints.linearization import UserRows
 
 _PROGRAM_WORK = 300_000  # IPOPT's iterations times stages and arcs: P is only a start
 

@@ -7,8 +7,8 @@ from scipy.sparse import csr_array, diags_array, vstack
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.simulation.gradients import Gradient
-from fullkit.solvers.network.refined.user_rows import UserRows
 from fullkit.solvers.network.search.calibration import Search
+from fullkit.solvers.user_constraints.linearization import UserRows
 
 _STIFFNESS = 3.0  # times the cost of holding a spread of stock
 _LEARNING = 0.1

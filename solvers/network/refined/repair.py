@@ -6,8 +6,8 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.solvers.network.refined.descent import Descent
-from fullkit.solvers.network.refined.user_rows import UserRows
 from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
+from fullkit.solvers.user_constraints.linearization import UserRows
 
 _SWEEPS = 200
 _STEPS_TO_AMPLE = 2.0 ** np.arange(-9, 1)
