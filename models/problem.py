@@ -47,7 +47,17 @@ class Record(BaseModel):
 
 
 class Problem(Record):
-    """An instance of one kind. A subclass narrows `kind` to its own name and lists rows as tuples."""
+    """An instance of one kind. A subclass narrows `kind` to its own name and lists rows as tuples.
+
+    Attributes:
+        kind: The kind's name.
+        name: A title for reports.
+        time_unit: The unit of every time, and of the time in every rate.
+        format: The version of the file format.
+
+    Raises:
+        InputError: With every fault in the fields.
+    """
 
     kind: str
     name: Name | None = None
@@ -102,6 +112,7 @@ class Problem(Record):
         return self._source_files
 
     def add_source_files(self, files: Iterable[str]) -> None:
+        """Record files that this instance was read from."""
         self._source_files = tuple(dict.fromkeys((*self._source_files, *files)))
 
     @classmethod
@@ -116,7 +127,17 @@ class Problem(Record):
         return {"kind": self.kind, "format": self.format, **plain(fields)}
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some top-level fields changed."""
+        """A validated copy with some top-level fields changed.
+
+        Args:
+            **changes: The new values, by field.
+
+        Returns:
+            A problem of the same class.
+
+        Raises:
+            InputError: The changed instance has faults.
+        """
         return type(self)(**{**{name: getattr(self, name) for name in self.model_fields_set}, **changes})
 
     def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:

@@ -9,8 +9,10 @@ reader: Callable[[Any, Mapping[str, Any]], Any]
 
 
 def is_frame(value: object) -> bool:
+    """Whether a value is a DataFrame, without importing pandas to see."""
     return hasattr(value, "itertuples")
 
 
 def is_table(value: object) -> bool:
+    """Whether a value is a DataFrame or a table's path."""
     return isinstance(value, str | os.PathLike) or is_frame(value)

@@ -5,31 +5,38 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar
+from typing import Any, Generic, TypeVar
 
 from fullkit.models.errors import InputError, shown, suggest
 from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.models.problem import Problem
 from fullkit.solvers.presentation import Chart, Summary
+from fullkit.solvers.result import Result, Status
 from fullkit.solvers.run import Run
 from fullkit.solvers.sensitivity import Saving
 
-if TYPE_CHECKING:
-    from fullkit.solvers.result import Result
-
 P = TypeVar("P", bound=Problem)
-Status: TypeAlias = Literal["optimal", "feasible", "target-missed", "infeasible", "failed"]
 
 
 @dataclass(frozen=True)
 class Solution:
-    """A method's answer. The pipeline scores it, so a method never reports its own cost as the truth."""
+    """A method's answer. The pipeline scores it, so a method never reports its own cost as the truth.
+
+    Attributes:
+        policy: The decisions, or None if there are none.
+        status: `optimal` and `infeasible` need a proof.
+        message: Why the search stopped, or what conflicts.
+        lower_bound: A proved bound on the optimum.
+        method_estimate: The `cost` and `service` that an approximate method expected.
+        duals: The change in cost for each unit of a constraint's limit, by the constraint's name.
+        details: Further figures for the result.
+    """
 
     policy: Policy | None
     status: Status = "feasible"
     message: str = ""
     lower_bound: float | None = None
-    method_estimate: dict[str, Any] | None = None  # {"cost": ..., "service": {...}}
+    method_estimate: dict[str, Any] | None = None
     duals: dict[str, float] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
 
@@ -42,9 +49,14 @@ def _always_applies(problem: Any) -> str | None:
 class Method(Generic[P]):
     """One way to find a policy.
 
-    `solve(problem, model, run)` gets the model that `build` made, perhaps with a user's constraints on it,
-    or None if the method has no model. The model is the method's own copy to change. `refusal` gives the
-    reason, with a remedy, why the method does not apply to a problem. `options` holds defaults.
+    Attributes:
+        name: What a user asks for.
+        summary: Its line in `fullkit methods`.
+        solve: Called as `solve(problem, model, run)`. The model is the method's own copy of what `build`
+            made, perhaps with a user's constraints on it, or None if the method has no model.
+        build: Makes the Pyomo model from a problem.
+        refusal: Gives the reason, with a remedy, why the method does not apply to a problem.
+        options: The method's own options, with their defaults.
     """
 
     name: str
@@ -70,20 +82,31 @@ class PolicyField:
 
 
 class Kind(ABC, Generic[P]):
+    """A kind of problem, with its methods and its ways of scoring and describing a policy.
+
+    Attributes:
+        name: The value of an instance's `kind`.
+        problem_class: What validates an instance.
+        policy_fields: The keys of a policy.
+        methods: The default comes first.
+    """
+
     name: str
     problem_class: type[P]
     policy_fields: Sequence[PolicyField]
-    methods: Sequence[Method[P]]  # the default first
+    methods: Sequence[Method[P]]
 
     def method(self, name: str | None) -> Method[P]:
+        """The method of that name, or the default for None. An unknown name raises `InputError`."""
         by_name = {method.name: method for method in self.methods}
         if name is not None and name not in by_name:
-            raise InputError(f"{self.name} has no such method", suggest(name, by_name), found=shown(name))
+            problem = f"{self.name} has no such method"
+            raise InputError(problem, suggest(name, by_name), found=shown(name), code="unknown-name")
         return self.methods[0] if name is None else by_name[name]
 
     @abstractmethod
     def read_policy(self, problem: P, policy: Mapping[str, Any]) -> Policy:
-        """Validate a user's policy, with the help of `fullkit.models.policy`."""
+        """Validate a user's policy with the help of `fullkit.models.policy`, or raise `InputError`."""
 
     @abstractmethod
     def evaluate(self, problem: P, policy: Policy, run: Run) -> Evaluation:

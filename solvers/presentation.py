@@ -14,6 +14,8 @@ Style: TypeAlias = Literal["text", "number", "whole", "money", "percent"]
 
 @dataclass(frozen=True)
 class Column:
+    """A table's column: the key in each row, its heading, and how its cells are shown."""
+
     key: str
     label: str
     style: Style = "number"

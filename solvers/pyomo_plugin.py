@@ -33,6 +33,7 @@ class IpoptSolver:
         return None
 
     def available(self, exception_flag: bool = False) -> bool:
+        """Whether cyipopt is installed. With `exception_flag`, its absence raises `InputError`."""
         from fullkit.solvers.backends import ipopt, require_known
 
         if exception_flag:
@@ -40,9 +41,11 @@ class IpoptSolver:
         return ipopt.is_available()
 
     def license_is_valid(self) -> bool:
+        """IPOPT needs no licence key."""
         return True
 
     def version(self) -> tuple[int, ...]:
+        """IPOPT's version."""
         import cyipopt
 
         return tuple(cyipopt.IPOPT_VERSION)
@@ -68,7 +71,7 @@ class IpoptSolver:
         results = SolverResults()
         results.solver.name, results.solver.message = self.name, outcome.message
         results.solver.status, results.solver.termination_condition = _CONDITIONS[outcome.stop]
-        if outcome.stop == "limit" and "time" in outcome.message:
+        if outcome.out_of_time:
             results.solver.termination_condition = TerminationCondition.maxTimeLimit
         results.solver.iterations = outcome.iterations
         if outcome.usable:

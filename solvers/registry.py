@@ -20,10 +20,14 @@ KINDS = {
 
 
 def kind_named(name: object) -> Kind[Any]:
-    """The `KIND` object of the module that is registered under `name`."""
+    """The `KIND` object of the module that is registered under `name`. Any other raises `InputError`."""
     if name is None:
-        raise InputError("is missing", f"Add kind, one of: {', '.join(KINDS)}.", path=("kind",))
+        raise InputError(
+            "is missing", f"Add kind, one of: {', '.join(KINDS)}.", path=("kind",), code="missing"
+        )
     if not isinstance(name, str) or name not in KINDS:
-        raise InputError("unknown kind", suggest(name, KINDS), path=("kind",), found=shown(name))
+        raise InputError(
+            "unknown kind", suggest(name, KINDS), path=("kind",), found=shown(name), code="unknown-name"
+        )
     kind: Kind[Any] = importlib.import_module(KINDS[name]).KIND
     return kind

@@ -3,23 +3,45 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from fullkit.models.numbers import plain
 from fullkit.models.outcome import Policy, Service
 from fullkit.models.problem import FORMAT, Problem
-from fullkit.solvers.kind import Status
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Status: TypeAlias = Literal["optimal", "feasible", "target-missed", "infeasible", "failed"]
+
+_NEGLIGIBLE_COST = 1e-9
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
-    """`policy`, `cost` and `service` are None when the status is `infeasible` or `failed`.
+    """A policy with its true cost and service.
 
-    `check` holds the independent simulation's `cost`, `cost_half_width`, `service`, `service_half_width`
-    and `agrees`. The result's own half-widths are set only where `cost` is itself a sampled estimate.
+    Attributes:
+        problem: The instance.
+        method: The method's name, or "evaluate" for a policy that was given.
+        solver: The solver that was used, or None if none was needed.
+        seed: The seed of every random stream.
+        seconds: The wall time.
+        status: `optimal`, `feasible`, `target-missed`, `infeasible` or `failed`.
+        message: Why the search stopped, or which constraints conflict.
+        policy: The decisions. It, `cost` and `service` are None when the status is `infeasible` or `failed`.
+        cost: The policy's true expected cost.
+        service: Its true service.
+        cost_breakdown: The parts of the cost.
+        cost_half_width: The 95% margin of `cost`, where that is sampled.
+        service_half_width: The same for `service`.
+        lower_bound: A proved bound on the optimum.
+        method_estimate: The cost and service that an approximate method expected.
+        check: An independent simulation's `cost`, `service`, their half-widths, and `agrees`.
+        duals: The change in cost for each unit of a constraint's limit, by the constraint's name.
+        plan: A row for each part or stage.
+        details: Further figures of the kind or the method.
+        warnings: Everything odd, and every fallback.
     """
 
     problem: Problem
@@ -45,10 +67,12 @@ class Result:
 
     @property
     def kind(self) -> str:
+        """The problem's kind."""
         return self.problem.kind
 
     @property
     def format(self) -> int:
+        """The version of the file format."""
         return FORMAT
 
     @property
@@ -56,8 +80,10 @@ class Result:
         """How far above the optimum the cost can be at most, as a fraction of the cost."""
         if self.cost is None or self.lower_bound is None:
             return None
-        excess = max(self.cost - self.lower_bound, 0.0)
-        return excess / abs(self.cost) if self.cost else (0.0 if excess < 1e-9 else None)
+        excess = self.cost - self.lower_bound
+        if self.cost:
+            return excess / abs(self.cost)
+        return 0.0 if abs(excess) < _NEGLIGIBLE_COST else None
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

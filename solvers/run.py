@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import time
 import zlib
@@ -14,15 +15,29 @@ import numpy as np
 if TYPE_CHECKING:
     from fullkit.solvers.backends import Outcome
 
+logger = logging.getLogger(__name__)
+
 DEFAULT_SEED = 0
-_GRACE_SECONDS = 2.0
+_GRACE_SECONDS = 2.0  # enough for a linear program that turns the best point into a plan
 
 Progress = Callable[[str, float | None], None]
 
 
 @dataclass
 class Run:
-    """`options` are the method's own, with its defaults filled in; `solver_options` go to the back end."""
+    """What a method may use beside its problem and model.
+
+    Attributes:
+        solver: The user's choice of back end.
+        seed: The seed of every stream from `rng`.
+        time_limit: Seconds for the search.
+        options: The method's own, with its defaults filled in.
+        solver_options: Passed to the back end.
+        on_progress: Called by `progress`.
+        warnings: For the result.
+        solvers_used: The back ends that `solve` has run, apart from side problems.
+        started: The clock's reading at the start.
+    """
 
     solver: str | None = None
     seed: int = DEFAULT_SEED
@@ -39,7 +54,9 @@ class Run:
         return np.random.default_rng([self.seed, zlib.crc32(purpose.encode())])
 
     def warn(self, text: str) -> None:
+        """Add a sentence to the warnings of the result, once."""
         if text not in self.warnings:
+            logger.info("Warning: %s", text)
             self.warnings.append(text)
 
     def progress(self, text: str, done: float | None = None) -> None:
@@ -49,14 +66,17 @@ class Run:
 
     @property
     def elapsed(self) -> float:
+        """Seconds since the start."""
         return time.perf_counter() - self.started
 
     @property
     def remaining(self) -> float:
+        """Seconds until the time limit; infinite if there is none."""
         return math.inf if self.time_limit is None else max(self.time_limit - self.elapsed, 0.0)
 
     @property
     def expired(self) -> bool:
+        """Whether the time limit has passed."""
         return self.remaining <= 0
 
     def solve(
@@ -71,10 +91,19 @@ class Run:
     ) -> Outcome:
         """Solve a Pyomo model from its variables' values, and leave the answer in them.
 
-        The back end is the user's choice, or else `default`; `solver` overrules both for a side problem.
-        `tuning` holds options by back end, such as `{"ipopt": {"tol": 1e-6}}`, which the user's override.
-        With `relax_integers`, free integer variables are continuous. `finish` lets a quick solve, which a
-        plan depends on, run past the time limit.
+        Args:
+            model: The model, of which the active parts count.
+            default: The back end, unless the user chose one.
+            relax_integers: Take free integer variables as continuous.
+            tuning: Options by back end, such as `{"ipopt": {"tol": 1e-6}}`, which the user's override.
+            solver: The back end for a side problem, whatever the user chose.
+            finish: Let a quick solve, which a plan depends on, run past the time limit.
+
+        Returns:
+            Why the solver stopped, with its duals and bound.
+
+        Raises:
+            InputError: The back end cannot take the model, or refuses an option.
         """
         from fullkit.solvers import backends
 
@@ -82,8 +111,9 @@ class Run:
         options = {**(tuning or {}).get(name, {}), **({} if solver else self.solver_options)}
         seconds = self.remaining + (_GRACE_SECONDS if finish else 0)
         outcome = backends.solve_model(model, name, options, seconds, relax_integers)
+        logger.debug(
+            "%s: %s after %d iterations (%s)", name, outcome.stop, outcome.iterations, outcome.message
+        )
         if solver is None and name not in self.solvers_used:
             self.solvers_used.append(name)
-        for warning in outcome.warnings:
-            self.warn(warning)
         return outcome

@@ -1,4 +1,4 @@
-"""What a shorter or a steadier lead time is worth to a plan. Every kind measures it over the same cut."""
+"""What a shorter or a steadier lead time saves a plan. Every kind measures it over the same cut."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from fullkit.models.distributions import Distribution, distribution
 from fullkit.models.distributions.reshape import with_moments
 from fullkit.models.errors import InputError
+from fullkit.models.numbers import WHOLE_TOLERANCE
 
 Moment: TypeAlias = Literal["mean", "sd"]
 
@@ -76,7 +77,7 @@ def _steadier_in_periods(time: Distribution, period: float) -> Distribution | No
     """Some of the chance moves to the two periods around the mean."""
     below, part = divmod(time.mean / period, 1)
     room, wanted = time.variance - part * (1 - part) * period**2, (1 - (1 - CUT) ** 2) * time.variance
-    if room <= wanted * (1 + 1e-9) or not wanted:
+    if room <= wanted * (1 + WHOLE_TOLERANCE) or not wanted:
         return None
     (values, chances), moved = time.atoms(), wanted / room
     return distribution(

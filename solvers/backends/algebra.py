@@ -21,7 +21,7 @@ class Term:
         self.expression = expression
         self.owner = owner
         self.variables = list(identify_variables(expression, include_fixed=False))
-        self._slopes: list[Any] | None = None
+        self._partials: list[Any] | None = None
 
     @property
     def hessian_work(self) -> int:
@@ -29,24 +29,28 @@ class Term:
         return len(self.variables) * int(sizeof_expression(self.expression))
 
     def value(self) -> float:
+        """At the variables' present values. `ArithmeticError` means that it has no real value there."""
         # Pyomo's `value` would log an overflow at a trial point, on standard output.
         return _real(self.expression())
 
     def gradient(self) -> Floats:
+        """In the order of `variables`."""
         return self._gradient_of(self.expression)
 
     def hessian(self) -> Floats:
         """The lower triangle, row by row."""
-        if self._slopes is None:
-            slopes = self._differentiate(reverse_sd, self.expression)
-            self._slopes = [slopes[variable] for variable in self.variables]
-        return np.concatenate([self._gradient_of(slope)[: row + 1] for row, slope in enumerate(self._slopes)])
+        if self._partials is None:
+            partials = self._differentiate(reverse_sd, self.expression)
+            self._partials = [partials[variable] for variable in self.variables]
+        return np.concatenate(
+            [self._gradient_of(partial)[: row + 1] for row, partial in enumerate(self._partials)]
+        )
 
     def _gradient_of(self, expression: Any) -> Floats:
         if not hasattr(expression, "is_expression_type"):
             return np.zeros(len(self.variables))
-        slopes = self._differentiate(reverse_ad, expression)
-        return np.array([_real(slopes.get(variable, 0.0)) for variable in self.variables])
+        partials = self._differentiate(reverse_ad, expression)
+        return np.array([_real(partials.get(variable, 0.0)) for variable in self.variables])
 
     def _differentiate(self, mode: Any, expression: Any) -> Any:
         if expression.is_variable_type():
@@ -55,10 +59,12 @@ class Term:
             return mode(expression)
         except DifferentiationException as error:
             remedy = "Write it with smooth functions, or as several linear constraints."
-            raise InputError(f"{self.owner} cannot be differentiated ({error})", remedy) from None
+            problem = f"{self.owner} cannot be differentiated ({error})"
+            raise InputError(problem, remedy, code="unsupported") from None
 
 
 def terms_of(expression: Any, owner: str) -> Iterator[Term]:
+    """The summands of an expression. `owner` is what an error calls it."""
     if isinstance(expression, SumExpression):
         for summand in expression.args:
             yield from terms_of(summand, owner)

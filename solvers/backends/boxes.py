@@ -30,6 +30,7 @@ class Box:
 
     @property
     def has_hessian(self) -> bool:
+        """Whether every part of the box has second derivatives."""
         parts = {
             "objective": self._has_cost,
             "equality_constraints": self._equalities,
@@ -38,14 +39,17 @@ class Box:
         return all(hasattr(self._model, f"evaluate_hessian_{part}") for part, used in parts.items() if used)
 
     def move(self, point: Floats) -> None:
+        """Set the box's inputs from the NLP's unscaled point."""
         free = self._columns >= 0
         self._values[free] = point[self._columns[free]]
         self._model.set_input_values(self._values[: self._input_count].copy())
 
     def cost(self) -> float:
+        """What it adds to the objective."""
         return float(self._model.evaluate_objective()) if self._has_cost else 0.0
 
     def add_cost_gradient(self, total: Floats) -> None:
+        """Add the gradient of that to `total`."""
         if self._has_cost:
             columns = self._columns[: self._input_count]
             np.add.at(
@@ -53,6 +57,7 @@ class Box:
             )
 
     def residuals(self) -> Floats:
+        """The values of its rows."""
         equalities = self._model.evaluate_equality_constraints() if self._equalities else []
         outputs = self._model.evaluate_outputs() - self._values[self._input_count :] if self._outputs else []
         return np.concatenate([equalities, outputs])
@@ -64,6 +69,7 @@ class Box:
         )
 
     def jacobian(self) -> list[Triplets]:
+        """Their Jacobian, in the NLP's rows and columns."""
         pieces = []
         if self._equalities:
             matrix = _sparse(self._model.evaluate_jacobian_equality_constraints())
@@ -77,6 +83,7 @@ class Box:
         return pieces
 
     def hessian(self, objective_weight: float, multipliers: Floats) -> list[Triplets]:
+        """Its share of the lower triangle of the Lagrangian's Hessian."""
         own = multipliers[self._first_row : self._first_row + self.row_count]
         weighted = []
         if self._has_cost:

@@ -6,6 +6,7 @@ an objective multiplied by their `scaling_factor`, and always minimise.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,27 +14,34 @@ from pyomo.repn import generate_standard_repn
 from scipy.sparse import coo_matrix
 
 from fullkit.models.arrays import Floats, Ints
+from fullkit.models.pyomo_tools.components import limits
 from fullkit.solvers.backends import inspection
 from fullkit.solvers.backends.algebra import Term, terms_of
 from fullkit.solvers.backends.boxes import Box
 
 MOST_HESSIAN_WORK = 60_000  # expression nodes; beyond this a quasi-Newton Hessian is quicker
+_INSIDE_BOUNDS = 1e-6  # how far `inner_start` moves a scaled variable
+_FEASIBILITY = 1e-6  # the loosest that IPOPT may accept
 OBJECTIVE = -1  # stands for the objective where a row number is expected
+
+
+def _joined(pieces: Iterable[Any], dtype: type = float) -> Any:
+    """Arrays end to end, of which there may be none."""
+    return np.concatenate([[], *pieces]).astype(dtype, copy=False)
 
 
 class Pattern:
     """Sums triplets that repeat a position, or lie in a fixed variable's column, into one sparse layout."""
 
     def __init__(self, rows: list[Any], columns: list[Any], width: int) -> None:
-        all_rows, all_columns = (np.concatenate([[], *part]).astype(np.int64) for part in (rows, columns))
+        all_rows, all_columns = _joined(rows, np.int64), _joined(columns, np.int64)
         self._kept = (all_rows >= 0) & (all_columns >= 0)
         keys, self._slot = np.unique((all_rows * width + all_columns)[self._kept], return_inverse=True)
         self.rows, self.columns = np.divmod(keys, max(width, 1))
 
     def gather(self, values: list[Any]) -> Floats:
-        return np.bincount(self._slot, np.concatenate([[], *values])[self._kept], len(self.rows)).astype(
-            float
-        )
+        """The triplets' values, summed into the layout."""
+        return np.bincount(self._slot, _joined(values)[self._kept], len(self.rows)).astype(float)
 
 
 class Nlp:
@@ -60,10 +68,8 @@ class Nlp:
             row_count += self._boxes[-1].row_count
 
         self.scale = np.array([inspection.scale(model, variable) for variable in self.variables])
-        self.low, self.high = (
-            np.reshape([inspection.limits(v) for v in self.variables], (-1, 2)).T * self.scale
-        )
-        row_limits = [inspection.limits(c) for c in self.constraints]
+        self.low, self.high = np.reshape([limits(v) for v in self.variables], (-1, 2)).T * self.scale
+        row_limits = [limits(c) for c in self.constraints]
         self.row_low, self.row_high = np.reshape(
             row_limits + [(0.0, 0.0)] * (row_count - len(row_limits)), (-1, 2)
         ).T
@@ -77,21 +83,24 @@ class Nlp:
 
     @property
     def has_hessian(self) -> bool:
+        """Whether an exact Hessian exists and is quick."""
         work = sum(term.hessian_work for _, term, _ in self._terms)
         return work <= MOST_HESSIAN_WORK and all(box.has_hessian for box in self._boxes)
 
     def inner_start(self) -> Floats:
         """The start, moved just off its bounds, where a logarithm or a root may have no slope."""
-        margin = np.minimum(1e-6, (self.high - self.low) / 2)
+        margin = np.minimum(_INSIDE_BOUNDS, (self.high - self.low) / 2)
         return np.asarray(np.clip(self.start, self.low + margin, self.high - margin))
 
     def objective(self, x: Floats) -> float:
+        """f(x)."""
         point = self._move(x)
         total = self._constants[OBJECTIVE] + self._costs @ point + sum(box.cost() for box in self._boxes)
         total += sum(term.value() for row, term, _ in self._terms if row == OBJECTIVE)
         return float(self.objective_factor * total)
 
     def gradient(self, x: Floats) -> Floats:
+        """The gradient of f."""
         self._move(x)
         total = self._costs.copy()
         for row, term, columns in self._terms:
@@ -102,6 +111,7 @@ class Nlp:
         return np.asarray(self.objective_factor * total / self.scale)
 
     def rows(self, x: Floats) -> Floats:
+        """g(x)."""
         point = self._move(x)
         values = np.atleast_1d(self._matrix @ point) + self._offsets
         for row, term, _ in self._terms:
@@ -110,6 +120,7 @@ class Nlp:
         return np.concatenate([values, *(box.residuals() for box in self._boxes)])
 
     def jacobian(self, x: Floats) -> tuple[Pattern, Floats]:
+        """The Jacobian of g, as its pattern and its values."""
         self._move(x)
         pieces = [(self._matrix.row, self._matrix.col, self._matrix.data)]
         for row, term, columns in self._terms:
@@ -137,16 +148,17 @@ class Nlp:
         values = self._hessian.gather([piece[2] for piece in pieces])
         return self._hessian, values / self.scale[self._hessian.rows] / self.scale[self._hessian.columns]
 
-    def is_feasible(self, x: Floats, tolerance: float = 1e-6) -> bool:
+    def is_feasible(self, x: Floats, tolerance: float = _FEASIBILITY) -> bool:
+        """Whether the rows hold at x, each to a tolerance relative to its size."""
         values = self.rows(x)
         slack = tolerance * np.maximum(1, np.abs(values))
-        slack[len(self.constraints) :] *= np.concatenate([[], *(box.sizes() for box in self._boxes)])
+        slack[len(self.constraints) :] *= _joined(box.sizes() for box in self._boxes)
         return bool(np.all((values >= self.row_low - slack) & (values <= self.row_high + slack)))
 
     def load(self, x: Floats) -> None:
         """Leave a point in the model's variables, exactly inside their bounds."""
         for variable, number in zip(self.variables, x / self.scale, strict=True):
-            variable.set_value(float(np.clip(number, *inspection.limits(variable))), skip_validation=True)
+            variable.set_value(float(np.clip(number, *limits(variable))), skip_validation=True)
 
     def duals(self, multipliers: Floats) -> dict[str, float]:
         """From multipliers of the Lagrangian f + multipliers·g, the change in cost per unit of each limit."""
@@ -178,7 +190,7 @@ class Nlp:
 
     def _read_constraint(self, constraint: Any) -> None:
         row = len(self.constraints)
-        low, high = inspection.limits(constraint)
+        low, high = limits(constraint)
         varies = self._read(row, constraint.body, f"the constraint {constraint.name}")
         if varies:
             self.constraints.append(constraint)
@@ -190,16 +202,15 @@ class Nlp:
         if self._linear and self._linear[0][0] == OBJECTIVE:
             _, columns, coefficients = self._linear.pop(0)
             self._costs[columns] = coefficients
-        rows = np.repeat([row for row, _, _ in self._linear], [len(c) for _, c, _ in self._linear]).astype(
-            int
+        rows = _joined(([row] * len(columns) for row, columns, _ in self._linear), int)
+        columns, coefficients = (
+            _joined((p[1] for p in self._linear), int),
+            _joined(p[2] for p in self._linear),
         )
-        columns = np.concatenate([[], *(piece[1] for piece in self._linear)]).astype(int)
-        coefficients = np.concatenate([[], *(piece[2] for piece in self._linear)])
-        self._matrix = coo_matrix(
-            (coefficients, (rows, columns)), (len(self.constraints), len(self.variables))
-        )
+        shape = len(self.constraints), len(self.variables)
+        self._matrix = coo_matrix((coefficients, (rows, columns)), shape)
         self._offsets = np.array([self._constants[row] for row in range(len(self.constraints))])
-        self._nonlinear_columns = np.unique(np.concatenate([[], *(c for _, _, c in self._terms)])).astype(int)
+        self._nonlinear_columns = np.unique(_joined((c for _, _, c in self._terms), int))
 
     def _move(self, x: Floats) -> Floats:
         point = x / self.scale

@@ -18,12 +18,12 @@ _STOPS: dict[str, Stop] = {
     **dict.fromkeys(("maxTimeLimit", "maxIterations", "maxEvaluations", "feasible"), "limit"),
     "unbounded": "unbounded",
 }
-_SAFE_OPTIONS = {
-    "scip": {"misc/usesymmetry": 0}
-}  # with symmetry handling, SCIP 10.0 can prove a wrong answer
+# With symmetry handling, SCIP 10.0 can prove a wrong answer.
+_SAFE_OPTIONS = {"scip": {"misc/usesymmetry": 0}}
 
 
 def is_available(name: str) -> bool:
+    """Whether Pyomo knows the solver and finds it installed."""
     if name not in pyo.SolverFactory:
         return False
     # Plug-ins raise all manner of errors, and log them, when their solver is missing.
@@ -33,6 +33,7 @@ def is_available(name: str) -> bool:
 
 
 def solve(model: Any, name: str, options: Mapping[str, Any], seconds: float, relax_integers: bool) -> Outcome:
+    """`solve_model` for one of Pyomo's solvers."""
     solver = pyo.SolverFactory(name)
     for key, value in {**_SAFE_OPTIONS.get(name.split("_")[0], {}), **options}.items():
         solver.options[key] = value

@@ -18,6 +18,7 @@ from pyomo.repn import generate_standard_repn
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.errors import InputError, shown
+from fullkit.models.pyomo_tools.components import bounds_of, limits
 from fullkit.solvers.backends import inspection
 from fullkit.solvers.backends.outcome import Outcome, Stop
 
@@ -32,7 +33,7 @@ _FEASIBLE = 2
 
 
 class NotLinear(Exception):
-    pass
+    """The model has a term that HiGHS cannot take."""
 
 
 @dataclass
@@ -100,20 +101,15 @@ class _Session:
         if stop not in ("converged", "limit") or info.primal_solution_status != _FEASIBLE:
             return Outcome("highs", stop, False, message)
         self._load(np.array(solution.col_value), used, whole)
-        bound = (
-            info.mip_dual_bound
-            if whole.any()
-            else info.objective_function_value
-            if stop == "converged"
-            else None
-        )
         prices = solution.row_dual if solution.dual_valid else []
         duals = {
             row.name: price * row.factor / factor
             for row, price in zip(self._rows.values(), prices, strict=False)
         }
         objective = info.objective_function_value / factor
-        bound = None if bound is None else bound / factor
+        bound = objective if stop == "converged" else None
+        if whole.any():
+            bound = info.mip_dual_bound / factor
         return Outcome("highs", stop, True, message, objective, bound, duals, info.simplex_iteration_count)
 
     def _set_options(self, options: dict[str, Any]) -> None:
@@ -124,7 +120,9 @@ class _Session:
         for name, value in options.items():
             if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 remedy = "Check its name and value against HiGHS's list of options."
-                raise InputError(f"HiGHS refused the option {name}", remedy, found=shown(value))
+                raise InputError(
+                    f"HiGHS refused the option {name}", remedy, found=shown(value), code="invalid"
+                )
         self._options = options
 
     def _run(self, seconds: float) -> Stop:
@@ -177,14 +175,11 @@ class _Session:
                 fresh.expression, fresh.name, fresh.limits = (
                     constraint.expr,
                     constraint.name,
-                    inspection.limits(constraint),
+                    limits(constraint),
                 )
                 fresh.stable &= not any(True for _ in identify_mutable_parameters(constraint.expr))
-                row = (
-                    row
-                    if row is not None and row.expression is fresh.expression and row.same_as(fresh)
-                    else fresh
-                )
+                if row is None or row.expression is not fresh.expression or not row.same_as(fresh):
+                    row = fresh
             current[id(constraint)] = row
         gone = [
             position for position, (key, row) in enumerate(self._rows.items()) if current.get(key) is not row
@@ -203,8 +198,7 @@ class _Session:
     def _update_columns(self, costs: _Row, factor: float, used: Any, relax_integers: bool) -> Any:
         count = len(self._variables)
         everything = np.arange(count, dtype=np.int32)
-        bounds = [(v.value, v.value) if v.fixed else inspection.limits(v) for v in self._variables]
-        low, high = np.where(used, np.array(bounds, dtype=float).T * self._scale, 0.0)
+        low, high = np.where(used, np.array(bounds_of(self._variables)) * self._scale, 0.0)
         self._highs.changeColsBounds(count, everything, low, high)
         self._highs.changeColsCost(
             count, everything, factor * np.bincount(costs.columns, costs.coefficients, count)
@@ -218,11 +212,12 @@ class _Session:
         values = np.where(whole, np.round(values), values / self._scale)
         for variable, number, in_use in zip(self._variables, values.tolist(), used, strict=True):
             if in_use and not variable.fixed:
-                low, high = inspection.limits(variable)
+                low, high = limits(variable)
                 variable.set_value(min(max(number, low), high), skip_validation=True)
 
 
 def solve(model: Any, options: Mapping[str, Any], seconds: float, relax_integers: bool) -> Outcome:
+    """`solve_model` for HiGHS, which raises `NotLinear` for a model that is not."""
     if not hasattr(model, "_highs_session") or model._highs_session.is_stale:
         model._highs_session = _Session()
     session: _Session = model._highs_session

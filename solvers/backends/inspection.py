@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -11,23 +10,28 @@ from pyomo.contrib.pynumero.interfaces.external_grey_box import ExternalGreyBoxB
 from pyomo.core.expr import identify_variables
 
 from fullkit.models.errors import InputError
+from fullkit.models.pyomo_tools.components import limits
 
 FEASIBILITY = 1e-7  # relative to the size of the limit, or absolute for limits under 1
 
 
 def constraints(model: Any) -> Iterator[Any]:
+    """The active constraints."""
     yield from model.component_data_objects(pyo.Constraint, active=True)
 
 
 def grey_boxes(model: Any) -> list[Any]:
+    """The active grey boxes."""
     return list(model.component_data_objects(ExternalGreyBoxBlock, active=True))
 
 
 def objective(model: Any) -> Any | None:
+    """The active objective, or None. Several raise `InputError`."""
     active = list(model.component_data_objects(pyo.Objective, active=True))
     if len(active) > 1:
         names = ", ".join(item.name for item in active)
-        raise InputError(f"the model has several active objectives ({names})", "Deactivate all but one.")
+        problem = f"the model has several active objectives ({names})"
+        raise InputError(problem, "Deactivate all but one.", code="ambiguous")
     return active[0] if active else None
 
 
@@ -38,16 +42,17 @@ def variables_in(expressions: Iterable[Any]) -> list[Any]:
 
 
 def is_linear(expression: Any) -> bool:
+    """Whether an expression is linear in its free variables."""
     return not hasattr(expression, "polynomial_degree") or expression.polynomial_degree() in (0, 1)
 
 
-def limits(component: Any) -> tuple[float, float]:
-    """A variable's or a constraint's bounds, infinite where it has none."""
-    low, high = component.lb, component.ub
-    return -math.inf if low is None else low, math.inf if high is None else high
+def nonlinear_parts(model: Any) -> list[Any]:
+    """The active grey boxes and nonlinear constraints."""
+    return [*grey_boxes(model), *(row for row in constraints(model) if not is_linear(row.body))]
 
 
 def within(number: float, low: float, high: float, tolerance: float = FEASIBILITY) -> bool:
+    """Whether a number lies between two limits, to a tolerance relative to each."""
     return low - tolerance * max(1, abs(low)) <= number <= high + tolerance * max(1, abs(high))
 
 

@@ -31,10 +31,12 @@ _STOPS: dict[int, Stop] = {
     4: "unbounded",
 }
 _STOPPED_BY_CALLBACK = 5
+_OUT_OF_TIME = (_STOPPED_BY_CALLBACK, -4, -5)
 _BAD_OPTION = -12
 
 
 def is_available() -> bool:
+    """Whether cyipopt is installed."""
     try:
         import cyipopt  # noqa: F401
     except ImportError:
@@ -95,6 +97,7 @@ def _or_step_back(function: Callable[[Floats], Any], x: Floats) -> Any:
 
 
 def minimise(nlp: Nlp, options: Mapping[str, Any], seconds: float) -> Answer:
+    """IPOPT's last point within `seconds`. An option that it rejects raises `InputError`."""
     import cyipopt
 
     exact = nlp.has_hessian and options.get("hessian_approximation") != "limited-memory"
@@ -110,12 +113,17 @@ def minimise(nlp: Nlp, options: Mapping[str, Any], seconds: float) -> Answer:
             _set_option(problem, name, value)
     x, report = problem.solve(nlp.start)
     status = report["status"]
+    out_of_time = status in _OUT_OF_TIME
     message = (
         "the time limit was reached" if status == _STOPPED_BY_CALLBACK else report["status_msg"].decode()
     )
     if status == _BAD_OPTION:
-        raise InputError(f"IPOPT refused its options ({message})", "Check the solver options.")
-    return Answer(x, report["mult_g"], _STOPS.get(status, "error"), message, callbacks.iterations)
+        raise InputError(
+            f"IPOPT refused its options ({message})", "Check the solver options.", code="invalid"
+        )
+    return Answer(
+        x, report["mult_g"], _STOPS.get(status, "error"), message, callbacks.iterations, out_of_time
+    )
 
 
 @contextlib.contextmanager
@@ -144,4 +152,4 @@ def _set_option(problem: Any, name: str, value: Any) -> None:
             problem.add_option(name, candidate)
             return
     remedy = "Check its name and value against IPOPT's list of options."
-    raise InputError(f"IPOPT refused the option {name}", remedy, found=shown(value))
+    raise InputError(f"IPOPT refused the option {name}", remedy, found=shown(value), code="invalid")

@@ -12,6 +12,8 @@ Stop: TypeAlias = Literal["converged", "infeasible", "unbounded", "limit", "erro
 
 @dataclass(frozen=True)
 class Capabilities:
+    """What a back end can take, and whether it gives duals."""
+
     nonlinear: bool
     grey_boxes: bool
     integers: bool
@@ -34,7 +36,7 @@ class Outcome:
     bound: float | None = None
     duals: dict[str, float] = field(default_factory=dict)
     iterations: int = 0
-    warnings: tuple[str, ...] = ()
+    out_of_time: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,3 +48,4 @@ class Answer:
     stop: Stop
     message: str
     iterations: int
+    out_of_time: bool = False

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,27 @@ from fullkit.solvers.backends.outcome import Answer, Stop
 
 _DEFAULTS = {"ftol": 1e-14, "maxiter": 1000, "disp": False, "iprint": 1}
 _ITERATION_LIMIT, _NO_DESCENT = 9, 8
-_MOST_DENSE_ENTRIES = 2.5e7
+
+
+@dataclass(frozen=True)
+class SlsqpParams:
+    """The limits of a dense method, and the tests that SciPy's own report lacks."""
+
+    most_entries: float = 2.5e7  # of its matrices: about 200 MB
+    stalled_step: float = 1e-10  # iterates this close are no longer moving
+    stalled_feasibility: float = 1e-8  # and must be this feasible to end there
+    active_row: float = 1e-6  # slack below which a row or a bound takes a multiplier
+    active_bound: float = 1e-8
+
+
+PARAMS = SlsqpParams()
 
 
 class _OutOfTime(Exception):
     pass
 
 
-class _Settled(Exception):
+class _Stalled(Exception):
     pass
 
 
@@ -65,11 +79,16 @@ class _Rows:
 
 
 def minimise(nlp: Nlp, options: Mapping[str, Any], seconds: float) -> Answer:
+    """SLSQP's last point within `seconds`. An unknown option or too large a model raises `InputError`."""
     for name in options:
         if name not in _DEFAULTS:
-            raise InputError("SciPy's SLSQP has no such option", suggest(name, _DEFAULTS), found=shown(name))
-    if len(nlp.start) * (len(nlp.start) + len(nlp.row_low)) > _MOST_DENSE_ENTRIES:
-        raise InputError(f"{len(nlp.start):,} variables are too many for the solver scipy", "Use ipopt.")
+            remedy = suggest(name, _DEFAULTS)
+            raise InputError(
+                "SciPy's SLSQP has no such option", remedy, found=shown(name), code="unknown-key"
+            )
+    if len(nlp.start) * (len(nlp.start) + len(nlp.row_low)) > PARAMS.most_entries:
+        problem = f"{len(nlp.start):,} variables are too many for the solver scipy"
+        raise InputError(problem, "Use ipopt.", code="too-large")
     rows = _Rows(nlp)
     deadline = time.perf_counter() + seconds
     # SLSQP's tolerance is absolute and its first Hessian is the identity, so the slope should be near 1.
@@ -87,9 +106,9 @@ def minimise(nlp: Nlp, options: Mapping[str, Any], seconds: float) -> Answer:
         if time.perf_counter() >= deadline:
             raise _OutOfTime
         # SLSQP holds constraints to the objective's tolerance, which rounding may never let them meet.
-        recent = np.ptp(iterates[-4:], axis=0) <= 1e-10 * (1 + np.abs(x))
-        if len(iterates) > 4 and recent.all() and nlp.is_feasible(x, 1e-8):
-            raise _Settled
+        recent = np.ptp(iterates[-4:], axis=0) <= PARAMS.stalled_step * (1 + np.abs(x))
+        if len(iterates) > 4 and recent.all() and nlp.is_feasible(x, PARAMS.stalled_feasibility):
+            raise _Stalled
 
     stop: Stop
     try:
@@ -107,7 +126,7 @@ def minimise(nlp: Nlp, options: Mapping[str, Any], seconds: float) -> Answer:
             )
     except _OutOfTime:
         x, stop, message = iterates[-1], "limit", "the time limit was reached"
-    except _Settled:
+    except _Stalled:
         x, stop, message = (
             np.clip(iterates[-1], nlp.low, nlp.high),
             "converged",
@@ -128,13 +147,12 @@ def _multipliers(nlp: Nlp, rows: _Rows, x: Floats) -> Floats:
     """Fit the gradient by the normals of the active rows and bounds, with the signs that optimality needs."""
     multipliers = np.zeros(len(nlp.row_low))
     is_equality = np.arange(len(rows.index)) < rows.equalities
-    active = np.flatnonzero(is_equality | (rows.values(x) < 1e-6))
+    active = np.flatnonzero(is_equality | (rows.values(x) < PARAMS.active_row))
     if len(active) == 0:
         return multipliers
     identity = np.eye(len(x))
-    normals = np.vstack(
-        [rows.jacobian(x)[active], identity[x < nlp.low + 1e-8], -identity[x > nlp.high - 1e-8]]
-    )
+    at_low, at_high = x < nlp.low + PARAMS.active_bound, x > nlp.high - PARAMS.active_bound
+    normals = np.vstack([rows.jacobian(x)[active], identity[at_low], -identity[at_high]])
     gradient = nlp.gradient(x)
     if not (np.all(np.isfinite(normals)) and np.all(np.isfinite(gradient))):
         return multipliers

@@ -18,7 +18,7 @@ from fullkit.solvers.backends import Outcome
 from fullkit.solvers.common_components.limits import Limits
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints import changes
+from fullkit.solvers.user_constraints.conflicts import no_solution
 
 _TUNING = {"ipopt": {"tol": 1e-7, "acceptable_tol": 1e-4, "acceptable_iter": 8}, "scipy": {"ftol": 1e-11}}
 
@@ -120,7 +120,7 @@ def _solve(limits: Limits, orders: Callable[[], Floats], run: Run) -> Solution:
     limits.relax_service()
     outcome = solve_model(model, run)
     if not outcome.usable:
-        return changes.no_solution(model, outcome, run)
+        return no_solution(model, outcome, run)
     if limits.overrun() and not run.expired:
         return limits.out_of_reach(outcome)
     note_stop(outcome, run)

@@ -11,15 +11,17 @@ import pyomo.environ as pyo
 from fullkit.models.arrays import Floats
 from fullkit.models.common_components import formulation
 from fullkit.models.common_components.problem import CommonComponents
-from fullkit.solvers.backends.inspection import limits
+from fullkit.models.numbers import WHOLE_TOLERANCE
+from fullkit.models.pyomo_tools.components import limits
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints.conflicts import nonlinear_parts, switched_off
+from fullkit.solvers.user_constraints.projection import side_problem
 
 _SHORTFALL_PRICE = 1000.0  # against the dearest sd of stock: round down only where nothing else is allowed
+_GAP = 1e-5  # of the spend: far below the sampling error of the orders that are rounded
 
 
-def with_integers_settled(
+def with_integers_rounded(
     solve: Callable[[CommonComponents, Any, Run], Solution], problem: CommonComponents, model: Any, run: Run
 ) -> Solution:
     """Solve without integrality, fix the cheapest integers that cover those orders, and solve again."""
@@ -49,17 +51,16 @@ def _fix_integers(problem: CommonComponents, model: Any, wanted: Floats, run: Ru
     orders = [order for period in formulation.order_variables(model, bill) for order in period]
     unit = formulation.part_unit(bill).ravel()
     penalty = _SHORTFALL_PRICE * np.max(price * unit) / unit
-    model._rounding = block = pyo.Block(concrete=True)
-    block.shortfall = pyo.Var(range(len(orders)), bounds=(0, None))
-    block.covers = pyo.ConstraintList()
-    for k, (order, least) in enumerate(zip(orders, wanted.ravel().tolist(), strict=True)):
-        block.covers.add(order + block.shortfall[k] >= least * (1 - 1e-9))
-    spend = pyo.quicksum(price[k] * order + penalty[k] * block.shortfall[k] for k, order in enumerate(orders))
-    block.cost = pyo.Objective(expr=spend / float(np.max(price * unit)))
-    own = [rows for name in ("covers", "service") if (rows := model.component(name)) is not None]
-    with switched_off([model.cost, *own, *nonlinear_parts(model)]):
-        outcome = run.solve(model, solver="highs", tuning={"highs": {"mip_rel_gap": 1e-5}}, finish=True)
-    model.del_component(block)
+    with side_problem(model, filter(None, map(model.component, ("covers", "service")))) as block:
+        block.shortfall = pyo.Var(range(len(orders)), bounds=(0, None))
+        block.covers = pyo.ConstraintList()
+        for k, (order, least) in enumerate(zip(orders, wanted.ravel().tolist(), strict=True)):
+            block.covers.add(order + block.shortfall[k] >= least * (1 - WHOLE_TOLERANCE))
+        spend = pyo.quicksum(
+            price[k] * each + penalty[k] * block.shortfall[k] for k, each in enumerate(orders)
+        )
+        block.cost = pyo.Objective(expr=spend / float(np.max(price * unit)))
+        outcome = run.solve(model, solver="highs", tuning={"highs": {"mip_rel_gap": _GAP}}, finish=True)
     for variable in _free_integers(model) if outcome.usable else []:
         variable.fix(round(variable.value or 0))
     return outcome.usable

@@ -24,7 +24,7 @@ from fullkit.solvers.common_components.regula_falsi import RegulaFalsi
 from fullkit.solvers.common_components.scaling import sample_size
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints import changes
+from fullkit.solvers.user_constraints.conflicts import no_solution
 
 logger = logging.getLogger(__name__)
 LEAST_RISK = 1e-5  # a rarer shortage cannot be measured by sampling
@@ -268,7 +268,7 @@ def solve_joint(problem: CommonComponents, model: Any, run: Run) -> Solution:
     limits.relax_service()
     conflict = search.conflict()
     plan = search.calibrated() if conflict is None else None
-    if plan is None and not limits.restricted:
+    if plan is None and not limits.changes:
         run.warn(f"The solver gave no plan ({search.outcome.message}), so the risk was shared out by price.")
         search.start()
         plan = search.scored(search.needed_orders())
@@ -277,12 +277,12 @@ def solve_joint(problem: CommonComponents, model: Any, run: Run) -> Solution:
     if conflict is not None and not search.meets(plan):
         return conflict
     if plan is None:
-        return changes.no_solution(model, search.outcome, run)
-    if not limits.restricted and not search.meets(plan):
+        return no_solution(model, search.outcome, run)
+    if not limits.changes and not search.meets(plan):
         run.warn("The search ended short of the service level, so every part's stock was raised to meet it.")
         plan = search.topped_up(plan)
     search.restore(plan)
-    if limits.restricted and not search.meets(plan) and not run.expired:
+    if limits.changes and not search.meets(plan) and not run.expired:
         return limits.out_of_reach(plan.outcome, 1 - plan.short)
     if run.expired:
         run.warn("The time limit cut the search short, so the plan may cost more or miss its service level.")

@@ -19,7 +19,7 @@ from fullkit.models.errors import InputError
 from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.solvers.common_components import report
 from fullkit.solvers.common_components.approximations import solve_by_component, solve_by_product
-from fullkit.solvers.common_components.integers import with_integers_settled
+from fullkit.solvers.common_components.integers import with_integers_rounded
 from fullkit.solvers.common_components.joint import LEAST_RISK, solve_joint
 from fullkit.solvers.common_components.scaling import OPTIONS, solve_scaled
 from fullkit.solvers.kind import Kind, Method, PolicyField, Solution
@@ -70,7 +70,7 @@ def _method(
 ) -> Method[CommonComponents]:
     def announced(problem: CommonComponents, model: Any, run: Run) -> Solution:
         _announce_compiling(run)
-        return with_integers_settled(solve, problem, model, run)
+        return with_integers_rounded(solve, problem, model, run)
 
     return Method(name, description, announced, build, refusal, options)
 

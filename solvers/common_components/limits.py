@@ -2,34 +2,24 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from fullkit.models.arrays import Floats
 from fullkit.models.common_components import formulation
 from fullkit.models.common_components.bill import Bill
-from fullkit.solvers.backends import Outcome, inspection
-from fullkit.solvers.backends.inspection import limits
+from fullkit.models.pyomo_tools.components import bounds_of, values_of
+from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints import changes
-from fullkit.solvers.user_constraints.conflicts import Restriction, conflict
+from fullkit.solvers.user_constraints.changes import changes_to, violations
+from fullkit.solvers.user_constraints.conflicts import conflict, infeasible
+from fullkit.solvers.user_constraints.linearization import linear_rows
 
-_NO_OVERRUN = 1e-4
-
-
-def _binds(restriction: Restriction) -> bool:
-    if restriction.form == "constraint":
-        value, ends = pyo.value(restriction.component.body), limits(restriction.component)
-        terms = inspection.variables_in([restriction.component.body])
-        size = max([abs(value), *(abs(variable.value or 0.0) for variable in terms)])
-        return any(abs(value - end) <= 1e-4 * size + 1e-6 for end in ends)
-    return math.isclose(restriction.component.value or 0.0, restriction.limit, rel_tol=1e-4, abs_tol=1e-4)
+_NO_OVERRUN = 1e-4  # less than this is an interior-point solver's distance from 0
 
 
 class Limits:
@@ -38,9 +28,9 @@ class Limits:
     def __init__(self, model: Any, bill: Bill) -> None:
         self.model, self.bill = model, bill
         self.variables = [order for period in formulation.order_variables(model, bill) for order in period]
-        self.restricted = changes.is_restricted(model)
-        low, high = np.array([(v.value, v.value) if v.fixed else limits(v) for v in self.variables], float).T
-        self.rows = rows = changes.linear_rows(model, self.variables)
+        self.changes = changes_to(model)
+        low, high = bounds_of(self.variables)
+        self.rows = rows = linear_rows(model, self.variables)
         if rows is not None:
             for row in np.flatnonzero(np.diff(rows.matrix.indptr) == 1):  # a cap on one order is a bound
                 entry = rows.matrix.indptr[row]
@@ -51,14 +41,16 @@ class Limits:
         self.high = np.minimum.accumulate(high.reshape(bill.periods, -1)[::-1], axis=0)[::-1]
 
     def allow(self, orders: Floats) -> bool:
-        return not self.restricted or not changes.violations(self.model, self.bill.policy(orders))
+        """Whether these orders pass the final check."""
+        return not self.changes or not violations(self.model, self.bill.policy(orders))
 
     def clip(self, orders: Floats) -> Floats:
+        """The nearest orders that never fall and lie within the bounds."""
         return np.asarray(np.minimum(np.maximum.accumulate(np.maximum(orders, self.low), axis=0), self.high))
 
     def solved(self) -> Floats:
         """The orders that the model holds."""
-        return self.clip(formulation.values_of(self.variables).reshape(self.low.shape))
+        return self.clip(values_of(self.variables).reshape(self.low.shape))
 
     def tidied(self, wanted: Floats) -> Floats:
         """`wanted` where the user's constraints allow it, or else the solver's own point.
@@ -75,7 +67,7 @@ class Limits:
 
     def relax_service(self) -> None:
         """Under a user's restrictions, let the model come as near to the service level as they allow."""
-        if self.restricted:
+        if self.changes:
             self.model.overrun.unfix()
 
     def overrun(self) -> list[int]:
@@ -84,20 +76,20 @@ class Limits:
 
     def conflict(self, needs: Sequence[tuple[Any, float]], run: Run) -> Solution | None:
         """`infeasible`, if the linear constraints rule out even these least values of `need`."""
-        if not self.restricted:
+        if not self.changes:
             return None
         for need, least in needs:
             need.setlb(least)
-        names = conflict(self.model, changes.all_restrictions(self.model), run, linear_only=True)
+        names = conflict(self.model, self.changes.restrictions, run, linear_only=True)
         for need, _ in needs:
             need.setlb(None)
-        return None if names is None else changes.infeasible([*names, "service"])
+        return None if names is None else infeasible([*names, "service"])
 
     def out_of_reach(self, outcome: Outcome | None = None, service: Floats | None = None) -> Solution:
         """`infeasible`, naming the restrictions that bind at the solver's point, and the service there."""
-        everything = changes.all_restrictions(self.model)
-        names = [each.name for each in everything if outcome is not None and _binds(each)]
-        answer = changes.infeasible([*(names or [each.name for each in everything]), "service"])
+        everything = self.changes.restrictions
+        names = [each.name for each in everything if outcome is not None and each.binds()]
+        answer = infeasible([*(names or [each.name for each in everything]), "service"])
         if service is None:
             return answer
         targets = self.bill.forecast.service_level
@@ -111,7 +103,7 @@ class Limits:
     def duals(self, outcome: Outcome) -> dict[str, float]:
         """Those of the service level and of the user's own constraints."""
         own = [row for row in self.model.service.values() if row.active]
-        names = [row.name for row in [*own, *changes.added_constraints(self.model)]]
+        names = [row.name for row in [*own, *self.changes.constraints]]
         return {name: outcome.duals[name] for name in names if name in outcome.duals}
 
     def service_prices(self, outcome: Outcome) -> list[float]:

@@ -159,7 +159,7 @@ class _Scaler:
         """The solution for scaled orders, after slack reduction; or, for None, why there is none."""
         if orders is None or self.outcome is None:
             interrupted = self.run.expired or (self.outcome is not None and self.outcome.stop == "error")
-            if self.limits.restricted and not interrupted:
+            if self.limits.changes and not interrupted:
                 return self.limits.out_of_reach()
             reason = self.outcome.message if self.outcome else "no λ serves enough of the sample"
             return Solution(None, "failed", f"Scaling found no plan: {reason}")

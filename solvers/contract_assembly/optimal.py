@@ -11,10 +11,10 @@ import math
 from typing import Any
 
 from fullkit.models.contract_assembly.problem import ContractAssembly
+from fullkit.models.pyomo_tools.components import bounds_of, confined
 from fullkit.solvers.contract_assembly.search import Order
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints.projection import confined
 
 _MOST_RANGES = 300
 _MOST_RANGES_UNPROVABLE = 30  # under nonlinear constraints, which the bound leaves out
@@ -71,7 +71,7 @@ class _Ranges:
 
     def _limits(self) -> tuple[float, float]:
         order, problem, best = self._order, self._problem, self._search.best
-        low, high = (float(limit[0]) for limit in order.allowed.limits([order.quantity]))
+        low, high = (float(limit[0]) for limit in bounds_of([order.quantity]))
         useful = max(problem.best_quantity(0), low)
         if order.allowed.constrains(order.quantity):
             # A constraint may reward a larger order, up to where trading alone costs more than the best plan.

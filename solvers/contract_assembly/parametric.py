@@ -12,11 +12,11 @@ from scipy import optimize
 from fullkit.models.arrays import Floats
 from fullkit.models.contract_assembly.problem import ContractAssembly
 from fullkit.models.kit.formulation import values_of
+from fullkit.models.pyomo_tools.components import bounds_of, held
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.contract_assembly.search import Order
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints.projection import held
 
 _MOST_CUTS_A_LEVEL = 80
 _MOST_DOUBLINGS = 40
@@ -44,7 +44,7 @@ class _Frontier:
         order, start = self._order, self._order.model.tardiness_level.value
         order.nearest(order.problem.best_quantity(0))
         self._solved[start], base = order.allowed.point(), start or 0.01 * self._program.time_scale
-        latest = self._program.maximum.at(-order.allowed.limits(self._search.times)[0]).mean
+        latest = self._program.maximum.at(-bounds_of(self._search.times)[0]).mean
         if not start:
             self._cost_at(0.0)
         for factors in (0.5 ** np.arange(4), 2.0 ** np.arange(1, _MOST_DOUBLINGS)):

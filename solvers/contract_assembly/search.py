@@ -10,11 +10,11 @@ import numpy as np
 
 from fullkit.models.contract_assembly.formulation import ContractProgram
 from fullkit.models.kit.formulation import values_of
+from fullkit.models.pyomo_tools.components import confined, held
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.presolve import prepare
 from fullkit.solvers.kit.search import Search
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints.projection import confined, held
 
 _MOST_ROUNDS = 30
 

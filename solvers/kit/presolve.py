@@ -9,8 +9,9 @@ import pyomo.environ as pyo
 
 from fullkit.models.distributions import Distribution
 from fullkit.models.kit.formulation import KitProgram, values_of
+from fullkit.models.pyomo_tools.components import bounds_of
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints.projection import Allowed
+from fullkit.solvers.user_constraints.projection import FeasibleSet
 
 
 def free_part_time(name: str, lead_time: Distribution, run: Run, most_lateness: float = math.inf) -> float:
@@ -31,14 +32,14 @@ def prepare(model: Any, run: Run, lateness_cost: float) -> float:
     Returns how much the latter may cost, which a bound must allow for.
     """
     program: KitProgram[Any] = model._program
-    allowed, times = Allowed(model), program.times(model)
+    allowed, times = FeasibleSet(model), program.times(model)
     if program.problem.whole_times and not program.problem.whole_periods:
         _prefer_whole(allowed, times, run)
     allowance = 0.0
     for part, variable, cost in zip(program.problem.components, times, program.holding_costs, strict=True):
         if cost > 0 or variable.fixed:
             continue
-        low, high = (float(limit[0]) for limit in allowed.limits([variable]))
+        low, high = (float(limit[0]) for limit in bounds_of([variable]))
         lateness = 1e-7 * program.cost_scale / (lateness_cost or 1)
         tied = allowed.constrains(variable)
         if high < part.lead_time.isf(1e-6):
@@ -56,7 +57,7 @@ def prepare(model: Any, run: Run, lateness_cost: float) -> float:
     return allowance
 
 
-def _cap(allowed: Allowed, variable: Any, time: float, run: Run) -> bool:
+def _cap(allowed: FeasibleSet, variable: Any, time: float, run: Run) -> bool:
     """Bound a variable above, unless the user's constraints then allow no plan."""
     before, variable.upper = variable.upper, time
     if allowed.approach([variable], values_of([variable]), run):
@@ -65,7 +66,7 @@ def _cap(allowed: Allowed, variable: Any, time: float, run: Run) -> bool:
     return False
 
 
-def _prefer_whole(allowed: Allowed, times: list[Any], run: Run) -> None:
+def _prefer_whole(allowed: FeasibleSet, times: list[Any], run: Run) -> None:
     domains = [variable.domain for variable in times]
     for variable in times:
         variable.domain = pyo.NonNegativeIntegers if variable.is_continuous() else variable.domain

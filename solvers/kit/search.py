@@ -19,12 +19,13 @@ from fullkit.models.kit.formulation import KitProgram, set_values, values_of
 from fullkit.models.kit.lovasz import LovaszExtension
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.outcome import Policy
+from fullkit.models.pyomo_tools.components import bounds_of, held
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.subproblems import Steps
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints import changes
-from fullkit.solvers.user_constraints.projection import Allowed, held
+from fullkit.solvers.user_constraints.changes import changes_to
+from fullkit.solvers.user_constraints.projection import FeasibleSet
 
 OPTIMAL_GAP = 1e-4  # a plan is called optimal when proved this close; the search aims far closer
 LOOSE_TOLERANCE = 0.4 * OPTIMAL_GAP  # what it settles for when a closer proof would be slow
@@ -51,7 +52,7 @@ class Search:
         self.model, self.run, self.tolerance = model, run, tolerance
         self.program: KitProgram[Any] = model._program
         self.times = self.program.times(model)
-        self.allowed = Allowed(model)
+        self.allowed = FeasibleSet(model)
         self.steps = Steps(model, run, self.allowed.nonlinear)
         self.best: Plan | None = None
         self.whole = all(variable.is_integer() for variable in self.times)
@@ -243,7 +244,7 @@ class Search:
         if self.best is not None and not self.whole:
             self.allowed.move_to(self.best.point)
             times, near = self.best.times, 1e-6 * self.program.time_scale
-            low, high = self.allowed.limits(self.times)
+            low, high = bounds_of(self.times)
             for target in (np.round(times), high, low):
                 times = np.where(np.abs(times - target) < near, np.clip(target, low, high), times)
             set_values(self.times, times)
@@ -254,7 +255,7 @@ class Search:
         if self.best is None or policy is None:
             return self.steps.explain_failure()
         self.allowed.move_to(self.best.point)
-        duals = changes.added_duals(self.model, self.best.duals)
+        duals = changes_to(self.model).duals(self.best.duals)
         if bound is not None and bound > self.best.cost + 1e-5 * (
             abs(self.best.cost) + self.program.cost_scale
         ):

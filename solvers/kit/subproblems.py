@@ -7,12 +7,13 @@ from typing import Any
 
 from fullkit.models.kit.formulation import KitProgram
 from fullkit.models.kit.maximum import Maximum
+from fullkit.models.pyomo_tools.components import switched_off
 from fullkit.solvers import backends
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints import changes
-from fullkit.solvers.user_constraints.conflicts import switched_off
+from fullkit.solvers.user_constraints.changes import changes_to
+from fullkit.solvers.user_constraints.conflicts import no_solution
 
 TUNING: dict[str, dict[str, Any]] = {
     # The programs are scaled, and start near their answers, so the barrier can start small.
@@ -105,11 +106,11 @@ class Steps:
 
     def explain_failure(self) -> Solution:
         if self._failure is None:
-            names = "; ".join(changes.restriction_names(self._model)) or "the instance's own limits"
+            names = "; ".join(changes_to(self._model).names) or "the instance's own limits"
             return Solution(None, "failed", f"The search found no plan that satisfies: {names}.")
         if self._curved or self._program.is_smooth:
             self._program.add_smooth(
                 self._model, self._program.maximum.jittered(1e-3 * self._program.time_scale)
             )
             self._model.del_component("linear")
-        return changes.no_solution(self._model, self._failure, self._run)
+        return no_solution(self._model, self._failure, self._run)

@@ -11,13 +11,15 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.models.kit.formulation import set_values, values_of
 from fullkit.models.make_to_stock.sample_formulation import History, SampleCost, SampleProgram
+from fullkit.models.pyomo_tools.components import bounds_of, confined
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.subproblems import ROUGH_TUNING
 from fullkit.solvers.make_to_stock import synchronized
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints import changes
-from fullkit.solvers.user_constraints.projection import Allowed, confined
+from fullkit.solvers.user_constraints.changes import changes_to
+from fullkit.solvers.user_constraints.conflicts import no_solution
+from fullkit.solvers.user_constraints.projection import FeasibleSet
 
 _ROUGH, _FINE = 0.15, 0.04  # softness
 _ENOUGH_SHORTAGES = 30
@@ -38,9 +40,9 @@ class _Sampled:
     def __init__(self, model: Any, run: Run) -> None:
         self._model, self._run, self._stock = model, run, model.base_stock
         self._program: SampleProgram = model._program
-        self._times, self._allowed = self._program.times(model), Allowed(model)
+        self._times, self._allowed = self._program.times(model), FeasibleSet(model)
         self._policy = [*self._times, self._stock]
-        self._low, self._high = (float(limit[0]) for limit in self._allowed.limits([self._stock]))
+        self._low, self._high = (float(limit[0]) for limit in bounds_of([self._stock]))
         run.progress("Sampling a history")
         self._history = History(self._program.problem, run.rng("history"))
         self._tried: set[int] = set()
@@ -62,7 +64,7 @@ class _Sampled:
         self._climb()
         if self._cost == math.inf:
             unfound = Outcome("the search", "error", False, "none of the plans tried was allowed")
-            return changes.no_solution(self._model, self._failure or unfound, self._run)
+            return no_solution(self._model, self._failure or unfound, self._run)
         if problem.whole_periods:
             self._move_whole_periods()
         if self._history.independent_kits * problem.shortage_chance < _ENOUGH_SHORTAGES:
@@ -87,7 +89,7 @@ class _Sampled:
         """From the cheaper of the model's own point and stocking each part apart."""
         starts = []
         for policy in (values_of(self._policy), self._program.independent_policy()):
-            set_values(self._policy, np.clip(policy, *self._allowed.limits(self._policy)))
+            set_values(self._policy, np.clip(policy, *bounds_of(self._policy)))
             starts.append((self._sample().exact(values_of(self._policy)), self._allowed.point()))
         self._allowed.move_to(min(starts, key=lambda start: start[0])[1])
         self._offer()
@@ -113,13 +115,13 @@ class _Sampled:
         self._run.progress(f"Base stock {stock:,}")
         self._allowed.move_to(start)
         moved = values_of(self._times) + (stock - self._stock.value) / self._program.rate
-        set_values(self._times, np.clip(moved, *self._allowed.limits(self._times)))
+        set_values(self._times, np.clip(moved, *bounds_of(self._times)))
         with confined(self._stock, stock, stock):
             outcome = self._descend(_FINE)
-            wish, low = values_of(self._times), self._allowed.limits(self._times)[0]
+            wish, low = values_of(self._times), bounds_of(self._times)[0]
             wish = np.where(wish - low < 1e-3 * self._program.spread, low, wish)  # an interior method's dust
             if self._allowed.approach(self._times, wish, self._run) and self._offer():
-                self._duals = changes.added_duals(self._model, outcome.duals)
+                self._duals = changes_to(self._model).duals(outcome.duals)
         if self._program.problem.whole_periods:
             self._round(wish)
 
@@ -142,7 +144,7 @@ class _Sampled:
 
     def _offer_whole(self, times: Floats, cost: SampleCost) -> bool:
         """Whole postponements, with the base stock that suits them."""
-        low, high = self._allowed.limits(self._times)
+        low, high = bounds_of(self._times)
         if np.any((times < low) | (times > high)):
             return False
         set_values(self._times, times)

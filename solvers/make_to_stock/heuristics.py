@@ -14,11 +14,11 @@ from fullkit.models.make_to_stock import cmt2, gumbel, poisson
 from fullkit.models.make_to_stock.evaluation import method_estimate
 from fullkit.models.make_to_stock.formulation import FREE_PART_SHARE, ComponentProgram
 from fullkit.models.make_to_stock.problem import MakeToStock
+from fullkit.models.pyomo_tools.components import held
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.search import Search
 from fullkit.solvers.make_to_stock import synchronized
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints.projection import held
 
 
 def build_decomposition(problem: MakeToStock) -> Any:

@@ -17,10 +17,10 @@ from fullkit.models.kit.formulation import set_values, values_of
 from fullkit.models.make_to_stock import poisson
 from fullkit.models.make_to_stock.formulation import StockProgram
 from fullkit.models.outcome import Policy
+from fullkit.models.pyomo_tools.components import bounds_of, confined
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.search import LOOSE_TOLERANCE, OPTIMAL_GAP, Search
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints.projection import confined
 
 _Range = tuple[float, int, float]  # a bound, and the least and most base stock
 
@@ -60,7 +60,7 @@ class _Stocks:
         self._descends = continuous or self.search.blurs
         self._settled: dict[tuple[int, bool], float] = {}
         self._closed = math.inf
-        low, high = (float(limit[0]) for limit in self._allowed.limits([self._stock]))
+        low, high = (float(limit[0]) for limit in bounds_of([self._stock]))
         self._low, self._high = max(math.ceil(low - 1e-9), 0), np.floor(high + 1e-9)
         if not self._program.problem.backorder_cost and not self._allowed.constrains(self._stock):
             self._high = self._low  # where backorders are free, stock only costs
@@ -129,7 +129,7 @@ class _Stocks:
                 undelayed = search.best.times < 1e-6 * self._program.time_scale
                 moved = np.where(undelayed, np.minimum(self._program.initial_delays, 0), search.best.times)
                 moved += (stock - search.best.levels[0]) / self._program.rate
-                set_values(search.times, np.clip(moved, *self._allowed.limits(search.times)))
+                set_values(search.times, np.clip(moved, *bounds_of(search.times)))
             self._program.reset_tangents(self._model, stock)
             with confined(self._stock, stock, stock):
                 self._settled[key] = search.settle(relax_integers)

@@ -1,28 +1,137 @@
-"""What a user has put on a built model: constraints, bounds and fixed values."""
+"""The one place that reads what a user has put on a built model, and the final check of a policy."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
-from scipy.sparse import csr_matrix
 
-from fullkit.models.arrays import Floats
 from fullkit.models.errors import InputError
 from fullkit.models.outcome import Policy
 from fullkit.models.problem import Problem
+from fullkit.models.pyomo_tools.components import limits, values_restored
 from fullkit.solvers.backends import inspection
-from fullkit.solvers.backends.inspection import limits, within
-from fullkit.solvers.backends.outcome import Outcome
-from fullkit.solvers.kind import Solution
-from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints.conflicts import Restriction, conflict
+from fullkit.solvers.backends.inspection import within
 
-TOLERANCE = 1e-6
+
+@dataclass(frozen=True)
+class RestrictionParams:
+    """How closely a restriction must hold, and how near its limit it counts as binding."""
+
+    tolerance: float = 1e-6  # of the limit's size: ten times what the solvers are held to
+    term_share: float = 1e-3  # of that, times the largest variable: a limit of 0 says nothing of their size
+    binding: float = 1e-4  # an interior-point solver stops a little inside a limit
+
+
+PARAMS = RestrictionParams()
+
+
+@dataclass(frozen=True)
+class Restriction:
+    """A constraint, a variable's lower or upper bound, or its fixed value.
+
+    Attributes:
+        name: What a message calls it.
+        component: The constraint or the variable.
+        form: Which of the four it is.
+        limit: The bound or the fixed value.
+        lifted_limit: The bound that the model was built with.
+    """
+
+    name: str
+    component: Any
+    form: Literal["constraint", "lower", "upper", "fixed"] = "constraint"
+    limit: float = math.nan
+    lifted_limit: float = math.nan
+
+    def holds(self, tolerance: float = PARAMS.tolerance) -> bool:
+        """Whether the variables' present values satisfy it."""
+        if self.form == "constraint":
+            return satisfied(self.component, tolerance)
+        low = -math.inf if self.form == "upper" else self.limit
+        high = math.inf if self.form == "lower" else self.limit
+        return self.component.value is None or within(self.component.value, low, high, tolerance)
+
+    def binds(self) -> bool:
+        """Whether the variables' present values lie on its limit."""
+        near = PARAMS.binding
+        if self.form != "constraint":
+            return math.isclose(self.component.value or 0.0, self.limit, rel_tol=near, abs_tol=near)
+        body = pyo.value(self.component.body)
+        terms = inspection.variables_in([self.component.body])
+        size = max([abs(body), *(abs(variable.value or 0.0) for variable in terms)])
+        return any(abs(body - end) <= near * size + PARAMS.tolerance for end in limits(self.component))
+
+    def switch(self, on: bool) -> None:
+        """Impose it on the model, or lift it."""
+        if self.form == "constraint":
+            (self.component.activate if on else self.component.deactivate)()
+        elif self.form == "fixed":
+            self.component.set_value(self.limit, skip_validation=True)
+            self.component.fixed = on
+        else:
+            limit = self.limit if on else self.lifted_limit
+            setattr(self.component, self.form, limit if math.isfinite(limit) else None)
+
+
+def satisfied(constraint: Any, tolerance: float) -> bool:
+    """Whether a constraint has a real value at the variables' present values, and holds there."""
+    variables = inspection.variables_in([constraint.body])
+    if any(variable.value is None for variable in variables):
+        return False
+    try:
+        body = pyo.value(constraint.body, exception=False)
+    except ArithmeticError:
+        return False
+    low, high = limits(constraint)
+    slack = PARAMS.term_share * tolerance * max((abs(variable.value) for variable in variables), default=0.0)
+    return isinstance(body, int | float) and within(body, low - slack, high + slack, tolerance)
+
+
+@dataclass
+class Changes:
+    """What a user put on a model. It is false if that is nothing.
+
+    Attributes:
+        constraints: The active constraints that the user added.
+        bounds: The bounds and fixed values that the user gave to the model's own variables.
+    """
+
+    constraints: list[Any] = field(default_factory=list)
+    bounds: list[Restriction] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self.constraints or self.bounds)
+
+    @property
+    def restrictions(self) -> list[Restriction]:
+        """The constraints, and then the bounds."""
+        return [*(Restriction(row.name, row) for row in self.constraints), *self.bounds]
+
+    @property
+    def names(self) -> list[str]:
+        """What a message calls each restriction."""
+        return [restriction.name for restriction in self.restrictions]
+
+    @cached_property
+    def variables(self) -> list[Any]:
+        """The variables in the added constraints, the user's own among them."""
+        return inspection.variables_in(row.body for row in self.constraints)
+
+    def involve(self, variables: Sequence[Any]) -> list[bool]:
+        """Whether each of `variables` appears in an added constraint."""
+        involved = {id(variable) for variable in self.variables}
+        return [id(variable) in involved for variable in variables]
+
+    def duals(self, prices: Mapping[str, float]) -> dict[str, float]:
+        """Those of `prices` that belong to the added constraints."""
+        added = {row.name for row in self.constraints}
+        return {name: price for name, price in prices.items() if name in added}
 
 
 @dataclass
@@ -31,83 +140,72 @@ class Origin:
 
     problem: Problem
     method: str
-    own_constraints: list[Any]
-    own_variables: list[tuple[Any, tuple[float, float], float | None]]  # with bounds and any fixed value
-    objective: tuple[Any, Any, Any] | None
-    added: list[Any]
-    changed: list[Restriction]
+    constraints: list[Any]
+    variables: list[tuple[Any, tuple[float, float], float | None]]  # with bounds and any fixed value
+    objective: tuple[Any, ...]
+    changes: Changes = field(default_factory=Changes)
 
 
 def mark_as_built(model: Any, problem: Problem, method: str) -> None:
+    """Record the state of a new model, against which a user's changes are later read."""
     variables = {id(variable): variable for variable in model.component_data_objects(pyo.Var)}.values()
-    states = [
-        (variable, limits(variable), variable.value if variable.fixed else None) for variable in variables
-    ]
+    states = [(each, limits(each), each.value if each.fixed else None) for each in variables]
     own = list(model.component_data_objects(pyo.Constraint))
-    model._fullkit = Origin(problem, method, own, states, _objective_state(model), [], [])
+    model._fullkit = Origin(problem, method, own, states, _objective_state(model))
 
 
 def origin(model: Any) -> Origin | None:
+    """The record of `mark_as_built`, or None for anything that `fullkit.build` did not make."""
     return getattr(model, "_fullkit", None)
 
 
+def changes_to(model: Any) -> Changes:
+    """What `users_copy` found on this model. There is nothing on one that no user has held."""
+    record = origin(model)
+    return Changes() if record is None else record.changes
+
+
 def users_copy(model: Any) -> Any:
-    """A clone for a method to work on, with the user's restrictions noted before the method adds its own."""
-    built, now = model._fullkit.objective, _objective_state(model)
-    if (built is None) != (now is None) or any(
-        a is not b for a, b in zip(built or (), now or (), strict=True)
-    ):
-        remedy = (
-            'Keep it, and add constraints; or solve your own objective with SolverFactory("fullkit.ipopt").'
-        )
-        raise InputError("the model's objective was changed, so its plan could not be scored", remedy)
+    """Read a user's changes, before a method adds constraints of its own.
+
+    Args:
+        model: A model from `fullkit.build`.
+
+    Returns:
+        A clone for a method to work on, for which `changes_to` answers.
+
+    Raises:
+        InputError: The objective was changed, or a variable is fixed without a value.
+    """
+    if list(map(id, model._fullkit.objective)) != list(map(id, _objective_state(model))):
+        problem = "the model's objective was changed, so its plan could not be scored"
+        own_solve = 'solve your own objective with SolverFactory("fullkit.ipopt")'
+        raise InputError(problem, f"Keep it, and add constraints; or {own_solve}.", code="unsupported")
     copy = model.clone()
     record: Origin = copy._fullkit
-    own = {id(constraint) for constraint in record.own_constraints}
-    record.added = [constraint for constraint in inspection.constraints(copy) if id(constraint) not in own]
-    record.changed = list(_changed_variables(record))
+    own = {id(constraint) for constraint in record.constraints}
+    added = [constraint for constraint in inspection.constraints(copy) if id(constraint) not in own]
+    record.changes = Changes(added, list(_changed_bounds(record)))
     return copy
 
 
-def _objective_state(model: Any) -> tuple[Any, Any, Any] | None:
+def _objective_state(model: Any) -> tuple[Any, ...]:
     goal = inspection.objective(model)
-    return None if goal is None else (goal, goal.expr, goal.sense)
+    return () if goal is None else (goal, goal.expr, goal.sense)
 
 
-def _changed_variables(record: Origin) -> Iterator[Restriction]:
-    for variable, built_limits, built_value in record.own_variables:
+def _changed_bounds(record: Origin) -> Iterator[Restriction]:
+    for variable, (built_low, built_high), built_value in record.variables:
+        name, (low, high) = variable.name, limits(variable)
         if variable.fixed and variable.value is None:
-            raise InputError(f"{variable.name} is fixed but has no value", "Fix it as in variable.fix(3).")
+            remedy = "Fix it as in variable.fix(3)."
+            raise InputError(f"{name} is fixed but has no value", remedy, code="missing")
         if variable.fixed and variable.value != built_value:
-            yield Restriction.of_fixed(variable)
-        for side, now in enumerate(limits(variable)):
-            if now != built_limits[side]:
-                yield Restriction.of_bound(variable, side, built_limits[side])
-
-
-def added_constraints(model: Any) -> list[Any]:
-    record = origin(model)
-    return [] if record is None else record.added
-
-
-def added_duals(model: Any, duals: Mapping[str, float]) -> dict[str, float]:
-    """The prices of the user's constraints, without those of the model's own."""
-    added = {constraint.name for constraint in added_constraints(model)}
-    return {name: price for name, price in duals.items() if name in added}
-
-
-def all_restrictions(model: Any) -> list[Restriction]:
-    record = origin(model)
-    return [] if record is None else [*map(Restriction.of_constraint, record.added), *record.changed]
-
-
-def is_restricted(model: Any) -> bool:
-    record = origin(model)
-    return record is not None and bool(record.added or record.changed)
-
-
-def restriction_names(model: Any) -> list[str]:
-    return [restriction.name for restriction in all_restrictions(model)]
+            yield Restriction(f"{name} fixed at {variable.value:g}", variable, "fixed", variable.value)
+        if low != built_low:
+            yield Restriction(f"the bound {name} >= {low:g}", variable, "lower", low, built_low)
+        if high != built_high:
+            yield Restriction(f"the bound {name} <= {high:g}", variable, "upper", high, built_high)
 
 
 def load_policy(model: Any, policy: Policy) -> None:
@@ -132,83 +230,15 @@ def _policy_values(model: Any, policy: Policy) -> Iterator[tuple[Any, float]]:
 
 
 def violations(model: Any, policy: Policy) -> list[str]:
-    """The user's restrictions that a policy breaks, with any other variable at its present value."""
-    before = [(variable, variable.value) for variable, _ in _policy_values(model, policy)]
-    load_policy(model, policy)
-    try:
-        return [r.name for r in all_restrictions(model) if not r.holds(TOLERANCE)]
-    finally:
-        for variable, number in before:
-            variable.set_value(number, skip_validation=True)
+    """The final check.
 
+    Args:
+        model: The model that a method solved. Variables outside the policy count at their present values.
+        policy: The policy to hold against the user's changes.
 
-@dataclass(frozen=True)
-class LinearRows:
-    """low <= matrix @ variables <= high."""
-
-    matrix: Any
-    low: Floats
-    high: Floats
-    names: list[str]
-
-    def hold(self, values: Floats) -> bool:
-        rows = zip(self.matrix @ values, self.low, self.high, strict=True)
-        return all(within(*row, TOLERANCE / 2) for row in rows)
-
-
-def linear_rows(model: Any, variables: Sequence[Any]) -> LinearRows | None:
-    """The user's constraints over `variables`, or None if one is nonlinear or has another free variable.
-
-    A fixed variable counts as the constant that it is fixed at.
+    Returns:
+        The names of the restrictions that it breaks.
     """
-    column_of = {id(variable): column for column, variable in enumerate(variables)}
-    added = added_constraints(model)
-    rows, columns, coefficients, ranges = [], [], [], []
-    for row, constraint in enumerate(added):
-        parts = generate_standard_repn(constraint.body, quadratic=False)
-        if not parts.is_linear() or any(id(variable) not in column_of for variable in parts.linear_vars):
-            return None
-        rows += [row] * len(parts.linear_vars)
-        columns += [column_of[id(variable)] for variable in parts.linear_vars]
-        coefficients += parts.linear_coefs
-        ranges.append([limit - parts.constant for limit in limits(constraint)])
-    matrix = csr_matrix((coefficients, (rows, columns)), shape=(len(added), len(variables)), dtype=float)
-    low, high = np.reshape(ranges, (-1, 2)).T
-    return LinearRows(matrix, low, high, [constraint.name for constraint in added])
-
-
-def contradiction(model: Any, run: Run) -> Solution | None:
-    """`infeasible`, if the user's restrictions and the model's linear constraints rule out every plan."""
-    for restriction in all_restrictions(model):
-        variable = restriction.component
-        if restriction.form != "constraint" and variable.is_integer():
-            low, high = (variable.value, variable.value) if variable.fixed else limits(variable)
-            if low <= high and np.ceil(low - 1e-9) > high + 1e-9:
-                return infeasible([restriction.name, f"{variable.name} being a whole number"])
-    names = conflict(model, all_restrictions(model), run, linear_only=True)
-    return None if names is None else infeasible(names)
-
-
-def no_solution(model: Any, outcome: Outcome, run: Run) -> Solution:
-    """Explain a solve that gave no usable point."""
-    proved = contradiction(model, run)
-    if proved is not None:
-        return proved
-    if outcome.stop != "infeasible":
-        return Solution(None, "failed", f"{outcome.solver} found no plan: {outcome.message}")
-    record = origin(model)
-    own = [Restriction.of_constraint(c) for c in _own_groups(record.own_constraints if record else [])]
-    names = conflict(model, [*all_restrictions(model), *own], run, linear_only=False)
-    return infeasible(names or restriction_names(model) or ["the instance's own limits"])
-
-
-def _own_groups(constraints: Sequence[Any]) -> list[Any]:
-    groups = (c.parent_component() for c in constraints if c.active and c.parent_component() is not None)
-    return list({id(group): group for group in groups}.values())
-
-
-def infeasible(names: Sequence[str]) -> Solution:
-    listed = "; ".join(names[:20]) + (f"; and {len(names) - 20} more" if len(names) > 20 else "")
-    together = "these together" if len(names) > 1 else "this"
-    message = f"No plan satisfies {together}: {listed}. Relax or remove one."
-    return Solution(None, "infeasible", message, details={"conflict": list(names)})
+    with values_restored(variable for variable, _ in _policy_values(model, policy)):
+        load_policy(model, policy)
+        return [each.name for each in changes_to(model).restrictions if not each.holds()]

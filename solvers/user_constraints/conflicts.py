@@ -1,115 +1,88 @@
-"""Find which of a model's restrictions cannot hold together, by lifting them one group at a time."""
+"""Why a model has no plan: a smallest set of restrictions that conflict, found by a deletion filter."""
 
 from __future__ import annotations
 
-import contextlib
-import math
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
+from fullkit.models.numbers import WHOLE_TOLERANCE
+from fullkit.models.pyomo_tools.components import bounds_of, switched_off, values_restored
 from fullkit.solvers import backends
-from fullkit.solvers.backends import inspection
-from fullkit.solvers.backends.inspection import limits, within
+from fullkit.solvers.backends import Outcome, inspection
+from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints.changes import Restriction, changes_to, origin
 
 SECONDS = 20.0  # after this the conflict is reported as it stands, true but perhaps not the smallest
+OWN_LIMITS = "the instance's own limits"
+_MOST_NAMED = 20
 
 
-@dataclass(frozen=True)
-class Restriction:
-    """A constraint, a variable's lower or upper bound, or its fixed value."""
-
-    name: str
-    component: Any
-    form: Literal["constraint", "lower", "upper", "fixed"]
-    limit: float = math.nan
-    lifted_limit: float = math.nan
-
-    @classmethod
-    def of_constraint(cls, constraint: Any) -> Restriction:
-        return cls(constraint.name, constraint, "constraint")
-
-    @classmethod
-    def of_fixed(cls, variable: Any) -> Restriction:
-        return cls(f"{variable.name} fixed at {variable.value:g}", variable, "fixed", variable.value)
-
-    @classmethod
-    def of_bound(cls, variable: Any, side: int, built_limit: float) -> Restriction:
-        limit = limits(variable)[side]
-        name = f"the bound {variable.name} {'<=' if side else '>='} {limit:g}"
-        return cls(name, variable, "upper" if side else "lower", limit, built_limit)
-
-    def holds(self, tolerance: float) -> bool:
-        """Whether the variables' present values satisfy it."""
-        if self.form != "constraint":
-            low = -math.inf if self.form == "upper" else self.limit
-            high = math.inf if self.form == "lower" else self.limit
-            return self.component.value is None or within(self.component.value, low, high, tolerance)
-        variables = inspection.variables_in([self.component.body])
-        if any(variable.value is None for variable in variables):
-            return False
-        size = max((abs(variable.value) for variable in variables), default=0.0)
-        try:
-            body = pyo.value(self.component.body, exception=False)
-        except ArithmeticError:
-            return False
-        low, high = limits(self.component)
-        slack = 1e-3 * tolerance * size  # a limit of 0 says nothing of the size of the terms
-        return isinstance(body, int | float) and within(body, low - slack, high + slack, tolerance)
-
-    def switch(self, on: bool) -> None:
-        if self.form == "constraint":
-            (self.component.activate if on else self.component.deactivate)()
-        elif self.form == "fixed":
-            self.component.set_value(self.limit, skip_validation=True)
-            self.component.fixed = on
-        else:
-            limit = self.limit if on else self.lifted_limit
-            setattr(self.component, self.form, limit if math.isfinite(limit) else None)
+def infeasible(names: Sequence[str]) -> Solution:
+    """The answer that no plan satisfies the restrictions of these names."""
+    listed = "; ".join(names[:_MOST_NAMED])
+    if len(names) > _MOST_NAMED:
+        listed += f"; and {len(names) - _MOST_NAMED} more"
+    together = "these together" if len(names) > 1 else "this"
+    message = f"No plan satisfies {together}: {listed}. Relax or remove one."
+    return Solution(None, "infeasible", message, details={"conflict": list(names)})
 
 
-@contextlib.contextmanager
-def switched_off(components: Iterable[Any]) -> Iterator[None]:
-    """Deactivate constraints, objectives or blocks for a while."""
-    active = [component for component in components if component.active]
-    for component in active:
-        component.deactivate()
-    try:
-        yield
-    finally:
-        for component in active:
-            component.activate()
+def contradiction(model: Any, run: Run) -> Solution | None:
+    """`infeasible`, if the user's restrictions and the model's linear constraints rule out every plan."""
+    changes = changes_to(model)
+    for bound in changes.bounds:
+        (low,), (high,) = bounds_of([variable := bound.component])
+        if variable.is_integer() and low <= high < np.ceil(low - WHOLE_TOLERANCE) - WHOLE_TOLERANCE:
+            return infeasible([bound.name, f"{variable.name} being a whole number"])
+    names = conflict(model, changes.restrictions, run, linear_only=True)
+    return None if names is None else infeasible(names)
 
 
-def nonlinear_parts(model: Any) -> list[Any]:
-    curved = [row for row in inspection.constraints(model) if not inspection.is_linear(row.body)]
-    return [*inspection.grey_boxes(model), *curved]
+def no_solution(model: Any, outcome: Outcome, run: Run) -> Solution:
+    """Explain a solve of `model` whose `outcome` has no usable point, as `infeasible` or `failed`."""
+    proved = contradiction(model, run)
+    if proved is not None:
+        return proved
+    if outcome.stop != "infeasible":
+        return Solution(None, "failed", f"{outcome.solver} found no plan: {outcome.message}")
+    record, changes = origin(model), changes_to(model)
+    groups = [row.parent_component() for row in (record.constraints if record else []) if row.active]
+    own = {id(group): Restriction(group.name, group) for group in groups if group is not None}
+    names = conflict(model, [*changes.restrictions, *own.values()], run, linear_only=False)
+    return infeasible(names or changes.names or [OWN_LIMITS])
 
 
 def conflict(
     model: Any, restrictions: Sequence[Restriction], run: Run, linear_only: bool
 ) -> list[str] | None:
-    """The names of a smallest conflicting set, or None if the model has a feasible point.
+    """Lift restrictions a group at a time, for as long as the model stays infeasible.
 
-    With `linear_only` the model's nonlinear parts are left out, and HiGHS proves the answer.
+    Args:
+        model: It is left as it was.
+        restrictions: Those that may be lifted.
+        run: Takes the warning if IPOPT is missing.
+        linear_only: Leave out the model's nonlinear parts, so that HiGHS proves the answer.
+
+    Returns:
+        The names of a smallest conflicting set, or None if the model has a feasible point.
     """
     deadline = time.perf_counter() + SECONDS
     solver = "highs" if linear_only else backends.or_fallback("ipopt", run.warn)
     variables = list(model.component_data_objects(pyo.Var))
-    start = [variable.value for variable in variables]
 
     def is_infeasible() -> bool:
-        touched = [r.component for r in restrictions if r.form != "constraint"]
-        if inspection.impossible_variable(touched):
+        if inspection.impossible_variable(r.component for r in restrictions if r.form != "constraint"):
             return True
-        with switched_off(nonlinear_parts(model) if linear_only else []):
+        with (
+            values_restored(variables),
+            switched_off(inspection.nonlinear_parts(model) if linear_only else []),
+        ):
             outcome = backends.solve_model(model, solver, {}, SECONDS, relax_integers=not linear_only)
-        for variable, number in zip(variables, start, strict=True):
-            variable.set_value(number, skip_validation=True)
         return outcome.stop == "infeasible"
 
     def needed(group: Sequence[Restriction]) -> list[Restriction]:
@@ -129,7 +102,7 @@ def conflict(
         if not is_infeasible():
             return None
         try:
-            return [restriction.name for restriction in needed(restrictions)] or ["the instance's own limits"]
+            return [restriction.name for restriction in needed(restrictions)] or [OWN_LIMITS]
         finally:
             for restriction in restrictions:
                 restriction.switch(True)

@@ -14,7 +14,7 @@ from fullkit.solvers.network.refined.end_stages import EndStages
 from fullkit.solvers.network.refined.moves import Moves
 from fullkit.solvers.network.refined.penalties import Penalties
 from fullkit.solvers.network.search.calibration import Calibrated, Search
-from fullkit.solvers.user_constraints.linearization import UserRows
+from fullkit.solvers.user_constraints.linearization import Linearization
 
 _MOMENTUM = 0.6
 _BLUR = 0.5  # of a step
@@ -28,7 +28,9 @@ _MOST_BATCHES = 16
 class Descent:
     """One plan on its way down. As in Adam, a step is the mean derivative over its root mean square."""
 
-    def __init__(self, search: Search, moves: Moves, rows: UserRows, name: str, start: Calibrated) -> None:
+    def __init__(
+        self, search: Search, moves: Moves, rows: Linearization, name: str, start: Calibrated
+    ) -> None:
         self.name, self.stock, self._search, self._moves = name, start.stock.copy(), search, moves
         self.ends, self._penalties = EndStages(search, start.stock), Penalties(search, rows)
         self.movable = search.low < search.high

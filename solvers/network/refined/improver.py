@@ -21,7 +21,7 @@ from fullkit.solvers.network.search.exact_search import ExactSearch
 from fullkit.solvers.network.search.ranking import RankedPlan, rank_plans
 from fullkit.solvers.presentation import figure
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints.linearization import UserRows
+from fullkit.solvers.user_constraints.linearization import Linearization
 
 BY_RULE = "the rule of thumb"
 FINISHING = verification.SHARE + 0.08  # with the scoring that follows
@@ -37,7 +37,12 @@ class Improver:
     """`best` is always the best plan that a sample has vouched for, so the work may stop at any time."""
 
     def __init__(
-        self, search: Search, rows: UserRows, allowed: Callable[[Floats], Floats], run: Run, budget: Budget
+        self,
+        search: Search,
+        rows: Linearization,
+        allowed: Callable[[Floats], Floats],
+        run: Run,
+        budget: Budget,
     ) -> None:
         self._search, self._rows, self._allowed, self._run, self._budget = search, rows, allowed, run, budget
         self._whole, self._rng = not search.layout.per_period, run.rng("refined")

@@ -15,7 +15,7 @@ from fullkit.models.network.problem import Network
 from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.outcome import TARGET_TOLERANCE
 from fullkit.solvers.kind import Method, Solution
-from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_limits
+from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_limits, stock_variables
 from fullkit.solvers.network.clark_scarf import serial_optimum
 from fullkit.solvers.network.evaluation import exact_cost
 from fullkit.solvers.network.refined.improver import Improver
@@ -33,8 +33,9 @@ from fullkit.solvers.network.search.effort import (
 from fullkit.solvers.network.search.scales import Scales
 from fullkit.solvers.network.two_moment.relaxation import solve_program
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints import changes
-from fullkit.solvers.user_constraints.linearization import UserRows
+from fullkit.solvers.user_constraints.changes import changes_to, violations
+from fullkit.solvers.user_constraints.conflicts import infeasible
+from fullkit.solvers.user_constraints.linearization import Linearization
 
 _PROGRAM_WORK = 300_000  # IPOPT's iterations times stages and arcs: P is only a start
 
@@ -44,26 +45,26 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
     if proved := _serial_solution(layout, model, run):
         return proved
     start, duals = _program_start(layout, model, run)
-    rows = UserRows(layout, model)
+    rows = Linearization(model, stock_variables(layout, model))
     search, limited_by = _search_within(layout, model, rows, run)
     paths = Budget(search.simulator, run).take(0.02)
     if refusal := out_of_reach(search, run.rng("reach"), paths, limited_by):
         return refusal
     improver, stock = _improved(search, rows, model, run, start)
-    allowed = nearest_allowed(layout, model, run, stock)
+    allowed = nearest_allowed(layout, model, stock)
     if allowed is not None and not (rows.complete or np.allclose(allowed, stock)):
         # The constraints with the user's own variables bind: hold those where the projection put them.
-        rows = UserRows(layout, model, frozen=True)
+        rows = Linearization(model, stock_variables(layout, model), frozen=True)
         search, _ = _search_within(layout, model, rows, run)
         improver, stock = _improved(search, rows, model, run, allowed)
-        allowed = nearest_allowed(layout, model, run, stock)
+        allowed = nearest_allowed(layout, model, stock)
     if allowed is None:
-        return changes.infeasible(changes.restriction_names(model))
+        return infeasible(changes_to(model).names)
     message = (
         INTERRUPTED if INTERRUPTED in run.warnings else f"Improved by simulation from {improver.origin}."
     )
-    if changes.is_restricted(model) and _falls_short(search, allowed, run):
-        names = listed(changes.restriction_names(model))
+    if changes_to(model) and _falls_short(search, allowed, run):
+        names = listed(changes_to(model).names)
         message += f" No plan was found that meets the fill rates together with {names}."
     policy = layout.policy(allowed, idle_stock(layout, model))
     return Solution(policy, message=message, duals=duals, details={"start_costs": improver.start_costs})
@@ -83,18 +84,18 @@ def _program_start(layout: NetworkArrays, model: Any, run: Run) -> tuple[Floats,
 def _serial_solution(layout: NetworkArrays, model: Any, run: Run) -> Solution | None:
     """The optimum without the user's restrictions is the optimum with them too, if it meets them."""
     optimum = serial_optimum(layout)
-    allowed = None if optimum is None else nearest_allowed(layout, model, run, optimum.astype(float))
+    allowed = None if optimum is None else nearest_allowed(layout, model, optimum.astype(float))
     if optimum is None or allowed is None or not np.array_equal(allowed, optimum):
         return None
     policy = layout.policy(optimum)
-    if changes.violations(model, policy):
+    if violations(model, policy):
         return None
     bound = exact_cost(layout, policy["base_stock"])
     return Solution(policy, "optimal", "The exact optimum of a serial line.", lower_bound=bound)
 
 
 def _search_within(
-    layout: NetworkArrays, model: Any, rows: UserRows, run: Run
+    layout: NetworkArrays, model: Any, rows: Linearization, run: Run
 ) -> tuple[Search, dict[int, str]]:
     low, high, limited_by = rows.implied_limits(*stock_limits(layout, model))
     if not layout.per_period:
@@ -109,11 +110,13 @@ def _falls_short(search: Search, stock: Floats, run: Run) -> bool:
     return bool(np.any(reached < search.layout.fill_target))
 
 
-def _improved(search: Search, rows: UserRows, model: Any, run: Run, start: Floats) -> tuple[Improver, Floats]:
+def _improved(
+    search: Search, rows: Linearization, model: Any, run: Run, start: Floats
+) -> tuple[Improver, Floats]:
     """The search and its verified stocks. Ctrl-C skips to the verification, and a second one gives up."""
 
     def rounded(stock: Floats) -> Floats:
-        nearest = nearest_allowed(search.layout, model, run, stock)
+        nearest = nearest_allowed(search.layout, model, stock)
         return search.clip(np.round(stock) if nearest is None else nearest)
 
     improver, start = Improver(search, rows, rounded, run, Budget(search.simulator, run)), search.clip(start)

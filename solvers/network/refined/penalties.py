@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, diags_array, vstack
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.simulation.gradients import Gradient
 from fullkit.solvers.network.search.calibration import Search
-from fullkit.solvers.user_constraints.linearization import UserRows
+from fullkit.solvers.user_constraints.linearization import Linearization
 
 _STIFFNESS = 3.0  # times the cost of holding a spread of stock
 _LEARNING = 0.1
@@ -17,7 +17,7 @@ _LEARNING = 0.1
 class Penalties:
     """For caps on delay, fill rates at stages that also supply, and the user's constraints."""
 
-    def __init__(self, search: Search, rows: UserRows) -> None:
+    def __init__(self, search: Search, rows: Linearization) -> None:
         layout, self._rows, self._spread = search.layout, rows, search.scales.spread
         late = np.where(~layout.is_end & (layout.fill_target > 0), search.allowed_late, np.inf)
         limits = np.concatenate([late, layout.max_delay, layout.max_delay_variance])

@@ -7,13 +7,13 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.solvers.network.refined.descent import Descent
 from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
-from fullkit.solvers.user_constraints.linearization import UserRows
+from fullkit.solvers.user_constraints.linearization import Linearization
 
 _SWEEPS = 200
 _STEPS_TO_AMPLE = 2.0 ** np.arange(-9, 1)
 
 
-def corrected(search: Search, rows: UserRows, descent: Descent, calibrated: Calibrated) -> Floats:
+def corrected(search: Search, rows: Linearization, descent: Descent, calibrated: Calibrated) -> Floats:
     """A nearby plan whose calibrated stocks, to first order, meet the user's rows and the upper bounds."""
     spread, ends, response = search.scales.spread, descent.ends.stages, descent.ends.response
     need = calibrated.need[np.searchsorted(search.layout.sellers, ends)]

@@ -9,9 +9,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from fullkit.models.pyomo_tools.components import switched_off
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints.conflicts import switched_off
 
 _PRICE = 1e3  # of a unit of shortfall, in multiples of the cost at the start
 _NOTICEABLE = 1e-4

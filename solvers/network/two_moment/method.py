@@ -16,7 +16,8 @@ from fullkit.solvers.network.two_moment.relaxation import solve_program
 from fullkit.solvers.network.two_moment.rounding import round_plan
 from fullkit.solvers.network.two_moment.solution import beyond_limits, estimated_solution, unmet
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints import changes
+from fullkit.solvers.user_constraints.changes import changes_to
+from fullkit.solvers.user_constraints.conflicts import infeasible
 
 
 def _solve(problem: Network, model: Any, run: Run) -> Solution:
@@ -26,9 +27,9 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
     relaxed = solve_program(layout, model, run)
     state = round_plan(approximation_for(layout), model, relaxed.stock, run)
     if state is None:
-        return changes.infeasible(changes.restriction_names(model))
+        return infeasible(changes_to(model).names)
     if relaxed.unreachable and unmet(state):
-        refusal = changes.infeasible([*changes.restriction_names(model), *relaxed.unreachable])
+        refusal = infeasible([*changes_to(model).names, *relaxed.unreachable])
         caveat = "That is by the two-moment approximation: if it is close, try the method refined."
         return replace(refusal, message=f"{refusal.message} {caveat}")
     message = "A local optimum of program P, under the two-moment approximation."

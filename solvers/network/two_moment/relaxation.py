@@ -19,7 +19,7 @@ from fullkit.solvers.backends import Outcome, ipopt
 from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_in, stock_limits
 from fullkit.solvers.network.two_moment.elastic import unreachable
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints import changes
+from fullkit.solvers.user_constraints.changes import changes_to
 
 __all__ = ["Relaxed", "idle_stock", "nearest_allowed", "solve_program"]
 
@@ -65,16 +65,16 @@ def solve_program(
     else:
         ends = [_with_inner_stock(approx, relaxed.stock, low, high) for relaxed in tries]
         stock = min([*ends, *starts], key=lambda state: state.rank).stock
-        allowed = nearest_allowed(layout, model, run, stock, whole=False)
+        allowed = nearest_allowed(layout, model, stock, whole=False)
         last = tries[-1] if tries else Relaxed(stock, False, {}, "no solver could take it")
         if not last.unreachable:
             last = replace(last, stock=stock if allowed is None else allowed)
         best = replace(last, duals={})
     # Stock that costs next to nothing drifts upwards, long after it has ceased to help.
-    most = best.stock if changes.added_constraints(model) else np.maximum(most_useful(approx), low)
+    most = best.stock if changes_to(model).constraints else np.maximum(most_useful(approx), low)
     best = replace(best, stock=np.minimum(best.stock, most))
     load_state(model, State.at(approx, best.stock))
-    return replace(best, duals=changes.added_duals(model, best.duals))
+    return replace(best, duals=changes_to(model).duals(best.duals))
 
 
 def _start(approx: Approximation, safety_factor: float, low: Floats, high: Floats) -> State:
@@ -95,7 +95,7 @@ def _local_solves(model: Any, starts: list[State], run: Run, iterations: int) ->
     if nodes > _MOST_NODES_FOR_SCIPY and run.solver is None and not ipopt.is_available():
         run.warn("cyipopt is not installed, and program P is too large here for SciPy, so it was not solved.")
         return []
-    if changes.added_constraints(model):
+    if changes_to(model).constraints:
         load_state(model, starts[0])
         names, outcome = unreachable(model, run, _tuning(iterations // 2))
         if names:

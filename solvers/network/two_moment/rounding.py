@@ -12,10 +12,9 @@ from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.two_moment.approximation import Approximation
 from fullkit.models.network.two_moment.state import State
-from fullkit.solvers.backends import inspection
-from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_limits
+from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_limits, stock_variables
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints import changes
+from fullkit.solvers.user_constraints.changes import changes_to, violations
 
 MOST_WORK = 6000  # plans tried, times the delay graph's levels and selling stages
 MOST_STAGES_SEARCHED = 500
@@ -25,22 +24,24 @@ _STEPS = (1, -1, 2, -2, 3, -3, 5, -5)
 def round_plan(approx: Approximation, model: Any, relaxed: Floats, run: Run) -> State | None:
     """None if no plan near `relaxed` satisfies the user's constraints. The plan is left in the model."""
     layout, (low, high) = approx.layout, stock_limits(approx.layout, model)
-    chosen = ~layout.is_end | _constrained(layout, model)  # the others hold just what they need
+    chosen = ~layout.is_end | np.array(
+        changes_to(model).involve(stock_variables(layout, model))
+    )  # the others hold just what they need
 
     def completed(stock: Floats) -> State:
         return State.completed(approx, lambda at, *_: stock[at], np.clip(stock * chosen, low, high), high)
 
     def allowed(state: State) -> bool:
-        return not changes.violations(model, layout.policy(state.stock, idle_stock(layout, model)))
+        return not violations(model, layout.policy(state.stock, idle_stock(layout, model)))
 
     starts = []
     for rounded in (np.round(relaxed), np.ceil(relaxed - 1e-6)) if approx.whole_units else (relaxed,):
-        stock = nearest_allowed(layout, model, run, completed(rounded).stock)
+        stock = nearest_allowed(layout, model, completed(rounded).stock)
         if stock is None:
             return None
         starts.append(State.at(approx, stock))
     best = min(starts, key=lambda state: state.rank)
-    nearest_allowed(layout, model, run, best.stock)  # sets any variables that the user added
+    nearest_allowed(layout, model, best.stock)  # sets any variables that the user added
     if approx.whole_units and layout.size <= MOST_STAGES_SEARCHED:
         moves = list(_moves(layout, chosen))
         tried, idle_for = {best.stock.tobytes()}, 0
@@ -54,13 +55,6 @@ def round_plan(approx: Approximation, model: Any, relaxed: Floats, run: Run) -> 
                 if state.rank < best.rank and allowed(state):
                     best, idle_for = state, 0
     return best
-
-
-def _constrained(layout: NetworkArrays, model: Any) -> Bools:
-    """The stages that appear in the user's constraints."""
-    bodies = (constraint.body for constraint in changes.added_constraints(model))
-    involved = {id(variable) for variable in inspection.variables_in(bodies)}
-    return np.array([id(model.base_stock[name]) in involved for name in layout.names])
 
 
 def _moves(layout: NetworkArrays, chosen: Bools) -> Iterator[Floats]:
