@@ -4,6 +4,7 @@ Names load on first use, so that `import fullkit` and `fullkit --help` stay quic
 """
 
 import importlib
+import logging
 from typing import TYPE_CHECKING, Any
 
 from fullkit import _pyomo_hook
@@ -86,4 +87,5 @@ def _read_tables(problem_class: Any, fields: Any) -> Any:
 
 
 _tables.reader = _read_tables
+logging.getLogger(__name__).addHandler(logging.NullHandler())
 _pyomo_hook.install()

@@ -37,6 +37,7 @@ class _Finder:
 
 
 def install() -> None:
+    """Register the solver now if Pyomo is loaded, and otherwise when it loads."""
     if _TRIGGER in sys.modules:
         importlib.import_module(_PLUGIN)
     else:
