@@ -46,12 +46,10 @@ class _ExcessStock:
 
     def add(self, block: Block) -> None:
         """Count one block of scenarios into the parts' means and the block's cost."""
-        bill, units = self._bill, np.empty(len(self._bill.used))
-        kernels.mean_excess(
-            block.demand, bill.group, self.level[block.period], self._sign[block.period], units
-        )
+        bill, t, units = self._bill, block.period, np.empty(len(self._bill.used))
+        kernels.mean_excess(block.demand, bill.group, self.level[t], self._sign[t], units)
         units *= bill.ratio
-        self.units[block.period, bill.used] += units / self._scenarios.blocks
+        self.units[t, bill.used] += units / self._scenarios.blocks
         self.block_costs[block.number] += units @ bill.price[bill.used]
 
 

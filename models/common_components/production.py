@@ -91,7 +91,7 @@ def build_production(position: Position) -> Any:
     )
     extra = list(model.extra.values())
     model.parts = pyo.Constraint(model.components)
-    for i in np.flatnonzero(usage @ room > spare):
+    for i in np.flatnonzero(usage @ room > spare).tolist():
         model.parts[bill.parts[i]] = row_sum(usage, i, extra) <= spare[i]
     used_up = pyo.quicksum(price * each for price, each in zip(kit_price.tolist(), extra, strict=True))
     model.left_over = pyo.Objective(expr=float(bill.price @ spare) - used_up)

@@ -290,15 +290,12 @@ def solve_joint(problem: CommonComponents, model: Any, run: Run) -> Solution:
         run.warn("The constraints leave the service level barely within reach, so the duals mean little.")
     elif not is_lumpy:
         note_stop(plan.outcome, run)
-    size = search.validation.size
+    size, prices = search.validation.size, limits.service_prices(plan.outcome)
     return Solution(
         problem.bill.policy(plan.orders),
         message=f"Optimised on a smoothed sample, and levelled on {size:,} fresh scenarios.",
-        duals=search.limits.duals(plan.outcome),
-        details={
-            "price_of_service": search.limits.service_prices(plan.outcome),
-            **_against_obp(problem, plan.orders, run),
-        },
+        duals=limits.duals(plan.outcome),
+        details={"price_of_service": prices, **_against_obp(problem, plan.orders, run)},
     )
 
 

@@ -139,7 +139,7 @@ class _LocalSearch:
         cover = bill.cover(orders[t][None])[0]
         self.failing = np.array([np.count_nonzero(tails.values[g] > level) for g, level in enumerate(cover)])
         self.short_groups = np.zeros(tails.size, dtype=np.int32)
-        for group in self.groups:
+        for group in self.groups.tolist():
             self._count(group, +1)
         self._cell = np.zeros(tails.size, dtype=np.int64)
 

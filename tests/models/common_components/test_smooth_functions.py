@@ -61,8 +61,8 @@ def test_the_smoothed_risk_and_the_stock_curves_have_the_right_derivatives():
     curvature = np.tril(differences(lambda s: fit.risk(s)[1], safety))
     assert fit.risk.hessian(safety).toarray() == pytest.approx(curvature, rel=5e-3, abs=1e-5)
     for order in (0, 1):
-        slopes = differences(lambda s, order=order: fit.curves.at(s)[order], safety).diagonal()
-        assert fit.curves.at(safety)[order + 1] == pytest.approx(slopes, rel=1e-4, abs=1e-7)
+        derivative = differences(lambda s, order=order: fit.curves.at(s)[order], safety).diagonal()
+        assert fit.curves.at(safety)[order + 1] == pytest.approx(derivative, rel=1e-4, abs=1e-7)
 
 
 def test_cumulative_demand_is_the_convolution_rounded_up():
