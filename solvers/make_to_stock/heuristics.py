@@ -17,7 +17,7 @@ from fullkit.models.make_to_stock.problem import MakeToStock
 from fullkit.models.pyomo_tools.components import held
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.search import Search
-from fullkit.solvers.make_to_stock import synchronized
+from fullkit.solvers.make_to_stock import branch_and_bound
 from fullkit.solvers.run import Run
 
 
@@ -40,7 +40,7 @@ def decomposition(problem: MakeToStock, model: Any, run: Run) -> Solution:
                 search.offer(duals=outcome.duals)
         else:
             search.settle()
-    solution = search.solution(synchronized.policy_of(search), None)
+    solution = search.solution(branch_and_bound.policy_of(search), None)
     if search.best is None:
         return solution
     allowed.move_towards(search.times, search.best.times - search.best.times.min())
@@ -70,7 +70,7 @@ def by_cmt2(problem: MakeToStock, model: Any, run: Run) -> Solution:
 
 
 def gumbel_exact(problem: MakeToStock, model: Any, run: Run) -> Solution:
-    solution = synchronized.optimise(model, run)
+    solution = branch_and_bound.optimise(model, run)
     if solution.policy is None or (
         gumbel.is_family(problem.lead_times) and problem.assembly == "synchronized"
     ):

@@ -14,7 +14,7 @@ from fullkit.models.make_to_stock.sample_formulation import SampleProgram
 from fullkit.models.outcome import Check, Evaluation, Policy
 from fullkit.models.policy import amount, read_each, read_one, whole_amount
 from fullkit.solvers.kind import Kind, Method, PolicyField, Solution
-from fullkit.solvers.make_to_stock import fcfs, heuristics, report, sensitivity, synchronized
+from fullkit.solvers.make_to_stock import branch_and_bound, heuristics, report, sample_average, sensitivity
 from fullkit.solvers.presentation import Chart, Summary
 from fullkit.solvers.result import Result
 from fullkit.solvers.run import Run
@@ -26,7 +26,11 @@ def _build(problem: MakeToStock) -> Any:
 
 
 def _optimal(problem: MakeToStock, model: Any, run: Run) -> Solution:
-    return fcfs.optimise(model, run) if problem.assembly == "fcfs" else synchronized.optimise(model, run)
+    return (
+        sample_average.optimise(model, run)
+        if problem.assembly == "fcfs"
+        else branch_and_bound.optimise(model, run)
+    )
 
 
 class MakeToStockKind(Kind[MakeToStock]):

@@ -15,7 +15,7 @@ from fullkit.models.pyomo_tools.components import bounds_of, confined
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.subproblems import ROUGH_TUNING
-from fullkit.solvers.make_to_stock import synchronized
+from fullkit.solvers.make_to_stock import branch_and_bound
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import changes_to
 from fullkit.solvers.user_constraints.conflicts import no_solution
@@ -27,7 +27,7 @@ _ENOUGH_SHORTAGES = 30
 
 def optimise(model: Any, run: Run) -> Solution:
     if not isinstance(model._program, SampleProgram):
-        exact = synchronized.optimise(model, run)
+        exact = branch_and_bound.optimise(model, run)
         if exact.policy is None:
             return exact
         return replace(
