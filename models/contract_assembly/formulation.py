@@ -42,12 +42,10 @@ class ContractProgram(KitProgram[ContractAssembly]):
         """The model at the newsvendor's quantity and each part's independent time."""
         times = independent_times(self.problem, self.lateness_cost / self.typical_quantity)
         model = self.new_model(np.ceil(times) if self.problem.whole_times else times)
-        whole = self.problem.demand.is_whole
-        model.order_quantity = pyo.Var(
-            domain=pyo.NonNegativeIntegers if whole else pyo.NonNegativeReals,
-            initialize=self.problem.best_quantity(0),
-        )
-        if not whole:
+        model.order_quantity = pyo.Var(domain=pyo.NonNegativeReals, initialize=self.problem.best_quantity(0))
+        if self.problem.demand.is_whole:
+            model.order_quantity.domain = pyo.NonNegativeIntegers
+        else:
             model.scaling_factor[model.order_quantity] = 1 / self.typical_quantity
         return model
 
@@ -70,14 +68,10 @@ class ContractProgram(KitProgram[ContractAssembly]):
         problem, (quantity,), total = self.problem, levels, self.total_holding
         holding += total * kit_time  # the parts also wait for a late kit
         cost = quantity * holding + problem.delay_cost * kit_time + problem.trading_cost(quantity)
-        gradient = [
-            quantity * total + problem.delay_cost,
-            quantity,
-            holding + self.marginal_trading_cost(quantity),
-        ]
-        second = (problem.price - problem.salvage_value) * min(
-            float(problem.demand.pdf(quantity)), _MOST_DENSITY
-        )
+        by_quantity = holding + self.marginal_trading_cost(quantity)
+        gradient = [quantity * total + problem.delay_cost, quantity, by_quantity]
+        density = min(float(problem.demand.pdf(quantity)), _MOST_DENSITY)
+        second = (problem.price - problem.salvage_value) * density
         return cost, np.array(gradient), np.array([[0, 0, total], [0, 0, 1], [total, 1, second]])
 
     def magnitude(self, cost: float, model: Any) -> float:

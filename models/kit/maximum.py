@@ -111,9 +111,8 @@ class Maximum:
         """
         if self.is_smooth:
             return self.at(shifts).gradient
-        width = _TIE_JITTER * (
-            max(abs(part.mean) + part.sd for part in self.parts) + np.abs(shifts).max() or 1.0
-        )
+        size = max(abs(part.mean) + part.sd for part in self.parts) + np.abs(shifts).max()
+        width = _TIE_JITTER * (size or 1.0)
         return self.jittered(width).at(shifts - width).gradient
 
     def _steps(self, shifts: Floats) -> _StepFunction:

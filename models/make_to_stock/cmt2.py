@@ -27,7 +27,7 @@ class Cmt2Params:
     least_sd_share: float = 0.01  # of the largest sd; the family has no constants
     constant_sd: float = 1e-4  # of the longest mean, for when every lead time is constant
     tolerance: float = 1e-9  # within which two sds are the same
-    bracket: tuple[float, ...] = (-40, 60)  # log weights at which either Gumbel has hidden the other
+    bracket: tuple[float, float] = (-40, 60)  # log weights at which either Gumbel has hidden the other
 
 
 PARAMS = Cmt2Params()

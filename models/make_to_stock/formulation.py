@@ -25,7 +25,7 @@ class DelayParams:
     """Starting points and approximations of the make-to-stock programs."""
 
     balancing_rounds: int = 3  # enough for a starting point
-    balancing_step: tuple[float, ...] = (0.2, 5)  # the factors by which one round may change a chance
+    balancing_step: tuple[float, float] = (0.2, 5)  # the factors by which one round may change a chance
     least_chance: float = 1e-7  # of being late, so that a cheap part starts at a finite time
     never_last: float = 1e-12  # stands in for a chance of 0 under a division
     start_tolerance: float = 0.1  # of a typical safety time: the solver does the rest

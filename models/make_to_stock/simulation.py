@@ -82,7 +82,7 @@ def _play_synchronized(
     spans = np.diff(events[order], prepend=0, append=length) / length
     # Per sale, times the rate: the run's own number of sales would only add noise.
     per_sale = (problem.holding_costs.sum() * complete.sum() - arrival_cost) / max(len(sales), 1)
-    return per_sale * problem.demand_rate, *(spans @ count for count in _stock_states(net_stock))
+    return per_sale * problem.demand_rate, *(float(spans @ count) for count in _stock_states(net_stock))
 
 
 def _first_come_player(progress: Callable[[str], None]) -> Callable[..., tuple[float, ...]]:
@@ -132,9 +132,8 @@ def _count_synchronized(problem: MakeToStock, stock: int, delays: Floats, rng: n
     shelf_costs, open_kits = problem.demand_rate * np.array(means).T
     pooled, step = mean_and_half_width(open_kits)
     counts = np.array([_stock_counts(stock - rng.poisson(pooled, seen)) for _ in range(PARAMS.runs)])
-    ends = [
-        _stock_counts(stock - rng.poisson(max(pooled + by, 0), PARAMS.runs * seen)) for by in (-step, step)
-    ]
+    loads = max(pooled - step, 0), max(pooled + step, 0)
+    ends = [_stock_counts(stock - rng.poisson(load, PARAMS.runs * seen)) for load in loads]
     below, above = np.diff([ends[0], counts.mean(axis=0), ends[1]], axis=0) / (step or 1)
     gradient = np.where(np.abs(above) > np.abs(below), above, below)
     return np.column_stack([shelf_costs, counts + np.outer(open_kits - pooled, gradient)])

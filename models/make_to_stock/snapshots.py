@@ -29,7 +29,7 @@ class SnapshotParams:
     """The size of a sample of snapshots, and its variance reduction."""
 
     draws: int = 400_000  # snapshots times parts: about a second
-    count_limits: tuple[float, ...] = (
+    count_limits: tuple[int, int] = (
         2000,
         50_000,
     )  # snapshots: enough for an interval, and for any precision
@@ -157,9 +157,8 @@ class _Sample:
         main = np.argsort(-tilt.masses)[: min(PARAMS.most_controls, count // PARAMS.snapshots_per_control)]
         # A part that the sample hardly saw short would fit noise.
         seen = main[tilt.masses[main] * count > PARAMS.least_shortages * tilt.masses.sum()]
-        controls = self.weights[:, None] * np.column_stack(
-            [np.ones(count), late[:, main] - ages.mean_late[main], tilts[:, seen]]
-        )
+        columns = [np.ones(count), late[:, main] - ages.mean_late[main], tilts[:, seen]]
+        controls = self.weights[:, None] * np.column_stack(columns)
         known = np.concatenate([[1], np.zeros(len(main)), tilt.masses[seen] / (tilt.masses.sum() or 1)])
         centred = controls - known
         spreads = np.maximum(centred.std(axis=0), PARAMS.rounding)

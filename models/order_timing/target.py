@@ -150,8 +150,7 @@ class Target:
 def _is_log_concave(part: Distribution, chance: float) -> bool:
     if not isinstance(part, Frozen):
         return True
-    times = np.linspace(
-        part.ppf(chance), part.isf(PARAMS.concavity_tolerance * (1 - chance)), PARAMS.concavity_points
-    )
+    end = part.isf(PARAMS.concavity_tolerance * (1 - chance))
+    times = np.linspace(part.ppf(chance), end, PARAMS.concavity_points)
     rates = part.pdf(times) / part.cdf(times)
     return bool(np.all(np.diff(rates) <= PARAMS.concavity_tolerance * rates.max()))

@@ -6,41 +6,42 @@ from typing import Any
 
 from fullkit.models.contract_assembly.problem import ContractAssembly
 from fullkit.models.kit.evaluation import timing
-from fullkit.solvers.contract_assembly.search import Order, declined
+from fullkit.solvers.contract_assembly.search import OrderSearch, declined
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
 
 
 def descent(problem: ContractAssembly, model: Any, run: Run) -> Solution:
-    order = Order(model, run)
+    """Optimise the times and the quantity in turn, to a local optimum."""
+    order = OrderSearch(model, run)
     order.descend()
     return order.solution(None, "Neither the times nor the quantity can be improved alone.")
 
 
 def newsvendor(problem: ContractAssembly, model: Any, run: Run) -> Solution:
-    return _timed(
-        Order(model, run), problem.best_quantity(0), "The newsvendor's quantity, at its best times."
-    )
+    """Order the quantity that ignores holding costs, at the best times for it."""
+    message = "The newsvendor's quantity, at its best times."
+    return _timed(OrderSearch(model, run), problem.best_quantity(0), message)
 
 
 def mean_demand(problem: ContractAssembly, model: Any, run: Run) -> Solution:
-    return _timed(Order(model, run), problem.demand.mean, "The mean demand, at its best times.")
+    """Order the mean demand, at the best times for it."""
+    return _timed(OrderSearch(model, run), problem.demand.mean, "The mean demand, at its best times.")
 
 
-def _timed(order: Order, wish: float, message: str) -> Solution:
-    quantity = order.nearest(wish)
+def _timed(order: OrderSearch, wanted: float, message: str) -> Solution:
+    quantity = order.nearest(wanted)
     if quantity > 0:
-        order.settle(quantity)
+        order.optimise_times(quantity)
     return order.solution(None, message, may_decline=False)
 
 
 def mean_lead_time(problem: ContractAssembly, model: None, run: Run) -> Solution:
+    """Order each part its mean lead time ahead, in the best quantity for those times."""
     times = problem.rounded(problem.mean_lead_times)
     quantity = problem.best_quantity(timing(problem, times).holding)
     if quantity == 0:
         return declined("At the mean lead times no unit pays for itself, so the order is declined.")
-    policy = {
-        "planned_lead_time": problem.by_name(times),
-        "order_quantity": round(quantity) if problem.demand.is_whole else quantity,
-    }
+    quantity = round(quantity) if problem.demand.is_whole else quantity
+    policy = {"planned_lead_time": problem.by_name(times), "order_quantity": quantity}
     return Solution(policy, message="Each part is ordered its mean lead time ahead.")

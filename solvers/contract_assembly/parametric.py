@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,33 @@ from fullkit.models.contract_assembly.problem import ContractAssembly
 from fullkit.models.kit.formulation import values_of
 from fullkit.models.pyomo_tools.components import bounds_of, held
 from fullkit.solvers.backends import Outcome
-from fullkit.solvers.contract_assembly.search import Order
+from fullkit.solvers.contract_assembly.search import OrderSearch
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
 
-_MOST_CUTS_A_LEVEL = 80
-_MOST_DOUBLINGS = 40
-_NO_PLAN = 1e30
+_NO_PLAN = 1e30  # the cost of a level with no plan: finite, for the sake of Brent's method
+
+
+@dataclass(frozen=True)
+class ParametricParams:
+    """The tardiness levels that are tried, and how closely each is met."""
+
+    first_level: float = 0.01  # of a typical safety time, if the starting times are never late
+    halvings: int = 4  # of the first level, which is seldom far too high
+    most_doublings: int = 40  # enough to reach ordering everything at the due time
+    overshoot: int = 16  # times the best level: by then the cost has clearly turned
+    level_tolerance: float = 1e-4  # of the best level, where the cost is flat
+    most_cuts: int = 80  # at one level; earlier levels' cuts remain
+    relative_excess: float = 1e-6  # by which the true tardiness may pass its level
+    absolute_excess: float = 1e-8  # the same, of a typical tardiness, for a level of 0
+
+
+PARAMS = ParametricParams()
 
 
 def solve(problem: ContractAssembly, model: Any, run: Run) -> Solution:
-    order = Order(model, run)
+    """The best plan over the tardiness levels tried, with their efficient frontier in the details."""
+    order = OrderSearch(model, run)
     frontier = _Frontier(order)
     frontier.trace()
     solution = order.solution(None, f"The best of {len(frontier.costs)} tardiness levels.")
@@ -32,7 +49,7 @@ def solve(problem: ContractAssembly, model: Any, run: Run) -> Solution:
 
 
 class _Frontier:
-    def __init__(self, order: Order) -> None:
+    def __init__(self, order: OrderSearch) -> None:
         self._order, self._search, self._program = order, order.search, order.program
         self._points: dict[bytes, dict[str, float]] = {}
         self._solved: dict[float, Floats] = {}  # the model's point at each level, to start the next from
@@ -43,28 +60,30 @@ class _Frontier:
         """Double and halve the level until the cost has clearly turned, then close in on the best."""
         order, start = self._order, self._order.model.tardiness_level.value
         order.nearest(order.problem.best_quantity(0))
-        self._solved[start], base = order.allowed.point(), start or 0.01 * self._program.time_scale
+        self._solved[start] = order.allowed.point()
+        base = start or PARAMS.first_level * self._program.time_scale
         latest = self._program.maximum.at(-bounds_of(self._search.times)[0]).mean
         if not start:
             self._cost_at(0.0)
-        for factors in (0.5 ** np.arange(4), 2.0 ** np.arange(1, _MOST_DOUBLINGS)):
+        for factors in (0.5 ** np.arange(PARAMS.halvings), 2.0 ** np.arange(1, PARAMS.most_doublings)):
             for level in (base * factors).tolist():
                 if self._cost_at(min(level, latest)) == _NO_PLAN and level <= base:
                     break
                 best = min(self.costs, key=self.costs.__getitem__)
-                if level >= latest or (level >= 16 * max(best, base) and self.costs[best] < _NO_PLAN):
+                turned = level >= PARAMS.overshoot * max(best, base) and self.costs[best] < _NO_PLAN
+                if level >= latest or turned:
                     break
         best = min(self.costs, key=self.costs.__getitem__)
         if (best > 0 or not start) and self._search.best is not None:
-            bounds, options = (best / 2, min(2 * max(best, base), latest)), {"xatol": 1e-4 * max(best, base)}
+            bounds = best / 2, min(2 * max(best, base), latest)
+            options = {"xatol": PARAMS.level_tolerance * max(best, base)}
             if bounds[0] < bounds[1] and self.costs[best] < _NO_PLAN:
                 optimize.minimize_scalar(self._cost_at, bounds=bounds, method="bounded", options=options)
 
     def efficient_points(self) -> list[dict[str, float]]:
+        """The plans that no other beats on both tardiness and holding cost, by rising tardiness."""
         kept: list[dict[str, float]] = []
-        for point in sorted(
-            self._points.values(), key=lambda p: (p["expected_tardiness"], p["holding_cost"])
-        ):
+        for point in sorted(self._points.values(), key=itemgetter("expected_tardiness", "holding_cost")):
             if not kept or point["holding_cost"] < kept[-1]["holding_cost"]:
                 kept.append(point)
         return kept
@@ -85,15 +104,17 @@ class _Frontier:
 
     def _cheapest_times(self, level: float) -> list[Floats]:
         """The times for a level, or the whole plans round them."""
-        program, steps = self._program, self._search.steps
+        program, steps = self._program, self._search.subproblems
         if program.is_smooth:
             return [values_of(self._search.times)] if self._took(steps.smooth(program.maximum, None)) else []
-        for _ in range(_MOST_CUTS_A_LEVEL):
+        for _ in range(PARAMS.most_cuts):
             if not self._took(steps.linear(relax_integers=True)):
                 return []
             times = values_of(self._search.times)
-            tardiness, gradient, plans = self._plane(times)
-            if tardiness <= level * (1 + 1e-6) + 1e-8 * program.kit_time_scale or self._order.run.expired:
+            tardiness, gradient, neighbours = self._search.neighbours(times)
+            plans = [plan for plan, _ in neighbours]
+            limit = level * (1 + PARAMS.relative_excess) + PARAMS.absolute_excess * program.kit_time_scale
+            if tardiness <= limit or self._order.run.expired:
                 return plans
             program.add_cut(self._order.model, -times, tardiness, gradient)
         self._order.run.warn("Some tardiness levels were solved only roughly. Use optimal for the best plan.")
@@ -103,21 +124,13 @@ class _Frontier:
         self._duals = outcome.duals
         return outcome.usable
 
-    def _plane(self, times: Floats) -> tuple[float, Floats, list[Floats]]:
-        if not self._search.whole:
-            kit = self._program.maximum.at(-times)
-            return kit.mean, kit.gradient, [times]
-        chain = self._search.lovasz.chain(-times)
-        tardiness = float(chain.means[0] + chain.gradient @ (-times - chain.base))
-        return tardiness, chain.gradient, list(0.0 - chain.points[chain.used])
-
     def _score(self, times: Floats) -> float:
         order, program = self._order, self._program
         if not order.allowed.approach(self._search.times, times, order.run):
             return _NO_PLAN
         # The inner problem is weighted by the typical quantity, and its prices with it.
         share = order.problem.best_quantity(order.holding_per_unit()) / program.typical_quantity
-        quantity = order.respond({name: share * price for name, price in self._duals.items()})
+        quantity = order.optimise_quantity({name: share * price for name, price in self._duals.items()})
         times = values_of(self._search.times)
         tardiness = program.maximum.at(-times).mean
         cost = program.cost(order.model, times, tardiness)

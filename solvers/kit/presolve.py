@@ -1,4 +1,4 @@
-"""What order timing and contract assembly settle before they search."""
+"""What order timing and contract assembly decide before they search."""
 
 from __future__ import annotations
 
@@ -13,12 +13,26 @@ from fullkit.models.pyomo_tools.components import bounds_of
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.projection import FeasibleSet
 
+_TAIL_DIGITS = range(6, 14)  # a free part is late with a chance of 10^−d, for the first d that is enough
+_FREE_PART_COST = 1e-7  # of a typical cost: what its lateness may add, well inside the proved gap
+
 
 def free_part_time(name: str, lead_time: Distribution, run: Run, most_lateness: float = math.inf) -> float:
-    """A part that is free to hold is ordered so early that it is never late, or all but never."""
+    """A part that is free to hold is ordered so early that it is never late, or all but never.
+
+    Args:
+        name: The part, for the warning.
+        lead_time: Its lead time.
+        run: The solve, which is warned if the lead time has no upper limit.
+        most_lateness: The expected lateness that is small enough.
+
+    Returns:
+        The planned lead time.
+    """
     if math.isfinite(lead_time.support[1]):
         return max(lead_time.support[1], 0.0)
-    digits = next((d for d in range(6, 13) if lead_time.excess(lead_time.isf(10.0**-d)) <= most_lateness), 13)
+    *sooner, latest = _TAIL_DIGITS
+    digits = next((d for d in sooner if lead_time.excess(lead_time.isf(10.0**-d)) <= most_lateness), latest)
     run.warn(
         f"{name} costs nothing to hold and has no longest lead time, so ordering it earlier always helps. "
         f"It is ordered at the {100 - 10.0 ** (2 - digits):.{digits - 2}f}% quantile of its lead time."
@@ -26,35 +40,41 @@ def free_part_time(name: str, lead_time: Distribution, run: Run, most_lateness: 
     return max(float(lead_time.isf(10.0**-digits)), 0.0)
 
 
-def prepare(model: Any, run: Run, lateness_cost: float) -> float:
+def presolve(model: Any, run: Run, lateness_cost: float) -> float:
     """Make the plan whole if the lead times are, and stop free parts from being ordered without limit.
 
-    Returns how much the latter may cost, which a bound must allow for.
+    Args:
+        model: A due-date kit's model, which is changed in place.
+        run: The solve in progress.
+        lateness_cost: All that a unit of time late costs.
+
+    Returns:
+        How much limiting the free parts may cost, which a bound must allow for.
     """
     program: KitProgram[Any] = model._program
     allowed, times = FeasibleSet(model), program.times(model)
     if program.problem.whole_times and not program.problem.whole_periods:
         _prefer_whole(allowed, times, run)
-    allowance = 0.0
+    bound_margin = 0.0
     for part, variable, cost in zip(program.problem.components, times, program.holding_costs, strict=True):
         if cost > 0 or variable.fixed:
             continue
         low, high = (float(limit[0]) for limit in bounds_of([variable]))
-        lateness = 1e-7 * program.cost_scale / (lateness_cost or 1)
+        lateness = _FREE_PART_COST * program.cost_scale / (lateness_cost or 1)
         tied = allowed.constrains(variable)
-        if high < part.lead_time.isf(1e-6):
+        if high < part.lead_time.isf(10.0 ** -_TAIL_DIGITS[0]):
             time = high
         else:
             time = min(max(free_part_time(part.name, part.lead_time, run, lateness), low), high)
         if variable.is_integer():
             time = math.ceil(time) if math.ceil(time) <= high else math.floor(time)
         if time < high:
-            allowance += lateness_cost * float(part.lead_time.excess(time))
+            bound_margin += lateness_cost * float(part.lead_time.excess(time))
         if not tied:
             variable.fix(time)
         elif not _cap(allowed, variable, time, run):
             run.warn(f"A constraint has {part.name} ordered earlier than that.")
-    return allowance
+    return bound_margin
 
 
 def _cap(allowed: FeasibleSet, variable: Any, time: float, run: Run) -> bool:

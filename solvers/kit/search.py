@@ -1,15 +1,16 @@
 """Minimise a kit program at its present levels, and prove how near the answer is.
 
 IPOPT finds the optimum of a smooth cost, and the plane through it lets HiGHS bound every other plan. A
-piecewise-linear cost is blurred, less and less, to the same end. Cutting planes close what gap remains,
-stabilised by also cutting halfway to the best point so far.
+piecewise-linear cost is smoothed by jitter, less and less, to the same end. Cutting planes close what gap
+remains, stabilised by also cutting between the LP's answer and the best point so far (the in-out method).
 """
 
 from __future__ import annotations
 
 import itertools
+import logging
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,43 +23,75 @@ from fullkit.models.outcome import Policy
 from fullkit.models.pyomo_tools.components import bounds_of, held
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
-from fullkit.solvers.kit.subproblems import Steps
+from fullkit.solvers.kit.subproblems import Subproblems
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import changes_to
 from fullkit.solvers.user_constraints.projection import FeasibleSet
 
+logger = logging.getLogger(__name__)
+
 OPTIMAL_GAP = 1e-4  # a plan is called optimal when proved this close; the search aims far closer
-LOOSE_TOLERANCE = 0.4 * OPTIMAL_GAP  # what it settles for when a closer proof would be slow
-_FEW_PARTS = 20  # up to this many, cutting planes alone are quickest
-_QUICK_CUTS, _MOST_CUTS = 120, 1500
-_QUICK_MIPS, _MOST_MIPS = 10, 150
-_FEW_INTEGERS = 8
+ABSOLUTE_GAP = 1e-9  # of a typical cost, so that a cost of 0 can be proved too
+ROUNDING = 1e-10  # of a typical cost: a smaller saving is noise
+LOOSE_TOLERANCE = 0.4 * OPTIMAL_GAP  # what it accepts when a closer proof would be slow
 
 
 @dataclass(frozen=True)
-class Plan:
+class SearchParams:
+    """The accuracy and the work limits of the search over a kit's times."""
+
+    tolerance: float = 5e-7  # the relative gap that it aims at
+    few_parts: int = 20  # up to this many, cutting planes alone are quickest
+    few_integers: int = 8  # up to this many, a MIP is always quick
+    quick_cuts: int = 120  # after these, a large kit takes the loose tolerance
+    most_cuts: int = 1500  # after these, each LP is slow and gains little
+    quick_mips: int = 10  # as quick_cuts, for MIP solves
+    most_mips: int = 150  # as most_cuts
+    nonlinear_rounds: int = 3  # of cuts under nonlinear constraints, which the planes leave out
+    shrink: float = 4.0  # the jitter narrows by this factor each round, so each start is near its answer
+    jitter_rounds: int = 11  # down to a millionth of a typical safety time
+    in_out: float = 0.25  # how far from the best point towards the LP's the stabilising cut is made
+    tie: float = 1e-9  # costs this close are equal
+    least_magnitude: float = 1e-3  # of a typical cost, so that costs near 0 can tie
+    snap: float = 1e-6  # of a typical safety time: what an interior method leaves beside a bound
+    bound_noise: float = 1e-5  # a bound further above a true cost than this is a solver's mistake
+
+
+PARAMS = SearchParams()
+
+
+@dataclass(frozen=True)
+class Incumbent:
+    """The best plan so far. `magnitude` is what the search's tolerance is a fraction of."""
+
     cost: float
     magnitude: float
     times: Floats
     levels: Floats
     point: Floats  # every variable of the model, a user's own included
-    duals: dict[str, float] = field(default_factory=dict)
+    duals: dict[str, float]
 
 
 class Search:
-    """`best` is the cheapest allowed plan seen in any call, and cuts made at one level serve the others."""
+    """`best` is the cheapest allowed plan seen in any call, and cuts made at one level serve the others.
 
-    def __init__(self, model: Any, run: Run, tolerance: float = 5e-7) -> None:
+    Args:
+        model: A model that a `KitProgram` built, with any constraints of the user's. It is changed in place.
+        run: The solve in progress.
+        tolerance: The relative gap to aim at.
+    """
+
+    def __init__(self, model: Any, run: Run, tolerance: float = PARAMS.tolerance) -> None:
         self.model, self.run, self.tolerance = model, run, tolerance
         self.program: KitProgram[Any] = model._program
         self.times = self.program.times(model)
         self.allowed = FeasibleSet(model)
-        self.steps = Steps(model, run, self.allowed.nonlinear)
-        self.best: Plan | None = None
+        self.subproblems = Subproblems(model, run, self.allowed.nonlinear)
+        self.best: Incumbent | None = None
         self.whole = all(variable.is_integer() for variable in self.times)
         self.lovasz = LovaszExtension(self.program.maximum)
         self._centre: tuple[float, Floats] | None = None
-        self._blurs: dict[float, Maximum] = {}
+        self._jittered: dict[float, Maximum] = {}
         self._mips = 0
 
     @property
@@ -66,35 +99,45 @@ class Search:
         """A bound at or above this leaves nothing worth finding."""
         if self.best is None:
             return math.inf
-        return self.best.cost - self.tolerance * self.best.magnitude - 1e-10 * self.program.cost_scale
+        return self.best.cost - self.tolerance * self.best.magnitude - ROUNDING * self.program.cost_scale
 
     @property
     def exhausted(self) -> bool:
-        spent = len(self.model.linear.cuts) > _MOST_CUTS or self._mips > _MOST_MIPS
+        """Whether the work limit is spent, or the time limit with a plan in hand."""
+        spent = len(self.model.linear.cuts) > PARAMS.most_cuts or self._mips > PARAMS.most_mips
         return spent or (self.run.expired and self.best is not None)
 
     @property
     def has_integers(self) -> bool:
+        """Whether any variable apart from the levels must be whole."""
         levels = {id(level) for level in self.program.levels(self.model)}
         return any(id(variable) not in levels for variable in self.allowed.free_integers())
 
     @property
-    def blurs(self) -> bool:
+    def needs_jitter(self) -> bool:
         """Whether there are so many parts that the NLP solver should place the first planes."""
-        return len(self.times) > _FEW_PARTS and bool(self.program.sds.any())
+        return len(self.times) > PARAMS.few_parts and bool(self.program.sds.any())
 
-    def settle(self, relax_integers: bool = False) -> float:
-        """Improve `best` at the present levels, and return a bound on every plan there."""
+    def minimise(self, relax_integers: bool = False) -> float:
+        """Improve `best` at the present levels, and leave the model at the best point found.
+
+        Args:
+            relax_integers: Whether to stop at the LP's bound, without solving a MIP.
+
+        Returns:
+            A lower bound on every plan at these levels, which is inf if there is none.
+        """
         self._centre, before = None, self.best
         start = self.allowed.point()
         self.visit()
-        descends = self.blurs or self.program.is_smooth or self.allowed.is_nonlinear
-        bound = self.descend() if descends else -math.inf
+        use_nlp = self.needs_jitter or self.program.is_smooth or self.allowed.is_nonlinear
+        bound = self.descend() if use_nlp else -math.inf
         bound = self._cut(bound, relax_integers=True)
         if self.has_integers and not relax_integers:
             bound = self._cut(bound, relax_integers=False)
+        logger.debug("Bound %g, cutoff %g, after %d cuts", bound, self.cutoff, len(self.model.linear.cuts))
         if self.best is not None and self.best is not before:
-            self._tidy()
+            self._snap()
             start = self.best.point
         self.allowed.move_to(start if self._centre is None or self.best is not before else self._centre[1])
         return bound
@@ -105,30 +148,30 @@ class Search:
             self.improve(self.program.maximum)
             return -math.inf
         bound, previous = -math.inf, None
-        for width in self.program.time_scale * 4.0 ** -np.arange(11):
-            if width not in self._blurs:
-                self._blurs[width] = self.program.maximum.jittered(width)
-            if not self.improve(self._blurs[width], width) or self.exhausted:
+        for width in self.program.time_scale * PARAMS.shrink ** -np.arange(PARAMS.jitter_rounds):
+            if width not in self._jittered:
+                self._jittered[width] = self.program.maximum.jittered(width)
+            if not self.improve(self._jittered[width], width) or self.exhausted:
                 break
             point = self.allowed.point()
             move = 0 if previous is None else point - previous
-            self.allowed.move_to(point + move / 3)  # where the answers are heading as the blur vanishes
+            self.allowed.move_to(point + move / (PARAMS.shrink - 1))  # extrapolated to no jitter
             self.visit()
             bound = max(bound, self._bound(relax_integers=True))
             if self._is_solved(bound):
                 break
-            self.allowed.move_to(point + move / 4)
+            self.allowed.move_to(point + move / PARAMS.shrink)
             previous = point
         return bound
 
-    def improve(self, maximum: Maximum, blur: float | None = None) -> bool:
+    def improve(self, maximum: Maximum, jitter: float | None = None) -> bool:
         """One NLP solve, which leaves its answer in the model and a cut through it. False if it has none."""
-        outcome = self.steps.smooth(maximum, blur)
+        outcome = self.subproblems.smooth(maximum, jitter)
         if outcome.usable:
             shifts = self.program.sign * values_of(self.times)
             kit = maximum.at(shifts)
             self.program.add_cut(self.model, shifts, kit.lower_bound, kit.gradient)
-            self.visit(outcome.duals, cut=blur is not None or self.whole)
+            self.visit(outcome.duals, cut=jitter is not None or self.whole)
         return outcome.usable
 
     def visit(self, duals: dict[str, float] | None = None, cut: bool = True) -> float:
@@ -137,8 +180,7 @@ class Search:
         shifts = program.sign * times
         if self.whole:
             chain = self.lovasz.chain(shifts)
-            gradient = chain.gradient
-            kit_time = float(chain.means[0] + gradient @ (shifts - chain.base))
+            kit_time, gradient = chain.value_at(shifts), chain.gradient
             self._offer_best(program.sign * chain.points + 0.0, chain.means)
         else:
             kit = program.maximum.at(shifts)
@@ -153,6 +195,21 @@ class Search:
             self._centre = cost, self.allowed.point()
         return cost
 
+    def neighbours(self, times: Floats) -> tuple[float, Floats, list[tuple[Floats, float]]]:
+        """The kit time's plane at some times, and the plans that stand for them.
+
+        Returns:
+            The plane's height and gradient, and pairs of a plan and its kit time: the times themselves, or
+            the whole plans that they are an average of.
+        """
+        shifts = self.program.sign * times
+        if not self.whole:
+            kit = self.program.maximum.at(shifts)
+            return kit.mean, kit.gradient, [(times, kit.mean)]
+        chain = self.lovasz.chain(shifts)
+        plans, kit_times = self.program.sign * chain.points[chain.used] + 0.0, chain.means[chain.used]
+        return chain.value_at(shifts), chain.gradient, list(zip(plans, kit_times.tolist(), strict=True))
+
     def offer(
         self, kit_time: float | None = None, duals: dict[str, float] | None = None, slack: float = 0
     ) -> bool:
@@ -162,19 +219,17 @@ class Search:
             kit_time = program.maximum.at(program.sign * times).mean
         cost = program.cost(self.model, times, kit_time)
         if duals:  # the solver's own answer brings its prices, so let it win a tie
-            slack = 1e-9
-        if self.best is not None and cost >= self.best.cost + slack * (
-            self.best.magnitude + 1e-3 * program.cost_scale
-        ):
+            slack = PARAMS.tie
+        best, floor = self.best, PARAMS.least_magnitude * program.cost_scale
+        if best is not None and cost >= best.cost + slack * (best.magnitude + floor):
             return False
         if not (program.is_feasible(self.model, times, kit_time) and self.allowed.holds()):
             return False
         levels = values_of(program.levels(self.model))
         if duals is None and self.best is not None and np.array_equal(levels, self.best.levels):
             duals = self.best.duals
-        self.best = Plan(
-            cost, program.magnitude(cost, self.model), times, levels, self.allowed.point(), duals or {}
-        )
+        magnitude = program.magnitude(cost, self.model)
+        self.best = Incumbent(cost, magnitude, times, levels, self.allowed.point(), duals or {})
         return True
 
     def _offer_best(self, points: Floats, kit_times: Floats) -> None:
@@ -190,14 +245,16 @@ class Search:
         set_values(self.times, present)
 
     def _bound(self, relax_integers: bool) -> float:
-        self._mips += not relax_integers
-        slow_mips = self._mips > _QUICK_MIPS and len(self.times) > _FEW_INTEGERS
-        if slow_mips or (len(self.model.linear.cuts) > _QUICK_CUTS and len(self.times) > _FEW_PARTS):
+        if not relax_integers:
+            self._mips += 1
+        slow_mips = self._mips > PARAMS.quick_mips and len(self.times) > PARAMS.few_integers
+        slow_lps = len(self.model.linear.cuts) > PARAMS.quick_cuts and len(self.times) > PARAMS.few_parts
+        if slow_mips or slow_lps:
             self.tolerance = LOOSE_TOLERANCE
-        outcome = self.steps.linear(relax_integers)
+        outcome = self.subproblems.linear(relax_integers)
         if outcome.usable and outcome.bound is not None and not self.program.is_smooth:
             self._take_duals(outcome)
-        return self.steps.bound_of(outcome)
+        return self.subproblems.bound_of(outcome)
 
     def _take_duals(self, outcome: Outcome) -> None:
         """A linear program that proves the best plan also prices its constraints."""
@@ -214,14 +271,14 @@ class Search:
         return cost - bound <= 0.5 * self.tolerance * self.program.magnitude(cost, self.model)
 
     def _cut(self, bound: float, relax_integers: bool) -> float:
-        # The planes know nothing of a user's nonlinear constraints, so more of them would prove little.
+        """Kelley's cutting planes: solve the linear block and cut at its answer, until `bound` is enough."""
         previous = None
-        for _ in range(3) if self.allowed.is_nonlinear else itertools.count():
+        for _ in range(PARAMS.nonlinear_rounds) if self.allowed.is_nonlinear else itertools.count():
             if bound >= self.cutoff:
                 break
             found = self._bound(relax_integers)
             bound = max(bound, found)
-            if not self.steps.has_point or bound >= self.cutoff or self.exhausted:
+            if not self.subproblems.has_point or bound >= self.cutoff or self.exhausted:
                 break
             point = self.allowed.point()
             if previous is not None and np.array_equal(point, previous):
@@ -234,43 +291,49 @@ class Search:
                 with held(self.allowed.free_integers()):
                     self.descend()
             elif centre is not None and relax_integers:
-                self.allowed.move_to(0.25 * point + 0.75 * centre[1])
+                self.allowed.move_to(PARAMS.in_out * point + (1 - PARAMS.in_out) * centre[1])
                 self.visit()
             self.run.progress("Proving the gap" if self.best is None else f"Best cost {self.best.cost:.6g}")
         return bound
 
-    def _tidy(self) -> None:
-        """Clear the dust that solvers leave beside bounds and whole numbers, where that costs nothing."""
+    def _snap(self) -> None:
+        """Snap times that are all but on a bound or a whole number to it, where that costs nothing."""
         if self.best is not None and not self.whole:
             self.allowed.move_to(self.best.point)
-            times, near = self.best.times, 1e-6 * self.program.time_scale
+            times, near = self.best.times, PARAMS.snap * self.program.time_scale
             low, high = bounds_of(self.times)
             for target in (np.round(times), high, low):
                 times = np.where(np.abs(times - target) < near, np.clip(target, low, high), times)
             set_values(self.times, times)
-            self.offer(slack=1e-9)
+            self.offer(slack=PARAMS.tie)
 
     def solution(self, policy: Policy | None, bound: float | None) -> Solution:
-        """`best` as a method's answer, which is optimal if `bound` proves it so."""
+        """`best` as a method's answer.
+
+        Args:
+            policy: `best` in the kind's own form, or None if there is none.
+            bound: A lower bound on every plan, or None.
+
+        Returns:
+            The solution, which is optimal if the bound proves it so, or else why there is no plan.
+        """
         if self.best is None or policy is None:
-            return self.steps.explain_failure()
+            return self.subproblems.explain_failure()
         self.allowed.move_to(self.best.point)
         duals = changes_to(self.model).duals(self.best.duals)
-        if bound is not None and bound > self.best.cost + 1e-5 * (
-            abs(self.best.cost) + self.program.cost_scale
-        ):
+        cost, scale = self.best.cost, self.program.cost_scale
+        if bound is not None and bound > cost + PARAMS.bound_noise * (abs(cost) + scale):
             self.run.warn("The solver's bound lay above a plan's true cost, so it was thrown out.")
             bound = None
         if bound is None or not math.isfinite(bound):
             return Solution(policy, message="No bound was proved.", duals=duals)
-        bound = min(bound, self.best.cost)
-        if self.best.cost - bound <= OPTIMAL_GAP * abs(self.best.cost) + 1e-9 * self.program.cost_scale:
+        bound = min(bound, cost)
+        if cost - bound <= OPTIMAL_GAP * abs(cost) + ABSOLUTE_GAP * scale:
             message = f"Proved optimal to within {OPTIMAL_GAP:.2%}."
             return Solution(policy, "optimal", message, bound, duals=duals)
         if self.allowed.is_nonlinear:
             reason = "The bound leaves out the nonlinear constraints that were added"
         else:
             reason = "The time limit was reached" if self.run.expired else "The search reached its work limit"
-        return Solution(
-            policy, "feasible", f"{reason}, so the plan is not proved optimal.", bound, duals=duals
-        )
+        message = f"{reason}, so the plan is not proved optimal."
+        return Solution(policy, "feasible", message, bound, duals=duals)

@@ -15,24 +15,34 @@ from fullkit.models.kit.problem import KitProblem
 from fullkit.models.kit.swap import Swaps
 from fullkit.solvers.sensitivity import Moment, Saving, cuts
 
-_TAIL = 1e-9
+_TAIL = 1e-9  # further out than this, quantiles are too rough to match
 
 
 def due_date_savings(problem: KitProblem, planned: Floats, holding: Floats, late_cost: float) -> list[Saving]:
-    """For a cost of Σ holding_i (planned_i − mean_i + T) + late_cost T, with T the expected tardiness."""
+    """What cutting each lead time saves, for a cost of Σ holding_i (planned_i − mean_i + T) + late_cost T.
+
+    Args:
+        problem: The kit, whose expected tardiness is T.
+        planned: Each part's planned lead time.
+        holding: The cost per time of holding all that is ordered of each part.
+        late_cost: The penalty per time late.
+
+    Returns:
+        A saving for each part.
+    """
     swaps, savings = Swaps(problem.lead_times, -planned, floor=True), []
     price = float(holding.sum()) + late_cost
     for row, old in enumerate(problem.lead_times):
         per_unit: dict[Moment, float] = {}
         for moment, (new, step) in cuts(old).items():
-            ahead = max(same_place(old, new, planned[row]), 0.0)
+            ahead = max(matching_time(old, new, planned[row]), 0.0)
             less_safety = (planned[row] - old.mean) - (ahead - new.mean)
             per_unit[moment] = (holding[row] * less_safety - price * swaps.change(row, new, -ahead)) / step
         savings.append(Saving("components", row, "lead_time", per_unit))
     return savings
 
 
-def same_place(old: Distribution, new: Distribution, time: float) -> float:
+def matching_time(old: Distribution, new: Distribution, time: float) -> float:
     """The time that stands in the new distribution where `time` stands in the old."""
     if not old.is_discrete and _TAIL < (chance := float(old.cdf(time))) < 1 - _TAIL:
         return float(new.ppf(chance))

@@ -36,18 +36,23 @@ TUNING: dict[str, dict[str, Any]] = {
         "mip_max_nodes": 2000,
     },
 }
-ROUGH_TUNING = {**TUNING, "ipopt": {**TUNING["ipopt"], "tol": 1e-5, "acceptable_tol": 1e-4, "max_iter": 60}}
-# A blurred cost has many kinks, and a long line search there meets only the noise of its quadrature.
-_BLURRED_TUNING = {
-    **TUNING,
-    "ipopt": {**TUNING["ipopt"], "tol": 1e-8, "acceptable_tol": 1e-6, "max_iter": 40},
-}
+ROUGH_TUNING = {**TUNING, "ipopt": TUNING["ipopt"] | {"tol": 1e-5, "acceptable_tol": 1e-4, "max_iter": 60}}
+# A jittered cost has many kinks, and a long line search there meets only the noise of its quadrature.
+_JITTER_TUNING = {**TUNING, "ipopt": TUNING["ipopt"] | {"tol": 1e-8, "acceptable_tol": 1e-6, "max_iter": 40}}
+_DIAGNOSIS_JITTER = 1e-3  # of a typical safety time: makes a failed model smooth, and barely changes it
 
 
-class Steps:
-    def __init__(self, model: Any, run: Run, curved: list[Any]) -> None:
-        """`curved` are the user's nonlinear constraints, which the linear block leaves out."""
-        self._model, self._run, self._curved = model, run, curved
+class Subproblems:
+    """Solves one block of a kit's model at a time. `has_point` says whether the last LP left a point.
+
+    Args:
+        model: A model that a `KitProgram` built. It gains the linear block if it has none.
+        run: The solve in progress.
+        nonlinear: The user's nonlinear constraints, which the linear block leaves out.
+    """
+
+    def __init__(self, model: Any, run: Run, nonlinear: list[Any]) -> None:
+        self._model, self._run, self._nonlinear = model, run, nonlinear
         self._program: KitProgram[Any] = model._program
         self._failure: Outcome | None = None
         self.has_point = False
@@ -70,22 +75,21 @@ class Steps:
         if not run.solvers_used:
             run.solvers_used.append(self._linear_solver or run.solver or "highs")
 
-    def smooth(self, maximum: Maximum, blur: float | None, rough: bool = False) -> Outcome:
-        self._program.add_smooth(self._model, maximum, blur)
-        tuning = ROUGH_TUNING if rough else _BLURRED_TUNING if blur else TUNING
+    def smooth(self, maximum: Maximum, jitter: float | None, rough: bool = False) -> Outcome:
+        """Solve the smooth block for `maximum`, whose jitter has this width, and loosely if `rough`."""
+        self._program.add_smooth(self._model, maximum, jitter)
+        tuning = ROUGH_TUNING if rough else _JITTER_TUNING if jitter else TUNING
         with switched_off([self._model.linear]):
             outcome = self._run.solve(
-                self._model,
-                relax_integers=True,
-                tuning=tuning,
-                solver=self._smooth_solver,
+                self._model, relax_integers=True, tuning=tuning, solver=self._smooth_solver
             )
         self._failure = self._failure if outcome.usable else outcome
         return outcome
 
     def linear(self, relax_integers: bool) -> Outcome:
+        """Solve the linear block, as an LP if `relax_integers` and otherwise as a MIP."""
         smooth = self._model.component("smooth")
-        with switched_off([*self._curved, *([] if smooth is None else [smooth])]):
+        with switched_off([*self._nonlinear, *([] if smooth is None else [smooth])]):
             outcome = self._run.solve(
                 self._model,
                 "highs",
@@ -100,17 +104,18 @@ class Steps:
 
     @staticmethod
     def bound_of(outcome: Outcome) -> float:
+        """The lower bound that a solve proves: inf if it is infeasible, and −inf if it proves none."""
         if outcome.stop == "infeasible":
             return math.inf
         return -math.inf if outcome.bound is None else outcome.bound
 
     def explain_failure(self) -> Solution:
+        """The answer when no plan was found, naming the constraints in conflict if it can."""
         if self._failure is None:
             names = "; ".join(changes_to(self._model).names) or "the instance's own limits"
             return Solution(None, "failed", f"The search found no plan that satisfies: {names}.")
-        if self._curved or self._program.is_smooth:
-            self._program.add_smooth(
-                self._model, self._program.maximum.jittered(1e-3 * self._program.time_scale)
-            )
+        if self._nonlinear or self._program.is_smooth:
+            width = _DIAGNOSIS_JITTER * self._program.time_scale
+            self._program.add_smooth(self._model, self._program.maximum.jittered(width))
             self._model.del_component("linear")
         return no_solution(self._model, self._failure, self._run)

@@ -7,13 +7,17 @@ bound is too weak. So the work does not grow with the base stock.
 from __future__ import annotations
 
 import heapq
+import logging
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.kit.formulation import set_values, values_of
+from fullkit.models.kit.lovasz import WHOLE_TOLERANCE
+from fullkit.models.kit.problem import KitProblem
 from fullkit.models.make_to_stock import poisson
 from fullkit.models.make_to_stock.formulation import StockProgram
 from fullkit.models.outcome import Policy
@@ -22,46 +26,69 @@ from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.search import LOOSE_TOLERANCE, OPTIMAL_GAP, Search
 from fullkit.solvers.run import Run
 
+logger = logging.getLogger(__name__)
+
 _Range = tuple[float, int, float]  # a bound, and the least and most base stock
 
-_QUICK_RANGES, _MOST_RANGES = 200, 5000
-_PIECEWISE_GAP, _SMOOTH_GAP, _LOOSE_GAP = 9e-7, 9e-6, 0.9 * OPTIMAL_GAP
-_MOST_RANGES_UNPROVABLE = 15  # under nonlinear constraints, which the bound leaves out
-_MOST_ROUNDS = 20
-_MANY_PARTS = 100  # beyond this each NLP is slow, so the proof stops at the gap that `optimal` needs
+
+@dataclass(frozen=True)
+class BranchingParams:
+    """The gaps and the work limits of the branch and bound over the base stock."""
+
+    piecewise_gap: float = 9e-7  # the aim where planes can be exact
+    smooth_gap: float = 9e-6  # the aim where they only approach the cost
+    loose_gap: float = 0.9 * OPTIMAL_GAP  # just enough for the status optimal
+    many_parts: int = 100  # beyond this each NLP is slow, so the loose gap is the aim
+    quick_smooth: int = 200  # ranges, after which the cost is so flat that a closer proof is slow
+    quick_piecewise: int = 1000  # the same for a piecewise-linear cost, whose ranges are cheaper
+    most_ranges: int = 5000  # after these the plan is returned unproved
+    most_unprovable: int = 15  # under nonlinear constraints, which the bound leaves out
+    most_rounds: int = 20  # of cuts in one range before it is halved
+    side_step: float = 0.7  # of the demand in a typical safety time: where the first planes are drawn
+    undelayed: float = 1e-6  # of a typical safety time: a smaller postponement is none
+    too_wide: float = 0.4  # of the gap to close: a range whose width hides more is halved
+    least_progress: float = 0.1  # of that gap: if cuts could gain less, the range is halved
+    least_cut: float = 0.05  # of that gap: a cut that gains less only slows the LP
+    far: float = 1000.0  # times the least base stock, standing in for no upper limit
+
+
+PARAMS = BranchingParams()
+
+
+def policy_for(problem: KitProblem, stock: float, delays: Floats) -> Policy:
+    """A base stock and postponements in the form that a result has."""
+    return {"base_stock": round(stock), "postponement": problem.by_name(delays)}
 
 
 def policy_of(search: Search) -> Policy | None:
+    """The search's best plan, if it has one."""
     best = search.best
-    if best is None:
-        return None
-    return {
-        "base_stock": round(best.levels[0]),
-        "postponement": search.program.problem.by_name(best.times),
-    }
+    return None if best is None else policy_for(search.program.problem, best.levels[0], best.times)
 
 
 def optimise(model: Any, run: Run) -> Solution:
-    stocks = _Stocks(model, run)
+    """The best base stock and postponements of a `StockProgram`'s model, with a lower bound."""
+    stocks = _BranchAndBound(model, run)
     bound = stocks.solve()
     return stocks.search.solution(policy_of(stocks.search), bound)
 
 
-class _Stocks:
+class _BranchAndBound:
     def __init__(self, model: Any, run: Run) -> None:
         self._model, self._run, self._stock = model, run, model.base_stock
         self._program: StockProgram = model._program
         self.search = Search(model, run)
         self._allowed, continuous = self.search.allowed, self._program.maximum.is_smooth
-        self._is_large = len(self.search.times) > _MANY_PARTS
-        self._gap = _LOOSE_GAP if self._is_large else _SMOOTH_GAP if continuous else _PIECEWISE_GAP
+        self._is_large = len(self.search.times) > PARAMS.many_parts
+        close_gap = PARAMS.smooth_gap if continuous else PARAMS.piecewise_gap
+        self._gap = PARAMS.loose_gap if self._is_large else close_gap
         if self._is_large and not self._program.is_smooth:
             self.search.tolerance = LOOSE_TOLERANCE
-        self._descends = continuous or self.search.blurs
-        self._settled: dict[tuple[int, bool], float] = {}
+        self._uses_nlp = continuous or self.search.needs_jitter
+        self._bounds_at: dict[tuple[int, bool], float] = {}
         self._closed = math.inf
         low, high = (float(limit[0]) for limit in bounds_of([self._stock]))
-        self._low, self._high = max(math.ceil(low - 1e-9), 0), np.floor(high + 1e-9)
+        self._low, self._high = max(math.ceil(low - WHOLE_TOLERANCE), 0), np.floor(high + WHOLE_TOLERANCE)
         if not self._program.problem.backorder_cost and not self._allowed.constrains(self._stock):
             self._high = self._low  # where backorders are free, stock only costs
 
@@ -75,26 +102,26 @@ class _Stocks:
         relaxed = self._relaxed_stock()
         self._allowed.approach([self._stock], np.array([relaxed]), self._run)
         first = round(self._stock.value)
-        self._settle(first)
+        self._optimise_at(first)
         if self._program.is_smooth and not self._is_large:
-            self._settle(first + (1 if relaxed > first else -1))
-        if self._descends:  # planes from either side spare many ranges, which one flat plane cannot close
-            for direction in (-1, 1):
-                self._settle(
-                    first + direction * math.ceil(0.7 * self._program.rate * self._program.time_scale)
-                )
+            self._optimise_at(first + (1 if relaxed > first else -1))
+        if self._uses_nlp:  # planes from either side spare many ranges, which one flat plane cannot close
+            step = math.ceil(PARAMS.side_step * self._program.rate * self._program.time_scale)
+            self._optimise_at(first - step)
+            self._optimise_at(first + step)
         if self._allowed.is_nonlinear:
-            self._climb(first)
+            self._pattern_search(first)
         ranges: list[_Range] = [(-math.inf, self._low, self._high)]
-        for count in range(_MOST_RANGES_UNPROVABLE if self._allowed.is_nonlinear else _MOST_RANGES):
-            if count == _QUICK_RANGES * (1 if self._program.is_smooth else 5):
-                self._gap = _LOOSE_GAP  # the cost is so flat in the base stock that a closer proof is slow
+        for count in range(PARAMS.most_unprovable if self._allowed.is_nonlinear else PARAMS.most_ranges):
+            if count == (PARAMS.quick_smooth if self._program.is_smooth else PARAMS.quick_piecewise):
+                logger.debug("The cost is flat in the base stock: loosening the gap after %d ranges", count)
+                self._gap = PARAMS.loose_gap
             if not ranges or ranges[0][0] >= self._cutoff or self.search.exhausted:
                 break
             for part in self._branch(*heapq.heappop(ranges)):
                 heapq.heappush(ranges, part)
         if self.search.best is not None:  # for its duals, if the best plan came from a linear program
-            self._settle(round(self.search.best.levels[0]))
+            self._optimise_at(round(self.search.best.levels[0]))
         return min([self._closed, *(bound for bound, *_ in ranges)])
 
     def _relaxed_stock(self) -> float:
@@ -104,44 +131,44 @@ class _Stocks:
         if self._low == self._high:
             return self._low
         if program.relaxes_stock and program.sds.any():
-            blur = None if program.maximum.is_smooth else program.time_scale / 4
-            maximum = program.maximum.jittered(blur) if blur else program.maximum
-            if not self.search.steps.smooth(maximum, blur, rough=self._is_large).usable:
+            jitter = None if program.maximum.is_smooth else program.time_scale / 4
+            maximum = program.maximum.jittered(jitter) if jitter else program.maximum
+            if not self.search.subproblems.smooth(maximum, jitter, rough=self._is_large).usable:
                 self._allowed.move_to(start)
         return float(self._stock.value)
 
-    def _climb(self, first: int) -> None:
+    def _pattern_search(self, first: int) -> None:
         """Try the best base stock's neighbours, further and further while that helps."""
         for direction in (-1, 1):
             step = 1
             while step and not self.search.exhausted:
                 before = self.search.best
-                self._settle((first if before is None else round(before.levels[0])) + direction * step)
+                self._optimise_at((first if before is None else round(before.levels[0])) + direction * step)
                 step = step * 2 if self.search.best is not before else step // 4
 
-    def _settle(self, stock: int, relax_integers: bool = True) -> float:
+    def _optimise_at(self, stock: int, relax_integers: bool = True) -> float:
         """Find the best postponements for one base stock, and return a bound on their cost."""
         search, key = self.search, (stock, relax_integers or not self.search.has_integers)
-        if key not in self._settled and self._low <= stock <= self._high:
+        if key not in self._bounds_at and self._low <= stock <= self._high:
             self._run.progress(f"Base stock {stock:,}")
             if search.best is not None:
                 self._allowed.move_to(search.best.point)
-                undelayed = search.best.times < 1e-6 * self._program.time_scale
+                undelayed = search.best.times < PARAMS.undelayed * self._program.time_scale
                 moved = np.where(undelayed, np.minimum(self._program.initial_delays, 0), search.best.times)
                 moved += (stock - search.best.levels[0]) / self._program.rate
                 set_values(search.times, np.clip(moved, *bounds_of(search.times)))
             self._program.reset_tangents(self._model, stock)
             with confined(self._stock, stock, stock):
-                self._settled[key] = search.settle(relax_integers)
-        return self._settled.get(key, math.inf)
+                self._bounds_at[key] = search.minimise(relax_integers)
+        return self._bounds_at.get(key, math.inf)
 
     def _branch(self, bound: float, low: int, high: float) -> list[_Range]:
         """Close a range of base stocks, or halve it."""
         search = self.search
         self._program.reset_tangents(self._model, low)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(PARAMS.most_rounds):
             bound = max(bound, self._bound(low, high))
-            if bound >= self._cutoff or not search.steps.has_point:
+            if bound >= self._cutoff or not search.subproblems.has_point:
                 break
             stock = self._stock.value
             short = self._cutoff - bound if search.best else self._program.cost_scale
@@ -149,14 +176,16 @@ class _Stocks:
             if width > short:
                 break
             kit_time = self._visit(short)
-            if width > 0.4 * short or max(tangents, kit_time) < max(width, 0.1 * short):
+            stalled = max(tangents, kit_time) < max(width, PARAMS.least_progress * short)
+            if width > PARAMS.too_wide * short or stalled:
                 break
-            if kit_time > tangents and self._descends and (round(stock), True) not in self._settled:
-                self._settle(round(stock))
+            if kit_time > tangents and self._uses_nlp and (round(stock), True) not in self._bounds_at:
+                self._optimise_at(round(stock))
                 self._program.reset_tangents(self._model, low)
         if bound < self._cutoff and low == high:
-            bound = max(bound, self._settle(low))
-            bound = bound if bound >= self._cutoff else max(bound, self._settle(low, relax_integers=False))
+            bound = max(bound, self._optimise_at(low))
+            if bound < self._cutoff:
+                bound = max(bound, self._optimise_at(low, relax_integers=False))
         if bound >= self._cutoff or low == high:
             self._closed = min(self._closed, bound)
             return []
@@ -172,47 +201,37 @@ class _Stocks:
 
     def _bound(self, low: int, high: float) -> float:
         with confined(self._stock, low, high):
-            outcome = self.search.steps.linear(relax_integers=True)
+            outcome = self.search.subproblems.linear(relax_integers=True)
         if outcome.stop == "unbounded" and math.isinf(high):
             # More stock with as much more delay leaves the linear cost level, and rounding has tipped it.
-            return self._bound(low, 1000.0 * (low + 1))
-        return self.search.steps.bound_of(outcome)
+            return self._bound(low, PARAMS.far * (low + 1))
+        return self.search.subproblems.bound_of(outcome)
 
     def _backorder_errors(self) -> list[float]:
         """The cost that the tangents, and the width of the range, leave out at the linear program's point."""
         program, block = self._program, self._model.linear
-        backorders = [
-            block.backorders.value,
-            poisson.backorders(
-                block._least_stock, program.equivalent_mean(self._model, block.kit_time.value)
-            ),
-            poisson.backorders(self._stock.value, program.rate * block.kit_time.value),
-        ]
-        return list((program.shortage_cost * np.diff(backorders)).tolist())
+        kit_time = block.kit_time.value
+        mean = program.equivalent_mean(self._model, kit_time)
+        at_least_stock = poisson.backorders(block._least_stock, mean)
+        exact = poisson.backorders(self._stock.value, program.rate * kit_time)
+        errors = np.diff([block.backorders.value, at_least_stock, exact])
+        return list((program.shortage_cost * errors).tolist())
 
     def _visit(self, short: float) -> float:
         """Cut at that point, and return the cost that the kit time's planes left out."""
-        program, times, believed = (
-            self._program,
-            values_of(self.search.times),
-            self._model.linear.kit_time.value,
-        )
-        program.refine(self._model, times, believed)
-        error = self.search.visit(cut=False) - program.cost(self._model, times, believed)
-        if error > 0.05 * short:
+        program, times = self._program, values_of(self.search.times)
+        modelled = self._model.linear.kit_time.value
+        program.refine(self._model, times, modelled)
+        error = self.search.visit(cut=False) - program.cost(self._model, times, modelled)
+        if error > PARAMS.least_cut * short:
             self.search.visit()
-        self._respond(times)
+        self._offer_with_best_stock(times)
         return error
 
-    def _respond(self, times: Floats) -> None:
+    def _offer_with_best_stock(self, times: Floats) -> None:
         """Offer some postponements, or the whole ones round them, each with its best base stock."""
         program, search = self._program, self.search
-        if search.whole:
-            chain = search.lovasz.chain(times)
-            plans = list(zip(chain.points[chain.used], chain.means[chain.used].tolist(), strict=True))
-        else:
-            plans = [(times, program.maximum.at(times).mean)]
-        for plan, kit_time in plans:
+        for plan, kit_time in search.neighbours(times)[2]:
             stock = np.clip(program.best_stock(kit_time), self._low, self._high)
             set_values([*search.times, self._stock], np.append(plan, stock))
             if np.array_equal(values_of(search.times), plan):

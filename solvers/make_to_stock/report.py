@@ -22,23 +22,24 @@ _LABELS = {
     "backorders": "Backorders",
     "fill_rate": "Demand met from stock",
 }
+_CURVE_SDS = 2.5  # of the open kits, on either side of the base stock in the cost curve
 
 
 def summary(problem: MakeToStock, result: Result) -> Summary:
+    """The base stock, what to order when, the plan's table, and what it assumes."""
     unit, first = report.unit_of(problem), min(result.plan, key=lambda row: row["postponement"])
     when = f"{figure(first['postponement'])} {unit} later" if first["postponement"] else "at once"
-    others = ", and each other part after its delay" * (len(result.plan) > 1)
+    others = ", and each other part after its delay" if len(result.plan) > 1 else ""
     worst = max(result.plan, key=lambda row: row["chance_last"])
     sentences = [
         f"Keep a base stock of {first['base_stock']:,} products, finished or on order. "
         f"That meets {percent((result.service or {})['fill_rate'])} of demand from stock.",
         f"For every sale, order {first['component']} {when}{others}.",
-        *(
-            [f"{worst['component']} most often holds up the kit ({percent(worst['chance_last'])})."]
-            if others
-            else []
-        ),
     ]
+    if others:
+        sentences.append(
+            f"{worst['component']} most often holds up the kit ({percent(worst['chance_last'])})."
+        )
     columns = [
         Column("postponement", f"Order after ({unit})"),
         Column("mean_lead_time", "Mean lead time"),
@@ -56,27 +57,24 @@ def summary(problem: MakeToStock, result: Result) -> Summary:
 
 
 def charts(problem: MakeToStock, result: Result) -> list[Chart]:
+    """The kit's charts, and the cost against the base stock."""
     delays = np.array([row["postponement"] for row in result.plan], dtype=float)
     axis = f"{report.unit_of(problem).capitalize()} from the sale"
     stock, mean = result.plan[0]["base_stock"], result.details["open_kits"]
-    reach = max(2.5 * math.sqrt(mean), 3)
+    reach = max(_CURVE_SDS * math.sqrt(mean), 3)
     stocks = np.unique(np.round(np.linspace(max(stock - reach, 0), stock + reach, 41))).astype(int).tolist()
     if problem.mixes_kits:
-        backorders = snapshots.backorder_curve(
-            problem, stock, delays, stocks, np.random.default_rng(result.seed)
-        )
+        rng = np.random.default_rng(result.seed)
+        backorders = snapshots.backorder_curve(problem, stock, delays, stocks, rng)
         extra = backorders - np.interp(stock, stocks, backorders)
         changes = problem.holding_costs.sum() * (np.array(stocks) - stock + extra / problem.shortage_chance)
         costs = ((result.cost or 0.0) + changes).tolist()
     else:
-        costs = [
-            evaluation.method_estimate(problem, each, delays, mean / problem.demand_rate)["cost"]
-            for each in stocks
-        ]
+        kit_time = mean / problem.demand_rate
+        costs = [evaluation.method_estimate(problem, each, delays, kit_time)["cost"] for each in stocks]
     series, chosen = {"At the plan's delays": costs}, (stock, result.cost or 0.0)
+    deadline = "Stock covers until", stock / problem.demand_rate
     return [
-        *report.kit_charts(
-            problem, result, delays, axis, ("Stock covers until", stock / problem.demand_rate)
-        ),
+        *report.kit_charts(problem, result, delays, axis, deadline),
         Curve("Cost against base stock", "Base stock", "Expected cost", stocks, series, chosen),
     ]

@@ -1,9 +1,10 @@
-"""The best plan under first-come assembly, on a sampled history."""
+"""The best plan under first-come assembly, by sample average approximation on one history."""
 
 from __future__ import annotations
 
+import logging
 import math
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,28 +16,34 @@ from fullkit.models.pyomo_tools.components import bounds_of, confined
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.subproblems import ROUGH_TUNING
-from fullkit.solvers.make_to_stock import branch_and_bound
+from fullkit.solvers.make_to_stock.branch_and_bound import policy_for
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import changes_to
 from fullkit.solvers.user_constraints.conflicts import no_solution
 from fullkit.solvers.user_constraints.projection import FeasibleSet
 
-_ROUGH, _FINE = 0.15, 0.04  # softness
-_ENOUGH_SHORTAGES = 30
+logger = logging.getLogger(__name__)
 
 
-def optimise(model: Any, run: Run) -> Solution:
-    if not isinstance(model._program, SampleProgram):
-        exact = branch_and_bound.optimise(model, run)
-        if exact.policy is None:
-            return exact
-        return replace(
-            exact, status="feasible", message="No kits can mix here, so this is the synchronized plan."
-        )
-    return _Sampled(model, run).solve()
+@dataclass(frozen=True)
+class SampleAverageParams:
+    """The search over one sampled history."""
+
+    rough: float = 0.15  # sds of smoothing in the first solve, which starts far away
+    fine: float = 0.04  # and in the rest, where the bias must be small
+    enough_shortages: int = 30  # with fewer in the history, the user is warned
+    whole_tolerance: float = 1e-6  # a relaxed base stock this near a whole one is that one
+    snap: float = 1e-3  # of a typical safety time: what an interior method leaves beside a bound
+    steps_per_sd: int = 10  # of the open kits, between the base stocks that are tried
+    roundings: int = 25  # thresholds at which the postponements are rounded up
 
 
-class _Sampled:
+PARAMS = SampleAverageParams()
+
+
+class SampleAverageSearch:
+    """The search on a model that `SampleProgram` built, with a history drawn from the run's seed."""
+
     def __init__(self, model: Any, run: Run) -> None:
         self._model, self._run, self._stock = model, run, model.base_stock
         self._program: SampleProgram = model._program
@@ -52,36 +59,34 @@ class _Sampled:
         self._failure: Outcome | None = None
 
     def solve(self) -> Solution:
+        """Relax the base stock, then search whole ones near it. There is no lower bound."""
         problem = self._program.problem
         self._start()
-        for softness in (_ROUGH, _FINE):
-            self._descend(softness)
+        for smoothing in (PARAMS.rough, PARAMS.fine):
+            self._descend(smoothing)
         relaxed, stock = self._allowed.point(), float(self._stock.value)
         if self._allowed.approach([self._stock], np.array([stock]), self._run):
-            self._settle(round(self._stock.value), relaxed)
-        for whole in (math.floor(stock + 1e-6), math.ceil(stock - 1e-6)) * (self._cost == math.inf):
-            self._settle(whole, relaxed)
-        self._climb()
+            self._optimise_at(round(self._stock.value), relaxed)
+        if self._cost == math.inf:
+            logger.debug("No plan at the base stock nearest to %g; trying either side", stock)
+            self._optimise_at(math.floor(stock + PARAMS.whole_tolerance), relaxed)
+            self._optimise_at(math.ceil(stock - PARAMS.whole_tolerance), relaxed)
+        self._try_neighbours()
         if self._cost == math.inf:
             unfound = Outcome("the search", "error", False, "none of the plans tried was allowed")
             return no_solution(self._model, self._failure or unfound, self._run)
         if problem.whole_periods:
             self._move_whole_periods()
-        if self._history.independent_kits * problem.shortage_chance < _ENOUGH_SHORTAGES:
+        if self._history.independent_kits * problem.shortage_chance < PARAMS.enough_shortages:
             self._run.warn(
                 "The sampled history holds few shortages, so a cheaper plan may exist. The cost is sound."
             )
         self._allowed.move_to(self._best)
         if self._stock.value in self._unfinished:
             self._run.warn("The solver stopped before it converged, so a cheaper plan may exist.")
-        policy = {
-            "base_stock": round(self._stock.value),
-            "postponement": problem.by_name(values_of(self._times)),
-        }
-        estimate = {
-            "cost": self._cost,
-            "service": {"fill_rate": np.mean(self._sample().lateness(values_of(self._policy)) <= 0)},
-        }
+        policy = policy_for(problem, self._stock.value, values_of(self._times))
+        fill_rate = np.mean(self._sample().lateness(values_of(self._policy)) <= 0)
+        estimate = {"cost": self._cost, "service": {"fill_rate": fill_rate}}
         message = "The best plan for a sampled history, scored on fresh random numbers."
         return Solution(policy, message=message, method_estimate=estimate, duals=self._duals)
 
@@ -94,21 +99,21 @@ class _Sampled:
         self._allowed.move_to(min(starts, key=lambda start: start[0])[1])
         self._offer()
 
-    def _sample(self, softness: float = _FINE) -> SampleCost:
-        return SampleCost(self._program, self._history, self._stock.value, softness)
+    def _sample(self, smoothing: float = PARAMS.fine) -> SampleCost:
+        return SampleCost(self._program, self._history, self._stock.value, smoothing)
 
-    def _descend(self, softness: float) -> Outcome:
-        cost, start = self._sample(softness), self._allowed.point()
+    def _descend(self, smoothing: float) -> Outcome:
+        cost, start = self._sample(smoothing), self._allowed.point()
         self._program.add_sample(self._model, lambda: cost)
         outcome = self._run.solve(self._model, relax_integers=True, tuning=ROUGH_TUNING)
         if not outcome.usable:
             self._failure = outcome
             self._allowed.move_to(start)
-        elif outcome.stop != "converged" and softness == _FINE and self._stock.fixed:
+        elif outcome.stop != "converged" and smoothing == PARAMS.fine and self._stock.fixed:
             self._unfinished.add(round(self._stock.value))
         return outcome
 
-    def _settle(self, stock: int, start: Floats) -> None:
+    def _optimise_at(self, stock: int, start: Floats) -> None:
         if stock in self._tried or not self._low <= stock <= self._high:
             return
         self._tried.add(stock)
@@ -117,23 +122,23 @@ class _Sampled:
         moved = values_of(self._times) + (stock - self._stock.value) / self._program.rate
         set_values(self._times, np.clip(moved, *bounds_of(self._times)))
         with confined(self._stock, stock, stock):
-            outcome = self._descend(_FINE)
-            wish, low = values_of(self._times), bounds_of(self._times)[0]
-            wish = np.where(wish - low < 1e-3 * self._program.spread, low, wish)  # an interior method's dust
-            if self._allowed.approach(self._times, wish, self._run) and self._offer():
+            outcome = self._descend(PARAMS.fine)
+            wanted, low = values_of(self._times), bounds_of(self._times)[0]
+            wanted = np.where(wanted - low < PARAMS.snap * self._program.spread, low, wanted)
+            if self._allowed.approach(self._times, wanted, self._run) and self._offer():
                 self._duals = changes_to(self._model).duals(outcome.duals)
         if self._program.problem.whole_periods:
-            self._round(wish)
+            self._round(wanted)
 
-    def _climb(self) -> None:
+    def _try_neighbours(self) -> None:
         """The relaxed base stock rests on an approximation, so try its neighbours while that helps."""
         for direction in (-1, 1):
             before = math.inf
             while self._cost < before and not self._run.expired:
                 before = self._cost
                 self._allowed.move_to(self._best)
-                step = max(round(math.sqrt(self._stock.value) / 10), 1)
-                self._settle(round(self._stock.value) + direction * step, self._best)
+                step = max(round(math.sqrt(self._stock.value) / PARAMS.steps_per_sd), 1)
+                self._optimise_at(round(self._stock.value) + direction * step, self._best)
 
     def _offer(self, cost: SampleCost | None = None) -> bool:
         value = (cost or self._sample()).exact(values_of(self._policy))
@@ -148,12 +153,11 @@ class _Sampled:
         if np.any((times < low) | (times > high)):
             return False
         set_values(self._times, times)
-        margin = np.quantile(
-            cost.lateness(values_of(self._policy)), 1 - self._program.problem.shortage_chance
-        )
+        lateness = cost.lateness(values_of(self._policy))
+        margin = np.quantile(lateness, 1 - self._program.problem.shortage_chance)
         now, better = self._stock.value, False
-        wish = now + self._program.rate * float(margin)
-        for stock in dict.fromkeys((now, math.floor(wish), math.ceil(wish))):
+        wanted = now + self._program.rate * float(margin)
+        for stock in dict.fromkeys((now, math.floor(wanted), math.ceil(wanted))):
             set_values([self._stock], np.clip([stock], math.ceil(self._low), np.floor(self._high)))
             better |= self._offer(cost)
         return better
@@ -161,7 +165,9 @@ class _Sampled:
     def _round(self, times: Floats) -> None:
         """Round up in order of the fractions, which keeps parts that belong together in step."""
         cost, fractions = self._sample(), times - np.floor(times)
-        for threshold in np.unique(np.quantile(fractions, np.linspace(0, 1, 25), method="nearest")):
+        for threshold in np.unique(
+            np.quantile(fractions, np.linspace(0, 1, PARAMS.roundings), method="nearest")
+        ):
             self._offer_whole(np.floor(times) + (fractions > threshold), cost)
 
     def _move_whole_periods(self) -> None:
@@ -170,7 +176,9 @@ class _Sampled:
             self._allowed.move_to(self._best)
             cost, improved = self._sample(), False
             for part in range(len(self._times)):
-                for change in (-1, 1) * (not self._run.expired):
+                if self._run.expired:
+                    return
+                for change in (-1, 1):
                     self._allowed.move_to(self._best)
                     times = values_of(self._times)
                     times[part] += change

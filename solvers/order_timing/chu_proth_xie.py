@@ -10,26 +10,28 @@ from fullkit.models.arrays import Floats
 from fullkit.models.distributions import Distribution
 from fullkit.models.errors import InputError, shown, suggest
 from fullkit.models.kit.maximum import Maximum
+from fullkit.models.kit.quadrature import TINY
 from fullkit.models.order_timing.problem import OrderTiming
-from fullkit.solvers.kind import Solution
+from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.order_timing.heuristics import starting_point
 from fullkit.solvers.run import Run
 
-OPTIONS = {"tolerance": 1e-5, "gradient": "exact", "samples": 200_000, "iterations": 2000}
-_MOST_DRAWS = 50_000_000
+_OPTIONS = {"tolerance": 1e-5, "gradient": "exact", "samples": 200_000, "iterations": 2000}
+_MOST_DRAWS = 50_000_000  # 400 MB of lead times
+_GRID_POINTS = 401  # quantiles at which a density's peak is sought
 
 
-def refusal(problem: OrderTiming) -> str | None:
+def _refusal(problem: OrderTiming) -> str | None:
     discrete = [part.name for part in problem.components if part.lead_time.is_discrete]
-    return (
-        f"it needs densities, and the lead time of {discrete[0]} has none. Use optimal." if discrete else None
-    )
+    if discrete:
+        return f"it needs densities, and the lead time of {discrete[0]} has none. Use optimal."
+    return None
 
 
-def solve(problem: OrderTiming, model: None, run: Run) -> Solution:
+def _solve(problem: OrderTiming, model: None, run: Run) -> Solution:
     holding, backlog = problem.holding_costs, problem.implied_backlog_cost
     lateness = holding.sum() + backlog
-    tardiness = _tardiness(problem, run)
+    tardiness, is_exact = _tardiness(problem, run), run.options["gradient"] == "exact"
     peaks = [_peak_density(lead_time) for lead_time in problem.lead_times]
     # The paper's backlog cost is 1, so its tolerance is a fraction of that.
     tolerance = run.options["tolerance"] * (min(backlog, 2 * holding.sum()) or holding.sum())
@@ -41,27 +43,23 @@ def solve(problem: OrderTiming, model: None, run: Run) -> Solution:
         by_name = dict(zip(problem.names, gradient, strict=True))
         iterates.append({"planned_lead_time": problem.by_name(times), "gradient": by_name, "cost": cost})
         moving = (holding > 0) & ((times > 0) | (gradient < 0))
-        # A sampled gradient never settles at 0, so it stops as the paper does: when no slope is positive.
-        residual = np.abs(gradient) if run.options["gradient"] == "exact" else gradient
+        # A sampled gradient never reaches 0, so it stops as the paper does: when no slope is positive.
+        residual = np.abs(gradient) if is_exact else gradient
         converged = np.all(residual[moving] <= tolerance)
         if converged or len(iterates) > run.options["iterations"] or run.expired:
             break
         curvature = lateness * np.array([peak(time) for peak, time in zip(peaks, times, strict=True)])
         most = np.array([lead_time.sd for lead_time in problem.lead_times])
-        step = np.clip(gradient / np.maximum(curvature, 1e-300), -most, most)
+        step = np.clip(gradient / np.maximum(curvature, TINY), -most, most)
         times = np.maximum(times - np.where(moving, step, 0), 0)
         run.progress(f"Step {len(iterates)}, cost {cost:.6g}")
     steps = len(iterates) - 1
     if not converged:
         run.warn(f"chu-proth-xie was stopped after {steps} steps, before its gradient vanished.")
-    return Solution(
-        {"planned_lead_time": problem.by_name(problem.rounded(times))},
-        message=f"{'Converged' if converged else 'Stopped'} after {steps} steps.",
-        method_estimate=None
-        if run.options["gradient"] == "exact"
-        else {"cost": cost, "service": {"on_time": 1 - shares.sum()}},
-        details={"iterates": iterates},
-    )
+    policy = {"planned_lead_time": problem.by_name(problem.rounded(times))}
+    message = f"{'Converged' if converged else 'Stopped'} after {steps} steps."
+    estimate = None if is_exact else {"cost": cost, "service": {"on_time": 1 - shares.sum()}}
+    return Solution(policy, message=message, method_estimate=estimate, details={"iterates": iterates})
 
 
 def _tardiness(problem: OrderTiming, run: Run) -> Callable[[Floats], tuple[float, Floats]]:
@@ -71,9 +69,11 @@ def _tardiness(problem: OrderTiming, run: Run) -> Callable[[Floats], tuple[float
         maximum = Maximum(problem.lead_times, floor=True)
         return lambda times: (maximum.at(-times).mean, maximum.at(-times).gradient)
     if source != "simulation":
-        raise InputError("unknown gradient", suggest(source, ["exact", "simulation"]), found=shown(source))
+        remedy = suggest(source, ["exact", "simulation"])
+        raise InputError("unknown gradient", remedy, found=shown(source), code="unknown-name")
     if not 0 < samples * count <= _MOST_DRAWS:
-        raise InputError(f"samples must be from 1 to {_MOST_DRAWS // count:,} here", found=shown(samples))
+        fault = f"samples must be from 1 to {_MOST_DRAWS // count:,} here"
+        raise InputError(fault, found=shown(samples), code="out-of-range")
     rng = run.rng("chu-proth-xie")
     draws = np.stack([lead_time.sample(rng, samples) for lead_time in problem.lead_times], axis=1)
 
@@ -86,6 +86,9 @@ def _tardiness(problem: OrderTiming, run: Run) -> Callable[[Floats], tuple[float
 
 def _peak_density(lead_time: Distribution) -> Callable[[float], float]:
     """The density's supremum from a time on. Their Table 1 takes it from the iterate, not from (32)'s r_k."""
-    grid = np.sort(np.append(lead_time.ppf(np.linspace(0, 1, 401)[1:-1]), lead_time.kinks))
+    grid = np.sort(np.append(lead_time.ppf(np.linspace(0, 1, _GRID_POINTS)[1:-1]), lead_time.kinks))
     onwards = np.append(np.maximum.accumulate(lead_time.pdf(grid)[::-1])[::-1], 0)
     return lambda time: max(float(lead_time.pdf(time)), float(onwards[np.searchsorted(grid, time)]))
+
+
+METHOD = Method("chu-proth-xie", "the paper's iteration", _solve, refusal=_refusal, options=_OPTIONS)

@@ -51,10 +51,10 @@ def test_the_frontier_is_convex_and_holds_the_plan(order):
         np.array([point[key] for point in frontier]) for key in ("expected_tardiness", "holding_cost")
     )
     apart = np.append(True, np.diff(late) > 1e-3)
-    slopes = np.diff(holding[apart]) / np.diff(late[apart])
-    assert len(slopes) > 6
-    assert np.all(slopes < 0)
-    assert np.all(np.diff(slopes) > 0)
+    gradients = np.diff(holding[apart]) / np.diff(late[apart])
+    assert len(gradients) > 6
+    assert np.all(gradients < 0)
+    assert np.all(np.diff(gradients) > 0)
     assert min(point["cost"] for point in frontier) == pytest.approx(result.cost)
 
 

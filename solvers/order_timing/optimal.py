@@ -1,0 +1,25 @@
+"""The proved optimum, by the shared search over a kit's times."""
+
+from typing import Any
+
+from fullkit.models.order_timing.formulation import OrderTimingProgram
+from fullkit.models.order_timing.problem import OrderTiming
+from fullkit.solvers.kind import Solution
+from fullkit.solvers.kit.presolve import presolve
+from fullkit.solvers.kit.search import Search
+from fullkit.solvers.run import Run
+
+
+def solve(problem: OrderTiming, model: Any, run: Run) -> Solution:
+    """Minimise the model's cost, with a lower bound unless a target makes it non-convex."""
+    program: OrderTimingProgram = model._program
+    bound_margin = presolve(model, run, program.total_holding + problem.implied_backlog_cost)
+    search = Search(model, run)
+    bound: float | None = search.minimise() - bound_margin
+    if program.target is not None and not program.target.is_convex:
+        run.warn(
+            "A lead time's distribution function is not log-concave, so the plan is only a local optimum."
+        )
+        bound = None
+    policy = {"planned_lead_time": problem.by_name(search.best.times)} if search.best else None
+    return search.solution(policy, bound)
