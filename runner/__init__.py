@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from fullkit import _pyomo_hook
 from fullkit.models import tables as _tables
+from fullkit.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from fullkit.allocation import allocate as allocate
@@ -36,8 +37,6 @@ if TYPE_CHECKING:
     from fullkit.studies.many import solve_many as solve_many
     from fullkit.studies.sensitivity import sensitivity as sensitivity
     from fullkit.studies.sweep import sweep as sweep
-
-__version__ = "1.0.0"
 
 _HOMES = {
     "InputError": "fullkit.models.errors",

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from fullkit.display.page import Page, Presentable
+from fullkit.display.page import Page
+from fullkit.display.presentable import Presentable
 from fullkit.files.output import PathLike, check_destination, write_file
 from fullkit.files.plans.demand import read_demand
 from fullkit.files.plans.reading import read_plan

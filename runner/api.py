@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from fullkit.files.plans.reading import read_plan, with_plan_sources
 from fullkit.models.problem import Problem
 from fullkit.models.tables import is_table
 from fullkit.result import Result
@@ -13,7 +14,18 @@ from fullkit.solvers.run import Progress
 
 
 def build(problem: Problem, method: str | None = None) -> Any:
-    """The Pyomo `ConcreteModel` that `method` solves. Add constraints to it, then pass it to `solve`."""
+    """The Pyomo model that a method solves. Add constraints to it, then pass it to `solve`.
+
+    Args:
+        problem: The problem to model.
+        method: The method's name; by default the kind's first.
+
+    Returns:
+        A new `ConcreteModel`.
+
+    Raises:
+        InputError: If the method is unknown, does not apply to the problem, or has no Pyomo model.
+    """
     return pipeline.build(problem, method)
 
 
@@ -29,10 +41,25 @@ def solve(
     solver_options: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Find a policy for a problem, or for a model from `build`, and report its true cost and service.
+    """Find a policy, and report its true cost and service.
 
-    `options` are the method's own and `solver_options` pass through to the solver. `check=False` skips the
-    closing simulation. `progress(text, fraction_done)` is called as the work goes on.
+    Args:
+        problem: A problem, or a model from `build` with any changes made to it.
+        method: The method's name; by default the kind's first, or the one that the model was built for.
+        solver: The solver's name; by default the method's own choice.
+        seed: The random seed, 0 by default.
+        time_limit: Seconds for the search, which then gives its best plan so far.
+        check: False skips the closing simulation.
+        options: The method's own options.
+        solver_options: Passed straight to the solver.
+        progress: Called as `progress(text, fraction_done)` as the work goes on; the fraction may be None.
+
+    Returns:
+        The result. Finding no plan is no error: the status is then `infeasible` or `failed`.
+
+    Raises:
+        InputError: If the method, the solver or an option is unknown or cannot be used on this problem, the
+            seed or time limit is out of range, or a change to the model cannot be honoured.
     """
     run = pipeline.new_run(solver, seed, time_limit, solver_options, progress)
     return Result(**vars(pipeline.solve(problem, method, options or {}, run, check)))
@@ -46,12 +73,27 @@ def evaluate(
     check: bool = True,
     progress: Progress | None = None,
 ) -> Result:
-    """The true cost and service of a given policy, a result's policy, or a plan that `read_plan` takes."""
+    """The true cost and service of a given policy.
+
+    Args:
+        problem: The problem, which is left unchanged.
+        policy: A policy, a result, or the path or DataFrame of a plan as `read_plan` takes it.
+        seed: The random seed, 0 by default.
+        check: False skips the closing simulation.
+        progress: Called as `progress(text, fraction_done)` as the work goes on; the fraction may be None.
+
+    Returns:
+        A result with the method "evaluate". If the plan was read from a file, the result repeats the reader's
+        warnings and refuses to overwrite that file: its `problem` is then a copy that lists both.
+
+    Raises:
+        InputError: If the plan cannot be read, the policy does not fit the problem, or the seed is out of
+            range.
+    """
     if isinstance(policy, Result):
         policy = policy.policy
-    elif is_table(policy) and isinstance(problem, Problem):
-        from fullkit.files.plans.reading import read_plan
-
-        policy = read_plan(policy, problem)
+    elif isinstance(problem, Problem):
+        policy = read_plan(policy, problem) if is_table(policy) else policy
+        problem = with_plan_sources(problem, policy)
     run = pipeline.new_run(None, seed, None, None, progress)
     return Result(**vars(pipeline.evaluate(problem, policy, run, check)))

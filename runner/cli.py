@@ -8,9 +8,10 @@ from typing import Annotated
 
 import typer
 
-from fullkit import __version__
 from fullkit.commands import listings, planning, preparing, what_if
+from fullkit.commands.delivery import BAD_INPUT, complain
 from fullkit.models.errors import InputError
+from fullkit.version import __version__
 
 # Plain help prints in a third of the time that rich help takes.
 app = typer.Typer(
@@ -68,7 +69,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         app(arguments, prog_name="fullkit")
     except InputError as error:
-        from fullkit.commands.delivery import BAD_INPUT, complain
-
         complain(str(error))
         sys.exit(BAD_INPUT)

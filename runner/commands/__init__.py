@@ -1,1 +1,1 @@
-"""The commands. Each imports its work when it runs, so that `fullkit --help` stays quick."""
+"""The commands. Each imports its heavy work when it runs, so that `fullkit --help` stays quick."""

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
-from fullkit.display.page import REPORT_SUFFIXES, Page
+from fullkit.commands.progress import working
+from fullkit.display.page import Page
 from fullkit.display.text import printable
-from fullkit.files.output import PathLike, check_destination
+from fullkit.files.output import DATA_SUFFIXES, REPORT_SUFFIXES, PathLike, check_destination
 
 if TYPE_CHECKING:
     from fullkit.result import Result
@@ -20,17 +21,24 @@ if TYPE_CHECKING:
 BAD_INPUT = 2
 NO_PLAN = 3
 NAME = "{name}"
-SAVED_SUFFIXES = (".json", ".csv", ".tsv", ".xlsx")
 
 
 class Answer(Protocol):
+    """What a command delivers: a result, a study, a fit or an allocation."""
+
     def _page(self) -> Page: ...
-    def save(self, path: str) -> None: ...
-    def report(self, path: str) -> None: ...
+
+    def save(self, path: str) -> None:
+        """Write the file for --out."""
+
+    def report(self, path: str) -> None:
+        """Write the page for --report."""
 
 
 @dataclass(frozen=True)
 class Delivery:
+    """What the user asked for with --json, --out and --report."""
+
     as_json: bool
     out: str | None = None
     report: str | None = None
@@ -40,11 +48,10 @@ class Delivery:
         out, report = (path and path.replace(NAME, Path(file).stem) for path in (self.out, self.report))
         return Delivery(self.as_json, out, report)
 
-    def check(self, inputs: Iterable[PathLike], suffixes: Iterable[str] = SAVED_SUFFIXES) -> None:
+    def check(self, inputs: Sequence[PathLike]) -> None:
         """Refuse a file that cannot be written before the work, not after it."""
-        inputs = list(inputs)
         if self.out is not None:
-            check_destination(self.out, inputs, suffixes)
+            check_destination(self.out, inputs, DATA_SUFFIXES)
         if self.report is not None:
             check_destination(self.report, inputs, REPORT_SUFFIXES)
 
@@ -63,8 +70,7 @@ class Delivery:
             self.write(answer, savable)
 
     def write(self, answer: Answer, savable: bool = True) -> None:
-        from fullkit.commands.progress import working
-
+        """Write the files. An answer that is not `savable`, having no plan, leaves --out as it was."""
         if self.out is not None and savable:
             answer.save(self.out)
             say(f"Wrote {self.out}")
@@ -87,18 +93,22 @@ def exit_status(results: Sequence[Result]) -> int:
 
 
 def complain(message: str) -> None:
+    """Print an error on standard error."""
     for line in f"Error: {message}".split("\n"):
         say(line)
 
 
 def print_json(data: Any) -> None:
+    """Print strict JSON on standard output."""
     print(json.dumps(data, indent=2, allow_nan=False), flush=True)
 
 
 def say(text: str) -> None:
+    """Print a line on standard error, with any control codes spelt out."""
     print(printable(text), file=sys.stderr, flush=True)
 
 
 def warn(warnings: Iterable[str]) -> None:
+    """Print warnings on standard error."""
     for warning in warnings:
         say(f"Warning: {warning}")

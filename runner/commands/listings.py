@@ -1,19 +1,22 @@
 """`examples`, `methods`, `solvers` and `schema`: what there is to choose from."""
 
 import itertools
+import tomllib
+from dataclasses import asdict
 from typing import Annotated, Any
 
 from typer import Argument
 
 from fullkit.commands import options as o
+from fullkit.commands.delivery import print_json
+from fullkit.display.page import Page
+from fullkit.solvers.presentation import Column, Table, in_words
 
 OneKind = Annotated[str | None, Argument(metavar="[KIND]", help="One kind; all of them when absent.")]
 
 
 def examples(as_json: o.Json = False) -> None:
     """List the shipped examples."""
-    import tomllib
-
     from fullkit import instances
 
     rows = []
@@ -42,18 +45,11 @@ def methods(kind: OneKind = None, as_json: o.Json = False) -> None:
 
 def solvers(as_json: o.Json = False) -> None:
     """List the solvers and what each can do."""
-    from dataclasses import asdict
-
     from fullkit.solvers.backends import catalogue
 
     rows = [
-        {
-            "name": solver.name,
-            "available": solver.available,
-            **asdict(solver.capabilities),
-            "about": solver.summary,
-        }
-        for solver in catalogue()
+        {"name": each.name, "available": each.available, **asdict(each.capabilities), "about": each.summary}
+        for each in catalogue()
     ]
     note = "Choose with --solver. Any other installed Pyomo solver can be named for a model with no grey box."
     _list("Solvers", rows, list(rows[0]), note, as_json)
@@ -61,7 +57,6 @@ def solvers(as_json: o.Json = False) -> None:
 
 def schema(kind: OneKind = None) -> None:
     """Print the JSON Schema of instance files."""
-    from fullkit.commands.delivery import print_json
     from fullkit.files.instances.schema import json_schema
 
     print_json(json_schema(kind))
@@ -70,10 +65,7 @@ def schema(kind: OneKind = None) -> None:
 def _list(
     title: str, rows: list[dict[str, Any]], keys: list[str], note: str, as_json: bool, group_by: str = ""
 ) -> None:
-    from fullkit.commands.delivery import print_json
     from fullkit.display import terminal
-    from fullkit.display.page import Page
-    from fullkit.solvers.presentation import Column, Table, in_words
 
     if as_json:
         print_json(rows)

@@ -23,10 +23,9 @@ def solve_files(
     settings: Mapping[str, Any],
 ) -> int:
     """Solve them, deliver the answers, and give the exit status."""
-    together = Delivery(
-        delivery.as_json, *(None if NAME in (path or "") else path for path in _paths(delivery))
-    )
-    each = _own_files(delivery, files)
+    paths = delivery.out, delivery.report
+    together = Delivery(delivery.as_json, *(None if NAME in (path or "") else path for path in paths))
+    each = _own_files([path if NAME in (path or "") else None for path in paths], files)
     with working() as progress:
         progress(f"Reading {len(files):,} files", None)
         loaded = load_each(files, reading)
@@ -37,7 +36,7 @@ def solve_files(
     try:
         if len(files) == 1:  # on a cluster or with a journal, it still reads as one solve
             if results[0].details.get("bad_input"):
-                raise InputError(results[0].message)
+                raise InputError(results[0].message, code="invalid")
             together.send(results[0], results[0].to_dict(), savable=results[0].policy is not None)
         else:
             together.send(results, results.to_list())
@@ -47,15 +46,11 @@ def solve_files(
     return exit_status(results)
 
 
-def _paths(delivery: Delivery) -> tuple[str | None, str | None]:
-    return delivery.out, delivery.report
-
-
-def _own_files(delivery: Delivery, files: Sequence[str]) -> list[Delivery]:
-    patterns = [path if NAME in (path or "") else None for path in _paths(delivery)]
-    twins = [
-        name for name, count in Counter(Path(file).stem.casefold() for file in files).items() if count > 1
-    ]
-    if twins and any(patterns):
-        raise InputError(f"two files are named {twins[0]}, so {NAME} cannot tell them apart", "Rename one.")
+def _own_files(patterns: Sequence[str | None], files: Sequence[str]) -> list[Delivery]:
+    names = Counter(Path(file).stem.casefold() for file in files)
+    repeated = [name for name, count in names.items() if count > 1]
+    if repeated and any(patterns):
+        problem = f"two files are named {repeated[0]}, so {NAME} cannot tell them apart"
+        remedy = "Rename one."
+        raise InputError(problem, remedy, code="duplicate")
     return [Delivery(False, *patterns).for_file(file) for file in files]

@@ -1,6 +1,7 @@
 """The arguments and options that several commands share."""
 
 import json
+import math
 import os
 from collections.abc import Iterable
 from typing import Annotated, Any
@@ -43,16 +44,18 @@ def reading(encoding: str | None, decimal: str | None, date_order: str | None) -
     return {"encoding": encoding, "decimal": decimal, "date_order": date_order}
 
 
-def given_policy(text: str, problem: Any, keywords: dict[str, Any]) -> Any:
-    """What --policy names: a saved plan, or JSON written out in its place."""
-    from fullkit.files.plans.reading import read_plan
+def given_policy(text: str, problem: Any, keywords: dict[str, Any]) -> tuple[Any, Any]:
+    """The problem, with the plan among its sources, and what --policy names: a saved plan, or JSON text."""
+    from fullkit.files.plans.reading import read_plan, with_plan_sources
 
     if not text.lstrip().startswith("{") or os.path.exists(text):
-        return read_plan(text, problem, **keywords)
+        policy = read_plan(text, problem, **keywords)
+        return with_plan_sources(problem, policy), dict(policy)
     try:
-        return json.loads(text)
+        return problem, json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"--policy is neither a file nor JSON ({error})", "Check its quotes.") from None
+        remedy = "Check its quotes."
+        raise InputError(f"--policy is neither a file nor JSON ({error})", remedy, code="malformed") from None
 
 
 def solving(
@@ -67,23 +70,27 @@ def solving(
     keywords: dict[str, Any] = {"solver": solver, "seed": seed, "time_limit": time_limit}
     if no_check is not None:
         keywords["check"] = not no_check
-    for keyword, name, given in (
-        ("options", "--option", option),
-        ("solver_options", "--solver-option", solver_option),
-    ):
-        if given:
-            keywords[keyword] = {key: value_of(text) for key, text in pairs(name, given).items()}
+    if option:
+        keywords["options"] = _values("--option", option)
+    if solver_option:
+        keywords["solver_options"] = _values("--solver-option", solver_option)
     return keywords
 
 
+def _values(option: str, given: Iterable[str]) -> dict[str, Any]:
+    return {key: value_of(text) for key, text in pairs(option, given).items()}
+
+
 def pairs(option: str, given: Iterable[str], form: str = "KEY=VALUE") -> dict[str, str]:
+    """An option's values by key. A text in another `form`, or a repeated key, raises `InputError`."""
     found: dict[str, str] = {}
     for text in given:
         key, _, value = (part.strip() for part in text.rpartition("="))
         if not key or not value:
-            raise InputError(f"{option} needs a key and a value", f"Write {form}.", found=shown(text))
+            remedy = f"Write {form}."
+            raise InputError(f"{option} needs a key and a value", remedy, found=shown(text), code="malformed")
         if key in found:
-            raise InputError(f"{option} names {key} twice", "Give it once.")
+            raise InputError(f"{option} names {key} twice", "Give it once.", code="duplicate")
         found[key] = value
     return found
 
@@ -98,5 +105,5 @@ def value_of(text: str) -> Any:
             number = float(f"{text[:-1]}e-2") if text.endswith("%") else read(text)
         except ValueError:
             continue
-        return text if isinstance(number, float) and number - number != 0 else number
+        return text if isinstance(number, float) and not math.isfinite(number) else number
     return text

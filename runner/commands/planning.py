@@ -4,7 +4,10 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+import fullkit
 from fullkit.commands import options as o
+from fullkit.commands.delivery import NO_PLAN, Delivery
+from fullkit.commands.progress import working
 
 
 def solve(
@@ -30,9 +33,6 @@ def solve(
 
     Several files run in parallel. With {name} in --out or --report, each gets a file of its own.
     """
-    import fullkit
-    from fullkit.commands.delivery import NO_PLAN, Delivery
-    from fullkit.commands.progress import working
     from fullkit.parallel.batch import Batch
 
     delivery, batch = Delivery(as_json, out, report), Batch(workers, scheduler, journal)
@@ -64,15 +64,9 @@ def evaluate(
     date_order: o.DateOrder = None,
 ) -> None:
     """Give the true cost and service of a plan that you have."""
-    import fullkit
-    from fullkit.commands.delivery import Delivery
-    from fullkit.commands.progress import working
-
-    delivery = Delivery(as_json, out, report)
-    reading = o.reading(encoding, decimal, date_order)
+    delivery, reading = Delivery(as_json, out, report), o.reading(encoding, decimal, date_order)
     with working() as progress:
-        problem = fullkit.load(file, **reading)
-        given = o.given_policy(policy, problem, reading)
+        problem, given = o.given_policy(policy, fullkit.load(file, **reading), reading)
         delivery.check(problem.source_files)
         result = fullkit.evaluate(problem, given, seed=seed, check=not no_check, progress=progress)
     delivery.send(result, result.to_dict())
@@ -93,14 +87,9 @@ def allocate(
     date_order: o.DateOrder = None,
 ) -> None:
     """Say what to build from shared parts, given demand."""
-    import fullkit
-    from fullkit.commands.delivery import Delivery
-    from fullkit.commands.progress import working
-
     delivery, reading = Delivery(as_json, out, report), o.reading(encoding, decimal, date_order)
     with working():
-        problem = fullkit.load(file, **reading)
-        given = o.given_policy(policy, problem, reading)
+        problem, given = o.given_policy(policy, fullkit.load(file, **reading), reading)
         delivery.check([*problem.source_files, demand])
         allocation = fullkit.allocate(
             problem, given, demand, whole_units=whole_units, solver=solver, time_limit=time_limit, **reading

@@ -5,7 +5,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import fullkit
 from fullkit.commands import options as o
+from fullkit.commands.delivery import Delivery, warn
+from fullkit.commands.progress import working
+from fullkit.display.text import counted, printable
+from fullkit.files.output import check_destination
 from fullkit.models.errors import InputError
 
 
@@ -26,7 +31,6 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented starter instance to edit."""
-    from fullkit.display.text import printable
     from fullkit.starters import write_starter
 
     written = write_starter(kind, out)
@@ -62,10 +66,6 @@ def fit(
     date_order: o.DateOrder = None,
 ) -> None:
     """Fit each item's lead time to its order history."""
-    import fullkit
-    from fullkit.commands.delivery import Delivery
-    from fullkit.commands.progress import working
-
     delivery = Delivery(as_json, out, report)
     delivery.check([history])
     with working():
@@ -85,6 +85,8 @@ def fit(
 
 
 class Source(enum.StrEnum):
+    """The formats that `import` reads."""
+
     willems = "willems"
     stockpyl = "stockpyl"
 
@@ -104,17 +106,13 @@ def import_(
     decimal: o.Decimal = None,
 ) -> None:
     """Convert a Willems chain or a stockpyl network to an instance."""
-    import fullkit
-    from fullkit.commands.delivery import warn
-    from fullkit.commands.progress import working
-    from fullkit.display.text import counted, printable
     from fullkit.files.instances.writing import INSTANCE_SUFFIXES, write_instance
-    from fullkit.files.output import check_destination
     from fullkit.files.text.conventions import Conventions
     from fullkit.importers import stockpyl, willems
 
     if form is Source.stockpyl and (chain, holding_rate) != (None, None):
-        raise InputError("--chain and --holding-rate are for willems alone", "Leave them out.")
+        remedy = "Leave them out."
+        raise InputError("--chain and --holding-rate are for willems alone", remedy, code="unsupported")
     check_destination(out, [source], INSTANCE_SUFFIXES)
     conventions = Conventions(encoding, decimal)
     with working():

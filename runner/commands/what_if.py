@@ -6,7 +6,10 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
+import fullkit
 from fullkit.commands import options as o
+from fullkit.commands.delivery import NO_PLAN, Delivery, exit_status, say
+from fullkit.commands.progress import working
 from fullkit.models.errors import InputError, shown
 
 _RANGE = re.compile(r"(-?[0-9]*\.?[0-9]+):(-?[0-9]*\.?[0-9]+):(-?[0-9]*\.?[0-9]+)(x?)")
@@ -28,18 +31,13 @@ def compare(
     date_order: o.DateOrder = None,
 ) -> None:
     """Solve by every method that applies, side by side."""
-    import fullkit
-    from fullkit.commands.delivery import NO_PLAN, Delivery, say
-    from fullkit.commands.progress import working
-
     delivery = Delivery(as_json, out, report)
     chosen = None if methods is None else [name.strip() for name in methods.split(",")]
     with working() as progress:
         problem = fullkit.load(file, **o.reading(encoding, decimal, date_order))
         delivery.check(problem.source_files)
-        results = fullkit.compare(
-            problem, chosen, progress=progress, **o.solving(solver, seed, time_limit, no_check, option)
-        )
+        solving = o.solving(solver, seed, time_limit, no_check, option)
+        results = fullkit.compare(problem, chosen, progress=progress, **solving)
     for name, reason in results.skipped.items() if as_json else ():
         say(f"The method {name} does not apply: {reason}")
     delivery.send(results, results.to_list())
@@ -78,26 +76,14 @@ def sweep(
 
     The runs go in parallel, and a stopped sweep resumes when you give the same command again.
     """
-    import fullkit
-    from fullkit.commands.delivery import Delivery, exit_status
-    from fullkit.commands.progress import working
-
     delivery = Delivery(as_json, out, report)
     grid = {key: _values(text) for key, text in o.pairs("--vary", vary, "KEY=V1,V2,...").items()}
     solving = o.solving(solver, seed, time_limit, no_check, option, solver_option)
+    parallel: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "journal": journal}
     with working() as progress:
         problem = fullkit.load(file, **o.reading(encoding, decimal, date_order))
         delivery.check([*problem.source_files, *filter(None, [journal])])
-        results = fullkit.sweep(
-            problem,
-            grid,
-            workers=workers,
-            scheduler=scheduler,
-            journal=journal,
-            progress=progress,
-            method=method,
-            **solving,
-        )
+        results = fullkit.sweep(problem, grid, **parallel, method=method, progress=progress, **solving)
     delivery.send(results, results.to_list())
     raise Exit(exit_status(results))
 
@@ -128,15 +114,11 @@ def sensitivity(
 
     Ranks the lead times by the cost saved for each time unit less of their mean and of their sd.
     """
-    import fullkit
-    from fullkit.commands.delivery import NO_PLAN, Delivery
-    from fullkit.commands.progress import working
-
     delivery, reading = Delivery(as_json, out, report), o.reading(encoding, decimal, date_order)
     solving = {**o.solving(solver, seed, time_limit, None, option, solver_option), "method": method}
     with working() as progress:
         problem = fullkit.load(file, **reading)
-        given = None if policy is None else o.given_policy(policy, problem, reading)
+        problem, given = (problem, None) if policy is None else o.given_policy(policy, problem, reading)
         delivery.check(problem.source_files)
         ranking = fullkit.sensitivity(
             problem, given, resolve=resolve, workers=workers, progress=progress, **solving
@@ -149,7 +131,8 @@ def sensitivity(
 def _values(text: str) -> list[Any]:
     items = [each for item in text.split(",") for each in _expanded(item.strip())]
     if "" in items:
-        raise InputError("--vary has an empty value", "Remove the extra comma.", found=shown(text))
+        remedy = "Remove the extra comma."
+        raise InputError("--vary has an empty value", remedy, found=shown(text), code="empty")
     return [None if item.lower() == "none" else o.value_of(item) for item in items]
 
 
@@ -163,5 +146,6 @@ def _expanded(item: str) -> list[str]:
     first, last, step = map(decimal.Decimal, parts.groups()[:3])
     if not step or not 0 <= (last - first) / step < MOST_POINTS:
         remedy = f"Write FROM:TO:STEP with a step that gets there within {MOST_POINTS:,} values."
-        raise InputError("--vary has a range that cannot be counted", remedy, found=shown(item))
+        problem = "--vary has a range that cannot be counted"
+        raise InputError(problem, remedy, found=shown(item), code="out-of-range")
     return [f"{first + count * step:f}{parts[4]}" for count in range(int((last - first) / step) + 1)]

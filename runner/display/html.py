@@ -11,13 +11,14 @@ from collections.abc import Sequence
 import jinja2
 from markupsafe import Markup
 
-from fullkit import __version__
 from fullkit.display.page import Page
 from fullkit.display.text import cells, printable
 from fullkit.solvers.presentation import Chart
+from fullkit.version import __version__
 
 
 def document(page: Page, charts: Sequence[Chart]) -> str:
+    """The whole report, with its charts drawn inline as SVG."""
     pictures = [(chart.title, _svg(chart, number)) for number, chart in enumerate(charts)]
     return _templates().get_template("report.html").render(page=page, pictures=pictures, version=__version__)
 

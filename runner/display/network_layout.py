@@ -12,6 +12,7 @@ from fullkit.solvers.presentation import StockMap
 
 MOST_LAYERS = 8
 MOST_IN_A_LAYER = 10
+_ROUND_TRIPS = 3  # layers this small hardly change after that
 
 
 @dataclass(eq=False)
@@ -34,7 +35,7 @@ def lay_out(chart: StockMap) -> tuple[list[list[Node]], Counter[tuple[Node, Node
     node_of = {stage: node for nodes in layers for node in nodes for stage in node.stages}
     ends = ((node_of[i], node_of[k]) for i, k in chart.arcs)
     links = Counter((supplier, customer) for supplier, customer in ends if supplier.layer != customer.layer)
-    _untangle(layers, links)
+    _reduce_crossings(layers, links)
     return layers, links
 
 
@@ -74,13 +75,13 @@ def _nodes(chart: StockMap, stages: list[str], layer: int) -> list[Node]:
     ]
 
 
-def _untangle(layers: list[list[Node]], links: Counter[tuple[Node, Node]]) -> None:
-    """Put each node level with its neighbours, sweeping to and fro. Groups stay at the bottom."""
+def _reduce_crossings(layers: list[list[Node]], links: Counter[tuple[Node, Node]]) -> None:
+    """The barycentre heuristic: put each node level with its neighbours. Groups stay at the bottom."""
     neighbours = defaultdict(list)
     for supplier, customer in links:
         neighbours[supplier].append(customer)
         neighbours[customer].append(supplier)
-    for sweep, order in enumerate([layers, *[layers[::-1], layers] * 3]):
+    for sweep, order in enumerate([layers, *[layers[::-1], layers] * _ROUND_TRIPS]):
         for nodes in order:
             if sweep:
                 level = {

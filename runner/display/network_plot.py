@@ -17,13 +17,11 @@ _SMALLEST_RADIUS = 3.0
 
 
 def draw_network(chart: StockMap, axes: Axes) -> None:
+    """Draw the stages in layers, with goods flowing from left to right."""
     layers, links = lay_out(chart)
     nodes = [node for layer in layers for node in layer]
     dearest = max(node.cost for node in nodes) or 1.0
-    radius = {
-        node: max(_LARGEST_RADIUS * math.sqrt(max(node.cost, 0) / dearest), _SMALLEST_RADIUS)
-        for node in nodes
-    }
+    radius = {n: max(_LARGEST_RADIUS * math.sqrt(max(n.cost, 0) / dearest), _SMALLEST_RADIUS) for n in nodes}
     for (supplier, customer), count in links.items():
         bend = 0.0 if customer.layer - supplier.layer == 1 else -0.15  # round the layers in between
         arrow = FancyArrowPatch(
@@ -48,9 +46,8 @@ def draw_network(chart: StockMap, axes: Axes) -> None:
     axes.spines[:].set_visible(False)
     key = "Goods flow from left to right. Area shows the cost at a stage, and the number its base stock."
     if any(len(node.stages) > 1 for node in nodes):
-        key += (
-            "\nThe dearest stages of each layer are named. A square stands for the others, with their total."
-        )
+        key += "\nThe dearest stages of each layer are named. "
+        key += "A square stands for the others, with their total."
     if links.total() < len(chart.arcs):
         key += "\nNeighbouring tiers share a layer, and the arcs within a layer are not drawn."
     axes.set_xlabel(key, fontsize=8.5, color=INK)

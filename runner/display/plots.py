@@ -17,24 +17,20 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from fullkit.display.network_plot import draw_network
 from fullkit.display.style import COLOURS, INK, MARK, RULE, WIDTH
 from fullkit.display.text import column_texts, printable, shortened
-from fullkit.solvers.presentation import (
-    Bars,
-    Chart,
-    Curve,
-    Frontier,
-    History,
-    StockMap,
-    Timeline,
-    figure,
-)
+from fullkit.solvers.presentation import Bars, Chart, Curve, Frontier, History, StockMap, Timeline, figure
 
 _MOST_ROWS = 30
 _MOST_LABELLED_POINTS = 14
 _LABEL_LENGTH = 36
 _LEGEND_WIDTH = 116  # letters
+# The room that a point's label needs, as shares of the axes: half widths, and a height.
+_LABEL_MARGIN, _LETTER_WIDTH, _LABEL_HEIGHT = 0.012, 0.005, 0.07
+# The least span of an axis of shares, and of any other for its size: closer in, ticks show rounding error.
+_LEAST_SHARE_SPAN, _LEAST_RELATIVE_SPAN = 0.005, 5e-4
 
 
 def draw(chart: Chart, canvas: Figure) -> Figure:
+    """Draw the chart on an empty figure, and return that figure."""
     canvas.set_layout_engine("constrained")
     canvas.set_size_inches(WIDTH, 4.0)
     axes = canvas.add_subplot()
@@ -139,12 +135,11 @@ def _label_points(axes: Axes, points: Sequence[tuple[float, float, str]]) -> Non
     taken: list[tuple[float, float, float]] = []
     for x, y, label in [*points[:1], *points[-1:], *points[1:-1]]:
         text = shortened(label, 20)
-        place = (x - left) / (right - left), (y - bottom) / (top - bottom), 0.012 + 0.005 * len(text)
-        is_clear = all(
-            abs(place[0] - u) > place[2] + half or abs(place[1] - v) > 0.07 for u, v, half in taken
-        )
+        across, up = (x - left) / (right - left), (y - bottom) / (top - bottom)
+        reach = _LABEL_MARGIN + _LETTER_WIDTH * len(text)
+        is_clear = all(abs(across - u) > reach + r or abs(up - v) > _LABEL_HEIGHT for u, v, r in taken)
         if is_clear and len(taken) < _MOST_LABELLED_POINTS:
-            taken.append(place)
+            taken.append((across, up, reach))
             axes.annotate(
                 text, (x, y), (-3, 6), textcoords="offset points", ha="right", fontsize=8, color=INK
             )
@@ -181,7 +176,7 @@ def _axis(axis: Any, label: str, share: bool = False, whole: bool = False) -> No
 
     low, high = axis.get_view_interval()
     middle = (low + high) / 2
-    least = 0.005 if share else 5e-4 * abs(middle)  # closer in, the ticks would show only rounding error
+    least = _LEAST_SHARE_SPAN if share else _LEAST_RELATIVE_SPAN * abs(middle)
     if high - low < least:
         getattr(axis.axes, f"set_{axis.axis_name}lim")(middle - least, middle + least)
     axis.set_label_text(shortened(label, 90 if axis.axis_name == "x" else 48), fontsize=9, color=INK)

@@ -13,6 +13,7 @@ from fullkit.solvers.registry import kind_named
 from fullkit.solvers.result import Result
 
 _MOST_SERVICE_ROWS = 6
+_SMALL_GAP, _TINY_GAP = 1e-3, 1e-6  # below these a gap gets four decimals, and is too small even for those
 _STATUS = {
     "optimal": "Optimal",
     "feasible": "Feasible, not proved optimal",
@@ -23,10 +24,12 @@ _STATUS = {
 
 
 def title_of(problem: Problem) -> str:
+    """The problem's name, or else its kind in words."""
     return problem.name or in_words(problem.kind.replace("-", " "))
 
 
 def summary_of(result: Result) -> Summary:
+    """The kind's own words and tables for a result that has a plan."""
     return kind_named(result.kind).summary(result.problem, result)
 
 
@@ -40,6 +43,7 @@ def service_levels(service: Any) -> dict[str, float]:
 
 
 def result_page(result: Result) -> Page:
+    """The page of any result. One with no plan says only why."""
     title = title_of(result.problem)
     solver = f" with {result.solver}" if result.solver else ""
     how = "a given plan" if result.method == "evaluate" else f"method {result.method}{solver}"
@@ -72,9 +76,8 @@ def _cost_table(result: Result, summary: Summary) -> Table:
     parts = result.cost_breakdown or {}
     rows: list[dict[str, Any]] = [{"part": _label(summary, key), "cost": cost} for key, cost in parts.items()]
     rows.append({"part": "Total", "cost": result.cost})
-    note = (
-        f"The total is sampled, to within {figure(result.cost_half_width)}." if result.cost_half_width else ""
-    )
+    width = result.cost_half_width
+    note = f"The total is sampled, to within {figure(width)}." if width else ""
     columns = [Column("part", "Part of the cost", "text"), Column("cost", "Amount", "money")]
     return Table(summary.cost_label, columns, rows, note)
 
@@ -105,19 +108,18 @@ def _verdict(result: Result) -> Iterator[str]:
     says_so = result.message.startswith(f"Proved {result.status}")
     yield result.message if says_so else f"{_STATUS[result.status]}. {result.message}".strip()
     if result.gap is not None and result.lower_bound is not None:
-        gap = "under 0.0001%" if result.gap < 1e-6 else f"{result.gap:.4%}" if result.gap < 1e-3 else None
-        yield f"Gap {gap or percent(result.gap)}: no plan can cost less than {figure(result.lower_bound)}."
-    believed = (result.method_estimate or {}).get("cost")
-    if believed is not None and result.cost is not None and figure(believed) != figure(result.cost):
-        yield f"The method itself expected a cost of {figure(believed)}; the figures above are the true ones."
+        gap = f"{result.gap:.4%}" if result.gap < _SMALL_GAP else percent(result.gap)
+        gap = f"under {_TINY_GAP:.4%}" if result.gap < _TINY_GAP else gap
+        yield f"Gap {gap}: no plan can cost less than {figure(result.lower_bound)}."
+    estimate = (result.method_estimate or {}).get("cost")
+    if estimate is not None and result.cost is not None and figure(estimate) != figure(result.cost):
+        yield f"The method itself expected a cost of {figure(estimate)}; the figures above are the true ones."
     if result.check is None:
         yield "The plan was not checked by simulation."
         return
     cost = f"{figure(result.check['cost'])} ± {figure(result.check['cost_half_width'])} (95%)"
-    if result.check["agrees"]:
-        yield f"An independent simulation confirms these figures: its cost is {cost}."
-    else:
-        yield f"An independent simulation does NOT confirm these figures: its cost is {cost}."
+    confirms = "confirms" if result.check["agrees"] else "does NOT confirm"
+    yield f"An independent simulation {confirms} these figures: its cost is {cost}."
 
 
 def _whole_plan(result: Result, summary: Summary) -> Table:

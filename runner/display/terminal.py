@@ -21,10 +21,12 @@ _PIPE_WIDTH = 240  # a file or a pipe has no edge at which to fold a table
 
 
 def show(page: Page) -> None:
+    """Print the page on standard output, without its warnings, which belong on standard error."""
     _draw(page, _console(sys.stdout))
 
 
 def as_text(page: Page) -> str:
+    """The page and its warnings as plain text."""
     buffer = io.StringIO()
     console = _console(buffer)
     _draw(page, console)

@@ -27,18 +27,18 @@ def shortened(text: str, most: int) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 stage" or "1,200 stages"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def cells(table: Table) -> list[tuple[str, ...]]:
     """The table's rows as text."""
-    columns = [
-        column_texts([row.get(column.key) for row in table.rows], column.style) for column in table.columns
-    ]
+    columns = [column_texts([row.get(each.key) for row in table.rows], each.style) for each in table.columns]
     return list(zip(*columns, strict=True))
 
 
 def column_texts(values: Sequence[Any], style: Style) -> list[str]:
+    """One column's values as text, with None as an empty cell."""
     sizes = [abs(float(value)) for value in values if _is_number(value) and value]
     # One number of decimals for the whole column, so that its digits line up.
     whole = style == "whole" or all(size >= 1000 or size.is_integer() for size in sizes)
@@ -46,10 +46,10 @@ def column_texts(values: Sequence[Any], style: Style) -> list[str]:
     decimals = 0 if whole or largest >= 1e5 else 3 if style == "money" and largest < 10 else 2
     if decimals and largest < 0.1:
         decimals = 2 - math.floor(math.log10(largest))
-    return [_cell(value, style, decimals, largest) for value in values]
+    return [_cell(value, style, decimals) for value in values]
 
 
-def _cell(value: Any, style: Style, decimals: int, largest: float) -> str:
+def _cell(value: Any, style: Style, decimals: int) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if style == "text" or not _is_number(value):

@@ -6,6 +6,7 @@ import contextlib
 import os
 import stat
 from collections.abc import Iterator
+from typing import Any
 
 from fullkit.files.spelling import did_you_mean
 from fullkit.models.errors import InputError
@@ -23,17 +24,21 @@ MOST_FAULTS_KEPT = 1_000  # a column that is wrong throughout needs no more than
 
 
 def row_limit(list_name: str) -> int:
+    """The most rows that an instance's list of this name may have."""
     return MOST_LINKS if list_name in ("arcs", "bom", "correlation") else MOST_ROWS
 
 
-def too_many_rows(limit: int, **place: object) -> InputError:
-    return InputError(f"has more than the limit of {limit:,} rows", "Split it, or leave rows out.", **place)
+def too_many_rows(limit: int, **place: Any) -> InputError:
+    """The error to raise for a list or table over its limit. `place` holds fields of `Fault`."""
+    remedy = "Split it, or leave rows out."
+    return InputError(f"has more than the limit of {limit:,} rows", remedy, code="too-large", **place)
 
 
 def check_size(file: str, size: int, limit: int, how: str = "") -> None:
+    """Refuse `size` bytes if over the limit. `how` follows the size in the message, as " unpacked" does."""
     if size > limit:
         problem = f"is {size / MB:,.0f} MB{how}, over the limit of {limit // MB:,} MB"
-        raise InputError(problem, "Split it, or leave out what is not needed.", file=file)
+        raise InputError(problem, "Split it, or leave out what is not needed.", file=file, code="too-large")
 
 
 def check_file(file: str, most_bytes: int) -> None:
@@ -42,9 +47,9 @@ def check_file(file: str, most_bytes: int) -> None:
         status = os.stat(file)
     if not stat.S_ISREG(status.st_mode):
         what = "a folder" if stat.S_ISDIR(status.st_mode) else "not an ordinary file"
-        raise InputError(f"is {what}", "Give the name of a saved file.", file=file)
+        raise InputError(f"is {what}", "Give the name of a saved file.", file=file, code="unreadable")
     if status.st_size == 0:
-        raise InputError("is empty", "Save or export it again.", file=file)
+        raise InputError("is empty", "Save or export it again.", file=file, code="empty")
     check_size(file, status.st_size, most_bytes)
 
 
@@ -52,16 +57,18 @@ def check_file(file: str, most_bytes: int) -> None:
 def reading(file: str) -> Iterator[None]:
     """Turn the system's refusals into messages."""
     if "\0" in file:
-        raise InputError("is not a valid file name", "Correct the path.", file=repr(file))
+        raise InputError("is not a valid file name", "Correct the path.", file=repr(file), code="unreadable")
     try:
         yield
     except FileNotFoundError:
-        raise InputError("no such file", _nearest_file(file), file=file) from None
+        raise InputError("no such file", _nearest_file(file), file=file, code="unreadable") from None
     except (OSError, UnicodeEncodeError) as error:
         problem = f"cannot be read ({getattr(error, 'strerror', None) or error})"
-        raise InputError(problem, "Check the path, and close it in other programs.", file=file) from None
+        remedy = "Check the path, and close it in other programs."
+        raise InputError(problem, remedy, file=file, code="unreadable") from None
     except MemoryError:
-        raise InputError("is too large for the memory at hand", "Split it.", file=file) from None
+        problem = "is too large for the memory at hand"
+        raise InputError(problem, "Split it.", file=file, code="too-large") from None
 
 
 def _nearest_file(file: str) -> str:

@@ -14,28 +14,55 @@ from fullkit.models.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+DATA_SUFFIXES = (".json", *TABLE_SUFFIXES)
+REPORT_SUFFIXES = (".html", ".htm")
+
 
 def check_destination(path: PathLike, inputs: Iterable[PathLike] = (), suffixes: Iterable[str] = ()) -> Path:
-    """Refuse a file that cannot or must not be written. Call it before long work, to fail early."""
+    """Refuse a file that cannot or must not be written. Call it before long work, to fail early.
+
+    Args:
+        path: The file to write.
+        inputs: The files that must not be overwritten.
+        suffixes: The endings allowed, or none for any.
+
+    Returns:
+        The path.
+
+    Raises:
+        InputError: If the file is of another type, is an input or cannot be written.
+    """
     target, allowed, name = Path(path), list(suffixes), os.fspath(path)
     if allowed and target.suffix.lower() not in allowed:
-        raise InputError(
-            "cannot write this type of file", f"End the name in {' or '.join(allowed)}.", file=name
-        )
+        remedy = f"End the name in {' or '.join(allowed)}."
+        raise InputError("cannot write this type of file", remedy, file=name, code="unsupported")
     if os.path.isdir(target):
-        raise InputError("is a folder", "Give the name of a file.", file=name)
+        raise InputError("is a folder", "Give the name of a file.", file=name, code="unwritable")
     if not os.path.isdir(target.parent):
-        raise InputError("its folder does not exist", f"Create {target.parent} first.", file=name)
+        remedy = f"Create {target.parent} first."
+        raise InputError("its folder does not exist", remedy, file=name, code="unwritable")
     if os.path.exists(target):
         if any(os.path.exists(source) and target.samefile(source) for source in inputs):
-            raise InputError("is an input, which is never overwritten", "Choose another name.", file=name)
+            remedy = "Choose another name."
+            raise InputError("is an input, which is never overwritten", remedy, file=name, code="unwritable")
         if not target.is_file() or not os.access(target, os.W_OK):
-            raise InputError("cannot be written", "Choose another name, or make it writable.", file=name)
+            remedy = "Choose another name, or make it writable."
+            raise InputError("cannot be written", remedy, file=name, code="unwritable")
     return target
 
 
 def write_file(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = ()) -> None:
-    """Write `content` (text as UTF-8) so that a failure leaves what was there before."""
+    """Write a file so that a failure leaves what was there before.
+
+    Args:
+        path: The file to write.
+        content: Bytes, or text to write as UTF-8.
+        inputs: The files that must not be overwritten.
+
+    Raises:
+        InputError: If the file is an input or cannot be written.
+    """
     target = Path(os.path.realpath(check_destination(path, inputs)))  # a link stays a link
     scratch = target.with_name(f".fullkit-{secrets.token_hex(6)}.tmp")
     try:
@@ -48,7 +75,8 @@ def write_file(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] 
         os.replace(scratch, target)
     except OSError as error:
         remedy = "Close it in other programs, or choose another place."
-        raise InputError(f"cannot be written ({error.strerror})", remedy, file=os.fspath(path)) from None
+        problem = f"cannot be written ({error.strerror})"
+        raise InputError(problem, remedy, file=os.fspath(path), code="unwritable") from None
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()

@@ -1,13 +1,13 @@
-"""Parts of messages."""
+"""Asking after the name that a user probably meant."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 
-from fullkit.models.errors import suggest
+from fullkit.models.errors import nearest
 
 
 def did_you_mean(word: object, choices: Iterable[str]) -> str:
-    """A question that offers the nearest choice, or nothing if none is near."""
-    remedy = suggest(word, choices)
-    return remedy.split(" Valid:")[0] if remedy.startswith("Did you mean") else ""
+    """A question that offers the nearest choice, or "" if none is near."""
+    choice = nearest(word, choices)
+    return "" if choice is None else f"Did you mean '{choice}'?"

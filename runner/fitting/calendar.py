@@ -11,7 +11,7 @@ import numpy as np
 
 from fullkit.files.text import dates
 from fullkit.models.arrays import Floats
-from fullkit.models.errors import InputError, shown
+from fullkit.models.errors import Code, InputError, shown
 
 _EPOCH = datetime.date(1970, 1, 1)
 
@@ -22,6 +22,8 @@ def day_number(date: datetime.date) -> int:
 
 
 class Calendar:
+    """The days that count, and the export's date. An option that is not valid raises `InputError`."""
+
     def __init__(self, as_of: Any, working_days: bool, holidays: Any, date_order: str | None) -> None:
         self.as_of = None if as_of is None else _date("as_of", as_of, date_order)
         self.working_days = working_days
@@ -30,7 +32,7 @@ class Calendar:
         self._holidays = [_date("holidays", holiday, date_order) for holiday in given]
         if self._holidays and not working_days:
             remedy = "Add --working-days (working_days=True)."
-            raise InputError("count only with working days", remedy, path=("holidays",))
+            raise InputError("count only with working days", remedy, path=("holidays",), code="inconsistent")
 
     def days_between(self, first: Floats, last: Floats) -> Floats:
         """The days from `first` up to but not including `last`; 0 where either is not a day's number."""
@@ -55,5 +57,6 @@ def _date(option: str, value: Any, date_order: str | None) -> datetime.date:
         return found[str(date_order)]
     if len(usual) != 1:
         problem = "is ambiguous: it fits both day-first and month-first" if usual else "must be a date"
-        raise InputError(problem, "Write it as 2027-03-31.", path=(option,), found=shown(value))
+        code: Code = "ambiguous" if usual else "wrong-type"
+        raise InputError(problem, "Write it as 2027-03-31.", path=(option,), found=shown(value), code=code)
     return usual.pop()

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fullkit.files.tables.sheet import heading_key
+from fullkit.files.tables.headings import heading_key
 from fullkit.fitting.choice import Choice
 from fullkit.fitting.history import History
-from fullkit.fitting.moments import FEW_ORDERS
+from fullkit.fitting.moments import MOMENTS
 from fullkit.models.errors import listed
 
 _UNSEEN_SHARE = 0.1  # of orders beyond the longest completed one, so that the 90% point is too
@@ -19,21 +19,18 @@ _OUTLYING = 5  # times the item's 90% point
 _STALE = 2  # times the item's longest completed order
 
 
-def doubts(history: History, choices: Sequence[Choice], spread: float | None) -> Iterator[str]:
+def fit_warnings(history: History, choices: Sequence[Choice], cv: float | None) -> Iterator[str]:
+    """Warnings of few orders, unseen tails, outliers and names alike. `cv` is the borrowed sd / mean."""
     pairs = sorted(zip(history.names, choices, strict=True))
     if few := [name for name, choice in pairs if choice.borrowed]:
-        start = f"Fewer than {FEW_ORDERS} completed orders for {listed(few)}"
-        if spread and len(pairs) > 1:
-            yield f"{start}: the spread is borrowed from the other items (an sd of {spread:.0%} of the mean)."
+        start = f"Fewer than {MOMENTS.few_orders} completed orders for {listed(few)}"
+        if cv and len(pairs) > 1:
+            yield f"{start}: the spread is borrowed from the other items (an sd of {cv:.0%} of the mean)."
         else:
             yield f"{start}, and no other item shows a spread to borrow: the true sd may be much larger."
-    unseen = history.orders.still_out[history.orders.end - 1] > _UNSEEN_SHARE
-    guessed = [
-        name
-        for name, choice, tail in zip(history.names, choices, unseen, strict=True)
-        if tail or not choice.settled
-    ]
-    if guessed:
+    unseen = history.orders.survival[history.orders.end - 1] > _UNSEEN_SHARE
+    tails = zip(history.names, choices, unseen, strict=True)
+    if guessed := [name for name, choice, is_unseen in tails if is_unseen or not choice.converged]:
         yield (
             f"So many slow orders for {listed(sorted(guessed))} are still open that the history does not "
             "show how long they take: the fit's upper tail is a guess."

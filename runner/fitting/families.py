@@ -13,6 +13,7 @@ from fullkit.models.arrays import Floats
 from fullkit.models.distributions.continuous import GUMBEL_SCALE_PER_SD
 
 _UNDERFLOW = 1e-250
+_LARGEST_EXPONENT = 700  # exp overflows soon after
 
 
 class Family(ABC):
@@ -22,10 +23,12 @@ class Family(ABC):
         self.mean, self.sd = mean, sd
 
     @abstractmethod
-    def sf(self, x: Any) -> Any: ...
+    def sf(self, x: Any) -> Any:
+        """The survival function, P(X > x)."""
 
     @abstractmethod
-    def isf(self, chance: Any) -> Any: ...
+    def isf(self, chance: Any) -> Any:
+        """Its inverse: the x that is exceeded with this chance."""
 
     @abstractmethod
     def _moments_beyond(self, x: Floats) -> tuple[Any, Any]:
@@ -40,14 +43,18 @@ class Family(ABC):
 
 
 class Gamma(Family):
+    """The gamma distribution."""
+
     def __init__(self, mean: Floats, sd: Floats) -> None:
         super().__init__(mean, sd)
         self.shape, self.scale = (mean / sd) ** 2, sd**2 / mean
 
     def sf(self, x: Any) -> Any:
+        """The regularised upper incomplete gamma function."""
         return special.gammaincc(self.shape, x / self.scale)
 
     def isf(self, chance: Any) -> Any:
+        """That function's inverse, scaled."""
         return self.scale * special.gammainccinv(self.shape, chance)
 
     def _moments_beyond(self, x: Floats) -> tuple[Any, Any]:
@@ -56,6 +63,8 @@ class Gamma(Family):
 
 
 class Lognormal(Family):
+    """The lognormal distribution: log X is normal, with mean `mu` and sd `sigma`."""
+
     def __init__(self, mean: Floats, sd: Floats) -> None:
         super().__init__(mean, sd)
         self.sigma = np.sqrt(np.log1p((sd / mean) ** 2))
@@ -65,9 +74,11 @@ class Lognormal(Family):
         return (np.log(np.maximum(x, _UNDERFLOW)) - self.mu) / self.sigma
 
     def sf(self, x: Any) -> Any:
+        """Φ((mu - log x) / sigma)."""
         return special.ndtr(-self._z(x))
 
     def isf(self, chance: Any) -> Any:
+        """exp(mu - sigma Φ⁻¹(chance))."""
         return np.exp(self.mu - self.sigma * special.ndtri(chance))
 
     def _moments_beyond(self, x: Floats) -> tuple[Any, Any]:
@@ -76,18 +87,24 @@ class Lognormal(Family):
 
 
 class Weibull(Family):
+    """The Weibull distribution, with its shape interpolated from sd / mean."""
+
     def __init__(self, mean: Floats, sd: Floats) -> None:
         super().__init__(mean, sd)
         self.power = np.exp(np.interp(np.log(sd / mean), *_weibull_table()))  # one over the shape
         self.scale = mean / special.gamma(1 + self.power)
 
     def _hazard(self, x: Any) -> Any:
-        return np.exp(np.minimum(np.log(np.maximum(x, _UNDERFLOW) / self.scale) / self.power, 700))
+        return np.exp(
+            np.minimum(np.log(np.maximum(x, _UNDERFLOW) / self.scale) / self.power, _LARGEST_EXPONENT)
+        )
 
     def sf(self, x: Any) -> Any:
+        """exp(-(x / scale)^shape)."""
         return np.exp(-self._hazard(x))
 
     def isf(self, chance: Any) -> Any:
+        """scale (-log chance)^(1 / shape)."""
         return self.scale * (-np.log(chance)) ** self.power
 
     def _moments_beyond(self, x: Floats) -> tuple[Any, Any]:
@@ -104,15 +121,19 @@ def _weibull_table() -> tuple[Floats, Floats]:
 
 
 class Gumbel(Family):
+    """The Gumbel distribution of maxima."""
+
     def __init__(self, mean: Floats, sd: Floats) -> None:
         super().__init__(mean, sd)
         self.scale = sd * GUMBEL_SCALE_PER_SD
         self.mode = mean - np.euler_gamma * self.scale
 
     def sf(self, x: Any) -> Any:
-        return -np.expm1(-np.exp(np.minimum((self.mode - x) / self.scale, 700)))
+        """1 - exp(-exp((mode - x) / scale))."""
+        return -np.expm1(-np.exp(np.minimum((self.mode - x) / self.scale, _LARGEST_EXPONENT)))
 
     def isf(self, chance: Any) -> Any:
+        """mode - scale log(-log(1 - chance))."""
         return self.mode - self.scale * np.log(-np.log1p(-chance))
 
     def _moments_beyond(self, x: Floats) -> tuple[Any, Any]:

@@ -13,16 +13,17 @@ from numpy.typing import NDArray
 
 from fullkit.files import limits
 from fullkit.files.tables.cells import CellType, Reader, column_readers
-from fullkit.files.tables.grid import Grid, open_sheets, read_grid
+from fullkit.files.tables.grid import Grid, read_grid
 from fullkit.files.tables.reader import TOTAL_LABEL
 from fullkit.files.tables.sheet import Cell
+from fullkit.files.tables.sources import open_sheets
 from fullkit.files.text import dates
 from fullkit.files.text.conventions import Conventions
 from fullkit.files.text.numbers import DecimalMarkError
 from fullkit.fitting.calendar import Calendar, day_number
 from fullkit.fitting.orders import Orders
 from fullkit.models.arrays import Floats
-from fullkit.models.errors import Fault, InputError, shown
+from fullkit.models.errors import InputError, shown
 from fullkit.models.fields import trimmed
 
 _TYPES: dict[str, CellType] = {"item": "name", "ordered": "date", "received": "date", "duration": "number"}
@@ -38,6 +39,8 @@ _EMPTY, _UNREADABLE = np.inf, -np.inf
 
 @dataclass
 class History:
+    """The usable orders and their items' `names`. `label` names the table, and `rows` counts its rows."""
+
     names: list[str]
     orders: Orders
     label: str
@@ -47,7 +50,7 @@ class History:
 
 
 @dataclass
-class _Sieve:
+class _RowFilter:
     """Each skipped row is counted once, under the first reason that fits it."""
 
     grid: Grid
@@ -55,8 +58,9 @@ class _Sieve:
     skipped: dict[str, int] = field(default_factory=dict)
     examples: dict[str, str] = field(default_factory=dict)
 
-    def skip(self, reason: str, rows: NDArray[np.bool_], column: str | None = None) -> None:
-        found = np.flatnonzero(rows & self.kept)
+    def skip(self, reason: str, unusable: NDArray[np.bool_], column: str | None = None) -> None:
+        """Leave out the unusable rows. The first is kept as an example, with its cell in `column`."""
+        found = np.flatnonzero(unusable & self.kept)
         if len(found):
             cell = f", {shown(self.grid.columns[column][found[0]])}" if column else ""
             self.skipped[reason] = len(found)
@@ -64,6 +68,7 @@ class _Sieve:
             self.kept[found] = False
 
     def described(self, reason: str) -> str:
+        """The reason with its count and its example, for a sentence."""
         first = f" (the first is {self.examples[reason]})" if reason in self.examples else ""
         return f"{reason.replace('_', ' ')}: {self.skipped[reason]:,}{first}"
 
@@ -78,26 +83,20 @@ def read_history(
         raise InputError(missing)
     with limits.reading(grid.sheet.file):
         names, values = _read_columns(grid, columns, conventions)
-        sieve = _Sieve(grid, np.ones(len(grid.row_numbers), dtype=bool))
-        _skip_incomplete(sieve, names, values, columns)
-        time, is_open = _times(sieve, values, calendar)
-        item = np.where(sieve.kept, values["item"], 0).astype(int)
-        completed = np.bincount(item[sieve.kept & ~is_open], minlength=len(names) + 1) > 0
-        sieve.skip("item_has_no_completed_order", ~completed[item], columns["item"])
-        if not sieve.kept.any():
-            raise _nothing_usable(sieve)
-        kept, row = sieve.kept, np.asarray(grid.row_numbers)
+        rows = _RowFilter(grid, np.ones(len(grid.row_numbers), dtype=bool))
+        _skip_incomplete(rows, names, values, columns)
+        time, is_open = _times(rows, values, calendar)
+        item = np.where(rows.kept, values["item"], 0).astype(int)
+        completed = np.bincount(item[rows.kept & ~is_open], minlength=len(names) + 1) > 0
+        rows.skip("item_has_no_completed_order", ~completed[item], columns["item"])
+        if not rows.kept.any():
+            raise _nothing_usable(rows)
+        kept, row = rows.kept, np.asarray(grid.row_numbers)
         orders = Orders((np.cumsum(completed) - 1)[item[kept]], time[kept], is_open[kept], row[kept])
     used = [name for name, is_used in zip(names, completed, strict=False) if is_used]
-    warnings = [*grid.warnings, *_skip_warnings(sieve)]
-    return History(
-        used,
-        orders,
-        grid.sheet.label,
-        len(orders.item) + sum(sieve.skipped.values()),
-        sieve.skipped,
-        warnings,
-    )
+    warnings = [*grid.warnings, *_skip_warnings(rows)]
+    row_count = len(orders.item) + sum(rows.skipped.values())
+    return History(used, orders, grid.sheet.label, row_count, rows.skipped, warnings)
 
 
 def _read_columns(
@@ -128,11 +127,8 @@ def _read_columns(
 
 def _key(cell: Cell) -> Any:
     """Equal only for cells that read alike: 7 shown as 007 is not 7."""
-    return (
-        cell
-        if type(cell) in (str, int, float, datetime.date)
-        else (type(cell), repr(cell), getattr(cell, "text", None))
-    )
+    is_plain = type(cell) in (str, int, float, datetime.date)
+    return cell if is_plain else (type(cell), repr(cell), getattr(cell, "text", None))
 
 
 def _number(reader: Reader, cell: Cell, names: dict[str, int] | None) -> float:
@@ -154,65 +150,65 @@ def _number(reader: Reader, cell: Cell, names: dict[str, int] | None) -> float:
 
 
 def _skip_incomplete(
-    sieve: _Sieve, names: list[str], values: Mapping[str, Floats], columns: Mapping[str, str]
+    rows: _RowFilter, names: list[str], values: Mapping[str, Floats], columns: Mapping[str, str]
 ) -> None:
-    grid, index = sieve.grid, np.arange(len(sieve.kept))
-    sieve.skip("more_cells_than_headings", np.isin(index, grid.overlong))
+    grid, index = rows.grid, np.arange(len(rows.kept))
+    rows.skip("more_cells_than_headings", np.isin(index, list(grid.overlong)))
     last = values["item"][-1:]
     if np.isfinite(last).any() and TOTAL_LABEL.fullmatch(names[int(last[0])]):
         is_last = values["item"] == last[0]
-        sieve.skip("total_row", is_last & (is_last.sum() == 1), columns["item"])
+        rows.skip("total_row", is_last & (is_last.sum() == 1), columns["item"])
     for role, heading in columns.items():
         if role == "ordered" and "duration" in columns:  # a completed order has no need of its date
             needed = values["duration"] == _EMPTY
         else:
             needed = np.ones(len(index), dtype=bool)
         if role in ("item", "ordered"):
-            sieve.skip(f"no_{_NOUNS[role]}", needed & (values[role] == _EMPTY))
-        sieve.skip(f"unreadable_{_NOUNS[role]}", needed & (values[role] == _UNREADABLE), heading)
+            rows.skip(f"no_{_NOUNS[role]}", needed & (values[role] == _EMPTY))
+        rows.skip(f"unreadable_{_NOUNS[role]}", needed & (values[role] == _UNREADABLE), heading)
     for reason, count in (("no_item", len(grid.bare_rows)), ("repeated_header", grid.repeated_headers)):
         if count:
-            sieve.skipped[reason] = sieve.skipped.get(reason, 0) + count
+            rows.skipped[reason] = rows.skipped.get(reason, 0) + count
 
 
 def _times(
-    sieve: _Sieve, values: Mapping[str, Floats], calendar: Calendar
+    rows: _RowFilter, values: Mapping[str, Floats], calendar: Calendar
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """Each row's lead time or, if it is open, its age."""
     end = values["duration" if "duration" in values else "received"]
     is_open = end == _EMPTY
     ordered = values.get("ordered", np.full(len(end), _EMPTY))
     if "duration" in values:
-        sieve.skip("negative_duration", end < 0)
+        rows.skip("negative_duration", end < 0)
         time = np.where(np.isfinite(end), end, 0)
     else:
-        sieve.skip("negative_duration", end < ordered)
+        rows.skip("negative_duration", end < ordered)
         time = calendar.days_between(ordered, end)
     if calendar.as_of is None:
-        sieve.skip("still_open" if "received" in values else "no_duration", is_open)
+        rows.skip("still_open" if "received" in values else "no_duration", is_open)
         return time, is_open
-    sieve.skip("ordered_after_as_of", np.isfinite(ordered) & (ordered > day_number(calendar.as_of)))
+    rows.skip("ordered_after_as_of", np.isfinite(ordered) & (ordered > day_number(calendar.as_of)))
     age = calendar.age(ordered)
-    late = sieve.kept & ~is_open & np.isfinite(ordered)
+    late = rows.kept & ~is_open & np.isfinite(ordered)
     late &= time > age if "duration" in values else end > day_number(calendar.as_of)
     if late.any():
         note = f"{late.sum():,} of the orders arrived after {calendar.as_of}, and count as open on that day."
-        sieve.grid.warnings.append(note)
+        rows.grid.warnings.append(note)
     return np.where(is_open | late, age, time), is_open | late
 
 
-def _nothing_usable(sieve: _Sieve) -> InputError:
-    reasons = "; ".join(map(sieve.described, sieve.skipped))
+def _nothing_usable(rows: _RowFilter) -> InputError:
+    reasons = "; ".join(map(rows.described, rows.skipped))
     problem = f"has no usable completed order. Rows skipped for {reasons}" if reasons else "has no orders"
     remedy = "Check which column is which, and write dates as 2027-03-31." if reasons else "Add its rows."
-    return InputError([Fault(problem, remedy, **sieve.grid.sheet.place)])
+    return InputError(problem, remedy, code="empty", **rows.grid.sheet.place)
 
 
-def _skip_warnings(sieve: _Sieve) -> list[str]:
+def _skip_warnings(rows: _RowFilter) -> list[str]:
     warnings = []
-    if odd := [reason for reason in sieve.examples if reason != "still_open"]:
-        warnings.append(f"{sieve.grid.sheet.label}: rows skipped for {'; '.join(map(sieve.described, odd))}.")
-    if count := sieve.skipped.get("still_open"):
+    if odd := [reason for reason in rows.examples if reason != "still_open"]:
+        warnings.append(f"{rows.grid.sheet.label}: rows skipped for {'; '.join(map(rows.described, odd))}.")
+    if count := rows.skipped.get("still_open"):
         warnings.append(
             f"Orders with no receipt were left out: {count:,}. Open orders are the slow ones, so the fit may "
             "be too short. Give the date of the export with --as-of (as_of) to count them."

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from fullkit.models.arrays import Floats
 
+_TINY = 1e-300  # keeps a division by a share of 0 finite
+
 
 class Orders:
     """Sorted by item, then by time. Items count from 0, and each has a completed order.
@@ -25,36 +27,37 @@ class Orders:
         self.end = np.cumsum(self.total)
         self.start = self.end - self.total
         self.count = self.total - np.bincount(self.item[self.is_open], minlength=len(self.total))
-        self.is_whole = self.sum_completed(self.time != np.round(self.time)) == 0
-        self.mean = self.sum_completed(self.time) / self.count
-        self.squares = self.sum_completed((self.time - self.mean[self.item]) ** 2)
+        self.is_whole = self._sum_completed(self.time != np.round(self.time)) == 0
+        self.mean = self._sum_completed(self.time) / self.count
+        self.squares = self._sum_completed((self.time - self.mean[self.item]) ** 2)
 
-    def sum_completed(self, values: NDArray[Any]) -> Floats:
+    def _sum_completed(self, values: NDArray[Any]) -> Floats:
         return np.add.reduceat(np.where(self.is_open, 0.0, values), self.start)
 
     def of(self, item: int) -> slice:
+        """Where an item's orders lie in the arrays."""
         return slice(self.start[item], self.end[item])
 
-    def edge(self, item: Any, time: Any) -> Any:
+    def continuity_corrected(self, item: Any, time: Any) -> Any:
         """Where a smooth distribution passes `time`: more than 7 whole days is more than 7.5."""
         return np.where(self.is_whole[item], np.floor(time) + 0.5, time)
 
     @cached_property
-    def still_out(self) -> Floats:
+    def survival(self) -> Floats:
         """The estimated share of its item's orders that take longer than each order."""
-        waiting = self.end[self.item] - np.arange(len(self.item))
-        logs = np.log1p(-np.where(self.is_open | (waiting == 1), 0, 1 / waiting))
+        at_risk = self.end[self.item] - np.arange(len(self.item))
+        logs = np.log1p(-np.where(self.is_open | (at_risk == 1), 0, 1 / at_risk))
         running = np.cumsum(logs)
         share: Floats = np.exp(running - (running - logs)[self.start][self.item])
-        share[(waiting == 1) & ~self.is_open] = 0
+        share[(at_risk == 1) & ~self.is_open] = 0
         return share
 
     def later_than(self, item: Any, time: Any) -> tuple[Floats, Floats]:
-        """The estimated share of orders that take longer than `time`, and the sample size it is worth."""
+        """The estimated share of orders that take longer than `time`, and its effective sample size."""
         passed = np.searchsorted(self._keys, item + 1j * time, side="right")
-        share = np.where(passed > self.start[item], self.still_out[passed - 1], 1.0)
-        worth = (self.end[item] - passed) / np.maximum(share, 1e-300)
-        return share, np.where(share > 0, worth, self.count[item])
+        share = np.where(passed > self.start[item], self.survival[passed - 1], 1.0)
+        effective_size = (self.end[item] - passed) / np.maximum(share, _TINY)
+        return share, np.where(share > 0, effective_size, self.count[item])
 
     @cached_property
     def _keys(self) -> Any:

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from fullkit.display.page import Page
 from fullkit.display.text import counted, shortened
+from fullkit.fitting.estimates import Estimates, ItemFit
 from fullkit.models.arrays import Floats
 from fullkit.solvers.presentation import Chart, Column, History, Table, figure, in_words
-
-if TYPE_CHECKING:
-    from fullkit.fitting.result import Fit, ItemFit
 
 _MOST_ROWS = 100
 _MOST_PICTURES = 24
 _MOST_STEPS = 300
+_AXIS_QUANTILE, _AXIS_MARGIN = 0.99, 1.05  # the axis ends just past the fit's tail
 
 
-def fit_page(fit: Fit) -> Page:
+def fit_page(fit: Estimates) -> Page:
+    """The table of lead times, the busiest item first, and the rows that were skipped."""
     ranked, unit = _busiest_first(fit), f"{fit.time_unit}s" if fit.time_unit else "the history's own unit"
     rows = [
         {
@@ -49,9 +47,8 @@ def fit_page(fit: Fit) -> Page:
     tables = [Table("Lead times", columns, rows[:_MOST_ROWS], " ".join(notes))]
     skipped = [{"why": in_words(reason), "rows": count} for reason, count in fit.skipped.items()]
     if skipped:
-        tables.append(
-            Table("Skipped rows", [Column("why", "Reason", "text"), Column("rows", "Rows", "whole")], skipped)
-        )
+        reasons = [Column("why", "Reason", "text"), Column("rows", "Rows", "whole")]
+        tables.append(Table("Skipped rows", reasons, skipped))
     used = counted(sum(item.count for _, item in ranked), "completed order")
     opening = [f"Lead times for {counted(len(rows), 'item')}, in {unit}, from {used}."]
     own = [(name, item) for name, item in ranked if not item.borrowed]
@@ -85,20 +82,21 @@ def _misfits(ranked: list[tuple[str, ItemFit]]) -> list[Table]:
     return [Table("Tail misfit of every family", columns, rows, note)] if rows else []
 
 
-def fit_charts(fit: Fit) -> list[Chart]:
+def fit_charts(fit: Estimates) -> list[Chart]:
+    """The busiest items' fitted distributions, each over its history."""
     axis = f"Lead time in {fit.time_unit}s" if fit.time_unit else "Lead time"
     drawable = [(name, item) for name, item in _busiest_first(fit) if item.count]
     return [_history(name, item, axis) for name, item in drawable[:_MOST_PICTURES]]
 
 
-def _busiest_first(fit: Fit) -> list[tuple[str, ItemFit]]:
+def _busiest_first(fit: Estimates) -> list[tuple[str, ItemFit]]:
     return sorted(fit.items.items(), key=lambda pair: -pair[1].count)
 
 
 def _history(name: str, item: ItemFit, axis: str) -> History:
-    times, shares = received_by(np.asarray(item.durations), np.asarray(item.open_ages))
+    times, shares = _kaplan_meier(np.asarray(item.durations), np.asarray(item.open_ages))
     kept = np.unique(np.linspace(0, len(times) - 1, _MOST_STEPS).round().astype(int))
-    end = 1.05 * max(times[-1], float(item.lead_time.ppf(0.99))) or 1.0
+    end = _AXIS_MARGIN * max(times[-1], float(item.lead_time.ppf(_AXIS_QUANTILE))) or 1.0
     x = np.linspace(0, end, 2 * _MOST_STEPS)
     still_open = f" and {item.open:,} still open" if item.open else ""
     return History(
@@ -110,7 +108,7 @@ def _history(name: str, item: ItemFit, axis: str) -> History:
     )
 
 
-def received_by(durations: Floats, open_ages: Floats) -> tuple[Floats, Floats]:
+def _kaplan_meier(durations: Floats, open_ages: Floats) -> tuple[Floats, Floats]:
     """Kaplan and Meier's share received by each time, which counts open orders as the fit does."""
     from scipy import stats
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import statistics
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -41,7 +41,18 @@ Notes = dict[str, list[str]]  # a sentence with {} for its stages, and those sta
 
 
 def read_stockpyl(source: str | os.PathLike[str], conventions: Conventions = UNSTATED) -> Imported:
-    """`source` is a saved file, or "FILE#NAME" for one network of several."""
+    """Convert a network that stockpyl saved.
+
+    Args:
+        source: The file, or "FILE#NAME" for one network of several.
+        conventions: The user's choices for whatever a file leaves ambiguous.
+
+    Returns:
+        The instance, with a warning for whatever could not be carried over.
+
+    Raises:
+        InputError: If the file cannot be read, holds no such network, or has incomplete demand.
+    """
     warnings: list[str] = []
     file, title, items = read_items(os.fspath(source), conventions, warnings)
     notes: Notes = defaultdict(list)
@@ -50,11 +61,8 @@ def read_stockpyl(source: str | os.PathLike[str], conventions: Conventions = UNS
         stages = [_stage(name, item.settings, notes) for name, item in zip(names, items, strict=True)]
     except InputError as error:
         raise error.in_file(file) from None
-    instance: dict[str, Any] = {
-        "kind": "network",
-        **({"name": title} if title else {}),
-        "time_unit": "period",
-    }
+    named = {"name": title} if title else {}
+    instance: dict[str, Any] = {"kind": "network", **named, "time_unit": "period"}
     if any("added_cost" in stage for stage in stages):
         instance["holding_rate"] = 1.0  # an echelon cost is what a stage adds to its parts' holding costs
     if any("demand_mean" in stage for stage in stages):
@@ -94,7 +102,7 @@ def _stage(name: str, settings: Settings, notes: Notes) -> dict[str, Any]:
     demand = _demand(name, settings.demand_source, notes)
     if demand:
         stage |= demand | _service(name, settings, notes)
-    for note in _losses(settings, bool(demand), own_time):
+    for note in _omissions(settings, bool(demand), own_time):
         notes[note].append(name)
     if settings.inventory_policy.base_stock_level is not None:
         note = "Base-stock levels are a plan, not part of an instance. Left out: {}."
@@ -102,7 +110,7 @@ def _stage(name: str, settings: Settings, notes: Notes) -> dict[str, Any]:
     return stage
 
 
-def _losses(settings: Settings, sells: bool, own_time: float) -> Iterator[str]:
+def _omissions(settings: Settings, sells: bool, own_time: float) -> Iterator[str]:
     for key, reason in _NOT_MODELLED.items():
         if (settings.model_extra or {}).get(key):
             yield f"Left out {key} at {{}}: {reason}."
@@ -143,11 +151,13 @@ def _demand(name: str, demand: Demand, notes: Notes) -> dict[str, float]:
     moments = _moments(demand)
     if moments is None:
         remedy = "Give it a type and its parameters in stockpyl, the mean included."
-        raise InputError(f"the demand at node {name} is incomplete", remedy, found=shown(demand.type))
+        problem = f"the demand at node {name} is incomplete"
+        raise InputError(problem, remedy, found=shown(demand.type), code="missing")
     mean, sd = moments
     if sd and not mean:
         remedy = "Set its real mean in stockpyl: a fill rate depends on it."
-        raise InputError(f"the demand at node {name} has a standard deviation but a mean of 0", remedy)
+        problem = f"the demand at node {name} has a standard deviation but a mean of 0"
+        raise InputError(problem, remedy, code="inconsistent")
     if sd:
         note = f"The {_DEMAND_NAMES[demand.type]} demand at {{}} became a gamma with the same mean and sd."
         notes[note].append(name)
@@ -184,15 +194,16 @@ def _arcs(items: list[Item], names: list[str], notes: Notes) -> Iterator[dict[st
         at_node[item.node.index].append((name, item))
     for name, item in zip(names, items, strict=True):
         in_bills = {part for _, other in at_node[item.node.index] for part in other.product.bill_of_materials}
-        sources: Counter[int] = Counter()
+        sourced: set[int] = set()
         for supplier in dict.fromkeys(item.node.predecessor_indices):
             billed = any(part.product.index in in_bills for _, part in at_node[supplier])
             for part_name, part in at_node[supplier]:
                 quantity = item.product.bill_of_materials.get(part.product.index, 0.0) if billed else 1.0
-                sources[part.product.index] += bool(quantity)
-                if quantity and sources[part.product.index] > 1:
-                    notes["A part has one source here, the first listed. Left out: {}."].append(
-                        f"{part_name} to {name}"
-                    )
-                elif quantity:
+                if not quantity:
+                    continue
+                if part.product.index in sourced:
+                    note = "A part has one source here, the first listed. Left out: {}."
+                    notes[note].append(f"{part_name} to {name}")
+                else:
+                    sourced.add(part.product.index)
                     yield {"from": part_name, "to": name, **({} if quantity == 1 else {"quantity": quantity})}

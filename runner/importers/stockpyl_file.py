@@ -37,21 +37,29 @@ class _Holder(_Saved):
 
 
 class Product(_Holder):
+    """A product, with the quantity of each part, by index, that one of it needs."""
+
     is_dummy: bool = False
     bill_of_materials: dict[int, NonNegativeFloat] = {}
 
 
 class Node(_Holder):
+    """A place in the network, with its products and its suppliers."""
+
     product_indices: list[int] = []
     predecessor_indices: list[int]
 
 
 class SavedNetwork(_Saved):
+    """The whole network."""
+
     nodes: list[Node]
     products: list[Product] = []
 
 
 class Demand(_Saved):
+    """stockpyl's `DemandSource`. Its `type` says which parameters count."""
+
     type: str | None = None
     mean: NonNegativeFloat | None = None
     standard_deviation: NonNegativeFloat | None = None
@@ -64,15 +72,21 @@ class Demand(_Saved):
 
 
 class OrderRule(_Saved):
+    """stockpyl's `Policy`."""
+
     type: str | None = None
     base_stock_level: float | None = None
 
 
 class Disruptions(_Saved):
+    """stockpyl's `DisruptionProcess`, read only to warn that it is left out."""
+
     random_process_type: str | None = None
 
 
 class Settings(_Saved):
+    """The costs, times and demand of one product at one node."""
+
     local_holding_cost: NonNegativeFloat | None = None
     echelon_holding_cost: NonNegativeFloat | None = None
     stockout_cost: NonNegativeFloat = 0.0
@@ -100,9 +114,8 @@ def read_items(
     source: str, conventions: Conventions, warnings: list[str]
 ) -> tuple[str, str | None, list[Item]]:
     """The file, the network's name and its items. "FILE#NAME" picks one network of several."""
-    file, _, name = (
-        source.rpartition("#") if "#" in source and not os.path.exists(source) else (source, "", "")
-    )
+    has_name = "#" in source and not os.path.exists(source)
+    file, name = source.rsplit("#", 1) if has_name else (source, "")
     document = read_document(file, conventions, warnings)
     try:
         title, saved = _pick(document, name, file)
@@ -111,7 +124,7 @@ def read_items(
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"])) or "its content"
         problem = f"is not a stockpyl network that can be read ({place}: {first['msg'].lower()})"
-        raise InputError(problem, _REMEDY, file=file) from None
+        raise InputError(problem, _REMEDY, file=file, code="malformed") from None
     except InputError as error:
         raise error.in_file(file) from None
 
@@ -124,12 +137,13 @@ def _pick(document: Any, name: str, file: str) -> tuple[str | None, Any]:
         str(entry.get("name") or ""): entry.get("data") for entry in entries if entry.get("type") != "dict"
     }
     if not networks:
-        raise InputError("holds no network", _REMEDY)
+        raise InputError("holds no network", _REMEDY, code="missing")
     if not name and len(networks) > 1:
         remedy = f'Name one, as in "{os.path.basename(file)}#{next(iter(networks))}".'
-        raise InputError(f"holds the networks {listed(list(networks), 30)}", remedy)
+        raise InputError(f"holds the networks {listed(list(networks), 30)}", remedy, code="ambiguous")
     if name and name not in networks:
-        raise InputError("has no such network", suggest(name, networks), found=shown(name))
+        remedy = suggest(name, networks)
+        raise InputError("has no such network", remedy, found=shown(name), code="unknown-name")
     name = name or next(iter(networks))
     return name, networks[name]
 
@@ -138,10 +152,11 @@ def _items(network: SavedNetwork) -> Iterator[Item]:
     products = {product.index: product for product in network.products}
     known = {node.index for node in network.nodes}
     if len(known) < len(network.nodes):
-        raise InputError("two nodes have the same index", _REMEDY)
+        raise InputError("two nodes have the same index", _REMEDY, code="duplicate")
     for node in network.nodes:
-        if strangers := set(node.predecessor_indices) - known:
-            raise InputError(f"node {node.index} has the unknown predecessor {min(strangers)}", _REMEDY)
+        if unknown := set(node.predecessor_indices) - known:
+            problem = f"node {node.index} has the unknown predecessor {min(unknown)}"
+            raise InputError(problem, _REMEDY, code="unknown-name")
         for index in node.product_indices or [-1 - node.index]:
             product = products.get(index) or Product(index=index, is_dummy=index < 0)
             try:
@@ -149,7 +164,8 @@ def _items(network: SavedNetwork) -> Iterator[Item]:
             except ValidationError as error:
                 first = error.errors()[0]
                 problem = f"node {node.index}, {'.'.join(map(str, first['loc'][:2]))}: {first['msg'].lower()}"
-                raise InputError(problem, "Correct it in stockpyl.", found=shown(first["input"])) from None
+                remedy = "Correct it in stockpyl."
+                raise InputError(problem, remedy, found=shown(first["input"]), code="malformed") from None
 
 
 def _settings(node: Node, product: Product) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from pathlib import Path
@@ -10,10 +11,10 @@ from typing import Any
 from fullkit.files import limits
 from fullkit.files.tables.cells import CellType
 from fullkit.files.tables.reader import Table, drop_totals, scan_table
-from fullkit.files.tables.workbook import is_workbook, sheet_names
+from fullkit.files.tables.workbook import is_workbook, workbook_sheets
 from fullkit.files.text.conventions import UNSTATED, Conventions
 from fullkit.importers import Imported
-from fullkit.models.errors import InputError, listed, shown
+from fullkit.models.errors import Fault, InputError, listed, shown
 
 HOLDING_RATE = 0.3 / 365
 MEAN_TOLERANCE = 0.05  # the data rounds its stated means and its probabilities
@@ -25,13 +26,7 @@ _DEMAND = {
     "serviceLevel": "fill_rate",
     "maxServiceTime": "service_time",
 }
-_NUMBERS = [
-    "stageCost",
-    "stageTime",
-    "stdDev stageTime",
-    *_DEMAND,
-    *(c for pair in _TIME_POINTS for c in pair),
-]
+_NUMBERS = ["stageCost", "stageTime", "stdDev stageTime", *_DEMAND, *itertools.chain(*_TIME_POINTS)]
 _STAGE_COLUMNS: dict[str, CellType] = {"Stage Name": "name", **dict.fromkeys(_NUMBERS, "number")}
 _ARC_COLUMNS: dict[str, CellType] = {"sourceStage": "name", "destinationStage": "name"}
 _STAGE_SHEET = re.compile(r"(\d+)_SD")
@@ -45,11 +40,23 @@ def read_willems(
     holding_rate: float = HOLDING_RATE,
     conventions: Conventions = UNSTATED,
 ) -> Imported:
-    """`source` is the workbook, a folder of CSV pairs, or either file of one pair."""
+    """Convert one of Willems's chains.
+
+    Args:
+        source: The workbook, a folder of CSV pairs, or either file of one pair.
+        chain: The chain's number, if the source holds several.
+        holding_rate: The cost of holding stock for a day, as a share of its value.
+        conventions: The user's choices for whatever a file leaves ambiguous.
+
+    Returns:
+        The instance, with a warning for whatever was odd.
+
+    Raises:
+        InputError: If the chain is not there, a table has faults, or the holding rate is not above 0.
+    """
     if not 0 < holding_rate < math.inf:
-        raise InputError(
-            "the holding rate must be above 0", "30% a year is 0.00082.", found=shown(holding_rate)
-        )
+        problem, remedy = "the holding rate must be above 0", "30% a year is 0.00082."
+        raise InputError(problem, remedy, found=shown(holding_rate), code="out-of-range")
     number, stage_source, arc_source = _locate(Path(source), chain)
     stages = scan_table(stage_source, _STAGE_COLUMNS, ["Stage Name"], conventions, limits.row_limit("stages"))
     arcs = scan_table(arc_source, _ARC_COLUMNS, _ARC_COLUMNS, conventions, limits.row_limit("arcs"))
@@ -83,17 +90,17 @@ def _locate(source: Path, chain: int | None) -> tuple[int | None, str, str]:
         return _choose(source, pairs, chain)
     limits.check_file(str(source), limits.MOST_UNPACKED_BYTES)
     if is_workbook(str(source)):
-        found = filter(None, map(_STAGE_SHEET.fullmatch, sheet_names(source)))
-        return _choose(
-            source, {int(n[1]): (f"{source}#{n[1]}_SD", f"{source}#{n[1]}_LL") for n in found}, chain
-        )
+        found = (_STAGE_SHEET.fullmatch(str(sheet.name)) for sheet in workbook_sheets(str(source)))
+        sheets = {int(n[1]): (f"{source}#{n[1]}_SD", f"{source}#{n[1]}_LL") for n in found if n}
+        return _choose(source, sheets, chain)
     parts = _TABLE_FILE.fullmatch(source.name)
     if parts is None:
         remedy = "Give the workbook, or a pair of files named like 01_stages.csv and 01_arcs.csv."
-        raise InputError("is not a Willems chain", remedy, file=str(source))
+        raise InputError("is not a Willems chain", remedy, file=str(source), code="malformed")
     number = _number_in(parts["chain"])
     if None not in (chain, number) and chain != number:
-        raise InputError(f"holds chain {number}, not {chain}", "Leave --chain out.", file=str(source))
+        remedy = "Leave --chain out."
+        raise InputError(f"holds chain {number}, not {chain}", remedy, file=str(source), code="inconsistent")
     return (chain if number is None else number), *_pair(source, parts)
 
 
@@ -111,14 +118,13 @@ def _pair(file: Path, parts: re.Match[str]) -> tuple[str, str]:
 def _choose(source: Path, pairs: dict[int, tuple[str, str]], chain: int | None) -> tuple[int, str, str]:
     if not pairs:
         remedy = "It needs sheets named like 01_SD and 01_LL, or files like 01_stages.csv and 01_arcs.csv."
-        raise InputError("holds no Willems chain", remedy, file=str(source))
+        raise InputError("holds no Willems chain", remedy, file=str(source), code="missing")
     if chain is None and len(pairs) == 1:
         (chain,) = pairs
     if chain is None or chain not in pairs:
         problem = f"holds {len(pairs)} chains" if chain is None else f"has no chain {chain}"
-        raise InputError(
-            problem, f"Choose one with --chain, from {min(pairs)} to {max(pairs)}.", file=str(source)
-        )
+        remedy = f"Choose one with --chain, from {min(pairs)} to {max(pairs)}."
+        raise InputError(problem, remedy, file=str(source), code="unknown-name")
     return chain, *pairs[chain]
 
 
@@ -126,9 +132,8 @@ def _stage(table: Table, index: int) -> dict[str, Any]:
     row = table.rows[index]
     for column in _NUMBERS:
         if row.get(column, 0) < 0:
-            table.faults.append(
-                table.fault(index, column, "must be 0 or more", "Correct it.", shown(row[column]))
-            )
+            fault = Fault("must be 0 or more", "Correct it.", found=shown(row[column]), code="out-of-range")
+            table.add_fault(index, column, fault)
     stage = {"name": row["Stage Name"], "added_cost": row.get("stageCost", 0.0)}
     stage["lead_time"] = _listed_times(table, index) or _stated_time(row)
     if "avgDemand" in row:
@@ -143,9 +148,11 @@ def _listed_times(table: Table, index: int) -> dict[str, Any] | None:
         return None
     total = math.fsum(row.get(chance, 0.0) for _, chance in given)
     if gaps := [column for pair in given for column in pair if column not in row]:
-        table.faults.append(table.fault(index, gaps[0], "is empty", "Give each time with its probability."))
+        remedy = "Give each time with its probability."
+        table.add_fault(index, gaps[0], Fault("is empty", remedy, code="missing"))
     elif total <= 0:
-        table.faults.append(table.fault(index, given[0][1], "leaves no time with any chance", "Correct it."))
+        fault = Fault("leaves no time with any chance", "Correct it.", code="out-of-range")
+        table.add_fault(index, given[0][1], fault)
     else:
         values, chances = [row[value] for value, _ in given], [row[chance] / total for _, chance in given]
         return {"dist": "discrete", "values": values, "probabilities": chances}
@@ -158,12 +165,12 @@ def _stated_time(row: dict[str, Any]) -> Any:
 
 
 def _disagreements(rows: list[dict[str, Any]], stages: list[dict[str, Any]]) -> list[str]:
-    told = []
+    disagreeing = []
     for row, stage in zip(rows, stages, strict=True):
         time, stated = stage["lead_time"], row.get("stageTime")
         if stated is not None and isinstance(time, dict) and "values" in time:
             mean = math.fsum(v * p for v, p in zip(time["values"], time["probabilities"], strict=True))
             if not math.isclose(mean, stated, rel_tol=MEAN_TOLERANCE):
-                told.append(f"{stage['name']} ({mean:.4g} against {stated:.4g})")
+                disagreeing.append(f"{stage['name']} ({mean:.4g} against {stated:.4g})")
     note = "The listed times disagree with the stated mean, stageTime, at {}. The listed times are used."
-    return [note.format(listed(told))] if told else []
+    return [note.format(listed(disagreeing))] if disagreeing else []

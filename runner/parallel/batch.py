@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from fullkit.files.output import PathLike
 from fullkit.models.errors import InputError, shown
+from fullkit.parallel.cluster import run_on_cluster
 from fullkit.parallel.job import Answer, Job
 from fullkit.parallel.journal import Journal
 from fullkit.solvers.run import Progress
@@ -18,7 +19,18 @@ MOST_WORKERS = 512
 
 @dataclass
 class Batch:
-    """Where to run and where to keep the answers. With no `journal`, one in the cache lasts until the end."""
+    """Where to run jobs, and where to keep their answers.
+
+    Attributes:
+        workers: The number of processes on this machine; one a core by default.
+        scheduler: The address of a Dask cluster to use instead.
+        journal: The file to resume from. With none, one in the user's cache lasts until the end.
+        progress: Called as `progress(text, fraction_done)` as the work goes on; the fraction may be None.
+        warnings: What the user should know about the run.
+
+    Raises:
+        InputError: If the number of workers is out of range.
+    """
 
     workers: int | None = None
     scheduler: str | None = None
@@ -30,16 +42,27 @@ class Batch:
         count = self.workers
         if count is not None and not (isinstance(count, numbers.Integral) and 1 <= count <= MOST_WORKERS):
             remedy = "Leave it out for one a core."
-            raise InputError(f"workers must be from 1 to {MOST_WORKERS}", remedy, found=shown(count))
+            problem = f"workers must be from 1 to {MOST_WORKERS}"
+            raise InputError(problem, remedy, found=shown(count), code="out-of-range")
         if count is not None and self.scheduler is not None:
             self.warnings.append("The number of workers is not used: the cluster has its own.")
 
     def run(self, jobs: Sequence[Job]) -> list[Answer]:
-        """The answers, in the jobs' order."""
+        """Answer the jobs, solving each distinct one once.
+
+        Args:
+            jobs: The jobs.
+
+        Returns:
+            Their answers, in the same order. A job that fails has the status `failed`.
+
+        Raises:
+            InputError: If the journal that was named cannot be used, or the cluster cannot be reached.
+        """
         journal, answers = self._open_journal(jobs)
         distinct = {job.key: job for job in jobs}
         left = [job for key, job in distinct.items() if key not in answers]
-        done, worth_resuming = len(distinct) - len(left), False
+        done, can_retry = len(distinct) - len(left), False
         if done:
             self._say(f"Resuming: {done:,} of {len(distinct):,} are already solved", done / len(distinct))
         else:
@@ -49,7 +72,7 @@ class Batch:
                 for job, answer in stream:
                     answers[job.key], done = answer, done + 1
                     if answer["status"] == "failed":  # not kept, so that the next run tries it again
-                        worth_resuming |= not answer["details"].get("bad_input")
+                        can_retry |= not answer["details"].get("bad_input")
                     elif journal is not None:
                         journal = self._keep(journal, job, answer)
                     self._say(f"Solved {done:,} of {len(distinct):,}", done / len(distinct))
@@ -57,14 +80,12 @@ class Batch:
             if journal is not None and done:
                 stop.add_note(f"Stopped after {done:,} of {len(distinct):,}. Run the same again to resume.")
             raise
-        if journal is not None and self.journal is None and not worth_resuming:
+        if journal is not None and self.journal is None and not can_retry:
             journal.discard()
         return [answers[job.key] for job in jobs]
 
     def _answers(self, jobs: Sequence[Job]) -> Generator[tuple[Job, Answer]]:
         if jobs and self.scheduler is not None:
-            from fullkit.parallel.cluster import run_on_cluster
-
             yield from run_on_cluster(jobs, self.scheduler, self._say)
         elif jobs:
             from fullkit.parallel.local import run_here

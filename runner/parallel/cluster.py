@@ -6,7 +6,7 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
 
 from fullkit.models.errors import InputError, shown
-from fullkit.parallel.job import Answer, Job, work_on
+from fullkit.parallel.job import Answer, Job, run_job
 from fullkit.solvers.run import Progress
 
 _SECONDS_TO_CONNECT = 10
@@ -18,16 +18,18 @@ def run_on_cluster(jobs: Sequence[Job], address: str, progress: Progress) -> Gen
         import distributed
     except ImportError:
         remedy = 'Install fullkit with its dask extra, or run: pip install "dask[distributed]"'
-        raise InputError("a scheduler needs Dask, which is not installed", remedy) from None
+        problem = "a scheduler needs Dask, which is not installed"
+        raise InputError(problem, remedy, code="unavailable") from None
     try:
         client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, TypeError):
         remedy = "Start it with `dask scheduler`, and give the address that it prints."
-        raise InputError("no Dask scheduler answers at this address", remedy, found=shown(address)) from None
+        problem = "no Dask scheduler answers at this address"
+        raise InputError(problem, remedy, found=shown(address), code="unavailable") from None
     with client:
         if not client.nthreads():
             progress("Waiting for a worker to join the cluster", None)
-        sent = {client.submit(work_on, job, pure=False): job for job in jobs}
+        sent = {client.submit(run_job, job, pure=False): job for job in jobs}
         for future in distributed.as_completed(list(sent), loop=client.loop):
             job = sent.pop(future)
             try:

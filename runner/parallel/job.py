@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import json
+import logging
 import pickle
 import threading
 from collections.abc import Mapping
@@ -12,13 +13,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
 
-from fullkit import __version__
 from fullkit.api import solve
 from fullkit.models.errors import InputError
 from fullkit.models.problem import Problem
 from fullkit.result import Result
 from fullkit.solvers.run import DEFAULT_SEED
+from fullkit.version import __version__
 
+logger = logging.getLogger(__name__)
 # A result's fields but for its problem, in JSON's types.
 Answer: TypeAlias = dict[str, Any]
 
@@ -42,6 +44,7 @@ class Job:
         return hashlib.sha256(text.encode()).hexdigest()
 
     def failure(self, message: str, bad_input: bool = False) -> Answer:
+        """An answer with the status `failed`. `bad_input` says that trying again would not help."""
         seed = self.settings.get("seed")
         return {
             "method": self.settings.get("method"),
@@ -53,11 +56,13 @@ class Job:
             "details": {"bad_input": True} if bad_input else {},
         }
 
-    def broke(self, error: Exception) -> Answer:
+    def crashed(self, error: Exception) -> Answer:
+        """The answer for a solve that raised an unexpected error."""
+        logger.info("A solve raised an exception", exc_info=error)
         return self.failure(f"The solve broke down: {type(error).__name__}: {error}")
 
 
-def work_on(job: Job) -> Answer:
+def run_job(job: Job) -> Answer:
     """Solve a job. Whatever goes wrong becomes its answer, so that it cannot take the others with it."""
     if job.version != __version__:
         return job.failure(f"The worker has fullkit {__version__}, not {job.version}: install the same one.")
@@ -65,10 +70,9 @@ def work_on(job: Job) -> Answer:
         with _ONE_AT_A_TIME:
             data = solve(job.problem, **job.settings).to_dict()
         names = [field.name for field in dataclasses.fields(Result) if field.name != "problem"]
-        return dict(
-            json.loads(json.dumps({name: data[name] for name in names}))
-        )  # as a journal would hold it
+        answer: Answer = json.loads(json.dumps({name: data[name] for name in names}))  # as a journal holds it
+        return answer
     except InputError as error:
         return job.failure(str(error), bad_input=True)
     except Exception as error:
-        return job.broke(error)
+        return job.crashed(error)

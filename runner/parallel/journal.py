@@ -6,8 +6,9 @@ import contextlib
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import IO
 
 from fullkit.files.output import PathLike, check_destination
 from fullkit.models.errors import InputError
@@ -17,6 +18,8 @@ _LINE_START = b'{"job": "'
 
 
 class Journal:
+    """A file of answers. One that is an input, is no journal or cannot be written raises `InputError`."""
+
     def __init__(self, path: PathLike, inputs: Iterable[str] = ()) -> None:
         self.path = check_destination(path, inputs)
 
@@ -33,35 +36,35 @@ class Journal:
     def read(self) -> dict[str, Answer]:
         """The answers so far, by job. A line that a crash cut short is passed over."""
         answers = {}
-        try:
-            with open(self.path, "a+b") as file:
-                file.seek(0)
-                line = b"\n"
-                for line in file:
-                    if not _LINE_START.startswith(line.strip()[: len(_LINE_START)]):
-                        raise InputError("is not a journal", "Choose another name.", file=str(self.path))
-                    with contextlib.suppress(ValueError, KeyError):
-                        entry = json.loads(line)
-                        answers[entry["job"]] = entry["result"]
-                if not line.endswith(b"\n"):
-                    file.write(b"\n")
-        except OSError as error:
-            raise self._unwritable(error) from None
+        with self._open("a+b") as file:
+            file.seek(0)
+            line = b"\n"
+            for line in file:
+                if not _LINE_START.startswith(line.strip()[: len(_LINE_START)]):
+                    remedy = "Choose another name."
+                    raise InputError("is not a journal", remedy, file=str(self.path), code="malformed")
+                with contextlib.suppress(ValueError, KeyError):
+                    entry = json.loads(line)
+                    answers[entry["job"]] = entry["result"]
+            if not line.endswith(b"\n"):
+                file.write(b"\n")
         return answers
 
     def add(self, job: Job, answer: Answer) -> None:
-        try:
-            with open(self.path, "ab") as file:
-                file.write(
-                    json.dumps({"job": job.key, "name": job.problem.name, "result": answer}).encode() + b"\n"
-                )
-        except OSError as error:
-            raise self._unwritable(error) from None
+        """Append a job's answer."""
+        entry = {"job": job.key, "name": job.problem.name, "result": answer}
+        with self._open("ab") as file:
+            file.write(json.dumps(entry).encode() + b"\n")
 
     def discard(self) -> None:
+        """Delete the file."""
         self.path.unlink(missing_ok=True)
 
-    def _unwritable(self, error: OSError) -> InputError:
-        return InputError(
-            f"cannot be written ({error.strerror})", "Choose another place.", file=str(self.path)
-        )
+    @contextlib.contextmanager
+    def _open(self, mode: str) -> Iterator[IO[bytes]]:
+        try:
+            with open(self.path, mode) as file:
+                yield file
+        except OSError as error:
+            problem, remedy = f"cannot be written ({error.strerror})", "Choose another place."
+            raise InputError(problem, remedy, file=str(self.path), code="unwritable") from None

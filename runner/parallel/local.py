@@ -5,6 +5,7 @@ loky starts them without importing the caller's script again, so a script needs 
 
 from __future__ import annotations
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -17,8 +18,9 @@ from typing import Any
 
 import loky
 
-from fullkit.parallel.job import Answer, Job, work_on
+from fullkit.parallel.job import Answer, Job, run_job
 
+logger = logging.getLogger(__name__)
 _ATTEMPTS = 2
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
@@ -33,7 +35,7 @@ def run_here(jobs: Sequence[Job], workers: int | None) -> Generator[tuple[Job, A
     threads = {name: os.environ.get(name, "1") for name in _THREAD_SETTINGS}
 
     def new_pool() -> Any:
-        return loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=threads)
+        return loky.ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(),), env=threads)
 
     pools = [new_pool() for _ in range(count)]
     idle, waiting = list(range(count)), deque(jobs)
@@ -49,6 +51,7 @@ def run_here(jobs: Sequence[Job], workers: int | None) -> Generator[tuple[Job, A
                 idle.append(slot)
                 error = future.exception()
                 if isinstance(error, BrokenExecutor):
+                    logger.info("Worker %d died, and is replaced", slot)
                     pools[slot].shutdown(kill_workers=True)
                     pools[slot] = new_pool()
                     deaths[job.key] += 1
@@ -56,11 +59,10 @@ def run_here(jobs: Sequence[Job], workers: int | None) -> Generator[tuple[Job, A
                         waiting.append(job)
                     else:
                         yield job, job.failure("Its process died twice, perhaps for want of memory.")
+                elif error:
+                    yield job, job.failure(f"It could not reach a worker: {error}")
                 else:
-                    yield (
-                        job,
-                        job.failure(f"It could not reach a worker: {error}") if error else future.result(),
-                    )
+                    yield job, future.result()
     finally:
         busy = {slot for slot, _ in running.values()}
         for slot, pool in enumerate(pools):
@@ -70,13 +72,13 @@ def run_here(jobs: Sequence[Job], workers: int | None) -> Generator[tuple[Job, A
 def _submit(pool: Any, job: Job) -> Future[Answer]:
     future: Future[Answer] = Future()
     try:
-        future = pool.submit(work_on, job)
+        future = pool.submit(run_job, job)
     except BrokenExecutor as error:  # it died between two jobs
         future.set_exception(error)
     return future
 
 
-def _serve(parent: int) -> None:
+def _start_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, so that no half-finished search passes for an answer, and end with it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 

@@ -24,7 +24,18 @@ _SETTING = re.compile(r"(?P<unused># )?(?P<pair>\w+ = .*?)(?:  # (?P<note>.*))?"
 
 
 def write_starter(kind: str, out: PathLike | None = None) -> list[Path]:
-    """Write `out`, a workbook or a TOML file with its tables beside it. Returns the files, `out` first."""
+    """Write a commented instance for the user to edit.
+
+    Args:
+        kind: The kind's name.
+        out: A workbook, or a TOML file that gets its tables beside it; by default KIND.toml.
+
+    Returns:
+        The files written, `out` first.
+
+    Raises:
+        InputError: If the kind is unknown, or a file already exists or cannot be written.
+    """
     lists = kind_named(kind).problem_class.row_lists()
     target = check_destination(f"{kind}.toml" if out is None else out, suffixes=(".toml", ".xlsx"))
     text = (_FOLDER / f"{kind}.toml").read_text("utf-8")
@@ -39,7 +50,8 @@ def write_starter(kind: str, out: PathLike | None = None) -> list[Path]:
             text = text.replace(f'"{table.name}"', json.dumps(copy.name, ensure_ascii=False))
         contents[target] = text
     for path in filter(os.path.lexists, contents):
-        raise InputError("already exists", "Choose another name with --out, or remove it.", file=str(path))
+        remedy = "Choose another name with --out, or remove it."
+        raise InputError("already exists", remedy, file=str(path), code="unwritable")
     for path, content in contents.items():
         write_file(path, content)
     return list(contents)

@@ -39,7 +39,8 @@ class Unread(Problem):
 
     @property
     def graph(self) -> NoReturn:
-        raise InputError(self.reason)
+        """There is none: this raises the `InputError` that reading gave."""
+        raise InputError(self.reason, code="invalid")
 
 
 Loaded = Sequence[tuple[str | None, Problem]]
@@ -54,7 +55,23 @@ def solve_many(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Many:
-    """Solve problems, files or examples in parallel. `settings` are the keywords of `solve` and `load`."""
+    """Solve problems, files or examples in parallel, each on its own.
+
+    Args:
+        instances: Problems, paths of instance files, or names of shipped examples.
+        workers: The number of processes on this machine; one a core by default.
+        scheduler: The address of a Dask cluster to run on instead.
+        journal: A .jsonl file that keeps each result as it comes, and from which a stopped run resumes.
+        progress: Called as `progress(text, fraction_done)` as the work goes on; the fraction may be None.
+        **settings: The keywords of `solve` and of `load`.
+
+    Returns:
+        A result for each instance, in order. One that cannot be read or solved has the status `failed`.
+
+    Raises:
+        InputError: If there is no instance, a setting is not valid, or the journal or the cluster cannot be
+            used.
+    """
     reading = {name: settings.pop(name, None) for name in NAMES}
     is_one = isinstance(instances, str | os.PathLike | Problem)
     loaded = load_each([instances] if is_one else instances, reading)  # type: ignore[list-item]
@@ -78,11 +95,12 @@ def load_each(instances: Iterable[Problem | PathLike], reading: Mapping[str, Any
         for each in instances
     ]
     if not loaded:
-        raise InputError("there is nothing to solve", "Give at least one problem or file.")
+        raise InputError("there is nothing to solve", "Give at least one problem or file.", code="empty")
     return loaded
 
 
 def solve_loaded(loaded: Loaded, batch: Batch, settings: Mapping[str, Any]) -> Many:
+    """`solve_many` for what `load_each` gave."""
     settings = solve_settings(settings)
     problems = [problem for _, problem in loaded if not isinstance(problem, Unread)]
     kinds, method = [*{pipeline.kind_of(problem): None for problem in problems}], settings.get("method")
@@ -120,7 +138,7 @@ class Many(Results[FromFile]):
             counted(len(self), "instance"),
             f"{sum(result.seconds for result in self):.1f} s of solving",
             [", ".join(f"{count:,} {status}" for status, count in statuses.items()) + "."],
-            [Table("Results", columns, self._records()), *self._troubles("Instance")],
+            [Table("Results", columns, self._records()), *self._failures("Instance")],
             warnings=self._all_warnings(),
             alarming=any(result.policy is None for result in self),
         )

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import json
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
-from fullkit.display.page import Presentable
+from fullkit.display.presentable import Presentable
 from fullkit.display.result_page import service_levels, summary_of
-from fullkit.files.output import PathLike, check_destination, write_file
+from fullkit.files.output import PathLike
+from fullkit.files.tables.writing import write_data
 from fullkit.models.errors import InputError, suggest
 from fullkit.result import Result
 from fullkit.solvers import pipeline
@@ -23,13 +22,16 @@ if TYPE_CHECKING:
 Row = TypeVar("Row")
 R = TypeVar("R", bound=Result)
 
-SUFFIXES = (".json", ".csv", ".tsv", ".xlsx")
 _SETTINGS = ("method", "solver", "seed", "time_limit", "check", "options", "solver_options")
 _MOST_WARNINGS = 20
 
 
 class Study(Sequence[Row], Presentable):
-    """A list, with one table that sums it up."""
+    """A list, with one table that sums it up. `print` it, `plot` it, `save` it or write its `report`.
+
+    Attributes:
+        warnings: What is odd about the study as a whole.
+    """
 
     def __init__(self, rows: Sequence[Row], warnings: Sequence[str] = ()) -> None:
         self._rows, self.warnings = list(rows), list(warnings)
@@ -56,24 +58,35 @@ class Study(Sequence[Row], Presentable):
         """The summary table's rows."""
 
     def to_frame(self) -> pd.DataFrame:
-        """The summary table."""
+        """The summary table.
+
+        Returns:
+            A DataFrame with a row for each item of the list.
+
+        Raises:
+            ImportError: If pandas is not installed.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._records())
 
     def save(self, path: PathLike) -> None:
-        """Write everything as .json, or the summary table as .csv, .tsv or .xlsx."""
-        from fullkit.files.tables.writing import write_table
+        """Write the study to a file.
 
-        check_destination(path, self._inputs(), SUFFIXES)
-        if Path(path).suffix.lower() == ".json":
-            write_file(path, json.dumps(self.to_list(), indent=2) + "\n", self._inputs())
-        else:
-            write_table(path, self._records(), self._inputs())
+        Args:
+            path: A .json file for everything, or a .csv, .tsv or .xlsx file for the summary table.
+
+        Raises:
+            InputError: If the file is of another type, is an input or cannot be written.
+        """
+        write_data(path, self.to_list(), self._records(), self._inputs())
 
 
 class Results(Study[R]):
+    """A study whose items are results."""
+
     def to_list(self) -> list[dict[str, Any]]:
+        """Each result's `to_dict()`, which is what `--json` prints."""
         return [result.to_dict() for result in self]
 
     def _inputs(self) -> Sequence[str]:
@@ -94,7 +107,7 @@ class Results(Study[R]):
         hidden = len(counts) - _MOST_WARNINGS
         return texts + ([f"{hidden:,} more warnings are in the results' JSON."] if hidden > 0 else [])
 
-    def _troubles(self, heading: str) -> list[Table]:
+    def _failures(self, heading: str) -> list[Table]:
         rows = [{"name": self._name(r), "why": " ".join(r.message.split())} for r in self if r.policy is None]
         columns = [Column("name", heading, "text"), Column("why", "Reason", "text")]
         return [Table("Without a plan", columns, rows)] if rows else []
@@ -117,9 +130,8 @@ def lowest_service(result: Result) -> float | None:
 def cost_and_service(result: Result) -> str:
     """The end of a sentence about a result that has a plan."""
     level = lowest_service(result)
-    return f"costs {figure(result.cost or 0.0)}" + (
-        "" if level is None else f" and gives {percent(level)} service"
-    )
+    service = "" if level is None else f" and gives {percent(level)} service"
+    return f"costs {figure(result.cost or 0.0)}{service}"
 
 
 def figures(result: Result) -> dict[str, Any]:
@@ -138,7 +150,7 @@ def solve_settings(given: Mapping[str, Any], allowed: Sequence[str] = _SETTINGS)
     """Keywords for `fullkit.solve`, checked once so that no mistake in them fails every run."""
     for name in given:
         if name not in allowed:
-            raise InputError(f"there is no setting {name} here", suggest(name, allowed))
+            raise InputError(f"there is no setting {name} here", suggest(name, allowed), code="unknown-key")
     run = pipeline.new_run(given.get("solver"), given.get("seed"), given.get("time_limit"))
     settings = {"check": True, **given, "seed": run.seed}
     return {name: value for name, value in settings.items() if value is not None}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -26,14 +26,43 @@ from fullkit.studies.results import Study, solve_settings
 from fullkit.studies.variation import Target, row_label, varied
 
 _MOST_ROWS = 25
-_ROUNDING = 1e-10  # of the cost
 _SETTINGS = ("method", "solver", "seed", "time_limit", "options", "solver_options")
 _MOMENTS = ("mean", "sd")
 
 
+@dataclass(frozen=True)
+class SavingParams:
+    """The sizes below which a saving is reported as 0, or is not mentioned."""
+
+    rounding: float = 1e-10  # of the cost: what the difference of two equal costs may come to
+    least_saving: float = 1e-12  # the same, where the cost is 0
+    notable_saving: float = 1e-9  # of the cost, for the opening sentences
+    notable_share: float = 0.02  # of the other moment's best saving, which otherwise dwarfs it
+    notable_loss: float = 1e-6  # of the cost, before a negative saving needs explaining
+
+
+_PARAMS = SavingParams()
+
+
 @dataclass(frozen=True, kw_only=True)
 class LeadTimeSaving:
-    """`key` is the lead time as `sweep` names it. A saving is None where it was not or cannot be measured."""
+    """What cutting one lead time saves. A figure is None where it was not or cannot be measured.
+
+    Attributes:
+        name: The part, stage or arc.
+        field: Which of its times this is.
+        key: The time as `sweep` names it.
+        mean: Its present mean.
+        sd: Its present standard deviation.
+        saving_per_mean: The cost saved for each time unit less of the mean.
+        saving_per_sd: The same for the sd.
+        saving_per_mean_half_width: The 95% margin of `saving_per_mean`, where it is sampled.
+        saving_per_sd_half_width: That of `saving_per_sd`.
+        resolved_per_mean: `saving_per_mean` as found by solving again.
+        resolved_per_sd: `saving_per_sd` as found by solving again.
+        resolved_per_mean_half_width: The 95% margin of `resolved_per_mean`, where it is sampled.
+        resolved_per_sd_half_width: That of `resolved_per_sd`.
+    """
 
     name: str
     field: str
@@ -59,17 +88,31 @@ def sensitivity(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Sensitivity:
-    """The cost saved for each time unit less of each lead time's mean and of its sd, the largest first.
+    """Rank the lead times by the cost saved for each time unit less of their mean and of their sd.
 
-    With no `policy`, the problem is solved first, with `settings` as the keywords of `solve`. The first
-    `resolve` lead times are also cut and solved again, to confirm their figures.
+    Args:
+        problem: The problem.
+        policy: The plan to measure, as `evaluate` takes it. By default the problem is solved first.
+        resolve: How many of the first lead times to cut and solve again, to confirm their figures.
+        workers: The number of processes for those solves; one a core by default.
+        progress: Called as `progress(text, fraction_done)` as the work goes on; the fraction may be None.
+        **settings: The keywords of `solve`, apart from `check`.
+
+    Returns:
+        A `LeadTimeSaving` for each lead time, the largest first; none if the problem has no plan.
+
+    Raises:
+        InputError: If the kind has no lead times, the policy does not fit the problem, or a setting is not
+            valid.
     """
     kind, batch = pipeline.kind_of(problem), Batch(workers, progress=progress)
     settings = {**solve_settings(settings, _SETTINGS), "check": False}
     if type(kind).savings is Kind.savings:
-        raise InputError(f"{kind.name} has no lead times", "Ask about its other fields with sweep.")
+        remedy = "Ask about its other fields with sweep."
+        raise InputError(f"{kind.name} has no lead times", remedy, code="unsupported")
     if not isinstance(resolve, numbers.Integral) or resolve < 0:
-        raise InputError("resolve must be a whole number, 0 or more", "Try 3.", found=shown(resolve))
+        wrong = "resolve must be a whole number, 0 or more"
+        raise InputError(wrong, "Try 3.", found=shown(resolve), code="out-of-range")
     options = pipeline.method_options(kind.method(settings.get("method")), settings.get("options", {}))
     if policy is None:
         plan = solve(problem, progress=progress, **settings)
@@ -81,7 +124,7 @@ def sensitivity(
     run.options = options
     run.progress("Cutting each lead time")
     savings = sorted(kind.savings(problem, plan.policy, run), key=_rank)
-    rows = [_row(problem, saving, _ROUNDING * abs(plan.cost or 0.0)) for saving in savings]
+    rows = [_row(problem, saving, _PARAMS.rounding * abs(plan.cost or 0.0)) for saving in savings]
     best = solve(problem, progress=progress, **settings) if resolve and policy is not None else plan
     if resolve and best.cost is not None:
         again = _solved_again(problem, savings[:resolve], best, settings, batch)
@@ -97,7 +140,7 @@ def _row(problem: Problem, saving: Saving, noise: float) -> LeadTimeSaving:
     record = getattr(problem, saving.within)[saving.row]
     time, name = getattr(record, saving.time), row_label(record)
     figures = {
-        f"saving_per_{moment}{ending}": _beyond(found[moment], noise) if moment in found else None
+        f"saving_per_{moment}{ending}": _zero_if_noise(found[moment], noise) if moment in found else None
         for ending, found in (("", saving.per_unit), ("_half_width", saving.half_width))
         for moment in _MOMENTS
     }
@@ -105,8 +148,8 @@ def _row(problem: Problem, saving: Saving, noise: float) -> LeadTimeSaving:
     return LeadTimeSaving(name=name, field=saving.time, key=key, mean=time.mean, sd=time.sd, **figures)
 
 
-def _beyond(value: float, noise: float) -> float:
-    return float(value) if abs(value) > max(noise, 1e-12) else 0.0
+def _zero_if_noise(value: float, noise: float) -> float:
+    return float(value) if abs(value) > max(noise, _PARAMS.least_saving) else 0.0
 
 
 def _solved_again(
@@ -125,19 +168,24 @@ def _solved_again(
             batch.warnings.append(f"Solving again gave no plan: {answer['message']}")
             continue
         width = math.hypot(best.cost_half_width or 0.0, answer["cost_half_width"] or 0.0)
-        found[place][key] = _beyond(cost - answer["cost"], _ROUNDING * abs(cost)) / step
+        found[place][key] = _zero_if_noise(cost - answer["cost"], _PARAMS.rounding * abs(cost)) / step
         found[place][f"{key}_half_width"] = width / step if width else None
     return found
 
 
 class Sensitivity(Study[LeadTimeSaving]):
-    """Every lead time, the most worth fixing first. `result` is the plan that they were measured on."""
+    """A list of every lead time's `LeadTimeSaving`, the largest first.
+
+    Attributes:
+        result: The plan that they were measured on.
+    """
 
     def __init__(self, rows: Sequence[LeadTimeSaving], result: Result, warnings: Sequence[str]) -> None:
         super().__init__(rows, list(dict.fromkeys(warnings)))
         self.result = result
 
     def to_list(self) -> list[dict[str, Any]]:
+        """Each saving as a dict, which is what `--json` prints."""
         return [asdict(row) for row in self]
 
     def _records(self) -> list[dict[str, Any]]:
@@ -168,7 +216,8 @@ class Sensitivity(Study[LeadTimeSaving]):
         rows = [{**asdict(row), "label": self._label(row)} for row in measured]
         columns = [column for column in columns if any(row[column.key] is not None for row in rows)]
         note = f"Each is measured over a cut of about {CUT:.0%}, with the plan adjusted to it."
-        if any(_is_negative(row, result.cost or 0.0) for row in measured[:_MOST_ROWS]):
+        loss = _PARAMS.notable_loss * abs(result.cost or 0.0)
+        if any(_saving(row, "mean") + _half_width(row, "mean") < -loss for row in measured[:_MOST_ROWS]):
             note += " A shorter mean can cost more: the same sd then makes a longer tail, or goods wait."
         if min(len(rows), _MOST_ROWS) < len(self):
             note += f" These are the first {min(len(rows), _MOST_ROWS)} of {len(self):,}."
@@ -183,44 +232,42 @@ class Sensitivity(Study[LeadTimeSaving]):
             appendix=[Table(f"All {len(rows):,}", columns, rows)] if len(rows) > _MOST_ROWS else [],
         )
 
+    def _best(self, moment: str) -> LeadTimeSaving | None:
+        significant = (row for row in self if _saving(row, moment) > _half_width(row, moment))
+        return max(significant, key=lambda row: _saving(row, moment), default=None)
+
     def _opening(self, unit: str) -> Iterator[str]:
         cost = self.result.cost or 0.0
-        bests = {
-            moment: max(filter(_is_sure(moment), self), key=_saving(moment), default=None)
-            for moment in _MOMENTS
-        }
-        worth = {moment: 0.0 if row is None else _saving(moment)(row) for moment, row in bests.items()}
-        for moment in sorted(worth, key=lambda moment: -worth[moment]):
+        bests = {moment: self._best(moment) for moment in _MOMENTS}
+        saved = {moment: 0.0 if row is None else _saving(row, moment) for moment, row in bests.items()}
+        least = max(_PARAMS.notable_saving * abs(cost), _PARAMS.notable_share * max(saved.values()))
+        for moment in sorted(saved, key=lambda moment: -saved[moment]):
             row, word = bests[moment], "shorter" if moment == "mean" else "steadier"
-            if row is None or worth[moment] <= max(1e-9 * abs(cost), 0.02 * max(worth.values())):
+            if row is None or saved[moment] <= least:
                 yield f"Cutting a lead time's {moment} saves too little to show."
                 continue
-            share = f" ({percent(worth[moment] / abs(cost))})" if cost else ""
+            share = f" ({percent(saved[moment] / abs(cost))})" if cost else ""
             yield (
                 f"The best lead time to make {word} is {self._label(row)}: each {unit} less of its {moment} "
-                f"saves {figure(worth[moment])}{share}."
+                f"saves {figure(saved[moment])}{share}."
             )
         yield f"{summary_of(self.result).cost_label} under this plan: {figure(cost)}."
 
     def _charts(self) -> list[Chart]:
         rows, unit = self._measured()[:_MOST_ROWS], self.result.problem.time_unit or "unit"
         series: dict[str, Sequence[float]] = {
-            in_words(f"per {unit} less {moment}"): [_saving(moment, float("nan"))(row) for row in rows]
+            in_words(f"per {unit} less {moment}"): [_saving(row, moment, math.nan) for row in rows]
             for moment in _MOMENTS
         }
         labels = [self._label(row) for row in rows]
-        return (
-            [Bars("What a shorter or steadier lead time saves", "Cost saved", labels, series)] if rows else []
-        )
+        title = "What a shorter or steadier lead time saves"
+        return [Bars(title, "Cost saved", labels, series)] if rows else []
 
 
-def _is_sure(moment: str) -> Callable[[LeadTimeSaving], bool]:
-    return lambda row: _saving(moment)(row) > (getattr(row, f"saving_per_{moment}_half_width") or 0.0)
+def _saving(row: LeadTimeSaving, moment: str, absent: float = 0.0) -> float:
+    value: float | None = getattr(row, f"saving_per_{moment}")
+    return absent if value is None else value
 
 
-def _is_negative(row: LeadTimeSaving, cost: float) -> bool:
-    return (row.saving_per_mean or 0.0) + (row.saving_per_mean_half_width or 0.0) < -1e-6 * abs(cost)
-
-
-def _saving(moment: str, absent: float = 0.0) -> Callable[[LeadTimeSaving], float]:
-    return lambda row: absent if (value := getattr(row, f"saving_per_{moment}")) is None else value
+def _half_width(row: LeadTimeSaving, moment: str) -> float:
+    return getattr(row, f"saving_per_{moment}_half_width") or 0.0

@@ -32,7 +32,11 @@ _MOST_LINES = 12
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Varied(Result):
-    """`varied` holds this run's value of each key."""
+    """One run's result.
+
+    Attributes:
+        varied: This run's value of each key.
+    """
 
     varied: dict[str, Any]
 
@@ -47,9 +51,25 @@ def sweep(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Sweep:
-    """Solve every combination of `vary`, such as `{"components.CPU.lead_time.sd": [3, 6, 9]}`, in parallel.
+    """Solve every combination of some changed fields, in parallel.
 
-    The last key changes fastest. `settings` are the keywords of `solve`.
+    Args:
+        problem: The problem to vary.
+        vary: Each key's values, as in `{"components.CPU.lead_time.sd": [3, 6, 9]}`. A `*` stands for any part
+            of a row's name, "1.2x" multiplies the present value, and None removes the field.
+        workers: The number of processes on this machine; one a core by default.
+        scheduler: The address of a Dask cluster to run on instead.
+        journal: A .jsonl file that keeps each result as it comes, and from which a stopped run resumes.
+        progress: Called as `progress(text, fraction_done)` as the work goes on; the fraction may be None.
+        **settings: The keywords of `solve`.
+
+    Returns:
+        A result for each combination, with the last key changing fastest. One whose values are not valid has
+        the status `failed`.
+
+    Raises:
+        InputError: If a key names no field, the grid is empty or too large, no run is valid, a setting is not
+            valid, or the journal or the cluster cannot be used.
     """
     settings = solve_settings(settings)
     settings["method"] = pipeline.kind_of(problem).method(settings.get("method")).name
@@ -64,7 +84,7 @@ def sweep(
             refusals[place] = Job(problem, settings).failure(str(error), bad_input=True)
     answers = refusals | dict(zip(jobs, batch.run(list(jobs.values())), strict=True))
     if all(answer["details"].get("bad_input") for answer in answers.values()):
-        raise InputError(f"no run of the sweep is valid. The first: {answers[0]['message']}")
+        raise InputError(f"no run of the sweep is valid. The first: {answers[0]['message']}", code="invalid")
     results = [
         Varied(
             problem=jobs[place].problem if place in jobs else problem,
@@ -78,9 +98,8 @@ def sweep(
 
 def _grid(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     if not isinstance(vary, Mapping) or not vary:
-        raise InputError(
-            "there is nothing to vary", 'Give, say, {"backorder_cost": [20, 50]}.', found=shown(vary)
-        )
+        remedy = 'Give, say, {"backorder_cost": [20, 50]}.'
+        raise InputError("there is nothing to vary", remedy, found=shown(vary), code="empty")
     grid = {}
     for key, values in vary.items():
         is_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
@@ -88,9 +107,10 @@ def _grid(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
         specs = (value.to_spec() if hasattr(value, "to_spec") else value for value in listed)
         grid[str(key)] = [plain(spec) if spec == spec else spec for spec in specs]
         if not grid[str(key)]:
-            raise InputError(f"{key} has no values", "Give at least one.")
+            raise InputError(f"{key} has no values", "Give at least one.", code="empty")
     if math.prod(map(len, grid.values())) > MOST_POINTS:
-        raise InputError(f"the sweep has more than the limit of {MOST_POINTS:,} runs", "Use fewer values.")
+        problem, remedy = f"the sweep has more than the limit of {MOST_POINTS:,} runs", "Use fewer values."
+        raise InputError(problem, remedy, code="too-large")
     return grid
 
 
@@ -132,11 +152,8 @@ class Sweep(Results[Varied]):
 
     def _page(self) -> Page:
         keys, planned = list(self[0].varied), [result for result in self if result.policy is not None]
-        single = (
-            [key for key, value in (planned[0].policy or {}).items() if not isinstance(value, Mapping)]
-            if planned
-            else []
-        )
+        policy = (planned[0].policy or {}) if planned else {}
+        single = [key for key, value in policy.items() if not isinstance(value, Mapping)]
         columns = [
             *(Column(key, _key_in_words(key)) for key in keys),
             Column("status", "Status", "text"),
@@ -149,7 +166,7 @@ class Sweep(Results[Varied]):
             f"{title_of(self[0].problem)}: what if",
             f"{self[0].kind}, method {self[0].method}, {counted(len(self), 'run')}, seed {self[0].seed}",
             list(self._opening(planned)),
-            [Table("Runs", columns, rows), *self._troubles("Run")],
+            [Table("Runs", columns, rows), *self._failures("Run")],
             warnings=self._all_warnings(),
             assumptions=summary_of(planned[0]).assumptions if planned else (),
             alarming=not planned,
@@ -176,9 +193,8 @@ class Sweep(Results[Varied]):
             lines.setdefault(self._name(result, along) or "Cost", []).append(result)
         numeric = all(isinstance(result.varied[along], numbers.Real) for result in planned)
         if numeric:
-            lines = {
-                name: sorted(line, key=lambda result: result.varied[along]) for name, line in lines.items()
-            }
+            for line in lines.values():
+                line.sort(key=lambda result: result.varied[along])
         some = f" (first {_MOST_LINES} of {len(lines):,} lines)" if len(lines) > _MOST_LINES else ""
         lines = dict(list(lines.items())[:_MOST_LINES])
         cost_label, axis = summary_of(planned[0]).cost_label, _key_in_words(along)
@@ -186,13 +202,12 @@ class Sweep(Results[Varied]):
             name: [(lowest_service(r) or 0.0, r.cost or 0.0, _written(r.varied[along])) for r in line]
             for name, line in lines.items()
         }
-        title = f"Cost against service, with points labelled by {axis[0].lower()}{axis[1:]}{some}"
+        by_axis = f"{axis[0].lower()}{axis[1:]}{some}"
+        title = f"Cost against service, with points labelled by {by_axis}"
         charts: list[Chart] = [Frontier(title, self._service_label(), cost_label, dict(points), numeric)]
         if numeric:
             x = sorted({result.varied[along] for result in planned})
             costs = {name: {r.varied[along]: r.cost or 0.0 for r in line} for name, line in lines.items()}
             series = {name: [found.get(value, math.nan) for value in x] for name, found in costs.items()}
-            charts.append(
-                Curve(f"Cost against {axis[0].lower()}{axis[1:]}{some}", axis, cost_label, x, dict(series))
-            )
+            charts.append(Curve(f"Cost against {by_axis}", axis, cost_label, x, dict(series)))
         return charts

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from fullkit.models.distributions import PARAMETERS, Distribution, distribution
+from fullkit.models.distributions import DISTRIBUTION_SCHEMA, Distribution, distribution
 from fullkit.models.distributions.reshape import with_moments
 from fullkit.models.errors import InputError, shown, suggest
 from fullkit.models.numbers import as_number
@@ -18,9 +18,7 @@ from fullkit.models.problem import Problem, Record
 P = TypeVar("P", bound=Problem)
 
 _FIXED = ("kind", "format")
-_PARAMETERS = sorted(
-    {"dist", "shift", *(name for forms in PARAMETERS.values() for form in forms for name in form)}
-)
+_PARAMETERS = sorted(DISTRIBUTION_SCHEMA["properties"])
 _MULTIPLE = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)[x×]")
 
 
@@ -47,7 +45,8 @@ def find_target(problem: Problem, key: str, values: Sequence[Any]) -> tuple[Targ
         rows = getattr(problem, within) if within in problem.row_lists() else None
         if not isinstance(rows, tuple) or not rest:
             if isinstance(rows, tuple) and rows:
-                raise InputError("names no field", f"Write {within}.NAME.FIELD, with * for every row.")
+                remedy = f"Write {within}.NAME.FIELD, with * for every row."
+                raise InputError("names no field", remedy, code="malformed")
             return _field_of(type(problem), key.split(".")), None
         return _in_rows(problem.row_lists()[within], rows, within, rest, values)
     except InputError as error:
@@ -58,10 +57,11 @@ def find_target(problem: Problem, key: str, values: Sequence[Any]) -> tuple[Targ
 def _field_of(record: type[Record], steps: Sequence[str]) -> Target:
     known = [name for name in record.model_fields if name not in _FIXED]
     if steps[0] not in known:
-        raise InputError(f"there is no field {steps[0]}", suggest(steps[0], known))
+        raise InputError(f"there is no field {steps[0]}", suggest(steps[0], known), code="unknown-key")
     parameter = ".".join(steps[1:]) or None
     if parameter is not None and parameter not in _PARAMETERS:
-        raise InputError(f"no distribution has a parameter {parameter}", suggest(parameter, _PARAMETERS))
+        remedy = suggest(parameter, _PARAMETERS)
+        raise InputError(f"no distribution has a parameter {parameter}", remedy, code="unknown-key")
     return Target(steps[0], parameter)
 
 
@@ -70,12 +70,11 @@ def _in_rows(
 ) -> tuple[Target, str | None]:
     labels, steps = [row_label(row) for row in rows], rest.split(".")
     if len(steps) < 2:
-        raise InputError("names no row or no field", f"Write {within}.NAME.FIELD, with * for every row.")
+        remedy = f"Write {within}.NAME.FIELD, with * for every row."
+        raise InputError("names no row or no field", remedy, code="malformed")
     # A name may have dots of its own, so the field is found from the right.
-    has_parameter = (
-        len(steps) > 2 and steps[-1] not in record.model_fields and ".".join(steps[:-1]) not in labels
-    )
-    cut = -2 if has_parameter else -1
+    ends_in_field = steps[-1] in record.model_fields or ".".join(steps[:-1]) in labels
+    cut = -1 if ends_in_field or len(steps) == 2 else -2
     pattern, target = ".".join(steps[:cut]), _field_of(record, steps[cut:])
     named = tuple(place for place, label in enumerate(labels) if label == pattern)
     if named:
@@ -83,9 +82,8 @@ def _in_rows(
     wildcard = pattern.replace("[", "[[]")
     matched = tuple(place for place, label in enumerate(labels) if fnmatch.fnmatchcase(label, wildcard))
     if not matched:
-        raise InputError(
-            f"{within} has no row {pattern}", suggest(pattern, labels) if labels else "Add rows."
-        )
+        remedy = suggest(pattern, labels) if labels else "Add rows."
+        raise InputError(f"{within} has no row {pattern}", remedy, code="unknown-name")
     # If no row can take any of the values, each run says why.
     able = tuple(place for place in matched if any(_takes(rows[place], target, v) for v in values)) or matched
     note = f"{within}.{rest} changes {len(able):,} of {len(matched):,} rows: the others cannot take it."
@@ -148,7 +146,8 @@ def _times(old: Any, factor: float) -> Any:
     if isinstance(old, list | tuple):
         return [_times(item, factor) for item in old]
     if isinstance(old, bool) or not isinstance(old, numbers.Real):
-        raise InputError("has no number to multiply", "Give the values themselves.", found=shown(old))
+        remedy = "Give the values themselves."
+        raise InputError("has no number to multiply", remedy, found=shown(old), code="wrong-type")
     return float(old) * factor
 
 
@@ -156,7 +155,8 @@ def _reshaped(old: Any, changes: Mapping[Any, Any]) -> Any:
     if isinstance(old, list | tuple):
         return [_reshaped(item, changes) for item in old]
     if old is None or isinstance(old, str):
-        raise InputError("is no distribution here", "Vary the field itself.", found=shown(old))
+        remedy = "Vary the field itself."
+        raise InputError("is no distribution here", remedy, found=shown(old), code="wrong-type")
     given = distribution(old)
     spec = {"shift": given.shift, **(given.spec or {"mean": given.mean, "sd": given.sd})}
     # A family's own parameter is set as in the file. Any other can still be moved and stretched.

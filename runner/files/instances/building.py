@@ -22,10 +22,13 @@ from fullkit.models.tables import is_table
 P = TypeVar("P", bound=Problem)
 
 
-def assemble(
+def build_problem(
     problem_class: type[P], given: Mapping[str, Any], conventions: Conventions, folder: str = ""
 ) -> P:
-    """Paths are relative to `folder`. A fault that is not in a table keeps its path and has no file."""
+    """The problem, or an `InputError` with the faults of all its fields and tables.
+
+    Paths are relative to `folder`. A fault that is not in a table keeps its path and has no file.
+    """
     fields = dict(given)
     faults: list[Fault] = []
     lists: dict[str, RowList] = {}
@@ -35,7 +38,7 @@ def assemble(
             raise limits.too_many_rows(limits.row_limit(name), path=(name,))
         if is_table(fields.get(name)) or isinstance(fields.get(name), Sheet):
             try:
-                source = _located(name, fields.pop(name), folder)
+                source = _resolve_path(name, fields.pop(name), folder)
                 lists[name] = read_row_list(source, name, columns_of(record), conventions)
                 fields[name] = lists[name].rows
             except InputError as error:
@@ -49,11 +52,11 @@ def assemble(
     except InputError as error:
         found = [fault for fault in error.faults if not unread.intersection(fault.path[:1])]
         if unread and len(found) == len(error.faults):  # checks across lists mean nothing with one absent
-            found = [fault for fault in found if fault.problem == "unknown key"]
+            found = [fault for fault in found if fault.code == "unknown-key"]
         elif not unread:
             found += cross_row_faults(problem_class, fields, found)
         found = list(joined.explained(found)) if joined else found
-        faults += _placed([_explained(problem_class, fault) for fault in found], lists)
+        faults += _placed([_with_toml_hint(problem_class, fault) for fault in found], lists)
         raise InputError(_in_order(faults)) from None
     if faults:
         raise InputError(_in_order(faults))
@@ -63,16 +66,15 @@ def assemble(
     return problem
 
 
-def _located(name: str, source: Any, folder: str) -> Any:
+def _resolve_path(name: str, source: Any, folder: str) -> Any:
     if not isinstance(source, str | os.PathLike):
         return source
     path = os.fspath(source).strip()
     if not path:
-        raise InputError("is blank", "Give the path of a table.", path=(name,))
-    # A path written on Windows should work everywhere.
-    return os.path.join(
-        folder, path if os.path.exists(os.path.join(folder, path)) else path.replace("\\", "/")
-    )
+        raise InputError("is blank", "Give the path of a table.", path=(name,), code="empty")
+    if not os.path.exists(os.path.join(folder, path)):
+        path = path.replace("\\", "/")  # a path written on Windows should work everywhere
+    return os.path.join(folder, path)
 
 
 def _join_lead_times(
@@ -86,28 +88,26 @@ def _join_lead_times(
     if source is None:
         return None
     if not names:
-        faults.append(Fault("this kind has no lead times", "Remove it.", (lead_times.KEY,)))
+        problem = "this kind has no lead times"
+        faults.append(Fault(problem, "Remove it.", (lead_times.KEY,), code="unsupported"))
         return None
     joined = None
     try:
-        joined = LeadTimes(
-            _located(lead_times.KEY, source, folder),
-            conventions,
-            fields.get("time_unit"),
-            bool(fields.get("due_date")),
-        )
+        table = _resolve_path(lead_times.KEY, source, folder)
+        joined = LeadTimes(table, conventions, fields.get("time_unit"), bool(fields.get("due_date")))
     except InputError as error:
         faults += [fault if fault.file else replace(fault, path=(lead_times.KEY,)) for fault in error.faults]
+    fill_in = joined.join if joined else lead_times.with_placeholder
     for name in (name for name in names if isinstance(fields.get(name), list | tuple)):
-        fields[name] = [joined.join(row) if joined else lead_times.with_stand_in(row) for row in fields[name]]
+        fields[name] = [fill_in(row) for row in fields[name]]
     return joined
 
 
-def _explained(problem_class: type[Problem], fault: Fault) -> Fault:
+def _with_toml_hint(problem_class: type[Problem], fault: Fault) -> Fault:
     """TOML gives a key that follows [[rows]] to the last row, which surprises everyone once."""
     top_level = (*problem_class.model_fields, lead_times.KEY)
     in_row = len(fault.path) == 3 and isinstance(fault.path[1], int)
-    if fault.problem == "unknown key" and in_row and fault.path[2] in top_level:
+    if fault.code == "unknown-key" and in_row and fault.path[2] in top_level:
         return replace(fault, remedy=f"It is a top-level key: move it above the first [[{fault.path[0]}]].")
     return fault
 
@@ -122,6 +122,5 @@ def _placed(faults: list[Fault], lists: Mapping[str, RowList]) -> Iterator[Fault
 def _in_order(faults: list[Fault]) -> list[Fault]:
     """The instance's own faults first, then each table's from the top down."""
     tables = {place: rank for rank, place in enumerate(dict.fromkeys((f.file, f.sheet) for f in faults))}
-    return sorted(
-        dict.fromkeys(faults), key=lambda f: (f.file is not None, tables[f.file, f.sheet], f.row or 0)
-    )
+    distinct = dict.fromkeys(faults)
+    return sorted(distinct, key=lambda f: (f.file is not None, tables[f.file, f.sheet], f.row or 0))

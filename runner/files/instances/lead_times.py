@@ -28,6 +28,8 @@ _UNIT_NAMES |= {"workday": "working day", "work day": "working day", "business d
 
 
 class LeadTime(Record):
+    """One row of the table. `borrowed` marks a fit that rests on few orders."""
+
     name: Name
     lead_time: Random
     time_unit: Name | None = None
@@ -35,16 +37,18 @@ class LeadTime(Record):
 
 
 def lists_with_lead_times(problem_class: type[Problem]) -> list[str]:
+    """The kind's lists whose rows have a name and a lead time, and so can be joined to the table."""
     lists = problem_class.row_lists()
     return [name for name in lists if {"name", "lead_time"} <= set(lists[name].model_fields)]
 
 
 class LeadTimes:
+    """The table, ready to be joined. Faults in its rows gather in `table.faults`."""
+
     def __init__(self, source: Any, conventions: Conventions, time_unit: Any, has_dates: bool) -> None:
         """`time_unit` is the instance's; with dates it is a calendar day whatever it is called."""
-        found = read_row_list(
-            _as_table(source, conventions), KEY, columns_of(LeadTime), conventions, DESCRIPTIVE
-        )
+        table = _as_table(source, conventions)
+        found = read_row_list(table, KEY, columns_of(LeadTime), conventions, DESCRIPTIVE)
         self._unit = "day" if has_dates else _unit(str(time_unit)) if time_unit else None
         self.table = found.table
         self.label = self.table.grid.sheet.label
@@ -64,6 +68,7 @@ class LeadTimes:
         self.table.faults += found.placed(faults)
 
     def join(self, row: Any) -> Any:
+        """The row with the table's lead time in the instance's unit, unless it has one of its own."""
         if not isinstance(row, Mapping) or row.get("lead_time") is not None:
             return row
         try:
@@ -75,7 +80,7 @@ class LeadTimes:
             return row
         entry = self.by_name[name]
         if entry is None:
-            return with_stand_in(row)
+            return with_placeholder(row)
         self._used.append(entry)
         return {**row, "lead_time": self._converted(entry)}
 
@@ -83,8 +88,8 @@ class LeadTimes:
         unit, given = _unit(entry.time_unit or ""), entry.lead_time
         if self._has_dates and unit == "working day":
             problem = "is in working days, but order dates are counted in calendar days"
-            remedy = "Fit without --working-days, or remove due_date."
-            self.table.faults.append(Fault(problem, remedy, **self.table.grid.sheet.place))
+            remedy, place = "Fit without --working-days, or remove due_date.", self.table.grid.sheet.place
+            self.table.faults.append(Fault(problem, remedy, code="inconsistent", **place))
         if unit == self._unit or unit not in _DAYS_IN or self._unit not in _DAYS_IN:
             return given
         factor = _DAYS_IN[unit] / _DAYS_IN[self._unit]
@@ -93,15 +98,16 @@ class LeadTimes:
     def explained(self, faults: list[Fault]) -> Iterator[Fault]:
         """A missing lead time is a name that this table lacks."""
         for count, fault in enumerate(faults):
-            if fault.problem == "is missing" and fault.path[2:] == ("lead_time",) and fault.row_name:
+            if fault.code == "missing" and fault.path[2:] == ("lead_time",) and fault.row_name:
                 hint = did_you_mean(fault.row_name, self.by_name) if count < MOST_FAULTS_SHOWN else ""
                 problem = f"has no lead time, and {self.label} has no row of this name"
                 remedy = f"{hint} Give it a lead time in either place.".strip()
-                yield Fault(problem, remedy, (*fault.path[:2], "name"), repr(fault.row_name), fault.row_name)
-            else:
-                yield fault
+                path, name = (*fault.path[:2], "name"), fault.row_name
+                fault = Fault(problem, remedy, path, repr(name), name, code="unknown-name")
+            yield fault
 
     def warnings(self) -> Iterator[str]:
+        """What the user should know about the join, once every row has been through it."""
         if self._unmatched:
             yield f"{self.label} has no lead time for {listed(self._unmatched)}: it is taken as 0."
         if not self._used:
@@ -114,7 +120,7 @@ class LeadTimes:
                 yield f"{self.label} counts in {unit}s and the instance in {self._unit}s: {done} converted."
 
 
-def with_stand_in(row: Any) -> Any:
+def with_placeholder(row: Any) -> Any:
     """Fill in for a lead time that could not be read, so that the fault is told only once."""
     return {"lead_time": 1, **row} if isinstance(row, Mapping) else row
 
@@ -133,7 +139,8 @@ def _as_table(source: Any, conventions: Conventions) -> Any:
             for name, item in saved["items"].items()
         ]
     except (AttributeError, KeyError, TypeError):
-        raise InputError("holds no fitted lead times", "Give a file from fullkit fit.", file=source) from None
+        remedy = "Give a file from fullkit fit."
+        raise InputError("holds no fitted lead times", remedy, file=source, code="missing") from None
     return records_sheet(source, rows)
 
 

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from fullkit.files import limits
-from fullkit.files.instances.building import assemble
-from fullkit.files.instances.settings_sheet import Settings
+from fullkit.files.instances.building import build_problem
+from fullkit.files.instances.settings_sheet import SettingsSheet
 from fullkit.files.output import PathLike
 from fullkit.files.tables.workbook import WORKBOOK_SUFFIXES, is_workbook
 from fullkit.files.text import conventions
@@ -29,9 +29,20 @@ def load(
     decimal: str | None = None,
     date_order: str | None = None,
 ) -> Problem:
-    """The problem in a TOML or JSON file or a workbook, or the shipped example of that name.
+    """Read an instance. The options come before the instance's own keys of the same names.
 
-    The options settle what the files leave ambiguous, and come before the instance's keys of the same names.
+    Args:
+        source: The path of a TOML or JSON file or a workbook, or the name of a shipped example.
+        encoding: The encoding of text files that are not Unicode, such as "cp1252".
+        decimal: The decimal mark of tables, "point" or "comma", where they leave it in doubt.
+        date_order: "day-first", "month-first" or "year-first", where the dates leave it in doubt.
+
+    Returns:
+        A problem of the instance's kind. Its `warnings` say what was odd about the files.
+
+    Raises:
+        InputError: If a file cannot be read or is ambiguous, or the instance is not valid. It lists every
+            fault found, each with its file, row and column.
     """
     stated = Conventions(encoding, decimal, date_order)
     file = _find(source)
@@ -41,13 +52,12 @@ def load(
             problem = _from_workbook(file, stated)
         elif file.lower().endswith((".csv", ".tsv")):
             remedy = f'Name it in a TOML instance, as in components = "{os.path.basename(file)}".'
-            raise InputError("is a table, not an instance", remedy)
+            raise InputError("is a table, not an instance", remedy, code="wrong-type")
         else:
             warnings: list[str] = []
             fields = _checked(read_document(file, stated, warnings))
-            problem = from_fields(
-                kind_named(fields.get("kind")).problem_class, fields, stated, os.path.dirname(file)
-            )
+            problem_class = kind_named(fields.get("kind")).problem_class
+            problem = from_fields(problem_class, fields, stated, os.path.dirname(file))
             problem.add_source_warnings(warnings)
     except InputError as error:
         raise error.in_file(file) from None
@@ -56,7 +66,18 @@ def load(
 
 
 def from_dict(fields: Mapping[str, Any]) -> Problem:
-    """The problem that has an instance file's keys. A list of rows may be a table's path or a DataFrame."""
+    """Make a problem from an instance file's keys.
+
+    Args:
+        fields: The keys, with `kind`. A list of rows may be a DataFrame, or a table's path from the working
+            folder.
+
+    Returns:
+        A problem of that kind.
+
+    Raises:
+        InputError: If a table cannot be read or the instance is not valid. It lists every fault found.
+    """
     problem: Problem = from_fields(kind_named(_checked(fields).get("kind")).problem_class, fields)
     return problem
 
@@ -64,38 +85,51 @@ def from_dict(fields: Mapping[str, Any]) -> Problem:
 def from_fields(
     problem_class: type[P], given: Mapping[str, Any], stated: Conventions = UNSTATED, folder: str = ""
 ) -> P:
+    """Make a problem of a known class from fields, some of which may be tables.
+
+    Args:
+        problem_class: The kind's problem class.
+        given: The instance's keys, which may include `encoding`, `decimal` and `date_order`.
+        stated: The user's options, which come before those keys.
+        folder: Where the paths of tables start from.
+
+    Returns:
+        The problem, with its tables' files and warnings.
+
+    Raises:
+        InputError: If a table cannot be read or the instance is not valid.
+    """
     own = Conventions(*(given.get(name) for name in conventions.NAMES))
     fields = {key: value for key, value in given.items() if key not in (*conventions.NAMES, "$schema")}
-    return assemble(problem_class, fields, stated.over(own), folder)
+    return build_problem(problem_class, fields, stated.over(own), folder)
 
 
 def _find(source: PathLike) -> str:
     if not isinstance(source, str | os.PathLike):
-        raise InputError("must be a file's path", "For a dict use fullkit.from_dict.", found=shown(source))
+        remedy = "For a dict use fullkit.from_dict."
+        raise InputError("must be a file's path", remedy, found=shown(source), code="wrong-type")
     file, shipped = os.fspath(source), examples()
     if file in shipped and not os.path.isfile(file):
         return str(shipped[file])
     if not os.path.exists(file) and not os.path.dirname(file) and "." not in file:
-        raise InputError("no such file or example", suggest(file, shipped), file=file)
+        raise InputError("no such file or example", suggest(file, shipped), file=file, code="unknown-name")
     return file
 
 
 def _checked(fields: Any) -> Mapping[str, Any]:
     if not isinstance(fields, Mapping) or not all(isinstance(key, str) for key in fields):
-        raise InputError(
-            "an instance must be keys and values", 'Start it as {"kind": ...}.', found=shown(fields)
-        )
+        problem, remedy = "an instance must be keys and values", 'Start it as {"kind": ...}.'
+        raise InputError(problem, remedy, found=shown(fields), code="wrong-type")
     if "policy" in fields and "status" in fields:
-        raise InputError("is a saved plan, not an instance", "Give it to evaluate as --policy.")
+        remedy = "Give it to evaluate as --policy."
+        raise InputError("is a saved plan, not an instance", remedy, code="wrong-type")
     return fields
 
 
 def _from_workbook(file: str, stated: Conventions) -> Problem:
-    settings = Settings(file, stated)
+    settings, folder = SettingsSheet(file, stated), os.path.dirname(file)
     try:
-        problem: Problem = assemble(
-            settings.problem_class, settings.fields, settings.conventions, os.path.dirname(file)
-        )
+        problem = build_problem(settings.problem_class, settings.fields, settings.conventions, folder)
     except InputError as error:
         own = settings.placed(fault for fault in error.faults if fault.file is None)
         first = sorted([*settings.faults, *own], key=lambda fault: fault.row or 0)

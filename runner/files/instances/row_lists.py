@@ -32,7 +32,7 @@ class RowList:
             if self._follows_from_unread_cell(index, path, fault):
                 continue
             column = self._column(index, path)
-            if fault.problem != "is missing" or column in self.table.grid.headings:
+            if fault.code != "missing" or column in self.table.grid.headings:
                 yield self._in_cell(index, column, fault)
             elif column and column not in absent:
                 absent.add(column)
@@ -55,30 +55,30 @@ class RowList:
             return str(path[0])
         if column != path[0] or column in filled:
             return column
-        kin = [name for name in self.table.grid.headings if self.columns.paths[name][0] == column]
-        return min(kin, key=lambda name: (name not in filled, name.endswith("_dist")), default=column)
+        related = [name for name in self.table.grid.headings if self.columns.paths[name][0] == column]
+        return min(related, key=lambda name: (name not in filled, name.endswith("_dist")), default=column)
 
     def _in_cell(self, index: int, column: str | None, fault: Fault) -> Fault:
         cell = self.table.cell(index, column) if column else ""
         problem, remedy = fault.problem, fault.remedy
-        if problem == "is missing":
-            problem, remedy = "is empty", "Fill it in." if remedy == f"Add {column}." else remedy
-        elif problem == "unknown key" and column in self.columns.paths:
+        if fault.code == "missing":
+            problem, remedy = "is empty", "Fill it in." if self._is_required(column, fault) else remedy
+        elif fault.code == "unknown-key" and column in self.columns.paths:
             problem = "does not belong to this row's distribution"
             remedy = f"Leave it empty, or change the dist. {remedy.split('. ')[-1].split('? ')[-1]}"
         found = shown(cell) if isinstance(cell, str | int | float) and cell != "" else fault.found
-        return self.table.fault(index, column, problem, remedy, found)
+        return Fault(problem, remedy, found=found, code=fault.code, **self.table.place(index, column))
+
+    def _is_required(self, column: str | None, fault: Fault) -> bool:
+        """Whether every row needs the missing cell. If only some do, the fault's own remedy says which."""
+        return column in self.columns.required and fault.path[1:] == (column,)
 
     def _no_column(self, index: int, column: str, fault: Fault) -> Fault:
-        missing = self.table.grid.missing_columns([column])[0]
-        if fault.remedy == f"Add {column}.":
-            return missing
-        first = self.table.fault(index, None, "", "")
-        label = f" ({first.row_name})" if first.row_name else ""
-        problem = f"{missing.problem}, which row {first.row}{label} needs"
-        return replace(
-            missing, problem=problem, remedy=f"{fault.remedy} {missing.remedy.removeprefix('Add it. ')}"
-        )
+        if self._is_required(column, fault):
+            return self.table.grid.missing_column(column)
+        missing, first = self.table.grid.missing_column(column, fault.remedy), self.table.place(index, None)
+        label = f" ({first['row_name']})" if first["row_name"] else ""
+        return replace(missing, problem=f"{missing.problem}, which row {first['row']}{label} needs")
 
 
 def read_row_list(
@@ -94,13 +94,14 @@ def read_row_list(
 
 
 def nest_rows(table: Table, columns: Columns) -> RowList:
+    """The table's rows as an instance file would hold them. Columns that clash add to the table's faults."""
     found = RowList(table, columns)
     for index, cells in enumerate(table.rows):
         try:
             found.rows.append(columns.nest(cells))
         except InputError as error:
             clash = error.faults[0]
-            table.faults.append(table.fault(index, clash.column, clash.problem, clash.remedy, clash.found))
+            table.add_fault(index, clash.column, clash)
             table.unread.setdefault(index, set()).add(str(clash.column))
             found.rows.append({name: cells[name] for name in cells if len(columns.paths[name]) == 1})
     return found

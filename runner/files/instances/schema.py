@@ -18,7 +18,17 @@ _READER_KEYS = {
 
 
 def json_schema(kind: str | None = None) -> dict[str, Any]:
-    """The schema of one kind, or of all. Rules that span fields or rows are left to `fullkit.load`."""
+    """The JSON Schema of instance files. Rules that span fields or rows are left to `fullkit.load`.
+
+    Args:
+        kind: One kind, or None for all.
+
+    Returns:
+        The schema, in draft 2020-12.
+
+    Raises:
+        InputError: If the kind is unknown.
+    """
     names = list(KINDS) if kind is None else [kind_named(kind).name]
     shared: dict[str, Any] = {"distribution": DISTRIBUTION_SCHEMA, "table": _TABLE}
     for name in names:

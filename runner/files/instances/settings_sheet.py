@@ -11,8 +11,9 @@ from fullkit.files.instances import lead_times
 from fullkit.files.instances.row_lists import nest_rows
 from fullkit.files.tables.cells import is_empty
 from fullkit.files.tables.columns import columns_of
+from fullkit.files.tables.headings import heading_key
 from fullkit.files.tables.reader import scan_table
-from fullkit.files.tables.sheet import Cell, Sheet, heading_key
+from fullkit.files.tables.sheet import Cell, Sheet
 from fullkit.files.tables.workbook import workbook_sheets
 from fullkit.files.text import conventions, numbers
 from fullkit.files.text.conventions import Conventions
@@ -25,7 +26,7 @@ SETTINGS, NOTES = "settings", "notes"
 _MOST_ROWS = 10_000
 
 
-class Settings:
+class SettingsSheet:
     """`fields` are the instance's, with a sheet or a path for each list. `faults` are already placed."""
 
     def __init__(self, file: str, stated: Conventions) -> None:
@@ -33,7 +34,7 @@ class Settings:
         if SETTINGS not in sheets:
             names = listed([sheet.name for sheet in sheets.values()])
             remedy = "Add one with the columns key and value, or name this table in a TOML instance."
-            raise InputError(f"has no settings sheet, only {names}", remedy, file=file)
+            raise InputError(f"has no settings sheet, only {names}", remedy, file=file, code="missing")
         self._sheet = sheets.pop(SETTINGS)
         self.faults: list[Fault] = []
         self._rows: dict[str, int] = {}
@@ -43,29 +44,28 @@ class Settings:
         try:
             own = Conventions(*(self._take_text(name) for name in conventions.NAMES))
             kind = self._take_text("kind")
-            self.problem_class = kind_named(
-                kind and "-".join(kind.lower().replace("_", " ").split())
-            ).problem_class
+            kind = kind and "-".join(kind.lower().replace("_", " ").split())
+            self.problem_class: type[Problem] = kind_named(kind).problem_class
         except InputError as error:
             raise InputError(self._in_row(fault, str(fault.path[0])) for fault in error.faults) from None
         self.conventions = stated.over(own)
-        tables = self._take_tables(self.problem_class, sheets)
-        self.fields = self._values(self.problem_class) | tables
+        tables = self._take_tables(sheets)
+        self.fields = self._values() | tables
         self.warnings = self._values_read.table.warnings
         if unread := [sheet.name for key, sheet in sheets.items() if key != NOTES]:
             self.warnings.append(f"{file}: ignored the sheets {listed(unread)}.")
 
     def placed(self, faults: Iterable[Fault]) -> Iterator[Fault]:
         """Faults of top-level fields, by the row of their key."""
-        unread = {
-            self._values_read.columns.paths[name][0] for name in self._values_read.table.unread.get(0, ())
-        }
+        columns, table = self._values_read.columns, self._values_read.table
+        unread = {columns.paths[name][0] for name in table.unread.get(0, ())}
         for fault in faults:
-            key = self._values_read.columns.column(fault.path)
+            key = columns.column(fault.path)
             if fault.path and fault.path[0] in unread:
                 continue
-            if fault.problem == "is missing" and key in self.problem_class.row_lists():
-                yield Fault(f"has no sheet {key}", "Add it, or rename its sheet.", file=self._sheet.file)
+            if fault.code == "missing" and key in self.problem_class.row_lists():
+                remedy = "Add it, or rename its sheet."
+                yield Fault(f"has no sheet {key}", remedy, file=self._sheet.file, code="missing")
             else:
                 yield self._in_row(fault, key)
 
@@ -79,21 +79,22 @@ class Settings:
                 continue
             if not spelt or name in self._rows:
                 problem = "an earlier row has the same key" if spelt else "a value has no key"
-                place = {**self._sheet.place, "row": number, "column": "key"}
-                self.faults.append(
-                    Fault(problem, "Correct or remove it.", found=shown(spelt or value), **place)
-                )
+                remedy, place = "Correct or remove it.", self._key_place(number, spelt or value)
+                self.faults.append(Fault(problem, remedy, code="duplicate" if spelt else "missing", **place))
             else:
                 self._rows[name], self._cells[name], self._spelt[name] = number, value, spelt
+
+    def _key_place(self, row: int, found: Cell) -> dict[str, Any]:
+        return {**self._sheet.place, "row": row, "column": "key", "found": shown(found)}
 
     def _take_text(self, name: str) -> str | None:
         cell = self._cells.pop(heading_key(name), None)
         return None if cell is None else trimmed(str(cell))
 
-    def _take_tables(self, problem_class: type[Problem], sheets: dict[str, Sheet]) -> dict[str, Any]:
+    def _take_tables(self, sheets: dict[str, Sheet]) -> dict[str, Any]:
         tables: dict[str, Any] = {}
-        joined = [lead_times.KEY] if lead_times.lists_with_lead_times(problem_class) else []
-        for name in (*problem_class.row_lists(), *joined):
+        joined = [lead_times.KEY] if lead_times.lists_with_lead_times(self.problem_class) else []
+        for name in (*self.problem_class.row_lists(), *joined):
             cell = self._cells.get(heading_key(name))
             if isinstance(cell, str) and not numbers.readings(cell).values:
                 path = str(self._take_text(name))
@@ -102,19 +103,18 @@ class Settings:
                 tables[name] = sheets.pop(heading_key(name))
         return tables
 
-    def _values(self, problem_class: type[Problem]) -> dict[str, Any]:
+    def _values(self) -> dict[str, Any]:
         """The keys and values are a table of one row, lying on its side."""
-        columns = columns_of(problem_class)
+        columns = columns_of(self.problem_class)
         known = {heading_key(name): name for name in columns.types}
         for key in (key for key in self._cells if key not in known):
             remedy = suggest(self._spelt[key].replace(" ", "_"), [*columns.types, *conventions.NAMES])
-            place = {**self._sheet.place, "row": self._rows[key], "column": "key"}
-            self.faults.append(Fault("unknown key", remedy, found=shown(self._spelt[key]), **place))
+            place = self._key_place(self._rows[key], self._spelt[key])
+            self.faults.append(Fault("unknown key", remedy, code="unknown-key", **place))
         given = {known[key]: cell for key, cell in self._cells.items() if key in known}
-        given["kind"] = problem_class.model_fields["kind"].default
-        upright = replace(
-            self._sheet, rows=lambda: enumerate([list(given), list(given.values())]), fewest_rows=int
-        )
+        given["kind"] = self.problem_class.model_fields["kind"].default
+        rows = [list(given), list(given.values())]
+        upright = replace(self._sheet, rows=lambda: enumerate(rows), fewest_rows=int)
         try:
             table = scan_table(upright, columns.types, (), self.conventions, 1)
         except InputError as error:
@@ -124,9 +124,9 @@ class Settings:
         return self._values_read.rows[0]
 
     def _in_row(self, fault: Fault, key: str) -> Fault:
-        kin = (name for name in self._rows if key and name.startswith(heading_key(key)))
-        name = heading_key(key) if heading_key(key) in self._rows else next(kin, None)
-        if name is None or fault.problem == "is missing":
+        related = (name for name in self._rows if key and name.startswith(heading_key(key)))
+        name = heading_key(key) if heading_key(key) in self._rows else next(related, None)
+        if name is None or fault.code == "missing":
             return replace(fault, path=(key,) if key else (), **self._sheet.place)
         place = {**self._sheet.place, "row": self._rows[name], "column": "value"}
         return replace(fault, row_name=self._spelt[name], **place)

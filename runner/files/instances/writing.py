@@ -21,7 +21,17 @@ INSTANCE_SUFFIXES = (".toml", ".json", ".xlsx")
 def write_instance(
     fields: Mapping[str, Any], path: PathLike, inputs: Iterable[PathLike] = (), comment: str = ""
 ) -> None:
-    """Write what `fullkit.from_dict` takes so that `fullkit.load` reads it. JSON leaves `comment` out."""
+    """Write an instance so that `fullkit.load` reads it.
+
+    Args:
+        fields: The instance, as `fullkit.from_dict` takes it.
+        path: A .toml, .json or .xlsx file.
+        inputs: The files that must not be overwritten.
+        comment: Notes for the top of a TOML file or a workbook's last sheet. JSON leaves them out.
+
+    Raises:
+        InputError: If the file is of another type, is an input or cannot be written.
+    """
     suffix = check_destination(path, suffixes=INSTANCE_SUFFIXES).suffix.lower()
     fields = plain(fields)
     lines = ["".join(filter(str.isprintable, line)) for line in comment.splitlines()]
@@ -31,11 +41,11 @@ def write_instance(
     elif suffix == ".toml":
         content = "".join(f"# {line}\n" for line in lines) + tomli_w.dumps(fields)
     else:
-        content = workbook_bytes(instance_sheets(fields, lines))
+        content = workbook_bytes(_sheets(fields, lines))
     write_file(path, content, inputs)
 
 
-def instance_sheets(fields: Mapping[str, Any], notes: Iterable[str] = ()) -> dict[str, list[dict[str, Any]]]:
+def _sheets(fields: Mapping[str, Any], notes: Iterable[str] = ()) -> dict[str, list[dict[str, Any]]]:
     row_lists = kind_named(fields.get("kind")).problem_class.row_lists()
     lists = {name: rows for name, rows in fields.items() if name in row_lists and isinstance(rows, list)}
     settings = flatten({name: value for name, value in fields.items() if name not in lists})

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,29 +26,48 @@ _COLUMNS: dict[str, CellType] = {"product": "name", "period": "whole", "demand":
 _MOST_FAULTS = 100
 
 Row = dict[str, Any]
-Placer = Callable[[int, str, str, str, str], Fault]  # of a row, a column, a problem, a remedy and a value
+Placer = Callable[[int, str, Fault], Fault]  # puts a fault in a row and a column
 
 
 def read_demand(
     source: Any, problem: CommonComponents, conventions: Conventions, warn: Callable[[str], None]
 ) -> Floats:
-    """By period, then product, from period 1 to the last one given. A product that is left out sold none."""
+    """Read the demand that came about. A product that is left out sold none.
+
+    Args:
+        source: A table with the columns product, period and demand, or `{product: [demand in each period]}`.
+        problem: The problem. The table's file joins its `source_files`.
+        conventions: The user's choices for whatever a file leaves ambiguous.
+        warn: Called with each warning.
+
+    Returns:
+        The demand by period, then product, from period 1 to the last one given.
+
+    Raises:
+        InputError: If the table cannot be read, a product or period is unknown, a period is skipped, or
+            demand is negative.
+    """
     if isinstance(source, Mapping):
         rows = _mapping_rows(source)
 
-        def in_mapping(row: int, column: str, wrong: str, remedy: str, found: str) -> Fault:
-            return Fault(f"the {column} {wrong}", remedy, ("demand", rows[row]["product"]), found)
+        def in_mapping(row: int, column: str, fault: Fault) -> Fault:
+            path = ("demand", rows[row]["product"])
+            return replace(fault, problem=f"the {column} {fault.problem}", path=path)
 
         return _as_array(rows, problem, in_mapping, {"path": ("demand",)}, warn)
     if not is_table(source):
         remedy = "Give a table's path, a DataFrame, or {product: [demand in each period]}."
-        raise InputError("is not a table", remedy, path=("demand",), found=shown(source))
+        raise InputError("is not a table", remedy, path=("demand",), found=shown(source), code="wrong-type")
     optional = ["period"] if problem.periods == 1 else []
     table = read_table(source, _COLUMNS, optional=optional, conventions=conventions)
     problem.add_source_files(map(os.path.abspath, table.files))
     for warning in table.warnings:
         warn(warning)
-    return _as_array(table.rows, problem, table.fault, table.grid.sheet.place, warn)
+
+    def in_table(row: int, column: str, fault: Fault) -> Fault:
+        return replace(fault, **table.place(row, column))
+
+    return _as_array(table.rows, problem, in_table, table.grid.sheet.place, warn)
 
 
 def _mapping_rows(source: Mapping[Any, Any]) -> list[Row]:
@@ -61,6 +81,18 @@ def _mapping_rows(source: Mapping[Any, Any]) -> list[Row]:
     return rows
 
 
+def _row_faults(row: Row, products: Collection[str], periods: int) -> Iterator[tuple[str, Fault]]:
+    if row["product"] not in products:
+        remedy = suggest(row["product"], products)
+        yield "product", Fault("is not in the instance", remedy, code="unknown-name")
+    if not 1 <= row["period"] <= periods:
+        remedy = f"The plan covers {periods}, numbered from 1."
+        yield "period", Fault("is outside the plan", remedy, code="out-of-range")
+    if row["demand"] < 0:
+        remedy = "Take returns off the period's other demand."
+        yield "demand", Fault("must be 0 or more", remedy, code="out-of-range")
+
+
 def _as_array(
     rows: list[Row],
     problem: CommonComponents,
@@ -71,16 +103,9 @@ def _as_array(
     products = {name: column for column, name in enumerate(problem.forecast.products)}
     faults: list[Fault] = []
     for index, row in enumerate(rows):
-        name, period = row["product"], row.setdefault("period", 1)
-        if name not in products:
-            remedy = suggest(name, products)
-            faults.append(placed(index, "product", "is not in the instance", remedy, shown(name)))
-        if not 1 <= period <= problem.periods:
-            remedy = f"The plan covers {problem.periods}, numbered from 1."
-            faults.append(placed(index, "period", "is outside the plan", remedy, shown(period)))
-        if row["demand"] < 0:
-            remedy = "Take returns off the period's other demand."
-            faults.append(placed(index, "demand", "must be 0 or more", remedy, shown(row["demand"])))
+        row.setdefault("period", 1)
+        for column, fault in _row_faults(row, products, problem.periods):
+            faults.append(placed(index, column, replace(fault, found=shown(row[column]))))
         if len(faults) >= _MOST_FAULTS:
             break
     raise_faults(faults)
@@ -90,7 +115,7 @@ def _as_array(
     periods = range(1, max(given, default=1) + 1)
     if skipped := [str(period) for period in periods if period not in given]:
         remedy = "Give all demand from period 1 on, since it decides what stock is left; 0 if none was sold."
-        raise InputError(f"has no demand for period {listed(skipped)}", remedy, **place)
+        raise InputError(f"has no demand for period {listed(skipped)}", remedy, code="missing", **place)
     absent = [f"{name} in period {t}" for t in periods for name in products if (name, t) not in counts]
     if absent:
         warn(f"No demand is given for {listed(absent)}, so it counts as 0.")

@@ -25,13 +25,25 @@ from fullkit.models.numbers import as_number
 CellType: TypeAlias = Literal["name", "word", "number", "whole", "numbers", "random", "date", "flag"]
 Reader: TypeAlias = Callable[[Cell], Any]
 
-_NUMERIC = ("number", "whole", "numbers", "random")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "0", "falsch", "faux"), False)
 
 
 def column_readers(grid: Grid, types: Mapping[str, CellType], conventions: Conventions) -> dict[str, Reader]:
-    """For each column, a function from a cell to its value: None if empty, or else an `InputError`."""
+    """Decide each column's decimal mark and date order, and give the function that reads its cells.
+
+    Args:
+        grid: The cells. Guesses are added to its warnings.
+        types: The type of each of its columns.
+        conventions: The user's choices for whatever a file leaves ambiguous.
+
+    Returns:
+        For each column, a function from a cell to its value, or to None if it is empty. It raises
+        `InputError` for a cell that it cannot read.
+
+    Raises:
+        InputError: If a column's order of day and month cannot be told.
+    """
     present = {name: types[name] for name in grid.columns}
     styles = _number_styles(grid, present, conventions)
     orders = _date_orders(grid, [name for name in present if present[name] == "date"], conventions)
@@ -49,12 +61,13 @@ def column_readers(grid: Grid, types: Mapping[str, CellType], conventions: Conve
 
 
 def is_empty(cell: Cell) -> bool:
+    """Whether the cell holds nothing but white space."""
     return isinstance(cell, str) and not trimmed(cell)
 
 
 def _read(reader: Reader, cell: Cell) -> Any:
     if isinstance(cell, Unreadable):
-        raise InputError(cell.problem, cell.remedy, found=shown(cell.found))
+        raise InputError(cell.problem, cell.remedy, found=shown(cell.found), code="unreadable")
     return None if is_empty(cell) else reader(cell)
 
 
@@ -65,7 +78,7 @@ def _distinct(cells: list[Cell], of_type: Any) -> list[Cell]:
 def _number_styles(
     grid: Grid, types: Mapping[str, CellType], conventions: Conventions
 ) -> dict[str, numbers.NumberStyle]:
-    names = [name for name in types if types[name] in _NUMERIC]
+    names = [name for name in types if types[name] in _NUMBER_READERS]
     texts = {name: list(_single_numbers(grid.columns[name], types[name])) for name in names}
     marks = {name: numbers.marks_shown(texts[name]) for name in names}
     table = sum(marks.values(), Counter[str]())
@@ -74,7 +87,7 @@ def _number_styles(
     styles = {}
     for name in names:
         styles[name] = numbers.NumberStyle(marks[name], table, conventions.decimal, point_by_default)
-        grid.warnings += _number_doubts(grid, name, texts[name], styles[name])
+        grid.warnings += _number_warnings(grid, name, texts[name], styles[name])
     return styles
 
 
@@ -85,7 +98,7 @@ def _single_numbers(cells: list[Cell], cell_type: CellType) -> Iterator[str]:
             yield from text.split("|")
 
 
-def _number_doubts(grid: Grid, name: str, texts: list[str], style: numbers.NumberStyle) -> Iterator[str]:
+def _number_warnings(grid: Grid, name: str, texts: list[str], style: numbers.NumberStyle) -> Iterator[str]:
     place = f"{grid.sheet.label}, column {grid.headings[name]}"
     currencies = sorted({currency for text in texts if (currency := numbers.readings(text).currency)})
     if len(currencies) > 1:
@@ -115,7 +128,7 @@ def _name(from_text_file: bool, cell: Cell) -> str:
         return cell.text
     if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
         remedy = "The spreadsheet has made a date of it: format the column as text and type it again."
-        raise InputError("must be a name", remedy, found=shown(str(cell)))
+        raise InputError("must be a name", remedy, found=shown(str(cell)), code="wrong-type")
     if not isinstance(cell, str):
         return str(cell).upper() if isinstance(cell, bool) else as_name(cell)
     text = trimmed(cell)
@@ -131,21 +144,22 @@ def _word(cell: Cell) -> str:
 def _flag(cell: Cell) -> bool:
     word = _word(cell).removesuffix(".0")
     if word not in _FLAGS:
-        raise InputError("must be true or false", "Write one of the two.", found=shown(cell))
+        remedy = "Write one of the two."
+        raise InputError("must be true or false", remedy, found=shown(cell), code="wrong-type")
     return _FLAGS[word]
 
 
 def _date(order: str, cell: Cell) -> datetime.date:
     date = dates.read_date(cell, order)
     if date is None:
-        raise InputError("must be a date", "Write it as 2027-03-31.", found=shown(cell))
+        raise InputError("must be a date", "Write it as 2027-03-31.", found=shown(cell), code="wrong-type")
     return date
 
 
 def _number(style: numbers.NumberStyle, cell: Cell) -> float:
     if isinstance(cell, datetime.date | datetime.time):
         remedy = "The spreadsheet has made a date of it: format the cell as a number and type it again."
-        raise InputError("must be a number", remedy, found=shown(str(cell)))
+        raise InputError("must be a number", remedy, found=shown(str(cell)), code="wrong-type")
     if isinstance(cell, datetime.timedelta):
         return cell / datetime.timedelta(days=1)
     return as_number(style.read(cell) if isinstance(cell, str) else cell)
@@ -154,12 +168,12 @@ def _number(style: numbers.NumberStyle, cell: Cell) -> float:
 def _whole(style: numbers.NumberStyle, cell: Cell) -> int:
     number = _number(style, cell)
     if not number.is_integer():
-        raise InputError("must be a whole number", "Round it.", found=shown(cell))
+        raise InputError("must be a whole number", "Round it.", found=shown(cell), code="wrong-type")
     return int(number)
 
 
 def _numbers(style: numbers.NumberStyle, cell: Cell) -> list[float]:
-    not_a_list = partial(InputError, "must be a list of numbers", "Write it as 12|15|21.")
+    not_a_list = partial(InputError, "must be a list of numbers", "Write it as 12|15|21.", code="wrong-type")
     if isinstance(cell, str):
         text = trimmed(cell).removeprefix("'")
         if "|" not in text and (re.search(r"\d\s+\d", text) or text.count(",") > (style.mark == ",")):
@@ -168,10 +182,9 @@ def _numbers(style: numbers.NumberStyle, cell: Cell) -> list[float]:
     try:
         return [_number(style, item) for item in (cell if isinstance(cell, list | tuple) else [cell])]
     except InputError as error:
-        fault = error.faults[0]
-        if fault.problem != "must be a number":
+        if error.faults[0].code != "wrong-type":
             raise
-        raise not_a_list(found=fault.found) from None
+        raise not_a_list(found=error.faults[0].found) from None
 
 
 def _random(style: numbers.NumberStyle, cell: Cell) -> Any:

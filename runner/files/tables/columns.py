@@ -37,8 +37,7 @@ class Columns:
 
     def column(self, path: Path) -> str:
         """The column that holds what `path` leads to."""
-        steps = [step for step in path if isinstance(step, str)]
-        return "_".join(steps[:2])
+        return "_".join([step for step in path if isinstance(step, str)][:2])
 
     def nest(self, cells: Mapping[str, Any]) -> dict[str, Any]:
         """A table's row as an instance file would hold it."""
@@ -59,7 +58,7 @@ def _distribution(name: str, bare: Any, given: dict[str, Any]) -> Any:
     """`lead_time` beside `lead_time_sd` is the mean."""
     if bare is not None and given.setdefault("mean", bare) != bare:
         problem = f"differs from {name}_mean ({given['mean']:g})"
-        raise InputError(problem, "Keep one of the two.", column=name, found=shown(bare))
+        raise InputError(problem, "Keep one of the two.", column=name, found=shown(bare), code="inconsistent")
     if given.get("dist") == "constant" and "mean" in given and not given.get("sd"):
         return {**given, "dist": "normal", "sd": 0}
     return given

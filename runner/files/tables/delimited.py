@@ -68,7 +68,8 @@ def _lines(file: str, stream: TextIO, record: list[str]) -> Iterator[str]:
     for line in iter(partial(stream.readline, limits.LONGEST_LINE), ""):
         if len(line) == limits.LONGEST_LINE:
             problem = f"has a line over the limit of {limits.LONGEST_LINE:,} characters"
-            raise InputError(problem, "Check that it is a table with one row a line.", file=file)
+            remedy = "Check that it is a table with one row a line."
+            raise InputError(problem, remedy, file=file, code="too-large")
         if line[0] != "`" or not line.startswith("```"):  # a code fence, copied along with the table
             record.append(line)
             yield line
@@ -84,4 +85,4 @@ def _loosely_quoted(file: str, number: int, record: list[str], delimiter: str) -
         if not cells[-1].endswith("\n"):
             return cells
     remedy = 'Close it. A quote inside quoted text is written twice, as in "27"" monitor".'
-    raise InputError("a quote is opened and never closed", remedy, file=file, row=number)
+    raise InputError("a quote is opened and never closed", remedy, file=file, row=number, code="malformed")

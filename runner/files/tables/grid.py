@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import logging
 import os
-import re
 from array import array
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -13,18 +13,15 @@ from typing import Any
 
 from fullkit.files import limits
 from fullkit.files.spelling import did_you_mean
-from fullkit.files.tables.delimited import delimited_sheets
-from fullkit.files.tables.sheet import Cell, Sheet, frame_sheet, heading_key
-from fullkit.files.tables.workbook import is_workbook, workbook_sheets
-from fullkit.files.text.conventions import Conventions
-from fullkit.models.errors import Fault, InputError, listed, shown, suggest
+from fullkit.files.tables.headings import Headings, has_unit
+from fullkit.files.tables.sheet import Cell, Sheet
+from fullkit.models.errors import Fault, InputError, listed, shown
 from fullkit.models.fields import trimmed
-from fullkit.models.tables import is_frame
 
-MOST_TITLE_ROWS = 100
+logger = logging.getLogger(__name__)
+_MOST_TITLE_ROWS = 100
+_MOST_HEADINGS = 10_000
 _MOST_EMPTY_ROWS = 2_000_000  # a spreadsheet can export a million rows of bare separators
-_SHEET_REFERENCE = re.compile(r"(.*?\.xls[xm])#(.*)", re.IGNORECASE | re.DOTALL)
-_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 
 
 @dataclass
@@ -37,55 +34,29 @@ class Grid:
     ignored: list[str]
     columns: dict[str, list[Cell]] = field(default_factory=dict)
     row_numbers: array[int] = field(default_factory=lambda: array("l"))
-    overlong: list[int] = field(default_factory=list)  # indices of rows that spill past the last heading
+    overlong: set[int] = field(default_factory=set)  # indices of rows that spill past the last heading
     bare_rows: list[int] = field(default_factory=list)  # row numbers with cells in ignored columns only
     repeated_headers: int = 0
     warnings: list[str] = field(default_factory=list)
 
     def place(self, index: int, column: str | None) -> dict[str, Any]:
+        """The `Fault` fields that place a cell, or with no column a row, as its user sees it."""
         heading = self.headings.get(column, column) if column else None
         return {**self.sheet.place, "row": self.row_numbers[index], "column": heading}
 
     def missing_columns(self, names: Collection[str]) -> list[Fault]:
-        faults = []
-        for name in (name for name in names if name not in self.headings):
-            if nearest := did_you_mean(name, self.ignored):
-                remedy = f"{nearest} The heading must match, apart from case and spaces."
-            else:
-                remedy = f"Add it. The headings are: {listed([*self.headings.values(), *self.ignored], 40)}."
-            place = {**self.sheet.place, "row": self.header_row or None}
-            faults.append(Fault(f"has no column {name}", remedy, **place))
-        return faults
+        """A fault for each of these columns that the table lacks."""
+        return [self.missing_column(name) for name in names if name not in self.headings]
 
-
-def split_reference(source: str) -> tuple[str, str | None]:
-    """The file and the sheet of "plan.xlsx#Parts"."""
-    parts = None if os.path.exists(source) else _SHEET_REFERENCE.fullmatch(source)
-    return (parts[1], parts[2] or None) if parts else (source, None)
-
-
-def open_sheets(source: Any, conventions: Conventions, name: str = "") -> list[Sheet]:
-    """The places in `source` that may hold the table called `name`."""
-    if isinstance(source, Sheet):
-        return [source]
-    if is_frame(source):
-        return [frame_sheet(source, f"the {name} DataFrame" if name else "the DataFrame")]
-    if not isinstance(source, str | os.PathLike):
-        raise InputError("must be a table", "Give a file's path or a DataFrame.", found=shown(source))
-    file, sheet_name = split_reference(os.fspath(source))
-    limits.check_file(file, limits.MOST_TABLE_BYTES)
-    if not is_workbook(file):
-        with limits.reading(file):
-            return delimited_sheets(file, conventions.encoding)
-    sheets = workbook_sheets(file)
-    named = [sheet for sheet in sheets if sheet.name == sheet_name]
-    named = named or [sheet for sheet in sheets if heading_key(sheet.name) == heading_key(sheet_name or name)]
-    if sheet_name and not named:
-        remedy = suggest(sheet_name, [str(sheet.name) for sheet in sheets])
-        raise InputError("has no such sheet", remedy, file=file, found=shown(sheet_name))
-    if not sheets:
-        raise InputError("has no sheet of cells", "Add the table to it.", file=file)
-    return named or [sheet for sheet in sheets if not sheet.hidden] or sheets
+    def missing_column(self, name: str, advice: str = "") -> Fault:
+        """The fault for a column that the table lacks. `advice` opens the remedy."""
+        if question := did_you_mean(name, self.ignored):
+            remedy = f"{advice} {question} The heading must match, apart from case and spaces.".lstrip()
+        else:
+            present = listed([*self.headings.values(), *self.ignored], 40)
+            remedy = f"{advice or 'Add it.'} The headings are: {present}."
+        place = {**self.sheet.place, "row": self.header_row or None}
+        return Fault(f"has no column {name}", remedy, code="missing", **place)
 
 
 @dataclass(frozen=True)
@@ -98,14 +69,29 @@ class _Header:
 
     @property
     def rank(self) -> tuple[int, int]:
+        """The columns matched, then the cells filled: the higher, the likelier a header."""
         return len(self.positions), sum(cell != "" for cell in self.cells)
 
 
 def read_grid(sheets: Sequence[Sheet], wanted: Collection[str], limit: int) -> Grid:
-    """The header is the row that names the most wanted columns."""
+    """Find the header, which is the row that names the most wanted columns, and collect the cells below it.
+
+    Args:
+        sheets: The candidates, from `open_sheets`.
+        wanted: The names of the columns to collect.
+        limit: The most rows allowed.
+
+    Returns:
+        Those of the wanted columns that the table has.
+
+    Raises:
+        InputError: If the table is empty, malformed or too long, a column appears twice, or several sheets
+            fit.
+    """
     with limits.reading(sheets[0].file):
-        header = _choose([_find_header(sheet, wanted) for sheet in sheets])
+        header = _choose([_find_header(sheet, Headings(wanted)) for sheet in sheets])
         grid = _describe(header)
+        logger.debug("%s: row %d has the headings %s", header.sheet.label, header.row, grid.headings)
         if header.sheet.fewest_rows() > limit + header.row:
             raise limits.too_many_rows(limit, **header.sheet.place)
         if header.positions:
@@ -113,33 +99,19 @@ def read_grid(sheets: Sequence[Sheet], wanted: Collection[str], limit: int) -> G
     return grid
 
 
-def _find_header(sheet: Sheet, wanted: Collection[str]) -> _Header:
-    keys = {heading_key(name): name for name in wanted}
+def _find_header(sheet: Sheet, headings: Headings) -> _Header:
     best = _Header(sheet, 0, (), {})
     try:
-        for number, cells in islice(sheet.rows(), MOST_TITLE_ROWS):
-            positions = _match(cells[:10_000], keys)
+        for number, cells in islice(sheet.rows(), _MOST_TITLE_ROWS):
+            positions = headings.match(cells[:_MOST_HEADINGS])
             header = _Header(sheet, number, cells, positions)
             if len(positions) > len(best.positions) or (not best.positions and header.rank > best.rank):
                 best = header
-            if len(positions) == len(keys):
+            if len(positions) == len(headings.wanted):
                 break
     except InputError as error:  # perhaps only because this delimiter is the wrong one
         return _Header(sheet, best.row, best.cells, best.positions, error)
     return best
-
-
-def _match(cells: Sequence[Cell], keys: dict[str, str]) -> dict[str, list[int]]:
-    exact: dict[str, list[int]] = {}
-    with_unit: dict[str, list[int]] = {}
-    for position, cell in enumerate(cells):
-        if not isinstance(cell, str | int) or cell == "":
-            continue
-        if name := keys.get(heading_key(cell)):
-            exact.setdefault(name, []).append(position)
-        elif name := keys.get(heading_key(_UNIT.sub("", str(cell)[:500]))):
-            with_unit.setdefault(name, []).append(position)
-    return with_unit | exact
 
 
 def _choose(headers: list[_Header]) -> _Header:
@@ -147,11 +119,13 @@ def _choose(headers: list[_Header]) -> _Header:
     if best.failure and not best.positions:
         raise best.failure
     if not best.rank[1]:
-        raise InputError("is empty", "Add a header row and the rows below it.", **best.sheet.place)
+        remedy = "Add a header row and the rows below it."
+        raise InputError("is empty", remedy, code="empty", **best.sheet.place)
     rivals = [header.sheet.name for header in headers if len(header.positions) == len(best.positions)]
     if best.sheet.name and best.positions and len(rivals) > 1:
         remedy = f'Name the one to read, as in "{os.path.basename(best.sheet.file)}#{rivals[0]}".'
-        raise InputError(f"the sheets {listed(rivals)} all fit", remedy, file=best.sheet.file)
+        problem = f"the sheets {listed(rivals)} all fit"
+        raise InputError(problem, remedy, file=best.sheet.file, code="ambiguous")
     return best
 
 
@@ -159,14 +133,15 @@ def _describe(header: _Header) -> Grid:
     sheet = header.sheet
     for name, positions in header.positions.items():
         if len(positions) > 1:
-            twins = " and ".join(shown(header.cells[position]) for position in positions[:3])
+            repeated = " and ".join(shown(header.cells[position]) for position in positions[:3])
             problem, remedy = f"has more than one column {name}", "Remove or rename all but one."
-            raise InputError(problem, remedy, found=twins, row=header.row or None, **sheet.place)
+            place = {**sheet.place, "row": header.row or None}
+            raise InputError(problem, remedy, found=repeated, code="duplicate", **place)
     texts = [" ".join(trimmed(str(cell)).split()) for cell in header.cells]
     headings = {name: texts[positions[0]] for name, positions in header.positions.items()}
     ignored = [text for text in dict.fromkeys(texts) if text and text not in headings.values()]
     grid = Grid(sheet, header.row, headings, ignored, warnings=[sheet.warning] if sheet.warning else [])
-    if units := [text for name, text in headings.items() if heading_key(text) != heading_key(name)]:
+    if units := [text for name, text in headings.items() if has_unit(text, name)]:
         grid.warnings.append(f"{sheet.label}: units are not converted; check those of {listed(units)}.")
     return grid
 
@@ -184,15 +159,16 @@ def _collect(grid: Grid, header: _Header, limit: int) -> None:
         if len(cells) < width:
             cells = [*cells, *[""] * (width - len(cells))]
         picked = pick(cells)
-        if picked == blank or (picked == repeated_header and stride > 2):
-            if picked != blank:
-                grid.repeated_headers += 1
-            elif any(trimmed(str(cell)) for cell in cells):
+        if picked == blank:
+            if any(trimmed(str(cell)) for cell in cells):
                 grid.bare_rows.append(number)
+            continue
+        if picked == repeated_header and stride > 2:
+            grid.repeated_headers += 1
             continue
         if is_text and len(cells) > last_heading:
             if any(map(trimmed, cells[width:])):
-                grid.overlong.append(len(grid.row_numbers))
+                grid.overlong.add(len(grid.row_numbers))
             elif len(cells) > width or any(cells[last_heading:]):
                 padded.append(number)
         kept.extend(map(shared.setdefault, picked, picked) if is_text else picked)

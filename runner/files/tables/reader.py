@@ -9,15 +9,17 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fullkit.files import limits
-from fullkit.files.spelling import did_you_mean
 from fullkit.files.tables.cells import CellType, Reader, column_readers
-from fullkit.files.tables.grid import Grid, open_sheets, read_grid
+from fullkit.files.tables.grid import Grid, read_grid
 from fullkit.files.tables.sheet import Cell
+from fullkit.files.tables.sources import open_sheets
 from fullkit.files.text.conventions import UNSTATED, Conventions
-from fullkit.models.errors import Fault, InputError, listed, shown
+from fullkit.models.errors import Fault, InputError, listed, nearest, shown
 from fullkit.models.tables import is_frame
 
 TOTAL_LABEL = re.compile(r"(grand |sub-?)?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)
+EMPTY_CELL = Fault("is empty", "Fill it in, or remove the row.", code="missing")
+_TOTAL_TOLERANCE = 0.005  # a total may be the sum of figures that were rounded afterwards
 
 
 @dataclass
@@ -33,14 +35,16 @@ class Table:
 
     @property
     def warnings(self) -> list[str]:
+        """What was odd but usable."""
         return self.grid.warnings
 
-    def fault(
-        self, index: int, column: str | None, problem: str, remedy: str, found: str | None = None
-    ) -> Fault:
-        """A fault in `rows[index]`, placed where its user will find it."""
-        place = self.grid.place(self._indices[index], column)
-        return Fault(problem, remedy, found=found, row_name=self.rows[index].get("name"), **place)
+    def place(self, index: int, column: str | None) -> dict[str, Any]:
+        """The `Fault` fields that place `rows[index][column]` where its user will find it."""
+        return {**self.grid.place(self._indices[index], column), "row_name": self.rows[index].get("name")}
+
+    def add_fault(self, index: int, column: str | None, fault: Fault) -> None:
+        """Record a fault in `rows[index][column]`, or with no column in the whole row."""
+        self.faults.append(replace(fault, path=(), **self.place(index, column)))
 
     def cell(self, index: int, column: str) -> Cell:
         """What the file holds for `rows[index][column]`."""
@@ -55,6 +59,7 @@ class Table:
             self.warnings.append(f"{self.grid.sheet.label}: ignored the columns {listed(described, 30)}.")
 
     def raise_faults(self) -> None:
+        """Raise an `InputError` with the faults from the top down, if there are any."""
         if self.faults:
             raise InputError(sorted(self.faults, key=lambda fault: fault.row or 0))
 
@@ -67,7 +72,21 @@ def read_table(
     conventions: Conventions = UNSTATED,
     limit: int = limits.MOST_LINKS,
 ) -> Table:
-    """The named columns of a path, a "book.xlsx#Sheet" or a DataFrame. Raises all of its faults at once."""
+    """Read the named columns of a table, less any last row of totals.
+
+    Args:
+        source: A path, "book.xlsx#Sheet" or a DataFrame.
+        columns: The type of each wanted column.
+        optional: The columns that may be absent or have empty cells.
+        conventions: The user's choices for whatever a file leaves ambiguous.
+        limit: The most rows allowed.
+
+    Returns:
+        The table, with no faults.
+
+    Raises:
+        InputError: With all of the table's faults at once.
+    """
     required = [name for name in columns if name not in optional]
     table = scan_table(source, columns, required, conventions, limit)
     drop_totals(table)
@@ -84,16 +103,31 @@ def scan_table(
     limit: int,
     name: str = "",
 ) -> Table:
-    """As much of a table as can be read, with the faults of its cells kept for the caller to add to."""
+    """Read as much of a table as can be read.
+
+    Args:
+        source: Anything that `open_sheets` takes.
+        columns: The type of each wanted column.
+        required: The columns that every row must fill.
+        conventions: The user's choices for whatever a file leaves ambiguous.
+        limit: The most rows allowed.
+        name: What the table is called, to find its sheet by.
+
+    Returns:
+        The table, with the faults of its cells kept for the caller to add to.
+
+    Raises:
+        InputError: If the table cannot be read at all, lacks a required column, or has too many faults to
+            keep.
+    """
     grid = read_grid(open_sheets(source, conventions, name), columns, limit)
     if missing := grid.missing_columns(required if grid.headings else required or list(columns)[:1]):
         raise InputError(missing)
     table = Table(grid, () if is_frame(source) else (grid.sheet.file,))
     readers = column_readers(grid, columns, conventions)
-    overlong = set(grid.overlong)
     with limits.reading(grid.sheet.file):
         for index, cells in enumerate(zip(*grid.columns.values(), strict=True)):
-            _add_row(table, index, dict(zip(grid.columns, cells, strict=True)), readers, required, overlong)
+            _add_row(table, index, dict(zip(grid.columns, cells, strict=True)), readers, required)
             if len(table.faults) >= limits.MOST_FAULTS_KEPT:
                 table.raise_faults()
     if grid.bare_rows:
@@ -103,12 +137,7 @@ def scan_table(
 
 
 def _add_row(
-    table: Table,
-    index: int,
-    cells: dict[str, Cell],
-    readers: Mapping[str, Reader],
-    required: Collection[str],
-    overlong: Collection[int],
+    table: Table, index: int, cells: dict[str, Cell], readers: Mapping[str, Reader], required: Collection[str]
 ) -> None:
     row, faults = {}, {}
     for name, cell in cells.items():
@@ -121,18 +150,18 @@ def _add_row(
         return
     for name in required:
         if name not in row and name not in faults:
-            faults[name] = Fault("is empty", "Fill it in, or remove the row.")
+            faults[name] = EMPTY_CELL
     table.rows.append(row)
     table._indices.append(index)
     at = len(table.rows) - 1
-    if index in overlong:
+    if index in table.grid.overlong:
         remedy = f"Put quotes round any value that holds a {shown(table.grid.sheet.delimiter)}."
-        table.faults.append(table.fault(at, None, "has more cells than there are headings", remedy))
+        table.add_fault(at, None, Fault("has more cells than there are headings", remedy, code="malformed"))
         table.unread[at] = set(cells)
     elif faults:
         table.unread[at] = set(faults)
         for name, fault in faults.items():
-            table.faults.append(replace(fault, row_name=row.get("name"), **table.grid.place(index, name)))
+            table.add_fault(at, name, fault)
 
 
 def drop_totals(table: Table) -> None:
@@ -144,8 +173,9 @@ def drop_totals(table: Table) -> None:
     number = table.grid.row_numbers[table._indices[-1]]
     place = f"{table.grid.sheet.label}, row {number}"
     amounts = {name: value for name, value in last.items() if isinstance(value, float) and value}
-    sums = {name: sum(_amount(row.get(name)) for row in table.rows[:-1]) for name in amounts}
-    if any(math.isclose(sums[name], amounts[name], rel_tol=0.005) for name in amounts):
+    above = table.rows[:-1]
+    sums = {name: sum(row[name] for row in above if isinstance(row.get(name), float)) for name in amounts}
+    if any(math.isclose(sums[name], amounts[name], rel_tol=_TOTAL_TOLERANCE) for name in amounts):
         table.rows.pop()
         table.faults = [fault for fault in table.faults if fault.row != number]
         table.warnings.append(f"{place}: skipped {label!r}, which sums the rows above it.")
@@ -153,10 +183,6 @@ def drop_totals(table: Table) -> None:
         table.warnings.append(f"{place}: {label!r} was read as an ordinary row. Remove it if it is a total.")
 
 
-def _amount(value: Any) -> float:
-    return value if isinstance(value, float) else 0.0
-
-
 def _likely_meaning(heading: str, absent: Collection[str]) -> str:
-    question = did_you_mean(heading, absent)
-    return f" (d{question[1:]})" if question else ""
+    column = nearest(heading, absent)
+    return f" (did you mean '{column}'?)" if column else ""

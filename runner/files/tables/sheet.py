@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from fullkit.models.fields import trimmed
-
 # Text, or what a workbook or DataFrame holds as it is. An empty cell is always "".
 Cell: TypeAlias = Any
 Rows: TypeAlias = Iterator[tuple[int, Sequence[Cell]]]
+
+_FRAME_BLOCK_ROWS = 20_000  # converted at a time, so that a large DataFrame is never held twice
 
 
 @dataclass(frozen=True)
@@ -47,20 +45,17 @@ class Sheet:
 
     @property
     def label(self) -> str:
+        """The file and sheet, for a sentence."""
         return f"{self.file}, sheet {self.name}" if self.name else self.file
 
     @property
     def place(self) -> dict[str, Any]:
+        """The file and sheet, as fields of `Fault`."""
         return {"file": self.file, "sheet": self.name}
 
 
-def heading_key(heading: object) -> str:
-    """What is left of a heading when case, spaces and joining marks do not count."""
-    folded = unicodedata.normalize("NFKC", trimmed(str(heading)[:500])).casefold()
-    return re.sub(r"[\s_.:*()\[\]\-]+", "", folded)
-
-
 def records_sheet(file: str, records: Sequence[Mapping[str, Any]]) -> Sheet:
+    """A sheet with a row for each record, and a column for each key that any of them has."""
     headings = list(dict.fromkeys(key for record in records for key in record))
     rows = [["" if record.get(key) is None else record[key] for key in headings] for record in records]
     return Sheet(file, lambda: enumerate([headings, *rows]))
@@ -73,8 +68,8 @@ def frame_sheet(frame: Any, label: str) -> Sheet:
         named = [name for name in frame.index.names if name is not None and name not in frame.columns]
         full = frame.reset_index(named) if named else frame
         yield 0, [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in full.columns]
-        for start in range(0, len(full), 20_000):
-            block = full.iloc[start : start + 20_000]
+        for start in range(0, len(full), _FRAME_BLOCK_ROWS):
+            block = full.iloc[start : start + _FRAME_BLOCK_ROWS]
             columns = [_frame_cells(block.iloc[:, index]) for index in range(block.shape[1])]
             yield from enumerate(zip(*columns, strict=True), start + 1)
 

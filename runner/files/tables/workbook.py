@@ -9,7 +9,6 @@ from __future__ import annotations
 import contextlib
 import functools
 import io
-import os
 import re
 import warnings
 import zipfile
@@ -17,12 +16,11 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 from fullkit.files import limits
-from fullkit.files.output import PathLike
 from fullkit.files.tables.sheet import Cell, Padded, Rows, Sheet, Unreadable
 from fullkit.models.errors import InputError
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
-MOST_COLUMNS = 1_000
+_MOST_COLUMNS = 1_000
 _MOST_INDEX_BYTES = 50 * limits.MB  # for the parts that openpyxl holds whole: styles and lists of sheets
 _MOST_TEXT_BYTES = 200 * limits.MB
 _MOST_ROW_BYTES = 10 * limits.MB
@@ -35,15 +33,13 @@ def is_workbook(file: str) -> bool:
         start = stream.read(4)
     if start == b"\xd0\xcf\x11\xe0":
         problem = "is an old .xls workbook, or one with a password"
-        raise InputError(problem, "Save it as .xlsx without a password, or as CSV.", file=file)
+        remedy = "Save it as .xlsx without a password, or as CSV."
+        raise InputError(problem, remedy, file=file, code="unsupported")
     return start == b"PK\x03\x04"
 
 
-def sheet_names(path: PathLike) -> list[str]:
-    return [str(sheet.name) for sheet in workbook_sheets(os.fspath(path))]
-
-
 def workbook_sheets(file: str) -> list[Sheet]:
+    """The workbook's sheets of cells, as yet unread. A damaged or oversized file raises `InputError`."""
     limits.check_file(file, limits.MOST_UNPACKED_BYTES)
     with limits.reading(file), open(file, "rb") as stream:
         content = stream.read()
@@ -71,7 +67,8 @@ def _parsing(file: str) -> Iterator[None]:
             raise
         except Exception as error:  # a damaged file fails anywhere in zipfile, expat or openpyxl
             problem = f"is not a readable .xlsx workbook ({str(error)[:80] or type(error).__name__})"
-            raise InputError(problem, "Open it in a spreadsheet and save it as .xlsx.", file=file) from None
+            remedy = "Open it in a spreadsheet and save it as .xlsx."
+            raise InputError(problem, remedy, file=file, code="unreadable") from None
 
 
 @functools.lru_cache(maxsize=1)  # one workbook usually holds several of an instance's tables
@@ -120,10 +117,12 @@ class _MeteredStream:
         self._file, self._stream, self.since_last_row = file, stream, 0
 
     def read(self, size: int) -> bytes:
+        """The next bytes, unless they take the row over its limit."""
         self.since_last_row += size
         if self.since_last_row > _MOST_ROW_BYTES:
             problem = f"has a row over the limit of {_MOST_ROW_BYTES // limits.MB} MB"
-            raise InputError(problem, "Copy the table's values to a new workbook.", file=self._file)
+            remedy = "Copy the table's values to a new workbook."
+            raise InputError(problem, remedy, file=self._file, code="too-large")
         return self._stream.read(size)
 
 
@@ -132,7 +131,7 @@ def _rows(file: str, book: Any, part: str) -> Rows:
         metered = _MeteredStream(file, stream)
         for number, cells in _parser(book, metered).parse():
             metered.since_last_row = 0
-            filled = {column: value for column, value in cells if value != "" and column <= MOST_COLUMNS}
+            filled = {column: value for column, value in cells if value != "" and column <= _MOST_COLUMNS}
             yield number, [filled.get(column, "") for column in range(1, max(filled, default=0) + 1)]
 
 

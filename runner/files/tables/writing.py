@@ -5,16 +5,16 @@ from __future__ import annotations
 import csv
 import datetime
 import io
+import json
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from fullkit.files.output import PathLike, check_destination, write_file
+from fullkit.files.output import DATA_SUFFIXES, TABLE_SUFFIXES, PathLike, check_destination, write_file
 from fullkit.files.tables.delimited import FORMULA_START
 from fullkit.models.errors import InputError
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 _LONGEST_CELL = 32_767
 _MOST_SHEET_ROWS = 1_048_575
 _LIKE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
@@ -25,16 +25,47 @@ _NOT_FOR_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}
 Rows: TypeAlias = Sequence[Mapping[str, Any]]
 
 
-def write_table(path: PathLike, rows: Rows, inputs: Iterable[PathLike] = (), sheet: str = "table") -> None:
-    """The columns are the rows' keys. A list is joined by |, and text never becomes a formula."""
-    suffix = check_destination(path, suffixes=TABLE_SUFFIXES).suffix.lower()
-    if suffix == ".xlsx":
-        write_file(path, workbook_bytes({sheet: rows}), inputs)
+def write_data(
+    path: PathLike, data: Any, rows: Rows, inputs: Iterable[PathLike], sheet: str = "table"
+) -> None:
+    """Write an answer as JSON or as a table, whichever the file's name asks for.
+
+    Args:
+        path: A .json, .csv, .tsv or .xlsx file.
+        data: What JSON holds.
+        rows: What a table holds.
+        inputs: The files that must not be overwritten.
+        sheet: The name of a workbook's sheet.
+
+    Raises:
+        InputError: If the file is of another type, is an input or cannot be written.
+    """
+    if check_destination(path, inputs, DATA_SUFFIXES).suffix.lower() == ".json":
+        write_file(path, json.dumps(data, indent=2) + "\n")
     else:
-        write_file(path, delimited_text(rows, "\t" if suffix == ".tsv" else ","), inputs)
+        write_table(path, rows, sheet=sheet)
 
 
-def delimited_text(rows: Rows, delimiter: str = ",") -> str:
+def write_table(path: PathLike, rows: Rows, inputs: Iterable[PathLike] = (), sheet: str = "table") -> None:
+    """Write rows as a table. A list is joined by a bar, and text never becomes a formula.
+
+    Args:
+        path: A .csv, .tsv or .xlsx file.
+        rows: The rows, whose keys are the columns.
+        inputs: The files that must not be overwritten.
+        sheet: The name of a workbook's sheet.
+
+    Raises:
+        InputError: If the file is of another type, is an input or cannot be written, or the rows do not fit
+            in a workbook.
+    """
+    suffix = check_destination(path, suffixes=TABLE_SUFFIXES).suffix.lower()
+    delimiter = "\t" if suffix == ".tsv" else ","
+    content = workbook_bytes({sheet: rows}) if suffix == ".xlsx" else _delimited_text(rows, delimiter)
+    write_file(path, content, inputs)
+
+
+def _delimited_text(rows: Rows, delimiter: str) -> str:
     stream = io.StringIO()
     plain, quoted = (
         csv.writer(stream, delimiter=delimiter, quoting=how) for how in (csv.QUOTE_MINIMAL, csv.QUOTE_ALL)
@@ -47,6 +78,7 @@ def delimited_text(rows: Rows, delimiter: str = ",") -> str:
 
 
 def workbook_bytes(sheets: Mapping[str, Rows]) -> bytes:
+    """An .xlsx file with these sheets. Too many rows or too long a cell raises `InputError`."""
     from openpyxl import Workbook
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
@@ -55,7 +87,8 @@ def workbook_bytes(sheets: Mapping[str, Rows]) -> bytes:
     book.remove(book.active)
     for name, rows in sheets.items():
         if len(rows) > _MOST_SHEET_ROWS:
-            raise InputError(f"{len(rows):,} rows are more than a sheet holds", "Write a .csv file instead.")
+            remedy = "Write a .csv file instead."
+            raise InputError(f"{len(rows):,} rows are more than a sheet holds", remedy, code="too-large")
         sheet, table = book.create_sheet(name), _with_headings(rows)
         for row, cells in enumerate(table, 1):
             for column, value in enumerate(cells, 1):
@@ -102,7 +135,7 @@ def _fill(cell: Any, value: Any) -> None:
         text = _NOT_FOR_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value))
         if len(text) > _LONGEST_CELL:
             problem = f"a cell of {len(text):,} characters is more than a workbook holds"
-            raise InputError(problem, "Write another type of file.", found=repr(text[:30]))
+            raise InputError(problem, "Write another type of file.", found=repr(text[:30]), code="too-large")
         cell.value, cell.data_type = text.encode("utf-8", "backslashreplace").decode(), "s"
         if FORMULA_START.match(text):
             cell.quotePrefix = True  # stays text when someone edits the cell

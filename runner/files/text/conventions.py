@@ -14,7 +14,16 @@ _DATE_ORDERS |= {"mdy": "month-first", "year-first": "year-first", "ymd": "year-
 
 @dataclass(frozen=True)
 class Conventions:
-    """Each is None until the user states it, and is then worked out from the file if the file shows it."""
+    """How to read ambiguous files. Whatever is None is worked out from the file, if the file shows it.
+
+    Attributes:
+        encoding: The codec of text files that are not Unicode.
+        decimal: The decimal mark, "." or ",". It may be given as "point" or "comma".
+        date_order: "day-first", "month-first" or "year-first".
+
+    Raises:
+        InputError: If one of them is not a known choice.
+    """
 
     encoding: str | None = None
     decimal: str | None = None
@@ -27,8 +36,9 @@ class Conventions:
                 object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
             except (LookupError, TypeError, ValueError):
                 remedy = "Use one such as utf-8, cp1252, cp1250 or shift_jis."
+                problem = "is not known"
                 raise InputError(
-                    "is not known", remedy, path=("encoding",), found=shown(self.encoding)
+                    problem, remedy, path=("encoding",), found=shown(self.encoding), code="unknown-name"
                 ) from None
         self._choose("decimal", _DECIMAL_MARKS, "Use point or comma.")
         self._choose("date_order", _DATE_ORDERS, "Use day-first, month-first or year-first.")
@@ -38,7 +48,8 @@ class Conventions:
         if given is not None:
             choice = choices.get(str(given).strip().lower().replace("_", "-").replace(" ", "-"))
             if choice is None:
-                raise InputError("is not a known choice", remedy, path=(name,), found=shown(given))
+                problem = "is not a known choice"
+                raise InputError(problem, remedy, path=(name,), found=shown(given), code="unknown-name")
             object.__setattr__(self, name, choice)
 
     def over(self, other: Conventions) -> Conventions:

@@ -6,11 +6,10 @@ import datetime
 import functools
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from numbers import Real
 
-from fullkit.files.tables.sheet import Cell
 from fullkit.files.text.conventions import how_to_state
 from fullkit.models.errors import InputError, shown
 from fullkit.models.fields import trimmed
@@ -38,36 +37,37 @@ _NUMERIC = re.compile(r"([0-9]{1,4}) ?[-/.年 ] ?([0-9]{1,2}) ?[-/.月 ] ?([0-9]
 _DAY_MONTH = re.compile(r"([0-9]{1,4})(?:st|nd|rd|th)?[-/. ]*(?:de )?([a-z]{3,})[-/., ]*(?:de )?([0-9]{1,4})")
 _MONTH_DAY = re.compile(r"([a-z]{3,})[-/. ]*([0-9]{1,2})(?:st|nd|rd|th)?[-/., ]+([0-9]{2}|[0-9]{4})")
 _SERIAL_EPOCH = datetime.date(1899, 12, 30)
-_TELLING_DATES = 6  # so many dates all fall by the 12th of a month under 1% of the time
+_ENOUGH_DATES = 6  # so many dates all fall by the 12th of a month under 1% of the time
 _SERIALS = (20_000, 80_000)  # 1954 to 2119: a smaller number is more likely a quantity or a duration
+_BEYOND_COMPACT_DATES = 100_000_000  # 20270331 has eight digits
 
 Readings = Mapping[str, datetime.date]
 
 
-def without_time(text: str) -> str:
+def _without_time(text: str) -> str:
     return _TIME.sub("", text[:100].strip()) if ":" in text else text[:100]
 
 
-def without_times(cells: Iterable[Cell]) -> list[Cell]:
-    days: dict[Cell, Cell] = {}
-    bare = (
-        without_time(cell)
-        if isinstance(cell, str)
-        else cell.date()
-        if isinstance(cell, datetime.datetime)
-        else cell
-        for cell in cells
-    )
-    return [days.setdefault(cell, cell) if isinstance(cell, str | datetime.date) else cell for cell in bare]
+def without_times(cells: Iterable[object]) -> list[object]:
+    """The cells with any time of day dropped, and each distinct day stored once."""
+    days: dict[object, object] = {}
+    bare = map(_day, cells)
+    return [days.setdefault(day, day) if isinstance(day, str | datetime.date) else day for day in bare]
 
 
-def readings(cell: Cell) -> Readings:
+def _day(cell: object) -> object:
+    if isinstance(cell, str):
+        return _without_time(cell)
+    return cell.date() if isinstance(cell, datetime.datetime) else cell
+
+
+def readings(cell: object) -> Readings:
     """The cell's date under each order that can read it, or under `ANY_ORDER` if the order is plain."""
     if isinstance(cell, str):
-        return _text_readings(without_time(cell))
+        return _text_readings(_without_time(cell))
     if isinstance(cell, datetime.date):
         return {ANY_ORDER: datetime.date(cell.year, cell.month, cell.day)}
-    if isinstance(cell, Real) and 0 < float(cell) < 1e8:
+    if isinstance(cell, Real) and 0 < float(cell) < _BEYOND_COMPACT_DATES:
         return _text_readings(str(int(float(cell))))
     return {}
 
@@ -120,12 +120,11 @@ def _date(year: str, month: str, day: str) -> datetime.date | None:
 class DateColumn:
     """What a column's distinct cells show about the order of day and month."""
 
-    def __init__(self, cells: Iterable[Cell]) -> None:
+    def __init__(self, cells: Iterable[object]) -> None:
         self.votes: Counter[str] = Counter()
-        self.examples: dict[str, Cell] = {}
-        self.ambiguous: Cell | None = None
-        self._dates: dict[str, set[datetime.date]] = {"day-first": set(), "month-first": set()}
-        self._dates["year-first"] = set()
+        self.examples: dict[str, object] = {}
+        self.ambiguous: object | None = None
+        self._dates: dict[str, set[datetime.date]] = defaultdict(set)
         self._all_fit_year_first = True
         self._days_of_true_dates: list[int] = []
         for cell in cells:
@@ -134,7 +133,7 @@ class DateColumn:
             elif (found := readings(cell)) and ANY_ORDER not in found:
                 self._note(cell, found)
 
-    def _note(self, cell: Cell, found: Readings) -> None:
+    def _note(self, cell: object, found: Readings) -> None:
         for order, date in found.items():
             self._dates[order].add(date)
         self._all_fit_year_first &= "year-first" in found
@@ -148,27 +147,27 @@ class DateColumn:
     def order(self, stated: str | None, elsewhere: Counter[str]) -> str:
         """The column's order. `elsewhere` holds the votes of the table's other date columns."""
         days = self._days_of_true_dates
-        if self.votes and self.ambiguous is None and len(days) >= _TELLING_DATES and max(days) <= 12:
+        if self.votes and self.ambiguous is None and len(days) >= _ENOUGH_DATES and max(days) <= 12:
             # It converts the dates that fit its own order, wrongly, and leaves the rest as text.
             problem = (
                 "looks half converted by a spreadsheet, which has swapped day and month in the other dates"
             )
             remedy = "Use the original export, or import it again with the right date order."
-            raise self._error(problem, remedy, next(iter(self.examples.values())))
+            raise _ambiguity(problem, next(iter(self.examples.values())), (), remedy)
         if stated:
             return self._confirm(stated)
         if len(self.votes) > 1:
             first, second = list(self.examples)[:2]
             problem = f"mixes {first} dates such as {shown(self.examples[first])} with {second} ones"
-            raise self._doubt(problem, self.examples[second], (first, second))
+            raise _ambiguity(problem, self.examples[second], (first, second))
         votes = self.votes or elsewhere
         if len(votes) != 1 and self.ambiguous is not None:
             problem = "is ambiguous: the dates fit both day-first and month-first"
-            raise self._doubt(problem, self.ambiguous, ("day-first", "month-first"))
+            raise _ambiguity(problem, self.ambiguous, ("day-first", "month-first"))
         order = next(iter(votes), "day-first")
         if self.votes and self._all_fit_year_first and self._span("year-first") < self._span(order):
             problem = f"is ambiguous: the dates fit both {order} and year-first"
-            raise self._doubt(problem, self.examples[order], (order, "year-first"))
+            raise _ambiguity(problem, self.examples[order], (order, "year-first"))
         return order
 
     def _confirm(self, stated: str) -> str:
@@ -177,27 +176,28 @@ class DateColumn:
         for order, votes in self.votes.items():
             if votes > self.votes[stated]:
                 problem = f"is {order}, although the date order is given as {stated}"
-                raise self._doubt(problem, self.examples[order], (order,))
+                raise _ambiguity(problem, self.examples[order], (order,))
         return stated
 
     def _span(self, order: str) -> datetime.timedelta:
         return max(self._dates[order]) - min(self._dates[order])
 
-    def _doubt(self, problem: str, cell: Cell, orders: Iterable[str]) -> AmbiguousDateError:
-        options = " or ".join(how_to_state("date_order", order) for order in orders)
-        return self._error(problem, f"Settle it with {options}.", cell)
-
-    @staticmethod
-    def _error(problem: str, remedy: str, cell: Cell) -> AmbiguousDateError:
-        error = AmbiguousDateError(problem, remedy, found=shown(cell))
-        error.cell = cell
-        return error
-
 
 class AmbiguousDateError(InputError):
-    cell: Cell
+    """A column of dates whose order cannot be told. `cell` is one that shows why."""
+
+    cell: object
 
 
-def read_date(cell: Cell, order: str) -> datetime.date | None:
+def _ambiguity(problem: str, cell: object, orders: Iterable[str], remedy: str = "") -> AmbiguousDateError:
+    options = " or ".join(how_to_state("date_order", order) for order in orders)
+    remedy = remedy or f"Settle it with {options}."
+    error = AmbiguousDateError(problem, remedy, found=shown(cell), code="ambiguous")
+    error.cell = cell
+    return error
+
+
+def read_date(cell: object, order: str) -> datetime.date | None:
+    """The cell's date in the order that `DateColumn.order` gave, or None if it is no date."""
     found = readings(cell)
     return found.get(ANY_ORDER) or found.get(order)

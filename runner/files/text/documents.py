@@ -18,7 +18,7 @@ from fullkit.models.errors import InputError, shown
 _OWN_ENCODING = re.compile(rb"""(?:^|[{,])\s{0,99}"?encoding"?\s*[=:]\s*["']([\w-]+)["']""", re.MULTILINE)
 _TOML_ROW = re.compile(r"^\[\[(\w+)\]\]|^(\w+) *= *\[|\{ *\"?(?:name|from|product)\b", re.MULTILINE)
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
-_SLIPS = {
+_COMMON_MISTAKES = {
     r"^\s*```": "Remove the ``` lines that came with the copy.",
     r"[\xa0\u2007\u202f]": "The line holds a no-break space: type an ordinary space in its place.",
     r"[“”‘’]": 'Replace the curly quotes with straight ones (").',
@@ -33,7 +33,19 @@ _SLIPS = {
 def read_document(
     path: PathLike, conventions: Conventions = UNSTATED, warnings: list[str] | None = None
 ) -> Any:
-    """What a TOML or JSON file holds. A doubt about its encoding is added to `warnings`."""
+    """Read a TOML or JSON file.
+
+    Args:
+        path: The file.
+        conventions: The user's choices for whatever a file leaves ambiguous.
+        warnings: A list that gets a warning if the encoding had to be guessed.
+
+    Returns:
+        What the file holds.
+
+    Raises:
+        InputError: If the file cannot be read, is too large or has a syntax error.
+    """
     file = os.fspath(path)
     limits.check_file(file, limits.MOST_DOCUMENT_BYTES)
     with limits.reading(file):
@@ -53,9 +65,11 @@ def read_document(
         except InputError as error:
             raise error.in_file(file) from None
         except RecursionError:
-            raise InputError("is nested too deeply", "Remove the extra brackets.", file=file) from None
+            remedy = "Remove the extra brackets."
+            raise InputError("is nested too deeply", remedy, file=file, code="too-large") from None
         except ValueError:  # Python's own limit on the digits of a whole number
-            raise InputError("holds a number of thousands of digits", "Correct it.", file=file) from None
+            problem, remedy = "holds a number of thousands of digits", "Correct it."
+            raise InputError(problem, remedy, file=file, code="too-large") from None
 
 
 def _own_encoding(file: str) -> str | None:
@@ -66,18 +80,19 @@ def _own_encoding(file: str) -> str | None:
 
 def _parse_json(text: str) -> Any:
     try:
-        return json.loads(text, object_pairs_hook=_without_twin_keys)
+        return json.loads(text, object_pairs_hook=_without_repeated_keys)
     except json.JSONDecodeError as error:
         after_comma = re.search(r",\s*[\]}]", text[max(error.pos - 200, 0) : error.pos + 1])
         remedy = "Remove the comma after the last item." if after_comma else None
         raise _syntax_error("JSON", error.msg, text, error.lineno, error.colno, remedy) from None
 
 
-def _without_twin_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields = dict(pairs)
     if len(fields) < len(pairs):
-        twin = Counter(key for key, _ in pairs).most_common(1)[0][0]
-        raise InputError("a key appears twice in one object", "Keep one of the two.", found=shown(twin))
+        repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        remedy = "Keep one of the two."
+        raise InputError("a key appears twice in one object", remedy, found=shown(repeated), code="duplicate")
     return fields
 
 
@@ -109,7 +124,7 @@ def _parse_toml(text: str) -> Any:
 
 def _syntax_error(form: str, cause: str, text: str, line: int, column: int, remedy: str | None) -> InputError:
     excerpt = text.split("\n", line)[line - 1][max(column - 40, 0) : column + 40]
-    slips = (advice for pattern, advice in _SLIPS.items() if re.search(pattern, excerpt))
-    remedy = remedy or next(slips, "Correct that line: check its quotes, commas and brackets.")
+    hints = (advice for pattern, advice in _COMMON_MISTAKES.items() if re.search(pattern, excerpt))
+    remedy = remedy or next(hints, "Correct that line: check its quotes, commas and brackets.")
     problem = f"line {line}, column {column} is not valid {form} ({cause})"
-    return InputError(problem, remedy, found=shown(excerpt.strip()))
+    return InputError(problem, remedy, found=shown(excerpt.strip()), code="malformed")

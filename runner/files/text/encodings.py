@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import codecs
+import logging
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import BinaryIO, TextIO
@@ -12,8 +12,9 @@ from typing import BinaryIO, TextIO
 from fullkit.files.text.conventions import how_to_state
 from fullkit.models.errors import InputError
 
+logger = logging.getLogger(__name__)
 _CHUNK = 1 << 20
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -21,6 +22,7 @@ _MARKS = {
 }
 _NOT_TEXT = {b"%PDF": "a PDF", b"\x1f\x8b": "a gzip archive", b"PK\x03\x04": "a zip archive or workbook"}
 _PREVIEWED = ("cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "gbk", "cp932", "cp949")
+_VOWEL_SHARE = (0.33, 0.6)  # of the letters in Russian or Ukrainian words
 _STRAYS = "fullkit-stray-cp1252"
 _FOREIGN_WORD = re.compile(r"(?<![A-Za-z])[A-Za-z]*+[^\x00-\x7f][A-Za-z\x80-\U0010ffff]*")
 _SIGNS = "€£¥¢°±²³¼½¾×÷®©™§«»‘’“”„–—…•·¿¡ºª´µ\xa0\xad"
@@ -44,11 +46,14 @@ class Encoding:
     warning: str | None = None
 
     def open(self, file: str, newline: str | None = "") -> TextIO:
+        """The file, open for reading as text."""
         return open(file, encoding=self.codec, errors=self.errors, newline=newline)
 
     def failure(self, file: str) -> InputError:
+        """The error to raise when the file's bytes turn out not to decode."""
         remedy = f"Save it as UTF-8, or name its encoding, as in {how_to_state('encoding', 'cp1250')}."
-        return InputError(f"is not valid text in the encoding {self.codec}", remedy, file=file)
+        problem = f"is not valid text in the encoding {self.codec}"
+        return InputError(problem, remedy, file=file, code="unreadable")
 
 
 def find_encoding(file: str, stated: str | None) -> Encoding:
@@ -57,8 +62,9 @@ def find_encoding(file: str, stated: str | None) -> Encoding:
         head = stream.read(4096)
         for start, what in _NOT_TEXT.items():
             if head.startswith(start):
-                raise InputError(f"is {what}, not text", "Save it as CSV or .xlsx.", file=file)
-        wide = next((codec for mark, codec in _MARKS.items() if head.startswith(mark)), None)
+                remedy = "Save it as CSV or .xlsx."
+                raise InputError(f"is {what}, not text", remedy, file=file, code="unsupported")
+        wide = next((codec for mark, codec in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
         if wide := wide or _unmarked_utf16(head):
             return Encoding(wide)
         if stated and stated.startswith(("utf-16", "utf-32")) and b"\0" in head:
@@ -110,13 +116,15 @@ def _code_page(file: str, sample: bytes) -> Encoding:
     for codec, looks_right in _CODE_PAGES.items():
         words = _words(sample, codec)
         if words and looks_right(words):
+            logger.debug("%s: its %d non-ASCII words fit %s", file, len(words), codec)
             note = f"{file} is not UTF-8 and was read as {codec}, which gives {words[0][:40]!r}."
             return Encoding(codec, warning=f"{note} If that is wrong, name the encoding with {option}.")
     line = sample.splitlines()[0][:2000]
     readings = [f"{words[0][:20]!r} in {codec}" for codec in _PREVIEWED if (words := _words(line, codec))]
     preview = f": its first such word reads {', '.join(readings)}" if readings else ""
     remedy = f"Save it as UTF-8, or name the encoding with {option}."
-    raise InputError(f"is not UTF-8, and its encoding cannot be told for sure{preview}", remedy, file=file)
+    problem = f"is not UTF-8, and its encoding cannot be told for sure{preview}"
+    raise InputError(problem, remedy, file=file, code="ambiguous")
 
 
 def _words(sample: bytes, codec: str) -> list[str]:
@@ -153,11 +161,7 @@ def _look_russian(words: list[str]) -> bool:
     letters = "".join(parts).lower()
     vowels = sum(letter in "аеёиоуыэюяії" for letter in letters)
     in_alphabet = re.fullmatch(r"[а-яёіїєґ]{6,}", letters) is not None
-    return cased and in_alphabet and 0.33 <= vowels / len(letters) <= 0.6
+    return cased and in_alphabet and _VOWEL_SHARE[0] <= vowels / len(letters) <= _VOWEL_SHARE[1]
 
 
-_CODE_PAGES: dict[str, Callable[[list[str]], bool]] = {
-    "cp1252": _look_latin,
-    "cp1250": _look_latin,
-    "cp1251": _look_russian,
-}
+_CODE_PAGES = {"cp1252": _look_latin, "cp1250": _look_latin, "cp1251": _look_russian}

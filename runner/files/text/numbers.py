@@ -47,11 +47,13 @@ class Readings:
 
     @property
     def is_ambiguous(self) -> bool:
+        """Whether the value depends on the decimal mark."""
         return len(set(self.values.values())) > 1
 
 
 @functools.lru_cache(maxsize=1 << 16)
 def readings(text: str) -> Readings:
+    """Every way of reading the text as a number; none if it is not one."""
     if len(text) > 400 or any(unicodedata.category(character) == "No" for character in text):
         return Readings({})  # 10² must not become 102
     clean = " ".join(unicodedata.normalize("NFKC", trimmed(text)).translate(_LOOKALIKES).split())
@@ -89,18 +91,21 @@ class NumberStyle:
 
     @functools.cached_property
     def mark(self) -> str | None:
+        """The column's decimal mark, or None if nothing shows it."""
         if self.column:
             return self.stated if self.stated in self.column else self.column.most_common(1)[0][0]
         return self.stated or (next(iter(self.table)) if len(self.table) == 1 else None)
 
     def read(self, text: str) -> float:
+        """The value, or else an `InputError`: a `DecimalMarkError` if only its mark is in doubt."""
         found = readings(text)
         if not found.values:
             remedy = "Write the number alone, as in 12.5, or leave an optional cell empty."
-            raise InputError("must be a number", remedy, found=shown(text))
+            raise InputError("must be a number", remedy, found=shown(text), code="wrong-type")
         if self.mark and self.mark not in found.values:
             problem = f"does not have the decimal {MARK_NAMES[self.mark]} of the rest of its column"
-            raise DecimalMarkError(problem, "Use one decimal mark throughout.", found=shown(text))
+            remedy = "Use one decimal mark throughout."
+            raise DecimalMarkError(problem, remedy, found=shown(text), code="inconsistent")
         if not found.is_ambiguous:
             return next(iter(found.values.values()))
         if self.mark and self.stated in (None, self.mark):
@@ -114,7 +119,6 @@ class NumberStyle:
         problem = f"is ambiguous: {point:.12g} with a decimal point, {comma:.12g} with a decimal comma"
         remedy = f"Say which with {how_to_state('decimal', 'point')} or {how_to_state('decimal', 'comma')}."
         if self.mark:
-            remedy = (
-                f"Its column has a decimal {MARK_NAMES[self.mark]}, which the decimal option contradicts."
-            )
-        return DecimalMarkError(problem, remedy, found=shown(text))
+            mark = MARK_NAMES[self.mark]
+            remedy = f"Its column has a decimal {mark}, which the decimal option contradicts."
+        return DecimalMarkError(problem, remedy, found=shown(text), code="ambiguous")

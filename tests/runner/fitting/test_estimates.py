@@ -67,7 +67,7 @@ def test_what_an_open_order_is_expected_to_take_matches_quadrature(family, sd, a
     assert many.isf(0.05)[0] == pytest.approx(exact.isf(0.05), rel=1e-6)
 
 
-def test_the_share_still_out_is_kaplan_and_meiers():
+def test_the_survival_curve_is_kaplan_and_meiers():
     rng = np.random.default_rng(2)
     item, time, is_open = (
         rng.integers(5, size=200),

@@ -113,7 +113,7 @@ def test_first_come_savings_match_the_exact_cost_of_two_parts():
     assert row.saving_per_sd_half_width < 0.15 * expected
 
 
-def test_network_sensitivity_are_those_of_solving_again():
+def test_network_savings_are_those_of_solving_again():
     """This line is scored exactly, so a walk over whole stocks finds each optimum with no sampling."""
 
     def optimum(mill_sd, shop_sd, start=(68, 38)):

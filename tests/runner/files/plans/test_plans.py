@@ -1,5 +1,6 @@
 """Plans out and back, and files that are written whole or not at all."""
 
+import copy
 import csv
 import json
 import os
@@ -11,6 +12,7 @@ from command_line import run
 from saved_tables import kit, refusal, save
 
 import fullkit
+from fullkit.files.instances.writing import write_instance
 from fullkit.starters import write_starter
 
 NAMES = ["=1+1", "+x", "-5", "@sum", "'=1", "007", "1E5", 'a "b", c;=d', "Größe\n2", "_x000D_", "Total"]
@@ -114,3 +116,38 @@ def test_a_failed_write_leaves_the_old_file(result, monkeypatch):
     monkeypatch.setattr(os, "fsync", disk_full)
     assert "No space left" in str(refusal(result.save, "plan.csv"))
     assert {path.name: path.read_text() for path in Path().iterdir()} == {"plan.csv": "old"}
+
+
+def plan_with_a_guessed_encoding():
+    return save("plan.csv", "component,planned_lead_time,note\nMotor,6,geändert\nSeal,7,\n", "cp1252")
+
+
+def test_reading_a_plan_leaves_the_problem_as_it_was():
+    problem, path = two_parts(), plan_with_a_guessed_encoding()
+    policy = fullkit.read_plan(path, problem)
+    fullkit.evaluate(problem, path, check=False)
+    assert isinstance(policy, dict)
+    assert json.loads(json.dumps(policy)) == {"planned_lead_time": {"Motor": 6, "Seal": 7}}
+    assert (problem.warnings, problem.source_files) == ([], ())
+    assert not fullkit.evaluate(problem, dict(policy), check=False).warnings
+
+
+@pytest.mark.parametrize("study", [fullkit.evaluate, fullkit.sensitivity])
+@pytest.mark.parametrize("form", ["path", "policy", "copy", "wrapped"])
+def test_a_result_repeats_its_plans_warning_and_protects_its_file(study, form):
+    problem, path = two_parts(), plan_with_a_guessed_encoding()
+    policy, before = fullkit.read_plan(path, problem), Path(path).read_bytes()
+    forms = {"path": path, "policy": policy, "copy": copy.deepcopy(policy), "wrapped": {"policy": policy}}
+    answer = study(problem, forms[form])
+    assert sum("read as cp1252" in warning for warning in answer.warnings) == 1
+    assert refusal(answer.save, path).faults[0].code == "unwritable"
+    assert Path(path).read_bytes() == before
+
+
+@pytest.mark.parametrize("command", ["evaluate", "sensitivity"])
+def test_a_command_repeats_its_plans_warning_and_protects_its_file(command):
+    write_instance(two_parts().to_dict(), "kit.toml")
+    path = plan_with_a_guessed_encoding()
+    assert run(command, "kit.toml", "--policy", path).err.count("read as cp1252") == 1
+    ran = run(command, "kit.toml", "--policy", path, "--out", path)
+    assert ran.status == 2 and "is an input, which is never overwritten" in ran.err

@@ -1,0 +1,64 @@
+"""The ways of showing whatever has a page."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from fullkit.display.page import Page
+from fullkit.files.output import REPORT_SUFFIXES, PathLike, check_destination, write_file
+from fullkit.solvers.presentation import Chart
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Presentable(ABC):
+    """Gives whatever has a page its printed form, its notebook display, its plots and its report."""
+
+    @abstractmethod
+    def _page(self) -> Page: ...
+
+    @abstractmethod
+    def _charts(self) -> list[Chart]: ...
+
+    @abstractmethod
+    def _inputs(self) -> Sequence[str]:
+        """The files that no output may overwrite."""
+
+    def plot(self) -> list[Figure]:
+        """Draw the report's pictures.
+
+        Returns:
+            A pyplot figure for each.
+        """
+        from matplotlib import pyplot
+
+        from fullkit.display.plots import draw
+
+        return [draw(chart, pyplot.figure()) for chart in self._charts()]
+
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML page.
+
+        Args:
+            path: A .html or .htm file.
+
+        Raises:
+            InputError: If the file is of another type, is an input or cannot be written.
+        """
+        from fullkit.display.html import document
+
+        check_destination(path, self._inputs(), REPORT_SUFFIXES)
+        write_file(path, document(self._page(), self._charts()), self._inputs())
+
+    def __str__(self) -> str:
+        from fullkit.display.terminal import as_text
+
+        return as_text(self._page())
+
+    def _repr_html_(self) -> str:
+        from fullkit.display.html import fragment
+
+        return fragment(self._page())
