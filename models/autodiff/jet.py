@@ -35,9 +35,8 @@ class Jet:
 
     def chain(self, value: Floats, first: Value, second: Value) -> Jet:
         """A function of this jet, given its value and its two derivatives."""
-        return Jet(
-            value, first * self.gradient, first * self.hessian + _outer(second * self.gradient, self.gradient)
-        )
+        hessian = first * self.hessian + _outer(second * self.gradient, self.gradient)
+        return Jet(value, first * self.gradient, hessian)
 
     def __add__(self, other: Value) -> Jet:
         if isinstance(other, Jet):
@@ -86,6 +85,7 @@ def chain_two(x: Jet, y: Jet, value: Floats, first: Sequence[Floats], second: Se
 
 
 def log(x: Value) -> Value:
+    """The natural logarithm."""
     return x.chain(np.log(x.value), 1 / x.value, -1 / x.value**2) if isinstance(x, Jet) else np.log(x)
 
 

@@ -35,6 +35,7 @@ class Times:
 
     @classmethod
     def of(cls, times: Iterable[Distribution]) -> Times:
+        """Of these distributions, in their order."""
         distributions = tuple(times)
         moments = np.array([_clipped_moments(time) for time in distributions]).reshape(-1, 2)
         return cls(distributions, moments[:, 0].copy(), moments[:, 1].copy())
@@ -89,6 +90,7 @@ class NetworkArrays:
 
     @property
     def size(self) -> int:
+        """The number of stages that lead to demand."""
         return len(self.names)
 
     @cached_property
@@ -113,6 +115,7 @@ class NetworkArrays:
 
     @cached_property
     def index(self) -> dict[str, int]:
+        """Each stage's position, by name."""
         return {name: stage for stage, name in enumerate(self.names)}
 
     @cached_property
@@ -128,13 +131,20 @@ class NetworkArrays:
     @cached_property
     def has_cap(self) -> Bools:
         """Which stages have a limit on their delay or its variance."""
-        return np.asarray(np.isfinite(self.max_delay) | np.isfinite(self.max_delay_variance))
+        return np.asarray(np.isfinite(self.caps).any(axis=0))
+
+    @cached_property
+    def caps(self) -> Floats:
+        """`max_delay` and `max_delay_variance`, as two rows."""
+        return np.array([self.max_delay, self.max_delay_variance])
 
     def arcs_into(self, stage: int) -> range:
+        """The arcs from a stage's suppliers."""
         return range(self.first_arc[stage], self.first_arc[stage + 1])
 
     @cached_property
     def arcs_from(self) -> list[list[int]]:
+        """For each stage, the arcs to its customers."""
         arcs: list[list[int]] = [[] for _ in self.names]
         for arc, supplier in enumerate(self.supplier.tolist()):
             arcs[supplier].append(arc)
@@ -159,9 +169,8 @@ class NetworkArrays:
             count += len(columns[stage])
             if count > MOST_USES:
                 problem = f"the network links more than {MOST_USES:,} pairs of a stage and a product"
-                raise InputError(
-                    problem, "Split it, or merge stages that have similar customers.", code="too-large"
-                )
+                remedy = "Split it, or merge stages that have similar customers."
+                raise InputError(problem, remedy, code="too-large")
         starts = np.cumsum([0, *map(len, columns)])
         shape = self.size, len(self.sellers)
         return csr_array((np.concatenate(units), np.concatenate(columns), starts), shape=shape)
@@ -177,6 +186,7 @@ class NetworkArrays:
 
     @cached_property
     def demand_variance(self) -> Floats:
+        """Of all that a stage is asked for in one time unit."""
         return np.asarray(self.usage.power(2) @ self.sales_variance[self.sellers])
 
     @cached_property
@@ -185,6 +195,7 @@ class NetworkArrays:
         return np.asarray(self.quantity * self.demand_mean[self.customer])
 
     def stock_array(self, base_stock: Mapping[str, float]) -> Floats:
+        """A policy's base stocks in the order of `names`."""
         return np.array([base_stock[name] for name in self.names], dtype=float)
 
     def service(self, fill_rate: Floats, without_demand: float = 1.0) -> dict[str, Any]:
@@ -209,6 +220,11 @@ def to_arrays(
     per_period: bool,
     fields: Features,
 ) -> NetworkArrays:
+    """Sort a `Network`'s fields into arrays.
+
+    Raises:
+        InputError: For a cycle, review periods that are not nested, or quantities too large to work with.
+    """
     customers = topology.customers_by_row(rows, all_arcs)
     full_order = topology.supply_order(rows, customers)
     busy = topology.leads_to_demand(rows, customers, full_order)
@@ -217,6 +233,7 @@ def to_arrays(
     holding = _holding_costs([rows[row] for row in full_order], all_arcs, holding_rate or 0.0)
     stages = tuple(rows[row] for row in order)
     index = {stage.name: position for position, stage in enumerate(stages)}
+    idle = [stage for stage in rows if stage.name not in index]
     arcs = sorted((arc for arc in all_arcs if arc.customer in index), key=lambda arc: index[arc.customer])
     customer = np.array([index[arc.customer] for arc in arcs], dtype=np.int64)
 
@@ -230,12 +247,8 @@ def to_arrays(
         fields=fields,
         per_period=per_period,
         all_names=tuple(stage.name for stage in rows),
-        idle={
-            stage.name: (float(up(stage.min_stock or 0.0)), holding[stage.name])
-            for stage in rows
-            if stage.name not in index
-        },
-        idle_sellers=tuple(stage.name for stage in rows if stage.has_customers and stage.name not in index),
+        idle={stage.name: (float(up(stage.min_stock or 0.0)), holding[stage.name]) for stage in idle},
+        idle_sellers=tuple(stage.name for stage in idle if stage.has_customers),
         stages=stages,
         names=tuple(index),
         holding_cost=np.array([holding[name] for name in index]),
@@ -259,9 +272,8 @@ def to_arrays(
     )
     if max(float(layout.demand_mean.max()), *holding.values()) > LARGEST_FLOW:
         problem = f"quantities multiply along the paths to a demand or a cost above {LARGEST_FLOW:g}"
-        raise InputError(
-            problem, "Check the quantities, or use larger units.", path=("arcs",), code="too-large"
-        )
+        remedy = "Check the quantities, or use larger units."
+        raise InputError(problem, remedy, path=("arcs",), code="too-large")
     return layout
 
 

@@ -29,6 +29,11 @@ class Measures(CostDrivers):
     delay_variance: Floats
     fill_rate: Floats
 
+    @property
+    def delay_moments(self) -> Floats:
+        """The mean and the variance, as two rows like those of `NetworkArrays.caps`."""
+        return np.array([self.delay_mean, self.delay_variance])
+
 
 @dataclass(frozen=True)
 class Estimate:

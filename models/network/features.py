@@ -44,9 +44,8 @@ def fields_in_use(records: Iterable[Record], prefix: str = "") -> Features:
     used: set[str] = set()
     for record in records:
         for name in record.model_fields_set - used:
-            if getattr(record, name) != type(record).model_fields[name].get_default(
-                call_default_factory=True
-            ):
+            default = type(record).model_fields[name].get_default(call_default_factory=True)
+            if getattr(record, name) != default:
                 used.add(name)
     return frozenset(prefix + name for name in used)
 

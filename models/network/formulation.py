@@ -26,11 +26,20 @@ from fullkit.models.network.two_moment.smooth import SmoothApproximation
 from fullkit.models.network.two_moment.state import State
 from fullkit.models.pyomo_tools import grey_box
 
+LEAST_MEAN = -0.1  # of a delay, in typical spreads: below 0, so that the bound is never active
 FREE_STOCK_PRICE = 1e-4  # of the cheapest other stock: with no price, a free stage's stock has no optimum
 
 
 def build_program(problem: Network) -> Any:
-    """`base_stock`, `fill_rate`, `max_delay` and `max_delay_variance` are indexed by stage name."""
+    """Write program P for a network.
+
+    Args:
+        problem: The network, with no feature that the smooth approximation lacks.
+
+    Returns:
+        A Pyomo model at a starting point that meets the requirements as far as the bounds allow. Its
+        `base_stock`, `fill_rate`, `max_delay` and `max_delay_variance` are indexed by stage name.
+    """
     layout = problem.layout
     approx = SmoothApproximation(layout)
     equations = Equations(approx)
@@ -47,6 +56,7 @@ def build_program(problem: Network) -> Any:
 
 
 def approximation_of(model: Any) -> SmoothApproximation:
+    """The formulas behind a model that `build_program` made."""
     approx: SmoothApproximation = model._equations.approx
     return approx
 
@@ -87,7 +97,7 @@ def _add_approximation(model: Any, equations: Equations) -> None:
     reach = (2 * (longest.mean + np.sqrt(longest.variance)) / approx.unit + 1).tolist()
     nodes = range(approx.graph.node_count - 1)
     block = model.approximation = pyo.Block()
-    block.mean = pyo.Var(nodes, bounds=lambda _, node: (-0.1, reach[node]))
+    block.mean = pyo.Var(nodes, bounds=lambda _, node: (LEAST_MEAN, reach[node]))
     block.sd = pyo.Var(nodes, bounds=lambda _, node: (0.0, None))
     block.fill_odds = pyo.Var([layout.names[stage] for stage in equations.targets])
     moments = [*block.mean.values(), *block.sd.values()]

@@ -27,7 +27,19 @@ NEGATIVE_SHARE_WARNED = 0.01
 
 
 class Network(Problem):
-    """Stages, and arcs that form a bill of materials between them."""
+    """Stages, and arcs that form a bill of materials between them.
+
+    Attributes:
+        stages: A `Stage` or a dict for each, a DataFrame, or a table's path.
+        arcs: The same for each `Arc`. They may not form a cycle.
+        holding_rate: The cost of holding one unit of money for one time unit; `added_cost` needs it.
+        review_period: The time between orders at every stage that has none of its own.
+        name: A title for reports.
+        time_unit: What reports call one unit of time.
+
+    Raises:
+        InputError: With every fault found in the fields.
+    """
 
     kind: Literal["network"] = "network"
     stages: tuple[Stage, ...] = Field(min_length=1, max_length=MOST_STAGES)
@@ -37,18 +49,26 @@ class Network(Problem):
 
     @classmethod
     def from_graph(cls, graph: nx.DiGraph, **settings: Any) -> Self:
-        """Nodes are stages and edges run from supplier to customer, with their fields as attributes.
+        """Make a network from a networkx graph.
 
-        Top-level fields come from `graph.graph` and `settings`. An attribute that is no field, such as a
-        drawing position, is ignored and listed in the warnings.
+        An attribute that is no field, such as a drawing position, is ignored and listed in the warnings.
+
+        Args:
+            graph: Nodes are stages and edges run from supplier to customer, with their fields as attributes.
+            **settings: Top-level fields, which override those in `graph.graph`.
+
+        Returns:
+            The validated network.
+
+        Raises:
+            InputError: If the graph is not directed, or does not describe a valid network.
         """
         import networkx as nx
 
         if not isinstance(graph, nx.DiGraph):
             remedy = "Pass a networkx.DiGraph with edges from supplier to customer."
-            raise InputError(
-                "a network needs a directed graph", remedy, found=type(graph).__name__, code="wrong-type"
-            )
+            found = type(graph).__name__
+            raise InputError("a network needs a directed graph", remedy, found=found, code="wrong-type")
         ignored: dict[str, None] = {}
 
         def known(attributes: dict[Any, Any], fields: set[str]) -> dict[str, Any]:
@@ -78,6 +98,7 @@ class Network(Problem):
 
     @property
     def names(self) -> list[str]:
+        """The stages' names, in the instance's order."""
         return [stage.name for stage in self.stages]
 
     @property
@@ -88,12 +109,9 @@ class Network(Problem):
     @cached_property
     def layout(self) -> NetworkArrays:
         """The stages that lead to demand, as arrays in supply order."""
-        fields = (
-            fields_in_use([self]) | fields_in_use(self.stages, "stages.") | fields_in_use(self.arcs, "arcs.")
-        )
-        return to_arrays(
-            self.stages, self.arcs, self.holding_rate, self.review_period, self.per_period, fields
-        )
+        stages, arcs = self.stages, self.arcs
+        fields = fields_in_use([self]) | fields_in_use(stages, "stages.") | fields_in_use(arcs, "arcs.")
+        return to_arrays(stages, arcs, self.holding_rate, self.review_period, self.per_period, fields)
 
     @property
     def features(self) -> Features:
@@ -133,9 +151,8 @@ class Network(Problem):
                     f"Count {arc.supplier} in a smaller unit, or give demand as demand_mean and demand_sd."
                 )
                 problem = "must be a whole number where demand is orders for whole units"
-                yield Fault(
-                    problem, remedy, ("arcs", row, "quantity"), shown(arc.quantity), code="unsupported"
-                )
+                path = "arcs", row, "quantity"
+                yield Fault(problem, remedy, path, shown(arc.quantity), code="unsupported")
         for row, stage in enumerate(self.stages):
             if stage.max_stock is not None and math.ceil(stage.min_stock or 0) > stage.max_stock:
                 problem = "leaves no whole number between min_stock and itself"
@@ -143,6 +160,7 @@ class Network(Problem):
                 yield Fault(problem, "Widen the range.", path, shown(stage.max_stock), code="inconsistent")
 
     def oddities(self) -> list[str]:
+        """Warnings of idle stages, negative times, and fields that mean less than they seem to."""
         times = [(f"the lead_time of {stage.name}", stage.lead_time) for stage in self.stages]
         times += [(f"the supply_time of {stage.name}", stage.supply_time) for stage in self.stages]
         times += [

@@ -25,9 +25,8 @@ def _as_fill_rate(value: Any) -> float:
         remedy = "No stock is enough for every possible demand: write 0.999, say."
     else:
         remedy = f"For {rate:g}% write {rate / 100:g}." if 1 < rate < 100 else "For 95% write 0.95."
-    raise InputError(
-        "must be a fraction above 0 and below 1", remedy, found=shown(value), code="out-of-range"
-    )
+    problem = "must be a fraction above 0 and below 1"
+    raise InputError(problem, remedy, found=shown(value), code="out-of-range")
 
 
 def _missing(field: str, remedy: str) -> Fault:
@@ -42,7 +41,30 @@ FillRate = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_as_fill_rate)]
 
 
 class Stage(Record):
-    """A place that makes or moves one item and may hold stock of it."""
+    """A place that makes or moves one item and may hold stock of it.
+
+    Attributes:
+        name: Unique in the network.
+        lead_time: From when all its parts are there until the item is ready: a number or a distribution.
+        supply_time: For an input from outside the network to arrive.
+        holding_cost: For one unit and one time unit. Give this or `added_cost`.
+        added_cost: The value that the stage adds to its parts', held at the network's `holding_rate`.
+        review_period: The time between its orders, if not the network's.
+        min_stock: The least base stock allowed.
+        max_stock: The most.
+        max_delay: A cap on the mean time that a unit asked of it waits.
+        max_delay_variance: A cap on the variance of that time.
+        demand_rate: Its own customers' Poisson orders in one time unit. Give this or `demand_mean`.
+        demand_size: The whole units in one order; 1 if not given.
+        demand_mean: Its own customers' mean demand in one time unit.
+        demand_sd: The standard deviation of that demand.
+        fill_rate: The share of units to deliver within `service_time`. Give this or `backorder_cost`.
+        service_time: How long a customer may wait and still be on time.
+        backorder_cost: For one unit owed to its own customers for one time unit.
+
+    Raises:
+        InputError: With every fault found in the fields.
+    """
 
     name: Name
     lead_time: Random = Field(default_factory=lambda: NO_TIME)
@@ -64,10 +86,12 @@ class Stage(Record):
 
     @property
     def has_customers(self) -> bool:
+        """Whether it has a demand of its own, even one of 0."""
         return self.demand_rate is not None or self.demand_mean is not None
 
     @property
     def order_size(self) -> Distribution:
+        """The distribution of the units in one of its customers' orders."""
         return self.demand_size or ONE_UNIT
 
     @property
@@ -127,7 +151,17 @@ class Stage(Record):
 
 
 class Arc(Record):
-    """`customer` (`to` in a file) needs `quantity` units from `supplier` (`from`) for each of its own."""
+    """One stage's need for another's item.
+
+    Attributes:
+        supplier: The name of the stage that ships; `from` in a file.
+        customer: The name of the stage that receives; `to` in a file.
+        quantity: The supplier's units in each of the customer's.
+        transit_time: From shipping to arrival: a number or a distribution.
+
+    Raises:
+        InputError: With every fault found in the fields.
+    """
 
     supplier: Name = Field(alias="from")
     customer: Name = Field(alias="to")

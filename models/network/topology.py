@@ -16,6 +16,7 @@ Customers = list[list[int]]  # for each stage's row, the rows of the stages that
 
 
 def arc_faults(stages: Sequence[Stage], arcs: Sequence[Arc]) -> Iterator[Fault]:
+    """A fault for each end that is not a stage, and for each repeated arc."""
     names = dict.fromkeys(stage.name for stage in stages)
     seen: set[tuple[str, str]] = set()
     unknown = 0
@@ -32,6 +33,7 @@ def arc_faults(stages: Sequence[Stage], arcs: Sequence[Arc]) -> Iterator[Fault]:
 
 
 def customers_by_row(stages: Sequence[Stage], arcs: Sequence[Arc]) -> Customers:
+    """For each stage's row, the rows of the stages that it supplies."""
     row_of = {stage.name: row for row, stage in enumerate(stages)}
     customers: Customers = [[] for _ in stages]
     for arc in arcs:
@@ -74,6 +76,7 @@ def _cycle(customers: Customers, waiting: Counter[int]) -> list[int]:
 
 
 def leads_to_demand(stages: Sequence[Stage], customers: Customers, order: list[int]) -> list[bool]:
+    """For each row, whether the stage or any downstream of it sells. `order` is `supply_order`'s."""
     busy = [stage.sales_moments[0] > 0 for stage in stages]
     for row in reversed(order):
         busy[row] = busy[row] or any(busy[customer] for customer in customers[row])

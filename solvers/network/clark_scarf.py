@@ -64,8 +64,4 @@ def _within_limits(layout: NetworkArrays, stock: Ints) -> bool:
         return True
     if (exact := exact_evaluator(layout)) is None:
         return False
-    measures = exact.evaluate(layout, stock.astype(float)).measures
-    return bool(
-        np.all(measures.delay_mean <= layout.max_delay)
-        and np.all(measures.delay_variance <= layout.max_delay_variance)
-    )
+    return bool(np.all(exact.evaluate(layout, stock.astype(float)).measures.delay_moments <= layout.caps))

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from fullkit.models.arrays import Floats
 from fullkit.models.compiled import needs_compiling
 from fullkit.models.errors import listed
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import idle_costs, pipeline_cost
-from fullkit.models.network.evaluation import Estimate, Evaluator, Measures, choose
+from fullkit.models.network.evaluation import Estimate, Evaluator, choose
 from fullkit.models.network.exact.evaluators import EXACT, exact_evaluator
 from fullkit.models.network.simulation.estimation import Kernel
 from fullkit.models.network.simulation.evaluators import CurveSimulation, Sampling, UnitSimulation
@@ -59,9 +58,9 @@ def evaluate(layout: NetworkArrays, base_stock: Mapping[str, float], run: Run) -
         cost=sum(breakdown.values()),
         cost_breakdown=breakdown,
         service=layout.service(found.measures.fill_rate),
-        plan=_plan(layout, base_stock, found.measures, found.fill_half_width),
+        plan=_plan(layout, base_stock, found),
         details={"pipeline_cost": pipeline_cost(layout), "time_simulated": found.duration},
-        missed=_missed(layout, found.measures.fill_rate, found.fill_half_width, found.batches) + missed_caps,
+        missed=_missed(layout, found) + missed_caps,
         cost_half_width=found.cost_half_width if sampled else None,
         service_half_width=layout.service(found.fill_half_width, 0.0) if sampled else None,
     )
@@ -106,11 +105,12 @@ def _estimate(evaluator: Evaluator, layout: NetworkArrays, levels: Mapping[str, 
         return evaluator.evaluate(layout, layout.stock_array(levels))
 
 
-def _missed(layout: NetworkArrays, fill_rate: Floats, half_widths: Floats, batches: int) -> list[str]:
+def _missed(layout: NetworkArrays, found: Estimate) -> list[str]:
     """Sampling error is for all the targets together, or a large network would always seem to miss one."""
+    fill_rate, batches = found.measures.fill_rate, found.batches
     targets = max(int(np.count_nonzero(layout.fill_target)), 1)
     widen = special.stdtrit(batches - 1, 1 - 0.025 / targets) / special.stdtrit(batches - 1, 0.975)
-    short = layout.fill_target - fill_rate - widen * half_widths
+    short = layout.fill_target - fill_rate - widen * found.fill_half_width
     stages = [k for k in np.argsort(-short) if short[k] > TARGET_TOLERANCE]
     told = [f"{layout.names[k]} ({fill_rate[k]:.2%} against {layout.fill_target[k]:.2%})" for k in stages]
     return [f"The fill rate is short of its target at {listed(told)}."] if told else []
@@ -121,22 +121,20 @@ def _missed_caps(layout: NetworkArrays, sampled: Estimate) -> list[str]:
     return [f"The true delay is above max_delay or max_delay_variance at {listed(over)}."] if over else []
 
 
-def _plan(
-    layout: NetworkArrays, base_stock: Mapping[str, float], measures: Measures, half_widths: Floats
-) -> list[dict[str, Any]]:
-    waiting = np.bincount(layout.customer, measures.waiting, layout.size)
+def _plan(layout: NetworkArrays, base_stock: Mapping[str, float], found: Estimate) -> list[dict[str, Any]]:
+    measures = found.measures
     sells, has_target = layout.sales_mean > 0, layout.fill_target > 0
     columns: dict[str, Any] = {
         "cover": layout.stock_array(base_stock) / layout.demand_mean,
         "on_hand": measures.on_hand,
         "backorders": measures.delay_mean * layout.demand_mean,  # Little's law
-        "waiting_parts": waiting.astype(float),
+        "waiting_parts": np.bincount(layout.customer, measures.waiting, layout.size).astype(float),
         "in_process": layout.demand_mean * layout.lead_time.mean,
         "delay_mean": measures.delay_mean,
         "delay_variance": measures.delay_variance,
         "cost": measures.cost_by_stage(layout),
         "fill_rate": np.where(sells, measures.fill_rate, np.nan),
-        "fill_rate_half_width": np.where(sells, half_widths, np.nan),
+        "fill_rate_half_width": np.where(sells, found.fill_half_width, np.nan),
         "fill_rate_target": np.where(has_target, layout.fill_target, np.nan),
     }
     rows = {name: {key: values[k] for key, values in columns.items()} for k, name in enumerate(layout.names)}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,15 +18,31 @@ from fullkit.solvers.network.scope import Scope
 from fullkit.solvers.network.search import verification
 from fullkit.solvers.network.search.calibration import Search, read_stocks
 from fullkit.solvers.network.search.caps import out_of_reach
-from fullkit.solvers.network.search.effort import CUT_SHORT, OPTIONS, Budget, simulator_for
+from fullkit.solvers.network.search.effort import CUT_SHORT, OPTIONS, REACH_SHARE, Budget, simulator_for
 from fullkit.solvers.network.search.ranking import rank_plans
 from fullkit.solvers.run import Run
 
 STEPS = 10
 MOST_INNER_STAGES = 4  # 14,641 plans
-_SURVIVORS = (200, 25, 5)  # after each round, every one of which has a larger sample than the last
-_PLANS_AT_ONCE = 100
-_LEAST_PATHS_A_PLAN = 300
+
+
+@dataclass(frozen=True)
+class GridParams:
+    """The rounds of the search. Shares are of a full solve's paths."""
+
+    total: float = 2.1  # for the whole method, with its scoring
+    screening: float = 1.2  # for the first look at every plan
+    each_round: float = 0.2  # for each later look at the best of them
+    survivors: tuple[int, ...] = (200, 25, 5)  # in those rounds, so that each plan's sample grows
+    full_grid: int = 1000  # plans: a smaller grid takes less than these shares
+    least_scale: float = 0.3  # but a later round takes at least this much of its own
+    plans_at_once: int = 100  # bounds the memory of their histograms
+    least_screening_paths: int = 16  # for each plan
+    least_paths: int = 300  # for each plan in a later round, or the ranking is noise
+    screening_progress: float = 0.6  # about its part of the time
+
+
+PARAMS = GridParams()
 
 
 def grid(search: Search) -> list[Floats]:
@@ -43,8 +60,8 @@ def _screen(search: Search, plans: list[Floats], run: Run, paths: float, seconds
     width = (scales.spread + scales.total_demand / 4)[layout.sellers]
     order = run.rng("grid order").permutation(len(plans)).tolist()
     ranks: dict[int, tuple[float, float]] = {}
-    for first in range(0, len(plans), _PLANS_AT_ONCE):
-        numbers = order[first : first + _PLANS_AT_ONCE]
+    for first in range(0, len(plans), PARAMS.plans_at_once):
+        numbers = order[first : first + PARAMS.plans_at_once]
         guesses = (np.where(layout.is_end, scales.own_demand + scales.spread, plans[n]) for n in numbers)
         queries = [CurveQuery(guess, width) for guess in guesses]
         found = service_curves(search.simulator, queries, run.rng("grid"), 2, math.ceil(paths / 2))
@@ -52,7 +69,8 @@ def _screen(search: Search, plans: list[Floats], run: Run, paths: float, seconds
             n: read_stocks(search, curves, plans[n], False).rank
             for n, curves in zip(numbers, found, strict=True)
         }
-        run.progress(f"Tried {len(ranks):,} of {len(plans):,} plans", 0.6 * len(ranks) / len(plans))
+        done = PARAMS.screening_progress * len(ranks) / len(plans)
+        run.progress(f"Tried {len(ranks):,} of {len(plans):,} plans", done)
         if run.elapsed > deadline:
             break
     if len(ranks) < len(plans):
@@ -65,20 +83,21 @@ def _screen(search: Search, plans: list[Floats], run: Run, paths: float, seconds
 def _solve(problem: Network, model: Any, run: Run) -> Solution:
     layout = problem.layout
     search = Search(simulator_for(layout, run), layout.min_stock, layout.max_stock)
-    budget, rng = Budget(search.simulator, run, total=2.1), run.rng("grid-search")
-    if refusal := out_of_reach(search, rng, budget.take(0.02)):
+    budget, rng = Budget(search.simulator, run, total=PARAMS.total), run.rng("grid-search")
+    if refusal := out_of_reach(search, rng, budget.take(REACH_SHARE)):
         return refusal
     plans = grid(search)
-    count, seconds, whole = len(plans), budget.seconds(1.2), not layout.per_period
-    scale = min(count / 1000, 1.0)  # a small grid needs little of the budget
-    plans = _screen(search, plans, run, max(scale * budget.take(1.2) / count, 16), seconds)
-    for survivors in _SURVIVORS:
-        paths = max(scale, 0.3) * budget.take(0.2)
-        plans = plans[: max(min(survivors, int(paths / _LEAST_PATHS_A_PLAN)), 2)]
+    count, seconds, whole = len(plans), budget.seconds(PARAMS.screening), not layout.per_period
+    scale = min(count / PARAMS.full_grid, 1.0)  # a small grid needs little of the budget
+    paths = max(scale * budget.take(PARAMS.screening) / count, PARAMS.least_screening_paths)
+    plans = _screen(search, plans, run, paths, seconds)
+    for survivors in PARAMS.survivors:
+        paths = max(scale, PARAMS.least_scale) * budget.take(PARAMS.each_round)
+        plans = plans[: max(min(survivors, int(paths / PARAMS.least_paths)), 2)]
         run.progress(f"Comparing the best {len(plans)} plans", budget.done)
         ranked = rank_plans(search, plans, rng, paths / len(plans), whole=whole)
         plans = [entry.calibrated.plan for entry in ranked]
-    paths = budget.take(verification.SHARE)
+    paths = budget.take(verification.PARAMS.share)
     if whole and CUT_SHORT not in run.warnings:  # setting the end stages anew might round them up
         finalists = [entry.calibrated for entry in ranked[:3] if entry.violation <= ranked[0].violation]
         stock = verification.verified(search, finalists, run, paths)

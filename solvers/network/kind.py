@@ -23,31 +23,40 @@ from fullkit.solvers.sensitivity import Saving
 
 
 class NetworkKind(Kind[Network]):
+    """Base stocks across a supply network."""
+
     name = "network"
     problem_class = Network
     policy_fields = (PolicyField("base_stock", per="stage"),)
     methods = (REFINED, TWO_MOMENT, TREE_DP, GRID_SEARCH, RULE_OF_THUMB)
 
     def read_policy(self, problem: Network, policy: Mapping[str, Any]) -> Policy:
+        """A base stock for every stage, which is whole unless demand is per period."""
         read = amount if problem.per_period else whole_amount
         return {"base_stock": read_each(policy, "base_stock", problem.names, read)}
 
     def evaluate(self, problem: Network, policy: Policy, run: Run) -> Evaluation:
+        """Exactly where that is possible, and otherwise by simulation."""
         return evaluation.evaluate(problem.layout, policy["base_stock"], run)
 
     def check(self, problem: Network, policy: Policy, run: Run) -> Check:
+        """A simulation on fresh random numbers."""
         return evaluation.check(problem.layout, policy["base_stock"], run)
 
     def summary(self, problem: Network, result: Result) -> Summary:
+        """Where the stock and the cost are, and which targets are at risk."""
         return report.summarise(problem, result)
 
     def charts(self, problem: Network, result: Result) -> list[Chart]:
+        """The map of stock, the cost by stage and the fill rates."""
         return report.charts(problem, result)
 
     def targets(self, problem: Network) -> Service:
+        """Each stage's fill-rate target, or None."""
         return {"fill_rate": {stage.name: stage.fill_rate for stage in problem.stages}}
 
     def savings(self, problem: Network, policy: Policy, run: Run) -> list[Saving]:
+        """What cutting each lead, supply or transit time would save."""
         return savings(problem, policy["base_stock"], run)
 
 

@@ -25,6 +25,7 @@ LABELS = {
 
 
 def summarise(problem: Network, result: Result) -> Summary:
+    """The recommendation, the tables and the assumptions, for a result that has a policy."""
     rows, unit = result.plan, problem.time_unit or "time unit"
     stocked, costliest = [row for row in rows if row["base_stock"] > 0], _costliest(rows)
     total = sum(row["cost"] for row in rows)
@@ -67,6 +68,7 @@ def summarise(problem: Network, result: Result) -> Summary:
 
 
 def charts(problem: Network, result: Result) -> list[Chart]:
+    """The map of stock, the cost by stage, and the fill rates against any targets."""
     rows, costliest = result.plan, _costliest(result.plan)
     stock, cost = ({row["stage"]: row[key] for row in rows} for key in ("base_stock", "cost"))
     arcs = [(arc.supplier, arc.customer) for arc in problem.arcs]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,21 @@ from fullkit.solvers.network.scope import Scope
 from fullkit.solvers.network.search import verification
 from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
 from fullkit.solvers.network.search.caps import meet_caps, out_of_reach
-from fullkit.solvers.network.search.effort import OPTIONS, Budget, simulator_for
+from fullkit.solvers.network.search.effort import OPTIONS, REACH_SHARE, Budget, simulator_for
 from fullkit.solvers.run import Run
 
 SAFETY_FACTORS = tuple(np.arange(-2, 3.01, 0.5).tolist())
-SHARE = 0.08  # of a full solve's paths, for choosing among them
+
+
+@dataclass(frozen=True)
+class RuleOfThumbParams:
+    """Shares of a full solve's paths."""
+
+    total: float = 0.4  # for the whole method, with its scoring
+    share: float = 0.08  # for choosing among the safety factors
+
+
+PARAMS = RuleOfThumbParams()
 
 
 def plan_by_rule(search: Search, safety_factor: float) -> Floats:
@@ -33,10 +44,8 @@ def best_by_rule(search: Search, run: Run, paths: float) -> tuple[float, Calibra
     whole, rng = not search.layout.per_period, run.rng("rule-of-thumb")
     factors = (0.0,) if search.calibrated.all() else SAFETY_FACTORS
     plans = [meet_caps(search, plan_by_rule(search, factor), rng, paths / 200, whole) for factor in factors]
-    ranked = sorted(
-        zip(factors, calibrate(search, plans, rng, paths / 2 / len(plans), whole=whole), strict=True),
-        key=lambda pair: pair[1].rank,
-    )
+    found = calibrate(search, plans, rng, paths / 2 / len(plans), whole=whole)
+    ranked = sorted(zip(factors, found, strict=True), key=lambda pair: pair[1].rank)
     factors, leaders = zip(*ranked[:3], strict=True)
     plans, near = [leader.plan for leader in leaders], [leader.stock for leader in leaders]
     found = calibrate(search, plans, rng, paths / 2 / len(plans), whole=whole, near=near)
@@ -46,13 +55,13 @@ def best_by_rule(search: Search, run: Run, paths: float) -> tuple[float, Calibra
 def _solve(problem: Network, model: Any, run: Run) -> Solution:
     layout = problem.layout
     search = Search(simulator_for(layout, run), layout.min_stock, layout.max_stock)
-    budget = Budget(search.simulator, run, total=0.4)
-    if refusal := out_of_reach(search, run.rng("reach"), budget.take(0.02)):
+    budget = Budget(search.simulator, run, total=PARAMS.total)
+    if refusal := out_of_reach(search, run.rng("reach"), budget.take(REACH_SHARE)):
         return refusal
     run.progress("Trying each safety factor", budget.done)
-    factor, best = best_by_rule(search, run, budget.take(SHARE))
+    factor, best = best_by_rule(search, run, budget.take(PARAMS.share))
     run.progress("Setting the end stages", budget.done)
-    stock = verification.set_and_verify(search, best.plan, run, budget.take(verification.SHARE))
+    stock = verification.set_and_verify(search, best.plan, run, budget.take(verification.PARAMS.share))
     message = f"Inner stages hold their demand over their own lead time, with a safety factor of {factor:g}."
     return Solution(layout.policy(stock), message=message, details={"safety_factor": factor})
 

@@ -28,12 +28,25 @@ from fullkit.solvers.run import Run
 from fullkit.solvers.sensitivity import Saving, cuts
 
 SUPPORTS = features.GENERAL
-MOST_SIMULATED = 25
-_REPEATS = 6
+MOST_SIMULATED = 25  # times; the approximation ranks the rest
+_REPEATS = 6  # independent samples, for the half-widths
 _SHARE = 0.4  # of the work of a `refined` solve, shared among the times; each is simulated four ways
 
 
 def savings(problem: Network, base_stock: Mapping[str, float], run: Run) -> list[Saving]:
+    """Find what cutting each of a network's times would save.
+
+    Args:
+        problem: The network.
+        base_stock: The plan, by stage name.
+        run: Gives the seed, the effort and the time limit.
+
+    Returns:
+        A saving for each time that is not 0, the most promising first. Only the first few have figures.
+
+    Raises:
+        InputError: If the network uses a feature that is not supported, or is too large to simulate.
+    """
     layout = problem.layout
     features.require(layout.features, SUPPORTS, "sensitivity")
     state = State.at(SmoothApproximation(layout), layout.stock_array(base_stock))
@@ -85,12 +98,8 @@ class _Trial:
     def saved(self, layout: NetworkArrays) -> Floats:
         """On each sample."""
         samples = self._sample(Simulator(layout, self._calendar), [self._following(layout), self.state.stock])
-        costs = np.array(
-            [
-                [self._cost(curves, late) for curves in plans]
-                for plans, late in zip(samples, self._late, strict=True)
-            ]
-        )
+        pairs = zip(samples, self._late, strict=True)
+        costs = np.array([[self._cost(curves, late) for curves in plans] for plans, late in pairs])
         return np.asarray(self._costs - costs[:, costs.mean(axis=0).argmin()])
 
     def _sample(self, simulator: Simulator, plans: list[Floats]) -> list[list[ServiceCurves]]:

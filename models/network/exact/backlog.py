@@ -15,8 +15,9 @@ from scipy import special
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.exact.order_stream import OrderStream
+from fullkit.models.network.tolerances import TINY
 
-_NEGLIGIBLE = 1e-15
+_NEGLIGIBLE = 1e-15  # a smaller chance is dropped
 
 
 def most_orders(mean: float) -> int:
@@ -30,7 +31,7 @@ def order_counts(rate: float, times: Floats, chances: Floats) -> Floats:
     counts = np.arange(len(found))
     log_factorials = special.gammaln(counts + 1)
     for first in range(0, len(times), 256):
-        means = np.maximum(rate * times[first : first + 256, None], 1e-300)
+        means = np.maximum(rate * times[first : first + 256, None], TINY)
         found += chances[first : first + 256] @ np.exp(counts * np.log(means) - means - log_factorials)
     return _trimmed(found)
 
@@ -75,6 +76,7 @@ class Backlog:
 
     @classmethod
     def nothing(cls, point: StockPoint) -> Backlog:
+        """An empty queue."""
         chance = np.zeros((*point.sizes.shape, 1))
         chance[0, 0, 0] = 1.0
         return cls(point, chance)
@@ -88,9 +90,8 @@ class Backlog:
     def units(self, seller: int | None = None) -> float:
         """The mean number of units, or of those that are for one seller's customers."""
         rests = self.chance.sum(axis=2) @ np.arange(self.chance.shape[1])
-        each = rests + self.point.mean_sizes * (
-            self.chance.sum(axis=(0, 1)) @ np.arange(self.chance.shape[2])
-        )
+        orders = self.chance.sum(axis=(0, 1)) @ np.arange(self.chance.shape[2])
+        each = rests + self.point.mean_sizes * orders
         return float(each.sum() if seller is None else each[self.point.sellers == seller].sum())
 
     def total_age(self) -> float:
@@ -116,7 +117,7 @@ class Backlog:
         remains = np.zeros_like(self.chance)
         remains[:, 1 : max(rests - point.stock, 1)] = self.chance[:, point.stock + 1 :]
         left = point.left_after(length - 1)
-        # [m, d]: an order finds only d units on the shelf, or more, and m orders follow it.
+        # [m, d]: an order finds only d units in stock, or more, and m orders follow it.
         finding = np.zeros((length, point.largest))
         if len(rows := np.flatnonzero(left.any(axis=1))):
             first, last = rows[0], rows[-1] + 1

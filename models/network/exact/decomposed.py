@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,12 +22,21 @@ from fullkit.models.network.exact.backlog import Backlog, StockPoint, most_order
 from fullkit.models.network.exact.order_stream import OrderStream
 from fullkit.models.network.exact.quadrature import merged, time_points
 
-MOST_WORK = 4e9  # multiplications, roughly: about two seconds
-MOST_CELLS = 2e7  # in any one array
-_STAGE_WORK = 4e6  # the fixed cost of a stage
-_ORDER_WORK = 2e4  # and of each order that it may have outstanding
-_MOST_POINTS = 1500
-_SAME_TIME = 1e-11  # relative to the service time
+
+@dataclass(frozen=True)
+class DecompositionParams:
+    """The limits on work, and the accuracy over continuous times."""
+
+    most_work: float = 4e9  # multiplications, roughly: about two seconds
+    most_cells: float = 2e7  # in any one array, to bound memory
+    stage_work: float = 4e6  # the fixed cost of a stage
+    order_work: float = 2e4  # and of each order that it may have outstanding
+    points: int = 1500  # kept of a sum of times, for fill rates good to about 1e-4
+    most_jumps: int = 40  # quadrature panels are cut at no more discontinuities than this
+    same_time: float = 1e-11  # of the service time: a smaller overrun is rounding error
+
+
+PARAMS = DecompositionParams()
 
 
 class Decomposition(Evaluator):
@@ -36,7 +46,10 @@ class Decomposition(Evaluator):
     supports = features.DISTRIBUTION
 
     def _is_practical(self, layout: NetworkArrays) -> bool:
-        return layout.size * _STAGE_WORK <= MOST_WORK and decomposed_work(layout) <= MOST_WORK
+        return (
+            layout.size * PARAMS.stage_work <= PARAMS.most_work
+            and decomposed_work(layout) <= PARAMS.most_work
+        )
 
     def _evaluate(self, layout: NetworkArrays, stock: Floats) -> Estimate:
         return Estimate.computed(layout, evaluate_decomposed(layout, stock))
@@ -59,11 +72,13 @@ def decomposed_work(layout: NetworkArrays) -> float:
         # How many different counts of orders can use up the base stock, and the supplier's to be thinned.
         span = 3 if stream.size.min() == largest else min(count, 40 * np.sqrt(count * largest))
         thinned = orders[supplier] if sellers[supplier] > sellers[stage] else 0
-        if max(count * max(span, thinned, 256), sellers[stage] * largest * max(count, largest)) > MOST_CELLS:
+        if (
+            max(count * max(span, thinned, 256), sellers[stage] * largest * max(count, largest))
+            > PARAMS.most_cells
+        ):
             return math.inf
-        own = _STAGE_WORK + count * (
-            _ORDER_WORK + largest**2 * (span + sellers[stage]) + 20 * (thinned + span)
-        )
+        each = PARAMS.order_work + largest**2 * (span + sellers[stage]) + 20 * (thinned + span)
+        own = PARAMS.stage_work + count * each
         work[stage] = work[supplier] + own
         lateness = 3 * work[stage] if layout.service_time[stage] else own
         total += own + lateness if layout.sales_mean[stage] > 0 else own
@@ -78,13 +93,10 @@ def evaluate_decomposed(layout: NetworkArrays, stock: Floats | Ints) -> Measures
     on_hand, delay, delay_variance, customer_backorders = np.zeros((4, layout.size))
     fill_rate, waiting = np.ones(layout.size), np.zeros(len(layout.supplier))
     for stage in range(layout.size):
-        point, supplier = (
-            StockPoint(OrderStream.at(layout, stage), int(stock[stage])),
-            _supplier(layout, stage),
-        )
+        point = StockPoint(OrderStream.at(layout, stage), int(stock[stage]))
         points.append(point)
         on_order = Backlog.nothing(point)
-        if supplier >= 0:
+        if (supplier := _supplier(layout, stage)) >= 0:
             arc = layout.first_arc[stage]
             on_order, waiting[arc] = owed[supplier].owed_to(point, int(layout.quantity[arc]))
         before[stage] = []
@@ -138,7 +150,7 @@ def _overruns(layout: NetworkArrays, seller: int) -> Iterator[tuple[int, list[tu
     jumps = np.array([service_time])
     for time in (time for stage in path for time in _times(layout, stage) if time.is_discrete):
         further = np.union1d(jumps, np.subtract.outer(jumps, time_points(time)[0][:100]))
-        jumps = further[further >= 0] if (further >= 0).sum() <= 40 else jumps
+        jumps = further[further >= 0] if (further >= 0).sum() <= PARAMS.most_jumps else jumps
     slack: Floats = np.array([service_time])
     chances: Floats = np.ones(1)
     for stage in path:
@@ -146,11 +158,11 @@ def _overruns(layout: NetworkArrays, seller: int) -> Iterator[tuple[int, list[tu
         for time in reversed(_times(layout, stage)):
             values, weights = time_points(time, jumps=jumps)
             if len(slack) > 1:
-                values, weights = merged(values, weights, _MOST_POINTS)
+                values, weights = merged(values, weights, PARAMS.points)
             over, joint = np.subtract.outer(values, slack), np.outer(weights, chances)
-            late = over > _SAME_TIME * service_time
-            overruns.append(merged(over[late], joint[late], max(_MOST_POINTS, len(values))))
-            slack, chances = merged(-over[~late], joint[~late], _MOST_POINTS, evenly=True)
+            late = over > PARAMS.same_time * service_time
+            overruns.append(merged(over[late], joint[late], max(PARAMS.points, len(values))))
+            slack, chances = merged(-over[~late], joint[~late], PARAMS.points, evenly=True)
         yield stage, overruns[::-1]
         if not len(slack):
             return

@@ -21,19 +21,20 @@ class OrderStream:
 
     @classmethod
     def at(cls, layout: NetworkArrays, stage: int) -> OrderStream:
+        """The orders that reach a stage, from all the sellers downstream of it."""
         usage, parts = layout.usage, []
         for entry in range(usage.indptr[stage], usage.indptr[stage + 1]):
             seller = layout.sellers[usage.indices[entry]]
             sizes, chances = layout.stages[seller].order_size.atoms()
             rates = chances * (layout.stages[seller].demand_rate or 0.0)
-            parts.append(
-                np.array([np.full(len(sizes), seller), sizes * usage.data[entry], rates])[:, sizes > 0]
-            )
+            rows = np.array([np.full(len(sizes), seller), sizes * usage.data[entry], rates])
+            parts.append(rows[:, sizes > 0])
         seller, size, rate = np.concatenate(parts, axis=1)
         return cls(seller.astype(int), size, rate)
 
     @property
     def total_rate(self) -> float:
+        """Orders in one time unit."""
         return float(self.rate.sum())
 
     def most_units(self, time: float) -> int:

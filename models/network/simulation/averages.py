@@ -15,6 +15,7 @@ from fullkit.models.network.tolerances import ROUNDING
 
 
 def pooled(batches: Iterable[Totals]) -> Totals:
+    """The sums over all of the batches."""
     return Totals(*(np.sum(column, axis=0) for column in zip(*batches, strict=True)))
 
 

@@ -49,6 +49,8 @@ class Starts(NamedTuple):
 
 
 def allocate_breakpoints(stages: int, slots: int, most: int) -> tuple[Breakpoints, Starts]:
+    """Buffers for up to `most` breakpoints on a path of so many stages and slots."""
+
     def real(size: int = most) -> Floats:
         return np.empty(size)
 

@@ -12,9 +12,20 @@ from fullkit.models.arrays import Floats
 from fullkit.models.errors import InputError
 from fullkit.models.network.arrays import NetworkArrays
 
-LEAST_SLOTS = 64
-MOST_CELLS = 20_000_000  # in one path
-ARCS_A_CELL = 5  # a slot costs about as much at one stage as on this many arcs
+
+@dataclass(frozen=True)
+class CalendarParams:
+    """The bounds on a path's length, and when two instants are the same."""
+
+    span_sds: float = 6.0  # a path outlasts the longest mean time by so many standard deviations
+    least_slots: int = 64  # a shorter path would be mostly overhead
+    most_cells: int = 20_000_000  # in one path, to bound memory
+    arcs_a_cell: int = 5  # a slot costs about as much at one stage as on this many arcs
+    same_review: float = 1e-6  # of a period: reviews this close together are one
+    just_after: float = 1e-7  # of a period: a time no later than this after a review belongs to it
+
+
+PARAMS = CalendarParams()
 
 
 @dataclass(frozen=True)
@@ -42,9 +53,8 @@ def longest_times(layout: NetworkArrays, deviations: float = 0.0) -> tuple[Float
         for arc in layout.arcs_into(stage):
             supplier = suppliers[arc]
             review = periods[supplier] - periods[stage]
-            paths.append(
-                (mean[supplier] + transit_mean[arc] + review, variance[supplier] + transit_variance[arc])
-            )
+            arrival = mean[supplier] + transit_mean[arc] + review
+            paths.append((arrival, variance[supplier] + transit_variance[arc]))
         before, spread = max(paths, key=lambda path: path[0] + deviations * math.sqrt(path[1]))
         mean[stage] = before + float(layout.lead_time.mean[stage])
         variance[stage] = spread + float(layout.lead_time.variance[stage])
@@ -53,32 +63,30 @@ def longest_times(layout: NetworkArrays, deviations: float = 0.0) -> tuple[Float
 
 def plan_calendar(layout: NetworkArrays) -> Calendar:
     """A circle is exact while no unit's history reaches all the way round it."""
-    mean, variance = longest_times(layout, 6.0)
-    span = float(np.max(mean + 6 * np.sqrt(variance) + 2 * layout.period))
+    mean, variance = longest_times(layout, PARAMS.span_sds)
+    span = float(np.max(mean + PARAMS.span_sds * np.sqrt(variance) + 2 * layout.period))
     if layout.per_period:
         intervals = np.unique(layout.period[layout.sellers])
         density = 1 / float(intervals[0])
     else:
         density = sum(layout.stages[seller].demand_rate or 0.0 for seller in layout.sellers)
-    length = max(span, LEAST_SLOTS / density)
+    length = max(span, PARAMS.least_slots / density)
     if cycle := _common_multiple(layout.period):
         length = cycle * math.ceil(length / cycle)
-    size = layout.size + len(layout.supplier) / ARCS_A_CELL
+    size = layout.size + len(layout.supplier) / PARAMS.arcs_a_cell
     _refuse_beyond_bound(layout, length, length * density, size)
     units = float(layout.demand_mean.sum()) * length
     if not layout.per_period:
         return Calendar(length, length * density, length * density * size, units, np.empty(0))
-    ends = np.sort(
-        np.concatenate([interval * np.arange(1, round(length / interval) + 1) for interval in intervals])
-    )
-    ends = ends[np.diff(ends, prepend=0.0) > 1e-6 * intervals[0]]
+    ends = np.sort(np.concatenate([step * np.arange(1, round(length / step) + 1) for step in intervals]))
+    ends = ends[np.diff(ends, prepend=0.0) > PARAMS.same_review * intervals[0]]
     _refuse_beyond_bound(layout, length, len(ends), size)
     return Calendar(length, len(ends), len(ends) * size, units, ends)
 
 
 def period_end(times: Floats, period: float) -> Floats:
     """The first review at or after each time; under continuous review, the time itself."""
-    return period * np.ceil(times / period - 1e-7) if period else times
+    return period * np.ceil(times / period - PARAMS.just_after) if period else times
 
 
 def _common_multiple(periods: Floats) -> float:
@@ -90,12 +98,12 @@ def _common_multiple(periods: Floats) -> float:
 
 
 def _refuse_beyond_bound(layout: NetworkArrays, length: float, slots: float, size: float) -> None:
-    if slots * size <= MOST_CELLS:
+    if slots * size <= PARAMS.most_cells:
         return
     what = "periods" if layout.per_period else "orders"
     problem = (
         f"the network is too large to simulate: its lead times and review periods span {length:,.6g} time "
-        f"units, or {slots:,.0f} {what}, and at its size the limit is {MOST_CELLS / size:,.0f}"
+        f"units, or {slots:,.0f} {what}, and at its size the limit is {PARAMS.most_cells / size:,.0f}"
     )
     remedy = "Give demand as demand_mean and demand_sd, whose volume costs no time."
     if layout.per_period:

@@ -17,6 +17,20 @@ from fullkit.models.network.simulation.kernel_data import Totals
 from fullkit.models.network.simulation.sampling import Paths
 from fullkit.models.network.simulation.shortfalls import count_fixed_windows
 from fullkit.models.network.simulation.simulator import Simulator
+from fullkit.models.network.tolerances import TINY, round_up
+
+
+@dataclass(frozen=True)
+class ControlVariateParams:
+    """When a control is used, and how far it is trusted."""
+
+    round_down: float = 0.3  # of a period: a mean wait this far past a whole number counts as that one
+    least_scale: float = 1e-8  # of the mean: steadier demand needs no control
+    least_spread: float = 1e-20  # relative variance below which batches say nothing of the weight
+    most_weight: float = 1.25  # the best weight is near 1, so a much larger estimate is noise
+
+
+PARAMS = ControlVariateParams()
 
 
 @dataclass(frozen=True)
@@ -36,19 +50,19 @@ class ControlVariate:
         sellers = layout.sellers
         period = np.where(layout.period > 0, layout.period, 1.0)[sellers]
         own, total = layout.lead_time.mean[sellers], ratio(pilot.outstanding, pilot.ordered)[sellers]
-        overrun = np.maximum(own, total - 0.3 * period) - layout.service_time[sellers]
-        periods = np.clip(np.ceil(overrun / period - 1e-9), 1, np.round(calendar.length / period))
+        overrun = np.maximum(own, total - PARAMS.round_down * period) - layout.service_time[sellers]
+        periods = np.clip(round_up(overrun / period), 1, np.round(calendar.length / period))
         scale = layout.sales_variance[sellers] / layout.sales_mean[sellers]
         mean = layout.sales_mean[sellers] * period
         evenly = np.isclose(calendar.slots * period.min(), calendar.length) & layout.per_period
-        periods *= evenly & layout.is_end[sellers] & (scale > 1e-8 * mean)
+        periods *= evenly & layout.is_end[sellers] & (scale > PARAMS.least_scale * mean)
         slots = np.round(periods * period / period.min()).astype(np.int64)
-        scale = np.maximum(scale, 1e-8 * mean)
-        return cls(
-            periods.astype(np.int64), slots, mean / scale, scale, 1.0 * ((overrun > 0) & (periods > 0))
-        )
+        scale = np.maximum(scale, PARAMS.least_scale * mean)
+        weight = np.where((overrun > 0) & (periods > 0), 1.0, 0.0)
+        return cls(periods.astype(np.int64), slots, mean / scale, scale, weight)
 
     def count(self, paths: Paths, centre: Floats, width: Floats, bins: Floats) -> None:
+        """Add the lone stages' shortfalls on these paths to the histograms `bins`."""
         if self.slots.any():
             count_fixed_windows(paths, self.slots, centre, width, bins)
 
@@ -57,7 +71,7 @@ class ControlVariate:
         level, shape = stock / self.scale[:, None], self.shape[:, None]
 
         def excess(periods: Ints) -> Floats:
-            total = np.maximum(periods[:, None] * shape, 1e-300)
+            total = np.maximum(periods[:, None] * shape, TINY)
             above = total * special.gammaincc(total + 1, level) - level * special.gammaincc(total, level)
             return np.asarray(above * (periods[:, None] > 0))
 
@@ -70,10 +84,9 @@ class ControlVariate:
         """
         own, other = (rows[1:] - rows[1:].mean(axis=0) for rows in (estimate, control))
         spread = np.sum(other**2, axis=0)
-        informative = spread > 1e-20 * (exact**2 + control[0] ** 2)
-        weight = np.where(
-            informative, np.clip(ratio(np.sum(own * other, axis=0), spread), 0, 1.25), self.usual_weight
-        )
+        informative = spread > PARAMS.least_spread * (exact**2 + control[0] ** 2)
+        fitted = np.clip(ratio(np.sum(own * other, axis=0), spread), 0, PARAMS.most_weight)
+        weight = np.where(informative, fitted, self.usual_weight)
         error = np.sqrt(np.sum((own - weight * other) ** 2, axis=0) * (len(own) - 1) / len(own))
         return estimate[0] - weight * (control[0] - exact), error
 

@@ -1,7 +1,7 @@
 """The per-period kernel: one pass of `breakpoints` over the stages, with whichever results are asked for.
 
 It takes orders too, as slots in which one stage sells. Between whole base stocks it then interpolates,
-which gives the optimiser its derivatives.
+which gives the optimiser its gradients.
 """
 
 from __future__ import annotations
@@ -11,19 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
-from fullkit.models.network.simulation import perturbation
+from fullkit.models.network.simulation import kernel_data, perturbation
 from fullkit.models.network.simulation.breakpoints import Breakpoints, Starts, delays, find_starts, pass_on
-from fullkit.models.network.simulation.kernel_data import (
-    KernelNetwork,
-    Path,
-    Totals,
-    kernel,
-    record_orders,
-    unroll,
-)
+from fullkit.models.network.simulation.kernel_data import KernelNetwork, Path, Totals, kernel
 from fullkit.models.network.simulation.perturbation import Derivatives
 from fullkit.models.network.simulation.sampling import Paths
 from fullkit.models.network.simulation.shortfalls import Histograms, count_backlog, count_late
+
+WHOLE_WITHIN = 1e-6  # of a unit: rounding error in a position
 
 
 class Request(NamedTuple):
@@ -45,7 +40,7 @@ def run_curves(
     stages, sums, histograms, found = len(net.seller), request.sums, request.histograms, request.derivatives
     with_histograms, differentiate = len(histograms.centre) > 0, len(found.cost) > 0
     for number in range(len(paths.times)):
-        unroll(net, paths, number, path)
+        kernel_data.unroll(net, paths, number, path)
         clocks = paths.clocks[:, paths.first_slot[number] : paths.first_slot[number + 1]]
         stock = request.stock[number % len(request.stock)]
         for stage in range(stages):
@@ -61,10 +56,10 @@ def run_curves(
             start_times, following = 0.0, path.asked[stage, len(clock)]
             for start in range(count - 1, -1, -1):
                 if request.whole_units:
-                    starts.units[start] = np.floor(starts.units[start] + 1e-6)
+                    starts.units[start] = np.floor(starts.units[start] + WHOLE_WITHIN)
                 start_times += starts.time[start] * (following - starts.units[start])
                 following = starts.units[start]
-            record_orders(net, path, stage, clocks, start_times, sums)
+            kernel_data.record_orders(net, path, stage, clocks, start_times, sums)
             for arc in range(net.first_arc[stage], net.first_arc[stage + 1]):
                 if request.watched[net.supplier[arc]]:
                     total, squares, _ = delays(net, net.supplier[arc], path.asked[stage], clock, passed)

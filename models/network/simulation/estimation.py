@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -22,18 +22,42 @@ from fullkit.models.statistics.intervals import mean_and_half_width
 
 Kernel: TypeAlias = Literal["units", "curves"]
 
-BATCHES = 24
+
+@dataclass(frozen=True)
+class BatchParams:
+    """How a sample is split, and how rare events widen its intervals."""
+
+    least: int = 4  # batches: fewer give no useful variance
+    most: int = 24  # more would hardly narrow Student's t
+    pilot_divisor: int = 200  # a pilot batch, which only picks the control variate, is this much smaller
+    least_error: float = 0.1  # of a lump: batches that differ by less cannot show the control's effect
+    least_unseen: float = 0.2  # of the allowance for unseen lumps stays, however good the control
+
+
+PARAMS = BatchParams()
 
 
 def batch_sizes(paths: float) -> tuple[int, int]:
     """How many batches, and how many paths in each."""
-    count = int(np.clip(paths, 4, BATCHES))
+    count = int(np.clip(paths, PARAMS.least, PARAMS.most))
     return count, max(math.ceil(paths / count), 1)
 
 
 def measure(
     simulator: Simulator, stock: Floats, rng: np.random.Generator, paths: float, kernel: Kernel = "curves"
 ) -> Estimate:
+    """Estimate a plan's measures by simulation.
+
+    Args:
+        simulator: Of the network.
+        stock: The base stocks, in the order of its stages.
+        rng: Seeds the batches.
+        paths: About how many to simulate.
+        kernel: "units" takes only orders for whole units, and whole stocks.
+
+    Returns:
+        The measures, with their sampling error.
+    """
     layout, sellers = simulator.layout, simulator.layout.sellers
     everywhere, width = np.ones(layout.size, bool), layout.sales_mean[sellers]
     control: ControlVariate | None = None
@@ -51,7 +75,9 @@ def measure(
 
     pilot = zero_totals(layout)
     if layout.per_period:
-        pilot = pooled(sums for sums, _ in simulator.batches(work, rng, 2, math.ceil(paths / 200)))
+        pilot = pooled(
+            sums for sums, _ in simulator.batches(work, rng, 2, math.ceil(paths / PARAMS.pilot_divisor))
+        )
     control = ControlVariate.like(simulator, pilot)
     count, each = batch_sizes(paths)
     batches, controls = zip(*simulator.batches(work, rng, count, each), strict=True)
@@ -62,20 +88,24 @@ def measure(
     late = ratio(leaving_one_out(np.array([sums.late[sellers] for sums in batches])), sold)
     exact = control.late_share(stock[sellers, None])[:, 0]
     late_share, error = control.corrected(late, ratio(leaving_one_out(np.array(controls)), sold), exact)
-    fill_rate, fill_half_width = np.ones(layout.size), np.zeros(layout.size)
+    fill_rate, fill_width = np.ones(layout.size), np.zeros(layout.size)
     fill_rate[sellers] = np.clip(1 - late_share, 0.0, 1.0)
     # Batches that all agree say nothing of events too rare for them: allow for lumps of demand
     # unseen, as far as the control does not stand in for them.
     lump = layout.sales_variance[sellers] / layout.sales_mean[sellers] ** 2 / (count * duration)
     plain = np.std(late[1:], axis=0) * math.sqrt(count - 1)
-    lump *= 2 * np.where(plain > 0.1 * lump, np.clip(ratio(error, plain), 0.2, 1.0), 1.0)
+    lump *= 2 * np.where(
+        plain > PARAMS.least_error * lump, np.clip(ratio(error, plain), PARAMS.least_unseen, 1.0), 1.0
+    )
     student = float(special.stdtrit(count - 1, 0.975))
-    fill_half_width[sellers] = np.minimum(lump + np.hypot(student * error, lump), 1.0)
+    fill_width[sellers] = np.minimum(lump + np.hypot(student * error, lump), 1.0)
 
-    _, cost_half_width = mean_and_half_width(np.array([cost_of(layout, stock, s, duration) for s in batches]))
+    _, cost_width = mean_and_half_width(np.array([cost_of(layout, stock, s, duration) for s in batches]))
     means, squares = np.swapaxes([delay_moments(layout, sums) for sums in batches], 0, 1)
     variances = squares - 2 * measures.delay_mean * means
-    delay_widths = [student * np.std(rows, axis=0, ddof=1) / math.sqrt(count) for rows in (means, variances)]
+    delay, variance = (
+        student * np.std(rows, axis=0, ddof=1) / math.sqrt(count) for rows in (means, variances)
+    )
     measures = replace(measures, fill_rate=fill_rate)
-    half_widths = fill_half_width, delay_widths[0], delay_widths[1]
-    return Estimate(measures, measures.cost(layout), cost_half_width, *half_widths, count, count * duration)
+    cost = measures.cost(layout)
+    return Estimate(measures, cost, cost_width, fill_width, delay, variance, count, count * duration)

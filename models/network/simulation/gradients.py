@@ -15,6 +15,7 @@ from fullkit.models.network.simulation.curve_kernel import Request
 from fullkit.models.network.simulation.perturbation import DELAY
 from fullkit.models.network.simulation.sampling import Paths
 from fullkit.models.network.simulation.simulator import Simulator
+from fullkit.models.network.tolerances import TINY
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,22 @@ def gradients(
     paths: int,
     times: Sequence[Floats] | None = None,
 ) -> list[Gradient]:
-    """For each plan on the same sample.
+    """Differentiate several plans on the same sample.
 
     Parts that run out together put kinks in the cost, where a derivative credits only one of them. So each
     path moves every stock at random by up to its `jitter`, which smooths the problem slightly.
+
+    Args:
+        simulator: Of the network.
+        stocks: The plans.
+        jitters: For each plan, the most that each of its stocks is moved.
+        rng: Seeds the batches.
+        batches: How many to run.
+        paths: In each batch.
+        times: Each batch's draws of the random times, if they are already made.
+
+    Returns:
+        A gradient for each plan.
     """
     layout = simulator.layout
 
@@ -66,7 +79,7 @@ def _gathered(layout: NetworkArrays, requests: Sequence[Request], duration: floa
         for part in ("row", "column", "value")
     )
     # Over the expected demand rather than the sample's, since a short sample's ratio is biased.
-    sold, asked = duration * layout.sales_mean.clip(1e-300), duration * layout.demand_mean
+    sold, asked = duration * layout.sales_mean.clip(TINY), duration * layout.demand_mean
     value = value / np.concatenate([sold, asked, asked])[row]
     mean, square = delay_moments(layout, sums)
     first = np.flatnonzero(row // size == DELAY)  # the variance is the mean square less the squared mean

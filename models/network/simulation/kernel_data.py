@@ -12,12 +12,16 @@ from fullkit.models.network import cost
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation.sampling import Paths, Sampler
 
+INSTANT = 1e-12  # of a path's length: the rounding error in a time
+
 # The kernels allocate nothing, so they can do without reference counts, which threads would fight over.
 kernel = compiled_with(_nrt=False)
 step = compiled_with(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 class KernelNetwork(NamedTuple):
+    """What the kernels need of a `NetworkArrays`, under the same names where it has them."""
+
     length: float  # of the circle
     instant: float  # times that differ by less are the same
     first_arc: Ints
@@ -58,6 +62,7 @@ class Path(NamedTuple):
 
 
 def kernel_network(layout: NetworkArrays, sampler: Sampler) -> KernelNetwork:
+    """The network, with its times and review intervals numbered as `sampler` numbers them."""
     seller = np.full(layout.size, -1)
     seller[layout.sellers] = np.arange(len(layout.sellers))
     interval = np.searchsorted(sampler.intervals, layout.period)
@@ -65,7 +70,7 @@ def kernel_network(layout: NetworkArrays, sampler: Sampler) -> KernelNetwork:
     np.minimum.at(first_asked, layout.supplier, interval[layout.customer])
     return KernelNetwork(
         float(sampler.calendar.length),
-        1e-12 * sampler.calendar.length,
+        INSTANT * sampler.calendar.length,
         layout.first_arc,
         layout.supplier,
         layout.customer,
@@ -83,10 +88,12 @@ def kernel_network(layout: NetworkArrays, sampler: Sampler) -> KernelNetwork:
 
 
 def zero_totals(layout: NetworkArrays) -> Totals:
+    """Totals over no paths."""
     return Totals(*np.zeros((6, layout.size)), *np.zeros((3, len(layout.supplier))))
 
 
 def allocate_path(layout: NetworkArrays, net: KernelNetwork, slots: int) -> Path:
+    """A buffer for a path of up to so many slots."""
     curves = (np.empty((rows, slots + 1)) for rows in (layout.size, len(layout.sellers)))
     return Path(net.mean_times.copy(), *curves)
 

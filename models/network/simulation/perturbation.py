@@ -25,10 +25,10 @@ class Derivatives(NamedTuple):
 
 
 def zero_derivatives(stages: int, most: int) -> Derivatives:
+    """Sums over no paths, with room for `most` entries of the Jacobian."""
     row, column = np.empty((2, most), np.int64)
-    return Derivatives(
-        np.zeros(stages), np.zeros(1, np.int64), row, column, np.empty(most), np.full(stages, -1)
-    )
+    used, entry_of = np.zeros(1, np.int64), np.full(stages, -1)
+    return Derivatives(np.zeros(stages), used, row, column, np.empty(most), entry_of)
 
 
 @step
@@ -78,6 +78,7 @@ def trace_measure(
 
 @step
 def sweep_back(passed: Breakpoints, sums: Derivatives) -> None:
+    """The reverse pass: add each breakpoint's adjoint to its stage's gradient, and to its cause's adjoint."""
     for point in range(passed.first[-1] - 1, -1, -1):
         sums.cost[passed.stage[point]] += passed.adjoint[point]
         if passed.cause[point] != NO_CAUSE:

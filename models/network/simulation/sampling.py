@@ -9,8 +9,10 @@ import numpy as np
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.distributions import Distribution
 from fullkit.models.network.arrays import NetworkArrays
-from fullkit.models.network.simulation.calendar import Calendar, period_end
+from fullkit.models.network.simulation.calendar import PARAMS, Calendar, period_end
 
+LEAST_TAIL = 1e-16  # keeps quantiles finite
+LEAST_SCALE = 1e-30  # of the mean: steady demand is drawn as a gamma of this scale
 LEAST_DEMAND = 1e-7  # of the mean: a lumpy gamma underflows, and a slot's share must stay defined
 
 
@@ -41,7 +43,7 @@ class Sampler:
         """[group, path, random time]: each group is a Latin hypercube of its own."""
         shape = groups, paths, len(self.random_times)
         strata = rng.permuted(np.broadcast_to(np.arange(float(paths))[:, None], shape), axis=1)
-        values = np.clip((strata + rng.random(shape)) / paths, 1e-16, 1 - 1e-16)
+        values = np.clip((strata + rng.random(shape)) / paths, LEAST_TAIL, 1 - LEAST_TAIL)
         for time, columns in self._columns.items():
             values[:, :, columns] = time.ppf(values[:, :, columns])
         return np.ascontiguousarray(np.maximum(values, 0.0))
@@ -57,13 +59,14 @@ class Sampler:
         layout, ends = self.layout, self.calendar.period_ends
         sellers, periods = layout.sellers, layout.period[layout.sellers]
         mean = (layout.sales_mean[sellers] * periods)[:, None]
-        scale = np.maximum(
-            (layout.sales_variance / layout.sales_mean.clip(1e-300))[sellers, None], 1e-30 * mean
-        )
+        scale = (layout.sales_variance[sellers] / layout.sales_mean[sellers])[:, None]
+        scale = np.maximum(scale, LEAST_SCALE * mean)
         sales = np.zeros((len(sellers), paths * len(ends)))
         for period in np.unique(periods):
             rows = np.flatnonzero(periods == period)
-            due = np.flatnonzero(np.tile(period_end(ends, period) - ends < 1e-6 * period, paths))
+            due = np.flatnonzero(
+                np.tile(period_end(ends, period) - ends < PARAMS.same_review * period, paths)
+            )
             drawn = rng.standard_gamma(mean[rows] / scale[rows], (len(rows), len(due)))
             drawn *= scale[rows]
             np.maximum(drawn, LEAST_DEMAND * mean[rows], out=drawn)

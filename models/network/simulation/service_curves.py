@@ -46,11 +46,11 @@ class ServiceCurves:
         """Of a plan that differs from the probe's only at end stages."""
         layout, sellers = self.layout, self.layout.sellers
         owed = _along(self.edges, self.backorders, stock[sellers])
-        return cost_of(layout, stock, self.sums, self.duration) + float(
-            shortage_rates(layout)[sellers] @ owed
-        )
+        shortage = float(shortage_rates(layout)[sellers] @ owed)
+        return cost_of(layout, stock, self.sums, self.duration) + shortage
 
     def late_share(self, level: Floats) -> Floats:
+        """One less each seller's fill rate, if it holds `level`."""
         return _along(self.edges, self.late[0], level)
 
     def mean_late_error(self, level: Floats, counted: Bools) -> float:
@@ -69,11 +69,8 @@ class ServiceCurves:
 
     def cheapest_stock(self, whole: bool) -> Floats:
         """For end stages with a backorder cost."""
-        sellers = self.layout.sellers
-        holding, shortage = (
-            self.layout.holding_cost[sellers, None],
-            shortage_rates(self.layout)[sellers, None],
-        )
+        layout, sellers = self.layout, self.layout.sellers
+        holding, shortage = layout.holding_cost[sellers, None], shortage_rates(layout)[sellers, None]
         costs = holding * self.edges + shortage * self.backorders
         best = self.edges[np.arange(len(sellers)), np.argmin(costs, axis=1)]
         if not whole:
@@ -86,7 +83,18 @@ class ServiceCurves:
 def service_curves(
     simulator: Simulator, queries: Sequence[CurveQuery], rng: np.random.Generator, batches: int, paths: int
 ) -> list[ServiceCurves]:
-    """The curves of each plan on the same sample, of so many `batches` with so many `paths` each."""
+    """Find the curves of several plans on the same sample.
+
+    Args:
+        simulator: Of the network.
+        queries: The plans.
+        rng: Seeds the batches.
+        batches: How many to run; at least 2.
+        paths: In each batch.
+
+    Returns:
+        The curves for each query.
+    """
     layout, sellers = simulator.layout, simulator.layout.sellers
     ranges = [(query.stock[sellers], query.width) for query in queries]
 
@@ -113,9 +121,8 @@ def service_curves(
         sold = leaving_one_out(np.array([sums.sold[sellers] for sums, _ in own]))[..., None]
         late, control = (ratio(leaving_one_out(units), sold) for units in (late, control))
         sums, owed = pooled(sums for sums, _ in own), backlog.sum(axis=0) / duration
-        found.append(
-            ServiceCurves(layout, query, shortfalls.edges(*span), late, control, owed, sums, duration)
-        )
+        edges = shortfalls.edges(*span)
+        found.append(ServiceCurves(layout, query, edges, late, control, owed, sums, duration))
     return found
 
 

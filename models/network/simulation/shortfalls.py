@@ -28,6 +28,7 @@ class Histograms(NamedTuple):
 
 
 def no_bins(rows: int) -> Floats:
+    """Empty histograms for so many sellers."""
     return np.zeros((rows, 2 * HALF, 2))
 
 

@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 
 Batch = TypeVar("Batch")
 
+SECONDS_A_CELL = 2e-8  # a guess, until some batches have been timed
 CELLS_AT_ONCE = 400_000  # of demand drawn at a time, which then stays in the cache
 
 
@@ -39,7 +40,15 @@ class Simulator:
     """Every batch has its own seed and results keep their order, so the number of cores changes nothing."""
 
     def __init__(self, layout: NetworkArrays, calendar: Calendar | None = None) -> None:
-        """Networks that differ only in their times see the same samples if they share a `calendar`."""
+        """Prepare to simulate a network.
+
+        Args:
+            layout: The network.
+            calendar: Networks that differ only in their times see the same samples if they share one.
+
+        Raises:
+            InputError: If a path would be too large.
+        """
         self.layout, self.calendar = layout, calendar or plan_calendar(layout)
         self.sampler = Sampler(layout, self.calendar)
         self.network = kernel_data.kernel_network(layout, self.sampler)
@@ -54,7 +63,7 @@ class Simulator:
 
     def paths_within(self, seconds: float) -> float:
         """How many paths take about so long, at the pace of the latest batches."""
-        return seconds / (self._pace or 2e-8 * self.calendar.cells)
+        return seconds / (self._pace or SECONDS_A_CELL * self.calendar.cells)
 
     def batches(
         self,
@@ -87,9 +96,7 @@ class Simulator:
                     return work(chunks(number, seed), np.random.default_rng([seed, 1]))
                 except _BufferFull:
                     buffer_scale = 2 * self._buffer_scale
-                    log.debug(
-                        "A path outgrew its buffers, which are now %d times the usual size", buffer_scale
-                    )
+                    log.debug("Enlarging the buffers to %d times their usual size", buffer_scale)
                     vars(self._local).clear()
                     self._local.buffer_scale = buffer_scale
 
@@ -125,6 +132,7 @@ class Simulator:
         )
 
     def run_curves(self, paths: Paths, request: Request) -> None:
+        """Add the paths to the request's sums. Call it from `work`, which reruns if a buffer fills."""
         path, local = self._path_buffer(paths), self._local
         if not hasattr(local, "breakpoints"):
             most = self._buffer_scale * (3 * self.layout.size + 20) * self._most_slots
@@ -133,6 +141,7 @@ class Simulator:
             raise _BufferFull
 
     def run_units(self, paths: Paths, stock: Floats, sums: kernel_data.Totals) -> None:
+        """The same as `run_curves`, unit by unit, for whole stocks."""
         path, local = self._path_buffer(paths), self._local
         if not hasattr(local, "units"):
             room = np.empty(self._buffer_scale * math.ceil(4 * self.calendar.units + 1000))
@@ -147,9 +156,8 @@ class Simulator:
 
     def _path_buffer(self, paths: Paths) -> kernel_data.Path:
         if not hasattr(self._local, "path"):
-            slots = (
-                int(self.calendar.slots) if self.layout.per_period else self._buffer_scale * self._most_slots
-            )
+            fixed = self.layout.per_period
+            slots = int(self.calendar.slots) if fixed else self._buffer_scale * self._most_slots
             self._local.path = kernel_data.allocate_path(self.layout, self.network, slots)
         path: kernel_data.Path = self._local.path
         if np.diff(paths.first_slot).max() >= path.asked.shape[1]:

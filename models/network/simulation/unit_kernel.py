@@ -11,15 +11,8 @@ from __future__ import annotations
 import math
 
 from fullkit.models.arrays import Floats, Ints
-from fullkit.models.network.simulation.kernel_data import (
-    KernelNetwork,
-    Path,
-    Totals,
-    kernel,
-    record_orders,
-    step,
-    unroll,
-)
+from fullkit.models.network.simulation import kernel_data
+from fullkit.models.network.simulation.kernel_data import KernelNetwork, Path, Totals, kernel, step
 from fullkit.models.network.simulation.sampling import Paths
 
 
@@ -36,7 +29,7 @@ def run_units(
     """Add every path to `sums`, unless `buffer` is too small for the units of one."""
     stages = len(stock)
     for number in range(len(paths.times)):
-        unroll(net, paths, number, path)
+        kernel_data.unroll(net, paths, number, path)
         clocks = paths.clocks[:, paths.first_slot[number] : paths.first_slot[number + 1]]
         slots = clocks.shape[1]
         first_unit[0] = 0
@@ -62,7 +55,7 @@ def run_units(
                     available[unit + ahead] = start[unit] + lead
                 else:
                     available[unit + ahead - units] = start[unit] + lead - net.length
-            record_orders(net, path, stage, clocks, starts, sums)
+            kernel_data.record_orders(net, path, stage, clocks, starts, sums)
             if net.seller[stage] >= 0:
                 _serve_customers(net, path, stage, clock, available, sums)
     return True

@@ -1,4 +1,4 @@
-"""Roughly what each time adds to a plan's cost, for all of them in one pass from customers to suppliers."""
+"""Roughly what each time adds to a plan's cost, by one adjoint pass from customers to suppliers."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.autodiff.jet import Jet, normal
+from fullkit.models.network.tolerances import TINY
 from fullkit.models.network.two_moment.delay_graph import later_of
 from fullkit.models.network.two_moment.state import State
 
@@ -34,9 +35,8 @@ def time_sensitivities(state: State) -> dict[str, Floats]:
         """Of an input that arrives with this mean and variance, by its chance of being the last."""
         spread = np.sqrt(variance + start_variance[stage]) + state.approx.min_sd
         last = np.minimum(2 * normal((mean - start_mean[stage]) / spread)[0], 1.0)
-        return np.asarray(
-            last * np.maximum(own[0, stage] - held[stage], 2 * np.sqrt(own_variance) * own[1, stage])
-        )
+        in_mean, in_sd = own[0, stage] - held[stage], 2 * np.sqrt(own_variance) * own[1, stage]
+        return np.asarray(last * np.maximum(in_mean, in_sd))
 
     stages, supply, transit = np.arange(layout.size), layout.supply_time, layout.transit_time
     sent = state.mean[layout.supplier] + transit.mean, state.variance[layout.supplier] + transit.variance
@@ -56,7 +56,7 @@ def _through_stages(state: State, stages: Ints, later: Floats) -> Floats:
     follows = np.array([rate + safety * layout.demand_variance[stages], safety * rate**2])
     if (ends := layout.is_end[stages] & (layout.fill_target[stages] > 0)).any():
         late = approx.late(stages[ends], *Jet.inputs(np.array([stock, *start])[:, ends])).gradient
-        follows[:, ends] = np.where(late[0] < 0, late[1:] / np.maximum(-late[0], 1e-300), follows[:, ends])
+        follows[:, ends] = np.where(late[0] < 0, late[1:] / np.maximum(-late[0], TINY), follows[:, ends])
     mean, variance = approx.delay(stages, *Jet.inputs(np.array([stock, *start])))
     gradient = later[0] * mean.gradient + later[1] * variance.gradient
     return np.asarray(gradient[1:] + (layout.holding_cost[stages] + gradient[0]) * follows * (stock > 0))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,9 +11,21 @@ from fullkit.models.arrays import Bools, Floats, Ints
 from fullkit.models.autodiff.jet import Value
 from fullkit.models.network import cost
 from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.tolerances import ROUNDING
 from fullkit.models.network.two_moment.delay_graph import DelayGraph
 
-_HALVINGS = 36  # of the range of a real base stock
+
+@dataclass(frozen=True)
+class ApproximationParams:
+    """How the least stock that suffices is found."""
+
+    ample_sds: float = 12.0  # a stock this far above the mean demand all but never runs out
+    halvings: int = 36  # of the range of a real base stock, to about 1e-11 of it
+    step: float = 1e-6  # of an ample stock, for the finite difference of the cost
+    least_holding: float = 1e-7  # of the backorder cost: free stock has no cheapest level
+
+
+PARAMS = ApproximationParams()
 
 
 class Approximation(ABC):
@@ -39,13 +52,13 @@ class Approximation(ABC):
         rate, lead_variance = layout.demand_mean[stage], variance + self.graph.own_variance[stage]
         return rate * lead, layout.demand_variance[stage] * lead + rate**2 * lead_variance
 
-    def ample(self, stage: Ints, mean: Floats, variance: Floats, sds: float = 12.0) -> Floats:
+    def ample(self, stage: Ints, mean: Floats, variance: Floats, sds: float = PARAMS.ample_sds) -> Floats:
         """A base stock that all but never runs out. The last term allows for a skewed tail."""
         layout = self.layout
         demand, spread = self.lead_demand(stage, mean, variance)
         rate, lumps = layout.demand_mean[stage], layout.demand_variance[stage] / layout.demand_mean[stage]
         level = demand + rate * layout.period[stage] + sds * np.sqrt(spread)
-        level += sds**2 / 6 * np.maximum(lumps, spread / np.maximum(demand, rate * 1e-9))
+        level += sds**2 / 6 * np.maximum(lumps, spread / np.maximum(demand, rate * ROUNDING))
         return np.ceil(level) if self.whole_units else level
 
     def stage_cost(self, stage: Ints, stock: Floats, mean: Floats, delay: Floats) -> Floats:
@@ -60,31 +73,28 @@ class Approximation(ABC):
         if (at := layout.fill_target[stage] > 0).any():
             late = self.late(stage[at], stock[at], mean[at], variance[at])
             short[at] = np.maximum(late - (1 - layout.fill_target[stage[at]]), 0.0)
-        if (at := self.graph.capped[stage]).any():
+        if (at := layout.has_cap[stage]).any():
             moments = np.array(self.delay(stage[at], stock[at], mean[at], variance[at]))
             over = np.maximum(moments - self.graph.caps[:, stage[at]], 0.0)
             short[at] += np.divide(over, moments, out=over, where=over > 0).sum(axis=0)
         return short
 
-    def suffices(self, stage: Ints, stock: Floats, mean: Floats, variance: Floats) -> Bools:
-        return np.asarray(self.shortfall(stage, stock, mean, variance) == 0)
-
     def least_stock(self, stage: Ints, mean: Floats, variance: Floats, low: Floats, high: Floats) -> Floats:
-        """The least stock from `low` that suffices, or else `high`. At an end stage, the cheapest too."""
+        """The least stock from `low` with no shortfall, or else `high`. At an end stage, the cheapest too."""
         priced = self.layout.is_end[stage] & (self.layout.backorder_cost[stage] > 0)
 
         def enough(at: Ints, stock: Floats) -> Bools:
-            met = self.suffices(stage[at], stock, mean[at], variance[at])
+            met = self.shortfall(stage[at], stock, mean[at], variance[at]) == 0
             if (some := priced[at]).any():
                 at = at[some]
                 met[some] &= self._past_cheapest(stage[at], stock[some], mean[at], variance[at])
-            return met
+            return np.asarray(met)
 
         found = np.array(low, dtype=float)
         at = np.flatnonzero(~enough(np.arange(len(stage)), found))
         short = found[at]
         met = np.clip(self.ample(stage[at], mean[at], variance[at]), short, high[at])
-        for _ in range(64 if self.whole_units else _HALVINGS):
+        for _ in range(64 if self.whole_units else PARAMS.halvings):
             if np.all(met - short <= (1 if self.whole_units else 0)):
                 break
             middle = np.ceil((short + met) / 2) if self.whole_units else (short + met) / 2
@@ -94,7 +104,7 @@ class Approximation(ABC):
         return found
 
     def _past_cheapest(self, stage: Ints, stock: Floats, mean: Floats, variance: Floats) -> Bools:
-        step = 1.0 if self.whole_units else 1e-6 * self.ample(stage, mean, variance)
+        step = 1.0 if self.whole_units else PARAMS.step * self.ample(stage, mean, variance)
         now, after = (self.delay(stage, level, mean, variance)[0] for level in (stock, stock + step))
-        price = self.layout.holding_cost[stage] + 1e-7 * self.layout.backorder_cost[stage]
+        price = self.layout.holding_cost[stage] + PARAMS.least_holding * self.layout.backorder_cost[stage]
         return np.asarray((now - after) * self._delay_rates[stage] <= price * step)

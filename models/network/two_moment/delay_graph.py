@@ -13,6 +13,7 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import linear_cost
 
 AT_ONCE = -1  # the last node, a delay of 0
+LEAST_VARIANCE = 1e-30  # keeps the later of two constant times defined
 NEGLIGIBLE = 1e-6  # of the longest stage's own time
 
 
@@ -27,14 +28,14 @@ class Arrival(NamedTuple):
 def later_of(mean: Value, variance: Value, other_mean: Value, other_variance: Value) -> tuple[Value, Value]:
     """Clark's (1961) mean and variance of the larger of two independent times, taken as normal."""
     gap = mean - other_mean
-    spread = (variance + other_variance + 1e-30) ** 0.5
+    spread = (variance + other_variance + LEAST_VARIANCE) ** 0.5
     first, density = normal(gap / spread)
     gain = gap * first + spread * density
     return other_mean + gain, other_variance + (variance - other_variance) * first + gain * (gap - gain)
 
 
 class DelayGraph:
-    """Node k is stage k's delay. Each further node, a join, is the later of two feeds.
+    """Node k is stage k's delay. Each further node, a join, is the later of two arrivals.
 
     A stage with several inputs joins them one at a time, the most widely used first, so that products
     with parts in common share joins. Its lead time L is its `start` node plus its own time, which holds
@@ -54,8 +55,7 @@ class DelayGraph:
         self.dispersion = layout.demand_variance / layout.demand_mean**2
         # No stock makes a delay exactly 0, so a cap of 0 asks for a negligible one.
         negligible = NEGLIGIBLE * (self.own_mean.max() or 1.0) ** np.array([[1], [2]])
-        self.caps = np.maximum([layout.max_delay, layout.max_delay_variance], negligible)
-        self.capped = np.isfinite(self.caps).any(axis=0)
+        self.caps = np.maximum(layout.caps, negligible)
         # Each of these is (2, joins): the two sides of every join.
         nodes, self.join_mean, self.join_variance = np.array(list(self._joins)).reshape(-1, 2, 3).T
         self.join_node: Ints = nodes.astype(int)
@@ -83,9 +83,8 @@ class DelayGraph:
     def _join(self, arrivals: list[Arrival]) -> Arrival:
         joined = arrivals[0]
         for arrival in arrivals[1:]:
-            joined = Arrival(
-                self._joins.setdefault((joined, arrival), self.layout.size + len(self._joins)), 0, 0
-            )
+            node = self._joins.setdefault((joined, arrival), self.layout.size + len(self._joins))
+            joined = Arrival(node, 0, 0)
         return joined
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,21 @@ from fullkit.models.network.exact.quadrature import merged
 from fullkit.models.network.two_moment import gamma
 from fullkit.models.network.two_moment.approximation import Approximation
 
-_MOST_PLACES = 100  # terms of the fill rate's sum; more are merged
-_MOST_UNITS = 200_000  # beyond this in a period, a gamma stands in for the period's demand
-_NEARLY_POISSON = 1e-9
+
+@dataclass(frozen=True)
+class DiscreteParams:
+    """How finely a batch is described, and what counts as 0."""
+
+    most_places: int = 100  # terms of the fill rate's sum; more are merged
+    most_units: int = 200_000  # beyond this in a period, a gamma stands in for the period's demand
+    rarest_size: float = 1e-9  # batches too large to have this chance are ignored
+    nearly_poisson: float = 1e-9  # the least overdispersion, since a negative binomial needs some
+    least_demand: float = 1e-100  # and a positive mean
+    on_time: float = 1e-11  # a smaller overrun is rounding error
+    least_variance: float = 1e-26  # its root is far below that
+
+
+PARAMS = DiscreteParams()
 
 
 class _Batches(NamedTuple):
@@ -31,6 +44,8 @@ class _Batches(NamedTuple):
 
 
 class DiscreteApproximation(Approximation):
+    """Negative binomial demand during the lead time, and a normal for the fill rate."""
+
     whole_units = True
 
     def __init__(self, layout: NetworkArrays) -> None:
@@ -40,8 +55,8 @@ class DiscreteApproximation(Approximation):
     def delay(self, stage: Ints, stock: Floats, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         """(61) to (63), with a negative binomial for the demand during the lead time."""
         demand, spread = self.lead_demand(stage, mean, variance)
-        demand = np.maximum(demand, 1e-100)
-        extra = np.maximum(spread / demand - 1, _NEARLY_POISSON)
+        demand = np.maximum(demand, PARAMS.least_demand)
+        extra = np.maximum(spread / demand - 1, PARAMS.nearly_poisson)
         shape, failure = demand / extra, extra / (1 + extra)
         above = special.betainc(stock + 1, shape, failure)
         from_stock = np.where(stock > 0, special.betainc(np.maximum(stock, 1), shape, failure), 1.0)
@@ -88,12 +103,12 @@ class DiscreteApproximation(Approximation):
 
 def _chance_positive(mean: Floats, variance: Floats) -> Floats:
     """For a normal. With no variance, a mean that is 0 but for rounding is on time."""
-    return np.asarray(special.ndtr((mean - 1e-11) / np.sqrt(variance + 1e-26)))
+    return np.asarray(special.ndtr((mean - PARAMS.on_time) / np.sqrt(variance + PARAMS.least_variance)))
 
 
 def _period_demand(stream: OrderStream, period: float, mean: float, variance: float) -> tuple[Floats, Floats]:
     most = stream.most_units(period)
-    if most <= _MOST_UNITS:
+    if most <= PARAMS.most_units:
         return np.arange(most + 1.0), stream.units_within(period)
     sizes = np.round(np.linspace(0, most, 2000))
     return sizes, -np.diff(gamma.chance_above(sizes, mean, variance), prepend=1.0)
@@ -102,8 +117,8 @@ def _period_demand(stream: OrderStream, period: float, mean: float, variance: fl
 def _places(sizes: Floats, chances: Floats) -> tuple[Floats, Floats]:
     """A unit is the n-th of its batch with a chance in proportion to P(size >= n)."""
     from_size = np.cumsum(chances[::-1])[::-1]
-    largest = sizes[from_size > 1e-9 * from_size[sizes > 0][0]][-1]
-    edges = np.round(np.linspace(0, largest, int(min(largest, 20 * _MOST_PLACES)) + 1))
+    largest = sizes[from_size > PARAMS.rarest_size * from_size[sizes > 0][0]][-1]
+    edges = np.round(np.linspace(0, largest, int(min(largest, 20 * PARAMS.most_places)) + 1))
     places = (edges[:-1] + 1 + edges[1:]) / 2
     weights = from_size[np.searchsorted(sizes, places)] * np.diff(edges)
-    return merged(places, weights / weights.sum(), _MOST_PLACES, evenly=True)
+    return merged(places, weights / weights.sum(), PARAMS.most_places, evenly=True)

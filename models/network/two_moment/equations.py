@@ -13,12 +13,12 @@ from fullkit.models.autodiff.jet import Jet, Value, at_least, log
 from fullkit.models.network.two_moment.delay_graph import AT_ONCE, later_of
 from fullkit.models.network.two_moment.smooth import SmoothApproximation
 
-_LEAST_CHANCE = 1e-12
+_LEAST_LATE, _LEAST_IN_TIME = 1e-12, 1e-9  # keep the log odds finite
 
 
 def odds_in_time(late: Value) -> Value:
     """The log odds of the fill rate, which unlike the rate itself has a derivative far from the target."""
-    return log(at_least(1 - late, 0.0) + 1e3 * _LEAST_CHANCE) - log(late + _LEAST_CHANCE)
+    return log(at_least(1 - late, 0.0) + _LEAST_IN_TIME) - log(late + _LEAST_LATE)
 
 
 class Equations:

@@ -9,7 +9,7 @@ from fullkit.models.arrays import Floats
 from fullkit.models.autodiff.jet import Jet, Value, chain_two
 
 LEAST_SPREAD = 1e-8  # of variance over squared mean: a larger shape loses its derivatives to rounding
-_SERIES_BELOW = 2.0
+_SERIES_BELOW = 2.0  # the series converges to rounding error within its terms
 _SERIES_TERMS = np.arange(1.0, 25.0)[:, None]
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _LOG_DROP = 32.0  # the quadrature ends where the density has fallen by e to this power

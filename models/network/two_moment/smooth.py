@@ -6,6 +6,7 @@ above the mean nor a sum over units.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,26 +16,43 @@ from fullkit.models.autodiff.jet import Value, at_least
 from fullkit.models.distributions import Distribution
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.exact.quadrature import merged, time_points
+from fullkit.models.network.tolerances import ROUNDING, round_up
 from fullkit.models.network.two_moment import gamma
 from fullkit.models.network.two_moment.approximation import Approximation
 from fullkit.models.network.two_moment.delay_graph import AT_ONCE
 
-MIN_SD_SHARE = 0.01  # the least sd of a delay, as a share of the typical stage's spread
+
+@dataclass(frozen=True)
+class SmoothParams:
+    """How far times are kept from 0, where the formulas have kinks."""
+
+    least_spread: float = 0.01  # of a stage's mean time, so that a steady network has a scale too
+    min_sd: float = 0.01  # of a delay, in typical spreads: rounds off the later of two equal times
+    least_time: float = 1e-6  # of an instant: guards divisions
+    points: int = 300  # kept of each time's distribution; the overrun sums over pairs of them
+
+
+PARAMS = SmoothParams()
 
 
 class SmoothApproximation(Approximation):
+    """Twice differentiable in stocks and moments, so its methods take jets as well as arrays."""
+
     whole_units = False
 
     def __init__(self, layout: NetworkArrays) -> None:
         super().__init__(layout)
         graph = self.graph
         spread = np.sqrt(graph.dispersion * graph.own_mean + graph.own_variance)
-        spread = np.maximum(np.minimum(spread, graph.own_mean), 0.01 * graph.own_mean)
-        self.unit = float(np.median(spread[spread > 0])) if spread.any() else 0.01  # a typical spread
-        self.min_sd = MIN_SD_SHARE * self.unit
+        spread = np.maximum(np.minimum(spread, graph.own_mean), PARAMS.least_spread * graph.own_mean)
+        # A typical spread, in which program P counts its times.
+        self.unit = float(np.median(spread[spread > 0])) if spread.any() else PARAMS.least_spread
+        self.min_sd = PARAMS.min_sd * self.unit
         self._instant = self.min_sd / 100  # stands in for a time of 0, which has no gamma
+        self._least_time = PARAMS.least_time * self._instant
 
     def delay(self, stage: Ints, stock: Value, mean: Value, variance: Value) -> tuple[Value, Value]:
+        """The mean and variance of the stage's own delay, from a gamma's excess over its cover."""
         graph, dispersion = self.graph, self.graph.dispersion[stage]
         lead = self._positive(mean + graph.own_mean[stage])
         spread = dispersion * lead + variance + graph.own_variance[stage] + self._instant**2
@@ -61,8 +79,8 @@ class SmoothApproximation(Approximation):
             return late
         # The overrun is 0 or else spread out. With steadiness 1 it is never 0, and when it is rare this
         # chance is that of an exponential tail.
-        excess, excess_variance = gamma.excess_moments(slack + 1e-6 * self._instant, mean, variance)
-        excess = at_least(excess, 0.0) + 1e-6 * self._instant
+        excess, excess_variance = gamma.excess_moments(slack + self._least_time, mean, variance)
+        excess = at_least(excess, 0.0) + self._least_time
         square = at_least(excess_variance, 0.0) + excess * excess + self._instant**2
         steadiness = excess * excess / square
         overrun = excess / (steadiness * (2 - steadiness))
@@ -75,7 +93,7 @@ class SmoothApproximation(Approximation):
 
     def _positive(self, time: Value) -> Value:
         """Smoothly above 0, since a solver's trial points need not be."""
-        return at_least((time + (time * time + self._instant**2) ** 0.5) / 2, 1e-6 * self._instant)
+        return at_least((time + (time * time + self._instant**2) ** 0.5) / 2, self._least_time)
 
     @cached_property
     def _service(self) -> Floats:
@@ -95,13 +113,13 @@ class SmoothApproximation(Approximation):
             lone = [layout.transit_time.distributions[layout.first_arc[stage]]]
         over, chances = np.array([-layout.service_time[stage]]), np.ones(1)
         for time in (layout.lead_time.distributions[stage], *lone):
-            values, weights = merged(*time_points(time, 2, [layout.service_time[stage]]), 300)
+            values, weights = merged(*time_points(time, 2, [layout.service_time[stage]]), PARAMS.points)
             over, chances = np.add.outer(over, values).ravel(), np.outer(chances, weights).ravel()
-        late = over > 1e-9 * layout.service_time[stage]
+        late = over > ROUNDING * layout.service_time[stage]
         slack = 0.0 if late.all() else max(-np.average(over[~late], weights=chances[~late]), 0.0)
         if not late.any():
             return 0.0, 0.0, 0.0, slack
-        span = period * np.maximum(np.ceil(over[late] / period - 1e-9) - 1, 0) if period else over[late]
+        span = period * np.maximum(round_up(over[late] / period) - 1, 0) if period else over[late]
         mean = np.average(span, weights=chances[late])
         chance = 1.0 if late.all() else chances[late].sum()
         return chance, mean, np.average((span - mean) ** 2, weights=chances[late]), slack

@@ -11,10 +11,10 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.evaluation import Measures
-from fullkit.models.network.two_moment.approximation import Approximation
+from fullkit.models.network.two_moment.approximation import PARAMS, Approximation
 from fullkit.models.network.two_moment.delay_graph import later_of
 
-_SHORTFALL_STEP = 1e-4  # a smaller gain towards a target that is out of reach is not worth any stock
+_SHORTFALL_STEP = 1e-4  # a smaller gain towards a target that is out of reach justifies no stock
 
 # Gives some stages' base stocks from the mean and variance of their starts.
 StockRule = Callable[[Ints, Floats, Floats], Floats]
@@ -31,6 +31,7 @@ class State:
 
     @classmethod
     def propagated(cls, approx: Approximation, rule: StockRule) -> State:
+        """With each stage's stock set by `rule`, once its suppliers' delays are known."""
         graph, size = approx.graph, approx.layout.size
         stock, (mean, variance) = np.zeros(size), np.zeros((2, graph.node_count))
         for joins, stages in graph.levels:
@@ -46,6 +47,7 @@ class State:
 
     @classmethod
     def at(cls, approx: Approximation, stock: Floats) -> State:
+        """With the given base stocks."""
         return cls.propagated(approx, lambda stages, *_: stock[stages])
 
     @classmethod
@@ -60,21 +62,23 @@ class State:
         return cls.propagated(approx, rule)
 
     def start(self, stages: Ints) -> tuple[Floats, Floats]:
+        """The mean and variance of the delay before some stages can start work."""
         nodes = self.approx.graph.start[stages]
         return self.mean[nodes], self.variance[nodes]
 
     @cached_property
     def shortfall(self) -> Floats:
+        """How far each stage misses its target and its caps."""
         stages = np.arange(len(self.stock))
         return self.approx.shortfall(stages, self.stock, *self.start(stages))
 
     @property
     def cost(self) -> float:
+        """As program P counts it: that of `measures`, but with no amount clipped at 0."""
         per_cover, per_delay, per_start, constant = self.approx.graph.prices
         cover, starts = self.stock / self.approx.layout.demand_mean, self.mean[self.approx.graph.start]
-        return float(
-            per_cover @ cover + per_delay @ self.mean[: len(cover)] + per_start @ starts + constant.sum()
-        )
+        delays = self.mean[: len(cover)]
+        return float(per_cover @ cover + per_delay @ delays + per_start @ starts + constant.sum())
 
     @property
     def rank(self) -> tuple[int, float]:
@@ -82,6 +86,7 @@ class State:
         return math.ceil(self.shortfall.sum() / _SHORTFALL_STEP), self.cost
 
     def measures(self) -> Measures:
+        """What the approximation estimates for each stage."""
         approx, graph, layout = self.approx, self.approx.graph, self.approx.layout
         delay, start = self.mean[: layout.size], self.mean[graph.start]
         fill_rate, sellers = np.ones(layout.size), layout.sellers
@@ -97,7 +102,7 @@ class State:
         )
 
 
-def most_useful(approx: Approximation, sds: float = 12.0) -> Floats:
+def most_useful(approx: Approximation, sds: float = PARAMS.ample_sds) -> Floats:
     """For each stage, an ample stock even when its suppliers hold their least."""
     stages = np.arange(approx.layout.size)
     return approx.ample(stages, *State.at(approx, approx.layout.min_stock).start(stages), sds)

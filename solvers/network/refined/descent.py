@@ -2,27 +2,46 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.simulation.gradients import Gradient, gradients
 from fullkit.models.network.simulation.simulator import Simulator
+from fullkit.models.network.tolerances import TINY
 from fullkit.solvers.network.refined.end_stages import EndStages
 from fullkit.solvers.network.refined.moves import Moves
 from fullkit.solvers.network.refined.penalties import Penalties
 from fullkit.solvers.network.search.calibration import Calibrated, Search
 from fullkit.solvers.user_constraints.linearization import Linearization
 
-_MOMENTUM = 0.6
-_BLUR = 0.5  # of a step
-_AMPLE_PATHS = 120  # in one step
-_AVERAGED = 0.35  # the last part of a phase
-_STEPS_DRAWN_AT_ONCE = 32
-_BATCH_CELLS = 250_000
-_MOST_BATCHES = 16
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class DescentParams:
+    """The step rule, and the sample of each step."""
+
+    momentum: float = 0.6  # low, since the gradient changes quickly near a kink
+    trend_pace: float = 0.1  # the trend remembers about ten steps
+    square_pace: float = 0.01  # the mean square remembers about a hundred
+    gain_pace: float = 0.1  # a move's step changes by up to about this share at a time
+    least_gain: float = 0.1  # so that no move freezes
+    gain_a_rate: int = 60  # the most gain shrinks with the rate, so that the last steps are short
+    jitter: float = 0.5  # of a step: smooths the kinks that a step would jump anyway
+    ample_paths: int = 120  # in one step; with fewer, steps are shortened
+    averaged: float = 0.35  # the last part of a phase, whose mean is its answer
+    near_least: float = 0.01  # of a spread: a stock no further above its least is there but for noise
+    steps_drawn: int = 32  # at once, since each call for quantiles has an overhead
+    batch_cells: int = 250_000  # a smaller batch does not repay a thread
+    most_batches: int = 16  # in one step
+
+
+PARAMS = DescentParams()
 
 
 class Descent:
@@ -42,10 +61,12 @@ class Descent:
         self._steps, self._averaged, self._average = 0, 0, self.stock.copy()
 
     def jitter(self, rate: float) -> Floats:
+        """How far each stock is moved at random on a path, at this rate."""
         gain = np.minimum(self._gain[: len(self.stock)], 1.0)
-        return np.asarray(_BLUR * rate * gain * self._search.scales.spread * self.movable)
+        return np.asarray(PARAMS.jitter * rate * gain * self._search.scales.spread * self.movable)
 
     def step(self, gradient: Gradient, rate: float, paths: float, averaging: bool) -> None:
+        """Move against a gradient from so many `paths`. With `averaging`, the result joins `average`."""
         search, ends, stock = self._search, self.ends, self.stock
         penalties = self._penalties.prices(gradient, stock, rate)
         prices = gradient.cost_gradient + penalties
@@ -67,7 +88,8 @@ class Descent:
     def average(self) -> Floats:
         """Of the latest steps. A stock that only noise lifts off its least is put back there."""
         search, average = self._search, self._average
-        idle = self.movable & (self.trend > 0) & (average - search.low < 0.01 * search.scales.spread)
+        near = average - search.low < PARAMS.near_least * search.scales.spread
+        idle = self.movable & (self.trend > 0) & near
         return np.where(idle & (self.stock <= search.low), search.low, average)
 
     @property
@@ -82,17 +104,17 @@ class Descent:
 
     def _change(self, reduced: Floats, rate: float) -> Floats:
         low, high, stock = self._search.low, self._search.high, self.stock
-        self.trend += 0.1 * (reduced - self.trend)
+        self.trend += PARAMS.trend_pace * (reduced - self.trend)
         free = self.movable & ~((stock <= low) & (self.trend > 0)) & ~((stock >= high) & (self.trend < 0))
         along = self._moves.derivatives(reduced, free, self.movable)
         # A move that keeps its direction lengthens its steps, and one that turns back shortens them.
-        agreement = np.clip(along * self._mean / np.maximum(self._square, along**2 / 5 + 1e-300), -1, 1)
+        agreement = np.clip(along * self._mean / np.maximum(self._square, along**2 / 5 + TINY), -1, 1)
         agreement[: 2 * len(stock)] *= np.tile(free, 2)
-        self._gain *= np.exp(0.1 * agreement)
-        self._gain = np.clip(self._gain, 0.1, 1 + 60 * rate)
-        self._mean += (1 - _MOMENTUM) * (along - self._mean)
-        self._square += max(0.01, 1 / self._steps) * (along**2 - self._square)
-        steps = -rate * self._gain * self._moves.lengths * self._mean / np.sqrt(self._square + 1e-300)
+        self._gain *= np.exp(PARAMS.gain_pace * agreement)
+        self._gain = np.clip(self._gain, PARAMS.least_gain, 1 + PARAMS.gain_a_rate * rate)
+        self._mean += (1 - PARAMS.momentum) * (along - self._mean)
+        self._square += max(PARAMS.square_pace, 1 / self._steps) * (along**2 - self._square)
+        steps = -rate * self._gain * self._moves.lengths * self._mean / np.sqrt(self._square + TINY)
         return self._moves.change(steps, free, stock - low)
 
     def _push_ends(self, pushed: Bools, rate: float) -> None:
@@ -115,24 +137,26 @@ def descend(
     """One phase, with all the plans on the same samples. The rate falls geometrically over steps or time."""
     paths_a_step = paths / steps / len(descents)
     cells = paths_a_step * len(descents) * simulator.calendar.cells
-    batches = 2 * int(np.clip(min(cells / _BATCH_CELLS, paths_a_step) / 2, 1, _MOST_BATCHES / 2))
+    wanted = min(cells / PARAMS.batch_cells, paths_a_step)
+    batches = 2 * int(np.clip(wanted / 2, 1, PARAMS.most_batches / 2))
     each, began = max(round(paths_a_step / batches), 1), time.perf_counter()
     steps = max(round(paths / len(descents) / (batches * each)), 1)
-    caution = min(batches * each / _AMPLE_PATHS, 1.0) ** 0.5  # noise calls for short steps
+    caution = min(batches * each / PARAMS.ample_paths, 1.0) ** 0.5  # noise calls for short steps
     for step, times in enumerate(_times(simulator, rng, batches, each)):
-        done = max(step / steps, (time.perf_counter() - began) / max(seconds, 1e-9))
+        done = max(step / steps, (time.perf_counter() - began) / max(seconds, TINY))
         if done >= 1:
+            log.debug("The descent ended after %d of its %d steps", step, steps)
             return
         report(done)
         rate = caution * rates[0] * (rates[1] / rates[0]) ** done
         stocks, jitters = [d.stock for d in descents], [d.jitter(rate) for d in descents]
         found = gradients(simulator, stocks, jitters, rng, batches, each, times)
         for descent, gradient in zip(descents, found, strict=True):
-            descent.step(gradient, rate, batches * each, done > 1 - _AVERAGED)
+            descent.step(gradient, rate, batches * each, done > 1 - PARAMS.averaged)
 
 
 def _times(simulator: Simulator, rng: np.random.Generator, batches: int, each: int) -> Iterator[list[Floats]]:
     """Each step's times are stratified over all of its batches."""
     while True:
-        for drawn in simulator.sampler.times(rng, _STEPS_DRAWN_AT_ONCE, batches * each):
+        for drawn in simulator.sampler.times(rng, PARAMS.steps_drawn, batches * each):
             yield np.split(drawn, batches)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
@@ -9,8 +11,20 @@ from fullkit.models.arrays import Floats
 from fullkit.models.network.simulation.gradients import Gradient
 from fullkit.solvers.network.search.calibration import Search
 
-_JACOBIAN_PACE = 0.3  # against that of the need
-_REACH = 0.3  # of a spread: a need this far beyond a bound doubles the price of lateness, or cancels it
+
+@dataclass(frozen=True)
+class EndStageParams:
+    """How quickly the running estimates take in a new sample."""
+
+    pace: float = 0.2  # of the need, if the late share's standard error is as large as its target
+    least_pace: float = 0.01  # however noisy the sample
+    most_pace: float = 0.4  # however precise, since the other stocks move too
+    jacobian_pace: float = 0.3  # against that of the need, since derivatives are noisier
+    noise_pace: float = 0.05  # a variance needs about twenty samples
+    reach: float = 0.3  # of a spread: a need this far past a bound doubles or cancels the price of lateness
+
+
+PARAMS = EndStageParams()
 
 
 class EndStages:
@@ -39,11 +53,14 @@ class EndStages:
         if not len(self.stages):
             return
         late, jacobian = gradient.measures[self.stages], gradient.jacobian[self.stages]
-        pace = np.clip(0.2 * np.sqrt(paths / np.maximum(self._noise, self._least_noise)), 0.01, 0.4)
-        self._noise += 0.05 * (paths * ((late - self._late) / self._allowed) ** 2 / 2 - self._noise)
+        precision = np.sqrt(paths / np.maximum(self._noise, self._least_noise))
+        pace = np.clip(PARAMS.pace * precision, PARAMS.least_pace, PARAMS.most_pace)
+        self._noise += PARAMS.noise_pace * (
+            paths * ((late - self._late) / self._allowed) ** 2 / 2 - self._noise
+        )
         self._late = late
-        self._weight += _JACOBIAN_PACE * pace * (1 - self._weight)
-        share = _JACOBIAN_PACE * pace / self._weight
+        self._weight += PARAMS.jacobian_pace * pace * (1 - self._weight)
+        share = PARAMS.jacobian_pace * pace / self._weight
         self._jacobian = diags_array(1 - share) @ self._jacobian + diags_array(share) @ jacobian
         own = -self._jacobian[np.arange(len(self.stages)), self.stages]
         self._own = np.maximum(own, self._allowed / (2 * self._spread))
@@ -52,14 +69,13 @@ class EndStages:
 
     def reduced(self, gradient: Gradient, prices: Floats, low: Floats, high: Floats) -> Floats:
         """The reduced gradient: that of the cost, with the end stages moving to keep their fill rates."""
-        low, high, reach = low[self.stages], high[self.stages], _REACH * self._spread
+        low, high, reach = low[self.stages], high[self.stages], PARAMS.reach * self._spread
         self.need = np.maximum(self.need, low - reach)
         beyond = (self.need - np.clip(self.need, low, high)) / reach
         price = np.maximum(self.price, 0.0)
         # Stock that costs nothing must still be made up for when it runs into its bound.
-        price += beyond * np.where(
-            beyond > 0, np.maximum(price, 3 * self._holding + prices.clip(0).mean()), price
-        )
+        steep = np.maximum(price, 3 * self._holding + prices.clip(0).mean())
+        price += beyond * np.where(beyond > 0, steep, price)
         multipliers = np.zeros(len(gradient.measures))
         multipliers[self.stages] = price / self._own
         reduced = prices + multipliers @ gradient.jacobian

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,8 +12,9 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.models.network.exact.decomposed import DECOMPOSITION
 from fullkit.solvers.network import rule_of_thumb
+from fullkit.solvers.network.refined import integer_search
 from fullkit.solvers.network.refined.descent import Descent, descend
-from fullkit.solvers.network.refined.integer_search import ROUNDS, IntegerSearch
+from fullkit.solvers.network.refined.integer_search import IntegerSearch
 from fullkit.solvers.network.refined.moves import Moves
 from fullkit.solvers.network.refined.repair import corrected, with_more_upstream
 from fullkit.solvers.network.search import verification
@@ -23,14 +26,47 @@ from fullkit.solvers.presentation import figure
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.linearization import Linearization
 
+log = logging.getLogger(__name__)
+
 BY_RULE = "the rule of thumb"
-FINISHING = verification.SHARE + 0.08  # with the scoring that follows
-_FIRST_LEG = (0.12, 0.03), 100  # the first and last rate, in spreads a step, and the steps
-_SECOND_LEG = (0.04, 0.004), 200
-_HOPELESS = 1.5  # a start that costs so many times the best is dropped
-_REPAIRABLE = 0.15
-_ANCHORS = {0: 0.03, 4: 0.08, 8: 0.12}  # before these rounds, with these shares of the paths
-_REPAIRS = 3
+
+
+@dataclass(frozen=True)
+class Phase:
+    """One stretch of the descent."""
+
+    rates: tuple[float, float]  # the first and the last, in spreads a step
+    steps: int
+    whole_share: float  # smaller, since an integer search follows
+    real_share: float
+
+
+@dataclass(frozen=True)
+class RefinedParams:
+    """The plan of work. A share is of a full solve's paths, and they add up to about 1."""
+
+    first: Phase = Phase((0.12, 0.03), 100, 0.12, 0.22)  # long steps, from every start
+    second: Phase = Phase((0.04, 0.004), 200, 0.08, 0.31)  # short steps, from the best of them
+    anchors: tuple[tuple[int, float], ...] = ((0, 0.03), (4, 0.08), (8, 0.12))  # (before round, share)
+    ends_alone: float = 0.01  # the share when there is no inner stock to move
+    choosing_starts: float = 0.02  # the share for a rough ranking of the starts
+    choosing_leader: float = 0.03  # for picking the one that goes on to the second phase
+    choosing_last: float = 0.04  # for making sure that it beats the rule of thumb
+    repairing: float = 0.05  # for each look at the limits that it breaks
+    rounding: float = 0.005  # for the integer search's first plan
+    integer_search: float = 0.16  # for all the plans that it tries
+    integer_time: float = 0.4  # the time of this share, which covers the anchors too
+    scoring: float = 0.08  # kept back for the evaluation and the check
+    least_effort: float = 0.05  # a lower one takes no fewer steps
+    step_growth: float = 0.4  # steps grow as this power of the effort; the rest goes into their samples
+    hopeless: float = 1.5  # a start that costs so many times the best is dropped
+    repairable: float = 0.15  # a violation that the descent will cure counts as none
+    repairable_last: float = 0.01  # and after the descent, one that verification will
+    repaired: float = 1e-3  # a smaller violation needs no repair
+    most_repairs: int = 3  # each is a Newton step, so few are needed
+
+
+PARAMS = RefinedParams()
 
 
 class Improver:
@@ -53,48 +89,48 @@ class Improver:
         self.start_costs: dict[str, float] = {}
 
     def improve(self, program: Floats) -> None:
+        """Search from program P's stocks and from two simpler plans, keeping `best` up to date."""
         search, budget, whole = self._search, self._budget, self._whole
-        if not np.any(search.kept & (search.low < search.high)):
-            self._compare({"the end stages alone": search.low}, 0.01)
+        if not search.movable.any():
+            self._compare({"the end stages alone": search.low}, PARAMS.ends_alone)
             return
         self._report("Trying the rule of thumb")
-        _, by_rule = rule_of_thumb.best_by_rule(search, self._run, budget.take(rule_of_thumb.SHARE))
+        _, by_rule = rule_of_thumb.best_by_rule(search, self._run, budget.take(rule_of_thumb.PARAMS.share))
         self.best, self.origin = RankedPlan(by_rule, 0.0), BY_RULE
         starts = {
             "program P": np.where(search.kept, program, search.low),
             BY_RULE: by_rule.plan,
             "stock at the ends only": search.low,
         }
-        ranked = self._compare(starts, 0.02)
+        ranked = self._compare(starts, PARAMS.choosing_starts)
         self.start_costs = {name: entry.calibrated.cost for name, entry in ranked.items()}
-        costliest = _HOPELESS * abs(next(iter(self.start_costs.values())))  # rounding can take 0 below 0
+        # Rounding can take a cost of 0 below 0.
+        costliest = PARAMS.hopeless * abs(next(iter(self.start_costs.values())))
         moves = Moves(search.layout, search.scales.spread)
         descents = [
             Descent(search, moves, self._rows, name, entry.calibrated)
             for name, entry in ranked.items()
             if entry.calibrated.cost <= costliest
         ]
-        self._descend(descents, *_FIRST_LEG, 0.12 if whole else 0.22)
-        leader = next(
-            iter(self._compare({d.name: d.plan for d in descents}, 0.03, [d.average for d in descents]))
-        )
+        self._descend(descents, PARAMS.first)
+        plans, near = {d.name: d.plan for d in descents}, [d.average for d in descents]
+        leader = next(iter(self._compare(plans, PARAMS.choosing_leader, near)))
         descent = next(d for d in descents if d.name == leader)
-        self._descend([descent], *_SECOND_LEG, 0.08 if whole else 0.31)
+        self._descend([descent], PARAMS.second)
         if whole:
             self._search_integers(descent, by_rule)
         else:
             plans = {leader: self._repaired(descent), f"{BY_RULE}, unchanged": by_rule.plan}
-            self._compare(plans, 0.04, [descent.average, by_rule.stock], repairable=0.01)
+            near = [descent.average, by_rule.stock]
+            self._compare(plans, PARAMS.choosing_last, near, repairable=PARAMS.repairable_last)
 
     def finish(self, otherwise: Floats) -> Floats:
         """The best plan so far, or else `otherwise`, with its selling stages set and verified."""
         search, budget = self._search, self._budget
-        budget.keep_only(FINISHING)
+        budget.keep_only(verification.PARAMS.share + PARAMS.scoring)
         self._report("Verifying the fill rates")
-        paths, plan = (
-            budget.take(verification.SHARE),
-            otherwise if self.best is None else self.best.calibrated.plan,
-        )
+        paths = budget.take(verification.PARAMS.share)
+        plan = otherwise if self.best is None else self.best.calibrated.plan
         if self._finalists and DECOMPOSITION.applies(search.layout):
             exact = ExactSearch(search, self._finalists, self._excess)
             exact.improve(self._run)
@@ -110,59 +146,54 @@ class Improver:
         plans: dict[str, Floats],
         share: float,
         near: list[Floats] | None = None,
-        repairable: float = _REPAIRABLE,
+        repairable: float = PARAMS.repairable,
     ) -> dict[str, RankedPlan]:
         """The plans from best to worst. The first becomes `best`."""
         self._report("Comparing plans")
         named = {name: plan.copy() for name, plan in plans.items()}
         names, paths = {id(plan): name for name, plan in named.items()}, self._budget.take(share) / len(plans)
-        ranked = rank_plans(
-            self._search,
-            [*named.values()],
-            self._rng,
-            paths,
-            excess=self._excess,
-            near=near,
-            repairable=repairable,
-        )
+        rank = partial(rank_plans, excess=self._excess, near=near, repairable=repairable)
+        ranked = rank(self._search, [*named.values()], self._rng, paths)
         self.best, self.origin = ranked[0], names[id(ranked[0].calibrated.plan)]
+        log.debug("Of %s, %s leads at a cost of %.6g", list(plans), self.origin, ranked[0].calibrated.cost)
         return {names[id(entry.calibrated.plan)]: entry for entry in ranked}
 
-    def _descend(self, descents: list[Descent], rates: tuple[float, float], steps: int, share: float) -> None:
-        budget = self._budget
+    def _descend(self, descents: list[Descent], phase: Phase) -> None:
+        budget, share = self._budget, phase.whole_share if self._whole else phase.real_share
         seconds, before, paths = budget.seconds(share), budget.done, budget.take(share)
 
         def report(done: float) -> None:
             self._report("Moving stock", before + done * (budget.done - before))
 
-        steps = round(steps * max(paths / share / full_paths(self._search.simulator), 0.05) ** 0.4)
-        descend(self._search.simulator, descents, self._rng, rates, steps, paths, seconds, report)
+        effort = max(paths / share / full_paths(self._search.simulator), PARAMS.least_effort)
+        steps = round(phase.steps * effort**PARAMS.step_growth)
+        descend(self._search.simulator, descents, self._rng, phase.rates, steps, paths, seconds, report)
 
     def _repaired(self, descent: Descent) -> Floats:
         search, plan = self._search, descent.plan
         if not len(self._rows) and np.all(search.high >= search.scales.ample):
             return plan
-        paths, seed = self._budget.take(0.05), int(self._rng.integers(2**63))
-        for _ in range(_REPAIRS):
+        paths, seed = self._budget.take(PARAMS.repairing), int(self._rng.integers(2**63))
+        for _ in range(PARAMS.most_repairs):
             (found,) = rank_plans(search, [plan], np.random.default_rng(seed), paths, excess=self._excess)
-            if found.violation < 1e-3:
+            if found.violation < PARAMS.repaired:
                 break
             plan = corrected(search, self._rows, descent, found.calibrated)
         return plan
 
     def _search_integers(self, descent: Descent, by_rule: Calibrated) -> None:
         search, budget, run = self._search, self._budget, self._run
-        plan = np.where(
-            search.calibrated & (descent.plan <= search.low), search.low, self._allowed(descent.average)
-        )
-        (rounded,) = calibrate(
-            search, [plan], self._rng, budget.take(0.005), whole=True, near=[descent.average]
-        )
-        deadline = run.elapsed + budget.seconds(0.4)
-        nearby = IntegerSearch(search, descent, rounded, self._excess, self._rng, budget.take(0.16))
-        for number in range(ROUNDS):
-            if number in _ANCHORS:
-                nearby.anchor(budget.take(_ANCHORS[number]))
+        follows = search.calibrated & (descent.plan <= search.low)
+        plan = np.where(follows, search.low, self._allowed(descent.average))
+        paths = budget.take(PARAMS.rounding)
+        (rounded,) = calibrate(search, [plan], self._rng, paths, whole=True, near=[descent.average])
+        deadline = run.elapsed + budget.seconds(PARAMS.integer_time)
+        paths = budget.take(PARAMS.integer_search)
+        nearby = IntegerSearch(search, descent, rounded, self._excess, self._rng, paths)
+        anchors = dict(PARAMS.anchors)
+        for number in range(integer_search.PARAMS.rounds):
+            if number in anchors:
+                nearby.anchor(budget.take(anchors[number]))
             self.best = nearby.best
             self._report("Settling whole numbers")
             if run.elapsed < deadline:

@@ -8,6 +8,7 @@ corrected by a larger one, scores them.
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,10 +18,22 @@ from fullkit.solvers.network.refined.descent import Descent
 from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate, read_stocks
 from fullkit.solvers.network.search.ranking import Excess, RankedPlan
 
-ROUNDS = 10
-TRIED_A_ROUND = 10
-_SUGGESTED_A_ROUND = 300
-_MARGINS = (0.5, 2.5, 5.0)  # standard errors added to every need
+
+@dataclass(frozen=True)
+class IntegerSearchParams:
+    """The size of the local search."""
+
+    rounds: int = 10  # few, since the descent has left the plan close
+    tried: int = 10  # plans simulated in a round
+    suggested: int = 300  # plans from which those are picked; a prediction costs little
+    margins: tuple[float, ...] = (
+        0.5,
+        2.5,
+        5.0,
+    )  # standard errors added to every need: the usual, then fallbacks
+
+
+PARAMS = IntegerSearchParams()
 
 
 class IntegerSearch:
@@ -36,29 +49,26 @@ class IntegerSearch:
         paths: float,
     ) -> None:
         self._search, self._excess, self._rng = search, excess, rng
-        self._paths, self._seed = paths / ROUNDS / TRIED_A_ROUND, int(rng.integers(2**63))
+        self._paths, self._seed = paths / PARAMS.rounds / PARAMS.tried, int(rng.integers(2**63))
         self._ends, self._response = descent.ends.stages, descent.ends.response
-        self._end_rows, self._end_price = (
-            np.searchsorted(search.layout.sellers, self._ends),
-            descent.ends.price,
-        )
+        self._end_rows = np.searchsorted(search.layout.sellers, self._ends)
+        self._end_price = descent.ends.price
         on_bound = (start.plan <= search.low) | (start.plan >= search.high)
         self._gradient = descent.trend * (on_bound & descent.movable)  # elsewhere it is 0 but for noise
-        self._movable = np.flatnonzero(search.kept & (search.low < search.high))
+        self._movable = np.flatnonzero(search.movable)
         self._tried: dict[bytes, RankedPlan] = {}
-        self._correction: Floats = np.zeros(len(search.layout.sellers))
-        self._error: Floats = np.zeros(len(search.layout.sellers))
+        self._correction, self._error = np.zeros((2, len(search.layout.sellers)))
         self._anchor_paths = 0.0
         self.consider(start)
 
     def consider(self, calibrated: Calibrated) -> None:
         """A stage that supplies others is tried at a definite stock, since they depend on it."""
-        self._try(
-            [(np.where(self._search.layout.is_end, calibrated.plan, calibrated.stock), calibrated.stock)]
-        )
+        plan = np.where(self._search.layout.is_end, calibrated.plan, calibrated.stock)
+        self._try([(plan, calibrated.stock)])
 
     @property
     def best(self) -> RankedPlan:
+        """Of all the plans tried."""
         return min(self._tried.values(), key=RankedPlan.rank)
 
     def anchor(self, paths: float) -> None:
@@ -69,17 +79,17 @@ class IntegerSearch:
         self._anchor_paths += paths
         share = paths / self._anchor_paths
         self._correction += share * (truer.need - seen - self._correction)
-        self._error = truer.error * math.sqrt(share)
-        self._tried = self._with_margin(_MARGINS[0])
+        self._error[:] = truer.error * math.sqrt(share)
+        self._tried = self._with_margin(PARAMS.margins[0])
 
     def finalists(self) -> list[Calibrated]:
         """The best plan, then the best under ever wider margins, in case it fails to be verified."""
-        leaders = (
-            min(self._with_margin(margin).values(), key=RankedPlan.rank).calibrated for margin in _MARGINS
-        )
+        rankings = (self._with_margin(margin).values() for margin in PARAMS.margins)
+        leaders = (min(plans, key=RankedPlan.rank).calibrated for plans in rankings)
         return list({leader.stock.tobytes(): leader for leader in leaders}.values())
 
     def step(self) -> None:
+        """Try the most promising neighbours of the best plan, and then their gains together."""
         best = self.best
         suggested = self._suggestions(best.calibrated)
         better = [found for found in self._try(suggested) if found.rank() < best.rank()] if suggested else []
@@ -90,9 +100,8 @@ class IntegerSearch:
             self._try([(plan, self._predicted(best.calibrated, plan)[1]) for plan in plans])
 
     def _read_stocks(self, curves: ServiceCurves, plan: Floats, margin: float) -> Calibrated:
-        return read_stocks(
-            self._search, curves, plan, True, correction=self._correction + margin * self._error
-        )
+        correction = self._correction + margin * self._error
+        return read_stocks(self._search, curves, plan, True, correction=correction)
 
     def _with_margin(self, margin: float) -> dict[bytes, RankedPlan]:
         return {
@@ -108,21 +117,20 @@ class IntegerSearch:
         search, rng = self._search, np.random.default_rng(self._seed)
         queries = [CurveQuery(guess, search.scales.spread[search.layout.sellers]) for _, guess in plans]
         found = []
-        for (plan, _), curves in zip(
-            plans, service_curves(search.simulator, queries, rng, 4, math.ceil(self._paths / 4)), strict=True
-        ):
-            calibrated = self._read_stocks(curves, plan, _MARGINS[0])
+        sampled = service_curves(search.simulator, queries, rng, 4, math.ceil(self._paths / 4))
+        for (plan, _), curves in zip(plans, sampled, strict=True):
+            calibrated = self._read_stocks(curves, plan, PARAMS.margins[0])
             found.append(RankedPlan.of(search, calibrated, self._excess, self._seed, self._paths))
             self._tried[(plan + 0.0).tobytes()] = found[-1]
         return found
 
     def _suggestions(self, best: Calibrated) -> list[tuple[Floats, Floats]]:
-        plans = {plan.tobytes(): plan for plan in (self._neighbour(best) for _ in range(_SUGGESTED_A_ROUND))}
+        plans = {plan.tobytes(): plan for plan in (self._neighbour(best) for _ in range(PARAMS.suggested))}
         scored = [
             (*self._predicted(best, plan), plan) for key, plan in plans.items() if key not in self._tried
         ]
         scored.sort(key=lambda entry: entry[0])
-        return [(plan, guess) for _, guess, plan in scored[:TRIED_A_ROUND]]
+        return [(plan, guess) for _, guess, plan in scored[: PARAMS.tried]]
 
     def _neighbour(self, best: Calibrated) -> Floats:
         """Up to three moves, each of one stage, alone or against one or all of its suppliers."""
@@ -148,7 +156,5 @@ class IntegerSearch:
         stock = search.clip(stock)
         violation = np.sum(np.maximum(need - stock[ends], 0.0) / spread[ends]) + self._excess(stock)
         curvature = search.layout.holding_cost @ (change**2 / spread) / 8
-        return (
-            violation,
-            self._end_price @ (stock[ends] - need) + self._gradient @ change + curvature,
-        ), stock
+        cost = self._end_price @ (stock[ends] - need) + self._gradient @ change + curvature
+        return (violation, cost), stock

@@ -9,8 +9,8 @@ from fullkit.solvers.network.refined.descent import Descent
 from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
 from fullkit.solvers.user_constraints.linearization import Linearization
 
-_SWEEPS = 200
-_STEPS_TO_AMPLE = 2.0 ** np.arange(-9, 1)
+_SWEEPS = 200  # each costs only a few sparse products
+_STEPS_TO_AMPLE = 2.0 ** np.arange(-9, 1)  # shares of the way to an ample stock
 
 
 def corrected(search: Search, rows: Linearization, descent: Descent, calibrated: Calibrated) -> Floats:
@@ -18,7 +18,7 @@ def corrected(search: Search, rows: Linearization, descent: Descent, calibrated:
     spread, ends, response = search.scales.spread, descent.ends.stages, descent.ends.response
     need = calibrated.need[np.searchsorted(search.layout.sellers, ends)]
     following = calibrated.plan[ends] < need
-    movable = search.kept & (search.low < search.high)
+    movable = search.movable.copy()
     movable[ends[following]] = False
     values, jacobian = rows.at(calibrated.stock, spread)
     start = np.where(movable, calibrated.stock, calibrated.plan)
@@ -48,6 +48,5 @@ def with_more_upstream(
     room = np.maximum(search.clip(search.scales.ample) - calibrated.plan, 0.0) * upstream
     added = (np.ceil(step * room) if whole else step * room for step in _STEPS_TO_AMPLE)
     plans = [calibrated.plan + more for more in added]
-    return min(
-        calibrate(search, plans, rng, paths / len(plans), whole=whole), key=lambda found: found.rank
-    ).plan
+    found = calibrate(search, plans, rng, paths / len(plans), whole=whole)
+    return min(found, key=lambda each: each.rank).plan

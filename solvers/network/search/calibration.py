@@ -1,4 +1,4 @@
-"""Set the selling stages: given its suppliers, each needs only a quantile of its shortfall."""
+"""Calibrate the selling stages: given its suppliers, each needs only a quantile of its shortfall."""
 
 from __future__ import annotations
 
@@ -15,11 +15,24 @@ from fullkit.models.network.simulation.control_variate import ControlVariate
 from fullkit.models.network.simulation.estimation import batch_sizes
 from fullkit.models.network.simulation.service_curves import CurveQuery, ServiceCurves, service_curves
 from fullkit.models.network.simulation.simulator import Simulator
+from fullkit.models.network.tolerances import round_up
 from fullkit.solvers.network.search.scales import Scales
 
-MOST_PILOTS = 6
-_SURE = 2.5  # standard errors
-_MEAN_TOLERANCE = 0.003  # of the stages' mean fill rate
+
+@dataclass(frozen=True)
+class CalibrationParams:
+    """The pilot runs, and the sampling error that a fill rate may carry."""
+
+    most_pilots: int = 6  # each closes in on the answer, so few are needed
+    pilot_divisor: int = 100  # a pilot batch is this much smaller than the sample
+    sure: float = 2.5  # standard errors: a miss about once in 160
+    real_tolerance: float = 0.004  # of a stage's fill rate; per-period demand is lumpier, so noisier
+    whole_tolerance: float = 0.002  # the same for orders
+    tolerated_share: float = 0.15  # of the late units allowed, which is the tighter limit at a high target
+    mean_tolerance: float = 0.003  # of the stages' mean fill rate
+
+
+PARAMS = CalibrationParams()
 
 
 @dataclass(frozen=True)
@@ -36,10 +49,12 @@ class Search:
 
     @property
     def layout(self) -> NetworkArrays:
+        """The network."""
         return self.simulator.layout
 
     @cached_property
     def scales(self) -> Scales:
+        """The natural sizes of its stocks."""
         return Scales.of(self.layout)
 
     @cached_property
@@ -50,7 +65,8 @@ class Search:
     @cached_property
     def tolerance(self) -> Floats:
         """The shortfall in fill rate that sampling error may cause before stock is added against it."""
-        return np.asarray(np.minimum(0.004 if self.layout.per_period else 0.002, 0.15 * self.allowed_late))
+        most = PARAMS.real_tolerance if self.layout.per_period else PARAMS.whole_tolerance
+        return np.asarray(np.minimum(most, PARAMS.tolerated_share * self.allowed_late))
 
     @cached_property
     def calibrated(self) -> Bools:
@@ -65,11 +81,16 @@ class Search:
     @cached_property
     def priced(self) -> Bools:
         """The end stages that may weigh stock against backorders on their own."""
-        return np.asarray(
-            self.layout.is_end & (self.layout.fill_target == 0) & np.logical_not(self.constrained)
-        )
+        free = np.logical_not(self.constrained)
+        return np.asarray(self.layout.is_end & (self.layout.fill_target == 0) & free)
+
+    @cached_property
+    def movable(self) -> Bools:
+        """The stages whose stock is a search's to choose."""
+        return self.kept & (self.low < self.high)
 
     def clip(self, stock: Floats) -> Floats:
+        """The nearest stocks within the bounds."""
         return np.clip(stock, self.low, self.high)
 
 
@@ -104,29 +125,32 @@ def calibrate(
     guarded: bool = False,
     near: Sequence[Floats] | None = None,
 ) -> list[Calibrated]:
-    """Each plan with its end stages just meeting their targets on one common sample.
+    """Set each plan's selling stages just to meet their targets, on one common sample.
 
-    A `kept` stage keeps the plan's stock if that is more. `guarded` adds stock where the sample
-    leaves real doubt that the target is met. `near` are guesses at the answers, which save time.
+    Args:
+        search: The network and its bounds.
+        plans: Base stocks. A `kept` stage keeps the plan's stock if that is more than it needs.
+        rng: Seeds the sample.
+        paths: About how many to simulate for each plan.
+        whole: Whether to round the stocks up.
+        guarded: Whether to add stock where sampling error may leave a target missed.
+        near: Guesses at the answers, which save time.
+
+    Returns:
+        The result for each plan.
     """
     layout, simulator, sellers = search.layout, search.simulator, search.layout.sellers
     narrow = search.scales.spread[sellers]
     queries = [CurveQuery(plan, narrow + search.scales.total_demand[sellers] / 8) for plan in near or plans]
-    pilot_seed = int(rng.integers(2**63))
-    for _ in range(MOST_PILOTS):  # short runs, to find where the fine bins belong
-        pilots = service_curves(
-            simulator, queries, np.random.default_rng(pilot_seed), 2, math.ceil(paths / 100)
-        )
-        stocks = [
-            read_stocks(search, curves, plan, whole).stock for curves, plan in zip(pilots, plans, strict=True)
-        ]
+    pilot_seed, pilot_paths = int(rng.integers(2**63)), math.ceil(paths / PARAMS.pilot_divisor)
+    for _ in range(PARAMS.most_pilots):  # short runs, to find where the fine bins belong
+        pilots = service_curves(simulator, queries, np.random.default_rng(pilot_seed), 2, pilot_paths)
+        stocks = [read_stocks(search, *pair, whole).stock for pair in zip(pilots, plans, strict=True)]
         moves = [np.abs(stock - query.stock)[sellers] for stock, query in zip(stocks, queries, strict=True)]
         queries = [CurveQuery(stock, narrow + move / 8) for stock, move in zip(stocks, moves, strict=True)]
         if np.all(np.array(moves) <= narrow):
             break
-    controls = [
-        ControlVariate.like(simulator, curves.sums) if layout.per_period else None for curves in pilots
-    ]
+    controls = [ControlVariate.like(simulator, run.sums) if layout.per_period else None for run in pilots]
     widths = [_fine_width(search, curves) for curves in pilots]
     queries = [CurveQuery(*parts) for parts in zip(stocks, widths, controls, strict=True)]
     passes = 2 if np.any(search.calibrated & ~layout.is_end) else 1
@@ -134,13 +158,10 @@ def calibrate(
         found = service_curves(simulator, queries, rng, *batch_sizes(paths / passes))
         # In the last pass a supplier may only gain stock, since its customers were set against what it had.
         held = ~layout.is_end & (left == 1)
-        results = [
-            replace(
-                read_stocks(search, curves, np.where(held, curves.query.stock, plan), whole, guarded),
-                plan=plan,
-            )
-            for curves, plan in zip(found, plans, strict=True)
-        ]
+        results = []
+        for curves, plan in zip(found, plans, strict=True):
+            least = np.where(held, curves.query.stock, plan)
+            results.append(replace(read_stocks(search, curves, least, whole, guarded), plan=plan))
         queries = [replace(query, stock=result.stock) for query, result in zip(queries, results, strict=True)]
     return results
 
@@ -168,7 +189,7 @@ def read_stocks(
     if guarded:
         need = _guarded(search, curves, need, error)
     need = np.maximum(need + correction, 0.0) * (allowed < 1)
-    wanted, kept = np.ceil(need - 1e-9) if whole else need, search.kept[sellers]
+    wanted, kept = round_up(need) if whole else need, search.kept[sellers]
     if np.any(priced := search.priced[sellers]):
         wanted = np.where(priced, curves.cheapest_stock(whole), wanted)
     stock[sellers] = np.maximum(wanted, plan[sellers] * kept)
@@ -189,6 +210,6 @@ def _guarded(search: Search, curves: ServiceCurves, need: Floats, error: Floats)
         return need
     each = (curves.late_share(need - error) - curves.late_share(need))[allowed < 1]
     common = min(curves.mean_late_error(need, allowed < 1), float(each.mean()))
-    margin = np.minimum(max(_SURE * common - _MEAN_TOLERANCE, 0.0), allowed / 4)
+    margin = np.minimum(max(PARAMS.sure * common - PARAMS.mean_tolerance, 0.0), allowed / 4)
     lenient, _ = curves.stock_for(allowed + search.tolerance[sellers])
-    return np.maximum(curves.stock_for(allowed - margin)[0], lenient + _SURE * error)
+    return np.maximum(curves.stock_for(allowed - margin)[0], lenient + PARAMS.sure * error)

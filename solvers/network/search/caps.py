@@ -12,20 +12,18 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.evaluation import Estimate
 from fullkit.models.network.exact.evaluators import exact_evaluator
 from fullkit.models.network.simulation.estimation import measure
+from fullkit.models.network.tolerances import ROUNDING
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.network.search.calibration import Search
 
-_ROUNDING = 1e-9
-_HALVINGS = 4
+_HALVINGS = 4  # of the step that met a cap; a sample can tell no finer
 
 
 def over_caps(layout: NetworkArrays, sampled: Estimate, half_widths: float = 0.0) -> Bools:
     """The stages whose delay is above a cap by more than `half_widths` half-widths."""
-    mean = sampled.measures.delay_mean - half_widths * sampled.delay_half_width
-    variance = sampled.measures.delay_variance - half_widths * sampled.delay_variance_half_width
-    return np.asarray(
-        (mean > layout.max_delay + _ROUNDING) | (variance > layout.max_delay_variance + _ROUNDING)
-    )
+    widths = np.array([sampled.delay_half_width, sampled.delay_variance_half_width])
+    least = sampled.measures.delay_moments - half_widths * widths
+    return np.asarray((least > layout.caps + ROUNDING).any(axis=0))
 
 
 def meet_caps(
@@ -40,9 +38,8 @@ def meet_caps(
     layout, seed = search.layout, int(rng.integers(2**63))
 
     def over(trial: Floats) -> Bools:
-        return over_caps(
-            layout, measure(search.simulator, trial, np.random.default_rng(seed), paths), half_widths
-        )
+        sampled = measure(search.simulator, trial, np.random.default_rng(seed), paths)
+        return over_caps(layout, sampled, half_widths)
 
     def rounded(trial: Floats) -> Floats:
         return np.ceil(trial) if whole else trial
@@ -87,7 +84,7 @@ def out_of_reach(
     } | {
         f"max_delay[{layout.names[k]}]": f"stage {layout.names[k]} has a mean delay of {delay[k]:.3g} "
         f"against its max_delay of {layout.max_delay[k]:g}"
-        for k in np.flatnonzero(delay - 2 * sampled.delay_half_width > layout.max_delay + _ROUNDING)
+        for k in np.flatnonzero(delay - 2 * sampled.delay_half_width > layout.max_delay + ROUNDING)
     }
     if not reasons:
         return None

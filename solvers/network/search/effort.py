@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import logging
+from dataclasses import dataclass
+
 import numpy as np
 
 from fullkit.models.compiled import needs_compiling
@@ -11,45 +14,65 @@ from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.solvers.run import Run
 
+log = logging.getLogger(__name__)
+
 COMPILING = "Compiling the network simulator, which happens once"
 INTERRUPTED = "Interrupted: this is the best plan so far, verified and scored on smaller samples."
 CUT_SHORT = "The time limit made the samples smaller, so the plan may be dearer and less sure of its targets."
-LEAST_PATHS = 8
-_LEAST_CELLS = 2e7  # for a whole solve, however little time is left: about half a second
-_ENOUGH_PATHS = 10_000
-_SECONDS_AFTER_INTERRUPT = 4.0
+REACH_SHARE = 0.02  # of a full solve's paths, to see whether the targets can be met at all
 OPTIONS = {"effort": 1.0}  # scales every sample
 
 
+@dataclass(frozen=True)
+class EffortParams:
+    """The size of a full solve's sample, and how far a time limit may shrink it."""
+
+    stage_cells: float = 5e7  # of a full solve, for each stage of a small network
+    large_cells: float = 1.3e8  # in a larger one, this times its size to the power `growth`
+    growth: float = 0.37  # well below 1, so that a large network stays within reach
+    enough_paths: int = 10_000  # of a full solve, to cover the random times
+    least_paths: int = 8  # of any job: two for each of the fewest batches
+    least_cells: float = 2e7  # for a whole solve, however little time is left: about half a second
+    timing_cells: float = 1e6  # enough to find the machine's pace
+    cut_short: float = 0.8  # of the paths wanted: the user is told of fewer
+    seconds_after_interrupt: float = 4.0  # to verify and score the plan in hand
+
+
+PARAMS = EffortParams()
+
+
 def simulator_for(layout: NetworkArrays, run: Run) -> Simulator:
+    """The network's simulator, with its pace measured if the run has a time limit."""
     simulator = Simulator(layout)
+    log.debug("A path has %.0f slots, and %.0f cells", simulator.calendar.slots, simulator.calendar.cells)
     if needs_compiling(run_curves):
         run.progress(COMPILING)
     if run.time_limit is not None:
+        paths = simulator.paths_for(PARAMS.timing_cells)
         for _ in range(2):  # the first loads the kernel, and the second finds its pace
-            measure(simulator, layout.min_stock, np.random.default_rng(0), simulator.paths_for(1e6))
+            measure(simulator, layout.min_stock, np.random.default_rng(0), paths)
     return simulator
 
 
 def wind_down(run: Run) -> None:
     """After Ctrl-C: leave only a few seconds for what must still be done."""
     run.warn(INTERRUPTED)
-    run.time_limit = run.elapsed + min(run.remaining, _SECONDS_AFTER_INTERRUPT)
+    run.time_limit = run.elapsed + min(run.remaining, PARAMS.seconds_after_interrupt)
 
 
 def full_paths(simulator: Simulator) -> float:
     """The paths in one whole `refined` solve. Other jobs take a share of this."""
     calendar = simulator.calendar
     size = calendar.cells / calendar.slots
-    paths = min(5e7 * size, 1.3e8 * size**0.37) / calendar.cells
+    paths = min(PARAMS.stage_cells * size, PARAMS.large_cells * size**PARAMS.growth) / calendar.cells
     # A path has one draw of each time however long it is, so long paths cannot be few.
-    return float(np.clip(_ENOUGH_PATHS, paths, 3 * paths))
+    return float(np.clip(PARAMS.enough_paths, paths, 3 * paths))
 
 
 def paths_for(simulator: Simulator, share: float, seconds: float) -> float:
     """So much of `full_paths`, or fewer if they would take longer than `seconds`."""
-    possible = max(simulator.paths_within(seconds), simulator.paths_for(min(share, 1.0) * _LEAST_CELLS))
-    return max(min(share * full_paths(simulator), possible), LEAST_PATHS)
+    possible = max(simulator.paths_within(seconds), simulator.paths_for(min(share, 1.0) * PARAMS.least_cells))
+    return max(min(share * full_paths(simulator), possible), PARAMS.least_paths)
 
 
 class Budget:
@@ -61,17 +84,18 @@ class Budget:
 
     @property
     def done(self) -> float:
+        """The fraction handed out so far."""
         return 1 - self._left / self._total
 
     def seconds(self, share: float) -> float:
+        """The part of the remaining time that goes with a share."""
         return self._run.remaining * share / max(self._left, share)
 
     def take(self, share: float) -> float:
+        """Use up a share, and return its paths. Warns if the time limit makes them much fewer."""
         paths = paths_for(self._simulator, self._effort * share, self.seconds(share))
-        if (
-            paths < 0.8 * self._effort * share * full_paths(self._simulator)
-            and INTERRUPTED not in self._run.warnings
-        ):
+        enough = PARAMS.cut_short * self._effort * share * full_paths(self._simulator)
+        if paths < enough and INTERRUPTED not in self._run.warnings:
             self._run.warn(CUT_SHORT)
         self._left = max(self._left - share, 0.0)
         return paths

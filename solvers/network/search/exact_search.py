@@ -10,13 +10,23 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.exact.decomposed import decomposed_work, evaluate_decomposed
+from fullkit.models.network.tolerances import ROUNDING
 from fullkit.solvers.network.search.calibration import Calibrated, Search
 from fullkit.solvers.network.search.ranking import Excess
 from fullkit.solvers.run import Run
 
-_WORK = 1e10  # for a whole search: a few seconds
-_MOST_STEPS = 30
-_PATIENCE = 4  # plans whose neighbours are tried in vain
+
+@dataclass(frozen=True)
+class ExactSearchParams:
+    """When the search stops."""
+
+    work: float = 1e10  # multiplications for a whole search: a few seconds
+    least_effort: float = 0.1  # a lower effort shortens it no further
+    most_steps: int = 30  # of one unit at the end stages, which start close to their needs
+    patience: int = 4  # plans whose neighbours are tried in vain
+
+
+PARAMS = ExactSearchParams()
 
 
 @dataclass(frozen=True)
@@ -37,14 +47,16 @@ class ExactSearch:
 
     @property
     def best(self) -> Floats:
+        """The stocks that break the limits least, and the cheapest of those."""
         return min(self._plans.values(), key=lambda plan: plan.rank).stock
 
     def improve(self, run: Run) -> None:
         """Try the neighbours of the best plan whose neighbours are untried, for as long as that pays."""
-        most = _WORK * max(run.options["effort"], 0.1) ** 0.5 / decomposed_work(self._search.layout)
+        work = PARAMS.work * max(run.options["effort"], PARAMS.least_effort) ** 0.5
+        most = work / decomposed_work(self._search.layout)
         opened: set[bytes] = set()
         in_vain = 0
-        while in_vain < _PATIENCE and (closed := [key for key in self._plans if key not in opened]):
+        while in_vain < PARAMS.patience and (closed := [key for key in self._plans if key not in opened]):
             key, best = min(closed, key=lambda key: self._plans[key].rank), self.best
             opened.add(key)
             for stock in self._neighbours(self._plans[key].stock):
@@ -70,14 +82,11 @@ class ExactSearch:
             return
         priced = search.priced
         violation, cost = self._violation_and_cost(stock)
-        for _ in range(_MOST_STEPS):
+        for _ in range(PARAMS.most_steps):
             up = (violation > 0) & (stock < search.high)
             if priced.any():
-                up |= (
-                    priced
-                    & (self._violation_and_cost(stock + priced)[1] < cost * (1 - 1e-9))
-                    & (stock < search.high)
-                )
+                cheaper = self._violation_and_cost(stock + priced)[1] < cost * (1 - ROUNDING)
+                up |= priced & cheaper & (stock < search.high)
             down = layout.is_end & (stock > self._least) & ~up
             if down.any():
                 violation_below, cost_below = self._violation_and_cost(stock - down)
@@ -95,7 +104,6 @@ class ExactSearch:
         self._evaluations += 1
         found = evaluate_decomposed(layout, stock)
         violation = np.maximum(layout.fill_target - found.fill_rate, 0.0) / self._search.allowed_late
-        caps = layout.max_delay, layout.max_delay_variance
-        for value, cap in zip((found.delay_mean, found.delay_variance), caps, strict=True):
-            violation += np.maximum(value - cap - 1e-9, 0.0) / (value + 1e-9)
+        for value, cap in zip(found.delay_moments, layout.caps, strict=True):
+            violation += np.maximum(value - cap - ROUNDING, 0.0) / (value + ROUNDING)
         return violation, found.cost_by_stage(layout)

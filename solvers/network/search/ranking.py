@@ -9,6 +9,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.simulation.estimation import measure
+from fullkit.models.network.tolerances import ROUNDING
 from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
 
 Excess = Callable[[Floats], float]  # by how much some stocks break a user's constraints, in spreads
@@ -28,21 +29,19 @@ class RankedPlan:
     def of(
         cls, search: Search, calibrated: Calibrated, excess: Excess | None, seed: int, paths: float
     ) -> RankedPlan:
+        """Any caps on delay are measured on so many `paths` from `seed`."""
         layout, of_caps = search.layout, 0.0
         if layout.has_cap.any():
-            measures = measure(
-                search.simulator, calibrated.stock, np.random.default_rng(seed), paths
-            ).measures
-            found = np.append(measures.delay_mean, measures.delay_variance)
-            over = found - np.append(layout.max_delay, layout.max_delay_variance)
-            of_caps = float(np.sum(over[over > 1e-9] / found[over > 1e-9]))
+            sampled = measure(search.simulator, calibrated.stock, np.random.default_rng(seed), paths)
+            found = sampled.measures.delay_moments
+            over = found - layout.caps
+            of_caps = float(np.sum(over[over > ROUNDING] / found[over > ROUNDING]))
         return cls(calibrated, of_caps, of_caps).recalibrated(search, calibrated, excess)
 
     def recalibrated(self, search: Search, calibrated: Calibrated, excess: Excess | None) -> RankedPlan:
         """The same plan with its selling stages set a little differently."""
-        violation = float(np.sum(calibrated.short / search.allowed_late)) + (
-            excess(calibrated.stock) if excess else 0
-        )
+        violation = float(np.sum(calibrated.short / search.allowed_late))
+        violation += excess(calibrated.stock) if excess else 0
         return RankedPlan(calibrated, violation + self.of_caps, self.of_caps)
 
     def rank(self, repairable: float = 0.0) -> tuple[float, float]:

@@ -23,6 +23,7 @@ class Scales:
 
     @classmethod
     def of(cls, layout: NetworkArrays) -> Scales:
+        """From the means and variances of the network's times and demand."""
         inbound, variance = layout.supply_time.mean.copy(), layout.supply_time.variance.copy()
         for arc in np.argsort(layout.transit_time.mean, kind="stable"):
             if layout.transit_time.mean[arc] > inbound[layout.customer[arc]]:

@@ -2,21 +2,35 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.exact.decomposed import DECOMPOSITION
 from fullkit.models.network.simulation.averages import ratio
+from fullkit.models.network.tolerances import round_up
 from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
 from fullkit.solvers.network.search.caps import meet_caps
 from fullkit.solvers.network.search.exact_search import ExactSearch
 from fullkit.solvers.run import Run
 
-SHARE = 0.2  # of a full solve's paths
-_SETTING = 0.7  # of those
-_DOUBT = 2.0  # standard errors
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class VerificationParams:
+    """How the last samples are shared out."""
+
+    share: float = 0.2  # of a full solve's paths
+    setting: float = 0.7  # of those set the stocks, and the rest verify them
+    exact_setting: float = 0.05  # enough where an exact search follows
+    short_by: float = 2.0  # standard errors, before stock is added: less would add it for noise
+
+
+PARAMS = VerificationParams()
 
 
 def set_and_verify(search: Search, plan: Floats, run: Run, paths: float) -> Floats:
@@ -27,9 +41,9 @@ def set_and_verify(search: Search, plan: Floats, run: Run, paths: float) -> Floa
         (rough,) = calibrate(search, [plan], rng, paths / 20, whole=whole)
         capped = meet_caps(search, rough.stock, rng, paths / 5, whole)
         plan = np.where(capped > rough.stock, capped, plan)
-    share = 0.05 if DECOMPOSITION.applies(layout) else _SETTING
+    share = PARAMS.exact_setting if DECOMPOSITION.applies(layout) else PARAMS.setting
     found = calibrate(search, [plan], rng, share * paths, whole=whole, guarded=True)
-    return verified(search, found, run, (1 - _SETTING) * paths)
+    return verified(search, found, run, (1 - PARAMS.setting) * paths)
 
 
 def verified(search: Search, finalists: Sequence[Calibrated], run: Run, paths: float) -> Floats:
@@ -40,6 +54,7 @@ def verified(search: Search, finalists: Sequence[Calibrated], run: Run, paths: f
     for calibrated in finalists:
         stock, short, added = _topped_up(search, calibrated, rng, paths)
         outcomes.append(((short, calibrated.cost + added), stock))
+        log.debug("Verified a plan: fill rates short by %.4g, and %.4g added to the cost", short, added)
         if run.expired or not (short or added):
             break
     _, stock = min(outcomes, key=lambda outcome: outcome[0])
@@ -54,10 +69,10 @@ def _topped_up(
     (second,) = calibrate(search, [first.stock], rng, paths)
     weight = ratio(first.error**2, first.error**2 + second.error**2)
     pooled = first.need + np.where(first.error > 0, weight, 1.0) * (second.need - first.need)
-    lowest = second.need - _DOUBT * second.error
+    lowest = second.need - PARAMS.short_by * second.error
     shown_short = lowest > first.stock[sellers]
     stock = first.stock.copy()
-    wanted = pooled if layout.per_period else np.ceil(np.maximum(pooled, lowest) - 1e-9)
+    wanted = pooled if layout.per_period else round_up(np.maximum(pooled, lowest))
     stock[sellers] = np.maximum(stock[sellers], shown_short * wanted)
     stock = search.clip(stock)
     return (

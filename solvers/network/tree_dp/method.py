@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -22,12 +24,28 @@ from fullkit.solvers.network.tree_dp.tree import loop_in, rooted
 from fullkit.solvers.network.two_moment.solution import beyond_limits, estimated_solution
 from fullkit.solvers.run import Run
 
-MOST_VISITS = 20_000  # to a node in one pass; a node is visited once more for each step of its depth
-MOST_DEPTH = 100
-_FIRST_LEVELS, _LATER_LEVELS = 48, 13
-_NARROWING = 4.0
-_FINEST = 1e-3  # of a real base stock's range
-_MOST_PASSES = 12
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class TreeDpParams:
+    """The grids of stock and delay, and when to stop refining them."""
+
+    most_visits: int = 20_000  # to a node in one pass; a node is visited once more for each step of depth
+    most_depth: int = 100  # the pass recurses this deep
+    top_sds: float = 4.0  # above the mean demand: more stock all but never helps
+    first_levels: int = 48  # of stock, over a stage's whole range
+    later_levels: int = 13  # about the best so far
+    narrowing: float = 4.0  # of the step, so that each grid spans three steps of the last
+    finest: float = 1e-3  # of a real base stock's range
+    cells: int = 3000  # mean delays told apart over all nodes, which bounds a pass's work
+    node_cells: tuple[int, int] = (40, 200)  # the least and most at each node
+    least_gain: float = 1e-4  # of the cost, to earn another pass
+    same_cost: float = 1e-7  # a smaller gain is rounding error
+    most_passes: int = 12  # a backstop: the step shrinks geometrically
+
+
+PARAMS = TreeDpParams()
 
 
 class _OutOfTime(Exception):
@@ -38,28 +56,30 @@ def improving_states(approx: Approximation, tick: Callable[[], None] = lambda: N
     """Ever better plans. The first pass spans each stage's whole range; later ones close in on the best."""
     layout, nodes = approx.layout, rooted(approx.graph)
     low, high = layout.min_stock, layout.max_stock
-    best = State.completed(approx, partial(approx.ample, sds=4.0), low, high)
+    best = State.completed(approx, partial(approx.ample, sds=PARAMS.top_sds), low, high)
     if best.rank[0]:
         best = State.completed(approx, approx.ample, low, high)
     yield best
-    top = np.clip(most_useful(approx, sds=4.0), low, high)
-    cells = int(np.clip(3000 / len(nodes), 40, 200))
-    step = (top - low) / (_FIRST_LEVELS - 1)
-    finest = np.ones(layout.size) if approx.whole_units else _FINEST * (top - low)
-    grid: Floats = low[:, None] + step[:, None] * np.arange(_FIRST_LEVELS)
-    for number in range(_MOST_PASSES):
+    top = np.clip(most_useful(approx, sds=PARAMS.top_sds), low, high)
+    cells = int(np.clip(PARAMS.cells / len(nodes), *PARAMS.node_cells))
+    step = (top - low) / (PARAMS.first_levels - 1)
+    finest = np.ones(layout.size) if approx.whole_units else PARAMS.finest * (top - low)
+    grid: Floats = low[:, None] + step[:, None] * np.arange(PARAMS.first_levels)
+    for number in range(PARAMS.most_passes):
         grid = np.clip(np.round(grid) if approx.whole_units else grid, low[:, None], high[:, None])
         levels = [np.union1d(row, stock) for row, stock in zip(grid, best.stock, strict=True)]
         stock = TreePass(approx, levels, cells, tick).best_stock(nodes)
         found = best if stock is None else State.at(approx, stock)
-        gained = found.rank < (best.rank[0], best.cost * (1 - 1e-4))
-        if found.rank < (best.rank[0], best.cost * (1 - 1e-7)):
+        gained = found.rank < (best.rank[0], best.cost * (1 - PARAMS.least_gain))
+        if found.rank < (best.rank[0], best.cost * (1 - PARAMS.same_cost)):
             best = found
             yield best
+        log.debug("Pass %d of the dynamic program: estimated cost %.6g", number + 1, best.cost)
         if np.all(step <= finest) and not gained:
             return
-        step = np.maximum(step / (_NARROWING if number else 2), finest)
-        grid = best.stock[:, None] + step[:, None] * (np.arange(_LATER_LEVELS) - _LATER_LEVELS // 2)
+        step = np.maximum(step / (PARAMS.narrowing if number else 2), finest)
+        offsets = np.arange(PARAMS.later_levels) - PARAMS.later_levels // 2
+        grid = best.stock[:, None] + step[:, None] * offsets
 
 
 def _solve(problem: Network, _model: None, run: Run) -> Solution:
@@ -87,7 +107,7 @@ def _not_a_small_tree(problem: Network) -> str | None:
     if loop := loop_in(problem.layout):
         return f"it needs a tree, and these stages form a loop: {' - '.join(abridged(loop))}. {remedy}"
     depths = [node.depth for node in rooted(DelayGraph(problem.layout))]
-    if max(depths) > MOST_DEPTH or len(depths) + sum(depths) > MOST_VISITS:
+    if max(depths) > PARAMS.most_depth or len(depths) + sum(depths) > PARAMS.most_visits:
         return f"this tree is too large for it. {remedy}"
     return None
 

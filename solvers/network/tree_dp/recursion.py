@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
+from fullkit.models.network.tolerances import TINY
 from fullkit.models.network.two_moment.approximation import Approximation
 from fullkit.models.network.two_moment.delay_graph import later_of
 from fullkit.solvers.network.tree_dp.tree import Input, Node
 
-_SPREAD_CELLS = 8
+_SPREAD_CELLS = 8  # sds told apart among delays of much the same mean
 
 
 class Delays(NamedTuple):
@@ -30,12 +31,15 @@ class Delays(NamedTuple):
     origin: Ints
 
     def at(self, index: Ints) -> Delays:
+        """Those at some positions of the flattened arrays."""
         return Delays._make(np.ravel(values)[index] for values in self)
 
     def flat(self) -> Delays:
+        """With one dimension."""
         return Delays._make(np.ravel(values) for values in self)
 
     def possible(self) -> Delays:
+        """Flattened, without those that miss a requirement."""
         finite = np.isfinite(self.cost)
         return self.flat() if finite.all() else self.at(np.flatnonzero(finite))
 
@@ -53,7 +57,7 @@ class TreePass:
     def __init__(
         self, approx: Approximation, levels: Sequence[Floats], cells: int, tick: Callable[[], None]
     ) -> None:
-        self._law, self._levels, self._cells, self._tick = approx, levels, cells, tick
+        self._approx, self._levels, self._cells, self._tick = approx, levels, cells, tick
         self._offers: dict[Node | None, Delays] = {None: _NO_DELAY}
 
     def best_stock(self, nodes: Sequence[Node]) -> Floats | None:
@@ -63,7 +67,7 @@ class TreePass:
                 self._offers[node] = self._offer(node)
                 if not len(self._offers[node].cost):
                     return None
-        stock = np.zeros(self._law.layout.size)
+        stock = np.zeros(self._approx.layout.size)
         picked: dict[Node | None, int] = {}
         delays: dict[Node | None, Delays] = {}
         for node in nodes:
@@ -93,8 +97,7 @@ class TreePass:
         options = self._outcomes(node, first, offered)
         rows = np.arange(len(offered.cost))[:, None]
         others = 1 if node.stage is not None else options.cost.shape[1]
-        options = options._replace(origin=rows * others + options.origin)
-        options = options.possible()
+        options = options._replace(origin=rows * others + options.origin).possible()
         if node.users and len(options.cost):
             options = self._with_users(node, options.at(self._undominated(options)))
         return options.possible()
@@ -108,18 +111,16 @@ class TreePass:
         return self._joined(near, given, far, self._offers[far.source])
 
     def _stocked(self, stage: int, start: Delays) -> Delays:
-        approx, layout, count = self._law, self._law.layout, len(start.mean)
+        approx, layout, count = self._approx, self._approx.layout, len(start.mean)
         stages = np.full(count, stage)
         limits = layout.min_stock[stages], layout.max_stock[stages]
         least = approx.least_stock(stages, start.mean, start.variance, *limits)
-        possible = approx.suffices(stages, least, start.mean, start.variance)
+        possible = approx.shortfall(stages, least, start.mean, start.variance) == 0
         stock = least[:, None] if layout.is_end[stage] else np.maximum(self._levels[stage], least[:, None])
         mean, variance = start.mean[:, None], start.variance[:, None]
         delay, spread = approx.delay(stages[:1], stock, mean, variance)
-        cost = (
-            approx.stage_cost(stages[:1], stock, mean, delay)
-            + np.where(possible, start.cost, np.inf)[:, None]
-        )
+        upstream = np.where(possible, start.cost, np.inf)[:, None]
+        cost = approx.stage_cost(stages[:1], stock, mean, delay) + upstream
         return Delays(delay, spread + approx.min_sd**2, cost, stock, np.zeros(stock.shape, dtype=int))
 
     def _joined(self, near: Input, given: Delays, far: Input, offered: Delays) -> Delays:
@@ -129,9 +130,8 @@ class TreePass:
         )
         cost = given.cost[:, None] + offered.cost + near.price * (mean - first) + far.price * (mean - second)
         origin = np.broadcast_to(np.arange(len(second)), mean.shape)
-        return Delays(
-            mean, np.maximum(variance, 0.0) + self._law.min_sd**2, cost, np.zeros(mean.shape), origin
-        )
+        variance = np.maximum(variance, 0.0) + self._approx.min_sd**2
+        return Delays(mean, variance, cost, np.zeros(mean.shape), origin)
 
     def _with_users(self, node: Node, options: Delays) -> Delays:
         """With the least cost of the branches that the node supplies, away from the root."""
@@ -157,7 +157,7 @@ class TreePass:
         low, high = np.full(self._cells, np.inf), np.zeros(self._cells)
         np.minimum.at(low, row, sd)
         np.maximum.at(high, row, sd)
-        column = (sd - low[row]) / (high[row] - low[row] + 1e-300) * (_SPREAD_CELLS - 0.5)
+        column = (sd - low[row]) / (high[row] - low[row] + TINY) * (_SPREAD_CELLS - 0.5)
         return np.asarray(row * _SPREAD_CELLS + column.astype(int))
 
     def _undominated(self, options: Delays) -> Ints:

@@ -24,6 +24,7 @@ class Node:
 
     @property
     def further_users(self) -> list[Node]:
+        """Those that it supplies, away from the root."""
         return [user for user in self.users if user is not self.parent]
 
 

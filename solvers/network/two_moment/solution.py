@@ -12,7 +12,7 @@ from fullkit.models.network.two_moment.state import State
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.network.search.calibration import Search
 from fullkit.solvers.network.search.caps import out_of_reach
-from fullkit.solvers.network.search.effort import paths_for, simulator_for
+from fullkit.solvers.network.search.effort import REACH_SHARE, paths_for, simulator_for
 from fullkit.solvers.run import Run
 
 _NOTICEABLE = 1e-5  # a solver meets its constraints only so closely
@@ -23,7 +23,7 @@ def beyond_limits(layout: NetworkArrays, low: Floats, high: Floats, run: Run) ->
     if np.isinf(high).all():
         return None
     simulator = simulator_for(layout, run)
-    paths = paths_for(simulator, 0.02, run.remaining / 10)
+    paths = paths_for(simulator, REACH_SHARE, run.remaining / 10)
     return out_of_reach(Search(simulator, low, high), run.rng("reach"), paths)
 
 

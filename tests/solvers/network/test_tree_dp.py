@@ -35,7 +35,7 @@ def least_cost_by_enumeration(approx, levels):
             at, start = np.full(count, stage), (mean[graph.start[stage]], variance[graph.start[stage]])
             if layout.is_end[stage]:
                 stock[stage] = approx.least_stock(at, *start, layout.min_stock[at], layout.max_stock[at])
-            possible &= approx.suffices(at, stock[stage], *start)
+            possible &= approx.shortfall(at, stock[stage], *start) == 0
             mean[stage], spread = approx.delay(at, stock[stage], *start)
             variance[stage] = spread + approx.min_sd**2
     per_cover, per_delay, per_start, constant = graph.prices
