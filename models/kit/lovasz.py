@@ -15,8 +15,8 @@ import numpy as np
 from fullkit.models.arrays import Bools, Floats, Ints
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.kit.quadrature import BELOW_ONE, gauss_rule
+from fullkit.models.numbers import WHOLE_TOLERANCE
 
-WHOLE_TOLERANCE = 1e-9  # a number this near a whole one is that one, after a solver's rounding
 _NODES = 6  # per panel; the panels are already those of two adaptive integrations
 
 

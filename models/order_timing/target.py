@@ -19,7 +19,7 @@ from fullkit.models.distributions import Distribution
 from fullkit.models.distributions.numerical import Frozen
 from fullkit.models.kit.evaluation import chance_on_time
 from fullkit.models.kit.formulation import dot, set_values, values_of
-from fullkit.models.kit.lovasz import WHOLE_TOLERANCE
+from fullkit.models.numbers import WHOLE_TOLERANCE
 from fullkit.models.order_timing.problem import OrderTiming
 from fullkit.models.pyomo_tools.grey_box import add_outputs
 

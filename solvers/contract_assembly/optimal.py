@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fullkit.models.contract_assembly.problem import ContractAssembly
-from fullkit.models.kit.lovasz import WHOLE_TOLERANCE
+from fullkit.models.numbers import WHOLE_TOLERANCE
 from fullkit.models.pyomo_tools.components import bounds_of, confined
 from fullkit.solvers.contract_assembly.search import OrderSearch
 from fullkit.solvers.kind import Solution

@@ -16,10 +16,10 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.kit.formulation import set_values, values_of
-from fullkit.models.kit.lovasz import WHOLE_TOLERANCE
 from fullkit.models.kit.problem import KitProblem
 from fullkit.models.make_to_stock import poisson
 from fullkit.models.make_to_stock.formulation import StockProgram
+from fullkit.models.numbers import WHOLE_TOLERANCE
 from fullkit.models.outcome import Policy
 from fullkit.models.pyomo_tools.components import bounds_of, confined
 from fullkit.solvers.kind import Solution
