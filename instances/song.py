@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Sequence
 
-from fullkit.models.contract_assembly.problem import ContractAssembly
+from fullkit import ContractAssembly
 
 PART_COSTS = ((100, 100, 100, 100, 100), (100, 500, 100, 100, 100), (100, 500, 100, 100, 500))
 _A, _B, _C, _D = (9, 0.9), (4, 0.4), (28, 0.7), (6, 0.15)

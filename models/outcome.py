@@ -11,6 +11,10 @@ Service: TypeAlias = dict[str, Any]
 TARGET_TOLERANCE = 0.005  # a service further below its target than this, beyond sampling error, is missed
 
 
+class Notice(str):
+    """Progress that explains why a run is slower or quicker than expected, shown even without a bar."""
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """A policy's true cost and service.

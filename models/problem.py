@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, field_validator
 
-from fullkit.models import tables
 from fullkit.models.errors import Fault, InputError, Path, nearest, shown, suggest
 from fullkit.models.fields import Name
 from fullkit.models.numbers import plain
@@ -66,17 +65,6 @@ class Problem(Record):
 
     _source_warnings: tuple[str, ...] = PrivateAttr(default=())
     _source_files: tuple[str, ...] = PrivateAttr(default=())
-
-    if not TYPE_CHECKING:
-
-        def __init__(self, /, **fields: Any) -> None:
-            """A list of rows may be a DataFrame or a table's path, as in `fullkit.from_dict`."""
-            if "lead_times" in fields or any(tables.is_table(fields.get(name)) for name in self.row_lists()):
-                self.__setstate__(tables.reader(type(self), fields).__getstate__())
-            else:
-                super().__init__(**fields)
-
-        __init__.__pydantic_base_init__ = True
 
     @field_validator("format")
     @classmethod

@@ -4,11 +4,11 @@ Names load on first use, so that `import fullkit` and `fullkit --help` stay quic
 """
 
 import importlib
+import inspect
 import logging
 from typing import TYPE_CHECKING, Any
 
 from fullkit import _pyomo_hook
-from fullkit.models import tables as _tables
 from fullkit.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -71,7 +71,12 @@ __all__ = sorted(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'fullkit' has no attribute '{name}'")
-    value = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+    value = getattr(importlib.import_module(_HOMES[name]), name)
+    if hasattr(value, "row_lists") and not inspect.isabstract(value):  # a kind's problem class
+        from fullkit.files.instances.building import public_class
+
+        value = public_class(value)
+    globals()[name] = value
     return value
 
 
@@ -79,12 +84,5 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-def _read_tables(problem_class: Any, fields: Any) -> Any:
-    from fullkit.files.instances.loading import from_fields
-
-    return from_fields(problem_class, fields)
-
-
-_tables.reader = _read_tables
 logging.getLogger(__name__).addHandler(logging.NullHandler())
 _pyomo_hook.install()

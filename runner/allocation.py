@@ -14,7 +14,7 @@ from fullkit.display.page import Page
 from fullkit.display.presentable import Presentable
 from fullkit.files.output import PathLike, check_destination, write_file
 from fullkit.files.plans.demand import read_demand
-from fullkit.files.plans.reading import read_plan
+from fullkit.files.plans.reading import read_plan, with_plan_sources
 from fullkit.files.tables.writing import write_table
 from fullkit.files.text.conventions import Conventions
 from fullkit.models.arrays import Floats
@@ -209,6 +209,7 @@ def allocate(
     run, bill = pipeline.new_run(solver, None, time_limit), problem.bill
     if not isinstance(policy, Mapping):
         policy = read_plan(policy, problem, encoding=encoding, decimal=decimal, date_order=date_order)
+    problem = with_plan_sources(problem, policy).model_copy()  # the demand's file joins the copy's sources
     orders = bill.orders(read_orders(problem, policy.get("policy") or policy))
     known = read_demand(demand, problem, Conventions(encoding, decimal, date_order), run.warn)
     if whole_units and np.any(known % 1):

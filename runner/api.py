@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from fullkit.files.plans.reading import read_plan, with_plan_sources
+from fullkit.files.tables.detection import is_table
 from fullkit.models.problem import Problem
-from fullkit.models.tables import is_table
 from fullkit.result import Result
 from fullkit.solvers import pipeline
 from fullkit.solvers.run import Progress

@@ -82,7 +82,7 @@ def _from_mapping(fields: Mapping[str, Any]) -> Distribution:
     family = _family(fields)
     given = {name: value for name, value in fields.items() if name != "dist"}
     form = max(PARAMETERS[family], key=lambda names: len(set(names) & set(given)))
-    takes = f"A {family} distribution takes {'; or '.join(map(', '.join, PARAMETERS[family]))}."
+    takes = parameters_of(fields)
     faults = [_unknown_key(name, form, takes) for name in given if name not in (*form, "shift")]
     if not faults:
         faults = [Fault("is missing", takes, (name,), code="missing") for name in form if name not in given]
@@ -99,6 +99,12 @@ def _from_mapping(fields: Mapping[str, Any]) -> Distribution:
     made = _MAKERS[family](**values)
     made.spec, made.shift = {"dist": family, **values}, shift
     return made
+
+
+def parameters_of(fields: Mapping[str, Any]) -> str:
+    """A sentence that lists the parameters of the family that `fields` names."""
+    family = _family(fields)
+    return f"A {family} distribution takes {'; or '.join(map(', '.join, PARAMETERS[family]))}."
 
 
 def _unknown_key(name: str, form: tuple[str, ...], takes: str) -> Fault:

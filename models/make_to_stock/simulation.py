@@ -12,7 +12,7 @@ from fullkit.models.arrays import Bools, Floats, Ints
 from fullkit.models.kit.simulation import kit_count, simulate_kits
 from fullkit.models.make_to_stock import paths, snapshots
 from fullkit.models.make_to_stock.problem import MakeToStock
-from fullkit.models.outcome import Check, Policy
+from fullkit.models.outcome import Check, Notice, Policy
 from fullkit.models.statistics.intervals import mean_and_half_width
 
 
@@ -90,7 +90,7 @@ def _first_come_player(progress: Callable[[str], None]) -> Callable[..., tuple[f
     from fullkit.models.make_to_stock.event_loop import run_shelf
 
     if needs_compiling(run_shelf):
-        progress("Compiling the simulator, which happens once")
+        progress(Notice("Compiling the simulator, which happens once"))
 
     def play(
         problem: MakeToStock, stock: int, delays: Floats, length: float, rng: np.random.Generator

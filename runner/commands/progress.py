@@ -10,13 +10,12 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from fullkit.display.text import printable
+from fullkit.models.outcome import Notice
 
 if TYPE_CHECKING:
     from fullkit.solvers.run import Progress
 
 _QUIET_SECONDS = 1.0
-# These explain a run that is slower or quicker than expected, so they are printed even where there is no bar.
-_NOTICES = ("Compiling", "Resuming", "Waiting")
 
 
 @contextlib.contextmanager
@@ -25,7 +24,7 @@ def working() -> Iterator[Progress]:
     said: set[str] = set()
 
     def progress(text: str, done: float | None) -> None:
-        if text.startswith(_NOTICES) and text not in said:
+        if isinstance(text, Notice) and text not in said:
             said.add(text)
             print(printable(text), file=sys.stderr, flush=True)
         if bar is not None:

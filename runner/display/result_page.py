@@ -105,7 +105,7 @@ def _service_table(result: Result, summary: Summary) -> Table:
 
 
 def _verdict(result: Result) -> Iterator[str]:
-    says_so = result.message.startswith(f"Proved {result.status}")
+    says_so = result.status == "optimal"  # its message is the proof
     yield result.message if says_so else f"{_STATUS[result.status]}. {result.message}".strip()
     if result.gap is not None and result.lower_bound is not None:
         gap = f"{result.gap:.4%}" if result.gap < _SMALL_GAP else percent(result.gap)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from fullkit.files.output import PathLike
 from fullkit.models.errors import InputError, shown
+from fullkit.models.outcome import Notice
 from fullkit.parallel.cluster import run_on_cluster
 from fullkit.parallel.job import Answer, Job
 from fullkit.parallel.journal import Journal
@@ -64,7 +65,9 @@ class Batch:
         left = [job for key, job in distinct.items() if key not in answers]
         done, can_retry = len(distinct) - len(left), False
         if done:
-            self._say(f"Resuming: {done:,} of {len(distinct):,} are already solved", done / len(distinct))
+            self._say(
+                Notice(f"Resuming: {done:,} of {len(distinct):,} are already solved"), done / len(distinct)
+            )
         else:
             self._say(f"Solving {len(distinct):,} instances", 0.0)
         try:

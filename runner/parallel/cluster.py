@@ -6,6 +6,7 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
 
 from fullkit.models.errors import InputError, shown
+from fullkit.models.outcome import Notice
 from fullkit.parallel.job import Answer, Job, run_job
 from fullkit.solvers.run import Progress
 
@@ -28,7 +29,7 @@ def run_on_cluster(jobs: Sequence[Job], address: str, progress: Progress) -> Gen
         raise InputError(problem, remedy, found=shown(address), code="unavailable") from None
     with client:
         if not client.nthreads():
-            progress("Waiting for a worker to join the cluster", None)
+            progress(Notice("Waiting for a worker to join the cluster"), None)
         sent = {client.submit(run_job, job, pure=False): job for job in jobs}
         for future in distributed.as_completed(list(sent), loop=client.loop):
             job = sent.pop(future)

@@ -16,7 +16,7 @@ from fullkit.models.common_components.problem import CommonComponents, read_orde
 from fullkit.models.common_components.scenarios import scenario_work
 from fullkit.models.compiled import needs_compiling
 from fullkit.models.errors import InputError
-from fullkit.models.outcome import Check, Evaluation, Policy, Service
+from fullkit.models.outcome import Check, Evaluation, Notice, Policy, Service
 from fullkit.solvers.common_components import report
 from fullkit.solvers.common_components.approximations import solve_by_component, solve_by_product
 from fullkit.solvers.common_components.integers import with_integers_rounded
@@ -57,7 +57,7 @@ def _clark_refusal(problem: CommonComponents) -> str | None:
 
 def _announce_compiling(run: Run) -> None:
     if needs_compiling(kernels.multiply):
-        run.progress("Compiling the sampler, once only")
+        run.progress(Notice("Compiling the sampler, once only"))
 
 
 def _method(

@@ -322,12 +322,10 @@ class Search:
         self.allowed.move_to(self.best.point)
         duals = changes_to(self.model).duals(self.best.duals)
         cost, scale = self.best.cost, self.program.cost_scale
-        if bound is not None and bound > cost + PARAMS.bound_noise * (abs(cost) + scale):
-            self.run.warn("The solver's bound lay above a plan's true cost, so it was thrown out.")
-            bound = None
         if bound is None or not math.isfinite(bound):
             return Solution(policy, message="No bound was proved.", duals=duals)
-        bound = min(bound, cost)
+        if bound <= cost + PARAMS.bound_noise * (abs(cost) + scale):  # further above, the pipeline reports it
+            bound = min(bound, cost)
         if cost - bound <= OPTIMAL_GAP * abs(cost) + ABSOLUTE_GAP * scale:
             message = f"Proved optimal to within {OPTIMAL_GAP:.2%}."
             return Solution(policy, "optimal", message, bound, duals=duals)

@@ -3,11 +3,13 @@
 import json
 import pickle
 
+import pandas as pd
 import pytest
 from scipy import stats
 from solved import solved
 
 import fullkit
+from fullkit.instances import song
 
 
 def test_evaluate_takes_a_plan_in_any_form(folder):
@@ -45,3 +47,11 @@ def test_a_sweep_over_scipy_distributions_can_be_saved(folder):
 def test_a_wrong_argument_raises_input_error(call, message):
     with pytest.raises(fullkit.InputError, match=message):
         call(fullkit.load("two-parts"))
+
+
+def test_every_way_to_a_problem_gives_the_public_class():
+    generated, loaded = next(song.study()), fullkit.load("contract-order")
+    for problem in (generated, loaded, pickle.loads(pickle.dumps(loaded)), loaded.replace(price=950)):
+        assert type(problem) is fullkit.ContractAssembly
+    table = pd.DataFrame({"name": ["Bolt"], "holding_cost": [1], "lead_time": [3]})
+    assert generated.replace(components=table).names == ["Bolt"]

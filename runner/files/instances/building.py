@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -13,13 +14,56 @@ from fullkit.files.instances.lead_times import LeadTimes
 from fullkit.files.instances.references import cross_row_faults
 from fullkit.files.instances.row_lists import RowList, read_row_list
 from fullkit.files.tables.columns import columns_of
+from fullkit.files.tables.detection import is_table
 from fullkit.files.tables.sheet import Sheet
-from fullkit.files.text.conventions import Conventions
+from fullkit.files.text.conventions import NAMES, UNSTATED, Conventions
 from fullkit.models.errors import Fault, InputError
 from fullkit.models.problem import Problem
-from fullkit.models.tables import is_table
 
 P = TypeVar("P", bound=Problem)
+
+
+class _TakesTables:
+    """Lets a problem's constructor take a DataFrame or a table's path for a list of rows."""
+
+    def __init__(self: Any, /, **fields: Any) -> None:
+        if lead_times.KEY in fields or any(is_table(fields.get(name)) for name in self.row_lists()):
+            self.__setstate__(from_fields(type(self), fields).__getstate__())
+        else:
+            super().__init__(**fields)
+
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+
+@functools.cache
+def public_class(problem_class: type[P]) -> type[P]:
+    """A kind's problem class as `fullkit` exports it. The one in `models` knows nothing of files."""
+    if issubclass(problem_class, _TakesTables):
+        return problem_class
+    names = {"__module__": "fullkit", "__doc__": problem_class.__doc__}
+    return type(problem_class.__name__, (_TakesTables, problem_class), names)
+
+
+def from_fields(
+    problem_class: type[P], given: Mapping[str, Any], stated: Conventions = UNSTATED, folder: str = ""
+) -> P:
+    """Make a problem of a known class from fields, some of which may be tables.
+
+    Args:
+        problem_class: The kind's problem class.
+        given: The instance's keys, which may include `encoding`, `decimal` and `date_order`.
+        stated: The user's options, which come before those keys.
+        folder: Where the paths of tables start from.
+
+    Returns:
+        The problem, with its tables' files and warnings.
+
+    Raises:
+        InputError: If a table cannot be read or the instance is not valid.
+    """
+    own = Conventions(*(given.get(name) for name in NAMES))
+    fields = {key: value for key, value in given.items() if key not in (*NAMES, "$schema")}
+    return build_problem(problem_class, fields, stated.over(own), folder)
 
 
 def build_problem(
@@ -48,7 +92,7 @@ def build_problem(
     tables = [found.table for found in lists.values()] + ([joined.table] if joined else [])
     faults += [fault for table in tables for fault in table.faults]
     try:
-        problem = problem_class(**fields)
+        problem = public_class(problem_class)(**fields)
     except InputError as error:
         found = [fault for fault in error.faults if not unread.intersection(fault.path[:1])]
         if unread and len(found) == len(error.faults):  # checks across lists mean nothing with one absent

@@ -9,6 +9,7 @@ from typing import Any
 from fullkit.files.instances.row_lists import read_row_list
 from fullkit.files.spelling import did_you_mean
 from fullkit.files.tables.columns import columns_of, flatten
+from fullkit.files.tables.detection import is_frame
 from fullkit.files.tables.sheet import records_sheet
 from fullkit.files.text.conventions import Conventions
 from fullkit.files.text.documents import read_document
@@ -17,7 +18,6 @@ from fullkit.models.distributions.reshape import with_moments
 from fullkit.models.errors import MOST_FAULTS_SHOWN, Fault, InputError, listed
 from fullkit.models.fields import Name, Random, as_name
 from fullkit.models.problem import Problem, Record, twin_names
-from fullkit.models.tables import is_frame
 
 KEY = "lead_times"
 # What `fit` writes beside the lead times, for people to read.

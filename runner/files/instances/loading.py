@@ -4,22 +4,19 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 from fullkit.files import limits
-from fullkit.files.instances.building import build_problem
+from fullkit.files.instances.building import build_problem, from_fields
 from fullkit.files.instances.settings_sheet import SettingsSheet
 from fullkit.files.output import PathLike
 from fullkit.files.tables.workbook import WORKBOOK_SUFFIXES, is_workbook
-from fullkit.files.text import conventions
-from fullkit.files.text.conventions import UNSTATED, Conventions
+from fullkit.files.text.conventions import Conventions
 from fullkit.files.text.documents import read_document
 from fullkit.instances import examples
 from fullkit.models.errors import InputError, shown, suggest
 from fullkit.models.problem import Problem
 from fullkit.solvers.registry import kind_named
-
-P = TypeVar("P", bound=Problem)
 
 
 def load(
@@ -80,28 +77,6 @@ def from_dict(fields: Mapping[str, Any]) -> Problem:
     """
     problem: Problem = from_fields(kind_named(_checked(fields).get("kind")).problem_class, fields)
     return problem
-
-
-def from_fields(
-    problem_class: type[P], given: Mapping[str, Any], stated: Conventions = UNSTATED, folder: str = ""
-) -> P:
-    """Make a problem of a known class from fields, some of which may be tables.
-
-    Args:
-        problem_class: The kind's problem class.
-        given: The instance's keys, which may include `encoding`, `decimal` and `date_order`.
-        stated: The user's options, which come before those keys.
-        folder: Where the paths of tables start from.
-
-    Returns:
-        The problem, with its tables' files and warnings.
-
-    Raises:
-        InputError: If a table cannot be read or the instance is not valid.
-    """
-    own = Conventions(*(given.get(name) for name in conventions.NAMES))
-    fields = {key: value for key, value in given.items() if key not in (*conventions.NAMES, "$schema")}
-    return build_problem(problem_class, fields, stated.over(own), folder)
 
 
 def _find(source: PathLike) -> str:

@@ -10,6 +10,7 @@ from fullkit.files import limits
 from fullkit.files.tables.columns import Columns
 from fullkit.files.tables.reader import Table, drop_totals, scan_table
 from fullkit.files.text.conventions import Conventions
+from fullkit.models.distributions.spec import parameters_of
 from fullkit.models.errors import Fault, InputError, Path, shown
 
 
@@ -65,7 +66,9 @@ class RowList:
             problem, remedy = "is empty", "Fill it in." if self._is_required(column, fault) else remedy
         elif fault.code == "unknown-key" and column in self.columns.paths:
             problem = "does not belong to this row's distribution"
-            remedy = f"Leave it empty, or change the dist. {remedy.split('. ')[-1].split('? ')[-1]}"
+            remedy = (
+                f"Leave it empty, or change the dist. {parameters_of(self.rows[index][str(fault.path[1])])}"
+            )
         found = shown(cell) if isinstance(cell, str | int | float) and cell != "" else fault.found
         return Fault(problem, remedy, found=found, code=fault.code, **self.table.place(index, column))
 

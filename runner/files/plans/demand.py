@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fullkit.files.tables.cells import CellType
+from fullkit.files.tables.detection import is_table
 from fullkit.files.tables.reader import read_table
 from fullkit.files.text.conventions import Conventions
 from fullkit.models.arrays import Floats
@@ -20,7 +21,6 @@ from fullkit.models.errors import Fault, InputError, listed, shown, suggest
 from fullkit.models.fields import as_name
 from fullkit.models.policy import amount
 from fullkit.models.problem import raise_faults
-from fullkit.models.tables import is_table
 
 _COLUMNS: dict[str, CellType] = {"product": "name", "period": "whole", "demand": "number"}
 _MOST_FAULTS = 100

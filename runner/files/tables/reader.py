@@ -10,12 +10,12 @@ from typing import Any
 
 from fullkit.files import limits
 from fullkit.files.tables.cells import CellType, Reader, column_readers
+from fullkit.files.tables.detection import is_frame
 from fullkit.files.tables.grid import Grid, read_grid
 from fullkit.files.tables.sheet import Cell
 from fullkit.files.tables.sources import open_sheets
 from fullkit.files.text.conventions import UNSTATED, Conventions
 from fullkit.models.errors import Fault, InputError, listed, nearest, shown
-from fullkit.models.tables import is_frame
 
 TOTAL_LABEL = re.compile(r"(grand |sub-?)?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)
 EMPTY_CELL = Fault("is empty", "Fill it in, or remove the row.", code="missing")

@@ -12,11 +12,12 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation.curve_kernel import run_curves
 from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.simulator import Simulator
+from fullkit.models.outcome import Notice
 from fullkit.solvers.run import Run
 
 log = logging.getLogger(__name__)
 
-COMPILING = "Compiling the network simulator, which happens once"
+COMPILING = Notice("Compiling the network simulator, which happens once")
 INTERRUPTED = "Interrupted: this is the best plan so far, verified and scored on smaller samples."
 CUT_SHORT = "The time limit made the samples smaller, so the plan may be dearer and less sure of its targets."
 REACH_SHARE = 0.02  # of a full solve's paths, to see whether the targets can be met at all

@@ -1,11 +1,6 @@
-"""The door through which a problem's constructor takes DataFrames and paths, without knowing about files."""
+"""Telling a table from other values."""
 
 import os
-from collections.abc import Callable, Mapping
-from typing import Any
-
-# Set by the `fullkit` package: makes a problem of the given class from fields that hold tables.
-reader: Callable[[Any, Mapping[str, Any]], Any]
 
 
 def is_frame(value: object) -> bool:
