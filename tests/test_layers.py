@@ -19,7 +19,9 @@ def folders_imported(source, folder=None):
         if isinstance(node, ast.Import | ast.ImportFrom):
             prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
             for package, *rest in ((prefix + alias.name).split(".") for alias in node.names):
-                if package == "fullkit" and not (folder == "instances" and rest[:1] in PROBLEM_CLASSES):
+                if package == "fullkit" and folder == "instances" and rest in PROBLEM_CLASSES:
+                    yield "models"
+                elif package == "fullkit":
                     yield rest[0] if rest and rest[0] in MAY_IMPORT else "runner"
 
 
