@@ -1,7 +1,5 @@
 """The 288 contract-assembly problems of Song, Yano and Lerssrisuriya (2000), section 5."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Sequence
 

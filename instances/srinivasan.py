@@ -1,7 +1,5 @@
 """The random instances of Srinivasan et al. (1998), as dictionaries that `fullkit.from_dict` takes."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The networks of Zhao's (2005) numerical studies, as dictionaries that `fullkit.from_dict` takes."""
 
-from __future__ import annotations
-
 import csv
 import math
 from collections.abc import Sequence

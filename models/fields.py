@@ -1,7 +1,5 @@
 """Validated field types that every kind's rows are made of."""
 
-from __future__ import annotations
-
 import datetime
 import numbers
 import unicodedata

@@ -1,7 +1,5 @@
 """What scoring a policy gives, whatever the kind."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 

@@ -1,7 +1,5 @@
 """Reading the parts of a policy that a user supplies."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 

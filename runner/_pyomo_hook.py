@@ -4,8 +4,6 @@ Pyomo has no entry points for solvers, and importing it takes longer than all of
 solver is registered at once if Pyomo is loaded, and otherwise just after Pyomo loads.
 """
 
-from __future__ import annotations
-
 import importlib
 import importlib.util
 import sys

@@ -1,7 +1,5 @@
 """`build`, `solve` and `evaluate`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

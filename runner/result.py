@@ -1,7 +1,5 @@
 """The result that users get: the solver layer's, with the ways of showing and saving it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from fullkit.display.page import Page

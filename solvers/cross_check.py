@@ -1,7 +1,5 @@
 """Whether the independent simulation bears out a policy's cost and service."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """What a kind of problem provides. The pipeline, files, terminal and reports know kinds only through this."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field

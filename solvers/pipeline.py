@@ -1,7 +1,5 @@
 """From a problem to a result: build the model, run the method, score its policy, and check it."""
 
-from __future__ import annotations
-
 import logging
 import math
 import numbers

@@ -3,8 +3,6 @@
 Every string here is plain text: whoever draws it does the escaping.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias

@@ -1,7 +1,5 @@
 """`SolverFactory("fullkit.ipopt")`: IPOPT for any Pyomo model, with nothing but pip."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import Any, Self

@@ -1,7 +1,5 @@
 """What a shorter or a steadier lead time saves a plan. Every kind measures it over the same cut."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 

@@ -1,7 +1,5 @@
 """The paper's two models over parts, OBC and Clark. Both take each part's demand to be normal."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import partial

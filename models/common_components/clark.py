@@ -1,7 +1,5 @@
 """Clark's normal approximation to the chance that correlated normals are all below 0, with its gradient."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

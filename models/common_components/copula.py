@@ -1,7 +1,5 @@
 """The Gaussian copula between products' demands in one period."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -4,8 +4,6 @@ Safety is -ln(-ln F) for a chance F that stock is enough: about ln(1 / chance of
 scale every demand has the same tail, bounded or not, so one smoothing width suits them all.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The true cost (18) and joint service (5) of cumulative orders, on a stratified sample."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

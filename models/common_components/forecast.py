@@ -1,7 +1,5 @@
 """Each product's demand and fraction in each period, however the instance wrote them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any

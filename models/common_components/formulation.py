@@ -3,8 +3,6 @@
 Functions take the problem's `Bill`. Their periods count from 0, and a model's from 1.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

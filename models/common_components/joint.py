@@ -1,7 +1,5 @@
 """The joint chance constraint (5) itself, as a Pyomo model over a smoothed sample."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The compiled loops. Arrays have a row for each product, group or part, and a column for each scenario."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The production step: what to build in one period, once its demand is known."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any

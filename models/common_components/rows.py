@@ -1,7 +1,5 @@
 """The rows of a `common-components` instance, and the fields that may change from period to period."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Annotated, Any
 

@@ -1,7 +1,5 @@
 """Samples of demand that are drawn again from their seed, a block at a time, rather than stored."""
 
-from __future__ import annotations
-
 import math
 import weakref
 from collections.abc import Callable, Iterator

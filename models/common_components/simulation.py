@@ -1,7 +1,5 @@
 """A plain simulation of cumulative orders, part by part, that shares no sampling code with the evaluation."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

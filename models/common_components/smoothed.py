@@ -1,7 +1,5 @@
 """One period's chance of a shortage, as a smooth function of the groups' safeties over a sample."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """The upper tails of a large sample: the only part of it that can cause a shortage."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 

@@ -1,7 +1,5 @@
 """A fixed sample that measures the service of one plan after another."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

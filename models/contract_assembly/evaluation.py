@@ -1,7 +1,5 @@
 """The true cost of an order's quantity and timing."""
 
-from __future__ import annotations
-
 from fullkit.models.contract_assembly.problem import ContractAssembly
 from fullkit.models.kit.evaluation import timing
 from fullkit.models.outcome import Evaluation, Policy

@@ -1,7 +1,5 @@
 """Contract assembly as Pyomo models: the paper's (P1), and its parametric form (7)."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The contract-assembly problem."""
 
-from __future__ import annotations
-
 from typing import Literal, Self
 
 from pydantic import field_validator, model_validator

@@ -1,7 +1,5 @@
 """What every distribution can do."""
 
-from __future__ import annotations
-
 import copy
 import math
 from abc import ABC, abstractmethod

@@ -1,7 +1,5 @@
 """Continuous families with closed forms, built on `scipy.special` because frozen `scipy.stats` is slow."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any

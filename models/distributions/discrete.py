@@ -1,7 +1,5 @@
 """Distributions on a list of values: constants, histories, and the counting families."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

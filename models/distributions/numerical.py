@@ -1,7 +1,5 @@
 """Continuous distributions whose moments or quantiles have no closed form."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The same lead time with another mean or sd, for what-if questions."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from fullkit.models.arrays import Floats

@@ -1,7 +1,5 @@
 """From what a user wrote to a distribution, or to an error that says what to write."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from functools import partial

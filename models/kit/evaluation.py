@@ -1,7 +1,5 @@
 """What planned lead times lead to when the kit is needed once, at a known time."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any

@@ -5,8 +5,6 @@ which proves the gap and takes over where the cost is piecewise linear. Both sha
 a user's constraint binds in either. A built model holds the one that suits its lead times.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, Generic, Self, TypeVar

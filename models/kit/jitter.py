@@ -1,7 +1,5 @@
 """A discrete lead time with a little uniform noise added, which makes a kit's cost smooth."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

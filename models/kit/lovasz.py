@@ -5,8 +5,6 @@ plane lies under the kit time at every other whole point (the Lovász extension)
 relaxation that has a whole optimum.
 """
 
-from __future__ import annotations
-
 import functools
 from dataclasses import dataclass
 

@@ -4,8 +4,6 @@ With G = ∏ F_i, a panel is accepted when the quadrature of G's density equals 
 spike or an infinite density between the nodes cannot go unseen.
 """
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field

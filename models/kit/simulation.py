@@ -1,7 +1,5 @@
 """Simulated kits, for the checks. Nothing here integrates or uses a cost formula."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """How E[max_i(L_i + shift_i)] changes when one part is swapped for another, for many parts in turn."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Lead times as the larger of two Gumbels, which lets their sds differ: Gallien and Wein's section 3.6."""
 
-from __future__ import annotations
-
 import functools
 import math
 from dataclasses import dataclass

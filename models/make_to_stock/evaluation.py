@@ -1,7 +1,5 @@
 """The true cost of a base stock and postponements: Gallien and Wein's (1)."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

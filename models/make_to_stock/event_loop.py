@@ -1,7 +1,5 @@
 """First-come assembly, event by event."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints

@@ -1,7 +1,5 @@
 """Synchronized make-to-stock as Pyomo models: Gallien and Wein's (6), and their component problem (14)."""
 
-from __future__ import annotations
-
 import functools
 import math
 from dataclasses import dataclass

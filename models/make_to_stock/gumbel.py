@@ -1,7 +1,5 @@
 """Lead times as Gumbels with one sd, whose maximum has a closed form: Gallien and Wein's section 3.5."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Demands and their orders on a circle of time, which is in steady state from the start."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fullkit.models.arrays import Floats

@@ -3,8 +3,6 @@
 The incomplete gamma function carries these over to fractional stocks, for a solver's relaxations.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

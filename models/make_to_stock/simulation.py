@@ -1,7 +1,5 @@
 """The check: customers, orders and deliveries played out, with the stock counted over time."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -7,8 +7,6 @@ Shortages may be rare and costly. So most snapshots pick one part, draw its Q_i 
 Poisson distribution, and are weighted down to match.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

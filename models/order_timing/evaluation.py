@@ -1,7 +1,5 @@
 """The true cost of planned lead times."""
 
-from __future__ import annotations
-
 from fullkit.models.kit.evaluation import timing
 from fullkit.models.order_timing.problem import OrderTiming
 from fullkit.models.outcome import TARGET_TOLERANCE, Evaluation, Policy

@@ -1,7 +1,5 @@
 """Order timing as a Pyomo model."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

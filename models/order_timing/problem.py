@@ -1,7 +1,5 @@
 """The order-timing problem."""
 
-from __future__ import annotations
-
 import math
 from typing import Literal, Self
 

@@ -4,8 +4,6 @@ Part i uses risk_i = ln F_i(x_i) / ln(chance) of a budget of 1. That is convex i
 family that a file can name. A discrete part picks one of its values with binaries.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """Pyomo components as arrays, and changes to them that last for a while."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,5 @@
 """`solve` on several files."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A page as HTML that needs nothing from outside: no scripts, fonts or linked pictures."""
 
-from __future__ import annotations
-
 import functools
 import io
 import re

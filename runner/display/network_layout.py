@@ -1,7 +1,5 @@
 """A network in layers, with its lesser stages grouped until it fits on a page."""
 
-from __future__ import annotations
-
 import statistics
 from collections import Counter, defaultdict
 from dataclasses import dataclass

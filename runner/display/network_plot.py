@@ -1,7 +1,5 @@
 """The network as a picture: a circle for each stage, with its area showing the cost of its stock."""
 
-from __future__ import annotations
-
 import math
 
 from matplotlib.axes import Axes

@@ -1,7 +1,5 @@
 """What there is to say about a result or a study, whichever way it is shown."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Each chart as a matplotlib figure."""
 
-from __future__ import annotations
-
 import functools
 import textwrap
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """A result's page: its kind's own words and tables, then the cost, the service and the verdict."""
 
-from __future__ import annotations
-
 import statistics
 from collections.abc import Iterator, Mapping
 from typing import Any

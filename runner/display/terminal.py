@@ -1,7 +1,5 @@
 """A page in the terminal. Everything is printed as `Text`, so that no name is read as markup."""
 
-from __future__ import annotations
-
 import io
 import sys
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """Cells and names as text, the same in the terminal, the page and the plots."""
 
-from __future__ import annotations
-
 import math
 import numbers
 import re

@@ -1,7 +1,5 @@
 """The sizes beyond which input is refused, and the checks that come before any file is read."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import stat

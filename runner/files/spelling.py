@@ -1,7 +1,5 @@
 """Asking after the name that a user probably meant."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from fullkit.models.errors import nearest

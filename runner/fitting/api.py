@@ -1,7 +1,5 @@
 """`fit`."""
 
-from __future__ import annotations
-
 import datetime
 import os
 from collections.abc import Iterable, Iterator, Sequence

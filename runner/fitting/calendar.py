@@ -1,7 +1,5 @@
 """Counting the days of an order: calendar days, or working days."""
 
-from __future__ import annotations
-
 import datetime
 import os
 from collections.abc import Iterable

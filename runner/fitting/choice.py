@@ -1,7 +1,5 @@
 """The rule that gives each item its distribution."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What a planner should check before trusting a fit."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 

@@ -1,7 +1,5 @@
 """The figures of a fit, apart from the ways of showing and saving them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The families that a lead time is fitted to, each set by a mean and an sd, for many items at once."""
 
-from __future__ import annotations
-
 import functools
 from abc import ABC, abstractmethod
 from typing import Any

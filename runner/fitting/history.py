@@ -1,7 +1,5 @@
 """Reading a history: its usable orders, and a count by reason of the rows that are not."""
 
-from __future__ import annotations
-
 import datetime
 import re
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Each item's mean and sd, with open orders counted and with spread borrowed where orders are few."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

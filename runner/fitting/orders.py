@@ -1,7 +1,5 @@
 """The usable orders of all items, as arrays, and Kaplan and Meier's estimate from them."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Fitted lead times: their table, and each one drawn over its history."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fullkit.display.page import Page

@@ -1,7 +1,5 @@
 """A stockpyl network as an instance, with a list of whatever could not be carried over."""
 
-from __future__ import annotations
-
 import math
 import os
 import statistics

@@ -1,7 +1,5 @@
 """The JSON that stockpyl's `save_instance` or `SupplyChainNetwork.to_dict` writes."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass

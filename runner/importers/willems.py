@@ -1,7 +1,5 @@
 """The supply chains of Willems (2008), from the workbook or from its sheets saved as CSV."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import re

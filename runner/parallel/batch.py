@@ -1,7 +1,5 @@
 """Answer many jobs: those in the journal from it, and the rest on workers."""
 
-from __future__ import annotations
-
 import contextlib
 import numbers
 from collections.abc import Generator, Sequence

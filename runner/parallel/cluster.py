@@ -1,7 +1,5 @@
 """Jobs on an existing Dask cluster. Dask itself runs a lost worker's jobs again elsewhere."""
 
-from __future__ import annotations
-
 from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
 

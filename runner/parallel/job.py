@@ -1,7 +1,5 @@
 """One solve as it travels to a worker, and its answer as it comes back."""
 
-from __future__ import annotations
-
 import dataclasses
 import hashlib
 import json

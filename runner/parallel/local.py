@@ -3,8 +3,6 @@
 loky starts them without importing the caller's script again, so a script needs no `__main__` guard.
 """
 
-from __future__ import annotations
-
 import logging
 import multiprocessing
 import os

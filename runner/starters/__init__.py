@@ -1,7 +1,5 @@
 """The starter instances that `fullkit init` writes: each kind's commented TOML file and its tables."""
 
-from __future__ import annotations
-
 import json
 import os
 import re

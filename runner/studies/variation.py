@@ -1,7 +1,5 @@
 """From keys such as `components.CPU.lead_time.sd` to copies of a problem with those fields changed."""
 
-from __future__ import annotations
-
 import fnmatch
 import numbers
 import re

@@ -1,7 +1,5 @@
 """Values and derivatives of a Pyomo expression, by Pyomo's own differentiation."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

@@ -1,7 +1,5 @@
 """An `ExternalGreyBoxBlock` as rows and objective terms of the bridge's NLP."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

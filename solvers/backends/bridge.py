@@ -4,8 +4,6 @@ Pyomo's own route needs a compiled library that its wheels do not ship. The call
 an objective multiplied by their `scaling_factor`, and always minimise.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Choose a back end by name, refuse a model that it cannot solve, and run it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any

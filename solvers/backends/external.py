@@ -1,7 +1,5 @@
 """Any other solver that Pyomo can reach, for models that are algebra alone."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Iterator, Mapping

@@ -1,7 +1,5 @@
 """What a Pyomo model holds, as the back ends need to know it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from typing import Any
 

@@ -1,7 +1,5 @@
 """IPOPT through cyipopt."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import time

@@ -1,7 +1,5 @@
 """What a back end declares, and what it answers."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 

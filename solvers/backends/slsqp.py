@@ -1,7 +1,5 @@
 """SciPy's SLSQP, for a second opinion and for machines that have no IPOPT."""
 
-from __future__ import annotations
-
 import time
 import warnings
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Share the parts out a period at a time, so that no period knows the next one's demand."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """`obp`, `obc` and `clark`: the paper's three approximations, each solved as it stands."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """Integer variables that a user adds to a model, such as packs of a part or a supplier's minimum order."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`joint`: solve the smoothed model, and correct its level until a validation sample shows the target."""
 
-from __future__ import annotations
-
 import logging
 import math
 from dataclasses import dataclass

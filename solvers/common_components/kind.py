@@ -1,7 +1,5 @@
 """The `common-components` kind."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any

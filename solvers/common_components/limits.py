@@ -1,7 +1,5 @@
 """What a user's constraints allow, for the steps that change orders outside the solver."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any

@@ -4,8 +4,6 @@ The smoothed model stocks part of a lump, which serves nobody. Parts that are sh
 together, so each step tries every combination of nearby levels for a few related groups at once.
 """
 
-from __future__ import annotations
-
 import logging
 import math
 from dataclasses import dataclass

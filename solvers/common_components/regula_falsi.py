@@ -1,7 +1,5 @@
 """A root search that its caller steps, since one solve tries a point for every period at once."""
 
-from __future__ import annotations
-
 import math
 
 _COLLAPSED = 1e-9  # a bracket this narrow has lost its root, which another period's point has moved

@@ -1,7 +1,5 @@
 """A plan in words, tables and charts."""
 
-from __future__ import annotations
-
 from fullkit.models.common_components.problem import CommonComponents
 from fullkit.solvers.presentation import Bars, Chart, Column, Summary, Table, figure, percent
 from fullkit.solvers.result import Result

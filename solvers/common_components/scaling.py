@@ -1,7 +1,5 @@
 """The paper's section 5: λ-scaling or direct scaling on a sample, and then slack reduction."""
 
-from __future__ import annotations
-
 import logging
 import math
 from dataclasses import dataclass

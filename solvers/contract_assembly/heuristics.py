@@ -1,7 +1,5 @@
 """The four heuristics of the paper's section 4."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from fullkit.models.contract_assembly.problem import ContractAssembly

@@ -4,8 +4,6 @@ The least timing cost is a minimum of functions that are linear in the quantity,
 chord lies under it. That chord plus the convex trading cost bounds a whole range of quantities.
 """
 
-from __future__ import annotations
-
 import heapq
 import logging
 import math

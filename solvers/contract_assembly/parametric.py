@@ -1,7 +1,5 @@
 """The paper's procedure (7): the cheapest times for each tardiness level, and the best quantity for those."""
 
-from __future__ import annotations
-
 import contextlib
 from dataclasses import dataclass, replace
 from operator import itemgetter

@@ -1,7 +1,5 @@
 """One solve of an order's model: its times at a given quantity, its quantity at given times, or declining."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from typing import Any

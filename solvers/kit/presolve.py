@@ -1,7 +1,5 @@
 """What order timing and contract assembly decide before they search."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The tables and pictures that the single-product kinds have in common."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -5,8 +5,6 @@ piecewise-linear cost is smoothed by jitter, less and less, to the same end. Cut
 remains, stabilised by also cutting between the LP's answer and the best point so far (the in-out method).
 """
 
-from __future__ import annotations
-
 import itertools
 import logging
 import math

@@ -5,8 +5,6 @@ the chance of a full kit on time stays as it was, and at an optimum the saving i
 solving again.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from fullkit.models.arrays import Floats

@@ -1,7 +1,5 @@
 """Single solves of a kit model's smooth or linear block, each by the solver that suits it."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

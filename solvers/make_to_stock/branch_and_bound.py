@@ -4,8 +4,6 @@ One linear program bounds a whole range of base stocks, however wide, and ranges
 bound is too weak. So the work does not grow with the base stock.
 """
 
-from __future__ import annotations
-
 import heapq
 import logging
 import math

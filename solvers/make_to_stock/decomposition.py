@@ -1,7 +1,5 @@
 """The paper's decomposition: postponements from the component problem (14), then the base stock."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

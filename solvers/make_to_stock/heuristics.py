@@ -1,7 +1,5 @@
 """The paper's methods that replace the lead times by simpler ones, and plan for synchronized assembly."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A make-to-stock plan in words, tables and pictures."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

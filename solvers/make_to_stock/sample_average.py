@@ -1,7 +1,5 @@
 """The best plan under first-come assembly, by sample average approximation on one history."""
 
-from __future__ import annotations
-
 import logging
 import math
 from dataclasses import dataclass

@@ -4,8 +4,6 @@ The plan follows a cut: the part's postponement changes to keep its place in the
 postponement to a part that had none, all orders can move earlier and the base stock can fall.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial

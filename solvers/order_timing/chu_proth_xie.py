@@ -1,7 +1,5 @@
 """Chu, Proth and Xie's iteration: from above, step each time down by its slope over a bound on curvature."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

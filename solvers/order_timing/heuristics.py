@@ -1,7 +1,5 @@
 """The two rules that need no search."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fullkit.models.arrays import Floats

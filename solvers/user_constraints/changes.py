@@ -1,7 +1,5 @@
 """The one place that reads what a user has put on a built model, and the final check of a policy."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Why a model has no plan: a smallest set of restrictions that conflict, found by a deletion filter."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """A user's constraints as rows of numbers, for the searches that move a policy without a solver."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

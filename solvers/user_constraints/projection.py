@@ -1,7 +1,5 @@
 """The nearest point that a user's changes allow, found by a linear side problem on the model itself."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """From an instance's fields, some of which name tables, to a problem or to all of its faults."""
 
-from __future__ import annotations
-
 import functools
 import os
 from collections.abc import Iterator, Mapping

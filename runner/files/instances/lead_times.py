@@ -1,7 +1,5 @@
 """The top-level `lead_times` table, joined by name to the rows that have no lead time of their own."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any

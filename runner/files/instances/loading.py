@@ -1,7 +1,5 @@
 """`load` and `from_dict`."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from typing import Any

@@ -4,8 +4,6 @@ A problem checks its rows against each other only once each is valid. So that on
 the valid rows are put together again without the others.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """An instance's list of rows, read from a table, with the way back from a fault to its cell."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The JSON Schema of instance files, made from the classes that validate them."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from fullkit.files.instances import lead_times

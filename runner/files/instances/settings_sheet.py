@@ -1,7 +1,5 @@
 """A workbook as an instance: a `settings` sheet of keys and values, and a sheet for each list."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice

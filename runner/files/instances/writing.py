@@ -1,7 +1,5 @@
 """An instance out, as TOML, JSON or a workbook."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any

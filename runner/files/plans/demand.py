@@ -1,7 +1,5 @@
 """The demand that came about, for `allocate`."""
 
-from __future__ import annotations
-
 import os
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping

@@ -1,7 +1,5 @@
 """`read_plan`, and the way that what it noticed reaches a result."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from itertools import islice

@@ -1,7 +1,5 @@
 """A policy from a plan that is a table, with each fault placed in its cell."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any

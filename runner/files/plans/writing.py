@@ -1,7 +1,5 @@
 """Plans out, as JSON, CSV, TSV or a workbook."""
 
-from __future__ import annotations
-
 import json
 import os
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """From a grid's cells to values. A whole column is looked at before any of its cells is read."""
 
-from __future__ import annotations
-
 import datetime
 import re
 import unicodedata

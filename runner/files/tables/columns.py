@@ -1,7 +1,5 @@
 """How a record's fields lie in a table: which columns they take, and the way there and back."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """CSV and TSV files, streamed so that a large one never sits in memory."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections.abc import Iterator

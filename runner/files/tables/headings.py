@@ -1,7 +1,5 @@
 """Which heading stands for which column. Every reader of tables matches its headings here."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Collection, Sequence

@@ -1,7 +1,5 @@
 """The one reader of tables: CSV, TSV, a workbook's sheet, or a pandas DataFrame."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Collection, Mapping

@@ -1,7 +1,5 @@
 """Rows of cells as they were saved, whatever held them, and the sheet of a pandas DataFrame."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias

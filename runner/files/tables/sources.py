@@ -3,8 +3,6 @@
 A new type of file needs a function that gives its `Sheet`s, and a branch in `open_sheets`.
 """
 
-from __future__ import annotations
-
 import os
 import re
 from typing import Any

@@ -4,8 +4,6 @@ openpyxl's reader is driven one level below `load_workbook`, which cannot tell a
 that has no saved result, and which parses every sheet that lacks a stated size.
 """
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import io

@@ -1,7 +1,5 @@
 """Tables out, as CSV, TSV or a workbook, such that the reader gets back exactly what was written."""
 
-from __future__ import annotations
-
 import csv
 import datetime
 import io

@@ -1,7 +1,5 @@
 """Dates as people and ERP systems write them. A time of day is dropped."""
 
-from __future__ import annotations
-
 import datetime
 import functools
 import re

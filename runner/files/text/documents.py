@@ -1,7 +1,5 @@
 """TOML and JSON files, in whatever encoding they were saved."""
 
-from __future__ import annotations
-
 import json
 import os
 import re

@@ -1,7 +1,5 @@
 """Finding a text file's encoding: from its mark, from its bytes, or from the user."""
 
-from __future__ import annotations
-
 import codecs
 import logging
 import re

@@ -1,7 +1,5 @@
 """Numbers as people write them: either decimal mark, grouped thousands, currency signs and percentages."""
 
-from __future__ import annotations
-
 import functools
 import math
 import re
