@@ -23,7 +23,7 @@ from fullkit.models.network.two_moment.smooth import SmoothApproximation
 from fullkit.models.network.two_moment.state import State
 from fullkit.models.statistics.intervals import mean_and_half_width
 from fullkit.solvers.network.search.effort import paths_for, simulator_for
-from fullkit.solvers.network.search.scales import Scales
+from fullkit.solvers.network.search.space import Scales
 from fullkit.solvers.run import Run
 from fullkit.solvers.sensitivity import Saving, cuts
 

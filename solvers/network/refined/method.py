@@ -30,7 +30,7 @@ from fullkit.solvers.network.search.effort import (
     simulator_for,
     wind_down,
 )
-from fullkit.solvers.network.search.scales import Scales
+from fullkit.solvers.network.search.space import Scales
 from fullkit.solvers.network.two_moment.relaxation import solve_program
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import changes_to, violations

@@ -16,7 +16,7 @@ from fullkit.models.network.simulation.estimation import batch_sizes
 from fullkit.models.network.simulation.service_curves import CurveQuery, ServiceCurves, service_curves
 from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.models.network.tolerances import round_up
-from fullkit.solvers.network.search.scales import Scales
+from fullkit.solvers.network.search.space import Scales
 
 
 @dataclass(frozen=True)
