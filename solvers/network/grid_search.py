@@ -16,10 +16,11 @@ from fullkit.models.network.simulation.service_curves import CurveQuery, service
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.scope import Scope
 from fullkit.solvers.network.search import verification
-from fullkit.solvers.network.search.calibration import Search, read_stocks
+from fullkit.solvers.network.search.calibration import read_stocks
 from fullkit.solvers.network.search.caps import out_of_reach
 from fullkit.solvers.network.search.effort import CUT_SHORT, OPTIONS, REACH_SHARE, Budget, simulator_for
 from fullkit.solvers.network.search.ranking import rank_plans
+from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.run import Run
 
 STEPS = 10
@@ -87,7 +88,7 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
     if refusal := out_of_reach(search, rng, budget.take(REACH_SHARE)):
         return refusal
     plans = grid(search)
-    count, seconds, whole = len(plans), budget.seconds(PARAMS.screening), not layout.per_period
+    count, seconds, whole = len(plans), budget.seconds(PARAMS.screening), search.whole
     scale = min(count / PARAMS.full_grid, 1.0)  # a small grid needs little of the budget
     paths = max(scale * budget.take(PARAMS.screening) / count, PARAMS.least_screening_paths)
     plans = _screen(search, plans, run, paths, seconds)

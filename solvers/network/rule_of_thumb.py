@@ -13,9 +13,10 @@ from fullkit.models.network.problem import Network
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.scope import Scope
 from fullkit.solvers.network.search import verification
-from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
+from fullkit.solvers.network.search.calibration import Calibrated, calibrate
 from fullkit.solvers.network.search.caps import meet_caps, out_of_reach
 from fullkit.solvers.network.search.effort import OPTIONS, REACH_SHARE, Budget, simulator_for
+from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.run import Run
 
 SAFETY_FACTORS = tuple(np.arange(-2, 3.01, 0.5).tolist())
@@ -36,14 +37,14 @@ def plan_by_rule(search: Search, safety_factor: float) -> Floats:
     """Each inner stage holds its demand over its own lead time, plus so many standard deviations."""
     stock = np.maximum(search.scales.own_demand + safety_factor * search.scales.own_sd, 0.0)
     stock = np.where(search.calibrated, 0.0, stock)
-    return search.clip(stock if search.layout.per_period else np.round(stock))
+    return search.clip(np.round(stock) if search.whole else stock)
 
 
 def best_by_rule(search: Search, run: Run, paths: float) -> tuple[float, Calibrated]:
     """The cheapest safety factor and its plan. Half of the paths go to the three that lead after the rest."""
-    whole, rng = not search.layout.per_period, run.rng("rule-of-thumb")
+    whole, rng = search.whole, run.rng("rule-of-thumb")
     factors = (0.0,) if search.calibrated.all() else SAFETY_FACTORS
-    plans = [meet_caps(search, plan_by_rule(search, factor), rng, paths / 200, whole) for factor in factors]
+    plans = [meet_caps(search, plan_by_rule(search, factor), rng, paths / 200) for factor in factors]
     found = calibrate(search, plans, rng, paths / 2 / len(plans), whole=whole)
     ranked = sorted(zip(factors, found, strict=True), key=lambda pair: pair[1].rank)
     factors, leaders = zip(*ranked[:3], strict=True)

@@ -43,7 +43,7 @@ class ServiceCurves:
     duration: float
 
     def cost(self, stock: Floats) -> float:
-        """Of a plan that differs from the probe's only at end stages."""
+        """Of a plan that differs from the query's only at end stages."""
         layout, sellers = self.layout, self.layout.sellers
         owed = _along(self.edges, self.backorders, stock[sellers])
         shortage = float(shortage_rates(layout)[sellers] @ owed)

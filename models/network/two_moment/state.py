@@ -61,6 +61,11 @@ class State:
 
         return cls.propagated(approx, rule)
 
+    @classmethod
+    def with_inner(cls, approx: Approximation, stock: Floats, low: Floats, high: Floats) -> State:
+        """`completed`, with the inner stages wanting the given base stocks."""
+        return cls.completed(approx, lambda stages, *_: stock[stages], low, high)
+
     def start(self, stages: Ints) -> tuple[Floats, Floats]:
         """The mean and variance of the delay before some stages can start work."""
         nodes = self.approx.graph.start[stages]

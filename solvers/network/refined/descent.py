@@ -16,7 +16,8 @@ from fullkit.models.network.tolerances import TINY
 from fullkit.solvers.network.refined.end_stages import EndStages
 from fullkit.solvers.network.refined.moves import Moves
 from fullkit.solvers.network.refined.penalties import Penalties
-from fullkit.solvers.network.search.calibration import Calibrated, Search
+from fullkit.solvers.network.search.calibration import Calibrated
+from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.user_constraints.linearization import Linearization
 
 log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, diags_array
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.simulation.gradients import Gradient
-from fullkit.solvers.network.search.calibration import Search
+from fullkit.solvers.network.search.space import Search
 
 
 @dataclass(frozen=True)

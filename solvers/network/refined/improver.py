@@ -18,10 +18,11 @@ from fullkit.solvers.network.refined.integer_search import IntegerSearch
 from fullkit.solvers.network.refined.moves import Moves
 from fullkit.solvers.network.refined.repair import corrected, with_more_upstream
 from fullkit.solvers.network.search import verification
-from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
+from fullkit.solvers.network.search.calibration import Calibrated, calibrate, tolerance
 from fullkit.solvers.network.search.effort import Budget, full_paths
 from fullkit.solvers.network.search.exact_search import ExactSearch
 from fullkit.solvers.network.search.ranking import RankedPlan, rank_plans
+from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.presentation import figure
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.linearization import Linearization
@@ -81,7 +82,7 @@ class Improver:
         budget: Budget,
     ) -> None:
         self._search, self._rows, self._allowed, self._run, self._budget = search, rows, allowed, run, budget
-        self._whole, self._rng = not search.layout.per_period, run.rng("refined")
+        self._rng = run.rng("refined")
         self._excess = partial(rows.excess, spread=search.scales.spread)
         self.best: RankedPlan | None = None
         self.origin = ""
@@ -90,7 +91,7 @@ class Improver:
 
     def improve(self, program: Floats) -> None:
         """Search from program P's stocks and from two simpler plans, keeping `best` up to date."""
-        search, budget, whole = self._search, self._budget, self._whole
+        search, budget, whole = self._search, self._budget, self._search.whole
         if not search.movable.any():
             self._compare({"the end stages alone": search.low}, PARAMS.ends_alone)
             return
@@ -135,11 +136,11 @@ class Improver:
             exact = ExactSearch(search, self._finalists, self._excess)
             exact.improve(self._run)
             return exact.best
-        if self.best and not len(self._rows) and np.any(self.best.calibrated.short > search.tolerance / 4):
+        if self.best and not len(self._rows) and np.any(self.best.calibrated.short > tolerance(search) / 4):
             plan = with_more_upstream(search, self.best.calibrated, self._rng, paths / 2)
         elif self._finalists:
             return verification.verified(search, self._finalists, self._run, paths)
-        return verification.set_and_verify(search, np.round(plan) if self._whole else plan, self._run, paths)
+        return verification.set_and_verify(search, np.round(plan) if search.whole else plan, self._run, paths)
 
     def _compare(
         self,
@@ -159,7 +160,7 @@ class Improver:
         return {names[id(entry.calibrated.plan)]: entry for entry in ranked}
 
     def _descend(self, descents: list[Descent], phase: Phase) -> None:
-        budget, share = self._budget, phase.whole_share if self._whole else phase.real_share
+        budget, share = self._budget, phase.whole_share if self._search.whole else phase.real_share
         seconds, before, paths = budget.seconds(share), budget.done, budget.take(share)
 
         def report(done: float) -> None:

@@ -15,8 +15,9 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.models.network.simulation.service_curves import CurveQuery, ServiceCurves, service_curves
 from fullkit.solvers.network.refined.descent import Descent
-from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate, read_stocks
+from fullkit.solvers.network.search.calibration import Calibrated, calibrate, read_stocks
 from fullkit.solvers.network.search.ranking import Excess, RankedPlan
+from fullkit.solvers.network.search.space import Search
 
 
 @dataclass(frozen=True)

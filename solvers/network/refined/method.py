@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.formulation import build_program
 from fullkit.models.network.problem import Network
 from fullkit.models.network.simulation.estimation import measure
+from fullkit.models.network.tolerances import ROUNDING, round_up
 from fullkit.models.outcome import TARGET_TOLERANCE
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_limits, stock_variables
@@ -20,24 +22,21 @@ from fullkit.solvers.network.clark_scarf import serial_optimum
 from fullkit.solvers.network.evaluation import exact_cost
 from fullkit.solvers.network.refined.improver import Improver
 from fullkit.solvers.network.scope import Scope
-from fullkit.solvers.network.search.calibration import Search
+from fullkit.solvers.network.search import effort
 from fullkit.solvers.network.search.caps import out_of_reach
-from fullkit.solvers.network.search.effort import (
-    INTERRUPTED,
-    OPTIONS,
-    Budget,
-    paths_for,
-    simulator_for,
-    wind_down,
-)
-from fullkit.solvers.network.search.space import Scales
+from fullkit.solvers.network.search.effort import INTERRUPTED, Budget, paths_for, simulator_for, wind_down
+from fullkit.solvers.network.search.space import Scales, Search
 from fullkit.solvers.network.two_moment.relaxation import solve_program
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import changes_to, violations
 from fullkit.solvers.user_constraints.conflicts import infeasible
 from fullkit.solvers.user_constraints.linearization import Linearization
 
+log = logging.getLogger(__name__)
+
 _PROGRAM_WORK = 300_000  # IPOPT's iterations times stages and arcs: P is only a start
+_ITERATIONS = 25, 300  # the least and the most, whatever the size
+_LAST_LOOK = 0.01  # of a full solve's paths: it only decides what the message says
 
 
 def _solve(problem: Network, model: Any, run: Run) -> Solution:
@@ -47,7 +46,7 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
     start, duals = _program_start(layout, model, run)
     rows = Linearization(model, stock_variables(layout, model))
     search, limited_by = _search_within(layout, model, rows, run)
-    paths = Budget(search.simulator, run).take(0.02)
+    paths = Budget(search.simulator, run).take(effort.REACH_SHARE)
     if refusal := out_of_reach(search, run.rng("reach"), paths, limited_by):
         return refusal
     improver, stock = _improved(search, rows, model, run, start)
@@ -60,9 +59,9 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
         allowed = nearest_allowed(layout, model, stock)
     if allowed is None:
         return infeasible(changes_to(model).names)
-    message = (
-        INTERRUPTED if INTERRUPTED in run.warnings else f"Improved by simulation from {improver.origin}."
-    )
+    message = f"Improved by simulation from {improver.origin}."
+    if INTERRUPTED in run.warnings:
+        message = INTERRUPTED
     if changes_to(model) and _falls_short(search, allowed, run):
         names = listed(changes_to(model).names)
         message += f" No plan was found that meets the fill rates together with {names}."
@@ -71,13 +70,14 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
 
 
 def _program_start(layout: NetworkArrays, model: Any, run: Run) -> tuple[Floats, dict[str, float]]:
-    iterations = int(np.clip(_PROGRAM_WORK / (layout.size + len(layout.supplier)), 25, 300))
+    iterations = int(np.clip(_PROGRAM_WORK / (layout.size + len(layout.supplier)), *_ITERATIONS))
     try:
         run.progress("Solving program P", 0.0)
         relaxed = solve_program(layout, model, run, run.remaining / 5, iterations)
     except KeyboardInterrupt:
         wind_down(run)
         return Scales.of(layout).own_demand * ~layout.is_end, {}
+    log.debug("Program P, as a start: %s", relaxed.message)
     return relaxed.stock, relaxed.duals
 
 
@@ -99,12 +99,13 @@ def _search_within(
 ) -> tuple[Search, dict[int, str]]:
     low, high, limited_by = rows.implied_limits(*stock_limits(layout, model))
     if not layout.per_period:
-        low, high = np.ceil(low - 1e-9), np.floor(high + 1e-9)
+        low, high = round_up(low), np.floor(high + ROUNDING)
     return Search(simulator_for(layout, run), low, np.maximum(low, high), rows.involved), limited_by
 
 
 def _falls_short(search: Search, stock: Floats, run: Run) -> bool:
-    paths = paths_for(search.simulator, 0.01 * min(run.options["effort"], 1.0), run.remaining / 4)
+    share = _LAST_LOOK * min(run.options["effort"], 1.0)
+    paths = paths_for(search.simulator, share, run.remaining / 4)
     found = measure(search.simulator, stock, run.rng("constrained"), paths)
     reached = found.measures.fill_rate + 2 * found.fill_half_width + TARGET_TOLERANCE
     return bool(np.any(reached < search.layout.fill_target))
@@ -135,5 +136,5 @@ REFINED = Method(
     _solve,
     build_program,
     refusal=Scope(features.GENERAL),
-    options=OPTIONS,
+    options=effort.OPTIONS,
 )

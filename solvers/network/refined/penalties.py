@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, diags_array, vstack
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.simulation.gradients import Gradient
-from fullkit.solvers.network.search.calibration import Search
+from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.user_constraints.linearization import Linearization
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.solvers.network.refined.descent import Descent
-from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
+from fullkit.solvers.network.search.calibration import Calibrated, calibrate
+from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.user_constraints.linearization import Linearization
 
 _SWEEPS = 200  # each costs only a few sparse products
@@ -43,7 +44,7 @@ def with_more_upstream(
     search: Search, calibrated: Calibrated, rng: np.random.Generator, paths: float
 ) -> Floats:
     """The last resort for stages that are short at their most stock: add stock at all that supply them."""
-    layout, whole = search.layout, not search.layout.per_period
+    layout, whole = search.layout, search.whole
     upstream = layout.usage @ calibrated.short[layout.sellers] > 0
     room = np.maximum(search.clip(search.scales.ample) - calibrated.plan, 0.0) * upstream
     added = (np.ceil(step * room) if whole else step * room for step in _STEPS_TO_AMPLE)

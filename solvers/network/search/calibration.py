@@ -5,18 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from fullkit.models.arrays import Bools, Floats
-from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.arrays import Floats
 from fullkit.models.network.simulation.control_variate import ControlVariate
 from fullkit.models.network.simulation.estimation import batch_sizes
 from fullkit.models.network.simulation.service_curves import CurveQuery, ServiceCurves, service_curves
-from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.models.network.tolerances import round_up
-from fullkit.solvers.network.search.space import Scales
+from fullkit.solvers.network.search.space import Search
 
 
 @dataclass(frozen=True)
@@ -33,65 +30,6 @@ class CalibrationParams:
 
 
 PARAMS = CalibrationParams()
-
-
-@dataclass(frozen=True)
-class Search:
-    """What every step of a search needs: the simulator, and each stage's least and most stock.
-
-    `constrained` stages appear in a user's constraints.
-    """
-
-    simulator: Simulator
-    low: Floats
-    high: Floats
-    constrained: Bools | bool = False
-
-    @property
-    def layout(self) -> NetworkArrays:
-        """The network."""
-        return self.simulator.layout
-
-    @cached_property
-    def scales(self) -> Scales:
-        """The natural sizes of its stocks."""
-        return Scales.of(self.layout)
-
-    @cached_property
-    def allowed_late(self) -> Floats:
-        """For each stage; 1 where it has no target."""
-        return 1 - self.layout.fill_target
-
-    @cached_property
-    def tolerance(self) -> Floats:
-        """The shortfall in fill rate that sampling error may cause before stock is added against it."""
-        most = PARAMS.real_tolerance if self.layout.per_period else PARAMS.whole_tolerance
-        return np.asarray(np.minimum(most, PARAMS.tolerated_share * self.allowed_late))
-
-    @cached_property
-    def calibrated(self) -> Bools:
-        """The stages that `calibrate` sets."""
-        return np.asarray(self.layout.is_end | (self.layout.fill_target > 0))
-
-    @cached_property
-    def kept(self) -> Bools:
-        """The stages that may have reason to hold more than their own customers need."""
-        return np.asarray(~self.layout.is_end | self.layout.has_cap | self.constrained)
-
-    @cached_property
-    def priced(self) -> Bools:
-        """The end stages that may weigh stock against backorders on their own."""
-        free = np.logical_not(self.constrained)
-        return np.asarray(self.layout.is_end & (self.layout.fill_target == 0) & free)
-
-    @cached_property
-    def movable(self) -> Bools:
-        """The stages whose stock is a search's to choose."""
-        return self.kept & (self.low < self.high)
-
-    def clip(self, stock: Floats) -> Floats:
-        """The nearest stocks within the bounds."""
-        return np.clip(stock, self.low, self.high)
 
 
 @dataclass(frozen=True)
@@ -199,6 +137,12 @@ def read_stocks(
     return Calibrated(plan, stock, need, error, curves.cost(stock), short, curves)
 
 
+def tolerance(search: Search) -> Floats:
+    """The shortfall in each fill rate that sampling error may cause before stock is added against it."""
+    most = PARAMS.whole_tolerance if search.whole else PARAMS.real_tolerance
+    return np.asarray(np.minimum(most, PARAMS.tolerated_share * search.allowed_late))
+
+
 def _guarded(search: Search, curves: ServiceCurves, need: Floats, error: Floats) -> Floats:
     """Enough that sampling error is unlikely to leave any stage, or all of them on average, far short.
 
@@ -211,5 +155,5 @@ def _guarded(search: Search, curves: ServiceCurves, need: Floats, error: Floats)
     each = (curves.late_share(need - error) - curves.late_share(need))[allowed < 1]
     common = min(curves.mean_late_error(need, allowed < 1), float(each.mean()))
     margin = np.minimum(max(PARAMS.sure * common - PARAMS.mean_tolerance, 0.0), allowed / 4)
-    lenient, _ = curves.stock_for(allowed + search.tolerance[sellers])
+    lenient, _ = curves.stock_for(allowed + tolerance(search)[sellers])
     return np.maximum(curves.stock_for(allowed - margin)[0], lenient + PARAMS.sure * error)

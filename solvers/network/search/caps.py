@@ -14,7 +14,7 @@ from fullkit.models.network.exact.evaluators import exact_evaluator
 from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.tolerances import ROUNDING
 from fullkit.solvers.kind import Solution
-from fullkit.solvers.network.search.calibration import Search
+from fullkit.solvers.network.search.space import Search
 
 _HALVINGS = 4  # of the step that met a cap; a sample can tell no finer
 
@@ -31,7 +31,6 @@ def meet_caps(
     stock: Floats,
     rng: np.random.Generator,
     paths: float,
-    whole: bool,
     half_widths: float = -0.5,
 ) -> Floats:
     """Add stock at the stages that are over a cap, as far as they may hold it, going by one sample."""
@@ -42,7 +41,7 @@ def meet_caps(
         return over_caps(layout, sampled, half_widths)
 
     def rounded(trial: Floats) -> Floats:
-        return np.ceil(trial) if whole else trial
+        return np.ceil(trial) if search.whole else trial
 
     most = np.maximum(search.clip(search.scales.ample), stock)
     while layout.has_cap.any() and (raising := over(stock) & (stock < most)).any():

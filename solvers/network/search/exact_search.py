@@ -11,8 +11,9 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.models.network.exact.decomposed import decomposed_work, evaluate_decomposed
 from fullkit.models.network.tolerances import ROUNDING
-from fullkit.solvers.network.search.calibration import Calibrated, Search
+from fullkit.solvers.network.search.calibration import Calibrated
 from fullkit.solvers.network.search.ranking import Excess
+from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.run import Run
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.tolerances import ROUNDING
-from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
+from fullkit.solvers.network.search.calibration import Calibrated, calibrate
+from fullkit.solvers.network.search.space import Search
 
 Excess = Callable[[Floats], float]  # by how much some stocks break a user's constraints, in spreads
 

@@ -1,14 +1,16 @@
-"""The natural sizes of a network's stocks."""
+"""The space in which stocks are searched for: its bounds, its natural scales and the role of each stage."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from fullkit.models.arrays import Floats
+from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation.calendar import longest_times
+from fullkit.models.network.simulation.simulator import Simulator
 
 
 @dataclass(frozen=True)
@@ -47,3 +49,61 @@ class Scales:
     def ample(self) -> Floats:
         """Stock that practically never runs out."""
         return np.ceil(2 * self.total_demand + 20 * self.spread)
+
+
+@dataclass(frozen=True)
+class Search:
+    """What every step of a search needs: the simulator, and each stage's least and most stock.
+
+    `constrained` stages appear in a user's constraints.
+    """
+
+    simulator: Simulator
+    low: Floats
+    high: Floats
+    constrained: Bools | bool = False
+
+    @property
+    def layout(self) -> NetworkArrays:
+        """The network."""
+        return self.simulator.layout
+
+    @property
+    def whole(self) -> bool:
+        """Whether the final stocks must be whole numbers."""
+        return not self.layout.per_period
+
+    @cached_property
+    def scales(self) -> Scales:
+        """The natural sizes of its stocks."""
+        return Scales.of(self.layout)
+
+    @cached_property
+    def allowed_late(self) -> Floats:
+        """For each stage; 1 where it has no target."""
+        return 1 - self.layout.fill_target
+
+    @cached_property
+    def calibrated(self) -> Bools:
+        """The stages that `calibrate` sets."""
+        return np.asarray(self.layout.is_end | (self.layout.fill_target > 0))
+
+    @cached_property
+    def kept(self) -> Bools:
+        """The stages that may have reason to hold more than their own customers need."""
+        return np.asarray(~self.layout.is_end | self.layout.has_cap | self.constrained)
+
+    @cached_property
+    def priced(self) -> Bools:
+        """The end stages that may weigh stock against backorders on their own."""
+        free = np.logical_not(self.constrained)
+        return np.asarray(self.layout.is_end & (self.layout.fill_target == 0) & free)
+
+    @cached_property
+    def movable(self) -> Bools:
+        """The stages whose stock is a search's to choose."""
+        return self.kept & (self.low < self.high)
+
+    def clip(self, stock: Floats) -> Floats:
+        """The nearest stocks within the bounds."""
+        return np.clip(stock, self.low, self.high)

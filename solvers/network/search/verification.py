@@ -12,9 +12,10 @@ from fullkit.models.arrays import Floats
 from fullkit.models.network.exact.decomposed import DECOMPOSITION
 from fullkit.models.network.simulation.averages import ratio
 from fullkit.models.network.tolerances import round_up
-from fullkit.solvers.network.search.calibration import Calibrated, Search, calibrate
+from fullkit.solvers.network.search.calibration import Calibrated, calibrate
 from fullkit.solvers.network.search.caps import meet_caps
 from fullkit.solvers.network.search.exact_search import ExactSearch
+from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.run import Run
 
 log = logging.getLogger(__name__)
@@ -35,11 +36,10 @@ PARAMS = VerificationParams()
 
 def set_and_verify(search: Search, plan: Floats, run: Run, paths: float) -> Floats:
     """Every method uses the same two samples, so that their plans differ by less than their errors."""
-    layout, whole = search.layout, not search.layout.per_period
-    rng = run.rng("set the selling stages")
+    layout, whole, rng = search.layout, search.whole, run.rng("set the selling stages")
     if layout.has_cap.any():
         (rough,) = calibrate(search, [plan], rng, paths / 20, whole=whole)
-        capped = meet_caps(search, rough.stock, rng, paths / 5, whole)
+        capped = meet_caps(search, rough.stock, rng, paths / 5)
         plan = np.where(capped > rough.stock, capped, plan)
     share = PARAMS.exact_setting if DECOMPOSITION.applies(layout) else PARAMS.setting
     found = calibrate(search, [plan], rng, share * paths, whole=whole, guarded=True)
@@ -58,7 +58,7 @@ def verified(search: Search, finalists: Sequence[Calibrated], run: Run, paths: f
         if run.expired or not (short or added):
             break
     _, stock = min(outcomes, key=lambda outcome: outcome[0])
-    return meet_caps(search, stock, rng, paths / 2, not search.layout.per_period, half_widths=0.5)
+    return meet_caps(search, stock, rng, paths / 2, half_widths=0.5)
 
 
 def _topped_up(

@@ -14,7 +14,8 @@ from fullkit.solvers.backends import Outcome
 from fullkit.solvers.run import Run
 
 _PRICE = 1e3  # of a unit of shortfall, in multiples of the cost at the start
-_NOTICEABLE = 1e-4
+_NOTICEABLE = 1e-4  # a smaller shortfall is the solver's tolerance
+_START = 0.1  # of each shortfall: inside its bound, as an interior-point solver needs
 
 
 def unreachable(model: Any, run: Run, tuning: dict[str, Any]) -> tuple[list[str], Outcome]:
@@ -26,7 +27,7 @@ def unreachable(model: Any, run: Run, tuning: dict[str, Any]) -> tuple[list[str]
     with switched_off([*rows, model.cost]):
         block = model._elastic = pyo.Block()
         try:
-            block.short = pyo.Var(range(len(rows)), domain=pyo.NonNegativeReals, initialize=0.1)
+            block.short = pyo.Var(range(len(rows)), domain=pyo.NonNegativeReals, initialize=_START)
             block.rows = pyo.ConstraintList()
             for row, short in zip(rows, block.short.values(), strict=True):
                 block.rows.add(row.body + short >= row.lb if row.has_lb() else row.body - short <= row.ub)

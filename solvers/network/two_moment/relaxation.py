@@ -15,21 +15,29 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.formulation import approximation_of, load_state
 from fullkit.models.network.two_moment.approximation import Approximation
 from fullkit.models.network.two_moment.state import State, most_useful
-from fullkit.solvers.backends import Outcome, ipopt
-from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_in, stock_limits
+from fullkit.solvers.backends import ipopt
+from fullkit.solvers.network.allowed import nearest_allowed, stock_in, stock_limits
 from fullkit.solvers.network.two_moment.elastic import unreachable
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import changes_to
 
-__all__ = ["Relaxed", "idle_stock", "nearest_allowed", "solve_program"]
-
-ITERATIONS = 600  # over all the starts
 # Every start is feasible, so a small barrier keeps the solver near it.
 _IPOPT = {"tol": 1e-6, "mu_strategy": "monotone", "mu_init": 1e-3, "bound_push": 1e-3}
-_MOST_NODES_FOR_SCIPY = 300  # SLSQP is dense, and takes minutes beyond this
-_MOST_NODES_RESTARTED = 300
-# P has several local optima. These are the inner stages' safety factors at each start; the last empties them.
-_SAFETY_FACTORS = (1.0, -1.0, 2.5, -1e9)
+_SCIPY = {"ftol": 1e-10}
+
+
+@dataclass(frozen=True)
+class RelaxationParams:
+    """The starts of program P, which has several local optima, and the work spent on them."""
+
+    safety_factors: tuple[float, ...] = (1.0, -1.0, 2.5, -1e9)  # of the inner stages; the last empties them
+    ample_sds: float = 4.0  # the safety factor of one more start, if none of those is feasible
+    iterations: int = 600  # over all the starts
+    most_nodes_for_scipy: int = 300  # SLSQP is dense, and takes minutes beyond this
+    most_nodes_restarted: int = 300  # a larger program is too slow to solve again
+
+
+PARAMS = RelaxationParams()
 
 
 @dataclass(frozen=True)
@@ -40,12 +48,15 @@ class Relaxed:
     solved: bool
     duals: dict[str, float]
     message: str
-    outcome: Outcome | None = None
     unreachable: tuple[str, ...] = ()  # requirements that the user's constraints rule out, by a local solver
 
 
 def solve_program(
-    layout: NetworkArrays, model: Any, run: Run, seconds: float = math.inf, iterations: int = ITERATIONS
+    layout: NetworkArrays,
+    model: Any,
+    run: Run,
+    seconds: float = math.inf,
+    iterations: int = PARAMS.iterations,
 ) -> Relaxed:
     """The best of a few local solves, which is left in the model.
 
@@ -54,16 +65,15 @@ def solve_program(
     approx, (low, high) = approximation_of(model), stock_limits(layout, model)
     if seconds < run.remaining:
         run = replace(run, time_limit=run.elapsed + seconds)
-    starts = sorted(
-        (_start(approx, factor, low, high) for factor in _SAFETY_FACTORS), key=lambda state: state.rank
-    )
+    starts = [_start(approx, factor, low, high) for factor in PARAMS.safety_factors]
+    starts.sort(key=lambda state: state.rank)
     if starts[0].rank[0]:  # a limit on some stage's stock calls for more at its suppliers
-        starts.insert(0, State.completed(approx, partial(approx.ample, sds=4.0), low, high))
+        starts.insert(0, State.completed(approx, partial(approx.ample, sds=PARAMS.ample_sds), low, high))
     tries = _local_solves(model, starts, run, iterations)
     if solved := [relaxed for relaxed in tries if relaxed.solved]:
         best = min(solved, key=lambda relaxed: State.at(approx, relaxed.stock).cost)
     else:
-        ends = [_with_inner_stock(approx, relaxed.stock, low, high) for relaxed in tries]
+        ends = [State.with_inner(approx, relaxed.stock, low, high) for relaxed in tries]
         stock = min([*ends, *starts], key=lambda state: state.rank).stock
         allowed = nearest_allowed(layout, model, stock, whole=False)
         last = tries[-1] if tries else Relaxed(stock, False, {}, "no solver could take it")
@@ -85,14 +95,10 @@ def _start(approx: Approximation, safety_factor: float, low: Floats, high: Float
     return State.completed(approx, wanted, low, high)
 
 
-def _with_inner_stock(approx: Approximation, stock: Floats, low: Floats, high: Floats) -> State:
-    return State.completed(approx, lambda at, *_: stock[at], low, high)
-
-
 def _local_solves(model: Any, starts: list[State], run: Run, iterations: int) -> list[Relaxed]:
     approx = approximation_of(model)
     nodes = approx.graph.node_count
-    if nodes > _MOST_NODES_FOR_SCIPY and run.solver is None and not ipopt.is_available():
+    if nodes > PARAMS.most_nodes_for_scipy and run.solver is None and not ipopt.is_available():
         run.warn("cyipopt is not installed, and program P is too large here for SciPy, so it was not solved.")
         return []
     if changes_to(model).constraints:
@@ -100,7 +106,7 @@ def _local_solves(model: Any, starts: list[State], run: Run, iterations: int) ->
         names, outcome = unreachable(model, run, _tuning(iterations // 2))
         if names:
             message = f"the constraints rule out {listed(names)}"
-            return [Relaxed(stock_in(approx.layout, model), False, {}, message, outcome, tuple(names))]
+            return [Relaxed(stock_in(approx.layout, model), False, {}, message, tuple(names))]
         if outcome.usable:
             starts = [State.at(approx, stock_in(approx.layout, model)), *starts]
     tries = []
@@ -108,12 +114,12 @@ def _local_solves(model: Any, starts: list[State], run: Run, iterations: int) ->
         load_state(model, state)
         outcome = run.solve(model, relax_integers=True, tuning=_tuning(iterations))
         solved = outcome.usable and outcome.stop == "converged"
-        tries.append(Relaxed(stock_in(approx.layout, model), solved, outcome.duals, outcome.message, outcome))
+        tries.append(Relaxed(stock_in(approx.layout, model), solved, outcome.duals, outcome.message))
         iterations -= outcome.iterations
-        if run.expired or iterations <= 0 or (solved and nodes > _MOST_NODES_RESTARTED):
+        if run.expired or iterations <= 0 or (solved and nodes > PARAMS.most_nodes_restarted):
             break
     return tries
 
 
 def _tuning(iterations: int) -> dict[str, Any]:
-    return {"ipopt": {**_IPOPT, "max_iter": iterations}, "scipy": {"ftol": 1e-10, "maxiter": iterations}}
+    return {"ipopt": {**_IPOPT, "max_iter": iterations}, "scipy": {**_SCIPY, "maxiter": iterations}}

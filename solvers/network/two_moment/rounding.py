@@ -17,25 +17,27 @@ from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import changes_to, violations
 
 MOST_WORK = 6000  # plans tried, times the delay graph's levels and selling stages
-MOST_STAGES_SEARCHED = 500
+MOST_STAGES_SEARCHED = 500  # the moves are dense rows, one or more for each stage
+_WHOLE_WITHIN = 1e-6  # the solver's tolerance
 _STEPS = (1, -1, 2, -2, 3, -3, 5, -5)
 
 
 def round_plan(approx: Approximation, model: Any, relaxed: Floats, run: Run) -> State | None:
     """None if no plan near `relaxed` satisfies the user's constraints. The plan is left in the model."""
     layout, (low, high) = approx.layout, stock_limits(approx.layout, model)
-    chosen = ~layout.is_end | np.array(
-        changes_to(model).involve(stock_variables(layout, model))
-    )  # the others hold just what they need
+    constrained = np.array(changes_to(model).involve(stock_variables(layout, model)))
+    chosen = ~layout.is_end | constrained  # the others hold just what they need
 
     def completed(stock: Floats) -> State:
-        return State.completed(approx, lambda at, *_: stock[at], np.clip(stock * chosen, low, high), high)
+        return State.with_inner(approx, stock, np.clip(stock * chosen, low, high), high)
 
     def allowed(state: State) -> bool:
         return not violations(model, layout.policy(state.stock, idle_stock(layout, model)))
 
     starts = []
-    for rounded in (np.round(relaxed), np.ceil(relaxed - 1e-6)) if approx.whole_units else (relaxed,):
+    for rounded in (
+        (np.round(relaxed), np.ceil(relaxed - _WHOLE_WITHIN)) if approx.whole_units else (relaxed,)
+    ):
         stock = nearest_allowed(layout, model, completed(rounded).stock)
         if stock is None:
             return None

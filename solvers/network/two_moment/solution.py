@@ -10,9 +10,9 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import idle_costs
 from fullkit.models.network.two_moment.state import State
 from fullkit.solvers.kind import Solution
-from fullkit.solvers.network.search.calibration import Search
 from fullkit.solvers.network.search.caps import out_of_reach
 from fullkit.solvers.network.search.effort import REACH_SHARE, paths_for, simulator_for
+from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.run import Run
 
 _NOTICEABLE = 1e-5  # a solver meets its constraints only so closely
