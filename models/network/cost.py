@@ -5,8 +5,6 @@ the same cost rearranged for the searches, which need it in terms of what a base
 does not depend on the base stocks leaves their choices as they are.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

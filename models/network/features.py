@@ -6,8 +6,6 @@ Leave the sets below as they are, since all who declare one would claim what is 
 a feature declares `GENERAL | {"stages.order_cost"}`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from fullkit.models.errors import InputError, listed

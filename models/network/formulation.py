@@ -10,8 +10,6 @@ The base stocks are the decisions. Every delay's mean and sd is a variable too, 
 links a handful of them and the derivatives stay sparse; the cost is then linear.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A network's stages and arcs, each checked on its own."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Annotated, Any, Self
 

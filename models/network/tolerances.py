@@ -1,7 +1,5 @@
 """Allowances for floating-point error that all of the network's code shares."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fullkit.models.arrays import Floats

@@ -1,7 +1,5 @@
 """What must hold between a network's stages: known ends, no cycle, nested review periods."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence

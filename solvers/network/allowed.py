@@ -1,7 +1,5 @@
 """Base stocks that satisfy what a user has put on program P."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

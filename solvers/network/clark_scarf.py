@@ -8,8 +8,6 @@ local holding costs h_j, and D_j the demand during stage j's time:
     S_j    = the least y with c_j(y) >= 0,      g_j = min(c_j, 0)
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints

@@ -1,7 +1,5 @@
 """A policy's true cost and service, and the independent check of them."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass

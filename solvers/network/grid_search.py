@@ -1,7 +1,5 @@
 """`grid-search`: the paper's search of section 6.1, over eleven levels of each inner stage's stock."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A network plan in words, short tables and pictures, however many stages it has."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from fullkit.models.errors import listed

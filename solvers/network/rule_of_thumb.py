@@ -1,7 +1,5 @@
 """`rule-of-thumb`: what a careful planner does without an optimiser."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Which networks a method takes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

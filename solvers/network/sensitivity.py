@@ -4,8 +4,6 @@ Every end stage is set again to give the fill rate that it gave before. The othe
 safety factors or keep their stock, whichever costs less.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 

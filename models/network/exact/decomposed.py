@@ -5,8 +5,6 @@ What a stage has on order is what its supplier owed it one lead time ago, follow
 Its base stock covers the oldest of those units, and it owes the rest.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The evaluators that need no sample."""
 
-from __future__ import annotations
-
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.evaluation import Evaluator
 from fullkit.models.network.exact.decomposed import DECOMPOSITION

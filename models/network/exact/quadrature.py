@@ -1,7 +1,5 @@
 """A network's time, clipped at 0, as values with chances that integrate smooth functions of it closely."""
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

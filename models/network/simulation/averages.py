@@ -1,7 +1,5 @@
 """From a kernel's sums to long-run averages, by Little's law."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

@@ -7,8 +7,6 @@ and of its own orders, drops those that others imply, and passes on the rest, la
 further along by its base stock. Nothing is sliced or rounded, so the result is exact.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

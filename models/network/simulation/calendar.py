@@ -1,7 +1,5 @@
 """How long a circular path must be, and when its slots fall."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from fractions import Fraction

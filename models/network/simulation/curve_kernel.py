@@ -4,8 +4,6 @@ It takes orders too, as slots in which one stage sells. Between whole base stock
 which gives the optimiser its gradients.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

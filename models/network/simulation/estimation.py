@@ -1,7 +1,5 @@
 """A plan's measures from a sample, with their sampling error."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

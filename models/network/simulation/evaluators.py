@@ -1,7 +1,5 @@
 """The two simulation kernels as evaluators."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

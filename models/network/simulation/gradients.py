@@ -1,7 +1,5 @@
 """A plan's cost, service and delays with their derivatives in every base stock, from one sample."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 

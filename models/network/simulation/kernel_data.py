@@ -1,7 +1,5 @@
 """What both kernels read and write, as tuples of arrays that numba takes, and the steps that they share."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

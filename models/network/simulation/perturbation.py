@@ -1,7 +1,5 @@
 """Infinitesimal perturbation analysis: each breakpoint is followed back to the stocks that placed it."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The random numbers of sample paths: demand, and stratified times."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

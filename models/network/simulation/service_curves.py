@@ -1,7 +1,5 @@
 """Each seller's fill rate and backorders as functions of its own base stock, given all the others."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

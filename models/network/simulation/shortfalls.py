@@ -4,8 +4,6 @@ The bins are finest at `centre` and widen without end on both sides. Each holds 
 so the expected excess over any edge is exact.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Runs the kernels over batches of paths, on all cores and in bounded memory."""
 
-from __future__ import annotations
-
 import logging
 import math
 import os

@@ -6,8 +6,6 @@ For the unit u of a stage, which it orders at o[u]:
     available[u] = start[u - base stock] + lead time
 """
 
-from __future__ import annotations
-
 import math
 
 from fullkit.models.arrays import Floats, Ints

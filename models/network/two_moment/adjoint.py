@@ -1,7 +1,5 @@
 """Roughly what each time adds to a plan's cost, by one adjoint pass from customers to suppliers."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints

@@ -1,7 +1,5 @@
 """What the approximation says of single stages, and how that passes down a network."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 

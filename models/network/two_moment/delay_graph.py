@@ -1,7 +1,5 @@
 """The approximation's delay graph: which delays meet at each assembly, and what a unit of each costs."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import NamedTuple
 

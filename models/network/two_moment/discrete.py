@@ -1,7 +1,5 @@
 """A stage's delay and fill rate by the paper's own formulas, for whole base stocks."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The smooth approximation as a sparse system of equations, with exact derivatives."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, Self
 

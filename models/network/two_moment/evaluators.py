@@ -1,7 +1,5 @@
 """The two forms of the two-moment approximation as evaluators."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from fullkit.models.arrays import Floats

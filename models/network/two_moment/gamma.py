@@ -1,7 +1,5 @@
 """The tail of a gamma variable with a given mean and variance, with derivatives in both and in the level."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

@@ -4,8 +4,6 @@ These have the moments of (59) to (63) and (73) to (78), but no kinks, and they 
 above the mean nor a sum over units.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """Stochastic gradient descent on real-valued stocks, with a fresh sample for every step."""
 
-from __future__ import annotations
-
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """End stages that follow their fill-rate targets while the other stocks move."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

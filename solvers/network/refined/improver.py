@@ -1,7 +1,5 @@
 """The stages of `refined` after program P: starts, two phases of descent, whole numbers, verification."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -5,8 +5,6 @@ the end stages' needs just under whole numbers. Derivatives suggest such plans, 
 corrected by a larger one, scores them.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

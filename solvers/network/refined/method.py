@@ -1,7 +1,5 @@
 """`refined`: the default method for networks."""
 
-from __future__ import annotations
-
 import logging
 from typing import Any
 

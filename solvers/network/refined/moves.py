@@ -5,8 +5,6 @@ move for each stage that draws stock down to it from its suppliers, and one for 
 to the same customers, which are short together and so must move together.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 import numpy as np

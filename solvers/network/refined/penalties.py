@@ -1,7 +1,5 @@
 """Prices, as in an augmented Lagrangian, on the limits that no stage simply follows."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Small corrections that bring a nearly feasible plan inside its limits."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fullkit.models.arrays import Floats

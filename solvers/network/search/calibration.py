@@ -1,7 +1,5 @@
 """Calibrate the selling stages: given its suppliers, each needs only a quantile of its shortfall."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Limits that stock must meet besides the fill rates, and whether any plan can."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How much to simulate. Work is counted in cells, so the clock matters only under a time limit."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import dataclass
 

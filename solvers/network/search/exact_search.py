@@ -1,7 +1,5 @@
 """Choosing and improving whole stocks with no sampling, on the networks that decompose."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

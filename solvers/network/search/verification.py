@@ -1,7 +1,5 @@
 """The last steps of every simulated method: set the selling stages on one sample, and verify on another."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass

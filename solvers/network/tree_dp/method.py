@@ -1,7 +1,5 @@
 """`tree-dp`: dynamic programming over the nodes of a tree, on the two-moment approximation."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

@@ -3,8 +3,6 @@
 An interior-point solver is slow and unreliable at proving a model infeasible, and quick on one that is not.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import pyomo.environ as pyo

@@ -1,7 +1,5 @@
 """`two-moment`: program P by an NLP solver."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Solve program P for real-valued base stocks."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from functools import partial

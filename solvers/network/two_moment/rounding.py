@@ -1,7 +1,5 @@
 """From program P's real-valued answer to a plan: whole where it must be, within the user's constraints."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import product
 from typing import Any

@@ -1,7 +1,5 @@
 """What the methods that rest on the two-moment approximation have in common."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fullkit.models.arrays import Floats
