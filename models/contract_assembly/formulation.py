@@ -9,8 +9,9 @@ from fullkit.models.arrays import Floats
 from fullkit.models.contract_assembly.problem import ContractAssembly
 from fullkit.models.kit.evaluation import independent_times
 from fullkit.models.kit.formulation import PARAMS as SCALING
-from fullkit.models.kit.formulation import Derivatives, KitProgram, fresh_block, values_of
+from fullkit.models.kit.formulation import Derivatives, KitProgram
 from fullkit.models.kit.maximum import Maximum
+from fullkit.models.pyomo_tools.components import fresh_block, values_of
 from fullkit.models.pyomo_tools.grey_box import add_outputs
 
 _MOST_DENSITY = 1e30  # keeps the Hessian finite where the demand's density is not

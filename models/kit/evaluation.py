@@ -63,13 +63,11 @@ def timing(problem: DueKitProblem, planned: Floats) -> Timing:
             "planned_lead_time": time,
             **({"order_date": problem.order_date(time)} if problem.due_date else {}),
             "mean_lead_time": part.lead_time.mean,
-            "safety_time": spare,
+            "safety_time": safety[row],
             "chance_late": float(part.lead_time.sf(time)),
-            "chance_last": last,
-            "expected_holding_cost": cost,
+            "chance_last": chances_last[row],
+            "expected_holding_cost": holding[row],
         }
-        for part, time, spare, last, cost in zip(
-            problem.components, times, safety, chances_last, holding, strict=True
-        )
+        for row, (part, time) in enumerate(zip(problem.components, times, strict=True))
     ]
     return Timing(tardiness, float(holding.sum()), chance_on_time(problem, planned), plan)

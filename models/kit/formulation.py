@@ -16,6 +16,7 @@ from pyomo.core.expr import LinearExpression
 from fullkit.models.arrays import Floats
 from fullkit.models.kit.maximum import KitTime, Maximum
 from fullkit.models.kit.problem import KitProblem
+from fullkit.models.pyomo_tools.components import fresh_block, set_values, values_of
 from fullkit.models.pyomo_tools.grey_box import add_cost
 
 P = TypeVar("P", bound=KitProblem)
@@ -42,26 +43,6 @@ def dot(coefficients: Floats, variables: Any) -> Any:
     return LinearExpression(linear_coefs=np.asarray(coefficients).tolist(), linear_vars=list(variables))
 
 
-def values_of(variables: Any) -> Floats:
-    """The variables' present values, with 0 for one that has none."""
-    return np.array([variable.value or 0.0 for variable in variables], dtype=float)
-
-
-def set_values(variables: Any, values: Floats) -> None:
-    """Give each variable its value, unless it is fixed."""
-    for variable, number in zip(variables, np.asarray(values).tolist(), strict=True):
-        if not variable.fixed:
-            variable.set_value(number, skip_validation=True)
-
-
-def fresh_block(model: Any, name: str) -> Any:
-    """Add an empty block to a model in place of any of that name, and return it."""
-    if model.component(name) is not None:
-        model.del_component(name)
-    model.add_component(name, pyo.Block())
-    return model.component(name)
-
-
 class KitProgram(ABC, Generic[P]):
     """The base of every kit model: min  c(T, H, levels),  with c convex and increasing in T.
 
@@ -82,6 +63,7 @@ class KitProgram(ABC, Generic[P]):
     def __init__(self, problem: P, maximum: Maximum | None = None) -> None:
         self.problem = problem
         self.maximum = maximum or Maximum(problem.lead_times, floor=self.sign < 0)
+        self.is_smooth = self.maximum.is_smooth and not problem.whole_periods  # which block it is built with
         self.holding_costs, self.means = problem.holding_costs, problem.mean_lead_times
         self.total_holding = float(self.holding_costs.sum())
         self.sds = np.array([part.sd for part in self.maximum.parts])
@@ -95,11 +77,6 @@ class KitProgram(ABC, Generic[P]):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
-
-    @property
-    def is_smooth(self) -> bool:
-        """Whether the model is built with the smooth block."""
-        return self.maximum.is_smooth and not self.problem.whole_periods
 
     def times(self, model: Any) -> list[Any]:
         """The variable x_i of each part, in order."""

@@ -1,14 +1,12 @@
 """Simulated kits, for the checks. Nothing here integrates or uses a cost formula."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.distributions import Distribution
-from fullkit.models.kit.problem import DueKitProblem
+from fullkit.models.kit.problem import DueKitProblem, KitProblem
 from fullkit.models.statistics.intervals import Z_95, proportion_half_width
 
 _TAIL_CHANCES = 10.0 ** -np.arange(2, 9)  # the tails that a trial may be forced into
@@ -48,12 +46,7 @@ class Kits:
 
 
 def simulate_kits(
-    lead_times: Sequence[Distribution],
-    ordered: Floats,
-    holding_costs: Floats,
-    earliest: float,
-    trials: int,
-    rng: np.random.Generator,
+    problem: KitProblem, ordered: Floats, earliest: float, trials: int, rng: np.random.Generator
 ) -> Kits:
     """Order each part at its time, and assemble when all are in, but not before `earliest`.
 
@@ -61,9 +54,8 @@ def simulate_kits(
     rare, costly delay would go unseen and the interval would be too narrow.
 
     Args:
-        lead_times: Each part's lead time.
+        problem: The kit.
         ordered: When each part is ordered.
-        holding_costs: Each part's cost per time of waiting.
         earliest: The earliest time of assembly.
         trials: How many kits to simulate.
         rng: The source of random numbers.
@@ -71,6 +63,7 @@ def simulate_kits(
     Returns:
         The weighted trials.
     """
+    lead_times, holding_costs = problem.lead_times, problem.holding_costs
     forced = np.where(rng.random(trials) < PARAMS.tail_share, rng.integers(len(lead_times), size=trials), -1)
     complete, arrival_cost, likelihood = np.full(trials, earliest), np.zeros(trials), np.zeros(trials)
     for part, (lead_time, start, cost) in enumerate(zip(lead_times, ordered, holding_costs, strict=True)):
@@ -107,7 +100,7 @@ def simulate_timing(
         The trials, the share on time, and that share's 95% half-width.
     """
     trials = kit_count(len(planned))
-    kits = simulate_kits(problem.lead_times, -planned, problem.holding_costs, 0.0, trials, rng)
+    kits = simulate_kits(problem, -planned, 0.0, trials, rng)
     on_time, half_width = kits.mean((kits.complete <= PARAMS.rounding * planned.max()).astype(float))
     if not PARAMS.edge < on_time < 1 - PARAMS.edge:
         half_width = proportion_half_width(1, trials)

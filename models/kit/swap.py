@@ -9,6 +9,8 @@ from scipy import special
 from fullkit.models.arrays import Floats
 from fullkit.models.distributions import Distribution
 
+ChanceLast = Callable[[Distribution, float], float]  # of a lead time and its shift
+
 
 @dataclass(frozen=True)
 class SwapParams:
@@ -51,7 +53,7 @@ class Swaps:
         beyond = np.append(new.excess(self._points) - old.excess(self._points), 0.0)
         return float(self._others(index) @ -np.diff(beyond))
 
-    def chance_last(self, index: int) -> Callable[[Distribution, float], float]:
+    def chance_last(self, index: int) -> ChanceLast:
         """The chance of being last, as a function of a continuous part and shift put in at `index`."""
         others = self._others(index)
         return lambda part, shift: float(others @ -np.diff(part.sf(self._points - shift), append=0.0))

@@ -50,13 +50,11 @@ def _evaluation(problem: MakeToStock, stock: int, delays: Floats, kits: poisson.
             "postponement": delay,
             "component_base_stock": part.quantity * (stock - rate * delay),
             "mean_lead_time": part.lead_time.mean,
-            "waiting_time": units / rate,
-            "chance_last": last,
-            "expected_holding_cost": cost * units,
+            "waiting_time": waiting[row] / rate,
+            "chance_last": kits.chances_last[row],
+            "expected_holding_cost": holding_costs[row] * waiting[row],
         }
-        for part, delay, units, cost, last in zip(
-            problem.components, postponements, waiting, holding_costs, kits.chances_last, strict=True
-        )
+        for row, (part, delay) in enumerate(zip(problem.components, postponements, strict=True))
     ]
     details = {"open_kits": kits.mean, "finished_stock": finished, "expected_backorders": kits.backorders}
     # The cost depends on the sample through the backorders alone: the mean number open cancels.

@@ -1,19 +1,19 @@
 """Synchronized make-to-stock as Pyomo models: Gallien and Wein's (6), and their component problem (14)."""
 
-import functools
 import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy import optimize
+from scipy import optimize, special
 
 from fullkit.models.arrays import Floats
-from fullkit.models.kit.formulation import Derivatives, KitProgram, dot, values_of
+from fullkit.models.kit.formulation import Derivatives, KitProgram, dot
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.make_to_stock import poisson
 from fullkit.models.make_to_stock.problem import MakeToStock
+from fullkit.models.pyomo_tools.components import values_of
 
 FREE_PART_SHARE = 1e-6  # of the product's holding cost, where a formula gives a free part no finite time
 
@@ -29,16 +29,7 @@ class DelayParams:
     start_tolerance: float = 0.1  # of a typical safety time: the solver does the rest
     drift_penalty: float = 1e-8  # of the holding cost: stops a free common delay from drifting
     difference_step: float = 2e-4  # sds of the open kits, for derivatives in the base stock
-    tangents: tuple[float, ...] = (
-        0.3,
-        0.7,
-        0.9,
-        0.98,
-        1.02,
-        1.1,
-        1.4,
-        3,
-    )  # times the optimal shortage chance
+    tangents: tuple[float, ...] = (0.3, 0.7, 0.9, 0.98, 1.02, 1.1, 1.4, 3)  # × the best shortage chance
     least_slope: float = 1e-4  # of that chance: a flatter tangent only harms the LP's conditioning
 
 
@@ -55,8 +46,8 @@ class DelayProgram(KitProgram[MakeToStock]):
         self.rate = problem.demand_rate
         self.cost_scale *= self.rate
 
-    def balanced(self) -> Floats:
-        """Delays at which each part is last about in proportion to its holding cost."""
+    def initial_delays(self) -> Floats:
+        """Delays to start from, at which each part is last about in proportion to its holding cost."""
         chances = self.weights
         for _ in range(PARAMS.balancing_rounds if self.maximum.is_smooth else 1):
             pairs = zip(self.maximum.parts, np.clip(chances, PARAMS.least_chance, 0.5), strict=True)
@@ -65,14 +56,10 @@ class DelayProgram(KitProgram[MakeToStock]):
             chances = chances * np.clip(ratios, *PARAMS.balancing_step)
         return np.asarray(late.max() - late)
 
-    @functools.cached_property
-    def initial_delays(self) -> Floats:
-        """Delays to start from. A negative one says how far its part is from being delayed at all."""
-        return self.balanced()
-
     def start(self) -> Any:
         """The model at `initial_delays`, with the best base stock for them."""
-        model = self.new_model(self.initial_delays)
+        self.start_delays = self.initial_delays()
+        model = self.new_model(self.start_delays)
         stock = self.best_stock(self.maximum.at(values_of(self.times(model))).mean)
         model.base_stock = pyo.Var(domain=pyo.NonNegativeIntegers, initialize=stock)
         model.scaling_factor[model.base_stock] = 1 / max(self.rate * self.time_scale, 1)
@@ -104,10 +91,12 @@ class StockProgram(DelayProgram):
         least = PARAMS.drift_penalty * self.total_holding
         self.shortage_cost = self.total_holding + max(problem.backorder_cost, least)
 
-    @functools.cached_property
     def initial_delays(self) -> Floats:
-        """Ordering everything sooner saves finished stock, though the slowest parts cannot follow."""
-        balanced = self.balanced()
+        """Ordering everything sooner saves finished stock, though the slowest parts cannot follow.
+
+        A negative delay says how far its part is from being delayed at all.
+        """
+        balanced = super().initial_delays()
 
         def cost(sooner: float) -> float:
             delays = np.maximum(balanced - sooner, 0)
@@ -150,7 +139,7 @@ class StockProgram(DelayProgram):
         self._add_plane(model, 0.0, 1.0)
         if least_stock:
             chances = self.problem.shortage_chance * np.array(PARAMS.tangents)
-            for mean in poisson.means_short(least_stock, chances[chances < 1]):
+            for mean in special.gammaincinv(least_stock, chances[chances < 1]).tolist():  # chance_short⁻¹
                 self._add_tangent(model, mean)
 
     def refine(self, model: Any, times: Floats, kit_time: float) -> None:

@@ -3,6 +3,7 @@
 The incomplete gamma function carries these over to fractional stocks, for a solver's relaxations.
 """
 
+import bisect
 import math
 from dataclasses import dataclass
 
@@ -64,13 +65,5 @@ def best_stock(mean: float, shortage_chance: float) -> int:
     """The least stock with P(Q > stock) <= `shortage_chance`: Gallien and Wein's Proposition 1."""
     if shortage_chance >= 1:
         return 0
-    low, high = -1, math.ceil(mean + 12 * math.sqrt(max(mean, 0)) + 60)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if chance_short(middle + 1, mean) <= shortage_chance else (middle, high)
-    return high
-
-
-def means_short(stock: float, chances: Floats) -> list[float]:
-    """The means at which `chance_short` takes each of these values."""
-    return list(special.gammaincinv(stock, chances).tolist())
+    stocks = range(math.ceil(mean + 12 * math.sqrt(max(mean, 0)) + 60))
+    return bisect.bisect_left(stocks, True, key=lambda s: chance_short(s + 1, mean) <= shortage_chance)

@@ -21,17 +21,17 @@ from scipy import special
 
 from fullkit.models.arrays import Floats
 from fullkit.models.kit.formulation import PARAMS as SCALING
-from fullkit.models.kit.formulation import fresh_block
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.make_to_stock import paths, poisson
 from fullkit.models.make_to_stock.formulation import StockProgram
 from fullkit.models.make_to_stock.problem import MakeToStock
+from fullkit.models.pyomo_tools.components import fresh_block
 from fullkit.models.pyomo_tools.grey_box import add_cost
 
 
 @dataclass(frozen=True)
 class SampleParams:
-    """The size of a sampled history, and the smoothing of its cost."""
+    """The size of a sampled history, the smoothing of its cost, and the search over it."""
 
     draws: float = 2e7  # lead times in one history: a few seconds
     least_parts: int = 7  # a smaller kit draws no more orders than one of this size
@@ -45,6 +45,13 @@ class SampleParams:
     stock_offset: float = 0.25  # keeps the square root's slope finite at a base stock of 0
     never_late: int = 20  # smoothing widths early, beyond which a kit adds nothing
     never_last: int = 50  # smoothing widths ahead, beyond which a part adds nothing
+    rough: float = 0.15  # sds of smoothing in the first solve, which starts far away
+    fine: float = 0.04  # and in the rest, where the bias must be small
+    enough_shortages: int = 30  # with fewer in the history, the user is warned
+    whole_tolerance: float = 1e-6  # a relaxed base stock this near a whole one is that one
+    snap: float = 1e-3  # of a typical safety time: what an interior method leaves beside a bound
+    steps_per_sd: int = 10  # of the open kits, between the base stocks that are tried
+    roundings: int = 25  # thresholds at which the postponements are rounded up
 
 
 PARAMS = SampleParams()
@@ -61,16 +68,12 @@ class History:
         self._thinning = self._rate / problem.demand_rate
         self._length = orders / self._rate
         self._sales = paths.demand_times(self._rate, self._length, rng)
+        self.orders = len(self._sales)
         kept = max(PARAMS.most_numbers / count, PARAMS.least_kits)
-        self._rows = np.arange(0, len(self._sales), math.ceil(len(self._sales) / kept))
+        self._rows = np.arange(0, self.orders, math.ceil(self.orders / kept))
         samples = (part.sample(rng, self.orders) for part in problem.lead_times)
         self.arrivals = np.array([self.arrivals_with(sample) for sample in samples])
         self.independent_kits = min(len(self._rows), orders / max(self._rate * longest / 2, 1))
-
-    @property
-    def orders(self) -> int:
-        """How many demands the history holds."""
-        return len(self._sales)
 
     def arrivals_with(self, lead_times: Floats) -> Floats:
         """A row of `arrivals`, given a lead time for each of the `orders`."""
@@ -103,6 +106,7 @@ class SampleCost:
     def __init__(self, program: SampleProgram, history: History, near: float, smoothing: float) -> None:
         self._program, self._arrivals, self._near = program, history.arrivals, near
         self._demands = history.demands(near)
+        self._shortage_cost = program.shortage_cost * program.rate / len(self._demands)
         sample = history.arrivals[:, : PARAMS.pilot]
         own_spread = float(program.weights @ (sample - sample.mean(axis=0)).std(axis=1))
         spreads = (sample - self._demands[: PARAMS.pilot]).std(axis=1)
@@ -138,10 +142,6 @@ class SampleCost:
         gradient, reach = self(point)[1], np.append(np.full(count, self._spread), math.sqrt(point[-1] + 1))
         return np.asarray(matrix + np.diag(np.abs(gradient) / reach))
 
-    @property
-    def _shortage_cost(self) -> float:
-        return self._program.shortage_cost * self._program.rate / len(self._demands)
-
     def _linear(self, point: Floats) -> tuple[float, Floats]:
         program = self._program
         gradient = np.append(-program.rate * program.holding_costs, program.total_holding)
@@ -175,11 +175,7 @@ class SampleProgram(StockProgram):
         pooled = math.sqrt(max(float(self.means.max()), self.time_scale) / self.rate)
         self.spread = min(pooled, PARAMS.most_spread * self.time_scale)
         self.cost_scale = self.total_holding * self.rate * self.spread
-
-    @property
-    def is_smooth(self) -> bool:
-        """Always: the sample's cost is smoothed whatever the lead times are."""
-        return True
+        self.is_smooth = True  # the sample's cost is smoothed whatever the lead times are
 
     def independent_policy(self) -> Floats:
         """Postponements and base stock from covering each part's share of the shortages on its own.

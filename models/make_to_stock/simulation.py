@@ -124,8 +124,7 @@ def _count_synchronized(problem: MakeToStock, stock: int, delays: Floats, rng: n
     run then carries its own error at the steeper of the slopes on either side.
     """
     trials, seen = kit_count(len(delays), PARAMS.most_orders / 2) // PARAMS.runs, _snapshots_per_run(problem)
-    arguments = problem.lead_times, delays, problem.holding_costs, -math.inf, trials, rng
-    kits = (simulate_kits(*arguments) for _ in range(PARAMS.runs))
+    kits = (simulate_kits(problem, delays, -math.inf, trials, rng) for _ in range(PARAMS.runs))
     means = [(each.mean(each.holding)[0], each.mean(each.complete)[0]) for each in kits]
     shelf_costs, open_kits = problem.demand_rate * np.array(means).T
     pooled, step = mean_and_half_width(open_kits)

@@ -15,7 +15,6 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.make_to_stock import poisson
-from fullkit.models.make_to_stock.poisson import OpenKits
 from fullkit.models.make_to_stock.problem import MakeToStock
 from fullkit.models.statistics.intervals import Z_95
 
@@ -27,10 +26,7 @@ class SnapshotParams:
     """The size of a sample of snapshots, and its variance reduction."""
 
     draws: int = 400_000  # snapshots times parts: about a second
-    count_limits: tuple[int, int] = (
-        2000,
-        50_000,
-    )  # snapshots: enough for an interval, and for any precision
+    count_limits: tuple[int, int] = (2000, 50_000)  # enough for an interval, and for any precision
     batch: int = 2000  # snapshots drawn at once, to bound memory
     bands: int = 100  # of age: little changes within one
     plain_share: float = 0.25  # of the snapshots are not forced, which bounds every weight
@@ -174,18 +170,18 @@ def _batches(count: int) -> list[int]:
     return [min(PARAMS.batch, count - done) for done in range(0, count, PARAMS.batch)]
 
 
-def open_kits(problem: MakeToStock, stock: int, delays: Floats, rng: np.random.Generator) -> OpenKits:
+def open_kits(problem: MakeToStock, stock: int, delays: Floats, rng: np.random.Generator) -> poisson.OpenKits:
     """Estimate the open kits, backorders and shortages of a base stock and postponements."""
     sample = _Sample(problem, stock, delays, snapshot_count(problem), rng)
     most = sample.on_order.max(axis=1)
     least = problem.demand_rate * float(np.max(problem.mean_lead_times + delays))
     backorders, backorders_width = sample.mean(np.maximum(most - stock, 0))
     short, short_width = sample.mean((most >= stock).astype(float))
-    backorders = max(backorders, least - stock, 0.0)
+    backorders, short = max(backorders, least - stock, 0.0), min(max(short, 0.0), 1.0)
     mean = min(max(least + sample.mean(most - least)[0], least), stock + backorders)
     last = sample.on_order == most[:, None]
     chances_last = sample.weights @ (last / last.sum(axis=1, keepdims=True)) / sample.weights.sum()
-    return OpenKits(mean, backorders, min(max(short, 0.0), 1.0), chances_last, backorders_width, short_width)
+    return poisson.OpenKits(mean, backorders, short, chances_last, backorders_width, short_width)
 
 
 def backorder_curve(

@@ -1,16 +1,156 @@
-"""Order timing as a Pyomo model."""
+"""Order timing as a Pyomo model, with a backlog cost or an on-time target."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
+from scipy.sparse import coo_matrix
 
 from fullkit.models.arrays import Floats
-from fullkit.models.kit.evaluation import independent_times
-from fullkit.models.kit.formulation import Derivatives, KitProgram
+from fullkit.models.distributions import Distribution
+from fullkit.models.distributions.numerical import Frozen
+from fullkit.models.kit.evaluation import chance_on_time, independent_times
+from fullkit.models.kit.formulation import Derivatives, KitProgram, dot
 from fullkit.models.kit.maximum import Maximum
+from fullkit.models.numbers import WHOLE_TOLERANCE
 from fullkit.models.order_timing.problem import OrderTiming
-from fullkit.models.order_timing.target import Target
+from fullkit.models.pyomo_tools.components import set_values, values_of
+from fullkit.models.pyomo_tools.grey_box import add_outputs
+
+
+@dataclass(frozen=True)
+class TargetParams:
+    """Tolerances of the on-time target."""
+
+    margin: float = 2e-8  # of the budget, so that a solver's tolerance errs on the safe side
+    rounding: float = 1e-12  # a risk or a shortfall this small is none
+    difference_step: float = 1e-5  # sds, for the risk's curvature by central differences
+    last_value: float = 1e-10  # of the allowed risk: a discrete part's rarer values need no binary
+    concavity_points: int = 5000  # at which log-concavity is tested
+    concavity_tolerance: float = 1e-9  # the tail left out of that test, and the noise it allows
+
+
+PARAMS = TargetParams()
+
+
+class Target:
+    """The constraints that hold a `problem`'s kit to being on time with at least this `chance`.
+
+    ∏ F_i(x_i) >= chance is a budget of 1 that the parts share: part i uses risk_i = ln F_i(x_i) / ln(chance).
+    That is convex in x_i for every continuous family that a file can name. A discrete part picks one of its
+    values with binaries.
+    """
+
+    def __init__(self, problem: OrderTiming, chance: float) -> None:
+        self.chance, self._whole = chance, problem.whole_periods
+        self._parts = dict(zip(problem.names, problem.lead_times, strict=True))
+        # A target of 1 leaves no risk to share: each part's own limit says it all.
+        sharing = self._parts.items() if chance < 1 else ()
+        self._continuous = {name: part for name, part in sharing if not part.is_discrete}
+        self._discrete = {name: part for name, part in sharing if part.is_discrete}
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether every continuous part's risk is convex, which a bound needs."""
+        return all(_is_log_concave(part, self.chance) for part in self._continuous.values())
+
+    def add_to(self, model: Any) -> None:
+        """Add the constraints that both blocks share. v_ik are the values of a discrete part.
+
+        each_on_time[i]:  x_i >= F_i⁻¹(chance)
+        on_time_target:   Σ risk_i <= 1
+        steps:            Σ_k covers_ik = 1,  Σ_k v_ik covers_ik <= x_i,  Σ_k risk(v_ik) covers_ik <= risk_i
+        """
+        times = model.planned_lead_time
+        model.each_on_time = pyo.Constraint(
+            model.components, rule=lambda _, name: times[name] >= float(self._parts[name].ppf(self.chance))
+        )
+        model.risk = pyo.Var(model.components, bounds=(0, None), initialize=0)
+        model.on_time_target = pyo.Constraint(expr=sum(model.risk.values()) <= 1)
+        steps = {name: self._candidate_times(part) for name, part in self._discrete.items()}
+        choices = [(name, k) for name in steps for k in range(len(steps[name]))]
+        model.covers = pyo.Var(choices, domain=pyo.Binary)
+        model.steps = pyo.ConstraintList()
+        for name, values in steps.items():
+            covers = [model.covers[name, k] for k in range(len(values))]
+            set_values(covers, np.eye(len(values))[-1])
+            model.steps.add(sum(covers) == 1)
+            model.steps.add(dot(values, covers) <= times[name])
+            model.steps.add(dot(self._risk(self._parts[name], values)[0], covers) <= model.risk[name])
+
+    def add_smooth(self, model: Any) -> None:
+        """Add each continuous part's risk to the smooth block, as a grey box.
+
+        counted[i]:  risk_i >= ln F_i(x_i) / ln(chance)
+        """
+        if not self._continuous:
+            return
+        parts, diagonal = list(self._continuous.values()), (np.arange(len(self._continuous)),) * 2
+        times = [model.planned_lead_time[name] for name in self._continuous]
+
+        def risks(point: Floats) -> Floats:
+            pairs = [self._risk(*pair) for pair in zip(parts, point, strict=True)]
+            return np.asarray(np.array(pairs).T * (1 + PARAMS.margin))
+
+        def with_jacobian(point: Floats) -> tuple[Floats, Any]:
+            values, gradient = risks(point)
+            return values, coo_matrix((gradient, diagonal))
+
+        def hessian(point: Floats, weights: Floats) -> Any:
+            step = PARAMS.difference_step * np.array([part.sd for part in parts])
+            curvature = (risks(point + step)[1] - risks(point - step)[1]) / (2 * step)
+            return coo_matrix((weights * np.maximum(curvature, 0), diagonal))
+
+        block = model.smooth
+        block.risk = pyo.Var(list(self._continuous))
+        set_values(block.risk.values(), risks(values_of(times))[0])
+        block.counted = pyo.Constraint(
+            list(self._continuous), rule=lambda b, name: model.risk[name] >= b.risk[name]
+        )
+        add_outputs(block, "risks", times, list(block.risk.values()), with_jacobian, hessian)
+
+    def add_cuts(self, model: Any, times: Floats) -> None:
+        """Tangents, or in whole periods the chords between neighbouring whole numbers."""
+        known = model.linear.__dict__.setdefault("_risk_cuts", set())
+        for name, time in zip(self._parts, times, strict=True):
+            if name not in self._continuous:
+                continue
+            part = self._parts[name]
+            time = max(time, float(part.ppf(self.chance)))
+            if self._whole:
+                time = max(math.floor(time + WHOLE_TOLERANCE), math.ceil(part.ppf(self.chance)))
+            risk, slope = self._risk(part, time)
+            if self._whole:
+                slope = self._risk(part, time + 1)[0] - risk
+            if risk > PARAMS.rounding and (name, time) not in known:
+                known.add((name, time))
+                plane = float(risk) + float(slope) * (model.planned_lead_time[name] - time)
+                model.linear.cuts.add(model.risk[name] >= plane * (1 if self._whole else 1 + PARAMS.margin))
+
+    def _risk(self, part: Distribution, time: Any) -> tuple[Any, Any]:
+        """The risk and its slope. Below the part's own limit it goes on as a straight line."""
+        inside = np.maximum(time, part.ppf(self.chance / 2))
+        late = part.sf(inside)
+        slope = part.pdf(inside) / (1 - late)
+        budget = math.log(self.chance)
+        return (np.log1p(-late) + slope * (time - inside)) / budget, slope / budget
+
+    def _candidate_times(self, part: Distribution) -> Floats:
+        values = part.atoms()[0]
+        latest = part.isf(PARAMS.last_value * (1 - self.chance))
+        values = values[(values >= part.ppf(self.chance)) & (values <= latest)]
+        return np.unique(np.ceil(values - WHOLE_TOLERANCE)) if self._whole else values
+
+
+def _is_log_concave(part: Distribution, chance: float) -> bool:
+    if not isinstance(part, Frozen):
+        return True
+    end = part.isf(PARAMS.concavity_tolerance * (1 - chance))
+    times = np.linspace(part.ppf(chance), end, PARAMS.concavity_points)
+    rates = part.pdf(times) / part.cdf(times)
+    return bool(np.all(np.diff(rates) <= PARAMS.concavity_tolerance * rates.max()))
 
 
 class OrderTimingProgram(KitProgram[OrderTiming]):
@@ -31,7 +171,7 @@ class OrderTimingProgram(KitProgram[OrderTiming]):
 
     def start(self) -> Any:
         """The model at each part's independent time, with the target's constraints."""
-        start = independent_times(self.problem, self.total_holding + self.problem.implied_backlog_cost)
+        start = independent_times(self.problem, self.total_holding + self.problem.guiding_backlog_cost)
         model = self.new_model(np.ceil(start) if self.problem.whole_times else start)
         if self.target is not None:
             self.target.add_to(model)
@@ -60,4 +200,5 @@ class OrderTimingProgram(KitProgram[OrderTiming]):
 
     def is_feasible(self, model: Any, times: Floats, kit_time: float) -> bool:
         """Whether the times meet the target, if there is one."""
-        return self.target is None or self.target.is_met(times)
+        chance = self.problem.on_time_target
+        return chance is None or chance_on_time(self.problem, times) >= chance - PARAMS.rounding

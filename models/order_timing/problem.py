@@ -47,7 +47,7 @@ class OrderTiming(DueKitProblem):
         return self
 
     @property
-    def implied_backlog_cost(self) -> float:
+    def guiding_backlog_cost(self) -> float:
         """The backlog cost, or the one at which the cheapest plan is on time as often as the target asks."""
         if self.on_time_target is None:
             return self.backlog_cost or 0.0

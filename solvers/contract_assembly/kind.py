@@ -4,15 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from fullkit.models.contract_assembly import evaluation, simulation
-from fullkit.models.contract_assembly.formulation import ContractProgram, ParametricProgram
 from fullkit.models.contract_assembly.problem import ContractAssembly
 from fullkit.models.outcome import Check, Evaluation, Policy
 from fullkit.models.policy import amount, read_each, read_one
-from fullkit.solvers.contract_assembly import heuristics, optimal, parametric, report, sensitivity
-from fullkit.solvers.kind import Kind, Method, PolicyField
+from fullkit.solvers.contract_assembly import report, sensitivity
+from fullkit.solvers.contract_assembly.methods import METHODS
+from fullkit.solvers.kind import Kind, PolicyField
 from fullkit.solvers.run import Run
-
-_build, _build_parametric = ContractProgram.build, ParametricProgram.build
 
 
 class ContractAssemblyKind(Kind[ContractAssembly]):
@@ -21,14 +19,7 @@ class ContractAssemblyKind(Kind[ContractAssembly]):
     name = "contract-assembly"
     problem_class = ContractAssembly
     policy_fields = (PolicyField("planned_lead_time", "component"), PolicyField("order_quantity"))
-    methods = (
-        Method("optimal", "the proved optimum", optimal.solve, _build),
-        Method("parametric", "the paper's search over tardiness levels", parametric.solve, _build_parametric),
-        Method("descent", "the best times and the best quantity in turn", heuristics.descent, _build),
-        Method("newsvendor", "the best times for the newsvendor's quantity", heuristics.newsvendor, _build),
-        Method("mean-lead-time", "each part its mean lead time ahead", heuristics.mean_lead_time),
-        Method("mean-demand", "the best times for the mean demand", heuristics.mean_demand, _build),
-    )
+    methods = METHODS
     summary = staticmethod(report.summary)
     charts = staticmethod(report.charts)
     savings = staticmethod(sensitivity.savings)

@@ -6,8 +6,8 @@ from typing import Any
 import pyomo.environ as pyo
 
 from fullkit.models.distributions import Distribution
-from fullkit.models.kit.formulation import KitProgram, values_of
-from fullkit.models.pyomo_tools.components import bounds_of
+from fullkit.models.kit.formulation import KitProgram
+from fullkit.models.pyomo_tools.components import bounds_of, values_of
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.projection import FeasibleSet
 

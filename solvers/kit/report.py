@@ -31,11 +31,8 @@ def plan_table(plan: Sequence[dict[str, Any]], columns: Sequence[Column]) -> Tab
     """The `main_rows` of a plan, with `columns` between the part's name and its chance of being last."""
     rows = main_rows(plan)
     note = f"The {len(rows)} of {len(plan):,} parts that most often hold up the kit."
-    shown = [
-        Column("component", "Part", "text"),
-        *columns,
-        Column("chance_last", "Holds up the kit", "percent"),
-    ]
+    first, last = Column("component", "Part", "text"), Column("chance_last", "Holds up the kit", "percent")
+    shown = [first, *columns, last]
     return Table("Plan", shown, [plan[row] for row in rows], note if len(rows) < len(plan) else "")
 
 
@@ -87,10 +84,8 @@ def due_sentences(problem: DueKitProblem, result: Result) -> list[str]:
     on_time = (result.service or {})["on_time"]
     opening = f"Order {first['component']} first, {when}. The full kit is on time {on_time:.1%} of the time."
     worst = max(result.plan, key=lambda row: row["chance_last"])
-    if worst["chance_last"] >= _LEAST_SHOWN and len(result.plan) > 1:
-        culprit = f"{worst['component']} is the likeliest to make it late ({worst['chance_last']:.1%})."
-        return [opening, culprit]
-    return [opening]
+    culprit = f"{worst['component']} is the likeliest to make it late ({worst['chance_last']:.1%})."
+    return [opening, culprit] if worst["chance_last"] >= _LEAST_SHOWN and len(result.plan) > 1 else [opening]
 
 
 def due_charts(problem: DueKitProblem, result: Result) -> list[Chart]:

@@ -5,6 +5,7 @@ piecewise-linear cost is smoothed by jitter, less and less, to the same end. Cut
 remains, stabilised by also cutting between the LP's answer and the best point so far (the in-out method).
 """
 
+import functools
 import itertools
 import logging
 import math
@@ -14,12 +15,10 @@ from typing import Any
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.kit.formulation import KitProgram, set_values, values_of
-from fullkit.models.kit.lovasz import LovaszExtension
-from fullkit.models.kit.maximum import Maximum
+from fullkit.models.kit.formulation import KitProgram
+from fullkit.models.kit.maximum import LovaszExtension, Maximum
 from fullkit.models.outcome import Policy
-from fullkit.models.pyomo_tools.components import bounds_of, held
-from fullkit.solvers.backends import Outcome
+from fullkit.models.pyomo_tools.components import bounds_of, held, set_values, values_of
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.subproblems import Subproblems
 from fullkit.solvers.run import Run
@@ -87,9 +86,11 @@ class Search:
         self.subproblems = Subproblems(model, run, self.allowed.nonlinear)
         self.best: Incumbent | None = None
         self.whole = all(variable.is_integer() for variable in self.times)
+        # With many parts, the NLP solver places the first planes.
+        self.needs_jitter = len(self.times) > PARAMS.few_parts and bool(self.program.sds.any())
         self.lovasz = LovaszExtension(self.program.maximum)
         self._centre: tuple[float, Floats] | None = None
-        self._jittered: dict[float, Maximum] = {}
+        self._jittered = functools.cache(self.program.maximum.jittered)
         self._mips = 0
 
     @property
@@ -110,11 +111,6 @@ class Search:
         """Whether any variable apart from the levels must be whole."""
         levels = {id(level) for level in self.program.levels(self.model)}
         return any(id(variable) not in levels for variable in self.allowed.free_integers())
-
-    @property
-    def needs_jitter(self) -> bool:
-        """Whether there are so many parts that the NLP solver should place the first planes."""
-        return len(self.times) > PARAMS.few_parts and bool(self.program.sds.any())
 
     def minimise(self, relax_integers: bool = False) -> float:
         """Improve `best` at the present levels, and leave the model at the best point found.
@@ -147,9 +143,7 @@ class Search:
             return -math.inf
         bound, previous = -math.inf, None
         for width in self.program.time_scale * PARAMS.shrink ** -np.arange(PARAMS.jitter_rounds):
-            if width not in self._jittered:
-                self._jittered[width] = self.program.maximum.jittered(width)
-            if not self.improve(self._jittered[width], width) or self.exhausted:
+            if not self.improve(self._jittered(width), width) or self.exhausted:
                 break
             point = self.allowed.point()
             move = 0 if previous is None else point - previous
@@ -250,16 +244,11 @@ class Search:
         if slow_mips or slow_lps:
             self.tolerance = LOOSE_TOLERANCE
         outcome = self.subproblems.linear(relax_integers)
-        if outcome.usable and outcome.bound is not None and not self.program.is_smooth:
-            self._take_duals(outcome)
+        proved = outcome.usable and outcome.bound is not None and outcome.bound >= self.cutoff
+        best, levels = self.best, values_of(self.program.levels(self.model))
+        if proved and best is not None and not self.program.is_smooth and np.array_equal(levels, best.levels):
+            self.best = replace(best, duals=outcome.duals)  # the LP that proves a plan also prices it
         return self.subproblems.bound_of(outcome)
-
-    def _take_duals(self, outcome: Outcome) -> None:
-        """A linear program that proves the best plan also prices its constraints."""
-        if self.best is None or outcome.bound is None or outcome.bound < self.cutoff:
-            return
-        if np.array_equal(values_of(self.program.levels(self.model)), self.best.levels):
-            self.best = replace(self.best, duals=outcome.duals)
 
     def _is_solved(self, bound: float) -> bool:
         """Whether the bound rules out a better plan, or has met the relaxation's best point."""

@@ -59,11 +59,8 @@ class Subproblems:
         # The user's solver runs the block that the model was built with; the other block has its own.
         self._smooth_solver: str | None = None
         self._linear_solver: str | None = "highs"
-        if not self._program.is_smooth:
-            self._choose_for_piecewise()
-
-    def _choose_for_piecewise(self) -> None:
-        run = self._run
+        if self._program.is_smooth:
+            return
         if run.solver is None or backends.capabilities(run.solver).integers:
             self._smooth_solver, self._linear_solver = backends.or_fallback("ipopt", lambda _: None), None
         else:
@@ -77,26 +74,21 @@ class Subproblems:
         """Solve the smooth block for `maximum`, whose jitter has this width, and loosely if `rough`."""
         self._program.add_smooth(self._model, maximum, jitter)
         tuning = ROUGH_TUNING if rough else _JITTER_TUNING if jitter else TUNING
-        with switched_off([self._model.linear]):
-            outcome = self._run.solve(
-                self._model, relax_integers=True, tuning=tuning, solver=self._smooth_solver
-            )
-        self._failure = self._failure if outcome.usable else outcome
-        return outcome
+        linear = self._model.linear
+        return self._solve([linear], relax_integers=True, tuning=tuning, solver=self._smooth_solver)
 
     def linear(self, relax_integers: bool) -> Outcome:
         """Solve the linear block, as an LP if `relax_integers` and otherwise as a MIP."""
         smooth = self._model.component("smooth")
-        with switched_off([*self._nonlinear, *([] if smooth is None else [smooth])]):
-            outcome = self._run.solve(
-                self._model,
-                "highs",
-                relax_integers=relax_integers,
-                tuning=TUNING,
-                solver=self._linear_solver,
-                finish=relax_integers,
-            )
+        unused = [*self._nonlinear, *([] if smooth is None else [smooth])]
+        options = {"relax_integers": relax_integers, "finish": relax_integers}
+        outcome = self._solve(unused, "highs", tuning=TUNING, solver=self._linear_solver, **options)
         self.has_point = outcome.usable
+        return outcome
+
+    def _solve(self, unused: list[Any], *arguments: Any, **options: Any) -> Outcome:
+        with switched_off(unused):
+            outcome = self._run.solve(self._model, *arguments, **options)
         self._failure = self._failure if outcome.usable else outcome
         return outcome
 

@@ -13,13 +13,12 @@ from typing import Any
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.kit.formulation import set_values, values_of
 from fullkit.models.kit.problem import KitProblem
 from fullkit.models.make_to_stock import poisson
 from fullkit.models.make_to_stock.formulation import StockProgram
 from fullkit.models.numbers import WHOLE_TOLERANCE
 from fullkit.models.outcome import Policy
-from fullkit.models.pyomo_tools.components import bounds_of, confined
+from fullkit.models.pyomo_tools.components import bounds_of, confined, set_values, values_of
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.search import LOOSE_TOLERANCE, OPTIMAL_GAP, Search
 from fullkit.solvers.run import Run
@@ -58,17 +57,17 @@ def policy_for(problem: KitProblem, stock: float, delays: Floats) -> Policy:
     return {"base_stock": round(stock), "postponement": problem.by_name(delays)}
 
 
-def policy_of(search: Search) -> Policy | None:
-    """The search's best plan, if it has one."""
+def solution_of(search: Search, bound: float | None) -> Solution:
+    """The search's best plan as a method's answer."""
     best = search.best
-    return None if best is None else policy_for(search.program.problem, best.levels[0], best.times)
+    policy = None if best is None else policy_for(search.program.problem, best.levels[0], best.times)
+    return search.solution(policy, bound)
 
 
 def optimise(model: Any, run: Run) -> Solution:
     """The best base stock and postponements of a `StockProgram`'s model, with a lower bound."""
     stocks = _BranchAndBound(model, run)
-    bound = stocks.solve()
-    return stocks.search.solution(policy_of(stocks.search), bound)
+    return solution_of(stocks.search, stocks.solve())
 
 
 class _BranchAndBound:
@@ -152,7 +151,7 @@ class _BranchAndBound:
             if search.best is not None:
                 self._allowed.move_to(search.best.point)
                 undelayed = search.best.times < PARAMS.undelayed * self._program.time_scale
-                moved = np.where(undelayed, np.minimum(self._program.initial_delays, 0), search.best.times)
+                moved = np.where(undelayed, np.minimum(self._program.start_delays, 0), search.best.times)
                 moved += (stock - search.best.levels[0]) / self._program.rate
                 set_values(search.times, np.clip(moved, *bounds_of(search.times)))
             self._program.reset_tangents(self._model, stock)

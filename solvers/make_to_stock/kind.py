@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from fullkit.models.make_to_stock import evaluation, simulation
-from fullkit.models.make_to_stock.cmt2 import Cmt2Program
-from fullkit.models.make_to_stock.gumbel import GumbelStockProgram
 from fullkit.models.make_to_stock.problem import MakeToStock
 from fullkit.models.outcome import Check, Evaluation, Policy
 from fullkit.models.policy import amount, read_each, read_one, whole_amount
-from fullkit.solvers.kind import Kind, Method, PolicyField
-from fullkit.solvers.make_to_stock import decomposition, heuristics, optimal, report, sensitivity
+from fullkit.solvers.kind import Kind, PolicyField
+from fullkit.solvers.make_to_stock import report, sensitivity
+from fullkit.solvers.make_to_stock.methods import METHODS
 from fullkit.solvers.run import Run
 
 
@@ -20,22 +19,7 @@ class MakeToStockKind(Kind[MakeToStock]):
     name = "make-to-stock"
     problem_class = MakeToStock
     policy_fields = (PolicyField("base_stock"), PolicyField("postponement", "component"))
-    methods = (
-        Method("optimal", "the optimum; proved where assembly is synchronized", optimal.solve, optimal.build),
-        Method("decomposition", "postponements, then base stock", decomposition.solve, decomposition.build),
-        Method("gumbel", "the paper's closed form", heuristics.by_gumbel),
-        Method(
-            "gumbel-exact",
-            "the optimum for Gumbel lead times",
-            heuristics.gumbel_exact,
-            GumbelStockProgram.build,
-        ),
-        Method(
-            "cmt2", "the decomposition on fitted CMT2 lead times", decomposition.on_cmt2, Cmt2Program.build
-        ),
-        Method("deterministic", "as if every lead time were its mean", heuristics.deterministic),
-        Method("independent", "each part as if it were sold alone", heuristics.independent),
-    )
+    methods = METHODS
     summary = staticmethod(report.summary)
     charts = staticmethod(report.charts)
     savings = staticmethod(sensitivity.savings)

@@ -28,16 +28,14 @@ def summary(problem: MakeToStock, result: Result) -> Summary:
     unit, first = report.unit_of(problem), min(result.plan, key=lambda row: row["postponement"])
     when = f"{figure(first['postponement'])} {unit} later" if first["postponement"] else "at once"
     others = ", and each other part after its delay" if len(result.plan) > 1 else ""
-    worst = max(result.plan, key=lambda row: row["chance_last"])
     sentences = [
         f"Keep a base stock of {first['base_stock']:,} products, finished or on order. "
         f"That meets {percent((result.service or {})['fill_rate'])} of demand from stock.",
         f"For every sale, order {first['component']} {when}{others}.",
     ]
     if others:
-        sentences.append(
-            f"{worst['component']} most often holds up the kit ({percent(worst['chance_last'])})."
-        )
+        worst = max(result.plan, key=lambda row: row["chance_last"])
+        sentences += [f"{worst['component']} most often holds up the kit ({percent(worst['chance_last'])})."]
     columns = [
         Column("postponement", f"Order after ({unit})"),
         Column("mean_lead_time", "Mean lead time"),

@@ -2,15 +2,13 @@
 
 import logging
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fullkit.models.arrays import Floats
-from fullkit.models.kit.formulation import set_values, values_of
-from fullkit.models.make_to_stock.sample_formulation import History, SampleCost, SampleProgram
-from fullkit.models.pyomo_tools.components import bounds_of, confined
+from fullkit.models.make_to_stock.sample_formulation import PARAMS, History, SampleCost, SampleProgram
+from fullkit.models.pyomo_tools.components import bounds_of, confined, set_values, values_of
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.kit.subproblems import ROUGH_TUNING
@@ -21,22 +19,6 @@ from fullkit.solvers.user_constraints.conflicts import no_solution
 from fullkit.solvers.user_constraints.projection import FeasibleSet
 
 logger = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class SampleAverageParams:
-    """The search over one sampled history."""
-
-    rough: float = 0.15  # sds of smoothing in the first solve, which starts far away
-    fine: float = 0.04  # and in the rest, where the bias must be small
-    enough_shortages: int = 30  # with fewer in the history, the user is warned
-    whole_tolerance: float = 1e-6  # a relaxed base stock this near a whole one is that one
-    snap: float = 1e-3  # of a typical safety time: what an interior method leaves beside a bound
-    steps_per_sd: int = 10  # of the open kits, between the base stocks that are tried
-    roundings: int = 25  # thresholds at which the postponements are rounded up
-
-
-PARAMS = SampleAverageParams()
 
 
 class SampleAverageSearch:
@@ -163,9 +145,8 @@ class SampleAverageSearch:
     def _round(self, times: Floats) -> None:
         """Round up in order of the fractions, which keeps parts that belong together in step."""
         cost, fractions = self._sample(), times - np.floor(times)
-        for threshold in np.unique(
-            np.quantile(fractions, np.linspace(0, 1, PARAMS.roundings), method="nearest")
-        ):
+        thresholds = np.quantile(fractions, np.linspace(0, 1, PARAMS.roundings), method="nearest")
+        for threshold in np.unique(thresholds):
             self._offer_whole(np.floor(times) + (fractions > threshold), cost)
 
     def _move_whole_periods(self) -> None:

@@ -15,7 +15,7 @@ from fullkit.models.arrays import Floats
 from fullkit.models.distributions import Distribution
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.kit.quadrature import TINY
-from fullkit.models.kit.swap import Swaps
+from fullkit.models.kit.swap import ChanceLast, Swaps
 from fullkit.models.make_to_stock import poisson
 from fullkit.models.make_to_stock.problem import MakeToStock
 from fullkit.models.make_to_stock.sample_formulation import History, demand_stretch
@@ -118,11 +118,7 @@ def _first_come(problem: MakeToStock, stock: int, delays: Floats, run: Run) -> l
 
 
 def _as_often_last(
-    chance_last: Callable[[Distribution, float], float],
-    old: Distribution,
-    delay: float,
-    new: Distribution,
-    guess: float,
+    chance_last: ChanceLast, old: Distribution, delay: float, new: Distribution, guess: float
 ) -> float:
     """The postponement that keeps a part's chance of being last, which is what an optimum does."""
     wanted, reach = chance_last(old, delay), PARAMS.reach * old.sd

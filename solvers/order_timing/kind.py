@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from fullkit.models.order_timing import evaluation, simulation
-from fullkit.models.order_timing.formulation import OrderTimingProgram
 from fullkit.models.order_timing.problem import OrderTiming
 from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.models.policy import amount, read_each
-from fullkit.solvers.kind import Kind, Method, PolicyField
-from fullkit.solvers.order_timing import chu_proth_xie, heuristics, optimal, report, sensitivity
+from fullkit.solvers.kind import Kind, PolicyField
+from fullkit.solvers.order_timing import report, sensitivity
+from fullkit.solvers.order_timing.methods import METHODS
 from fullkit.solvers.run import Run
 
 
@@ -19,12 +19,7 @@ class OrderTimingKind(Kind[OrderTiming]):
     name = "order-timing"
     problem_class = OrderTiming
     policy_fields = (PolicyField("planned_lead_time", "component"),)
-    methods = (
-        Method("optimal", "the proved optimum", optimal.solve, OrderTimingProgram.build),
-        chu_proth_xie.METHOD,
-        Method("independent", "each part as if no other were ever late", heuristics.independent),
-        Method("mean-lead-time", "each part its mean lead time ahead", heuristics.mean_lead_time),
-    )
+    methods = METHODS
     summary = staticmethod(report.summary)
     charts = staticmethod(report.charts)
     savings = staticmethod(sensitivity.savings)

@@ -8,8 +8,7 @@ from kits import enumerated_maximum, expected_maximum, lead_time
 from scipy import stats
 
 import fullkit
-from fullkit.models.kit.lovasz import LovaszExtension
-from fullkit.models.kit.maximum import Maximum
+from fullkit.models.kit.maximum import LovaszExtension, Maximum
 
 
 def moments(dist, mean, sd):

@@ -7,7 +7,7 @@ from kits import hp_parts, made_up, solved, times_and_level
 from pyomo.contrib.pynumero.interfaces.external_grey_box import ExternalGreyBoxBlock
 
 import fullkit
-from fullkit.models.make_to_stock import cmt2
+from fullkit.models.make_to_stock import gumbel
 from fullkit.solvers import backends
 
 
@@ -79,7 +79,7 @@ def test_cmt2_is_close_to_the_decomposition_on_its_own_family():
     moments = np.array(
         [[part["lead_time"]["mean"], part["lead_time"]["sd"]] for part in instance["components"]]
     )
-    for part, fitted in zip(instance["components"], cmt2.fit(*moments.T), strict=True):
+    for part, fitted in zip(instance["components"], gumbel.fit_cmt2(*moments.T), strict=True):
         weights = {"alpha": np.exp(fitted.log_alpha), "beta": np.exp(fitted.log_beta)}
         part["lead_time"] = {"dist": "cmt2", **weights, "m": fitted.m, "k": fitted.k}
     assert solved(instance, method="cmt2").cost == pytest.approx(

@@ -1,17 +1,21 @@
-"""Chu, Proth and Xie's iteration: from above, step each time down by its slope over a bound on curvature."""
+"""The optimum, by the shared search over a kit's times; two simple rules; and the paper's iteration."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.distributions import Distribution
 from fullkit.models.errors import InputError, shown, suggest
+from fullkit.models.kit.evaluation import independent_times
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.kit.quadrature import TINY
+from fullkit.models.order_timing.formulation import OrderTimingProgram
 from fullkit.models.order_timing.problem import OrderTiming
 from fullkit.solvers.kind import Method, Solution
-from fullkit.solvers.order_timing.heuristics import starting_point
+from fullkit.solvers.kit.presolve import free_part_time, presolve
+from fullkit.solvers.kit.search import Search
 from fullkit.solvers.run import Run
 
 _OPTIONS = {"tolerance": 1e-5, "gradient": "exact", "samples": 200_000, "iterations": 2000}
@@ -19,21 +23,62 @@ _MOST_DRAWS = 50_000_000  # 400 MB of lead times
 _GRID_POINTS = 401  # quantiles at which a density's peak is sought
 
 
-def _refusal(problem: OrderTiming) -> str | None:
+def optimal(problem: OrderTiming, model: Any, run: Run) -> Solution:
+    """Minimise the model's cost, with a lower bound unless a target makes it non-convex."""
+    program: OrderTimingProgram = model._program
+    bound_margin = presolve(model, run, program.total_holding + problem.guiding_backlog_cost)
+    search = Search(model, run)
+    bound: float | None = search.minimise() - bound_margin
+    if program.target is not None and not program.target.is_convex:
+        run.warn(
+            "A lead time's distribution function is not log-concave, so the plan is only a local optimum."
+        )
+        bound = None
+    policy = {"planned_lead_time": problem.by_name(search.best.times)} if search.best else None
+    return search.solution(policy, bound)
+
+
+def _starting_point(problem: OrderTiming, run: Run) -> Floats:
+    """Each part's independent time, where a target stands for its implied backlog cost."""
+    if problem.on_time_target is not None:
+        run.warn(
+            "This method needs a backlog cost. It took the one at which the cheapest plan meets the target: "
+            f"{problem.guiding_backlog_cost:.6g}."
+        )
+    times = independent_times(problem, float(problem.holding_costs.sum()) + problem.guiding_backlog_cost)
+    for index in np.flatnonzero(problem.holding_costs == 0):
+        times[index] = free_part_time(problem.names[index], problem.lead_times[index], run)
+    return times
+
+
+def independent(problem: OrderTiming, model: None, run: Run) -> Solution:
+    """Time each part as a newsvendor would, as if no other were ever late."""
+    times = problem.by_name(problem.rounded(_starting_point(problem, run)))
+    return Solution({"planned_lead_time": times}, message="Each part is timed as if no other were ever late.")
+
+
+def mean_lead_time(problem: OrderTiming, model: None, run: Run) -> Solution:
+    """Order each part its mean lead time ahead, with no safety time."""
+    times = problem.by_name(problem.rounded(problem.mean_lead_times))
+    return Solution({"planned_lead_time": times}, message="Each part is ordered its mean lead time ahead.")
+
+
+def _needs_densities(problem: OrderTiming) -> str | None:
     discrete = [part.name for part in problem.components if part.lead_time.is_discrete]
     if discrete:
         return f"it needs densities, and the lead time of {discrete[0]} has none. Use optimal."
     return None
 
 
-def _solve(problem: OrderTiming, model: None, run: Run) -> Solution:
-    holding, backlog = problem.holding_costs, problem.implied_backlog_cost
+def chu_proth_xie(problem: OrderTiming, model: None, run: Run) -> Solution:
+    """The paper's iteration: from above, step each time down by its slope over a bound on curvature."""
+    holding, backlog = problem.holding_costs, problem.guiding_backlog_cost
     lateness = holding.sum() + backlog
     tardiness, is_exact = _tardiness(problem, run), run.options["gradient"] == "exact"
     peaks = [_peak_density(lead_time) for lead_time in problem.lead_times]
     # The paper's backlog cost is 1, so its tolerance is a fraction of that.
     tolerance = run.options["tolerance"] * (min(backlog, 2 * holding.sum()) or holding.sum())
-    times, iterates = starting_point(problem, run), []
+    times, iterates = _starting_point(problem, run), []
     while True:
         late, shares = tardiness(times)
         gradient = holding - lateness * shares
@@ -89,4 +134,11 @@ def _peak_density(lead_time: Distribution) -> Callable[[float], float]:
     return lambda time: max(float(lead_time.pdf(time)), float(onwards[np.searchsorted(grid, time)]))
 
 
-METHOD = Method("chu-proth-xie", "the paper's iteration", _solve, refusal=_refusal, options=_OPTIONS)
+METHODS = (
+    Method("optimal", "the proved optimum", optimal, OrderTimingProgram.build),
+    Method(
+        "chu-proth-xie", "the paper's iteration", chu_proth_xie, refusal=_needs_densities, options=_OPTIONS
+    ),
+    Method("independent", "each part as if no other were ever late", independent),
+    Method("mean-lead-time", "each part its mean lead time ahead", mean_lead_time),
+)

@@ -1,4 +1,4 @@
-"""The paper's procedure (7): the cheapest times for each tardiness level, and the best quantity for those."""
+"""The methods, with the four heuristics of the paper's section 4 and its search over tardiness levels."""
 
 import contextlib
 from dataclasses import dataclass, replace
@@ -9,12 +9,12 @@ import numpy as np
 from scipy import optimize
 
 from fullkit.models.arrays import Floats
+from fullkit.models.contract_assembly.formulation import ContractProgram, ParametricProgram
 from fullkit.models.contract_assembly.problem import ContractAssembly
-from fullkit.models.kit.formulation import values_of
-from fullkit.models.pyomo_tools.components import bounds_of, held
-from fullkit.solvers.backends import Outcome
-from fullkit.solvers.contract_assembly.search import OrderSearch
-from fullkit.solvers.kind import Solution
+from fullkit.models.kit.evaluation import timing
+from fullkit.models.pyomo_tools.components import bounds_of, held, values_of
+from fullkit.solvers.contract_assembly.search import OrderSearch, declined, optimal
+from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.run import Run
 
 _NO_PLAN = 1e30  # the cost of a level with no plan: finite, for the sake of Brent's method
@@ -37,8 +37,47 @@ class ParametricParams:
 PARAMS = ParametricParams()
 
 
-def solve(problem: ContractAssembly, model: Any, run: Run) -> Solution:
-    """The best plan over the tardiness levels tried, with their efficient frontier in the details."""
+def descent(problem: ContractAssembly, model: Any, run: Run) -> Solution:
+    """Optimise the times and the quantity in turn, to a local optimum."""
+    order = OrderSearch(model, run)
+    order.descend()
+    return order.solution(None, "Neither the times nor the quantity can be improved alone.")
+
+
+def newsvendor(problem: ContractAssembly, model: Any, run: Run) -> Solution:
+    """Order the quantity that ignores holding costs, at the best times for it."""
+    message = "The newsvendor's quantity, at its best times."
+    return _timed(OrderSearch(model, run), problem.best_quantity(0), message)
+
+
+def mean_demand(problem: ContractAssembly, model: Any, run: Run) -> Solution:
+    """Order the mean demand, at the best times for it."""
+    return _timed(OrderSearch(model, run), problem.demand.mean, "The mean demand, at its best times.")
+
+
+def _timed(order: OrderSearch, wanted: float, message: str) -> Solution:
+    quantity = order.nearest(wanted)
+    if quantity > 0:
+        order.optimise_times(quantity)
+    return order.solution(None, message, may_decline=False)
+
+
+def mean_lead_time(problem: ContractAssembly, model: None, run: Run) -> Solution:
+    """Order each part its mean lead time ahead, in the best quantity for those times."""
+    times = problem.rounded(problem.mean_lead_times)
+    quantity = problem.best_quantity(timing(problem, times).holding)
+    if quantity == 0:
+        return declined("At the mean lead times no unit pays for itself, so the order is declined.")
+    quantity = round(quantity) if problem.demand.is_whole else quantity
+    policy = {"planned_lead_time": problem.by_name(times), "order_quantity": quantity}
+    return Solution(policy, message="Each part is ordered its mean lead time ahead.")
+
+
+def parametric(problem: ContractAssembly, model: Any, run: Run) -> Solution:
+    """Their (7): the cheapest times for each tardiness level, and the best quantity for those.
+
+    The details hold the efficient frontier of the levels tried.
+    """
     order = OrderSearch(model, run)
     frontier = _Frontier(order)
     frontier.trace()
@@ -51,7 +90,6 @@ class _Frontier:
         self._order, self._search, self._program = order, order.search, order.program
         self._points: dict[bytes, dict[str, float]] = {}
         self._solved: dict[float, Floats] = {}  # the model's point at each level, to start the next from
-        self._duals: dict[str, float] = {}
         self.costs: dict[float, float] = {}
 
     def trace(self) -> None:
@@ -94,41 +132,39 @@ class _Frontier:
             order.allowed.move_to(self._solved[min(self._solved, key=lambda done: abs(done - level))])
             tied = order.allowed.constrains(order.quantity)
             with contextlib.nullcontext() if tied else held([order.quantity]):
-                candidates = self._cheapest_times(level)
+                candidates, duals = self._cheapest_times(level)
             if candidates:
                 self._solved[level] = order.allowed.point()
-            self.costs[level] = min(map(self._score, candidates), default=_NO_PLAN)
+            self.costs[level] = min((self._score(times, duals) for times in candidates), default=_NO_PLAN)
         return self.costs.get(level, _NO_PLAN)
 
-    def _cheapest_times(self, level: float) -> list[Floats]:
-        """The times for a level, or the whole plans round them."""
+    def _cheapest_times(self, level: float) -> tuple[list[Floats], dict[str, float]]:
+        """The times for a level, or the whole plans round them, and the constraints' prices."""
         program, steps = self._program, self._search.subproblems
         if program.is_smooth:
-            return [values_of(self._search.times)] if self._took(steps.smooth(program.maximum, None)) else []
+            outcome = steps.smooth(program.maximum, None)
+            return [values_of(self._search.times)] if outcome.usable else [], outcome.duals
         for _ in range(PARAMS.most_cuts):
-            if not self._took(steps.linear(relax_integers=True)):
-                return []
+            outcome = steps.linear(relax_integers=True)
+            if not outcome.usable:
+                return [], {}
             times = values_of(self._search.times)
             tardiness, gradient, neighbours = self._search.neighbours(times)
             plans = [plan for plan, _ in neighbours]
             limit = level * (1 + PARAMS.relative_excess) + PARAMS.absolute_excess * program.kit_time_scale
             if tardiness <= limit or self._order.run.expired:
-                return plans
+                return plans, outcome.duals
             program.add_cut(self._order.model, -times, tardiness, gradient)
         self._order.run.warn("Some tardiness levels were solved only roughly. Use optimal for the best plan.")
-        return plans
+        return plans, outcome.duals
 
-    def _took(self, outcome: Outcome) -> bool:
-        self._duals = outcome.duals
-        return outcome.usable
-
-    def _score(self, times: Floats) -> float:
+    def _score(self, times: Floats, duals: dict[str, float]) -> float:
         order, program = self._order, self._program
         if not order.allowed.approach(self._search.times, times, order.run):
             return _NO_PLAN
         # The inner problem is weighted by the typical quantity, and its prices with it.
         share = order.problem.best_quantity(order.holding_per_unit()) / program.typical_quantity
-        quantity = order.optimise_quantity({name: share * price for name, price in self._duals.items()})
+        quantity = order.optimise_quantity({name: share * price for name, price in duals.items()})
         times = values_of(self._search.times)
         tardiness = program.maximum.at(-times).mean
         cost = program.cost(order.model, times, tardiness)
@@ -139,3 +175,13 @@ class _Frontier:
             "cost": cost if quantity else 0.0,
         }
         return cost
+
+
+METHODS = (
+    Method("optimal", "the proved optimum", optimal, ContractProgram.build),
+    Method("parametric", "the paper's search over tardiness levels", parametric, ParametricProgram.build),
+    Method("descent", "the best times and the best quantity in turn", descent, ContractProgram.build),
+    Method("newsvendor", "the best times for the newsvendor's quantity", newsvendor, ContractProgram.build),
+    Method("mean-lead-time", "each part its mean lead time ahead", mean_lead_time),
+    Method("mean-demand", "the best times for the mean demand", mean_demand, ContractProgram.build),
+)
