@@ -1,11 +1,9 @@
 """A problem as arrays, with the parts that always move together merged into groups."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,22 +13,10 @@ from fullkit.models.common_components.copula import Copula
 from fullkit.models.common_components.forecast import Forecast
 from fullkit.models.outcome import Policy
 
-if TYPE_CHECKING:
-    import networkx as nx
-
 ROUNDING = 1e-10  # relative: three times 0.1 is covered by 0.3
-
-
-@dataclass(frozen=True)
-class BillParams:
-    """When a group's requirement counts as random, and on what scale."""
-
-    least_variance: float = 0.02  # the share of a variance that never cancels, unless demand is normal
-    negligible_sd: float = 1e-6  # of the products' own sds: what rounding leaves when demands cancel
-    least_unit: float = 1e-3  # keeps the scale of a group with no demand positive
-
-
-PARAMS = BillParams()
+_LEAST_VARIANCE = 0.02  # the share of a variance that never cancels, unless demand is normal
+_NEGLIGIBLE_SD = 1e-6  # of the products' own sds: what rounding leaves when demands cancel
+_LEAST_UNIT = 1e-3  # keeps the scale of a group with no demand positive
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +53,7 @@ class Bill:
     @property
     def periods(self) -> int:
         """The length of the horizon."""
-        return self.forecast.periods
+        return len(self.forecast.demand)
 
     @property
     def groups(self) -> int:
@@ -114,12 +100,12 @@ class Bill:
     @cached_property
     def negligible(self) -> Floats:
         """What rounding may leave of a group's variation when its products' demands cancel."""
-        return PARAMS.negligible_sd * self._explode(self.forecast.required(self.forecast.sd))
+        return _NEGLIGIBLE_SD * self._explode(self.forecast.required(self.forecast.sd))
 
     @cached_property
     def unit(self) -> Floats:
         """A positive scale for each group: its sd, or for want of one its size."""
-        size = np.maximum(np.abs(self.mean_required), PARAMS.least_unit)
+        size = np.maximum(np.abs(self.mean_required), _LEAST_UNIT)
         return np.where(self.uncertain, self.sd_required, size)
 
     @cached_property
@@ -186,20 +172,8 @@ class Bill:
     def _variance(self, sd: Floats) -> Floats:
         weights = self.group_usage @ sparse.diags_array(sd)
         # Opposed demands cancel fully only if their shapes match, as normal ones are sure to.
-        least = PARAMS.least_variance * (weights * weights) @ self._not_normal
+        least = _LEAST_VARIANCE * (weights * weights) @ self._not_normal
         return np.asarray(np.maximum(self.copula.covariance(weights, diagonal_only=True), least))
-
-
-def bill_from_graph(graph: nx.DiGraph, forecast: Forecast, copula: Copula) -> Bill:
-    """The arrays of `CommonComponents.graph`."""
-    from networkx.algorithms.bipartite import biadjacency_matrix
-
-    parts = [node for node, role in graph.nodes(data="role") if role == "component"]
-    products = [node for node, role in graph.nodes(data="role") if role == "product"]
-    usage = biadjacency_matrix(graph, parts, products, dtype=float, weight="quantity")
-    names = [graph.nodes[part]["name"] for part in parts]
-    price, on_hand = (np.array([graph.nodes[part][key] for part in parts]) for key in ("price", "on_hand"))
-    return grouped(names, price, on_hand, usage, forecast, copula)
 
 
 def grouped(

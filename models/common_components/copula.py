@@ -52,11 +52,9 @@ def read_copula(correlation: float | Sequence[Correlation] | None, products: Seq
 
     Raises `InputError` if a pair is unknown or contradicts another, or no demands can have the correlations.
     """
-    if not correlation:
-        return independent(len(products))
     if isinstance(correlation, float | int):
-        return _uniform(correlation, len(products))
-    pairs = _pairs(correlation, products)
+        return _uniform(correlation, len(products)) if correlation else independent(len(products))
+    pairs = _pairs(correlation or (), products)
     return _from_pairs(pairs, products) if pairs else independent(len(products))
 
 

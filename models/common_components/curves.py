@@ -1,19 +1,26 @@
-"""The stock that buys a given safety, as a smooth curve.
+"""The models' smooth curves: the stock that buys a given safety, and what is left over of a stock.
 
 Safety is -ln(-ln F) for a chance F that stock is enough: about ln(1 / chance of running short). On that
 scale every demand has the same tail, bounded or not, so one smoothing width suits them all.
 """
 
 import math
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
+from scipy import special
 from scipy.optimize import isotonic_regression
 
-from fullkit.models.arrays import Floats
+from fullkit.models.arrays import Floats, Ints
+from fullkit.models.distributions.continuous import normal_density
 
 _B_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 _LEAST_WEIGHT = 1e-6  # of the mean: a free part must still get a finite safety
+# Narrow in the upper tail, which is where stock ends up.
+_BIN_EDGES = special.ndtr(np.concatenate([[-np.inf, -2, -1.4, -0.9], np.arange(-0.5, 3.3, 0.2), [np.inf]]))
+_OVERLAP = 1.5  # neighbouring bins must overlap for the density to come out even
+_SHARPEST = 0.01  # of a row's unit; a known demand would put a kink in the cost
 
 
 def safety_of(shortage_chance: Any) -> Any:
@@ -52,10 +59,6 @@ class StockCurves:
         rises = [isotonic_regression(row / spans, weights=spans).x * spans for row in np.diff(quantiles)]
         self._knots = np.cumsum(np.column_stack([quantiles[:, 0], np.array(rises)]), axis=1)
 
-    def least(self) -> list[float]:
-        """Each row's stock at the lowest safety that it may have."""
-        return list(self.at(np.full(len(self._knots), self.bounds[0]))[0].tolist())
-
     def at(self, safety: Floats) -> tuple[Floats, Floats, Floats]:
         """Each row's stock, with its slope and curvature."""
         position = (safety - self._first) / self._step
@@ -64,3 +67,33 @@ class StockCurves:
         u = position - knot
         slope, curvature = b + u * (2 * c + 3 * u * d), 2 * c + 6 * u * d
         return a + u * (b + u * (c + u * d)), slope / self._step, curvature / self._step**2
+
+
+@dataclass(frozen=True)
+class Leftover:
+    """A smooth E[(stock - demand)+], for rows whose demands are normal mixtures with shared `weights`."""
+
+    weights: Floats
+    means: Floats
+    sds: Floats
+
+    @classmethod
+    def normal(cls, mean: Floats, sd: Floats, unit: Floats) -> Self:
+        """One normal for each row. `unit` is each row's scale, for when its sd is 0."""
+        return cls(np.ones(1), mean[:, None], np.maximum(sd, _SHARPEST * unit)[:, None])
+
+    @classmethod
+    def of_sample(cls, ascending: Floats, unit: Floats) -> Self:
+        """One normal for each slice of a sorted sample, so that skew and lumps carry over."""
+        edges = np.unique(np.round(_BIN_EDGES * ascending.shape[1]).astype(int))
+        bins = np.split(ascending, edges[1:-1], axis=1)
+        means, sds = (np.transpose([moment(each, axis=1) for each in bins]) for moment in (np.mean, np.std))
+        return cls(np.diff(edges) / edges[-1], means, np.maximum(_OVERLAP * sds, _SHARPEST * unit[:, None]))
+
+    def at(self, rows: Ints, stock: Floats) -> tuple[Floats, ...]:
+        """The expected leftover, its slope and its curvature."""
+        sds = self.sds[rows]
+        z = (stock[..., None] - self.means[rows]) / sds
+        below, density = special.ndtr(z), normal_density(z)
+        terms = sds * (z * below + density), below, density / sds
+        return tuple((each * self.weights).sum(axis=-1) for each in terms)

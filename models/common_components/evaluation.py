@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,16 +12,9 @@ from fullkit.models.common_components.scenarios import Block, Scenarios, afforda
 from fullkit.models.outcome import TARGET_TOLERANCE, Evaluation
 from fullkit.models.statistics.intervals import mean_and_half_width
 
-
-@dataclass(frozen=True)
-class EvaluationParams:
-    """Sample sizes, as (wanted, least) for `affordable_size`."""
-
-    scoring: tuple[int, int] = 1_000_000, 200_000  # measures the service to about 0.001
-    comparing: tuple[int, int] = 100_000, 50_000  # halved; common random numbers need far fewer
-
-
-PARAMS = EvaluationParams()
+# Sample sizes, as (wanted, least) for `affordable_size`.
+_SCORING = 1_000_000, 200_000  # measures the service to about 0.001
+_COMPARING = 100_000, 50_000  # halved; common random numbers need far fewer
 
 
 class _ExcessStock:
@@ -62,7 +53,7 @@ def costs(bill: Bill, plans: Sequence[Floats], rng: np.random.Generator) -> list
     Returns:
         Each plan's cost (18).
     """
-    scenarios = Scenarios(bill, rng, affordable_size(bill, *PARAMS.comparing) // 2)
+    scenarios = Scenarios(bill, rng, affordable_size(bill, *_COMPARING) // 2)
     excesses = [_ExcessStock(bill, orders, scenarios) for orders in plans]
     for block in scenarios:
         for excess in excesses:
@@ -81,7 +72,7 @@ def evaluate(bill: Bill, orders: Floats, rng: np.random.Generator) -> Evaluation
     Returns:
         The cost and each period's joint service with their half-widths, and a row for each part and period.
     """
-    scenarios = Scenarios(bill, rng, affordable_size(bill, *PARAMS.scoring))
+    scenarios = Scenarios(bill, rng, affordable_size(bill, *_SCORING))
     excess = _ExcessStock(bill, orders, scenarios)
     served = np.empty((bill.periods, scenarios.blocks))
     short, share = np.zeros((2, bill.periods, len(bill.used)))
@@ -106,25 +97,7 @@ def evaluate(bill: Bill, orders: Floats, rng: np.random.Generator) -> Evaluation
         "stockout_chance": stockout_chance,
         "stockout_share": stockout_share,
     }
-    by_period = columns["cost"].sum(axis=1)
-    return Evaluation(
-        cost=cost,
-        cost_breakdown={"excess_stock": cost},
-        service={"joint": service.tolist()},
-        plan=_plan(bill, orders, columns),
-        details={"cost_by_period": by_period.tolist(), "spend": float(orders[-1] @ bill.price)},
-        missed=[
-            f"The joint service in period {t + 1} is {service[t]:.2%}, against a target of {target:.2%}."
-            for t, target in enumerate(bill.forecast.service_level)
-            if service[t] + widths[t] < target - TARGET_TOLERANCE
-        ],
-        cost_half_width=cost_width,
-        service_half_width={"joint": widths.tolist()},
-    )
-
-
-def _plan(bill: Bill, orders: Floats, columns: dict[str, Floats]) -> list[dict[str, Any]]:
-    return [
+    plan = [
         {
             "component": name,
             "period": t + 1,
@@ -135,3 +108,18 @@ def _plan(bill: Bill, orders: Floats, columns: dict[str, Floats]) -> list[dict[s
         for i, name in enumerate(bill.parts)
         for t in range(bill.periods)
     ]
+    by_period = columns["cost"].sum(axis=1)
+    return Evaluation(
+        cost=cost,
+        cost_breakdown={"excess_stock": cost},
+        service={"joint": service.tolist()},
+        plan=plan,
+        details={"cost_by_period": by_period.tolist(), "spend": float(orders[-1] @ bill.price)},
+        missed=[
+            f"The joint service in period {t + 1} is {service[t]:.2%}, against a target of {target:.2%}."
+            for t, target in enumerate(bill.forecast.service_level)
+            if service[t] + widths[t] < target - TARGET_TOLERANCE
+        ],
+        cost_half_width=cost_width,
+        service_half_width={"joint": widths.tolist()},
+    )

@@ -32,11 +32,6 @@ class Forecast:
     service_level: Floats
 
     @property
-    def periods(self) -> int:
-        """The length of the horizon."""
-        return len(self.demand)
-
-    @property
     def mean(self) -> Floats:
         """The mean of each demand."""
         return np.array([[each.mean for each in period] for period in self.demand])

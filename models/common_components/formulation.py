@@ -5,7 +5,6 @@ Functions take the problem's `Bill`. Their periods count from 0, and a model's f
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,20 +13,13 @@ from scipy.sparse import coo_matrix
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.common_components.bill import Bill
-from fullkit.models.common_components.curves import StockCurves
-from fullkit.models.common_components.leftover import Leftover
+from fullkit.models.common_components.curves import Leftover, StockCurves
 from fullkit.models.pyomo_tools import grey_box
+from fullkit.models.pyomo_tools.components import set_values, values_of
 
-
-@dataclass(frozen=True)
-class CostParams:
-    """Artificial prices that keep the models well posed."""
-
-    least_price: float = 1e-6  # of the typical one: a free part would otherwise be bought without limit
-    overrun_price: float = 200.0  # in `cost_unit`s; doubling the risk usually saves less than one
-
-
-PARAMS = CostParams()
+# Artificial prices that keep the models well posed.
+_LEAST_PRICE = 1e-6  # of the typical one: a free part would otherwise be bought without limit
+_OVERRUN_PRICE = 200.0  # in `cost_unit`s; doubling the risk usually saves less than one
 
 
 def risky_periods(bill: Bill) -> list[int]:
@@ -50,7 +42,7 @@ def model_prices(bill: Bill) -> Floats:
     """The parts' prices, with a small positive one in place of 0."""
     unit = part_unit(bill)[-1]
     typical = float(np.mean(bill.price * unit)) or 1.0
-    return np.asarray(np.maximum(bill.price, PARAMS.least_price * typical / unit))
+    return np.asarray(np.maximum(bill.price, _LEAST_PRICE * typical / unit))
 
 
 def cost_unit(bill: Bill) -> Floats:
@@ -61,18 +53,6 @@ def cost_unit(bill: Bill) -> Floats:
 def order_variables(model: Any, bill: Bill) -> list[list[Any]]:
     """`model.cumulative_order` as lists by period, then part."""
     return [[model.cumulative_order[name, t + 1] for name in bill.parts] for t in range(bill.periods)]
-
-
-def values_of(variables: Sequence[Any]) -> Floats:
-    """The variables' values, with 0 where there is none."""
-    return np.array([variable.value or 0.0 for variable in variables], dtype=float)
-
-
-def start_at(variables: Sequence[Any], values: Floats) -> None:
-    """Give a starting value to each variable that is not fixed."""
-    for variable, value in zip(variables, values.tolist(), strict=True):
-        if not variable.fixed:
-            variable.set_value(value, skip_validation=True)
 
 
 def new_model(bill: Bill, name: str, start: Floats, logarithmic: bool) -> Any:
@@ -99,7 +79,7 @@ def new_model(bill: Bill, name: str, start: Floats, logarithmic: bool) -> Any:
     orders, unit, known = order_variables(model, bill), part_unit(bill).tolist(), known_cover(bill)
     least = (bill.for_parts(known) - bill.on_hand).tolist()
     for t, values in enumerate(bill.orders_for(np.maximum(start, known))):
-        start_at(orders[t], values)
+        set_values(orders[t], values)
         for i, (part, order) in enumerate(zip(bill.parts, orders[t], strict=True)):
             model.scaling_factor[order] = 1 / unit[t][i]
             if t:
@@ -113,13 +93,13 @@ def new_model(bill: Bill, name: str, start: Floats, logarithmic: bool) -> Any:
     model.overrun = pyo.Var(model.risky_periods, bounds=(0, None))
     model.overrun.fix(0.0)
     model.service = pyo.Constraint(model.risky_periods)
-    penalty = PARAMS.overrun_price * float(cost_unit(bill).max()) * pyo.quicksum(model.overrun.values())
+    penalty = _OVERRUN_PRICE * float(cost_unit(bill).max()) * pyo.quicksum(model.overrun.values())
     for period in model.risky_periods:
         level = float(bill.forecast.service_level[period - 1])
         weight = -level * math.log(level) if logarithmic else 1 - level
         room = model.allowance[period] + model.overrun[period] - model.risk[period]
         model.service[period] = weight * room >= 0
-        model.scaling_factor[model.overrun[period]] = PARAMS.overrun_price
+        model.scaling_factor[model.overrun[period]] = _OVERRUN_PRICE
         penalty -= model.multiplier[period] * math.log(level) * model.risk[period]
     model.cost = pyo.Objective(expr=penalty)
     model.scaling_factor[model.cost] = len(bill.parts) / float(cost_unit(bill).mean())
@@ -162,7 +142,7 @@ def add_leftover_cost(model: Any, bill: Bill, period: int, leftover: Callable[[]
     """Add (18) for one period: the sum over parts of price × E[(on hand + orders - demand)+]."""
     price, everything = model_prices(bill), np.arange(len(bill.used))
     # Far below demand the true cost is flat, and a solver would have no reason to order less.
-    tilt = PARAMS.least_price * price
+    tilt = _LEAST_PRICE * price
 
     def terms(orders: Floats) -> tuple[Floats, Floats, Floats]:
         value, slope, curvature = orders + bill.on_hand, np.ones(len(price)), np.zeros(len(price))
@@ -178,9 +158,31 @@ def add_leftover_cost(model: Any, bill: Bill, period: int, leftover: Callable[[]
     grey_box.add_cost(model, f"leftover_{period + 1}", inputs, cost, lambda point: diagonal(terms(point)[2]))
 
 
-def add_curves(
-    model: Any, t: int, safety: list[Any], need: list[Any], curves: Callable[[], StockCurves]
-) -> None:
+def add_safeties(model: Any, rows: dict[int, list[Any]]) -> None:
+    """Add `safety` and `need` for each period's uncertain groups or products, and an empty `covers`."""
+    model._keys = {t: [(row, t + 1) for row in own] for t, own in rows.items()}
+    model.uncertain = pyo.Set(dimen=2, initialize=[key for keys in model._keys.values() for key in keys])
+    model.safety, model.need = pyo.Var(model.uncertain), pyo.Var(model.uncertain)
+    model.covers = pyo.Constraint(model.components, model.periods)
+
+
+def in_period(variable: Any, t: int) -> list[Any]:
+    """One period's entries of `model.safety` or `model.need`."""
+    return [variable[key] for key in variable.parent_block()._keys[t]]
+
+
+def safeties(model: Any) -> dict[int, Floats]:
+    """The present values of `safety`, by period."""
+    return {t: values_of(in_period(model.safety, t)) for t in model._keys}
+
+
+def move_to(model: Any, t: int, safety: Floats, need: Floats) -> None:
+    """Give one period's `safety` and `need` these values."""
+    set_values(in_period(model.safety, t), safety)
+    set_values(in_period(model.need, t), need)
+
+
+def add_curves(model: Any, t: int, curves: Callable[[], StockCurves]) -> None:
     """Add the grey box need[row, t] = curves(safety[row, t]): the stock that each safety takes."""
 
     def stock(point: Floats) -> tuple[Floats, Any]:
@@ -190,4 +192,5 @@ def add_curves(
     def hessian(point: Floats, weights: Floats) -> Any:
         return diagonal(weights * curves().at(point)[2])
 
+    safety, need = in_period(model.safety, t), in_period(model.need, t)
     grey_box.add_outputs(model, f"need_{t + 1}", safety, need, stock, hessian)

@@ -6,15 +6,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from scipy import special
 
 from fullkit.models.arrays import Floats
-from fullkit.models.common_components import formulation
+from fullkit.models.common_components import curves, formulation
 from fullkit.models.common_components.bill import Bill
-from fullkit.models.common_components.curves import StockCurves, chance_short, safety_grid, shared_safety
-from fullkit.models.common_components.leftover import Leftover
-from fullkit.models.common_components.problem import CommonComponents
+from fullkit.models.common_components.curves import Leftover, StockCurves
 from fullkit.models.common_components.scenarios import Scenarios, affordable_size
 from fullkit.models.common_components.smoothed import MANY_GROUPS, SmoothedRisk, sample_quantiles
 from fullkit.models.common_components.tails import collect_tails
@@ -41,11 +38,6 @@ class TrainingParams:
     total_values: float = 3e7  # and for all periods
     pilot_values: float = 8e6  # of the pilot sample, which is stored whole and gives the cost
     pilot_sizes: tuple[int, int] = 256, 16_000  # its least and most scenarios
-    # Groups that are short together pay for a wide soft maximum, and a narrow one slows the solver.
-    softmax_width: float = 0.02
-    narrow_width: float = 0.004  # affordable_size up to `narrow_groups`
-    narrow_groups: int = 12
-    lumpy_width: float = 0.06  # ties abound, and a local search follows
 
 
 PARAMS = TrainingParams()
@@ -54,12 +46,6 @@ PARAMS = TrainingParams()
 def most_values(bill: Bill) -> float:
     """How many tail values one period may keep in memory."""
     return min(PARAMS.period_values, PARAMS.total_values / bill.periods)
-
-
-def _softmax_width(bill: Bill, groups: int) -> float:
-    if bill.lumpy.any():
-        return PARAMS.lumpy_width
-    return PARAMS.narrow_width if groups <= PARAMS.narrow_groups else PARAMS.softmax_width
 
 
 @dataclass(frozen=True)
@@ -91,8 +77,8 @@ class TrainingSample:
         self.grids: dict[int, Floats] = {}
         self.start: dict[int, Floats] = {}
         for t, rows in self.groups.items():
-            self.grids[t] = safety_grid(bill.risk[t], len(rows), PARAMS.grid_step)
-            safety = shared_safety((bill.group_price * bill.unit[t])[rows], bill.risk[t])
+            self.grids[t] = curves.safety_grid(bill.risk[t], len(rows), PARAMS.grid_step)
+            safety = curves.shared_safety((bill.group_price * bill.unit[t])[rows], bill.risk[t])
             self.start[t] = np.clip(safety, *self.grids[t][[1, -3]])
         self._shares = {t: self.tail_shares(t, safety) for t, safety in self.start.items()}
 
@@ -100,12 +86,12 @@ class TrainingSample:
         """How much of each group's tail is worth keeping about these safeties."""
         risk, shares = self.bill.risk[period], np.zeros(self.bill.groups)
         spare = min(PARAMS.spare_values / PARAMS.shortages / len(safety), PARAMS.depth_wanted) * risk
-        shares[self.groups[period]] = np.minimum(PARAMS.depth_wanted * chance_short(safety) + spare, 1)
+        shares[self.groups[period]] = np.minimum(PARAMS.depth_wanted * curves.chance_short(safety) + spare, 1)
         return shares
 
     def extend_tails(self, safeties: dict[int, Floats]) -> bool:
         """Draw again if the safeties have come near the end of what was kept; say whether they had."""
-        needed = {t: PARAMS.depth_needed * chance_short(safety) for t, safety in safeties.items()}
+        needed = {t: PARAMS.depth_needed * curves.chance_short(safety) for t, safety in safeties.items()}
         if all(np.all(np.minimum(needed[t], PARAMS.whole_tail) <= self.fits[t].depth) for t in needed):
             return False
         self._shares = {t: np.maximum(self._shares[t], self.tail_shares(t, safeties[t])) for t in safeties}
@@ -156,12 +142,12 @@ class TrainingSample:
             ]
             standard = (quantiles - bill.mean_required[t, rows, None]) / bill.unit[t, rows, None]
             depth = np.maximum(tails.depth[rows] / tails.size, self._shares[t][rows])
-            risk = SmoothedRisk(tails, rows, _softmax_width(bill, len(rows)))
+            risk = SmoothedRisk(tails, rows, lumpy=bool(bill.lumpy.any()))
             fits[t] = PeriodFit(risk, StockCurves(grid, standard), depth)
         return fits
 
 
-def build_joint(problem: CommonComponents) -> Any:
+def build_joint(bill: Bill) -> Any:
     """Minimise (18) under `new_model`'s constraints and
 
         covers:  on_hand[i] + q[i, t] >= ratio[i] × (mean[g, t] + sd[g, t] × need[g, t])
@@ -172,27 +158,21 @@ def build_joint(problem: CommonComponents) -> Any:
     thus share one safety, and meet in linear rows.
 
     Args:
-        problem: The instance.
+        bill: The problem's arrays.
 
     Returns:
         The Pyomo model, on a sample that is not drawn until it is needed. `attach` replaces that sample.
     """
-    bill = problem.bill
     sample = TrainingSample(bill, seed=0)
     need = np.zeros_like(bill.unit)
     for t, rows in sample.groups.items():
-        need[t, rows] = -special.ndtri(chance_short(sample.start[t]))
+        need[t, rows] = -special.ndtri(curves.chance_short(sample.start[t]))
     model = formulation.new_model(bill, "joint", bill.mean_required + bill.unit * need, logarithmic=False)
-    index = [(group, t + 1) for t, rows in sample.groups.items() for group in rows.tolist()]
-    model.uncertain = pyo.Set(dimen=2, initialize=index)
-    model.safety, model.need = pyo.Var(model.uncertain), pyo.Var(model.uncertain)
-    model.covers = pyo.Constraint(model.components, model.periods)
+    formulation.add_safeties(model, {t: rows.tolist() for t, rows in sample.groups.items()})
     members = list(zip(bill.used.tolist(), bill.group.tolist(), bill.ratio.tolist(), strict=True))
     for t in sample.groups:
-        safeties, needs = variables(model, sample, t)
-        formulation.start_at(safeties, sample.start[t])
-        formulation.start_at(needs, need[t, sample.groups[t]])
-        for safety in safeties:
+        formulation.move_to(model, t, sample.start[t], need[t, sample.groups[t]])
+        for safety in formulation.in_period(model.safety, t):
             safety.bounds = tuple(sample.grids[t][[1, -2]].tolist())
         for part, group, ratio in members:
             if bill.uncertain[t, group]:
@@ -202,12 +182,6 @@ def build_joint(problem: CommonComponents) -> Any:
                 model.covers[name, t + 1] = stock - model.need[group, t + 1] >= 0
     attach(model, sample)
     return model
-
-
-def variables(model: Any, sample: TrainingSample, period: int) -> tuple[list[Any], list[Any]]:
-    """One period's `safety` and `need`."""
-    index = [(group, period + 1) for group in sample.groups[period].tolist()]
-    return [model.safety[key] for key in index], [model.need[key] for key in index]
 
 
 def attach(model: Any, sample: TrainingSample) -> None:
@@ -233,6 +207,6 @@ def _attach_period(model: Any, sample: TrainingSample, t: int) -> None:
         matrix.data *= weights[0] / allowed
         return matrix
 
-    safeties, needs = variables(model, sample, t)
-    formulation.add_curves(model, t, safeties, needs, lambda: sample.fits[t].curves)
+    safeties = formulation.in_period(model.safety, t)
+    formulation.add_curves(model, t, lambda: sample.fits[t].curves)
     grey_box.add_outputs(model, f"shortage_{t + 1}", safeties, [model.risk[t + 1]], risk, hessian)

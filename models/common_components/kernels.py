@@ -121,27 +121,19 @@ def count_shortages(required: Floats, group: Ints, level: Floats, short: Floats,
 
 @compiled
 def smoothed_shortages(
-    starts: Ints,
-    groups: Ints,
-    scores: Floats,
-    safety: Floats,
-    widths: tuple[float, float],
-    slope: Floats,
-    shares: Floats,
-    chances: Floats,
-) -> float:
-    """The sum over scenarios of logistic(softmax(score - safety) / width), with its slope in `slope`.
+    starts: Ints, groups: Ints, scores: Floats, safety: Floats, width: float, softmax_width: float
+) -> tuple[float, Floats, Floats, Floats]:
+    """The sum over scenarios of logistic(softmax(score - safety) / width).
 
-    It leaves each scenario's term in `chances` and each entry's part of the softmax in `shares`.
+    With it come its slope, each entry's share of the softmax, and each scenario's term.
     """
-    width, softmax_width = widths
+    slope, shares, chances = np.zeros(len(safety)), np.empty(len(scores)), np.zeros(len(starts) - 1)
     total = 0.0
     for s in range(len(starts) - 1):
         worst = -math.inf
         for entry in range(starts[s], starts[s + 1]):
             shares[entry] = scores[entry] - safety[groups[entry]]
             worst = max(worst, shares[entry])
-        chances[s] = 0.0
         if worst < -_CUTOFF * width:
             continue
         weight = 0.0
@@ -158,4 +150,4 @@ def smoothed_shortages(
             if shares[entry] > 0:
                 shares[entry] /= weight
                 slope[groups[entry]] -= chance * (1 - chance) / width * shares[entry]
-    return total
+    return total, slope, shares, chances

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
 from fullkit.models.common_components import rows
-from fullkit.models.common_components.bill import Bill, bill_from_graph
+from fullkit.models.common_components.bill import Bill, grouped
 from fullkit.models.common_components.copula import MOST_FAULTS, Copula, read_copula
 from fullkit.models.common_components.forecast import Forecast, read_forecast
 from fullkit.models.common_components.rows import Correlation, Line, Part, Product
@@ -68,7 +68,7 @@ class CommonComponents(Problem):
     @property
     def periods(self) -> int:
         """The length of the horizon."""
-        return self.forecast.periods
+        return len(self.forecast.demand)
 
     @property
     def graph(self) -> nx.DiGraph:
@@ -104,7 +104,14 @@ class CommonComponents(Problem):
     @cached_property
     def bill(self) -> Bill:
         """The instance as the arrays that the models work on."""
-        return bill_from_graph(self.graph, self.forecast, self.copula)
+        from networkx.algorithms.bipartite import biadjacency_matrix
+
+        graph, parts = self.graph, [part.name for part in self.components]
+        products = [node for node, role in graph.nodes(data="role") if role == "product"]
+        usage = biadjacency_matrix(graph, parts, products, dtype=float, weight="quantity")
+        price = np.array([part.price for part in self.components])
+        on_hand = np.array([part.on_hand for part in self.components])
+        return grouped(parts, price, on_hand, usage, self.forecast, self.copula)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -136,8 +143,7 @@ class CommonComponents(Problem):
         certain = forecast.service_level == 1
         if certain.any():
             unbounded = np.isinf(forecast.required(forecast.highest)[certain]).any(axis=0)
-            names = [forecast.products[j] for j in np.flatnonzero(unbounded)]
-            if names:
+            if names := [forecast.products[j] for j in np.flatnonzero(unbounded)]:
                 problem = f"no stock gives a level of 1, since the demand for {listed(names)} is unbounded"
                 remedy = "Use a level such as 0.99, or a bounded demand such as a trapezoid."
                 yield Fault(problem, remedy, ("service_level",), code="inconsistent")

@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
 
 from fullkit.models.distributions import DISTRIBUTION_SCHEMA, Distribution, distribution
-from fullkit.models.errors import Fault, InputError, shown
+from fullkit.models.distributions.spec import require
+from fullkit.models.errors import Fault, InputError
 from fullkit.models.fields import Name, NonNegative, Positive
 from fullkit.models.numbers import as_number
 from fullkit.models.problem import Record, raise_faults
@@ -15,45 +16,37 @@ from fullkit.models.problem import Record, raise_faults
 MOST_PERIODS = 1000
 
 
-def _out_of_range(value: Any, problem: str, remedy: str) -> InputError:
-    return InputError(problem, remedy, code="out-of-range", found=shown(value))
-
-
 def _as_period(value: Any) -> int:
     number = as_number(value)
-    if not number.is_integer() or not 1 <= number <= MOST_PERIODS:
-        problem = f"must be a whole number from 1 to {MOST_PERIODS:,}"
-        raise _out_of_range(value, problem, "Number the periods 1, 2, 3 and so on.")
+    whole = number.is_integer() and 1 <= number <= MOST_PERIODS
+    problem = f"must be a whole number from 1 to {MOST_PERIODS:,}"
+    require(whole, problem, "Number the periods 1, 2, 3 and so on.", found=value)
     return int(number)
 
 
 def as_correlation(value: Any) -> float:
     """A number from -1 to 1, or else an `InputError`."""
     number = as_number(value)
-    if abs(number) > 1:
-        raise _out_of_range(value, "must lie between -1 and 1", "For 30% write 0.3.")
+    require(abs(number) <= 1, "must lie between -1 and 1", "For 30% write 0.3.", found=value)
     return number
 
 
 def _as_fraction(value: Any) -> float:
     number = as_number(value)
-    if not 0 <= number <= 1:
-        remedy = f"For {number:g}% write {number / 100:g}." if 1 < number <= 100 else "For 95% write 0.95."
-        raise _out_of_range(value, "must be a fraction from 0 to 1", remedy)
+    remedy = f"For {number:g}% write {number / 100:g}." if 1 < number <= 100 else "For 95% write 0.95."
+    require(0 <= number <= 1, "must be a fraction from 0 to 1", remedy, found=value)
     return number
 
 
 def _as_level(value: Any) -> float:
     level = _as_fraction(value)
-    if level == 0:
-        raise _out_of_range(value, "must be above 0", "For 95% write 0.95.")
+    require(level > 0, "must be above 0", "For 95% write 0.95.", found=value)
     return level
 
 
 def _as_demand(value: Any) -> Distribution:
     demand = distribution(value)
-    if demand.mean < 0:
-        raise _out_of_range(demand.mean, "must have a mean of 0 or more", "Correct it.")
+    require(demand.mean >= 0, "must have a mean of 0 or more", "Correct it.", found=demand.mean)
     return demand
 
 
@@ -70,11 +63,8 @@ def by_period(read: Callable[[Any], Any]) -> Callable[[Any], Any]:
     def read_all(value: Any) -> Any:
         if not isinstance(value, list | tuple) and np.ndim(value) == 0:
             return read(value)
-        if not 1 <= len(value) <= MOST_PERIODS:
-            problem = f"lists {len(value):,} periods"
-            raise InputError(
-                problem, f"Give one value, or a list of 1 to {MOST_PERIODS:,}.", code="out-of-range"
-            )
+        remedy = f"Give one value, or a list of 1 to {MOST_PERIODS:,}."
+        require(1 <= len(value) <= MOST_PERIODS, f"lists {len(value):,} periods", remedy)
         values, faults = [], list[Fault]()
         for period, item in enumerate(value):
             try:

@@ -106,6 +106,7 @@ class Scenarios:
         self.block_size = tiles * kernels.TILE
         self.blocks = math.ceil(wanted / self.block_size)
         self.size = self.blocks * self.block_size if stratified else wanted
+        self._edges = special.ndtri(np.linspace(0, 1, self.block_size + 1))
 
     def __iter__(self) -> Iterator[Block]:
         bill, rng = self.bill, np.random.default_rng(self._seed)
@@ -122,10 +123,6 @@ class Scenarios:
                         each += earlier
                 earlier = demand
                 yield Block(period, number, first, size, bill.group_usage, required, demand)
-
-    @cached_property
-    def _edges(self) -> Floats:
-        return np.asarray(special.ndtri(np.linspace(0, 1, self.block_size + 1)))
 
     def _scores(self, rng: np.random.Generator) -> Floats:
         count, size, copula = len(self.bill.forecast.products), self.block_size, self.bill.copula

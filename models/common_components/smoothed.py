@@ -20,6 +20,11 @@ class SmoothingParams:
     """How the share of scenarios with a shortage is smoothed and differentiated."""
 
     width: float = 0.15  # of the logistic step that stands for "short", on the safety scale
+    # Groups that are short together pay for a wide soft maximum, and a narrow one slows the solver.
+    softmax_width: float = 0.02
+    narrow_width: float = 0.004  # affordable up to `narrow_groups`
+    narrow_groups: int = 12
+    lumpy_width: float = 0.06  # ties abound, and a local search follows
     hessian_pairs: int = 6000  # about how many pairs of groups the Hessian keeps; at least ten a group
     least_steepness: float = 1e-6  # a scenario on a flatter part of the step adds no curvature
     least_share: float = 1e-5  # nor does a group with less of a scenario's soft maximum
@@ -37,8 +42,9 @@ class SmoothedRisk:
     own chance is exact, the sample only says which groups run short together, and no covariance is inverted.
     """
 
-    def __init__(self, tails: Tails, groups: Ints, softmax_width: float) -> None:
-        self._size, self._softmax_width = tails.size, softmax_width
+    def __init__(self, tails: Tails, groups: Ints, lumpy: bool) -> None:
+        width = PARAMS.narrow_width if len(groups) <= PARAMS.narrow_groups else PARAMS.softmax_width
+        self._size, self._softmax_width = tails.size, PARAMS.lumpy_width if lumpy else width
         counts = np.array([len(tails.values[group]) for group in groups])
         self._kept = (counts + 0.5) / (tails.size + 1)
         score = safety_of(np.arange(1, counts.max() + 1) / (tails.size + 1))
@@ -90,11 +96,8 @@ class SmoothedRisk:
 
     def _evaluate(self, safety: Floats) -> tuple[float, Floats, Floats, Floats]:
         if self._last is None or not np.array_equal(safety, self._last[0]):
-            slope, shares = np.zeros(len(safety)), np.empty(len(self._score))
-            chances = np.empty(len(self._starts) - 1)
             table, widths = (self._starts, self._groups, self._score), (PARAMS.width, self._softmax_width)
-            total = kernels.smoothed_shortages(*table, safety, widths, slope, shares, chances)
-            self._last = safety.copy(), (total, slope, shares, chances)
+            self._last = safety.copy(), kernels.smoothed_shortages(*table, safety, *widths)
         return self._last[1]
 
     def _unsampled(self, safety: Floats) -> tuple[Floats, Floats, Floats]:
@@ -116,8 +119,7 @@ class SmoothedRisk:
 def _strongest_pairs(products: Any) -> tuple[Ints, Ints]:
     count = products.shape[0]
     if count * (count - 1) <= 2 * PARAMS.hessian_pairs:
-        rows, columns = np.tril_indices(count, -1)
-        return rows, columns
+        return np.tril_indices(count, -1)
     lower, own = sparse.tril(products, -1).tocoo(), np.abs(products.diagonal()) + 1e-100
     strength = np.abs(lower.data) / np.sqrt(own[lower.row] * own[lower.col])
     strongest = np.argsort(-strength, kind="stable")[: max(PARAMS.hessian_pairs, 10 * count)]

@@ -1,6 +1,7 @@
 """Distributions on a list of values: constants, histories, and the counting families."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -78,28 +79,26 @@ def constant(value: float) -> Discrete:
 
 def poisson(mean: float) -> Discrete:
     """The Poisson distribution of a positive mean. Raises `InputError` if it has too many likely values."""
-    counts = _likely_counts(mean, math.sqrt(mean), tail=30)
-    return _from_ratios(counts, np.log(mean / counts[1:]))
+    return _counting(mean, math.sqrt(mean), tail=30, log_ratio=lambda k: np.log(mean / k))
 
 
 def negative_binomial(r: float, p: float) -> Discrete:
     """Failures before the r-th success of chance p. Raises `InputError` if too many values are likely."""
-    counts = _likely_counts(r * (1 - p) / p, math.sqrt(r * (1 - p)) / p, tail=45 / p)
-    return _from_ratios(counts, np.log((counts[1:] + r - 1) / counts[1:]) + special.log1p(-p))
+    mean, sd = r * (1 - p) / p, math.sqrt(r * (1 - p)) / p
+    return _counting(mean, sd, tail=45 / p, log_ratio=lambda k: np.log((k + r - 1) / k) + special.log1p(-p))
 
 
-def _likely_counts(mean: float, sd: float, tail: float) -> Floats:
-    """The counts within ten sds of the mean, and `tail` more above for a skewed family."""
+def _counting(mean: float, sd: float, tail: float, log_ratio: Callable[[Floats], Floats]) -> Discrete:
+    """The counts within ten sds of the mean, and `tail` more above for a skewed family.
+
+    It builds on each probability's ratio to the one before, which stays exact for large means.
+    """
     low, high = max(math.floor(mean - 10 * sd), 0), math.ceil(mean + 10 * sd + tail)
     if high - low > MOST_VALUES:
         problem = f"spreads over more than {MOST_VALUES:,} values"
         raise InputError(problem, "Use a gamma with this mean and sd.", code="too-large")
-    return np.arange(low, high + 1, dtype=float)
-
-
-def _from_ratios(counts: Floats, log_ratios: Floats) -> Discrete:
-    """Build from each probability's ratio to the one before, which stays exact for large means."""
-    logs = np.concatenate([[0], np.cumsum(log_ratios)])
+    counts = np.arange(low, high + 1, dtype=float)
+    logs = np.concatenate([[0], np.cumsum(log_ratio(counts[1:]))])
     weights = np.exp(logs - logs.max())
     likely = weights > _NEGLIGIBLE
     return Discrete(counts[likely], weights[likely], unbounded=True)

@@ -4,8 +4,7 @@ from typing import Any
 
 from fullkit.models.arrays import Floats
 from fullkit.models.distributions.base import Distribution
-from fullkit.models.distributions.spec import distribution
-from fullkit.models.errors import InputError, shown
+from fullkit.models.distributions.spec import distribution, require
 
 _TIMES = ("low", "mode", "high", "half_width")
 _RATES = ("m", "k")
@@ -30,9 +29,7 @@ def with_moments(given: Distribution, mean: float | None = None, sd: float | Non
     """
     mean = given.mean if mean is None else mean
     sd = given.sd if sd is None else sd
-    if sd < 0:
-        remedy = "Correct the value."
-        raise InputError("must be 0 or more", remedy, code="out-of-range", path=("sd",), found=shown(sd))
+    require(sd >= 0, "must be 0 or more", "Correct the value.", "sd", sd)
     if "sd" in given.spec:
         return distribution({**given.to_spec(), "mean": mean - given.shift, "sd": sd})
     if sd == 0 or given.is_constant:

@@ -113,10 +113,9 @@ def _unknown_key(name: str, form: tuple[str, ...], takes: str) -> Fault:
 
 def _family(fields: Mapping[str, Any]) -> str:
     if "dist" not in fields:
-        for parameter, family in (("samples", "empirical"), ("values", "discrete")):
-            if parameter in fields:
-                return family
-        return "gamma"
+        if "samples" in fields:
+            return "empirical"
+        return "discrete" if "values" in fields else "gamma"
     family = str(fields["dist"]).strip().lower().replace("_", "-").replace(" ", "-")
     if family not in PARAMETERS:
         remedy, found = suggest(family, PARAMETERS), shown(fields["dist"])
@@ -129,19 +128,19 @@ def _parameter(name: str, value: Any) -> Any:
         if isinstance(value, str | Mapping) or not hasattr(value, "__len__"):
             remedy = "Write it as [12, 15, 21]."
             raise InputError("must be a list of numbers", remedy, code="wrong-type", found=shown(value))
-        _require(len(value) > 0, "is empty", "List at least one number.", code="empty")
+        require(len(value) > 0, "is empty", "List at least one number.", code="empty")
         too_many = f"has more than {MOST_VALUES:,} numbers"
-        _require(len(value) <= MOST_VALUES, too_many, "Thin the list.", code="too-large")
+        require(len(value) <= MOST_VALUES, too_many, "Thin the list.", code="too-large")
         return [as_number(item) for item in value]
     if name in ("alpha", "beta") and isinstance(value, int | float) and 1 < value < 1e300:
         return float(value)  # e^(m × mean) is rightly huge
     number = as_number(value)
-    _require(name not in _NON_NEGATIVE or number >= 0, "must be 0 or more", "Correct the value.", found=value)
-    _require(name not in _POSITIVE or number > 0, "must be above 0", "Correct the value.", found=value)
+    require(name not in _NON_NEGATIVE or number >= 0, "must be 0 or more", "Correct the value.", found=value)
+    require(name not in _POSITIVE or number > 0, "must be above 0", "Correct the value.", found=value)
     return number
 
 
-def _require(
+def require(
     holds: bool, problem: str, remedy: str, key: str = "", found: Any = None, code: Code = "out-of-range"
 ) -> None:
     """Raise unless a condition holds, placing the fault at the parameter `key` if there is one."""
@@ -151,35 +150,34 @@ def _require(
 
 
 def _by_moments(family: Callable[[float, float], Distribution], mean: float, sd: float) -> Distribution:
+    """A constant in place of the family, if `sd`, or whatever measures its spread, is negligible."""
     return constant(mean) if sd <= _NEGLIGIBLE_SD * abs(mean) else family(mean, sd)
 
 
 def _positive(family: Callable[[float, float], Distribution], mean: float, sd: float) -> Distribution:
     remedy = "Correct it, or use a normal distribution or a shift."
-    _require(mean > 0 or mean == sd == 0, "must be above 0", remedy, "mean", mean)
-    _require(sd <= 1000 * mean, "must be at most 1,000 times the mean", "Check the units.", "sd", sd)
+    require(mean > 0 or mean == sd == 0, "must be above 0", remedy, "mean", mean)
+    require(sd <= 1000 * mean, "must be at most 1,000 times the mean", "Check the units.", "sd", sd)
     return _by_moments(family, mean, sd)
 
 
 def _poisson(mean: float) -> Distribution:
-    _require(mean >= 0, "must be 0 or more", "Correct the value.", "mean", mean)
+    require(mean >= 0, "must be 0 or more", "Correct the value.", "mean", mean)
     return discrete.poisson(mean) if mean else constant(0)
 
 
 def _uniform(low: float, high: float) -> Distribution:
-    _require(low <= high, f"must be at least low ({low:g})", "Swap or correct the two.", "high", high)
+    require(low <= high, f"must be at least low ({low:g})", "Swap or correct the two.", "high", high)
     return Polygon([low, high], [1, 1]) if low < high else constant(low)
 
 
 def _triangular(low: float, mode: float, high: float) -> Distribution:
     problem = f"must lie between low ({low:g}) and high ({high:g})"
-    _require(low <= mode <= high, problem, "Reorder them.", "mode", mode)
+    require(low <= mode <= high, problem, "Reorder them.", "mode", mode)
     return Polygon([low, mode, high], [0, 1, 0]) if low < high else constant(low)
 
 
 def _trapezoid(mean: float, half_width: float) -> Distribution:
-    if half_width <= _NEGLIGIBLE_SD * abs(mean):
-        return constant(mean)
     return Polygon([mean - half_width, mean, mean + half_width], [1, 3, 1])
 
 
@@ -187,29 +185,29 @@ def _negative_binomial(r: float = 0, p: float = 0, mean: float = 0, sd: float | 
     if sd == 0:
         return constant(mean)
     if sd is not None:
-        _require(mean > 0, "must be above 0", "Correct the value.", "mean", mean)
+        require(mean > 0, "must be above 0", "Correct the value.", "mean", mean)
         problem = f"must be above the root of the mean ({math.sqrt(mean):.4g})"
-        _require(sd * sd > mean, problem, "Use poisson, or gamma, for less spread.", "sd", sd)
+        require(sd * sd > mean, problem, "Use poisson, or gamma, for less spread.", "sd", sd)
         p = mean / sd**2
         r = mean * p / (1 - p)
-    _require(p <= 1, "must be at most 1", "It is the chance of a success.", "p", p)
+    require(p <= 1, "must be at most 1", "It is the chance of a success.", "p", p)
     return discrete.negative_binomial(r, p) if p < 1 else constant(0)
 
 
 def _cmt2(alpha: float, beta: float, m: float, k: float) -> Distribution:
-    _require(alpha > 0 or beta > 0, "alpha and beta cannot both be 0", "Make one of them positive.")
+    require(alpha > 0 or beta > 0, "alpha and beta cannot both be 0", "Make one of them positive.")
     log_alpha, log_beta = (math.log(weight) if weight else -math.inf for weight in (alpha, beta))
     return Cmt2(log_alpha, log_beta, m, k)
 
 
 def _discrete(values: list[float], probabilities: list[float]) -> Distribution:
-    require = partial(_require, key="probabilities")
+    check = partial(require, key="probabilities")
     counts = f"has {len(probabilities)} numbers for {len(values)} values"
-    require(len(values) == len(probabilities), counts, "Give one for each value.", code="inconsistent")
-    require(min(probabilities) >= 0, "must all be 0 or more", "Correct it.", found=min(probabilities))
+    check(len(values) == len(probabilities), counts, "Give one for each value.", code="inconsistent")
+    check(min(probabilities) >= 0, "must all be 0 or more", "Correct it.", found=min(probabilities))
     total = math.fsum(probabilities)
     remedy = f"Correct them; a sum within {PROBABILITY_SLACK} of 1 is rescaled."
-    require(abs(total - 1) <= PROBABILITY_SLACK + 1e-12, f"sum to {total:.6g}, not 1", remedy)
+    check(abs(total - 1) <= PROBABILITY_SLACK + 1e-12, f"sum to {total:.6g}, not 1", remedy)
     return Discrete(values, probabilities)
 
 
@@ -224,7 +222,7 @@ _MAKERS: dict[str, Callable[..., Distribution]] = {
     "erlang": lambda mean, shape: _positive(Gamma, mean, abs(mean) / math.sqrt(shape)),
     "uniform": _uniform,
     "triangular": _triangular,
-    "trapezoid": _trapezoid,
+    "trapezoid": lambda mean, half_width: _by_moments(_trapezoid, mean, half_width),
     "negative-binomial": _negative_binomial,
     "cmt2": _cmt2,
     "discrete": _discrete,
@@ -235,7 +233,7 @@ _MAKERS: dict[str, Callable[..., Distribution]] = {
 def _from_scipy(frozen: Any) -> Distribution:
     moments = frozen.mean(), frozen.std()
     usable = np.ndim(moments[0]) == 0 and bool(np.all(np.isfinite(moments)))
-    _require(usable, "needs a finite mean and sd", "Check the scipy.stats distribution's parameters.")
+    require(usable, "needs a finite mean and sd", "Check the scipy.stats distribution's parameters.")
     if not hasattr(frozen.dist, "pmf"):
         return Frozen(frozen)
     low, high = frozen.support()
@@ -244,7 +242,7 @@ def _from_scipy(frozen: Any) -> Distribution:
     else:
         first, last = frozen.ppf(_SCIPY_TAIL), frozen.isf(_SCIPY_TAIL)
         remedy = "Use a continuous distribution."
-        _require(last - first < MOST_VALUES, "spreads over too many values", remedy, code="too-large")
+        require(last - first < MOST_VALUES, "spreads over too many values", remedy, code="too-large")
         values = np.arange(first, last + 1)
         chances = frozen.pmf(values)
     made = Discrete(values, chances, unbounded=math.isinf(high))

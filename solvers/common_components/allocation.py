@@ -7,8 +7,8 @@ import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.common_components.bill import Bill
-from fullkit.models.common_components.formulation import values_of
 from fullkit.models.common_components.production import ROUNDING, Position, build_production
+from fullkit.models.pyomo_tools.components import values_of
 from fullkit.solvers.run import Run
 
 _SOLVER_TOLERANCE = 1e-7  # HiGHS's own, on feasibility
@@ -62,7 +62,7 @@ def produce(bill: Bill, orders: Floats, demand: Floats, whole_units: bool, run: 
 def _allocate(position: Position, period: int, run: Run) -> Production:
     model, usage = build_production(position), position.bill.usage
     outcome = run.solve(model, "highs", tuning=_TUNING, finish=True)
-    build = position.least + (values_of(list(model.extra.values())) if outcome.usable else 0)
+    build = position.least + (values_of(model.extra.values()) if outcome.usable else 0)
     proved = outcome.usable and outcome.stop == "converged"
     if not proved:
         made = "a better allocation may exist" if outcome.usable else "each product got only its fair share"

@@ -1,5 +1,6 @@
 """`obp`, `obc` and `clark`: the paper's three approximations, each solved as it stands."""
 
+from bisect import bisect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +11,6 @@ from scipy import sparse
 from fullkit.models.arrays import Floats
 from fullkit.models.common_components import by_product, formulation
 from fullkit.models.common_components.bill import Bill, grouped
-from fullkit.models.common_components.by_component import uncertain_parts
-from fullkit.models.common_components.problem import CommonComponents
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.common_components.limits import Limits
 from fullkit.solvers.kind import Solution
@@ -28,7 +27,7 @@ class ApproximationParams:
     least_order: float = 1e-5  # in sds: a smaller one is the solver's distance from its bound
     most_lines: int = 3000  # × periods: a longer bill is compared with OBP in whole kits, for speed
     widest_cut: float = 8.0  # in safety, of the bisection that takes back what lumps round up
-    bisections: int = 16  # enough to find that cut within 1e-4
+    cut_step: float = 2**-13  # finds that cut within about 1e-4
     least_safety: float = -3  # a stock that is all but sure to run short
     rounding: float = 1e-12  # a product of round chances may equal the service level
 
@@ -50,23 +49,15 @@ def note_stop(outcome: Outcome, run: Run) -> None:
 def part_orders(limits: Limits) -> Floats:
     """The orders of a solved OBC or Clark model."""
     bill, solved = limits.bill, limits.solved()
-    wanted = np.zeros_like(solved)
-    for t in formulation.risky_periods(bill):
-        parts = uncertain_parts(bill, t)
-        wanted[t, parts] = solved[t, parts]
+    at_risk = bill.for_parts(bill.uncertain * bill.risk[:, None]) > 0
     placed = np.diff(solved, axis=0, prepend=0) > PARAMS.least_order * formulation.part_unit(bill)
-    return limits.tidied(np.where(placed, wanted, 0))
+    return limits.tidied(np.where(placed & at_risk, solved, 0))
 
 
-def solve_by_component(problem: CommonComponents, model: Any, run: Run) -> Solution:
+def solve_by_component(bill: Bill, model: Any, run: Run) -> Solution:
     """The methods `obc` and `clark`, which differ only in their models."""
-    limits = Limits(model, problem.bill)
+    limits = Limits(model, bill)
     return _solve(limits, lambda: part_orders(limits), run)
-
-
-def solve_by_product(problem: CommonComponents, model: Any, run: Run) -> Solution:
-    """The method `obp`."""
-    return _solve_kits(problem.bill, model, run)
 
 
 def orders_by_product(bill: Bill, run: Run) -> Floats | None:
@@ -75,42 +66,35 @@ def orders_by_product(bill: Bill, run: Run) -> Floats | None:
     if bill.usage.nnz * bill.periods > PARAMS.most_lines:
         names, price = bill.forecast.products, bill.usage.T @ bill.price
         planned = grouped(names, price, 0 * price, sparse.eye_array(len(names)), bill.forecast, bill.copula)
-    policy = _solve_kits(planned, by_product.product_model(planned), run).policy
+    policy = solve_by_product(planned, by_product.build_obp(planned), run).policy
     if policy is None:
         return None
     orders = planned.orders(policy)
     return orders if planned is bill else np.maximum((bill.usage @ orders.T).T - bill.on_hand, 0)
 
 
-def _solve_kits(bill: Bill, model: Any, run: Run) -> Solution:
+def solve_by_product(bill: Bill, model: Any, run: Run) -> Solution:
+    """The method `obp`."""
     limits = Limits(model, bill)
-    needs = [
-        pair
-        for t, kits in enumerate(model._kits)
-        if kits.curves is not None
-        for pair in zip(by_product.variables(model, bill, t)[1], kits.curves.least(), strict=True)
-    ]
+    curves = {t: kits.curves for t, kits in enumerate(model._kits) if kits.curves is not None}
 
     def orders() -> Floats:
-        kits = np.array([_kits(model, bill, t) for t in range(bill.periods)])
+        safeties, levels = formulation.safeties(model), bill.forecast.service_level
+        kits = np.array([_kits(own, safeties[t], levels[t]) for t, own in enumerate(model._kits)])
         return limits.tidied((bill.usage @ kits.T).T - bill.on_hand)
 
-    return limits.conflict(needs, run) or _solve(limits, orders, run)
+    return limits.conflict(curves, run) or _solve(limits, orders, run)
 
 
-def _kits(model: Any, bill: Bill, period: int) -> Floats:
+def _kits(kits: by_product.Kits, safety: Floats, level: float) -> Floats:
     """Lumpy demand rounds every product up, so give back what the service level does not need."""
-    kits: by_product.Kits = model._kits[period]
-    safety = formulation.values_of(by_product.variables(model, bill, period)[0])
-    level = bill.forecast.service_level[period] - PARAMS.rounding
-    enough, too_little = 0.0, -PARAMS.widest_cut
-    for _ in range(PARAMS.bisections if kits.lumpy and len(safety) else 0):
-        middle = (enough + too_little) / 2
-        if kits.service(kits.at(np.maximum(safety + middle, PARAMS.least_safety))) >= level:
-            enough = middle
-        else:
-            too_little = middle
-    return kits.at(np.maximum(safety + enough, PARAMS.least_safety))
+
+    def after(cut: float) -> Floats:
+        return kits.at(np.maximum(safety - cut, PARAMS.least_safety))
+
+    cuts = np.arange(0, PARAMS.widest_cut, PARAMS.cut_step) if kits.lumpy and len(safety) else np.zeros(1)
+    too_deep = bisect(cuts, False, lo=1, key=lambda cut: kits.service(after(cut)) < level - PARAMS.rounding)
+    return after(cuts[too_deep - 1])
 
 
 def _solve(limits: Limits, orders: Callable[[], Floats], run: Run) -> Solution:

@@ -9,11 +9,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from fullkit.models.arrays import Floats
-from fullkit.models.common_components import formulation, joint
-from fullkit.models.common_components.evaluation import costs
-from fullkit.models.common_components.problem import CommonComponents
+from fullkit.models.common_components import evaluation, formulation, joint
+from fullkit.models.common_components.bill import Bill
 from fullkit.models.common_components.scenarios import Scenarios, affordable_size
-from fullkit.models.common_components.validation import ValidationSample
+from fullkit.models.common_components.tails import ValidationSample
+from fullkit.models.pyomo_tools.components import set_values, values_of
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.common_components import lumpy
 from fullkit.solvers.common_components.approximations import note_stop, orders_by_product
@@ -88,9 +88,8 @@ class _Plan:
 class _Search:
     """One run: the model, its training sample, and the validation sample that judges its plans."""
 
-    def __init__(self, problem: CommonComponents, model: Any, run: Run) -> None:
-        self.bill = bill = problem.bill
-        self.model, self.run, self.limits = model, run, Limits(model, bill)
+    def __init__(self, bill: Bill, model: Any, run: Run) -> None:
+        self.bill, self.model, self.run, self.limits = bill, model, run, Limits(model, bill)
         size = sample_size(bill, run, least=1000) if run.options["samples"] else 0
         self.sample = joint.TrainingSample(bill, int(run.rng("joint").integers(2**63)), size)
         joint.attach(model, self.sample)
@@ -115,20 +114,18 @@ class _Search:
                 miss = math.log(fit.risk(safety)[0] / self.bill.risk[t])
                 safety = np.clip(safety + miss, *fit.curves.bounds)
             self._move_to(t, safety)
-        formulation.start_at(self.limits.variables, self.needed_orders().ravel())
+        set_values(self.limits.variables, self.needed_orders().ravel())
 
     def _move_to(self, t: int, safety: Floats) -> None:
         curves = self.sample.fits[t].curves
         safety = np.clip(safety, *curves.bounds)
-        safeties, needs = joint.variables(self.model, self.sample, t)
-        formulation.start_at(safeties, safety)
-        formulation.start_at(needs, curves.at(safety)[0])
+        formulation.move_to(self.model, t, safety, curves.at(safety)[0])
 
     def topped_up(self, plan: _Plan) -> _Plan:
         """Raise every safety of each period that is short, until none is."""
         self.restore(plan)
         for step in PARAMS.top_up:
-            for t, safety in self.safeties().items():
+            for t, safety in formulation.safeties(self.model).items():
                 if plan.short[t] > self.bill.risk[t] + plan.error[t]:
                     self._move_to(t, safety + step)
             plan = self.scored(np.maximum(plan.orders, self.needed_orders()))
@@ -140,34 +137,20 @@ class _Search:
         """The least orders that cover the model's present `need`."""
         bill, cover = self.bill, formulation.known_cover(self.bill)
         for t, rows in self.sample.groups.items():
-            need = formulation.values_of(joint.variables(self.model, self.sample, t)[1])
+            need = values_of(formulation.in_period(self.model.need, t))
             cover[t, rows] = bill.mean_required[t, rows] + bill.unit[t, rows] * need
         return self.limits.clip(bill.orders_for(cover))
-
-    def safeties(self) -> dict[int, Floats]:
-        """The model's present `safety`, for each period that has a chance constraint."""
-        model, sample = self.model, self.sample
-        return {t: formulation.values_of(joint.variables(model, sample, t)[0]) for t in sample.groups}
-
-    def conflict(self) -> Solution | None:
-        """`infeasible`, if a user's linear constraints rule out even the least safeties."""
-        needs = [
-            pair
-            for t, fit in self.sample.fits.items()
-            for pair in zip(joint.variables(self.model, self.sample, t)[1], fit.curves.least(), strict=True)
-        ]
-        return self.limits.conflict(needs, self.run)
 
     def solve(self) -> _Plan | None:
         """Even a solver that stops early leaves a plan, since the validation sample is what judges it."""
         tuning = _ROUGH_TUNING if self.searchable else _TUNING
-        self.outcome = self.run.solve(self.model, tuning=tuning)
-        while self._draws < PARAMS.most_draws and not self.run.expired:
-            if not self.sample.extend_tails(self.safeties()):
+        while True:
+            self.outcome = self.run.solve(self.model, tuning=tuning)
+            last = self._draws >= PARAMS.most_draws or self.run.expired
+            if last or not self.sample.extend_tails(formulation.safeties(self.model)):
                 break
             self._draws += 1
             logger.debug("The safeties outran the tails kept: training sample %d", self._draws)
-            self.outcome = self.run.solve(self.model, tuning=tuning)
         orders = self.limits.tidied(self.needed_orders())
         usable = self.outcome.usable or (self.outcome.stop == "limit" and self.limits.allow(orders))
         return self.scored(orders) if usable else None
@@ -236,7 +219,7 @@ class _Search:
         else:
             self.restore(relaxed)
         start = self.needed_orders() if relaxed is None else relaxed.orders
-        orders = lumpy.improve(self.sample, self.limits, self.validation, start, self.safeties(), self.run)
+        orders = lumpy.improve(self.sample, self.limits, self.validation, start, self.run)
         if not self.limits.allow(orders):
             if self.meets(relaxed):
                 self.run.warn(
@@ -254,17 +237,17 @@ class _Search:
             variable.set_value(value, skip_validation=True)
 
 
-def solve_joint(problem: CommonComponents, model: Any, run: Run) -> Solution:
+def solve_joint(bill: Bill, model: Any, run: Run) -> Solution:
     """Solve the model of `build_joint`, calibrate its service, and fit the orders to any lumps of demand.
 
     Raises `InputError` if the option `samples` is out of range.
     """
     run.progress("Drawing scenarios")
-    search = _Search(problem, model, run)
-    limits, is_lumpy = search.limits, problem.bill.lumpy.any() and search.sample.groups
+    search = _Search(bill, model, run)
+    limits, is_lumpy = search.limits, bill.lumpy.any() and search.sample.groups
     search.start()
     limits.relax_service()
-    conflict = search.conflict()
+    conflict = limits.conflict({t: fit.curves for t, fit in search.sample.fits.items()}, run)
     plan = search.calibrated() if conflict is None else None
     if plan is None and not limits.changes:
         run.warn(f"The solver gave no plan ({search.outcome.message}), so the risk was shared out by price.")
@@ -290,21 +273,21 @@ def solve_joint(problem: CommonComponents, model: Any, run: Run) -> Solution:
         note_stop(plan.outcome, run)
     size, prices = search.validation.size, limits.service_prices(plan.outcome)
     return Solution(
-        problem.bill.policy(plan.orders),
+        bill.policy(plan.orders),
         message=f"Optimised on a smoothed sample, and levelled on {size:,} fresh scenarios.",
         duals=limits.duals(plan.outcome),
-        details={"price_of_service": prices, **_against_obp(problem, plan.orders, run)},
+        details={"price_of_service": prices, **_against_obp(bill, plan.orders, run)},
     )
 
 
-def _against_obp(problem: CommonComponents, orders: Floats, run: Run) -> dict[str, float]:
+def _against_obp(bill: Bill, orders: Floats, run: Run) -> dict[str, float]:
     if run.expired:
         return {}
     run.progress("Comparing with ordering by product")
     separate_run = Run(time_limit=run.time_limit, started=run.started)
-    by_product = orders_by_product(problem.bill, separate_run)
+    by_product = orders_by_product(bill, separate_run)
     if by_product is None or separate_run.expired:
         run.warn("The plan by product could not be found, so the saving from commonality is not shown.")
         return {}
-    own, separate = costs(problem.bill, [orders, by_product], run.rng("saving"))
+    own, separate = evaluation.costs(bill, [orders, by_product], run.rng("saving"))
     return {"obp_cost": separate, "commonality_saving": separate - own}

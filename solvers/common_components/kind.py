@@ -1,12 +1,13 @@
 """The `common-components` kind."""
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from fullkit.models.common_components import evaluation, kernels, simulation
+from fullkit.models.common_components.bill import Bill
 from fullkit.models.common_components.by_component import build_clark, build_obc
 from fullkit.models.common_components.by_product import build_obp
 from fullkit.models.common_components.joint import build_joint
@@ -17,12 +18,10 @@ from fullkit.models.errors import InputError
 from fullkit.models.outcome import Check, Evaluation, Notice, Policy, Service
 from fullkit.solvers.common_components import report
 from fullkit.solvers.common_components.approximations import solve_by_component, solve_by_product
-from fullkit.solvers.common_components.integers import with_integers_rounded
 from fullkit.solvers.common_components.joint import LEAST_RISK, solve_joint
+from fullkit.solvers.common_components.limits import Solve, with_integers_rounded
 from fullkit.solvers.common_components.scaling import OPTIONS, solve_scaled
 from fullkit.solvers.kind import Kind, Method, PolicyField, Solution
-from fullkit.solvers.presentation import Chart, Summary
-from fullkit.solvers.result import Result
 from fullkit.solvers.run import Run
 
 MOST_ORDERS = 60_000  # parts × periods
@@ -58,19 +57,24 @@ def _announce_compiling(run: Run) -> None:
         run.progress(Notice("Compiling the sampler, once only"))
 
 
+@cache  # methods can solve each other's models only if they have the very same builder
+def _from_problem(build: Callable[[Bill], Any]) -> Callable[[CommonComponents], Any]:
+    return lambda problem: build(problem.bill)
+
+
 def _method(
     name: str,
     description: str,
-    solve: Callable[[CommonComponents, Any, Run], Solution],
-    build: Callable[[CommonComponents], Any],
+    solve: Solve,
+    build: Callable[[Bill], Any],
     refusal: Callable[[CommonComponents], str | None] = _too_large,
     **options: Any,
 ) -> Method[CommonComponents]:
     def announced(problem: CommonComponents, model: Any, run: Run) -> Solution:
         _announce_compiling(run)
-        return with_integers_rounded(solve, problem, model, run)
+        return with_integers_rounded(solve, problem.bill, model, run)
 
-    return Method(name, description, announced, build, refusal, options)
+    return Method(name, description, announced, _from_problem(build), refusal, options)
 
 
 def _with_scaling(
@@ -79,7 +83,7 @@ def _with_scaling(
     """An approximation by component, and then its two scaled forms."""
     yield _method(name, description, solve_by_component, build, refusal)
     for suffix, scaling, direct in (("lambda", "λ-scaling", False), ("direct", "direct scaling", True)):
-        summary, solve = f"{name} with {scaling} and slack reduction", partial(solve_scaled, direct=direct)
+        summary, solve = (f"{name} with {scaling} and slack reduction", partial(solve_scaled, direct=direct))
         yield _method(f"{name}-{suffix}", summary, solve, build, refusal, **OPTIONS)
 
 
@@ -89,6 +93,9 @@ class CommonComponentsKind(Kind[CommonComponents]):
     name = "common-components"
     problem_class = CommonComponents
     policy_fields = (PolicyField("cumulative_order", per="component", by_period=True),)
+    read_policy = staticmethod(read_orders)
+    summary = staticmethod(report.summary)
+    charts = staticmethod(report.charts)
     methods = (
         _method(
             "joint",
@@ -105,10 +112,6 @@ class CommonComponentsKind(Kind[CommonComponents]):
         ),
     )
 
-    def read_policy(self, problem: CommonComponents, policy: Mapping[str, Any]) -> Policy:
-        """A user's cumulative orders, validated."""
-        return read_orders(problem, policy)
-
     def evaluate(self, problem: CommonComponents, policy: Policy, run: Run) -> Evaluation:
         """The cost and service on a stratified sample. Raises `InputError` if the instance is too large."""
         if reason := _too_large(problem):
@@ -119,14 +122,6 @@ class CommonComponentsKind(Kind[CommonComponents]):
     def check(self, problem: CommonComponents, policy: Policy, run: Run) -> Check:
         """The same by a separate, plain simulation."""
         return simulation.simulate(problem.bill, problem.bill.orders(policy), run.rng("check"))
-
-    def summary(self, problem: CommonComponents, result: Result) -> Summary:
-        """The plan in words and a table."""
-        return report.summary(problem, result)
-
-    def charts(self, problem: CommonComponents, result: Result) -> list[Chart]:
-        """Excess stock and stockouts by part."""
-        return report.charts(problem, result)
 
     def targets(self, problem: CommonComponents) -> Service:
         """Each period's service level."""

@@ -1,22 +1,30 @@
-"""What a user's constraints allow, for the steps that change orders outside the solver."""
+"""What a user's constraints and integers allow, for steps that change orders outside the solver."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from fullkit.models.arrays import Floats
 from fullkit.models.common_components import formulation
 from fullkit.models.common_components.bill import Bill
-from fullkit.models.pyomo_tools.components import bounds_of, values_of
+from fullkit.models.common_components.curves import StockCurves
+from fullkit.models.numbers import WHOLE_TOLERANCE
+from fullkit.models.pyomo_tools.components import bounds_of, limits, values_of
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import changes_to, violations
 from fullkit.solvers.user_constraints.conflicts import conflict, infeasible
 from fullkit.solvers.user_constraints.linearization import linear_rows
+from fullkit.solvers.user_constraints.projection import side_problem
 
+Solve = Callable[[Bill, Any, Run], Solution]
+
+_SHORTFALL_PRICE = 1000.0  # against the dearest sd of stock: round down only where nothing else is allowed
+_GAP = 1e-5  # of the spend: far below the sampling error of the orders that are rounded
 _NO_OVERRUN = 1e-4  # less than this is an interior-point solver's distance from 0
 
 
@@ -72,15 +80,17 @@ class Limits:
         """The periods, from 0, in which the solved model fell short of its service constraint."""
         return [period - 1 for period, over in self.model.overrun.items() if over.value > _NO_OVERRUN]
 
-    def conflict(self, needs: Sequence[tuple[Any, float]], run: Run) -> Solution | None:
-        """`infeasible`, if the linear constraints rule out even these least values of `need`."""
+    def conflict(self, curves: dict[int, StockCurves], run: Run) -> Solution | None:
+        """`infeasible`, if the linear constraints rule out even the least safeties on these curves."""
         if not self.changes:
             return None
-        for need, least in needs:
-            need.setlb(least)
+        for t, curve in curves.items():
+            needs = formulation.in_period(self.model.need, t)
+            least = curve.at(np.full(len(needs), curve.bounds[0]))[0]
+            for need, bound in zip(needs, least.tolist(), strict=True):
+                need.setlb(bound)
         names = conflict(self.model, self.changes.restrictions, run, linear_only=True)
-        for need, _ in needs:
-            need.setlb(None)
+        self.model.need.setlb(None)
         return None if names is None else infeasible([*names, "service"])
 
     def out_of_reach(self, outcome: Outcome | None = None, service: Floats | None = None) -> Solution:
@@ -107,3 +117,46 @@ class Limits:
     def service_prices(self, outcome: Outcome) -> list[float]:
         """What one more unit of service level costs in each period."""
         return [max(outcome.duals.get(f"service[{t + 1}]", 0.0), 0.0) for t in range(self.bill.periods)]
+
+
+def with_integers_rounded(solve: Solve, bill: Bill, model: Any, run: Run) -> Solution:
+    """Solve without integrality, fix the cheapest integers that cover those orders, and solve again."""
+    if not _free_integers(model):
+        return solve(bill, model, run)
+    relaxed = model.clone()
+    for variable in _free_integers(relaxed):
+        variable.domain, variable.bounds = pyo.Reals, limits(variable)
+    first = solve(bill, relaxed, run)
+    if first.policy is None:
+        return first
+    names = ", ".join(dict.fromkeys(variable.parent_component().name for variable in _free_integers(model)))
+    fixed = _fix_integers(bill, model, bill.orders(first.policy), run)
+    second = solve(bill, model, run) if fixed else None
+    if second is None or second.policy is None:  # rounding proves nothing about other values
+        return Solution(None, "failed", f"Rounding {names} gave no plan. Fix the whole numbers by hand.")
+    run.warn(f"The whole numbers in {names} come from rounding, so other values may cost less.")
+    return second
+
+
+def _free_integers(model: Any) -> list[Any]:
+    return [each for each in model.component_data_objects(pyo.Var) if each.is_integer() and not each.fixed]
+
+
+def _fix_integers(bill: Bill, model: Any, wanted: Floats, run: Run) -> bool:
+    price = np.tile(formulation.model_prices(bill), bill.periods)
+    orders = [order for period in formulation.order_variables(model, bill) for order in period]
+    unit = formulation.part_unit(bill).ravel()
+    penalty = _SHORTFALL_PRICE * np.max(price * unit) / unit
+    with side_problem(model, filter(None, map(model.component, ("covers", "service")))) as block:
+        block.shortfall = pyo.Var(range(len(orders)), bounds=(0, None))
+        block.covers = pyo.ConstraintList()
+        for k, (order, least) in enumerate(zip(orders, wanted.ravel().tolist(), strict=True)):
+            block.covers.add(order + block.shortfall[k] >= least * (1 - WHOLE_TOLERANCE))
+        spend = pyo.quicksum(
+            price[k] * each + penalty[k] * block.shortfall[k] for k, each in enumerate(orders)
+        )
+        block.cost = pyo.Objective(expr=spend / float(np.max(price * unit)))
+        outcome = run.solve(model, solver="highs", tuning={"highs": {"mip_rel_gap": _GAP}}, finish=True)
+    for variable in _free_integers(model) if outcome.usable else []:
+        variable.fix(round(variable.value or 0))
+    return outcome.usable

@@ -15,8 +15,7 @@ from fullkit.models.arrays import Floats, Ints
 from fullkit.models.common_components import formulation
 from fullkit.models.common_components.bill import ROUNDING
 from fullkit.models.common_components.joint import TrainingSample, most_values
-from fullkit.models.common_components.tails import Tails, collect_tails
-from fullkit.models.common_components.validation import ValidationSample
+from fullkit.models.common_components.tails import Tails, ValidationSample, collect_tails
 from fullkit.solvers.common_components.limits import Limits
 from fullkit.solvers.run import Run
 
@@ -48,38 +47,33 @@ PARAMS = LocalSearchParams()
 
 
 def improve(
-    sample: TrainingSample,
-    limits: Limits,
-    validation: ValidationSample,
-    start: Floats,
-    safeties: dict[int, Floats],
-    run: Run,
+    sample: TrainingSample, limits: Limits, validation: ValidationSample, start: Floats, run: Run
 ) -> Floats:
     """Cheaper orders than `start` that still meet the service, as far as a local search finds any.
 
-    It searches on a sample of its own, kept about the model's `safeties`, and tightens the risk wherever
+    It searches on a sample of its own, kept about the model's safeties, and tightens the risk wherever
     `validation` shows that it overfitted. The caller must check the result against the target and `limits`.
     """
     bill, risk = sample.bill, sample.bill.risk
     shares = {
         t: np.minimum(sample.tail_shares(t, safety), PARAMS.tail_share * risk[t])
-        for t, safety in safeties.items()
+        for t, safety in formulation.safeties(limits.model).items()
     }
     size = int(min(validation.size, most_values(bill) / max(share.sum() for share in shares.values())))
     sizes = dict.fromkeys(shares, max(size, PARAMS.least_size))
     tails = collect_tails(bill, run.rng("lumps"), shares, sizes)
-    orders, allowed, rng = start.copy(), risk.copy(), run.rng("lump search")
+    orders, allowed, local = start.copy(), risk.copy(), _LocalSearch(sample, limits, run)
     noise = 3 * validation.shortage_chances(orders)[1] * math.sqrt(validation.size / size)
     borderline = np.zeros(bill.periods, dtype=bool)
     pending = list(tails)
     for attempt in range(PARAMS.most_corrections):
         for t in pending:
             run.progress(f"Fitting period {t + 1} to the lumps of demand")
-            period = _LocalSearch(sample, limits, tails[t], orders, t, rng, run)
-            strict = period.search(allowed[t], PARAMS.most_sweeps if attempt == 0 else 2)
+            local.begin(t, tails[t], orders)
+            strict = local.search(allowed[t], PARAMS.most_sweeps if attempt == 0 else 2)
             kept = orders[t].copy()
             # Round chances such as 0.9 can meet the target exactly, and then the sample is a coin toss.
-            loose = period.search(allowed[t] + noise[t], 1)
+            loose = local.search(allowed[t] + noise[t], 1)
             borderline[t] = loose < strict * (1 - noise[t] / risk[t])
             if math.isinf(loose):  # the user's limits rule the target out
                 return limits.clip(orders)
@@ -107,30 +101,26 @@ class _Candidates:
 
 
 class _LocalSearch:
-    """The search in one period, which changes `orders[t]` in place.
+    """The search in one period at a time, which changes `orders[t]` in place.
 
     `failing` counts the scenarios that each group leaves short, and `short_groups` the groups that are short
     in each scenario.
     """
 
-    def __init__(
-        self,
-        sample: TrainingSample,
-        limits: Limits,
-        tails: Tails,
-        orders: Floats,
-        t: int,
-        rng: np.random.Generator,
-        run: Run,
-    ) -> None:
+    def __init__(self, sample: TrainingSample, limits: Limits, run: Run) -> None:
         self.bill = bill = sample.bill
-        self.limits, self.tails, self.orders, self.t, self.rng, self.run = limits, tails, orders, t, rng, run
-        self.groups, self.leftover = sample.groups[t], sample.leftover(t)
+        self.sample, self.limits, self.run, self.rng = sample, limits, run, run.rng("lump search")
         self.price = formulation.model_prices(bill)
         ends = np.cumsum(np.bincount(bill.group))
         self.members = np.split(np.argsort(bill.group, kind="stable"), ends[:-1])
-        self.low = np.maximum(limits.low[t], orders[t - 1]) if t else limits.low[t]
         self.rows = limits.rows if limits.rows is not None and limits.rows.names else None
+
+    def begin(self, t: int, tails: Tails, orders: Floats) -> None:
+        """Turn to a period, and count the shortages that these orders leave in it."""
+        bill, limits = self.bill, self.limits
+        self.t, self.tails, self.orders = t, tails, orders
+        self.groups, self.leftover = self.sample.groups[t], self.sample.leftover(t)
+        self.low = np.maximum(limits.low[t], orders[t - 1]) if t else limits.low[t]
         # Nothing is known of the values below a floor, so no cover may stay there.
         floors = bill.orders_for(tails.floor[None])[0]
         orders[t] = np.minimum(np.maximum(np.maximum(orders[t], floors), self.low), limits.high[t])
@@ -209,7 +199,7 @@ class _LocalSearch:
         levels = np.append(values, self.tails.floor[group])
         # Ranks at even ratios about the present one, and at least the next lump on either side.
         ratios = np.exp(self.rng.uniform(*PARAMS.log_span) / reach * np.arange(-reach, reach + 1))
-        ranks = np.append(((now + 1) * ratios).astype(int) - 1, [now - 1, now, self._next_lump(values, now)])
+        ranks = np.append(((now + 1) * ratios).astype(int) - 1, [now - 1, now, _next_lump(values, now)])
         if self.rng.random() < PARAMS.ends_chance:
             ranks = np.append(ranks, [0, len(values)])
         wanted = np.unique(levels[np.clip(ranks, 0, len(values))])[::-1]
@@ -224,12 +214,6 @@ class _LocalSearch:
         order = np.argsort(failing, kind="stable")
         cost = formulation.parts_leftover(bill, self.leftover, members, orders)[0] + PARAMS.tie_break * orders
         return _Candidates(group, parts, orders[order], failing[order], (cost @ self.price[parts])[order])
-
-    @staticmethod
-    def _next_lump(values: Floats, rank: int) -> int:
-        if rank >= len(values):
-            return rank
-        return len(values) - int(np.searchsorted(values[::-1], values[rank] - ROUNDING * abs(values[rank])))
 
     def _shortages(self, choices: list[_Candidates]) -> Ints:
         """The scenarios short under each combination: a histogram of what each one needs, summed up."""
@@ -271,3 +255,9 @@ class _LocalSearch:
             low, high = min(self.rows.low[row], now[row]) - slack, max(self.rows.high[row], now[row]) + slack
             violation = np.where((value < low) | (value > high), np.inf, violation)
         return violation
+
+
+def _next_lump(values: Floats, rank: int) -> int:
+    if rank >= len(values):
+        return rank
+    return len(values) - int(np.searchsorted(values[::-1], values[rank] - ROUNDING * abs(values[rank])))

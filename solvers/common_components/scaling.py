@@ -10,7 +10,6 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.models.common_components import formulation
 from fullkit.models.common_components.bill import Bill
-from fullkit.models.common_components.problem import CommonComponents
 from fullkit.models.common_components.scenarios import Scenarios, scenario_work
 from fullkit.models.errors import InputError, shown
 from fullkit.solvers.backends import Outcome
@@ -61,8 +60,8 @@ def _converged(root: RegulaFalsi, last: float, following: float) -> bool:
 class _Scaler:
     """Scales an OBC or Clark model's plan on one sample. `wanted` is ⌈XN⌉ for each period."""
 
-    def __init__(self, problem: CommonComponents, model: Any, run: Run) -> None:
-        self.bill, self.model, self.run = problem.bill, model, run
+    def __init__(self, bill: Bill, model: Any, run: Run) -> None:
+        self.bill, self.model, self.run = bill, model, run
         self.limits = Limits(model, self.bill)
         size = sample_size(self.bill, run, least=1)
         if not isinstance(given := run.options["slack_reduction"], bool | np.bool_):
@@ -187,12 +186,12 @@ class _Scaler:
         return orders if orders is not None and self.limits.allow(orders) else None
 
 
-def solve_scaled(problem: CommonComponents, model: Any, run: Run, *, direct: bool) -> Solution:
+def solve_scaled(bill: Bill, model: Any, run: Run, *, direct: bool) -> Solution:
     """Scale an OBC or Clark model by λ, or `direct`ly. Each way falls back on the other.
 
     Raises `InputError` if an option is bad.
     """
-    scaler = _Scaler(problem, model, run)
+    scaler = _Scaler(bill, model, run)
     ways = [("λ-scaling", scaler.by_multiplier), ("direct scaling", scaler.solved_and_scaled)]
     (name, first), (other, second) = reversed(ways) if direct else ways
     orders = first()

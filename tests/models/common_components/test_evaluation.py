@@ -7,7 +7,7 @@ from scipy import stats
 
 import fullkit
 from fullkit.models.common_components.scenarios import Scenarios
-from fullkit.models.common_components.validation import ValidationSample
+from fullkit.models.common_components.tails import ValidationSample
 
 
 def score(fields, **orders):

@@ -6,9 +6,9 @@ from common_cases import gamma, shared_part
 from scipy import stats
 
 import fullkit
-from fullkit.models.common_components.clark import log_chance_all_below
+from fullkit.models.common_components.by_component import log_chance_all_below
+from fullkit.models.common_components.by_product import marginals
 from fullkit.models.common_components.joint import TrainingSample
-from fullkit.models.common_components.marginals import marginals
 
 
 def differences(function, point, step=1e-5):
