@@ -38,33 +38,30 @@ if TYPE_CHECKING:
     from fullkit.studies.sensitivity import sensitivity as sensitivity
     from fullkit.studies.sweep import sweep as sweep
 
-_HOMES = {
-    "InputError": "fullkit.models.errors",
-    "Result": "fullkit.result",
-    "Problem": "fullkit.models.problem",
-    "Fit": "fullkit.fitting.result",
-    "distribution": "fullkit.models.distributions",
-    "Component": "fullkit.models.kit.problem",
-    "OrderTiming": "fullkit.models.order_timing.problem",
-    "ContractAssembly": "fullkit.models.contract_assembly.problem",
-    "MakeToStock": "fullkit.models.make_to_stock.problem",
-    "CommonComponents": "fullkit.models.common_components.problem",
-    "Network": "fullkit.models.network.problem",
-    "Stage": "fullkit.models.network.rows",
-    "Arc": "fullkit.models.network.rows",
-    "load": "fullkit.files.instances.loading",
-    "from_dict": "fullkit.files.instances.loading",
-    "read_plan": "fullkit.files.plans.reading",
-    "fit": "fullkit.fitting.api",
-    "build": "fullkit.api",
-    "solve": "fullkit.api",
-    "evaluate": "fullkit.api",
-    "compare": "fullkit.studies.comparison",
-    "sweep": "fullkit.studies.sweep",
-    "sensitivity": "fullkit.studies.sensitivity",
-    "allocate": "fullkit.allocation",
-    "solve_many": "fullkit.studies.many",
+_EXPORTS = {
+    "allocation": ["allocate"],
+    "api": ["build", "solve", "evaluate"],
+    "files.instances.loading": ["load", "from_dict"],
+    "files.plans.reading": ["read_plan"],
+    "fitting.api": ["fit"],
+    "fitting.result": ["Fit"],
+    "models.common_components.problem": ["CommonComponents"],
+    "models.contract_assembly.problem": ["ContractAssembly"],
+    "models.distributions": ["distribution"],
+    "models.errors": ["InputError"],
+    "models.kit.problem": ["Component"],
+    "models.make_to_stock.problem": ["MakeToStock"],
+    "models.network.problem": ["Network"],
+    "models.network.rows": ["Stage", "Arc"],
+    "models.order_timing.problem": ["OrderTiming"],
+    "models.problem": ["Problem"],
+    "result": ["Result"],
+    "studies.comparison": ["compare"],
+    "studies.many": ["solve_many"],
+    "studies.sensitivity": ["sensitivity"],
+    "studies.sweep": ["sweep"],
 }
+_HOMES = {name: f"fullkit.{module}" for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)
 
 

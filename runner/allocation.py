@@ -1,21 +1,17 @@
 """`allocate`: what to build from a common-components plan, once demand is known."""
 
-from __future__ import annotations
-
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from fullkit.display.page import Page
-from fullkit.display.presentable import Presentable
-from fullkit.files.output import PathLike, check_destination, write_file
+from fullkit.display.presentable import Tabular
+from fullkit.files.output import PathLike
 from fullkit.files.plans.demand import read_demand
 from fullkit.files.plans.reading import read_plan, with_plan_sources
-from fullkit.files.tables.writing import write_table
+from fullkit.files.tables.writing import write_data
 from fullkit.files.text.conventions import Conventions
 from fullkit.models.arrays import Floats
 from fullkit.models.common_components.problem import CommonComponents, read_orders
@@ -25,15 +21,11 @@ from fullkit.solvers import pipeline
 from fullkit.solvers.common_components.allocation import produce
 from fullkit.solvers.presentation import Bars, Chart, Column, Table, figure, percent
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_SUFFIXES = (".json", ".csv", ".tsv", ".xlsx")
 _MOST_ROWS = 25  # in a table of the report
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Allocation(Presentable):
+class Allocation(Tabular):
     """What `allocate` found. Every list has one entry for each period whose demand is known.
 
     Attributes:
@@ -75,35 +67,22 @@ class Allocation(Presentable):
         fields = {name: value for name, value in vars(self).items() if name != "problem"}
         return {"format": FORMAT, "kind": self.problem.kind, "name": self.problem.name, **fields}
 
-    def to_frame(self) -> pd.DataFrame:
-        """Give the products' figures as a table.
-
-        Returns:
-            A row for each product and period, with the columns product, period, demand, build and short.
-        """
-        import pandas as pd
-
-        return pd.DataFrame(self._product_rows())
-
     def save(self, path: PathLike) -> None:
         """Write the allocation to a file.
 
         Args:
-            path: A .json file gets `to_dict`; a .csv, .tsv or .xlsx file gets the rows of `to_frame`.
+            path: A .json file gets `to_dict`; a .csv, .tsv or .xlsx file gets the rows of `to_frame`, with
+                the columns product, period, demand, build and short.
 
         Raises:
             InputError: If the suffix is another, or the file is one of the instance's or cannot be written.
         """
-        check_destination(path, self._inputs(), _SUFFIXES)
-        if Path(path).suffix.lower() == ".json":
-            write_file(path, json.dumps(self.to_dict(), indent=2) + "\n", self._inputs())
-        else:
-            write_table(path, self._product_rows(), self._inputs(), "build")
+        write_data(path, self.to_dict(), self._records(), self._inputs(), "build")
 
     def __repr__(self) -> str:
         return f"<Allocation of {len(self.coverage)} periods: {self.status}, cost {self.cost:.7g}>"
 
-    def _product_rows(self) -> list[dict[str, Any]]:
+    def _records(self) -> list[dict[str, Any]]:
         return [
             {"product": name, "period": t + 1, "demand": demand[t]}
             | {"build": self.build[name][t], "short": self.short[name][t]}
@@ -122,7 +101,7 @@ class Allocation(Presentable):
             for t, names in enumerate(self.binding)
             for name in names
         ]
-        tables = [_table("What to build", products, self._product_rows(), "short")]
+        tables = [_table("What to build", products, self._records(), "short")]
         tables += [_table("Parts that bind", parts, binding, "missing")] if binding else []
         return Page(
             title=self.problem.name or "Allocation",

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fullkit.files.plans.reading import read_plan, with_plan_sources
-from fullkit.files.tables.detection import is_table
+from fullkit.files.tables.sheet import is_table
 from fullkit.models.problem import Problem
 from fullkit.result import Result
 from fullkit.solvers import pipeline

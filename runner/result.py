@@ -1,15 +1,25 @@
 """The result that users get: the solver layer's, with the ways of showing and saving it."""
 
-from collections.abc import Sequence
+import json
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from fullkit.display.page import Page
 from fullkit.display.presentable import Presentable
 from fullkit.display.result_page import result_page
-from fullkit.files.output import PathLike
-from fullkit.files.plans.writing import write_plan
+from fullkit.files.output import DATA_SUFFIXES, PathLike, check_destination, write_file
+from fullkit.files.plans.table import SHEET
+from fullkit.files.tables.columns import flatten
+from fullkit.files.tables.writing import workbook_bytes, write_table
+from fullkit.models.errors import InputError
+from fullkit.models.outcome import Policy
 from fullkit.solvers import result
 from fullkit.solvers.presentation import Chart
 from fullkit.solvers.registry import kind_named
+
+_RUN_KEYS = ("format", "kind", "name", "status", "message", "method", "solver", "seed")
+_LONGEST_WARNING = 2_000
 
 
 class Result(result.Result, Presentable):
@@ -29,7 +39,17 @@ class Result(result.Result, Presentable):
             InputError: If the file is of another type, is an input or cannot be written, or is a table while
                 there is no plan.
         """
-        write_plan(self, path)
+        suffix = check_destination(path, self.problem.source_files, DATA_SUFFIXES).suffix.lower()
+        if suffix == ".json":
+            write_file(path, json.dumps(self.to_dict(), indent=2) + "\n")
+        elif self.policy is None:
+            problem = f"there is no plan to write, as the status is {self.status}"
+            remedy = "Write a .json file to keep the result."
+            raise InputError(problem, remedy, file=os.fspath(path), code="unwritable")
+        elif suffix == ".xlsx":
+            write_file(path, workbook_bytes({SHEET: _rows(self, self.policy), "summary": _summary(self)}))
+        else:
+            write_table(path, _rows(self, self.policy))
 
     def _page(self) -> Page:
         return result_page(self)
@@ -39,3 +59,18 @@ class Result(result.Result, Presentable):
 
     def _inputs(self) -> Sequence[str]:
         return self.problem.source_files
+
+
+def _rows(result: Result, policy: Policy) -> list[dict[str, Any]]:
+    """A plan that orders nothing has no rows, and still has to read back."""
+    fields = kind_named(result.kind).policy_fields
+    empty = {name: None for field in fields if field.per for name in (field.per, field.name)}
+    return result.plan or [empty | {field.name: policy[field.name] for field in fields if not field.per}]
+
+
+def _summary(result: Result) -> list[dict[str, Any]]:
+    fields = result.to_dict()
+    overall = {key: value for key, value in fields["service"].items() if not isinstance(value, Mapping)}
+    pairs = [*flatten({key: fields[key] for key in (*_RUN_KEYS, "cost", "cost_breakdown")} | overall).items()]
+    pairs += [("warning", warning[:_LONGEST_WARNING]) for warning in result.warnings]
+    return [{"key": key, "value": value} for key, value in pairs if value is not None]

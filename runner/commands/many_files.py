@@ -6,8 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fullkit.commands.delivery import NAME, Delivery, exit_status
-from fullkit.commands.progress import working
+from fullkit.commands.delivery import NAME, Delivery, exit_status, working
 from fullkit.models.errors import InputError
 from fullkit.parallel.batch import Batch
 from fullkit.studies.many import load_each, solve_loaded
@@ -49,6 +48,5 @@ def _own_files(patterns: Sequence[str | None], files: Sequence[str]) -> list[Del
     repeated = [name for name, count in names.items() if count > 1]
     if repeated and any(patterns):
         problem = f"two files are named {repeated[0]}, so {NAME} cannot tell them apart"
-        remedy = "Rename one."
-        raise InputError(problem, remedy, code="duplicate")
+        raise InputError(problem, "Rename one.", code="duplicate")
     return [Delivery(False, *patterns).for_file(file) for file in files]

@@ -1,6 +1,5 @@
 """A page as HTML that needs nothing from outside: no scripts, fonts or linked pictures."""
 
-import functools
 import io
 import re
 import warnings
@@ -14,29 +13,25 @@ from fullkit.display.text import cells, printable
 from fullkit.solvers.presentation import Chart
 from fullkit.version import __version__
 
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("fullkit.display"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters |= {"cells": cells, "printable": printable}
+
 
 def document(page: Page, charts: Sequence[Chart]) -> str:
     """The whole report, with its charts drawn inline as SVG."""
     pictures = [(chart.title, _svg(chart, number)) for number, chart in enumerate(charts)]
-    return _templates().get_template("report.html").render(page=page, pictures=pictures, version=__version__)
+    return _TEMPLATES.get_template("report.html").render(page=page, pictures=pictures, version=__version__)
 
 
 def fragment(page: Page) -> str:
     """The words and tables alone, for a notebook's cell."""
-    return _templates().get_template("notebook.html").render(page=page)
-
-
-@functools.cache
-def _templates() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("fullkit.display"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"cells": cells, "printable": printable}
-    return environment
+    return _TEMPLATES.get_template("notebook.html").render(page=page)
 
 
 def _svg(chart: Chart, number: int) -> Markup:

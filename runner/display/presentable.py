@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fullkit.display.page import Page
 from fullkit.files.output import REPORT_SUFFIXES, PathLike, check_destination, write_file
 from fullkit.solvers.presentation import Chart
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -26,6 +27,10 @@ class Presentable(ABC):
     @abstractmethod
     def _inputs(self) -> Sequence[str]:
         """The files that no output may overwrite."""
+
+    @abstractmethod
+    def save(self, path: PathLike) -> None:
+        """Write the figures as JSON or as a table."""
 
     def plot(self) -> list[Figure]:
         """Draw the report's pictures.
@@ -62,3 +67,25 @@ class Presentable(ABC):
         from fullkit.display.html import fragment
 
         return fragment(self._page())
+
+
+class Tabular(Presentable):
+    """An answer that one table sums up."""
+
+    @abstractmethod
+    def _records(self) -> list[dict[str, Any]]:
+        """The table's rows."""
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table that `save` writes.
+
+        Returns:
+            A DataFrame with a row for each item of a study or a fit, or each product and period of an
+            allocation.
+
+        Raises:
+            ImportError: If pandas is not installed.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._records())

@@ -5,6 +5,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
@@ -35,18 +36,16 @@ def check_destination(path: PathLike, inputs: Iterable[PathLike] = (), suffixes:
     if allowed and target.suffix.lower() not in allowed:
         remedy = f"End the name in {' or '.join(allowed)}."
         raise InputError("cannot write this type of file", remedy, file=name, code="unsupported")
+    unwritable = partial(InputError, file=name, code="unwritable")
     if os.path.isdir(target):
-        raise InputError("is a folder", "Give the name of a file.", file=name, code="unwritable")
+        raise unwritable("is a folder", "Give the name of a file.")
     if not os.path.isdir(target.parent):
-        remedy = f"Create {target.parent} first."
-        raise InputError("its folder does not exist", remedy, file=name, code="unwritable")
+        raise unwritable("its folder does not exist", f"Create {target.parent} first.")
     if os.path.exists(target):
         if any(os.path.exists(source) and target.samefile(source) for source in inputs):
-            remedy = "Choose another name."
-            raise InputError("is an input, which is never overwritten", remedy, file=name, code="unwritable")
+            raise unwritable("is an input, which is never overwritten", "Choose another name.")
         if not target.is_file() or not os.access(target, os.W_OK):
-            remedy = "Choose another name, or make it writable."
-            raise InputError("cannot be written", remedy, file=name, code="unwritable")
+            raise unwritable("cannot be written", "Choose another name, or make it writable.")
     return target
 
 

@@ -155,9 +155,4 @@ def _gumbel_table() -> tuple[Floats, Floats, Floats]:
     return grid[kept], excess[kept], (square - excess**2)[kept]
 
 
-FAMILIES: dict[str, type[Family]] = {
-    "gamma": Gamma,
-    "lognormal": Lognormal,
-    "weibull": Weibull,
-    "gumbel": Gumbel,
-}
+FAMILIES = {family.__name__.lower(): family for family in (Gamma, Lognormal, Weibull, Gumbel)}

@@ -21,6 +21,7 @@ class Orders:
     def __init__(self, item: NDArray[Any], time: Floats, is_open: NDArray[np.bool_], row: NDArray[Any]):
         order = np.lexsort((is_open, time, item))
         self.item, self.time, self.is_open, self.row = item[order], time[order], is_open[order], row[order]
+        self._keys = self.item + 1j * self.time  # numpy orders complex numbers by real part, then imaginary
         self.total = np.bincount(self.item)
         self.end = np.cumsum(self.total)
         self.start = self.end - self.total
@@ -56,7 +57,3 @@ class Orders:
         share = np.where(passed > self.start[item], self.survival[passed - 1], 1.0)
         effective_size = (self.end[item] - passed) / np.maximum(share, _TINY)
         return share, np.where(share > 0, effective_size, self.count[item])
-
-    @cached_property
-    def _keys(self) -> Any:
-        return self.item + 1j * self.time  # numpy orders complex numbers by real part, then imaginary

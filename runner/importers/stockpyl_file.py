@@ -37,7 +37,6 @@ class _Holder(_Saved):
 class Product(_Holder):
     """A product, with the quantity of each part, by index, that one of it needs."""
 
-    is_dummy: bool = False
     bill_of_materials: dict[int, NonNegativeFloat] = {}
 
 
@@ -156,7 +155,7 @@ def _items(network: SavedNetwork) -> Iterator[Item]:
             problem = f"node {node.index} has the unknown predecessor {min(unknown)}"
             raise InputError(problem, _REMEDY, code="unknown-name")
         for index in node.product_indices or [-1 - node.index]:
-            product = products.get(index) or Product(index=index, is_dummy=index < 0)
+            product = products.get(index) or Product(index=index)
             try:
                 yield Item(node, product, Settings.model_validate(_settings(node, product)))
             except ValidationError as error:

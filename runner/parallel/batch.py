@@ -3,17 +3,18 @@
 import contextlib
 import numbers
 from collections.abc import Generator, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 
 from fullkit.files.output import PathLike
 from fullkit.models.errors import InputError, shown
 from fullkit.models.outcome import Notice
-from fullkit.parallel.cluster import run_on_cluster
-from fullkit.parallel.job import Answer, Job
+from fullkit.parallel.job import Answer, Job, run_job
 from fullkit.parallel.journal import Journal
 from fullkit.solvers.run import Progress
 
 MOST_WORKERS = 512
+_SECONDS_TO_CONNECT = 10
 
 
 @dataclass
@@ -62,12 +63,8 @@ class Batch:
         distinct = {job.key: job for job in jobs}
         left = [job for key, job in distinct.items() if key not in answers]
         done, can_retry = len(distinct) - len(left), False
-        if done:
-            self._say(
-                Notice(f"Resuming: {done:,} of {len(distinct):,} are already solved"), done / len(distinct)
-            )
-        else:
-            self._say(f"Solving {len(distinct):,} instances", 0.0)
+        resuming = Notice(f"Resuming: {done:,} of {len(distinct):,} are already solved")
+        self._say(resuming if done else f"Solving {len(distinct):,} instances", done / max(len(distinct), 1))
         try:
             with contextlib.closing(self._answers(left)) as stream:
                 for job, answer in stream:
@@ -75,19 +72,23 @@ class Batch:
                     if answer["status"] == "failed":  # not kept, so that the next run tries it again
                         can_retry |= not answer["details"].get("bad_input")
                     elif journal is not None:
-                        journal = self._keep(journal, job, answer)
+                        try:
+                            journal.add(job, answer)
+                        except InputError as error:
+                            self._cannot_resume(error)
+                            journal = None
                     self._say(f"Solved {done:,} of {len(distinct):,}", done / len(distinct))
         except KeyboardInterrupt as stop:
             if journal is not None and done:
                 stop.add_note(f"Stopped after {done:,} of {len(distinct):,}. Run the same again to resume.")
             raise
         if journal is not None and self.journal is None and not can_retry:
-            journal.discard()
+            journal.path.unlink(missing_ok=True)
         return [answers[job.key] for job in jobs]
 
     def _answers(self, jobs: Sequence[Job]) -> Generator[tuple[Job, Answer]]:
         if jobs and self.scheduler is not None:
-            yield from run_on_cluster(jobs, self.scheduler, self._say)
+            yield from _run_on_cluster(jobs, self.scheduler, self._say)
         elif jobs:
             from fullkit.parallel.local import run_here
 
@@ -104,14 +105,6 @@ class Batch:
             self._cannot_resume(error)
             return None, {}
 
-    def _keep(self, journal: Journal, job: Job, answer: Answer) -> Journal | None:
-        try:
-            journal.add(job, answer)
-        except InputError as error:
-            self._cannot_resume(error)
-            return None
-        return journal
-
     def _cannot_resume(self, error: InputError) -> None:
         fault = error.faults[0]
         self.warnings.append(f"This run could not have resumed if stopped: {fault.file}: {fault.problem}.")
@@ -119,3 +112,30 @@ class Batch:
     def _say(self, text: str, done: float | None) -> None:
         if self.progress is not None:
             self.progress(text, done)
+
+
+def _run_on_cluster(jobs: Sequence[Job], address: str, progress: Progress) -> Generator[tuple[Job, Answer]]:
+    """Each job with its answer, as they finish. Dask itself runs a lost worker's jobs again elsewhere."""
+    try:
+        import distributed
+    except ImportError:
+        remedy = 'Install fullkit with its dask extra, or run: pip install "dask[distributed]"'
+        problem = "a scheduler needs Dask, which is not installed"
+        raise InputError(problem, remedy, code="unavailable") from None
+    try:
+        client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError, TypeError):
+        remedy = "Start it with `dask scheduler`, and give the address that it prints."
+        problem = "no Dask scheduler answers at this address"
+        raise InputError(problem, remedy, found=shown(address), code="unavailable") from None
+    with client:
+        if not client.nthreads():
+            progress(Notice("Waiting for a worker to join the cluster"), None)
+        sent = {client.submit(run_job, job, pure=False): job for job in jobs}
+        for future in distributed.as_completed(list(sent), loop=client.loop):
+            job = sent.pop(future)
+            try:
+                answer = future.result()
+            except (CancelledError, Exception) as error:
+                answer = job.failure(f"The cluster could not run it: {type(error).__name__}: {error}")
+            yield job, answer

@@ -56,10 +56,6 @@ class Journal:
         with self._open("ab") as file:
             file.write(json.dumps(entry).encode() + b"\n")
 
-    def discard(self) -> None:
-        """Delete the file."""
-        self.path.unlink(missing_ok=True)
-
     @contextlib.contextmanager
     def _open(self, mode: str) -> Iterator[IO[bytes]]:
         try:

@@ -160,14 +160,8 @@ class Comparison(Results[Compared]):
         return [{"method": r.method, **figures(r), "above_best": r.above_best, "gap": r.gap} for r in self]
 
     def _page(self) -> Page:
-        columns = [
-            Column("method", "Method", "text"),
-            Column("status", "Status", "text"),
-            Column("cost", "True cost", "money"),
-            Column("service", self._service_label(), "percent"),
-            Column("above_best", "Gap to best"),
-            Column("seconds", "Seconds"),
-        ]
+        columns = [Column("method", "Method", "text"), *self._figure_columns("True cost")]
+        columns += [Column("above_best", "Gap to best"), Column("seconds", "Seconds")]
         rows = [
             {**row, "above_best": _signed(row["above_best"]), "seconds": f"{row['seconds']:.2f}"}
             for row in self._records()

@@ -127,12 +127,8 @@ class Many(Results[FromFile]):
         return [{"instance": self._name(r), "kind": r.kind, "method": r.method, **figures(r)} for r in self]
 
     def _page(self) -> Page:
-        columns = [
-            *(Column(key, key.capitalize(), "text") for key in ("instance", "kind", "status")),
-            Column("cost", "Cost", "money"),
-            Column("service", self._service_label(), "percent"),
-            Column("seconds", "Seconds"),
-        ]
+        names = [Column("instance", "Instance", "text"), Column("kind", "Kind", "text")]
+        columns = [*names, *self._figure_columns(), Column("seconds", "Seconds")]
         statuses = Counter(result.status for result in self)
         return Page(
             counted(len(self), "instance"),

@@ -1,13 +1,11 @@
 """What the studies have in common: a list of results that reads, plots and saves as one."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar, overload
+from typing import Any, TypeVar, overload
 
-from fullkit.display.presentable import Presentable
+from fullkit.display.presentable import Tabular
 from fullkit.display.result_page import service_levels, summary_of
 from fullkit.files.output import PathLike
 from fullkit.files.tables.writing import write_data
@@ -16,9 +14,6 @@ from fullkit.result import Result
 from fullkit.solvers import pipeline
 from fullkit.solvers.presentation import Column, Table, figure, in_words, percent
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 Row = TypeVar("Row")
 R = TypeVar("R", bound=Result)
 
@@ -26,7 +21,7 @@ _SETTINGS = ("method", "solver", "seed", "time_limit", "check", "options", "solv
 _MOST_WARNINGS = 20
 
 
-class Study(Sequence[Row], Presentable):
+class Study(Sequence[Row], Tabular):
     """A list, with one table that sums it up. `print` it, `plot` it, `save` it or write its `report`.
 
     Attributes:
@@ -52,23 +47,6 @@ class Study(Sequence[Row], Presentable):
     @abstractmethod
     def to_list(self) -> list[dict[str, Any]]:
         """What `--json` prints."""
-
-    @abstractmethod
-    def _records(self) -> list[dict[str, Any]]:
-        """The summary table's rows."""
-
-    def to_frame(self) -> pd.DataFrame:
-        """The summary table.
-
-        Returns:
-            A DataFrame with a row for each item of the list.
-
-        Raises:
-            ImportError: If pandas is not installed.
-        """
-        import pandas as pd
-
-        return pd.DataFrame(self._records())
 
     def save(self, path: PathLike) -> None:
         """Write the study to a file.
@@ -111,6 +89,10 @@ class Results(Study[R]):
         rows = [{"name": self._name(r), "why": " ".join(r.message.split())} for r in self if r.policy is None]
         columns = [Column("name", heading, "text"), Column("why", "Reason", "text")]
         return [Table("Without a plan", columns, rows)] if rows else []
+
+    def _figure_columns(self, cost_label: str = "Cost") -> list[Column]:
+        service = Column("service", self._service_label(), "percent")
+        return [Column("status", "Status", "text"), Column("cost", cost_label, "money"), service]
 
     def _service_label(self) -> str:
         planned = next((result for result in self if result.service), None)

@@ -76,22 +76,18 @@ def sweep(
     batch, grid = Batch(workers, scheduler, journal, progress), _grid(vary)
     targets, notes = zip(*(find_target(problem, key, values) for key, values in grid.items()), strict=True)
     points = list(itertools.product(*grid.values()))
-    jobs, refusals = {}, {}
+    problems, answers = {}, {}
     for place, point in enumerate(points):
         try:
-            jobs[place] = Job(varied(problem, zip(targets, point, strict=True)), settings)
+            problems[place] = varied(problem, zip(targets, point, strict=True))
         except InputError as error:
-            refusals[place] = Job(problem, settings).failure(str(error), bad_input=True)
-    answers = refusals | dict(zip(jobs, batch.run(list(jobs.values())), strict=True))
+            answers[place] = Job(problem, settings).failure(str(error), bad_input=True)
+    answers |= zip(problems, batch.run([Job(each, settings) for each in problems.values()]), strict=True)
     if all(answer["details"].get("bad_input") for answer in answers.values()):
         raise InputError(f"no run of the sweep is valid. The first: {answers[0]['message']}", code="invalid")
+    changes = [dict(zip(grid, map(_recorded, point), strict=True)) for point in points]
     results = [
-        Varied(
-            problem=jobs[place].problem if place in jobs else problem,
-            varied=dict(zip(grid, map(_recorded, point), strict=True)),
-            **answers[place],
-        )
-        for place, point in enumerate(points)
+        Varied(problem=problems.get(k, problem), varied=c, **answers[k]) for k, c in enumerate(changes)
     ]
     return Sweep(results, [*filter(None, notes), *batch.warnings])
 
@@ -154,13 +150,8 @@ class Sweep(Results[Varied]):
         keys, planned = list(self[0].varied), [result for result in self if result.policy is not None]
         policy = (planned[0].policy or {}) if planned else {}
         single = [key for key, value in policy.items() if not isinstance(value, Mapping)]
-        columns = [
-            *(Column(key, _key_in_words(key)) for key in keys),
-            Column("status", "Status", "text"),
-            Column("cost", "Cost", "money"),
-            Column("service", self._service_label(), "percent"),
-            *(Column(key, in_words(key)) for key in single),
-        ]
+        columns = [Column(key, _key_in_words(key)) for key in keys] + self._figure_columns()
+        columns += [Column(key, in_words(key)) for key in single]
         rows = [{**figures(r), **{key: _written(value) for key, value in r.varied.items()}} for r in self]
         return Page(
             f"{title_of(self[0].problem)}: what if",

@@ -9,16 +9,16 @@ from typing import Any, TypeVar
 from fullkit.files import limits
 from fullkit.files.instances import lead_times
 from fullkit.files.instances.lead_times import LeadTimes
-from fullkit.files.instances.references import cross_row_faults
 from fullkit.files.instances.row_lists import RowList, read_row_list
-from fullkit.files.tables.columns import columns_of
-from fullkit.files.tables.detection import is_table
-from fullkit.files.tables.sheet import Sheet
+from fullkit.files.spelling import did_you_mean
+from fullkit.files.tables.columns import PERIOD, columns_of
+from fullkit.files.tables.sheet import Sheet, is_table
 from fullkit.files.text.conventions import NAMES, UNSTATED, Conventions
-from fullkit.models.errors import Fault, InputError
-from fullkit.models.problem import Problem
+from fullkit.models.errors import MOST_FAULTS_SHOWN, Fault, InputError, shown
+from fullkit.models.problem import Problem, twin_names
 
 P = TypeVar("P", bound=Problem)
+_MOST_HINTS = 100  # each one searches all the names
 
 
 class _TakesTables:
@@ -90,13 +90,13 @@ def build_problem(
     tables = [found.table for found in lists.values()] + ([joined.table] if joined else [])
     faults += [fault for table in tables for fault in table.faults]
     try:
-        problem = public_class(problem_class)(**fields)
+        problem: P = public_class(problem_class)(**fields)
     except InputError as error:
         found = [fault for fault in error.faults if not unread.intersection(fault.path[:1])]
         if unread and len(found) == len(error.faults):  # checks across lists mean nothing with one absent
             found = [fault for fault in found if fault.code == "unknown-key"]
         elif not unread:
-            found += cross_row_faults(problem_class, fields, found)
+            found += _cross_row_faults(problem_class, fields, found)
         found = list(joined.explained(found)) if joined else found
         faults += _placed([_with_toml_hint(problem_class, fault) for fault in found], lists)
         raise InputError(_in_order(faults)) from None
@@ -166,3 +166,45 @@ def _in_order(faults: list[Fault]) -> list[Fault]:
     tables = {place: rank for rank, place in enumerate(dict.fromkeys((f.file, f.sheet) for f in faults))}
     distinct = dict.fromkeys(faults)
     return sorted(distinct, key=lambda f: (f.file is not None, tables[f.file, f.sheet], f.row or 0))
+
+
+def _cross_row_faults(
+    problem_class: type[Problem], fields: Mapping[str, Any], known: list[Fault]
+) -> list[Fault]:
+    """The repeated names and broken references that the `known` faults kept the problem from finding.
+
+    A problem checks its rows against each other only once each is valid. So that one run shows everything,
+    the valid rows are put together again without the others.
+    """
+    if len(known) >= 10 * MOST_FAULTS_SHOWN:
+        return []
+    records = problem_class.row_lists()
+    lists = {name: fields[name] for name in records if isinstance(fields.get(name), list | tuple)}
+    bad = {fault.path[:2] for fault in known}
+    kept = {name: [k for k in range(len(rows)) if (name, k) not in bad] for name, rows in lists.items()}
+    left_out = [row for name, rows in lists.items() for k, row in enumerate(rows) if (name, k) in bad]
+    named = {shown(str(cell)) for row in left_out if isinstance(row, Mapping) for cell in row.values()}
+    valid = {name: value for name, value in fields.items() if not any(path[:1] == (name,) for path in bad)}
+    names = [str(row.get("name")) for rows in lists.values() for row in rows if isinstance(row, Mapping)]
+    found = list(_repeated_names(lists))
+    valid.update({name: [lists[name][k] for k in kept[name]] for name in lists})
+    try:
+        problem_class(**valid)
+    except InputError as error:
+        for fault in (fault for fault in error.faults if len(fault.path) == 3 and fault.path[0] in lists):
+            name, row, key = str(fault.path[0]), int(fault.path[1]), str(fault.path[2])
+            is_reference = key != "name" and columns_of(records[name]).types.get(key) == "name"
+            if is_reference and fault.found not in named:
+                hint = did_you_mean(str(fault.found).strip("'"), names) if len(found) < _MOST_HINTS else ""
+                remedy = hint or "Correct the name, or add a row that has it."
+                remedy = remedy if fault.code == "unknown-name" else fault.remedy
+                found.append(replace(fault, path=(name, kept[name][row], key), remedy=remedy))
+    reported = {fault.path for fault in known}
+    return [fault for fault in found if fault.path not in reported]
+
+
+def _repeated_names(lists: Mapping[str, Any]) -> Iterator[Fault]:
+    for name, rows in lists.items():
+        given = [row.get("name") if isinstance(row, Mapping) and PERIOD not in row else None for row in rows]
+        names = [str(text).strip() if text is not None else f"\0{k}" for k, text in enumerate(given)]
+        yield from twin_names(name, names)

@@ -7,8 +7,7 @@ from typing import Any
 from fullkit.files.instances.row_lists import read_row_list
 from fullkit.files.spelling import did_you_mean
 from fullkit.files.tables.columns import columns_of, flatten
-from fullkit.files.tables.detection import is_frame
-from fullkit.files.tables.sheet import records_sheet
+from fullkit.files.tables.sheet import is_frame, records_sheet
 from fullkit.files.text.conventions import Conventions
 from fullkit.files.text.documents import read_document
 from fullkit.models.distributions import Distribution
@@ -129,7 +128,7 @@ def _as_table(source: Any, conventions: Conventions) -> Any:
         return source.to_frame()
     if not isinstance(source, str) or not source.lower().endswith(".json"):
         return source
-    saved = read_document(source, conventions)
+    saved = read_document(source, conventions, [])
     try:
         rows = [
             {"name": name, "time_unit": saved.get("time_unit"), "borrowed": item.get("borrowed")}

@@ -6,7 +6,7 @@ from typing import Any
 
 import tomli_w
 
-from fullkit.files.instances.settings_sheet import NOTES, SETTINGS
+from fullkit.files.instances.settings_sheet import SETTINGS
 from fullkit.files.output import PathLike, check_destination, write_file
 from fullkit.files.tables.columns import PERIOD, flatten
 from fullkit.files.tables.writing import workbook_bytes
@@ -16,41 +16,36 @@ from fullkit.solvers.registry import kind_named
 INSTANCE_SUFFIXES = (".toml", ".json", ".xlsx")
 
 
-def write_instance(
-    fields: Mapping[str, Any], path: PathLike, inputs: Iterable[PathLike] = (), comment: str = ""
-) -> None:
+def write_instance(fields: Mapping[str, Any], path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Write an instance so that `fullkit.load` reads it.
 
     Args:
         fields: The instance, as `fullkit.from_dict` takes it.
         path: A .toml, .json or .xlsx file.
         inputs: The files that must not be overwritten.
-        comment: Notes for the top of a TOML file or a workbook's last sheet. JSON leaves them out.
 
     Raises:
         InputError: If the file is of another type, is an input or cannot be written.
     """
     suffix = check_destination(path, suffixes=INSTANCE_SUFFIXES).suffix.lower()
     fields = plain(fields)
-    lines = ["".join(filter(str.isprintable, line)) for line in comment.splitlines()]
     content: str | bytes
     if suffix == ".json":
         content = json.dumps(fields, indent=1, ensure_ascii=False) + "\n"
     elif suffix == ".toml":
-        content = "".join(f"# {line}\n" for line in lines) + tomli_w.dumps(fields)
+        content = tomli_w.dumps(fields)
     else:
-        content = workbook_bytes(_sheets(fields, lines))
+        content = workbook_bytes(_sheets(fields))
     write_file(path, content, inputs)
 
 
-def _sheets(fields: Mapping[str, Any], notes: Iterable[str] = ()) -> dict[str, list[dict[str, Any]]]:
+def _sheets(fields: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]]:
     row_lists = kind_named(fields.get("kind")).problem_class.row_lists()
     lists = {name: rows for name, rows in fields.items() if name in row_lists and isinstance(rows, list)}
     settings = flatten({name: value for name, value in fields.items() if name not in lists})
     sheets = {
         SETTINGS: [{"key": key, "value": value} for key, value in settings.items()],
         **{name: [cells for row in rows for cells in _table_rows(row)] for name, rows in lists.items()},
-        NOTES: [{NOTES: line} for line in notes],
     }
     return {name: rows for name, rows in sheets.items() if rows}
 

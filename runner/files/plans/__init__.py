@@ -1,1 +1,1 @@
-"""Saved plans, in and out."""
+"""Reading saved plans, and the demand that they met."""

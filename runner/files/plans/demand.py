@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from fullkit.files.tables.cells import CellType
-from fullkit.files.tables.detection import is_table
 from fullkit.files.tables.reader import read_table
+from fullkit.files.tables.sheet import is_table
 from fullkit.files.text.conventions import Conventions
 from fullkit.models.arrays import Floats
 from fullkit.models.common_components.problem import CommonComponents
@@ -24,7 +24,6 @@ _COLUMNS: dict[str, CellType] = {"product": "name", "period": "whole", "demand":
 _MOST_FAULTS = 100
 
 Row = dict[str, Any]
-Placer = Callable[[int, str, Fault], Fault]  # puts a fault in a row and a column
 
 
 def read_demand(
@@ -47,25 +46,22 @@ def read_demand(
     """
     if isinstance(source, Mapping):
         rows = _mapping_rows(source)
-
-        def in_mapping(row: int, column: str, fault: Fault) -> Fault:
-            path = ("demand", rows[row]["product"])
-            return replace(fault, problem=f"the {column} {fault.problem}", path=path)
-
-        return _as_array(rows, problem, in_mapping, {"path": ("demand",)}, warn)
+        faults = [
+            replace(fault, problem=f"the {column} {fault.problem}", path=("demand", rows[row]["product"]))
+            for row, column, fault in _faults(rows, problem)
+        ]
+        raise_faults(faults)
+        return _as_array(rows, problem, {"path": ("demand",)}, warn)
     if not is_table(source):
         remedy = "Give a table's path, a DataFrame, or {product: [demand in each period]}."
         raise InputError("is not a table", remedy, path=("demand",), found=shown(source), code="wrong-type")
-    optional = ["period"] if problem.periods == 1 else []
-    table = read_table(source, _COLUMNS, optional=optional, conventions=conventions)
+    table = read_table(source, _COLUMNS, ["period"] if problem.periods == 1 else [], conventions)
     problem.add_source_files(map(os.path.abspath, table.files))
     for warning in table.warnings:
         warn(warning)
-
-    def in_table(row: int, column: str, fault: Fault) -> Fault:
-        return replace(fault, **table.place(row, column))
-
-    return _as_array(table.rows, problem, in_table, table.grid.sheet.place, warn)
+    rows = [{"period": 1, **row} for row in table.rows]
+    raise_faults([replace(fault, **table.place(at, column)) for at, column, fault in _faults(rows, problem)])
+    return _as_array(rows, problem, table.grid.sheet.place, warn)
 
 
 def _mapping_rows(source: Mapping[Any, Any]) -> list[Row]:
@@ -91,23 +87,21 @@ def _row_faults(row: Row, products: Collection[str], periods: int) -> Iterator[t
         yield "demand", Fault("must be 0 or more", remedy, code="out-of-range")
 
 
+def _faults(rows: list[Row], problem: CommonComponents) -> list[tuple[int, str, Fault]]:
+    """The first faults, each with its row and column."""
+    products, found = dict.fromkeys(problem.forecast.products), []
+    for index, row in enumerate(rows):
+        for column, fault in _row_faults(row, products, problem.periods):
+            found.append((index, column, replace(fault, found=shown(row[column]))))
+        if len(found) >= _MOST_FAULTS:
+            break
+    return found
+
+
 def _as_array(
-    rows: list[Row],
-    problem: CommonComponents,
-    placed: Placer,
-    place: Mapping[str, Any],
-    warn: Callable[[str], None],
+    rows: list[Row], problem: CommonComponents, place: Mapping[str, Any], warn: Callable[[str], None]
 ) -> Floats:
     products = {name: column for column, name in enumerate(problem.forecast.products)}
-    faults: list[Fault] = []
-    for index, row in enumerate(rows):
-        row.setdefault("period", 1)
-        for column, fault in _row_faults(row, products, problem.periods):
-            faults.append(placed(index, column, replace(fault, found=shown(row[column]))))
-        if len(faults) >= _MOST_FAULTS:
-            break
-    raise_faults(faults)
-
     counts = Counter((row["product"], int(row["period"])) for row in rows)
     given = {period for _, period in counts}
     periods = range(1, max(given, default=1) + 1)

@@ -190,9 +190,4 @@ def _random(style: numbers.NumberStyle, cell: Cell) -> Any:
     return _number(style, cell) if is_plain else cell
 
 
-_NUMBER_READERS: dict[str, Callable[[numbers.NumberStyle, Cell], Any]] = {
-    "number": _number,
-    "whole": _whole,
-    "numbers": _numbers,
-    "random": _random,
-}
+_NUMBER_READERS = {"number": _number, "whole": _whole, "numbers": _numbers, "random": _random}

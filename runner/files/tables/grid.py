@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from array import array
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from operator import itemgetter
@@ -155,7 +155,11 @@ def _collect(grid: Grid, header: _Header, limit: int) -> None:
     kept: list[Cell] = []
     shared: dict[str, str] = {}  # a history repeats its items and dates, so each is stored once
     padded: list[int] = []
-    for number, cells in _body(header, limit):
+    for number, cells in header.sheet.rows():
+        if number > limit + _MOST_EMPTY_ROWS:
+            raise limits.too_many_rows(limit, **header.sheet.place)
+        if number <= header.row:
+            continue
         if len(cells) < width:
             cells = [*cells, *[""] * (width - len(cells))]
         picked = pick(cells)
@@ -179,11 +183,3 @@ def _collect(grid: Grid, header: _Header, limit: int) -> None:
     if 0 < len(padded) < len(grid.row_numbers):
         note = f"{header.sheet.label}: check for shifted values in row {listed(padded)}"
         grid.warnings.append(f"{note}, where there are more cells than headings.")
-
-
-def _body(header: _Header, limit: int) -> Iterator[tuple[int, Sequence[Cell]]]:
-    for row in header.sheet.rows():
-        if row[0] > limit + _MOST_EMPTY_ROWS:
-            raise limits.too_many_rows(limit, **header.sheet.place)
-        if row[0] > header.row:
-            yield row

@@ -8,9 +8,8 @@ from typing import Any
 
 from fullkit.files import limits
 from fullkit.files.tables.cells import CellType, Reader, column_readers
-from fullkit.files.tables.detection import is_frame
 from fullkit.files.tables.grid import Grid, read_grid
-from fullkit.files.tables.sheet import Cell
+from fullkit.files.tables.sheet import Cell, is_frame
 from fullkit.files.tables.sources import open_sheets
 from fullkit.files.text.conventions import UNSTATED, Conventions
 from fullkit.models.errors import Fault, InputError, listed, nearest, shown
@@ -65,10 +64,8 @@ class Table:
 def read_table(
     source: Any,
     columns: Mapping[str, CellType],
-    *,
-    optional: Collection[str] = (),
+    optional: Collection[str],
     conventions: Conventions = UNSTATED,
-    limit: int = limits.MOST_LINKS,
 ) -> Table:
     """Read the named columns of a table, less any last row of totals.
 
@@ -77,7 +74,6 @@ def read_table(
         columns: The type of each wanted column.
         optional: The columns that may be absent or have empty cells.
         conventions: The user's choices for whatever a file leaves ambiguous.
-        limit: The most rows allowed.
 
     Returns:
         The table, with no faults.
@@ -86,7 +82,7 @@ def read_table(
         InputError: With all of the table's faults at once.
     """
     required = [name for name in columns if name not in optional]
-    table = scan_table(source, columns, required, conventions, limit)
+    table = scan_table(source, columns, required, conventions, limits.MOST_LINKS)
     drop_totals(table)
     table.note_ignored(columns)
     table.raise_faults()

@@ -1,5 +1,6 @@
 """Rows of cells as they were saved, whatever held them, and the sheet of a pandas DataFrame."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -79,3 +80,13 @@ def _frame_cells(column: Any) -> list[Cell]:
     if column.dtype == object:
         return [cell.tolist() if type(cell).__module__ == "numpy" else cell for cell in cells]
     return list(cells)
+
+
+def is_frame(value: object) -> bool:
+    """Whether a value is a DataFrame, without importing pandas to see."""
+    return hasattr(value, "itertuples")
+
+
+def is_table(value: object) -> bool:
+    """Whether a value is a DataFrame or a table's path."""
+    return isinstance(value, str | os.PathLike) or is_frame(value)

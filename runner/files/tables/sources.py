@@ -9,9 +9,8 @@ from typing import Any
 
 from fullkit.files import limits
 from fullkit.files.tables.delimited import delimited_sheets
-from fullkit.files.tables.detection import is_frame
 from fullkit.files.tables.headings import heading_key
-from fullkit.files.tables.sheet import Sheet, frame_sheet
+from fullkit.files.tables.sheet import Sheet, frame_sheet, is_frame
 from fullkit.files.tables.workbook import is_workbook, workbook_sheets
 from fullkit.files.text.conventions import Conventions
 from fullkit.models.errors import InputError, shown, suggest

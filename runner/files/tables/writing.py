@@ -44,23 +44,21 @@ def write_data(
         write_table(path, rows, sheet=sheet)
 
 
-def write_table(path: PathLike, rows: Rows, inputs: Iterable[PathLike] = (), sheet: str = "table") -> None:
+def write_table(path: PathLike, rows: Rows, sheet: str = "table") -> None:
     """Write rows as a table. A list is joined by a bar, and text never becomes a formula.
 
     Args:
         path: A .csv, .tsv or .xlsx file.
         rows: The rows, whose keys are the columns.
-        inputs: The files that must not be overwritten.
         sheet: The name of a workbook's sheet.
 
     Raises:
-        InputError: If the file is of another type, is an input or cannot be written, or the rows do not fit
-            in a workbook.
+        InputError: If the file is of another type or cannot be written, or the rows do not fit in a workbook.
     """
     suffix = check_destination(path, suffixes=TABLE_SUFFIXES).suffix.lower()
     delimiter = "\t" if suffix == ".tsv" else ","
     content = workbook_bytes({sheet: rows}) if suffix == ".xlsx" else _delimited_text(rows, delimiter)
-    write_file(path, content, inputs)
+    write_file(path, content)
 
 
 def _delimited_text(rows: Rows, delimiter: str) -> str:

@@ -36,10 +36,7 @@ class Conventions:
                 object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
             except (LookupError, TypeError, ValueError):
                 remedy = "Use one such as utf-8, cp1252, cp1250 or shift_jis."
-                problem = "is not known"
-                raise InputError(
-                    problem, remedy, path=("encoding",), found=shown(self.encoding), code="unknown-name"
-                ) from None
+                raise self._unknown("encoding", "is not known", remedy) from None
         self._choose("decimal", _DECIMAL_MARKS, "Use point or comma.")
         self._choose("date_order", _DATE_ORDERS, "Use day-first, month-first or year-first.")
 
@@ -48,9 +45,12 @@ class Conventions:
         if given is not None:
             choice = choices.get(str(given).strip().lower().replace("_", "-").replace(" ", "-"))
             if choice is None:
-                problem = "is not a known choice"
-                raise InputError(problem, remedy, path=(name,), found=shown(given), code="unknown-name")
+                raise self._unknown(name, "is not a known choice", remedy)
             object.__setattr__(self, name, choice)
+
+    def _unknown(self, name: str, problem: str, remedy: str) -> InputError:
+        found = shown(getattr(self, name))
+        return InputError(problem, remedy, path=(name,), found=found, code="unknown-name")
 
     def over(self, other: Conventions) -> Conventions:
         """These, with `other` for whatever they leave unstated."""

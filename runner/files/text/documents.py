@@ -1,15 +1,13 @@
 """TOML and JSON files, in whatever encoding they were saved."""
 
 import json
-import os
 import re
 import tomllib
 from collections import Counter
 from typing import Any
 
 from fullkit.files import limits
-from fullkit.files.output import PathLike
-from fullkit.files.text.conventions import UNSTATED, Conventions
+from fullkit.files.text.conventions import Conventions
 from fullkit.files.text.encodings import find_encoding
 from fullkit.models.errors import InputError, shown
 
@@ -28,13 +26,11 @@ _COMMON_MISTAKES = {
 }
 
 
-def read_document(
-    path: PathLike, conventions: Conventions = UNSTATED, warnings: list[str] | None = None
-) -> Any:
+def read_document(file: str, conventions: Conventions, warnings: list[str]) -> Any:
     """Read a TOML or JSON file.
 
     Args:
-        path: The file.
+        file: The file.
         conventions: The user's choices for whatever a file leaves ambiguous.
         warnings: A list that gets a warning if the encoding had to be guessed.
 
@@ -44,22 +40,18 @@ def read_document(
     Raises:
         InputError: If the file cannot be read, is too large or has a syntax error.
     """
-    file = os.fspath(path)
     limits.check_file(file, limits.MOST_DOCUMENT_BYTES)
     with limits.reading(file):
         try:
             encoding = find_encoding(file, conventions.encoding or _own_encoding(file))
             with encoding.open(file, newline=None) as stream:
                 text = stream.read().lstrip("\ufeff")
+            if encoding.warning:
+                warnings.append(encoding.warning)
+            is_json = file.lower().endswith(".json") or text.lstrip().startswith("{")
+            return _parse_json(text) if is_json else _parse_toml(text)
         except UnicodeError:
             raise encoding.failure(file) from None
-        except InputError as error:
-            raise error.in_file(file) from None
-        if encoding.warning and warnings is not None:
-            warnings.append(encoding.warning)
-        is_json = file.lower().endswith(".json") or text.lstrip().startswith("{")
-        try:
-            return _parse_json(text) if is_json else _parse_toml(text)
         except InputError as error:
             raise error.in_file(file) from None
         except RecursionError:

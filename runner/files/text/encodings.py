@@ -84,11 +84,9 @@ def _unmarked_utf16(head: bytes) -> str | None:
 
 
 def _is_utf8(stream: BinaryIO) -> bool:
-    decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        for chunk in iter(partial(stream.read, _CHUNK), b""):
-            decoder.decode(chunk)
-        decoder.decode(b"", final=True)
+        for _ in codecs.iterdecode(iter(partial(stream.read, _CHUNK), b""), "utf-8"):
+            pass
     except UnicodeDecodeError:
         return False
     return True

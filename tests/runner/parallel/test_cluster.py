@@ -11,7 +11,7 @@ import pytest
 from command_line import run
 
 import fullkit
-from fullkit.parallel import cluster
+from fullkit.parallel import batch
 
 distributed = pytest.importorskip("distributed")
 
@@ -69,7 +69,7 @@ def test_a_sweep_survives_the_loss_of_a_worker(dask_cluster):
 
 
 def test_an_address_with_no_scheduler_is_bad_input(folder, monkeypatch):
-    monkeypatch.setattr(cluster, "_SECONDS_TO_CONNECT", 0.5)
+    monkeypatch.setattr(batch, "_SECONDS_TO_CONNECT", 0.5)
     with socket.socket() as taken:
         taken.bind(("127.0.0.1", 0))
         ran = run("solve", "two-parts", "--scheduler", f"tcp://127.0.0.1:{taken.getsockname()[1]}")

@@ -95,4 +95,4 @@ def test_what_is_written_reads_back_exactly(name, number, suffix):
     name = fullkit.Component(name=f"{name}.", holding_cost=1, lead_time=1).name
     rows = [{"name": name, "value": number}]
     write_table(f"table{suffix}", rows)
-    assert read_table(f"table{suffix}", {"name": "name", "value": "number"}).rows == rows
+    assert read_table(f"table{suffix}", {"name": "name", "value": "number"}, optional=()).rows == rows
