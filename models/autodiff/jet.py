@@ -47,11 +47,8 @@ class Jet:
         if not isinstance(other, Jet):
             return Jet(self.value * other, self.gradient * other, self.hessian * other)
         gradient = self.gradient * other.value + other.gradient * self.value
-        hessian = (
-            self.hessian * other.value
-            + other.hessian * self.value
-            + _both_ways(self.gradient, other.gradient)
-        )
+        cross = _both_ways(self.gradient, other.gradient)
+        hessian = self.hessian * other.value + other.hessian * self.value + cross
         return Jet(self.value * other.value, gradient, hessian)
 
     def __pow__(self, power: float) -> Jet:

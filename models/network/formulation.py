@@ -19,10 +19,11 @@ from pyomo.core.expr import LinearExpression
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.problem import Network
+from fullkit.models.network.two_moment.approximation import State
 from fullkit.models.network.two_moment.equations import Equations, odds_in_time
 from fullkit.models.network.two_moment.smooth import SmoothApproximation
-from fullkit.models.network.two_moment.state import State
 from fullkit.models.pyomo_tools import grey_box
+from fullkit.models.pyomo_tools.components import set_values
 
 LEAST_MEAN = -0.1  # of a delay, in typical spreads: below 0, so that the bound is never active
 FREE_STOCK_PRICE = 1e-4  # of the cheapest other stock: with no price, a free stage's stock has no optimum
@@ -63,16 +64,10 @@ def load_state(model: Any, state: State) -> None:
     """Put base stocks, and the moments that follow from them, into the variables that are not fixed."""
     approx, block, targets = approximation_of(model), model.approximation, model._equations.targets
     late = approx.late(targets, state.stock[targets], *state.start(targets))
-    groups = [
-        ([model.base_stock[name] for name in approx.layout.names], state.stock),
-        (block.mean.values(), state.mean[:-1] / approx.unit),
-        (block.sd.values(), np.sqrt(state.variance[:-1]) / approx.unit),
-        (block.fill_odds.values(), odds_in_time(late)),
-    ]
-    for variables, values in groups:
-        for variable, value in zip(variables, values.tolist(), strict=True):
-            if not variable.fixed:
-                variable.set_value(value, skip_validation=True)
+    set_values((model.base_stock[name] for name in approx.layout.names), state.stock)
+    set_values(block.mean.values(), state.mean[:-1] / approx.unit)
+    set_values(block.sd.values(), np.sqrt(state.variance[:-1]) / approx.unit)
+    set_values(block.fill_odds.values(), odds_in_time(late))
 
 
 def _add_base_stocks(model: Any, problem: Network, approx: SmoothApproximation) -> None:

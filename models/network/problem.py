@@ -91,9 +91,8 @@ class Network(Problem):
 
         graph = nx.DiGraph(**_given(self, "kind", "format", "stages", "arcs"))
         graph.add_nodes_from((stage.name, _given(stage, "name")) for stage in self.stages)
-        graph.add_edges_from(
-            (arc.supplier, arc.customer, _given(arc, "supplier", "customer")) for arc in self.arcs
-        )
+        for arc in self.arcs:
+            graph.add_edge(arc.supplier, arc.customer, **_given(arc, "supplier", "customer"))
         return graph
 
     @property
@@ -123,18 +122,13 @@ class Network(Problem):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        raise_faults(
-            [
-                *twin_names("stages", self.names),
-                *topology.arc_faults(self.stages, self.arcs),
-                *self._top_level_faults(),
-                *([] if self.per_period else self._whole_unit_faults()),
-            ]
-        )
+        raise_faults(list(self._faults()))
         _ = self.layout  # finds cycles and periods that are not nested
         return self
 
-    def _top_level_faults(self) -> Iterator[Fault]:
+    def _faults(self) -> Iterator[Fault]:
+        yield from twin_names("stages", self.names)
+        yield from topology.arc_faults(self.stages, self.arcs)
         if self.holding_rate is None and any(stage.added_cost is not None for stage in self.stages):
             remedy = (
                 "Stages with added_cost need it: the cost of holding one unit of money for one time unit."
@@ -143,6 +137,8 @@ class Network(Problem):
         if not any(stage.sales_moments[0] > 0 for stage in self.stages):
             remedy = "Give at least one a demand_rate, or a demand_mean and demand_sd."
             yield Fault("no stage has any demand", remedy, ("stages",), code="missing")
+        if not self.per_period:
+            yield from self._whole_unit_faults()
 
     def _whole_unit_faults(self) -> Iterator[Fault]:
         for row, arc in enumerate(self.arcs):

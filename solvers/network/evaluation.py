@@ -14,8 +14,7 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import idle_costs, pipeline_cost
 from fullkit.models.network.evaluation import Estimate, Evaluator, choose
 from fullkit.models.network.exact.evaluators import EXACT, exact_evaluator
-from fullkit.models.network.simulation.estimation import Kernel
-from fullkit.models.network.simulation.evaluators import CurveSimulation, Sampling, UnitSimulation
+from fullkit.models.network.simulation.estimation import CurveSimulation, Kernel, Sampling, UnitSimulation
 from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.models.network.simulation.unit_kernel import run_units
 from fullkit.models.outcome import TARGET_TOLERANCE, Check, Evaluation

@@ -14,10 +14,10 @@ from fullkit.models.network.simulation.service_curves import CurveQuery, service
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.scope import Scope
 from fullkit.solvers.network.search import verification
-from fullkit.solvers.network.search.calibration import read_stocks
+from fullkit.solvers.network.search.calibration import calibrate, read_stocks
 from fullkit.solvers.network.search.caps import out_of_reach
 from fullkit.solvers.network.search.effort import CUT_SHORT, OPTIONS, REACH_SHARE, Budget, simulator_for
-from fullkit.solvers.network.search.ranking import rank_plans
+from fullkit.solvers.network.search.ranking import RankedPlan, assess
 from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.run import Run
 
@@ -64,10 +64,8 @@ def _screen(search: Search, plans: list[Floats], run: Run, paths: float, seconds
         guesses = (np.where(layout.is_end, scales.own_demand + scales.spread, plans[n]) for n in numbers)
         queries = [CurveQuery(guess, width) for guess in guesses]
         found = service_curves(search.simulator, queries, run.rng("grid"), 2, math.ceil(paths / 2))
-        ranks |= {
-            n: read_stocks(search, curves, plans[n], False).rank
-            for n, curves in zip(numbers, found, strict=True)
-        }
+        for n, curves in zip(numbers, found, strict=True):
+            ranks[n] = read_stocks(search, curves, plans[n], False).rank
         done = PARAMS.screening_progress * len(ranks) / len(plans)
         run.progress(f"Tried {len(ranks):,} of {len(plans):,} plans", done)
         if run.elapsed > deadline:
@@ -94,7 +92,8 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
         paths = max(scale, PARAMS.least_scale) * budget.take(PARAMS.each_round)
         plans = plans[: max(min(survivors, int(paths / PARAMS.least_paths)), 2)]
         run.progress(f"Comparing the best {len(plans)} plans", budget.done)
-        ranked = rank_plans(search, plans, rng, paths / len(plans), whole=whole)
+        found = calibrate(search, plans, rng, paths / len(plans), whole=whole)
+        ranked = sorted(assess(search, found, rng, paths / len(plans), None), key=RankedPlan.rank)
         plans = [entry.calibrated.plan for entry in ranked]
     paths = budget.take(verification.PARAMS.share)
     if whole and CUT_SHORT not in run.warnings:  # setting the end stages anew might round them up

@@ -30,9 +30,8 @@ def summarise(problem: Network, result: Result) -> Summary:
     at_cost = f"at a cost of {figure(total)} per {unit}"
     recommendation = [f"Hold stock at {len(stocked):,} of the {len(rows):,} stages, {at_cost}."]
     if len(rows) == 1:
-        recommendation = [
-            f"Hold a base stock of {figure(rows[0]['base_stock'])} at {rows[0]['stage']}, {at_cost}."
-        ]
+        (only,) = rows
+        recommendation = [f"Hold a base stock of {figure(only['base_stock'])} at {only['stage']}, {at_cost}."]
     elif total > 0:
         leaders = costliest[: min(3, len(rows) - 1)]
         share = sum(row["cost"] for row in leaders) / total

@@ -1,6 +1,5 @@
 """`rule-of-thumb`: what a careful planner does without an optimiser."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,17 +17,8 @@ from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.run import Run
 
 SAFETY_FACTORS = tuple(np.arange(-2, 3.01, 0.5).tolist())
-
-
-@dataclass(frozen=True)
-class RuleOfThumbParams:
-    """Shares of a full solve's paths."""
-
-    total: float = 0.4  # for the whole method, with its scoring
-    share: float = 0.08  # for choosing among the safety factors
-
-
-PARAMS = RuleOfThumbParams()
+TOTAL_SHARE = 0.4  # of a full solve's paths, for the whole method with its scoring
+CHOOSING_SHARE = 0.08  # for choosing among the safety factors
 
 
 def plan_by_rule(search: Search, safety_factor: float) -> Floats:
@@ -54,11 +44,11 @@ def best_by_rule(search: Search, run: Run, paths: float) -> tuple[float, Calibra
 def _solve(problem: Network, model: Any, run: Run) -> Solution:
     layout = problem.layout
     search = Search(simulator_for(layout, run), layout.min_stock, layout.max_stock)
-    budget = Budget(search.simulator, run, total=PARAMS.total)
+    budget = Budget(search.simulator, run, total=TOTAL_SHARE)
     if refusal := out_of_reach(search, run.rng("reach"), budget.take(REACH_SHARE)):
         return refusal
     run.progress("Trying each safety factor", budget.done)
-    factor, best = best_by_rule(search, run, budget.take(PARAMS.share))
+    factor, best = best_by_rule(search, run, budget.take(CHOOSING_SHARE))
     run.progress("Setting the end stages", budget.done)
     stock = verification.set_and_verify(search, best.plan, run, budget.take(verification.PARAMS.share))
     message = f"Inner stages hold their demand over their own lead time, with a safety factor of {factor:g}."

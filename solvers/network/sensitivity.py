@@ -17,8 +17,8 @@ from fullkit.models.network.problem import Network
 from fullkit.models.network.simulation.service_curves import CurveQuery, ServiceCurves, service_curves
 from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.models.network.two_moment.adjoint import time_sensitivities
+from fullkit.models.network.two_moment.approximation import State
 from fullkit.models.network.two_moment.smooth import SmoothApproximation
-from fullkit.models.network.two_moment.state import State
 from fullkit.models.statistics.intervals import mean_and_half_width
 from fullkit.solvers.network.search.effort import paths_for, simulator_for
 from fullkit.solvers.network.search.space import Scales

@@ -44,10 +44,8 @@ class Decomposition(Evaluator):
     supports = features.DISTRIBUTION
 
     def _is_practical(self, layout: NetworkArrays) -> bool:
-        return (
-            layout.size * PARAMS.stage_work <= PARAMS.most_work
-            and decomposed_work(layout) <= PARAMS.most_work
-        )
+        least_work = layout.size * PARAMS.stage_work  # spares a large network the estimate
+        return least_work <= PARAMS.most_work and decomposed_work(layout) <= PARAMS.most_work
 
     def _evaluate(self, layout: NetworkArrays, stock: Floats) -> Estimate:
         return Estimate.computed(layout, evaluate_decomposed(layout, stock))
@@ -70,10 +68,8 @@ def decomposed_work(layout: NetworkArrays) -> float:
         # How many different counts of orders can use up the base stock, and the supplier's to be thinned.
         span = 3 if stream.size.min() == largest else min(count, 40 * np.sqrt(count * largest))
         thinned = orders[supplier] if sellers[supplier] > sellers[stage] else 0
-        if (
-            max(count * max(span, thinned, 256), sellers[stage] * largest * max(count, largest))
-            > PARAMS.most_cells
-        ):
+        cells = max(count * max(span, thinned, 256), sellers[stage] * largest * max(count, largest))
+        if cells > PARAMS.most_cells:
             return math.inf
         each = PARAMS.order_work + largest**2 * (span + sellers[stage]) + 20 * (thinned + span)
         own = PARAMS.stage_work + count * each
@@ -85,14 +81,12 @@ def decomposed_work(layout: NetworkArrays) -> float:
 
 def evaluate_decomposed(layout: NetworkArrays, stock: Floats | Ints) -> Measures:
     """Exact but for the quadrature over continuous times."""
-    points: list[StockPoint] = []
     owed: list[Backlog] = []
     before: dict[int, list[Backlog]] = {}  # what is on order before each of a stage's times
     on_hand, delay, delay_variance, customer_backorders = np.zeros((4, layout.size))
     fill_rate, waiting = np.ones(layout.size), np.zeros(len(layout.supplier))
     for stage in range(layout.size):
         point = StockPoint(OrderStream.at(layout, stage), int(stock[stage]))
-        points.append(point)
         on_order = Backlog.nothing(point)
         if (supplier := _supplier(layout, stage)) >= 0:
             arc = layout.first_arc[stage]

@@ -1,7 +1,7 @@
-"""A plan's measures from a sample, with their sampling error."""
+"""A plan's measures from a sample, with their sampling error, and the two kernels as evaluators."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
@@ -9,9 +9,12 @@ import numpy as np
 from scipy import special
 
 from fullkit.models.arrays import Floats
-from fullkit.models.network.evaluation import Estimate
+from fullkit.models.network import features
+from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.evaluation import Estimate, Evaluator
 from fullkit.models.network.simulation import shortfalls
 from fullkit.models.network.simulation.averages import cost_of, delay_moments, measures_of, pooled, ratio
+from fullkit.models.network.simulation.calendar import plan_calendar
 from fullkit.models.network.simulation.control_variate import ControlVariate, leaving_one_out
 from fullkit.models.network.simulation.kernel_data import Totals, zero_totals
 from fullkit.models.network.simulation.sampling import Paths
@@ -19,6 +22,11 @@ from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.models.statistics.intervals import mean_and_half_width
 
 Kernel: TypeAlias = Literal["units", "curves"]
+MOST_UNITS_A_CELL = 12  # beyond this, going unit by unit is much slower than going order by order
+MOST_UNITS_A_PATH = 10_000_000  # each is held in memory
+
+# Gives a simulator, random numbers and a count of paths. It is asked only if a sample is needed.
+Sampling = Callable[[NetworkArrays, Kernel], tuple[Simulator, np.random.Generator, float]]
 
 
 @dataclass(frozen=True)
@@ -73,9 +81,8 @@ def measure(
 
     pilot = zero_totals(layout)
     if layout.per_period:
-        pilot = pooled(
-            sums for sums, _ in simulator.batches(work, rng, 2, math.ceil(paths / PARAMS.pilot_divisor))
-        )
+        pilot_paths = math.ceil(paths / PARAMS.pilot_divisor)
+        pilot = pooled(sums for sums, _ in simulator.batches(work, rng, 2, pilot_paths))
     control = ControlVariate.like(simulator, pilot)
     count, each = batch_sizes(paths)
     batches, controls = zip(*simulator.batches(work, rng, count, each), strict=True)
@@ -92,18 +99,45 @@ def measure(
     # unseen, as far as the control does not stand in for them.
     lump = layout.sales_variance[sellers] / layout.sales_mean[sellers] ** 2 / (count * duration)
     plain = np.std(late[1:], axis=0) * math.sqrt(count - 1)
-    lump *= 2 * np.where(
-        plain > PARAMS.least_error * lump, np.clip(ratio(error, plain), PARAMS.least_unseen, 1.0), 1.0
-    )
+    unseen = np.clip(ratio(error, plain), PARAMS.least_unseen, 1.0)
+    lump *= 2 * np.where(plain > PARAMS.least_error * lump, unseen, 1.0)
     student = float(special.stdtrit(count - 1, 0.975))
     fill_width[sellers] = np.minimum(lump + np.hypot(student * error, lump), 1.0)
 
     _, cost_width = mean_and_half_width(np.array([cost_of(layout, stock, s, duration) for s in batches]))
     means, squares = np.swapaxes([delay_moments(layout, sums) for sums in batches], 0, 1)
     variances = squares - 2 * measures.delay_mean * means
-    delay, variance = (
-        student * np.std(rows, axis=0, ddof=1) / math.sqrt(count) for rows in (means, variances)
-    )
+    delay = student * np.std(means, axis=0, ddof=1) / math.sqrt(count)
+    variance = student * np.std(variances, axis=0, ddof=1) / math.sqrt(count)
     measures = replace(measures, fill_rate=fill_rate)
     cost = measures.cost(layout)
     return Estimate(measures, cost, cost_width, fill_width, delay, variance, count, count * duration)
+
+
+class _Simulation(Evaluator):
+    kernel: Kernel
+
+    def __init__(self, sampling: Sampling) -> None:
+        self._sampling = sampling
+
+    def _evaluate(self, layout: NetworkArrays, stock: Floats) -> Estimate:
+        simulator, rng, paths = self._sampling(layout, self.kernel)
+        return measure(simulator, stock, rng, paths, self.kernel)
+
+
+class CurveSimulation(_Simulation):
+    """By the recursion on cumulative demand, whose work does not grow with the size of an order."""
+
+    name, kernel = "the simulation", "curves"
+    supports = features.GENERAL
+
+
+class UnitSimulation(_Simulation):
+    """By Zhao's backward analysis of every unit."""
+
+    name, kernel = "the simulation of units", "units"
+    supports = features.WHOLE_UNITS
+
+    def _is_practical(self, layout: NetworkArrays) -> bool:
+        calendar = plan_calendar(layout)
+        return calendar.units <= min(MOST_UNITS_A_CELL * calendar.cells, MOST_UNITS_A_PATH)

@@ -128,8 +128,7 @@ def _along(x: Floats, y: Floats, at: Floats) -> Floats:
     """Linear interpolation along the last axis, where `x` never falls; the first of equal points counts."""
     x, y = np.broadcast_arrays(x, y)
     after = np.clip(np.sum(x < at[:, None], axis=-1, keepdims=True), 1, x.shape[-1] - 1)
-    x0, x1, y0, y1 = (
-        np.take_along_axis(values, after - back, -1)[..., 0] for values in (x, y) for back in (1, 0)
-    )
+    x0, x1 = (np.take_along_axis(x, edge, -1)[..., 0] for edge in (after - 1, after))
+    y0, y1 = (np.take_along_axis(y, edge, -1)[..., 0] for edge in (after - 1, after))
     share = np.where(at > x1, 1.0, np.clip(ratio(at - x0, x1 - x0), 0.0, 1.0))
     return np.asarray(y0 + share * (y1 - y0))

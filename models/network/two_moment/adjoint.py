@@ -5,8 +5,8 @@ import numpy as np
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.autodiff.jet import Jet, normal
 from fullkit.models.network.tolerances import TINY
+from fullkit.models.network.two_moment.approximation import State
 from fullkit.models.network.two_moment.delay_graph import later_of
-from fullkit.models.network.two_moment.state import State
 
 
 def time_sensitivities(state: State) -> dict[str, Floats]:

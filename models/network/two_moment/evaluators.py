@@ -6,10 +6,9 @@ from fullkit.models.arrays import Floats
 from fullkit.models.network import features
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.evaluation import Estimate, Evaluator, choose
-from fullkit.models.network.two_moment.approximation import Approximation
+from fullkit.models.network.two_moment.approximation import Approximation, State
 from fullkit.models.network.two_moment.discrete import DiscreteApproximation
 from fullkit.models.network.two_moment.smooth import SmoothApproximation
-from fullkit.models.network.two_moment.state import State
 
 
 @dataclass

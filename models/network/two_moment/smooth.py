@@ -11,7 +11,6 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.autodiff.jet import Value, at_least
-from fullkit.models.distributions import Distribution
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.exact.quadrature import merged, time_points
 from fullkit.models.network.tolerances import ROUNDING, round_up
@@ -104,13 +103,13 @@ class SmoothApproximation(Approximation):
         """The chance that the stage's own time exceeds its service time; the mean and variance of the
         earlier demand's span if it does; and the mean slack if it does not."""
         layout, period = self.layout, self.layout.period[stage]
-        lone: list[Distribution] = []
+        times = [layout.lead_time.distributions[stage]]  # and that of a lone input
         if self.graph.start[stage] == AT_ONCE:
-            lone = [layout.supply_time.distributions[stage]]
+            times.append(layout.supply_time.distributions[stage])
         elif self.graph.start[stage] < layout.size:
-            lone = [layout.transit_time.distributions[layout.first_arc[stage]]]
+            times.append(layout.transit_time.distributions[layout.first_arc[stage]])
         over, chances = np.array([-layout.service_time[stage]]), np.ones(1)
-        for time in (layout.lead_time.distributions[stage], *lone):
+        for time in times:
             values, weights = merged(*time_points(time, 2, [layout.service_time[stage]]), PARAMS.points)
             over, chances = np.add.outer(over, values).ravel(), np.outer(chances, weights).ravel()
         late = over > ROUNDING * layout.service_time[stage]

@@ -2,18 +2,19 @@
 
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from fullkit.models.arrays import Bools, Floats
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation.gradients import Gradient, gradients
 from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.models.network.tolerances import TINY
-from fullkit.solvers.network.refined.end_stages import EndStages
-from fullkit.solvers.network.refined.moves import Moves
-from fullkit.solvers.network.refined.penalties import Penalties
+from fullkit.solvers.network.refined.limits import EndStages, Penalties
 from fullkit.solvers.network.search.calibration import Calibrated
 from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.user_constraints.linearization import Linearization
@@ -43,13 +44,58 @@ class DescentParams:
 PARAMS = DescentParams()
 
 
+class Moves:
+    """The directions in which stocks are moved, numbered in the order given here.
+
+    The cost has long, shallow valleys that no single stock follows. So besides each stock alone, there is a
+    move for each stage that draws stock down to it from its suppliers, and one for each set of parts that go
+    to the same customers, which are short together and so must move together.
+    """
+
+    def __init__(self, layout: NetworkArrays, spread: Floats) -> None:
+        shape = layout.size, layout.size
+        self._parts = csr_array((layout.quantity, (layout.customer, layout.supplier)), shape=shape)
+        self._uses = self._parts.T.tocsr()
+        alike = defaultdict(list)
+        for stage, arcs in enumerate(layout.arcs_from):
+            alike[frozenset(layout.customer[arcs].tolist())].append(stage)
+        sets = [stages for customers, stages in alike.items() if customers and len(stages) > 1]
+        members = np.array([stage for stages in sets for stage in stages], dtype=np.int64)
+        rows = np.repeat(np.arange(len(sets)), [len(stages) for stages in sets]).astype(np.int64)
+        self._sets = csr_array((layout.demand_mean[members], (rows, members)), shape=(len(sets), layout.size))
+        self._members = self._sets.T.tocsr()
+        in_time = spread / layout.demand_mean
+        has_parts = np.diff(layout.first_arc) > 0
+        self.lengths = np.concatenate([spread / 2, spread * has_parts, [np.median(in_time[s]) for s in sets]])
+
+    def derivatives(self, gradient: Floats, free: Bools, movable: Bools) -> Floats:
+        """Along each move. A supplier that is not `free` passes the draw on to its own suppliers."""
+        own, through = gradient * free, np.zeros(len(free))
+        reaching = own
+        while reaching.any():
+            drawn = self._parts @ reaching
+            through += drawn
+            reaching = drawn * ~free
+        return np.concatenate([gradient * movable, (gradient - through) * movable, self._sets @ own])
+
+    def change(self, steps: Floats, free: Bools, stock_above_least: Floats) -> Floats:
+        """What so much of each move does to the stocks."""
+        size = len(free)
+        pulled = np.maximum(steps[size : 2 * size], -stock_above_least)
+        change = steps[:size] + pulled + free * (self._members @ steps[2 * size :])
+        while pulled.any():
+            drawn = self._uses @ pulled
+            change -= drawn * free
+            pulled = drawn * ~free
+        return np.asarray(change)
+
+
 class Descent:
     """One plan on its way down. As in Adam, a step is the mean derivative over its root mean square."""
 
-    def __init__(
-        self, search: Search, moves: Moves, rows: Linearization, name: str, start: Calibrated
-    ) -> None:
-        self.name, self.stock, self._search, self._moves = name, start.stock.copy(), search, moves
+    def __init__(self, search: Search, rows: Linearization, start: Calibrated) -> None:
+        self.stock, self.search = start.stock.copy(), search
+        self._moves = moves = Moves(search.layout, search.scales.spread)
         self.ends, self._penalties = EndStages(search, start.stock), Penalties(search, rows)
         self.movable = search.low < search.high
         self.movable[self.ends.stages] = False
@@ -62,11 +108,11 @@ class Descent:
     def jitter(self, rate: float) -> Floats:
         """How far each stock is moved at random on a path, at this rate."""
         gain = np.minimum(self._gain[: len(self.stock)], 1.0)
-        return np.asarray(PARAMS.jitter * rate * gain * self._search.scales.spread * self.movable)
+        return np.asarray(PARAMS.jitter * rate * gain * self.search.scales.spread * self.movable)
 
     def step(self, gradient: Gradient, rate: float, paths: float, averaging: bool) -> None:
         """Move against a gradient from so many `paths`. With `averaging`, the result joins `average`."""
-        search, ends, stock = self._search, self.ends, self.stock
+        search, ends, stock = self.search, self.ends, self.stock
         penalties = self._penalties.prices(gradient, stock, rate)
         prices = gradient.cost_gradient + penalties
         if not self._steps:
@@ -86,7 +132,7 @@ class Descent:
     @property
     def average(self) -> Floats:
         """Of the latest steps. A stock that only noise lifts off its least is put back there."""
-        search, average = self._search, self._average
+        search, average = self.search, self._average
         near = average - search.low < PARAMS.near_least * search.scales.spread
         idle = self.movable & (self.trend > 0) & near
         return np.where(idle & (self.stock <= search.low), search.low, average)
@@ -94,7 +140,7 @@ class Descent:
     @property
     def plan(self) -> Floats:
         """The average, with room to fall at the stages that hold just what their customers need."""
-        search, plan = self._search, self.average
+        search, plan = self.search, self.average
         stages = self.ends.stages
         following = stages[self._low[stages] <= np.maximum(self.ends.need, search.low[stages])]
         following = np.append(following, self._penalties.held_by_target)
@@ -102,7 +148,7 @@ class Descent:
         return plan
 
     def _change(self, reduced: Floats, rate: float) -> Floats:
-        low, high, stock = self._search.low, self._search.high, self.stock
+        low, high, stock = self.search.low, self.search.high, self.stock
         self.trend += PARAMS.trend_pace * (reduced - self.trend)
         free = self.movable & ~((stock <= low) & (self.trend > 0)) & ~((stock >= high) & (self.trend < 0))
         along = self._moves.derivatives(reduced, free, self.movable)
@@ -117,7 +163,7 @@ class Descent:
         return self._moves.change(steps, free, stock - low)
 
     def _push_ends(self, pushed: Bools, rate: float) -> None:
-        search, stages = self._search, self.ends.stages
+        search, stages = self.search, self.ends.stages
         length = 2 * rate * search.scales.spread
         low = search.clip(np.where(pushed, self.stock + length, self._low - length))
         self._low[stages] = low[stages]

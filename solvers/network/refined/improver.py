@@ -1,25 +1,25 @@
 """The stages of `refined` after program P: starts, two phases of descent, whole numbers, verification."""
 
 import logging
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.exact.decomposed import DECOMPOSITION
 from fullkit.solvers.network import rule_of_thumb
+from fullkit.solvers.network.allowed import nearest_allowed
 from fullkit.solvers.network.refined import integer_search
 from fullkit.solvers.network.refined.descent import Descent, descend
 from fullkit.solvers.network.refined.integer_search import IntegerSearch
-from fullkit.solvers.network.refined.moves import Moves
-from fullkit.solvers.network.refined.repair import corrected, with_more_upstream
+from fullkit.solvers.network.refined.limits import corrected
 from fullkit.solvers.network.search import verification
 from fullkit.solvers.network.search.calibration import Calibrated, calibrate, tolerance
 from fullkit.solvers.network.search.effort import Budget, full_paths
 from fullkit.solvers.network.search.exact_search import ExactSearch
-from fullkit.solvers.network.search.ranking import RankedPlan, rank_plans
+from fullkit.solvers.network.search.ranking import RankedPlan, assess
 from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.presentation import figure
 from fullkit.solvers.run import Run
@@ -71,16 +71,9 @@ PARAMS = RefinedParams()
 class Improver:
     """`best` is always the best plan that a sample has vouched for, so the work may stop at any time."""
 
-    def __init__(
-        self,
-        search: Search,
-        rows: Linearization,
-        allowed: Callable[[Floats], Floats],
-        run: Run,
-        budget: Budget,
-    ) -> None:
-        self._search, self._rows, self._allowed, self._run, self._budget = search, rows, allowed, run, budget
-        self._rng = run.rng("refined")
+    def __init__(self, search: Search, rows: Linearization, model: Any, run: Run) -> None:
+        self._search, self._rows, self._model, self._run = search, rows, model, run
+        self._budget, self._rng = Budget(search.simulator, run), run.rng("refined")
         self._excess = partial(rows.excess, spread=search.scales.spread)
         self.best: RankedPlan | None = None
         self.origin = ""
@@ -94,7 +87,7 @@ class Improver:
             self._compare({"the end stages alone": search.low}, PARAMS.ends_alone)
             return
         self._report("Trying the rule of thumb")
-        _, by_rule = rule_of_thumb.best_by_rule(search, self._run, budget.take(rule_of_thumb.PARAMS.share))
+        _, by_rule = rule_of_thumb.best_by_rule(search, self._run, budget.take(rule_of_thumb.CHOOSING_SHARE))
         self.best, self.origin = RankedPlan(by_rule, 0.0), BY_RULE
         starts = {
             "program P": np.where(search.kept, program, search.low),
@@ -105,16 +98,12 @@ class Improver:
         self.start_costs = {name: entry.calibrated.cost for name, entry in ranked.items()}
         # Rounding can take a cost of 0 below 0.
         costliest = PARAMS.hopeless * abs(next(iter(self.start_costs.values())))
-        moves = Moves(search.layout, search.scales.spread)
-        descents = [
-            Descent(search, moves, self._rows, name, entry.calibrated)
-            for name, entry in ranked.items()
-            if entry.calibrated.cost <= costliest
-        ]
-        self._descend(descents, PARAMS.first)
-        plans, near = {d.name: d.plan for d in descents}, [d.average for d in descents]
+        hopeful = [name for name, cost in self.start_costs.items() if cost <= costliest]
+        descents = {name: Descent(search, self._rows, ranked[name].calibrated) for name in hopeful}
+        self._descend([*descents.values()], PARAMS.first)
+        plans, near = {name: d.plan for name, d in descents.items()}, [d.average for d in descents.values()]
         leader = next(iter(self._compare(plans, PARAMS.choosing_leader, near)))
-        descent = next(d for d in descents if d.name == leader)
+        descent = descents[leader]
         self._descend([descent], PARAMS.second)
         if whole:
             self._search_integers(descent, by_rule)
@@ -135,7 +124,7 @@ class Improver:
             exact.improve(self._run)
             return exact.best
         if self.best and not len(self._rows) and np.any(self.best.calibrated.short > tolerance(search) / 4):
-            plan = with_more_upstream(search, self.best.calibrated, self._rng, paths / 2)
+            plan = verification.with_more_upstream(search, self.best.calibrated, self._rng, paths / 2)
         elif self._finalists:
             return verification.verified(search, self._finalists, self._run, paths)
         return verification.set_and_verify(search, np.round(plan) if search.whole else plan, self._run, paths)
@@ -149,13 +138,13 @@ class Improver:
     ) -> dict[str, RankedPlan]:
         """The plans from best to worst. The first becomes `best`."""
         self._report("Comparing plans")
-        named = {name: plan.copy() for name, plan in plans.items()}
-        names, paths = {id(plan): name for name, plan in named.items()}, self._budget.take(share) / len(plans)
-        rank = partial(rank_plans, excess=self._excess, near=near, repairable=repairable)
-        ranked = rank(self._search, [*named.values()], self._rng, paths)
-        self.best, self.origin = ranked[0], names[id(ranked[0].calibrated.plan)]
-        log.debug("Of %s, %s leads at a cost of %.6g", list(plans), self.origin, ranked[0].calibrated.cost)
-        return {names[id(entry.calibrated.plan)]: entry for entry in ranked}
+        paths = self._budget.take(share) / len(plans)
+        found = calibrate(self._search, [*plans.values()], self._rng, paths, near=near)
+        named = zip(plans, assess(self._search, found, self._rng, paths, self._excess), strict=True)
+        ranked = sorted(named, key=lambda pair: pair[1].rank(repairable))
+        self.origin, self.best = ranked[0]
+        log.debug("Of %s, %s leads at a cost of %.6g", list(plans), self.origin, self.best.calibrated.cost)
+        return dict(ranked)
 
     def _descend(self, descents: list[Descent], phase: Phase) -> None:
         budget, share = self._budget, phase.whole_share if self._search.whole else phase.real_share
@@ -174,21 +163,24 @@ class Improver:
             return plan
         paths, seed = self._budget.take(PARAMS.repairing), int(self._rng.integers(2**63))
         for _ in range(PARAMS.most_repairs):
-            (found,) = rank_plans(search, [plan], np.random.default_rng(seed), paths, excess=self._excess)
+            rng = np.random.default_rng(seed)
+            (found,) = assess(search, calibrate(search, [plan], rng, paths), rng, paths, self._excess)
             if found.violation < PARAMS.repaired:
                 break
-            plan = corrected(search, self._rows, descent, found.calibrated)
+            plan = corrected(search, self._rows, descent.ends, found.calibrated)
         return plan
 
     def _search_integers(self, descent: Descent, by_rule: Calibrated) -> None:
         search, budget, run = self._search, self._budget, self._run
         follows = search.calibrated & (descent.plan <= search.low)
-        plan = np.where(follows, search.low, self._allowed(descent.average))
+        nearest = nearest_allowed(search.layout, self._model, descent.average)
+        allowed = search.clip(np.round(descent.average) if nearest is None else nearest)
+        plan = np.where(follows, search.low, allowed)
         paths = budget.take(PARAMS.rounding)
         (rounded,) = calibrate(search, [plan], self._rng, paths, whole=True, near=[descent.average])
         deadline = run.elapsed + budget.seconds(PARAMS.integer_time)
         paths = budget.take(PARAMS.integer_search)
-        nearby = IntegerSearch(search, descent, rounded, self._excess, self._rng, paths)
+        nearby = IntegerSearch(descent, rounded, self._excess, self._rng, paths)
         anchors = dict(PARAMS.anchors)
         for number in range(integer_search.PARAMS.rounds):
             if number in anchors:

@@ -15,7 +15,6 @@ from fullkit.models.network.simulation.service_curves import CurveQuery, Service
 from fullkit.solvers.network.refined.descent import Descent
 from fullkit.solvers.network.search.calibration import Calibrated, calibrate, read_stocks
 from fullkit.solvers.network.search.ranking import Excess, RankedPlan
-from fullkit.solvers.network.search.space import Search
 
 
 @dataclass(frozen=True)
@@ -25,11 +24,8 @@ class IntegerSearchParams:
     rounds: int = 10  # few, since the descent has left the plan close
     tried: int = 10  # plans simulated in a round
     suggested: int = 300  # plans from which those are picked; a prediction costs little
-    margins: tuple[float, ...] = (
-        0.5,
-        2.5,
-        5.0,
-    )  # standard errors added to every need: the usual, then fallbacks
+    # Standard errors added to every need: the usual, then fallbacks.
+    margins: tuple[float, ...] = (0.5, 2.5, 5.0)
 
 
 PARAMS = IntegerSearchParams()
@@ -39,14 +35,9 @@ class IntegerSearch:
     """A local search from the descent's plan, rounded."""
 
     def __init__(
-        self,
-        search: Search,
-        descent: Descent,
-        start: Calibrated,
-        excess: Excess,
-        rng: np.random.Generator,
-        paths: float,
+        self, descent: Descent, start: Calibrated, excess: Excess, rng: np.random.Generator, paths: float
     ) -> None:
+        search = descent.search
         self._search, self._excess, self._rng = search, excess, rng
         self._paths, self._seed = paths / PARAMS.rounds / PARAMS.tried, int(rng.integers(2**63))
         self._ends, self._response = descent.ends.stages, descent.ends.response
@@ -103,14 +94,11 @@ class IntegerSearch:
         return read_stocks(self._search, curves, plan, True, correction=correction)
 
     def _with_margin(self, margin: float) -> dict[bytes, RankedPlan]:
-        return {
-            key: old.recalibrated(
-                self._search,
-                self._read_stocks(old.calibrated.curves, old.calibrated.plan, margin),
-                self._excess,
-            )
-            for key, old in self._tried.items()
-        }
+        plans = {}
+        for key, old in self._tried.items():
+            calibrated = self._read_stocks(old.calibrated.curves, old.calibrated.plan, margin)
+            plans[key] = old.recalibrated(self._search, calibrated, self._excess)
+        return plans
 
     def _try(self, plans: list[tuple[Floats, Floats]]) -> list[RankedPlan]:
         search, rng = self._search, np.random.default_rng(self._seed)
@@ -125,9 +113,8 @@ class IntegerSearch:
 
     def _suggestions(self, best: Calibrated) -> list[tuple[Floats, Floats]]:
         plans = {plan.tobytes(): plan for plan in (self._neighbour(best) for _ in range(PARAMS.suggested))}
-        scored = [
-            (*self._predicted(best, plan), plan) for key, plan in plans.items() if key not in self._tried
-        ]
+        untried = (plan for key, plan in plans.items() if key not in self._tried)
+        scored = [(*self._predicted(best, plan), plan) for plan in untried]
         scored.sort(key=lambda entry: entry[0])
         return [(plan, guess) for _, guess, plan in scored[: PARAMS.tried]]
 

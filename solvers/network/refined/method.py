@@ -71,7 +71,7 @@ def _program_start(layout: NetworkArrays, model: Any, run: Run) -> tuple[Floats,
     iterations = int(np.clip(_PROGRAM_WORK / (layout.size + len(layout.supplier)), *_ITERATIONS))
     try:
         run.progress("Solving program P", 0.0)
-        relaxed = solve_program(layout, model, run, run.remaining / 5, iterations)
+        relaxed = solve_program(model, run, run.remaining / 5, iterations)
     except KeyboardInterrupt:
         wind_down(run)
         return Scales.of(layout).own_demand * ~layout.is_end, {}
@@ -113,12 +113,7 @@ def _improved(
     search: Search, rows: Linearization, model: Any, run: Run, start: Floats
 ) -> tuple[Improver, Floats]:
     """The search and its verified stocks. Ctrl-C skips to the verification, and a second one gives up."""
-
-    def rounded(stock: Floats) -> Floats:
-        nearest = nearest_allowed(search.layout, model, stock)
-        return search.clip(np.round(stock) if nearest is None else nearest)
-
-    improver, start = Improver(search, rows, rounded, run, Budget(search.simulator, run)), search.clip(start)
+    improver, start = Improver(search, rows, model, run), search.clip(start)
     if INTERRUPTED not in run.warnings:
         try:
             improver.improve(start)

@@ -25,11 +25,7 @@ def over_caps(layout: NetworkArrays, sampled: Estimate, half_widths: float = 0.0
 
 
 def meet_caps(
-    search: Search,
-    stock: Floats,
-    rng: np.random.Generator,
-    paths: float,
-    half_widths: float = -0.5,
+    search: Search, stock: Floats, rng: np.random.Generator, paths: float, half_widths: float = -0.5
 ) -> Floats:
     """Add stock at the stages that are over a cap, as far as they may hold it, going by one sample."""
     layout, seed = search.layout, int(rng.integers(2**63))

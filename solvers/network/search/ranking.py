@@ -10,7 +10,7 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.tolerances import ROUNDING
-from fullkit.solvers.network.search.calibration import Calibrated, calibrate
+from fullkit.solvers.network.search.calibration import Calibrated
 from fullkit.solvers.network.search.space import Search
 
 Excess = Callable[[Floats], float]  # by how much some stocks break a user's constraints, in spreads
@@ -51,18 +51,9 @@ class RankedPlan:
         return max(self.violation - forgiven - repairable, 0.0), self.calibrated.cost
 
 
-def rank_plans(
-    search: Search,
-    plans: Sequence[Floats],
-    rng: np.random.Generator,
-    paths: float,
-    *,
-    whole: bool = False,
-    excess: Excess | None = None,
-    near: Sequence[Floats] | None = None,
-    repairable: float = 0.0,
+def assess(
+    search: Search, found: Sequence[Calibrated], rng: np.random.Generator, paths: float, excess: Excess | None
 ) -> list[RankedPlan]:
-    """The best first."""
-    found, seed = calibrate(search, plans, rng, paths, whole=whole, near=near), int(rng.integers(2**63))
-    ranked = (RankedPlan.of(search, calibrated, excess, seed, paths) for calibrated in found)
-    return sorted(ranked, key=lambda entry: entry.rank(repairable))
+    """How far each plan breaks the limits, on one common sample."""
+    seed = int(rng.integers(2**63))
+    return [RankedPlan.of(search, calibrated, excess, seed, paths) for calibrated in found]

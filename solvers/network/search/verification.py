@@ -18,6 +18,8 @@ from fullkit.solvers.run import Run
 
 log = logging.getLogger(__name__)
 
+_STEPS_TO_AMPLE = 2.0 ** np.arange(-9, 1)  # shares of the way to an ample stock
+
 
 @dataclass(frozen=True)
 class VerificationParams:
@@ -73,8 +75,18 @@ def _topped_up(
     wanted = pooled if layout.per_period else round_up(np.maximum(pooled, lowest))
     stock[sellers] = np.maximum(stock[sellers], shown_short * wanted)
     stock = search.clip(stock)
-    return (
-        stock,
-        float(second.short[sellers] @ shown_short),
-        float(layout.holding_cost @ (stock - first.stock)),
-    )
+    added_cost = float(layout.holding_cost @ (stock - first.stock))
+    return stock, float(second.short[sellers] @ shown_short), added_cost
+
+
+def with_more_upstream(
+    search: Search, calibrated: Calibrated, rng: np.random.Generator, paths: float
+) -> Floats:
+    """The last resort for stages that are short at their most stock: add stock at all that supply them."""
+    layout, whole = search.layout, search.whole
+    upstream = layout.usage @ calibrated.short[layout.sellers] > 0
+    room = np.maximum(search.clip(search.scales.ample) - calibrated.plan, 0.0) * upstream
+    added = (np.ceil(step * room) if whole else step * room for step in _STEPS_TO_AMPLE)
+    plans = [calibrated.plan + more for more in added]
+    found = calibrate(search, plans, rng, paths / len(plans), whole=whole)
+    return min(found, key=lambda each: each.rank).plan

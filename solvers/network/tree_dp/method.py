@@ -11,10 +11,9 @@ from fullkit.models.arrays import Floats
 from fullkit.models.network import features
 from fullkit.models.network.problem import Network
 from fullkit.models.network.topology import abridged
-from fullkit.models.network.two_moment.approximation import Approximation
+from fullkit.models.network.two_moment.approximation import Approximation, State, most_useful
 from fullkit.models.network.two_moment.delay_graph import DelayGraph
 from fullkit.models.network.two_moment.evaluators import approximation_for
-from fullkit.models.network.two_moment.state import State, most_useful
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.scope import Scope
 from fullkit.solvers.network.tree_dp.recursion import TreePass

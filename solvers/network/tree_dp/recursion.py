@@ -81,11 +81,9 @@ class TreePass:
             delays[node] = chosen = options.at(np.array([pick]))
             if node.stage is not None:
                 stock[node.stage] = chosen.stock[0]
-            sources = [
-                arrival.source
-                for arrival in node.inputs
-                if not (node.depth and arrival.source is node.parent)
-            ]
+            sources = [arrival.source for arrival in node.inputs]
+            if node.depth:
+                sources.remove(node.parent)
             if sources:
                 shape = [len(self._offers[source].cost) for source in sources]
                 picked.update(zip(sources, map(int, np.unravel_index(chosen.origin[0], shape)), strict=True))

@@ -1,4 +1,4 @@
-"""Solve program P for real-valued base stocks."""
+"""Solve program P for real-valued base stocks, or find the requirements that it cannot meet."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,22 +6,24 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
-from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.formulation import approximation_of, load_state
-from fullkit.models.network.two_moment.approximation import Approximation
-from fullkit.models.network.two_moment.state import State, most_useful
-from fullkit.solvers.backends import ipopt
+from fullkit.models.network.two_moment.approximation import Approximation, State, most_useful
+from fullkit.models.pyomo_tools.components import switched_off
+from fullkit.solvers.backends import Outcome, ipopt
 from fullkit.solvers.network.allowed import nearest_allowed, stock_in, stock_limits
-from fullkit.solvers.network.two_moment.elastic import unreachable
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import changes_to
 
 # Every start is feasible, so a small barrier keeps the solver near it.
 _IPOPT = {"tol": 1e-6, "mu_strategy": "monotone", "mu_init": 1e-3, "bound_push": 1e-3}
 _SCIPY = {"ftol": 1e-10}
+_PRICE = 1e3  # of a unit of shortfall, in multiples of the cost at the start
+_NOTICEABLE = 1e-4  # a smaller shortfall is the solver's tolerance
+_START = 0.1  # of each shortfall: inside its bound, as an interior-point solver needs
 
 
 @dataclass(frozen=True)
@@ -50,17 +52,14 @@ class Relaxed:
 
 
 def solve_program(
-    layout: NetworkArrays,
-    model: Any,
-    run: Run,
-    seconds: float = math.inf,
-    iterations: int = PARAMS.iterations,
+    model: Any, run: Run, seconds: float = math.inf, iterations: int = PARAMS.iterations
 ) -> Relaxed:
     """The best of a few local solves, which is left in the model.
 
     A limit on `iterations` gives the same answer on every machine, which one on `seconds` does not.
     """
-    approx, (low, high) = approximation_of(model), stock_limits(layout, model)
+    approx = approximation_of(model)
+    low, high = stock_limits(approx.layout, model)
     if seconds < run.remaining:
         run = replace(run, time_limit=run.elapsed + seconds)
     starts = [_start(approx, factor, low, high) for factor in PARAMS.safety_factors]
@@ -73,7 +72,7 @@ def solve_program(
     else:
         ends = [State.with_inner(approx, relaxed.stock, low, high) for relaxed in tries]
         stock = min([*ends, *starts], key=lambda state: state.rank).stock
-        allowed = nearest_allowed(layout, model, stock, whole=False)
+        allowed = nearest_allowed(approx.layout, model, stock, whole=False)
         last = tries[-1] if tries else Relaxed(stock, False, {}, "no solver could take it")
         if not last.unreachable:
             last = replace(last, stock=stock if allowed is None else allowed)
@@ -101,7 +100,7 @@ def _local_solves(model: Any, starts: list[State], run: Run, iterations: int) ->
         return []
     if changes_to(model).constraints:
         load_state(model, starts[0])
-        names, outcome = unreachable(model, run, _tuning(iterations // 2))
+        names, outcome = _unreachable(model, run, _tuning(iterations // 2))
         if names:
             message = f"the constraints rule out {listed(names)}"
             return [Relaxed(stock_in(approx.layout, model), False, {}, message, tuple(names))]
@@ -121,3 +120,31 @@ def _local_solves(model: Any, starts: list[State], run: Run, iterations: int) ->
 
 def _tuning(iterations: int) -> dict[str, Any]:
     return {"ipopt": {**_IPOPT, "max_iter": iterations}, "scipy": {**_SCIPY, "maxiter": iterations}}
+
+
+def _unreachable(model: Any, run: Run, tuning: dict[str, Any]) -> tuple[list[str], Outcome]:
+    """If any requirement gives way at a local optimum, all that bind there. That is left in the model.
+
+    They give way at a steep price, since an interior-point solver is slow and unreliable at proving a model
+    infeasible, and quick on one that is not.
+    """
+    groups = model.fill_rate, model.max_delay, model.max_delay_variance
+    rows = [row for group in groups for row in group.values() if row.active]
+    scale = model.scaling_factor[model.cost]
+    price = _PRICE * max(pyo.value(model.cost) * scale, 1.0)
+    with switched_off([*rows, model.cost]):
+        block = model._elastic = pyo.Block()
+        try:
+            block.short = pyo.Var(range(len(rows)), domain=pyo.NonNegativeReals, initialize=_START)
+            block.rows = pyo.ConstraintList()
+            for row, short in zip(rows, block.short.values(), strict=True):
+                block.rows.add(row.body + short >= row.lb if row.has_lb() else row.body - short <= row.ub)
+            block.cost = pyo.Objective(expr=model.cost.expr * scale / price + sum(block.short.values()))
+            outcome = run.solve(model, relax_integers=True, tuning=tuning)
+            converged = outcome.usable and outcome.stop == "converged"
+            if not converged or sum(short.value for short in block.short.values()) <= _NOTICEABLE:
+                return [], outcome
+            prices = [abs(outcome.duals.get(loose.name, 1.0)) for loose in block.rows.values()]
+            return [row.name for row, dual in zip(rows, prices, strict=True) if dual > 1 / _PRICE], outcome
+        finally:
+            model.del_component(block)

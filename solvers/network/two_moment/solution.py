@@ -6,7 +6,7 @@ from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import idle_costs
-from fullkit.models.network.two_moment.state import State
+from fullkit.models.network.two_moment.approximation import State
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.network.search.caps import out_of_reach
 from fullkit.solvers.network.search.effort import REACH_SHARE, paths_for, simulator_for

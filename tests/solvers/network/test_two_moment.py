@@ -9,8 +9,8 @@ from fullkit.importers.willems import read_willems
 from fullkit.instances import zhao
 from fullkit.models.network.formulation import approximation_of
 from fullkit.models.network.problem import Network
+from fullkit.models.network.two_moment.approximation import State
 from fullkit.models.network.two_moment.evaluators import approximation_for
-from fullkit.models.network.two_moment.state import State
 from fullkit.solvers.backends import ipopt
 from fullkit.solvers.network.tree_dp.method import improving_states
 from fullkit.solvers.network.two_moment.method import TWO_MOMENT
@@ -157,6 +157,6 @@ def test_odd_networks_solve_with_a_bounded_stock(problem):
 def test_a_real_chain_of_700_stages_converges(shared_data):
     problem = Network(**read_willems(shared_data / "willems-2008", 31).instance)
     model = fullkit.build(problem, "two-moment")
-    relaxed = solve_program(problem.layout, model, Run())
+    relaxed = solve_program(model, Run())
     assert relaxed.solved
     assert State.at(approximation_of(model), relaxed.stock).shortfall.max() < 1e-5

@@ -8,10 +8,10 @@ from scipy import stats
 from fullkit.instances import zhao
 from fullkit.models.network.problem import Network
 from fullkit.models.network.two_moment import gamma
+from fullkit.models.network.two_moment.approximation import State
 from fullkit.models.network.two_moment.delay_graph import later_of
 from fullkit.models.network.two_moment.evaluators import approximation_for
 from fullkit.models.network.two_moment.smooth import SmoothApproximation
-from fullkit.models.network.two_moment.state import State
 
 # Orders at rate 0.7 for 1, 2 or 6 units, and a lead time of mean 4 and variance 4.
 RATE, SIZES, LEAD, LEAD_VARIANCE = 0.7, np.array([1, 2, 6]), 4, 4

@@ -4,9 +4,9 @@ import pytest
 from networks import middling_stock, random_network
 
 from fullkit.models.network.formulation import approximation_of, build_program, load_state
+from fullkit.models.network.two_moment.approximation import State
 from fullkit.models.network.two_moment.equations import Equations
 from fullkit.models.network.two_moment.smooth import SmoothApproximation
-from fullkit.models.network.two_moment.state import State
 
 NETWORKS = [random_network(seed, 7, "any", seed % 2, [(None,), (1, 2)][seed // 2]) for seed in range(4)]
 
