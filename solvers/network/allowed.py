@@ -17,11 +17,11 @@ def stock_variables(layout: NetworkArrays, model: Any) -> list[Any]:
     return [model.base_stock[name] for name in layout.names]
 
 
-def stock_limits(layout: NetworkArrays, model: Any, whole: bool | None = None) -> tuple[Floats, Floats]:
+def stock_limits(layout: NetworkArrays, model: Any) -> tuple[Floats, Floats]:
     """Each stage's least and most stock, from the model's bounds and fixed values."""
     low, high = bounds_of(stock_variables(layout, model))
     low = np.maximum(low, 0.0)
-    return whole_bounds(low, high) if (not layout.per_period if whole is None else whole) else (low, high)
+    return (low, high) if layout.per_period else whole_bounds(low, high)
 
 
 def stock_in(layout: NetworkArrays, model: Any) -> Floats:
@@ -34,19 +34,16 @@ def idle_stock(layout: NetworkArrays, model: Any) -> dict[str, float]:
     return {name: model.base_stock[name].value for name in layout.idle}
 
 
-def nearest_allowed(
-    layout: NetworkArrays, model: Any, stock: Floats, whole: bool | None = None
-) -> Floats | None:
+def nearest_allowed(layout: NetworkArrays, model: Any, stock: Floats, real: bool = False) -> Floats | None:
     """The nearest stocks that the model's bounds and the user's constraints allow, also left in the model.
 
-    They are whole where the network's are, unless `whole` says otherwise. None means that none were found.
+    They are whole where the network's are, unless `real` is set. None means that none were found.
     """
     variables = [model.base_stock[name] for name in (*layout.names, *layout.idle)]
     # In time units of demand, so that a slow stage and a busy one weigh alike.
     above = np.sqrt(layout.demand_mean.max() / layout.demand_mean)
-    needy = (layout.fill_target > 0) | np.isfinite(np.minimum(layout.max_delay, layout.max_delay_variance))
+    needy = (layout.fill_target > 0) | layout.has_cap
     below, idle = above * np.where(needy, _SHORTFALL_WEIGHT, 1.0), np.zeros(len(layout.idle))
     weights = np.append(above, idle + 1), np.append(below, idle + 1)
-    whole = not layout.per_period if whole is None else whole
-    found = project(model, variables, np.append(stock, idle), weights, whole)
+    found = project(model, variables, np.append(stock, idle), weights, not (real or layout.per_period))
     return stock_in(layout, model) if found else None

@@ -14,10 +14,9 @@ from fullkit.models.network.simulation.service_curves import CurveQuery, service
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.scope import Scope
 from fullkit.solvers.network.search import verification
-from fullkit.solvers.network.search.calibration import calibrate, read_stocks
+from fullkit.solvers.network.search.calibration import RankedPlan, assess, calibrate, read_stocks
 from fullkit.solvers.network.search.caps import out_of_reach
 from fullkit.solvers.network.search.effort import CUT_SHORT, OPTIONS, REACH_SHARE, Budget, simulator_for
-from fullkit.solvers.network.search.ranking import RankedPlan, assess
 from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.run import Run
 
@@ -93,7 +92,9 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
         plans = plans[: max(min(survivors, int(paths / PARAMS.least_paths)), 2)]
         run.progress(f"Comparing the best {len(plans)} plans", budget.done)
         found = calibrate(search, plans, rng, paths / len(plans), whole=whole)
-        ranked = sorted(assess(search, found, rng, paths / len(plans), None), key=RankedPlan.rank)
+        ranked = sorted(
+            assess(search, found, int(rng.integers(2**63)), paths / len(plans)), key=RankedPlan.rank
+        )
         plans = [entry.calibrated.plan for entry in ranked]
     paths = budget.take(verification.PARAMS.share)
     if whole and CUT_SHORT not in run.warnings:  # setting the end stages anew might round them up

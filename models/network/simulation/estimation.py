@@ -14,10 +14,9 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.evaluation import Estimate, Evaluator
 from fullkit.models.network.simulation import shortfalls
 from fullkit.models.network.simulation.averages import cost_of, delay_moments, measures_of, pooled, ratio
-from fullkit.models.network.simulation.calendar import plan_calendar
 from fullkit.models.network.simulation.control_variate import ControlVariate, leaving_one_out
 from fullkit.models.network.simulation.kernel_data import Totals, zero_totals
-from fullkit.models.network.simulation.sampling import Paths
+from fullkit.models.network.simulation.sampling import Paths, plan_calendar
 from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.models.statistics.intervals import mean_and_half_width
 

@@ -15,10 +15,8 @@ from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation import kernel_data
 from fullkit.models.network.simulation.breakpoints import allocate_breakpoints
-from fullkit.models.network.simulation.calendar import Calendar, plan_calendar
-from fullkit.models.network.simulation.curve_kernel import Request, run_curves
-from fullkit.models.network.simulation.perturbation import zero_derivatives
-from fullkit.models.network.simulation.sampling import Paths, Sampler
+from fullkit.models.network.simulation.curve_kernel import Request, run_curves, zero_derivatives
+from fullkit.models.network.simulation.sampling import Calendar, Paths, Sampler, plan_calendar
 from fullkit.models.network.simulation.shortfalls import Histograms, no_bins
 from fullkit.models.network.simulation.unit_kernel import run_units
 
@@ -31,7 +29,7 @@ CELLS_AT_ONCE = 400_000  # of demand drawn at a time, which then stays in the ca
 
 
 class _BufferFull(Exception):
-    pass
+    """A kernel ran out of room, so its batch starts again with more."""
 
 
 class Simulator:

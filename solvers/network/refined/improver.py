@@ -16,10 +16,8 @@ from fullkit.solvers.network.refined.descent import Descent, descend
 from fullkit.solvers.network.refined.integer_search import IntegerSearch
 from fullkit.solvers.network.refined.limits import corrected
 from fullkit.solvers.network.search import verification
-from fullkit.solvers.network.search.calibration import Calibrated, calibrate, tolerance
+from fullkit.solvers.network.search.calibration import Calibrated, RankedPlan, assess, calibrate, tolerance
 from fullkit.solvers.network.search.effort import Budget, full_paths
-from fullkit.solvers.network.search.exact_search import ExactSearch
-from fullkit.solvers.network.search.ranking import RankedPlan, assess
 from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.presentation import figure
 from fullkit.solvers.run import Run
@@ -120,7 +118,7 @@ class Improver:
         paths = budget.take(verification.PARAMS.share)
         plan = otherwise if self.best is None else self.best.calibrated.plan
         if self._finalists and DECOMPOSITION.applies(search.layout):
-            exact = ExactSearch(search, self._finalists, self._excess)
+            exact = verification.ExactSearch(search, self._finalists, self._excess)
             exact.improve(self._run)
             return exact.best
         if self.best and not len(self._rows) and np.any(self.best.calibrated.short > tolerance(search) / 4):
@@ -140,8 +138,8 @@ class Improver:
         self._report("Comparing plans")
         paths = self._budget.take(share) / len(plans)
         found = calibrate(self._search, [*plans.values()], self._rng, paths, near=near)
-        named = zip(plans, assess(self._search, found, self._rng, paths, self._excess), strict=True)
-        ranked = sorted(named, key=lambda pair: pair[1].rank(repairable))
+        assessed = assess(self._search, found, int(self._rng.integers(2**63)), paths, self._excess)
+        ranked = sorted(zip(plans, assessed, strict=True), key=lambda pair: pair[1].rank(repairable))
         self.origin, self.best = ranked[0]
         log.debug("Of %s, %s leads at a cost of %.6g", list(plans), self.origin, self.best.calibrated.cost)
         return dict(ranked)
@@ -164,7 +162,8 @@ class Improver:
         paths, seed = self._budget.take(PARAMS.repairing), int(self._rng.integers(2**63))
         for _ in range(PARAMS.most_repairs):
             rng = np.random.default_rng(seed)
-            (found,) = assess(search, calibrate(search, [plan], rng, paths), rng, paths, self._excess)
+            calibrated = calibrate(search, [plan], rng, paths)
+            (found,) = assess(search, calibrated, int(rng.integers(2**63)), paths, self._excess)
             if found.violation < PARAMS.repaired:
                 break
             plan = corrected(search, self._rows, descent.ends, found.calibrated)

@@ -13,8 +13,14 @@ import numpy as np
 from fullkit.models.arrays import Floats
 from fullkit.models.network.simulation.service_curves import CurveQuery, ServiceCurves, service_curves
 from fullkit.solvers.network.refined.descent import Descent
-from fullkit.solvers.network.search.calibration import Calibrated, calibrate, read_stocks
-from fullkit.solvers.network.search.ranking import Excess, RankedPlan
+from fullkit.solvers.network.search.calibration import (
+    Calibrated,
+    Excess,
+    RankedPlan,
+    assess,
+    calibrate,
+    read_stocks,
+)
 
 
 @dataclass(frozen=True)
@@ -103,12 +109,11 @@ class IntegerSearch:
     def _try(self, plans: list[tuple[Floats, Floats]]) -> list[RankedPlan]:
         search, rng = self._search, np.random.default_rng(self._seed)
         queries = [CurveQuery(guess, search.scales.spread[search.layout.sellers]) for _, guess in plans]
-        found = []
         sampled = service_curves(search.simulator, queries, rng, 4, math.ceil(self._paths / 4))
-        for (plan, _), curves in zip(plans, sampled, strict=True):
-            calibrated = self._read_stocks(curves, plan, PARAMS.margins[0])
-            found.append(RankedPlan.of(search, calibrated, self._excess, self._seed, self._paths))
-            self._tried[(plan + 0.0).tobytes()] = found[-1]
+        pairs = zip(sampled, plans, strict=True)
+        calibrated = [self._read_stocks(curves, plan, PARAMS.margins[0]) for curves, (plan, _) in pairs]
+        found = list(assess(search, calibrated, self._seed, self._paths, self._excess))
+        self._tried |= {(entry.calibrated.plan + 0.0).tobytes(): entry for entry in found}
         return found
 
     def _suggestions(self, best: Calibrated) -> list[tuple[Floats, Floats]]:

@@ -1,17 +1,27 @@
-"""Calibrate the selling stages: given its suppliers, each needs only a quantile of its shortfall."""
+"""Calibrate plans' selling stages on one common sample, and rank the results.
+
+Given its suppliers, a selling stage needs only a quantile of its shortfall. Plans rank first by how far they
+break any limit, and then by cost.
+"""
+
+from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.simulation.control_variate import ControlVariate
-from fullkit.models.network.simulation.estimation import batch_sizes
+from fullkit.models.network.simulation.estimation import batch_sizes, measure
 from fullkit.models.network.simulation.service_curves import CurveQuery, ServiceCurves, service_curves
-from fullkit.models.network.tolerances import round_up
+from fullkit.models.network.tolerances import ROUNDING, round_up
 from fullkit.solvers.network.search.space import Search
+
+Excess = Callable[[Floats], float]  # by how much some stocks break a user's constraints, in spreads
+
+_REPAIRABLE_CAPS = 0.3  # a little more stock at the stage itself always cures this
 
 
 @dataclass(frozen=True)
@@ -155,3 +165,37 @@ def _guarded(search: Search, curves: ServiceCurves, need: Floats, error: Floats)
     margin = np.minimum(max(PARAMS.sure * common - PARAMS.mean_tolerance, 0.0), allowed / 4)
     lenient, _ = curves.stock_for(allowed + tolerance(search)[sellers])
     return np.maximum(curves.stock_for(allowed - margin)[0], lenient + PARAMS.sure * error)
+
+
+@dataclass(frozen=True)
+class RankedPlan:
+    """`violation` adds up the broken limits, each roughly as the stock that it lacks over its spread."""
+
+    calibrated: Calibrated
+    violation: float
+    of_caps: float = 0.0  # the part of it from caps on delay
+
+    def recalibrated(self, search: Search, calibrated: Calibrated, excess: Excess | None) -> RankedPlan:
+        """The same plan with its selling stages set a little differently."""
+        violation = float(np.sum(calibrated.short / search.allowed_late))
+        violation += excess(calibrated.stock) if excess else 0
+        return RankedPlan(calibrated, violation + self.of_caps, self.of_caps)
+
+    def rank(self, repairable: float = 0.0) -> tuple[float, float]:
+        """A breach of up to `repairable` counts as none; nor then does a small one of the caps."""
+        forgiven = min(self.of_caps, _REPAIRABLE_CAPS) if repairable else 0.0
+        return max(self.violation - forgiven - repairable, 0.0), self.calibrated.cost
+
+
+def assess(
+    search: Search, found: Sequence[Calibrated], seed: int, paths: float, excess: Excess | None = None
+) -> Iterator[RankedPlan]:
+    """How far each plan breaks the limits. Any caps on delay are measured on so many `paths` from `seed`."""
+    for calibrated in found:
+        of_caps = 0.0
+        if search.layout.has_cap.any():
+            sampled = measure(search.simulator, calibrated.stock, np.random.default_rng(seed), paths)
+            moments = sampled.measures.delay_moments
+            over = moments - search.layout.caps
+            of_caps = float(np.sum(over[over > ROUNDING] / moments[over > ROUNDING]))
+        yield RankedPlan(calibrated, of_caps, of_caps).recalibrated(search, calibrated, excess)

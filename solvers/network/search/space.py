@@ -9,7 +9,7 @@ import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.arrays import NetworkArrays
-from fullkit.models.network.simulation.calendar import longest_times
+from fullkit.models.network.simulation.sampling import longest_times
 from fullkit.models.network.simulation.simulator import Simulator
 
 

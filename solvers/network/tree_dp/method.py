@@ -46,7 +46,7 @@ PARAMS = TreeDpParams()
 
 
 class _OutOfTime(Exception):
-    pass
+    """Ends a pass of the dynamic program at the time limit."""
 
 
 def improving_states(approx: Approximation, tick: Callable[[], None] = lambda: None) -> Iterator[State]:

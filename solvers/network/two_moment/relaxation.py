@@ -72,7 +72,7 @@ def solve_program(
     else:
         ends = [State.with_inner(approx, relaxed.stock, low, high) for relaxed in tries]
         stock = min([*ends, *starts], key=lambda state: state.rank).stock
-        allowed = nearest_allowed(approx.layout, model, stock, whole=False)
+        allowed = nearest_allowed(approx.layout, model, stock, real=True)
         last = tries[-1] if tries else Relaxed(stock, False, {}, "no solver could take it")
         if not last.unreachable:
             last = replace(last, stock=stock if allowed is None else allowed)
