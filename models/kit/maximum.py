@@ -14,7 +14,8 @@ import numpy as np
 
 from fullkit.models.arrays import Bools, Floats, Ints
 from fullkit.models.distributions import Distribution
-from fullkit.models.kit.quadrature import BELOW_ONE, ContinuousParts, Jittered, gauss_rule
+from fullkit.models.kit.jitter import Jittered
+from fullkit.models.kit.quadrature import BELOW_ONE, ContinuousParts, gauss_rule
 from fullkit.models.numbers import WHOLE_TOLERANCE
 
 _TIE_JITTER = 1e-8  # of the times' size: splits a tie evenly, yet well above rounding

@@ -6,7 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fullkit.commands.delivery import NAME, Delivery, exit_status, working
+from fullkit.commands.delivery import NAME, Delivery, exit_status
+from fullkit.commands.progress import working
 from fullkit.models.errors import InputError
 from fullkit.parallel.batch import Batch
 from fullkit.studies.many import load_each, solve_loaded

@@ -6,7 +6,8 @@ from typer import Argument, Exit, Option
 
 import fullkit
 from fullkit.commands import options as o
-from fullkit.commands.delivery import NO_PLAN, Delivery, working
+from fullkit.commands.delivery import NO_PLAN, Delivery
+from fullkit.commands.progress import working
 
 
 def solve(

@@ -7,7 +7,8 @@ from typer import Argument, Option
 
 import fullkit
 from fullkit.commands import options as o
-from fullkit.commands.delivery import Delivery, warn, working
+from fullkit.commands.delivery import Delivery, warn
+from fullkit.commands.progress import working
 from fullkit.display.text import counted, printable
 from fullkit.files.output import check_destination
 from fullkit.models.errors import InputError

@@ -149,7 +149,7 @@ def test_slow_work_shows_progress_on_a_terminal(monkeypatch):
     import pty
     import select
 
-    from fullkit.commands.delivery import working
+    from fullkit.commands.progress import working
 
     screen, terminal = pty.openpty()
     monkeypatch.setenv("TERM", "xterm")
