@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import json
 import os
-import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fullkit.commands.progress import working
+from fullkit.commands.progress import say, working
 from fullkit.display.presentable import Presentable
-from fullkit.display.text import printable
 from fullkit.files.output import DATA_SUFFIXES, REPORT_SUFFIXES, PathLike, check_destination
 
 if TYPE_CHECKING:
@@ -89,11 +87,6 @@ def complain(message: str) -> None:
 def print_json(data: Any) -> None:
     """Print strict JSON on standard output."""
     print(json.dumps(data, indent=2, allow_nan=False), flush=True)
-
-
-def say(text: str) -> None:
-    """Print a line on standard error, with any control codes spelt out."""
-    print(printable(text), file=sys.stderr, flush=True)
 
 
 def warn(warnings: Iterable[str]) -> None:

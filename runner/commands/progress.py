@@ -14,9 +14,13 @@ from fullkit.models.outcome import Notice
 
 if TYPE_CHECKING:
     from fullkit.solvers.run import Progress
-from fullkit.commands.delivery import say
 
 _QUIET_SECONDS = 1.0
+
+
+def say(text: str) -> None:
+    """Print a line on standard error, with any control codes spelt out."""
+    print(printable(text), file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager
