@@ -8,8 +8,8 @@ from typer import Exit, Option
 
 import fullkit
 from fullkit.commands import options as o
-from fullkit.commands.delivery import NO_PLAN, Delivery, exit_status, say
-from fullkit.commands.progress import working
+from fullkit.commands.delivery import NO_PLAN, Delivery, exit_status
+from fullkit.commands.progress import say, working
 from fullkit.models.errors import InputError, shown
 
 _RANGE = re.compile(r"(-?[0-9]*\.?[0-9]+):(-?[0-9]*\.?[0-9]+):(-?[0-9]*\.?[0-9]+)(x?)")
