@@ -55,6 +55,7 @@ class Method(Generic[P]):
         build: Makes the Pyomo model from a problem.
         refusal: Gives the reason, with a remedy, why the method does not apply to a problem.
         options: The method's own options, with their defaults.
+        builds_when_needed: `solve` gets None for the model unless a user holds one, and calls `build` itself.
     """
 
     name: str
@@ -63,6 +64,7 @@ class Method(Generic[P]):
     build: Callable[[P], Any] | None = None
     refusal: Callable[[P], str | None] = _always_applies
     options: Mapping[str, Any] = field(default_factory=dict)
+    builds_when_needed: bool = False
 
 
 @dataclass(frozen=True)

@@ -99,7 +99,8 @@ def solve(subject: Any, method_name: str | None, options: Mapping[str, Any], run
             )
         solution = _solve_users_model(subject, problem, method, run)
     else:
-        solution = method.solve(problem, build(problem, method.name) if method.build else None, run)
+        needs_model = method.build is not None and not method.builds_when_needed
+        solution = method.solve(problem, build(problem, method.name) if needs_model else None, run)
     if run.solver and not run.solvers_used and solution.policy is not None:
         run.warn(f"The method {method.name} needed no solver here, so {run.solver} was not used.")
     return _result(kind, problem, method.name, solution, run, check)
