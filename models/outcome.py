@@ -1,12 +1,36 @@
 """What scoring a policy gives, whatever the kind."""
 
+import math
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, overload
+
+import numpy as np
+
+from fullkit.models.arrays import Floats
 
 Policy: TypeAlias = dict[str, Any]
 Service: TypeAlias = dict[str, Any]
 
-TARGET_TOLERANCE = 0.005  # a service further below its target than this, beyond sampling error, is missed
+TARGET_TOLERANCE = 0.005  # the most that `target_tolerance` allows
+
+
+@overload
+def target_tolerance(target: float) -> float: ...
+@overload
+def target_tolerance(target: Floats) -> Floats: ...
+def target_tolerance(target: float | Floats) -> float | Floats:
+    """A service further below its target than this, beyond sampling error, misses it.
+
+    It is a tenth of the shortage that the target allows, and at most half a point.
+    """
+    tolerance = np.minimum(TARGET_TOLERANCE, (1 - target) / 10)
+    return tolerance if isinstance(target, np.ndarray) else float(tolerance)
+
+
+def apart(service: float, target: float, decimals: int = 1) -> tuple[str, str]:
+    """A service and its target as percentages, with more decimals where these would hide the gap."""
+    decimals = max(decimals, math.ceil(-math.log10(100 * abs(target - service) or 1)))
+    return f"{service:.{decimals}%}", f"{target:.{decimals}%}"
 
 
 class Notice(str):

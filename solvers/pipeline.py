@@ -5,14 +5,14 @@ import math
 import numbers
 import time
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 from fullkit.models.errors import InputError, shown, suggest
 from fullkit.models.numbers import plain
 from fullkit.models.outcome import Evaluation
 from fullkit.models.problem import Problem
-from fullkit.solvers.cross_check import disagreements
+from fullkit.solvers.cross_check import doubts, verdict
 from fullkit.solvers.kind import Kind, Method, Solution
 from fullkit.solvers.registry import kind_named
 from fullkit.solvers.result import Result
@@ -187,13 +187,14 @@ def _result(
         run.progress("Scoring the plan")
         evaluation = kind.evaluate(problem, policy, run)
         scored |= _scores(_with_bound_checked(solution, evaluation, run), evaluation) | {"policy": policy}
+        targets = kind.targets(problem)
+        for doubt in doubts(evaluation, targets):
+            run.warn(doubt)
         if check:
             run.progress("Checking by simulation")
-            simulated = kind.check(problem, policy, run)
-            differences = disagreements(evaluation, simulated)
+            scored["check"], differences = verdict(evaluation, kind.check(problem, policy, run), targets)
             for difference in differences:
                 run.warn(difference)
-            scored["check"] = {**asdict(simulated), "agrees": not differences}
     return Result(
         problem=problem,
         method=method,

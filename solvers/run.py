@@ -37,6 +37,7 @@ class Run:
         warnings: For the result.
         solvers_used: The back ends that `solve` has run, apart from side problems.
         started: The clock's reading at the start.
+        tee: Whether the back end prints its log.
     """
 
     solver: str | None = None
@@ -48,6 +49,7 @@ class Run:
     warnings: list[str] = field(default_factory=list)
     solvers_used: list[str] = field(default_factory=list)
     started: float = field(default_factory=time.perf_counter)
+    tee: bool = False
 
     def rng(self, purpose: str) -> np.random.Generator:
         """The same stream for the same seed and purpose, and an independent one for any other."""
@@ -110,7 +112,7 @@ class Run:
         name = solver or self.solver or backends.or_fallback(default, self.warn)
         options = {**(tuning or {}).get(name, {}), **({} if solver else self.solver_options)}
         seconds = self.remaining + (_GRACE_SECONDS if finish else 0)
-        outcome = backends.solve_model(model, name, options, seconds, relax_integers)
+        outcome = backends.solve_model(model, name, options, seconds, relax_integers, self.tee)
         logger.debug(
             "%s: %s after %d iterations (%s)", name, outcome.stop, outcome.iterations, outcome.message
         )

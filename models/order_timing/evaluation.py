@@ -2,7 +2,9 @@
 
 from fullkit.models.kit.evaluation import timing
 from fullkit.models.order_timing.problem import OrderTiming
-from fullkit.models.outcome import TARGET_TOLERANCE, Evaluation, Policy
+from fullkit.models.outcome import Evaluation, Policy, apart, target_tolerance
+
+_ROUNDING = 1e-12  # of a product of chances, which a target of 1 leaves no other room for
 
 
 def evaluate(problem: OrderTiming, policy: Policy) -> Evaluation:
@@ -20,7 +22,8 @@ def evaluate(problem: OrderTiming, policy: Policy) -> Evaluation:
     if problem.backlog_cost is not None:
         parts["backlog"] = problem.backlog_cost * found.tardiness
     target, missed = problem.on_time_target, []
-    if target is not None and found.on_time < target - TARGET_TOLERANCE:
-        missed = [f"The kit is on time {found.on_time:.1%} of the time, short of the target of {target:.1%}."]
+    if target is not None and found.on_time < target - target_tolerance(target) - _ROUNDING:
+        reached, wanted = apart(found.on_time, target)
+        missed = [f"The kit is on time {reached} of the time, short of the target of {wanted}."]
     details = {"expected_tardiness": found.tardiness}
     return Evaluation(sum(parts.values()), parts, {"on_time": found.on_time}, found.plan, details, missed)

@@ -116,6 +116,12 @@ def _verdict(result: Result) -> Iterator[str]:
         yield "The plan was not checked by simulation."
         return
     cost = f"{figure(result.check['cost'])} ± {figure(result.check['cost_half_width'])} (95%)"
+    if result.check["agrees"] and not result.check["confirmed"]:
+        yield (
+            f"An independent simulation agrees with these figures: its cost is {cost}. "
+            "It cannot tell whether every service target is met."
+        )
+        return
     confirms = "confirms" if result.check["agrees"] else "does NOT confirm"
     yield f"An independent simulation {confirms} these figures: its cost is {cost}."
 

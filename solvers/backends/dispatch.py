@@ -29,6 +29,7 @@ _OWN = {
     "scipy": ("SciPy's SLSQP for small smooth models", _SMOOTH),
     "highs": ("linear and mixed-integer models", _LINEAR),
 }
+_LOG_OPTIONS = {"ipopt": {"print_level": 5}, "scipy": {"disp": True}, "highs": {"output_flag": True}}
 _ALGEBRA = Capabilities(nonlinear=True, grey_boxes=False, integers=True)
 _WELL_KNOWN = (
     "baron",
@@ -78,7 +79,12 @@ def or_fallback(name: str, warn: Callable[[str], None]) -> str:
 
 
 def solve_model(
-    model: Any, name: str, options: Mapping[str, Any], seconds: float, relax_integers: bool = False
+    model: Any,
+    name: str,
+    options: Mapping[str, Any],
+    seconds: float,
+    relax_integers: bool = False,
+    tee: bool = False,
 ) -> Outcome:
     """Solve a model from its variables' values, and leave the answer in them.
 
@@ -88,6 +94,7 @@ def solve_model(
         options: Passed straight to it.
         seconds: Its time limit, which may be infinite.
         relax_integers: Take free integer variables as continuous.
+        tee: Print its log.
 
     Returns:
         Why the solver stopped, with its duals and bound.
@@ -97,6 +104,8 @@ def solve_model(
     """
     if not capabilities(name).grey_boxes and inspection.grey_boxes(model):
         raise _refusal(name, "a grey box (a cost computed in numpy)", "grey_boxes")
+    if tee:
+        options = {**_LOG_OPTIONS.get(name, {}), **options}
     if name == "highs":
         from fullkit.solvers.backends import highs
 
@@ -105,7 +114,7 @@ def solve_model(
         except highs.NotLinear:
             raise _refusal(name, "nonlinear terms", "nonlinear") from None
     if name not in _OWN:
-        return external.solve(model, name, options, seconds, relax_integers)
+        return external.solve(model, name, options, seconds, relax_integers, tee)
     nlp = Nlp(model)
     whole = next((variable for variable in nlp.variables if variable.is_integer()), None)
     if whole is not None and not relax_integers:

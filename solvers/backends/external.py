@@ -30,7 +30,9 @@ def is_available(name: str) -> bool:
     return False
 
 
-def solve(model: Any, name: str, options: Mapping[str, Any], seconds: float, relax_integers: bool) -> Outcome:
+def solve(
+    model: Any, name: str, options: Mapping[str, Any], seconds: float, relax_integers: bool, tee: bool
+) -> Outcome:
     """`solve_model` for one of Pyomo's solvers."""
     solver = pyo.SolverFactory(name)
     for key, value in {**_SAFE_OPTIONS.get(name.split("_")[0], {}), **options}.items():
@@ -38,7 +40,7 @@ def solve(model: Any, name: str, options: Mapping[str, Any], seconds: float, rel
     limit = {"timelimit": math.ceil(seconds)} if math.isfinite(seconds) else {}
     with _prepared(model, relax_integers) as continuous, LoggingIntercept(module="pyomo"):
         try:
-            results = solver.solve(model, load_solutions=False, **limit)
+            results = solver.solve(model, load_solutions=False, tee=tee, **limit)
         except Exception as error:  # a plug-in's way of saying that it cannot take this model
             return Outcome(name, "error", False, f"{type(error).__name__}: {error}")
         condition = str(results.solver.termination_condition)
