@@ -65,6 +65,11 @@ class Bill:
         """The chance of a shortage that each period allows."""
         return 1 - self.forecast.service_level
 
+    @property
+    def least_risk(self) -> float:
+        """The smallest such chance that a sample has to measure, or 1 if there is none."""
+        return float(self.risk.min(where=(self.risk > 0) & self.uncertain.any(axis=1), initial=1.0))
+
     @cached_property
     def mean_demand(self) -> Floats:
         """Each group's mean cumulative demand."""

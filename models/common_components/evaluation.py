@@ -9,11 +9,11 @@ from fullkit.models.arrays import Floats
 from fullkit.models.common_components import kernels
 from fullkit.models.common_components.bill import ROUNDING, Bill
 from fullkit.models.common_components.scenarios import Block, Scenarios, affordable_size
-from fullkit.models.outcome import TARGET_TOLERANCE, Evaluation
+from fullkit.models.outcome import Evaluation, apart, target_tolerance
 from fullkit.models.statistics.intervals import mean_and_half_width
 
-# Sample sizes, as (wanted, least) for `affordable_size`.
-_SCORING = 1_000_000, 200_000  # measures the service to about 0.001
+# Sample sizes, as (wanted, least, shortages) for `affordable_size`.
+_SCORING = 1_000_000, 200_000, 1000  # measures the service to about 0.001, and the risk to 6% of itself
 _COMPARING = 100_000, 50_000  # halved; common random numbers need far fewer
 
 
@@ -85,6 +85,8 @@ def evaluate(bill: Bill, orders: Floats, rng: np.random.Generator) -> Evaluation
     cost, cost_width = mean_and_half_width(excess.block_costs)
     service, spreads = np.transpose([mean_and_half_width(blocks) for blocks in served])
     widths = np.maximum(spreads, 3 / scenarios.size)  # the rule of three, for blocks that all agree
+    covered = (bill.cover(orders) >= bill.most_required) | ~bill.uncertain
+    widths[covered.all(axis=1) & (service == 1)] = 0.0
     stockout_chance, stockout_share = np.zeros((2, *orders.shape))
     stockout_chance[:, bill.used] = short / scenarios.size
     stockout_share[:, bill.used] = share / np.maximum(share.sum(axis=1, keepdims=True), math.ulp(0))
@@ -116,9 +118,11 @@ def evaluate(bill: Bill, orders: Floats, rng: np.random.Generator) -> Evaluation
         plan=plan,
         details={"cost_by_period": by_period.tolist(), "spend": float(orders[-1] @ bill.price)},
         missed=[
-            f"The joint service in period {t + 1} is {service[t]:.2%}, against a target of {target:.2%}."
+            "The joint service in period {} is {}, against a target of {}.".format(
+                t + 1, *apart(service[t], target, decimals=2)
+            )
             for t, target in enumerate(bill.forecast.service_level)
-            if service[t] + widths[t] < target - TARGET_TOLERANCE
+            if service[t] + widths[t] < target - target_tolerance(target)
         ],
         cost_half_width=cost_width,
         service_half_width={"joint": widths.tolist()},

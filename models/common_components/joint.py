@@ -26,6 +26,7 @@ class TrainingParams:
 
     grid_step: float = 0.5  # in safety, between the knots of the stock curves
     shortages: int = 20_000  # wanted in the sample; the cost lost to noise falls as one over this
+    least_shortages: int = 400  # even where they take long to draw
     sizes: tuple[int, int] = 100_000, 4_000_000  # the least and most scenarios to ask for
     few_groups: int = 20  # up to here, fewer scenarios will do when time is short:
     least_sizes: tuple[int, int] = 60_000, 200_000  # with few groups, and with more
@@ -105,7 +106,7 @@ class TrainingSample:
             wanted *= 2
         room = most_values(self.bill) / float(self._shares[period].sum())
         least = max(PARAMS.least_sizes) if self.bill.groups > PARAMS.few_groups else min(PARAMS.least_sizes)
-        size = min(affordable_size(self.bill, wanted, least), room)
+        size = min(affordable_size(self.bill, wanted, least, PARAMS.least_shortages), room)
         return self._size or int(max(size, PARAMS.smallest_size))
 
     @cached_property

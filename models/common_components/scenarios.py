@@ -27,6 +27,8 @@ class ScenarioParams:
 
     most_work: float = 6e8  # `scenario_work` × scenarios for one period: a few seconds
     full_periods: int = 3  # a longer horizon shares the work of this many
+    utmost_work: float = 5e9  # the same for all periods, where a high service level needs it: half a minute
+    utmost_size: float = 3e7  # however short the bill is
     block_values: int = 2**20  # rows × scenarios in a block, which should stay in the cache
     block_sizes: tuple[int, int] = 256, 4096  # the least and most scenarios in a block
     outer_strata: int = 32  # at each end, where scores are too curved to interpolate
@@ -42,10 +44,14 @@ def scenario_work(bill: Bill) -> float:
     return float(len(bill.forecast.products) + len(bill.used) / 4 + lines / 40)
 
 
-def affordable_size(bill: Bill, wanted: float, least: int) -> int:
-    """As many scenarios as are wanted, or fewer where the bill or the horizon is long."""
+def affordable_size(bill: Bill, wanted: float, least: int, shortages: int = 0) -> int:
+    """As many scenarios as are wanted, or fewer where the bill or the horizon is long.
+
+    At a high service level it is more: enough to hold that many `shortages`, if that can be done at all.
+    """
     size = min(wanted, PARAMS.most_work / scenario_work(bill)) * min(PARAMS.full_periods / bill.periods, 1)
-    return int(max(size, least))
+    utmost = min(PARAMS.utmost_size, PARAMS.utmost_work / (scenario_work(bill) * bill.periods))
+    return int(max(size, least, min(shortages / bill.least_risk, utmost)))
 
 
 @dataclass

@@ -17,6 +17,9 @@ class SimulationParams:
 
     most_work: float = 1e9  # rough operations in a period: a few seconds
     scenarios: tuple[int, int] = 20_000, 100_000  # the least and the most, whatever the work
+    shortages: int = 600  # a high service level gets more, to measure its risk to 8% of itself,
+    utmost_work: float = 4e9  # but no more than this for all periods
+    utmost_scenarios: float = 1e7
     batch_values: int = 2**21  # rows × scenarios in memory at once
     batch_sizes: tuple[int, int] = 50, 5000  # small enough to give several batch means
 
@@ -39,6 +42,8 @@ def simulate(bill: Bill, orders: Floats, rng: np.random.Generator) -> Check:
     draws = products * (10 if bill.copula.independent else 100)  # quantiles are slower than draws
     work = draws + 2 * parts + bill.usage.nnz + bill.copula.root.nnz
     wanted = int(np.clip(PARAMS.most_work / work, *PARAMS.scenarios))
+    utmost = min(PARAMS.utmost_scenarios, PARAMS.utmost_work / (work * bill.periods))
+    wanted = max(wanted, int(min(PARAMS.shortages / bill.least_risk, utmost)))
     size = int(np.clip(PARAMS.batch_values // (products + parts), *PARAMS.batch_sizes))
     batches = -(-wanted // size)
     stock = (orders + bill.on_hand)[..., None]

@@ -13,6 +13,7 @@ from fullkit.models.common_components import evaluation, formulation, joint
 from fullkit.models.common_components.bill import Bill
 from fullkit.models.common_components.scenarios import Scenarios, affordable_size
 from fullkit.models.common_components.tails import ValidationSample
+from fullkit.models.outcome import target_tolerance
 from fullkit.models.pyomo_tools.components import set_values, values_of
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.common_components import lumpy
@@ -55,7 +56,8 @@ class CalibrationParams:
     shortages: int = 20_000  # wanted in the validation sample, to measure the risk within 1%
     sizes: tuple[int, int] = 1_000_000, 4_000_000  # the least and most scenarios to ask for
     least_size: int = 400_000  # however long the bill is
-    few_shortages: int = 200  # with fewer, the result warns that the level is rough
+    least_shortages: int = 2500  # even at a high level: a miss is then five standard errors away
+    few_shortages: int = 400  # with fewer it is under two, and the result warns that the level is rough
     most_rounds: int = 14  # each solves the model; a few are usually enough
     most_draws: int = 4  # of the training sample, as its tails are extended
     longest_step: float = 1.5  # in ln allowance, whose slope on ln risk is about 1
@@ -93,11 +95,10 @@ class _Search:
         size = sample_size(bill, run, least=1000) if run.options["samples"] else 0
         self.sample = joint.TrainingSample(bill, int(run.rng("joint").integers(2**63)), size)
         joint.attach(model, self.sample)
-        rarest = min((bill.risk[t] for t in self.sample.groups), default=1.0)
-        wanted = np.clip(PARAMS.shortages / rarest, *PARAMS.sizes)
-        scenarios = Scenarios(bill, run.rng("level"), affordable_size(bill, wanted, PARAMS.least_size))
-        self.validation = ValidationSample(scenarios)
-        if rarest * self.validation.size < PARAMS.few_shortages:
+        wanted = np.clip(PARAMS.shortages / bill.least_risk, *PARAMS.sizes)
+        wanted = affordable_size(bill, wanted, PARAMS.least_size, PARAMS.least_shortages)
+        self.validation = ValidationSample(Scenarios(bill, run.rng("level"), wanted))
+        if bill.least_risk * self.validation.size < PARAMS.few_shortages:
             run.warn(
                 "The service level is so near 1 that few sampled scenarios fall short: it is met roughly."
             )
@@ -210,7 +211,9 @@ class _Search:
         if plan is None:
             return False
         noise = np.maximum(3 * plan.error, PARAMS.noise * self.bill.risk).clip(max=PARAMS.most_noise)
-        return bool(np.all(plan.short <= self.bill.risk + noise))
+        # Half the tolerance is left for the sample's own error.
+        most = np.maximum(target_tolerance(self.bill.forecast.service_level) / 2, plan.error)
+        return bool(np.all(plan.short <= self.bill.risk + np.minimum(noise, most)))
 
     def fitted_to_lumps(self, relaxed: _Plan | None) -> _Plan | None:
         """The better of the relaxed plan and what a search among the lumps makes of it."""

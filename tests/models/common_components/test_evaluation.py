@@ -6,6 +6,7 @@ from common_cases import discrete, gamma, instance, normal, poisson, shared_part
 from scipy import stats
 
 import fullkit
+from fullkit.models.common_components import scenarios, simulation
 from fullkit.models.common_components.scenarios import Scenarios
 from fullkit.models.common_components.tails import ValidationSample
 
@@ -62,3 +63,29 @@ def test_the_validation_sample_measures_the_same_from_what_it_kept():
         after = used.shortage_chances(orders - less)[0]
         assert np.all(after > before)
         assert after.tolist() == first.shortage_chances(orders - less)[0].tolist()
+
+
+def test_twice_the_stockouts_miss_a_high_level_and_too_high_a_level_is_doubted(monkeypatch):
+    def at(level, reached):
+        return score(
+            instance({"A": 1}, {"X": (normal(100, 20), {"A": 1})}, level),
+            A=[stats.norm.ppf(reached, 100, 20)],
+        )
+
+    assert at(0.999, 0.998).status == "target-missed"
+    assert at(0.999, 0.999).check["confirmed"]
+    monkeypatch.setattr(scenarios, "PARAMS", scenarios.ScenarioParams(utmost_size=1e6))
+    monkeypatch.setattr(simulation, "PARAMS", simulation.SimulationParams(utmost_scenarios=1e5))
+    doubted = at(0.999999, 0.999999)
+    assert "too small to tell" in doubted.warnings[0]
+    assert not doubted.check["confirmed"]
+    assert "confirm" not in str(doubted)
+
+
+def test_stock_for_the_greatest_demand_is_certain():
+    result = score(instance({"A": 1}, {"X": (discrete({1: 0.5, 3: 0.5}), {"A": 1})}, 1), A=[3])
+    assert (result.service_half_width, result.warnings, result.check["confirmed"]) == (
+        {"joint": [0]},
+        [],
+        True,
+    )

@@ -190,3 +190,14 @@ def test_a_search_that_is_cut_short_is_topped_up_to_the_target():
 def test_a_level_too_high_to_sample_is_refused():
     with pytest.raises(fullkit.InputError, match="use obp or obc"):
         solve(shared_part(DEMAND, DEMAND, level=1 - 1e-7))
+
+
+def test_a_level_of_four_nines_is_truly_kept_and_known_to_be():
+    fields = instance(
+        {"A": 1, "B": 5}, {"X": (normal(100, 20), {"A": 1}), "Y": (normal(50, 5), {"B": 1})}, 0.9999
+    )
+    result = fullkit.solve(fullkit.from_dict(fields), check=False)
+    (a,), (b,) = result.policy["cumulative_order"].values()
+    assert 1 - stats.norm.cdf(a, 100, 20) * stats.norm.cdf(b, 50, 5) == pytest.approx(1e-4, rel=0.1)
+    assert result.service_half_width["joint"][0] < 1e-5
+    assert (result.status, result.warnings) == ("feasible", [])
