@@ -37,11 +37,27 @@ Journal = Annotated[
 Encoding = Annotated[str | None, _text("--encoding", "NAME", "The files' encoding, such as cp1252.")]
 Decimal = Annotated[str | None, _text("--decimal", "point|comma", "The tables' decimal mark.")]
 DateOrder = Annotated[str | None, _text("--date-order", "ORDER", "day-first, month-first or year-first.")]
+Columns = Annotated[list[str] | None, _text("--column", "FIELD=HEADING", "A table's column for a field.")]
+IgnoreColumns = Annotated[list[str] | None, _text("--ignore-column", "HEADING", "A column to pass over.")]
+Strict = Annotated[
+    bool | None,
+    Option("--strict/--no-strict", help="Stop at a column that is in doubt.", show_default=False),
+]
 
 
-def reading(encoding: str | None, decimal: str | None, date_order: str | None) -> dict[str, Any]:
+def reading(
+    encoding: str | None,
+    decimal: str | None,
+    date_order: str | None,
+    column: list[str] | None = None,
+    ignore_column: list[str] | None = None,
+    strict: bool | None = None,
+) -> dict[str, Any]:
     """The keywords of every function that reads a file."""
-    return {"encoding": encoding, "decimal": decimal, "date_order": date_order}
+    columns = pairs("--column", column, "FIELD=HEADING") if column else None
+    given = {"columns": columns, "ignore_columns": ignore_column or None, "strict": strict}
+    stated = {name: value for name, value in given.items() if value is not None}
+    return {"encoding": encoding, "decimal": decimal, "date_order": date_order, **stated}
 
 
 def given_policy(text: str, problem: Any, keywords: dict[str, Any]) -> tuple[Any, Any]:

@@ -80,7 +80,7 @@ def solve_many(
 
 def load_each(instances: Iterable[Problem | PathLike], reading: Mapping[str, Any]) -> Loaded:
     """Each instance with its file, and an `Unread` in the place of a bad one."""
-    Conventions(**reading)  # a bad option is no fault of any one file
+    Conventions.of(**reading)  # a bad option is no fault of any one file
 
     def read(file: str) -> Problem:
         try:

@@ -59,7 +59,7 @@ def from_fields(
     Raises:
         InputError: If a table cannot be read or the instance is not valid.
     """
-    own = Conventions(*(given.get(name) for name in NAMES))
+    own = Conventions.of(**{name: given.get(name) for name in NAMES})
     fields = {key: value for key, value in given.items() if key not in (*NAMES, "$schema")}
     return build_problem(problem_class, fields, stated.over(own), folder)
 

@@ -1,7 +1,7 @@
 """`load` and `from_dict`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fullkit.files import limits
@@ -23,6 +23,9 @@ def load(
     encoding: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    ignore_columns: Sequence[str] | None = None,
+    strict: bool | None = None,
 ) -> Problem:
     """Read an instance. The options come before the instance's own keys of the same names.
 
@@ -31,6 +34,9 @@ def load(
         encoding: The encoding of text files that are not Unicode, such as "cp1252".
         decimal: The decimal mark of tables, "point" or "comma", where they leave it in doubt.
         date_order: "day-first", "month-first" or "year-first", where the dates leave it in doubt.
+        columns: The heading for a field, as in `{"quantity": "Qty Per"}` or `{"bom.quantity": "Qty Per"}`.
+        ignore_columns: Headings to pass over in silence.
+        strict: Whether a heading that only might be a missing field is an error.
 
     Returns:
         A problem of the instance's kind. Its `warnings` say what was odd about the files.
@@ -39,7 +45,7 @@ def load(
         InputError: If a file cannot be read or is ambiguous, or the instance is not valid. It lists every
             fault found, each with its file, row and column.
     """
-    stated = Conventions(encoding, decimal, date_order)
+    stated = Conventions(encoding, decimal, date_order, columns or {}, ignore_columns or (), strict)
     file = _find(source)
     limits.check_file(file, limits.MOST_UNPACKED_BYTES)
     try:

@@ -40,7 +40,7 @@ class SettingsSheet:
         self._spelt: dict[str, str] = {}
         self._read_pairs()
         try:
-            own = Conventions(*(self._take_text(name) for name in conventions.NAMES))
+            own = Conventions.of(**{name: self._take_text(name) for name in conventions.NAMES})
             kind = self._take_text("kind")
             kind = kind and "-".join(kind.lower().replace("_", " ").split())
             self.problem_class: type[Problem] = kind_named(kind).problem_class

@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fullkit.files import limits
 from fullkit.files.tables.cells import CellType, Reader, column_readers
 from fullkit.files.tables.grid import Grid, read_grid
+from fullkit.files.tables.headings import Headings, Vocabulary
 from fullkit.files.tables.sheet import Cell, is_frame
 from fullkit.files.tables.sources import open_sheets
 from fullkit.files.text.conventions import UNSTATED, Conventions
@@ -66,6 +67,8 @@ def read_table(
     columns: Mapping[str, CellType],
     optional: Collection[str],
     conventions: Conventions = UNSTATED,
+    name: str = "",
+    vocabulary: Vocabulary | None = None,
 ) -> Table:
     """Read the named columns of a table, less any last row of totals.
 
@@ -74,6 +77,8 @@ def read_table(
         columns: The type of each wanted column.
         optional: The columns that may be absent or have empty cells.
         conventions: The user's choices for whatever a file leaves ambiguous.
+        name: What the table is called, to find its sheet by.
+        vocabulary: The columns' other names.
 
     Returns:
         The table, with no faults.
@@ -82,7 +87,7 @@ def read_table(
         InputError: With all of the table's faults at once.
     """
     required = [name for name in columns if name not in optional]
-    table = scan_table(source, columns, required, conventions, limits.MOST_LINKS)
+    table = scan_table(source, columns, required, conventions, limits.MOST_LINKS, name, vocabulary)
     drop_totals(table)
     table.note_ignored(columns)
     table.raise_faults()
@@ -96,6 +101,8 @@ def scan_table(
     conventions: Conventions,
     limit: int,
     name: str = "",
+    vocabulary: Vocabulary | None = None,
+    layouts: Sequence[Mapping[str, str]] = (),
 ) -> Table:
     """Read as much of a table as can be read.
 
@@ -106,6 +113,8 @@ def scan_table(
         conventions: The user's choices for whatever a file leaves ambiguous.
         limit: The most rows allowed.
         name: What the table is called, to find its sheet by.
+        vocabulary: The columns' other names.
+        layouts: Sets of headings that come first, as `Headings` takes them.
 
     Returns:
         The table, with the faults of its cells kept for the caller to add to.
@@ -114,7 +123,8 @@ def scan_table(
         InputError: If the table cannot be read at all, lacks a required column, or has too many faults to
             keep.
     """
-    grid = read_grid(open_sheets(source, conventions, name), columns, limit)
+    headings = Headings(columns, vocabulary, conventions, name, layouts)
+    grid = read_grid(open_sheets(source, conventions, name), headings, limit)
     if missing := grid.missing_columns(required if grid.headings else required or list(columns)[:1]):
         raise InputError(missing)
     table = Table(grid, () if is_frame(source) else (grid.sheet.file,))
