@@ -56,7 +56,8 @@ def six_stage(
         service_times: How long their customers will wait.
         means: The mean Erlang processing time of each of the six stages.
         shapes: The shape of each of those times.
-        review_period: The time between orders, or None for continuous review.
+        review_period: The time between orders, or None for continuous review. As in the paper, a period's
+            demand arrives at its end.
 
     Returns:
         The instance's fields, for `fullkit.from_dict`.
@@ -72,7 +73,7 @@ def six_stage(
         stages[:2], DEMAND_RATES, SMALLEST_ORDERS, fill_rates, service_times, strict=True
     ):
         stage.update(demand_rate=rate, demand_size=_sizes(smallest), fill_rate=target, service_time=within)
-    review = {} if review_period is None else {"review_period": review_period}
+    review = {} if review_period is None else {"review_period": review_period, "demand_period": review_period}
     arcs = [{"from": supplier, "to": customer} for supplier, customer in ARCS]
     return {"kind": "network", "name": "Zhao's six stages", **review, "stages": stages, "arcs": arcs}
 

@@ -40,6 +40,16 @@ def _as_chance(value: Any) -> float:
     return chance
 
 
+def _as_scrap(value: Any) -> float:
+    share = as_number(value)
+    if not 0 <= share < 1:
+        percent = f"For {share:g}% write {share / 100:g}." if 1 <= share < 100 else "For 2% write 0.02."
+        raise InputError(
+            "must be a fraction from 0 to below 1", percent, found=shown(value), code="out-of-range"
+        )
+    return share
+
+
 def _as_date(value: Any) -> datetime.date:
     if isinstance(value, datetime.date):
         return value.date() if isinstance(value, datetime.datetime) else value
@@ -56,6 +66,7 @@ Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST), BeforeValidator(as_num
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST), BeforeValidator(as_number)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST), BeforeValidator(as_number)]
 Chance = Annotated[float, Field(gt=0, le=1), BeforeValidator(_as_chance)]
+Scrap = Annotated[float, Field(ge=0, lt=1), BeforeValidator(_as_scrap)]
 Name = Annotated[str, BeforeValidator(as_name), WithJsonSchema({"type": ["string", "integer"]})]
 Date = Annotated[datetime.date, BeforeValidator(_as_date)]
 Random = Annotated[

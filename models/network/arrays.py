@@ -73,6 +73,7 @@ class NetworkArrays:
     lead_time: Times
     supply_time: Times
     period: Floats  # between a stage's orders; 0 where it orders at each demand
+    demand_period: float  # as stated, or else its default
     min_stock: Floats  # rounded inwards, like max_stock, where stocks are whole
     max_stock: Floats
     max_delay: Floats
@@ -85,7 +86,7 @@ class NetworkArrays:
     supplier: Ints
     customer: Ints
     first_arc: Ints
-    quantity: Floats
+    quantity: Floats  # scrap included
     transit_time: Times
 
     @property
@@ -122,6 +123,20 @@ class NetworkArrays:
     def sellers(self) -> Ints:
         """The stages with customers of their own."""
         return np.flatnonzero(self.sales_mean > 0)
+
+    @cached_property
+    def sales_period(self) -> Floats:
+        """The time between arrivals of each stage's own customers; 0 if they come singly or not at all."""
+        return np.where((self.sales_mean > 0) & (self.period > 0), self.demand_period, 0.0)
+
+    @cached_property
+    def is_whole(self) -> Bools:
+        """Which stages are only ever asked for whole units, and so start only on whole units."""
+        whole = np.full(self.size, not self.per_period)
+        for arc in reversed(range(len(self.supplier))):
+            if self.quantity[arc] % 1 or not whole[self.customer[arc]]:
+                whole[self.supplier[arc]] = False
+        return whole
 
     @cached_property
     def is_end(self) -> Bools:
@@ -217,6 +232,7 @@ def to_arrays(
     all_arcs: Sequence[Arc],
     holding_rate: float | None,
     review_period: float | None,
+    demand_period: float,
     per_period: bool,
     fields: Features,
 ) -> NetworkArrays:
@@ -229,7 +245,9 @@ def to_arrays(
     full_order = topology.supply_order(rows, customers)
     busy = topology.leads_to_demand(rows, customers, full_order)
     order = [row for row in full_order if busy[row]]
-    periods = topology.ordering_periods(rows, customers, order, review_period, per_period)
+    periods = topology.ordering_periods(
+        rows, customers, order, review_period, demand_period if per_period else 0.0
+    )
     holding = _holding_costs([rows[row] for row in full_order], all_arcs, holding_rate or 0.0)
     stages = tuple(rows[row] for row in order)
     index = {stage.name: position for position, stage in enumerate(stages)}
@@ -255,6 +273,7 @@ def to_arrays(
         lead_time=Times.of(stage.lead_time for stage in stages),
         supply_time=Times.of(stage.supply_time for stage in stages),
         period=np.array([periods[row] for row in order]),
+        demand_period=demand_period,
         min_stock=up(column("min_stock", 0.0)),
         max_stock=down(column("max_stock", math.inf)),
         max_delay=column("max_delay", math.inf),
@@ -267,7 +286,7 @@ def to_arrays(
         supplier=np.array([index[arc.supplier] for arc in arcs], dtype=np.int64),
         customer=customer,
         first_arc=np.searchsorted(customer, np.arange(len(stages) + 1)),
-        quantity=np.array([arc.quantity for arc in arcs], dtype=float),
+        quantity=np.array([arc.need for arc in arcs], dtype=float),
         transit_time=Times.of(arc.transit_time for arc in arcs),
     )
     if max(float(layout.demand_mean.max()), *holding.values()) > LARGEST_FLOW:
@@ -287,6 +306,6 @@ def _holding_costs(stages: Sequence[Stage], arcs: Sequence[Arc], rate: float) ->
         if stage.holding_cost is not None:
             costs[stage.name] = stage.holding_cost
         else:
-            inherited = sum(arc.quantity * costs[arc.supplier] for arc in parts[stage.name])
+            inherited = sum(arc.need * costs[arc.supplier] for arc in parts[stage.name])
             costs[stage.name] = inherited + rate * (stage.added_cost or 0.0)
     return costs

@@ -24,11 +24,11 @@ PER_PERIOD_DEMAND = "per-period demand"
 FRACTIONAL_QUANTITIES = "fractional quantities"
 
 _FIELDS = {
-    "": "kind name time_unit format stages arcs holding_rate review_period",
+    "": "kind name time_unit format stages arcs holding_rate review_period demand_period",
     "stages.": "name lead_time supply_time holding_cost added_cost review_period min_stock max_stock "
     "max_delay max_delay_variance demand_rate demand_size demand_mean demand_sd fill_rate service_time "
     "backorder_cost",
-    "arcs.": "supplier customer quantity transit_time",
+    "arcs.": "supplier customer quantity scrap transit_time",
 }
 # Clark and Scarf's serial line. It takes these fields as long as they give the network none of the traits.
 SERIAL = frozenset(prefix + name for prefix, names in _FIELDS.items() for name in names.split())

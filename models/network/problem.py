@@ -16,6 +16,7 @@ from fullkit.models.network.arrays import NetworkArrays, to_arrays
 from fullkit.models.network.features import Features, fields_in_use
 from fullkit.models.network.rows import Arc, Stage
 from fullkit.models.problem import Problem, raise_faults, twin_names
+from fullkit.models.time_units import days_in
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -34,6 +35,8 @@ class Network(Problem):
         arcs: The same for each `Arc`. They may not form a cycle.
         holding_rate: The cost of holding one unit of money for one time unit; `added_cost` needs it.
         review_period: The time between orders at every stage that has none of its own.
+        demand_period: The demand of one such period arrives together at its end. By default the shortest of
+            one time unit, one day and the selling stages' review periods.
         name: A title for reports.
         time_unit: What reports call one unit of time.
 
@@ -46,6 +49,7 @@ class Network(Problem):
     arcs: tuple[Arc, ...] = Field(default=(), max_length=MOST_ARCS)
     holding_rate: NonNegative | None = None
     review_period: Positive | None = None
+    demand_period: Positive | None = None
 
     @classmethod
     def from_graph(cls, graph: nx.DiGraph, **settings: Any) -> Self:
@@ -110,7 +114,12 @@ class Network(Problem):
         """The stages that lead to demand, as arrays in supply order."""
         stages, arcs = self.stages, self.arcs
         fields = fields_in_use([self]) | fields_in_use(stages, "stages.") | fields_in_use(arcs, "arcs.")
-        return to_arrays(stages, arcs, self.holding_rate, self.review_period, self.per_period, fields)
+        periods = self.review_period, self.demand_period or self._usual_demand_period()
+        return to_arrays(stages, arcs, self.holding_rate, *periods, self.per_period, fields)
+
+    def _usual_demand_period(self) -> float:
+        reviews = (s.review_period or self.review_period for s in self.stages if s.sales_moments[0] > 0)
+        return min(1.0, 1 / (days_in(self.time_unit) or 1.0), *filter(None, reviews))
 
     @property
     def features(self) -> Features:
@@ -142,7 +151,7 @@ class Network(Problem):
 
     def _whole_unit_faults(self) -> Iterator[Fault]:
         for row, arc in enumerate(self.arcs):
-            if not arc.quantity.is_integer():
+            if not arc.need.is_integer():
                 remedy = (
                     f"Count {arc.supplier} in a smaller unit, or give demand as demand_mean and demand_sd."
                 )

@@ -1,5 +1,6 @@
 """A network's stages and arcs, each checked on its own."""
 
+import math
 from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
@@ -7,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from fullkit.models.distributions import Distribution, distribution
 from fullkit.models.errors import Fault, InputError, shown
-from fullkit.models.fields import Name, NonNegative, Positive, Random
+from fullkit.models.fields import Name, NonNegative, Positive, Random, Scrap
 from fullkit.models.numbers import as_number
 from fullkit.models.problem import Record, raise_faults
 
@@ -155,6 +156,7 @@ class Arc(Record):
         supplier: The name of the stage that ships; `from` in a file.
         customer: The name of the stage that receives; `to` in a file.
         quantity: The supplier's units in each of the customer's.
+        scrap: The share of them that is lost, so that more are needed.
         transit_time: From shipping to arrival: a number or a distribution.
 
     Raises:
@@ -164,4 +166,11 @@ class Arc(Record):
     supplier: Name = Field(alias="from")
     customer: Name = Field(alias="to")
     quantity: Positive = 1.0
+    scrap: Scrap = 0.0
     transit_time: Random = Field(default_factory=lambda: NO_TIME)
+
+    @property
+    def need(self) -> float:
+        """The supplier's units used up for each of the customer's, scrap included."""
+        need = self.quantity / (1 - self.scrap)
+        return float(round(need)) if math.isclose(need, round(need), rel_tol=1e-12) else need

@@ -82,7 +82,7 @@ def leads_to_demand(stages: Sequence[Stage], customers: Customers, order: list[i
 
 
 def ordering_periods(
-    stages: Sequence[Stage], customers: Customers, order: list[int], common: float | None, per_period: bool
+    stages: Sequence[Stage], customers: Customers, order: list[int], common: float | None, selling: float
 ) -> dict[int, float]:
     """How often each of the rows in `order` orders, with 0 for at once.
 
@@ -93,7 +93,7 @@ def ordering_periods(
     for row in reversed(order):
         stage = stages[row]
         sells = stage.sales_moments[0] > 0
-        own = stage.review_period or common or (1.0 if per_period and sells else 0.0)
+        own = stage.review_period or common or (selling if sells else 0.0)
         served = {periods[other]: stages[other].name for other in customers[row] if other in periods}
         periods[row] = own or (0.0 if sells else max(served))
         for period, name in served.items():
