@@ -124,6 +124,14 @@ class Kind(ABC, Generic[P]):
     def charts(self, problem: P, result: Result) -> list[Chart]:
         """The pictures that suit a result that has a policy."""
 
+    def restrict(self, problem: P, model: Any) -> None:
+        """Add to a model for a user what `schedule` would otherwise see to after the solve."""
+        return
+
+    def schedule(self, problem: P, solution: Solution, run: Run, search: bool) -> Solution:
+        """The solution as it can be carried out, such as on working days. `search` asks for the best way."""
+        return solution
+
     def targets(self, problem: P) -> Service:
         """The service that the instance asks for, where it asks for any, in the shape of a result's."""
         return {}

@@ -55,13 +55,20 @@ def build(problem: Problem, method_name: str | None) -> Any:
     Raises:
         InputError: The method is unknown, does not apply, or has no model.
     """
-    from fullkit.solvers.user_constraints import changes
-
     kind = kind_of(problem)
     method = _applicable(kind, problem, method_name)
     if method.build is None:
         remedy = f"These have one: {', '.join(other.name for other in kind.methods if other.build)}."
         raise InputError(f"the method {method.name} has no Pyomo model", remedy, code="unsupported")
+    model = _built(problem, method)
+    kind.restrict(problem, model)  # after the mark, so that every method honours it as it would a user's
+    return model
+
+
+def _built(problem: Problem, method: Method[Any]) -> Any:
+    from fullkit.solvers.user_constraints import changes
+
+    assert method.build is not None
     model = method.build(problem)
     changes.mark_as_built(model, problem, method.name)
     return model
@@ -100,9 +107,10 @@ def solve(subject: Any, method_name: str | None, options: Mapping[str, Any], run
         solution = _solve_users_model(subject, problem, method, run)
     else:
         needs_model = method.build is not None and not method.builds_when_needed
-        solution = method.solve(problem, build(problem, method.name) if needs_model else None, run)
+        solution = method.solve(problem, _built(problem, method) if needs_model else None, run)
     if run.solver and not run.solvers_used and solution.policy is not None:
         run.warn(f"The method {method.name} needed no solver here, so {run.solver} was not used.")
+    solution = kind.schedule(problem, solution, run, search=record is None and method is kind.methods[0])
     return _result(kind, problem, method.name, solution, run, check)
 
 
@@ -120,7 +128,7 @@ def evaluate(problem: Problem, policy: Mapping[str, Any], run: Run, check: bool)
             fault = f"is not part of a {kind.name} policy"
             raise InputError(fault, suggest(key, keys), path=("policy", key), code="unknown-key")
     solution = Solution(kind.read_policy(problem, policy), message="The policy was given, not optimised.")
-    return _result(kind, problem, "evaluate", solution, run, check)
+    return _result(kind, problem, "evaluate", kind.schedule(problem, solution, run, search=False), run, check)
 
 
 def kind_of(problem: Any) -> Kind[Any]:

@@ -24,6 +24,9 @@ class ContractAssembly(DueKitProblem):
         tardiness_cost: The penalty for each unit of demand and of time late.
         due_date: When the order is due. With it, times are in days and the plan has order dates.
         assembly_time: The time between the full kit and the due date.
+        today: The first day on which an order can be placed.
+        working_days: The days of the week on which one can be.
+        holidays: Further days on which none can be.
         whole_periods: Whether plans must be in whole time units.
 
     Raises:

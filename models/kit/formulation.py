@@ -86,9 +86,10 @@ class KitProgram(ABC, Generic[P]):
         """The variables, one for each part in the bill of materials."""
         model = pyo.ConcreteModel(name=self.problem.kind)
         model.components = pyo.Set(initialize=list(self.problem.graph.predecessors(self.problem.product)))
+        most = self.problem.longest_time
         domain = pyo.NonNegativeIntegers if self.problem.whole_periods else pyo.NonNegativeReals
-        model.add_component(self.variable, pyo.Var(model.components, domain=domain))
-        set_values(self.times(model), self.problem.rounded(start))
+        model.add_component(self.variable, pyo.Var(model.components, domain=domain, bounds=(None, most)))
+        set_values(self.times(model), self.problem.rounded(np.clip(start, -np.inf, most)))
         model.scaling_factor = pyo.Suffix()
         curvature = self.weights / (self._spreads * self.time_scale)
         model.scaling_factor.update(zip(self.times(model), np.sqrt(curvature).tolist(), strict=True))

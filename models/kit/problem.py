@@ -13,13 +13,14 @@ from fullkit.models.arrays import Floats
 from fullkit.models.distributions import Distribution
 from fullkit.models.errors import InputError, shown
 from fullkit.models.fields import Date, Name, NonNegative, Positive, Random
+from fullkit.models.kit.calendar import Dates, Week, open_days
 from fullkit.models.problem import Problem, Record, raise_faults, twin_names
 
 if TYPE_CHECKING:
     import networkx as nx
 
 NEGATIVE_SHARE = 0.01  # more of a distribution than this below zero earns a warning
-_DAY_TOLERANCE = 1e-6  # a solver's rounding must not cost a whole day
+DAY_TOLERANCE = 1e-6  # a solver's rounding must not cost a whole day
 DAY_NAMES = ("d", "day", "days", "calendar day", "calendar days")
 
 
@@ -90,6 +91,11 @@ class KitProblem(Problem):
     def whole_times(self) -> bool:
         """Whether plans are in whole time units."""
         return self.whole_periods
+
+    @property
+    def longest_time(self) -> float | None:
+        """The most that a plan may allow for any part, if there is a limit."""
+        return None
 
     @property
     def product(self) -> str:
@@ -165,10 +171,16 @@ class DueKitProblem(KitProblem):
     Attributes:
         due_date: When the product is due. With it, times are in days and the plan has order dates.
         assembly_time: The time between the full kit and the due date.
+        today: The first day on which an order can be placed.
+        working_days: The days of the week on which one can be.
+        holidays: Further days on which none can be.
     """
 
     due_date: Date | None = None
     assembly_time: NonNegative = 0.0
+    today: Date | None = None
+    working_days: Week | None = None
+    holidays: Dates = ()
 
     @model_validator(mode="after")
     def _dates_count_days(self) -> Self:
@@ -178,9 +190,56 @@ class DueKitProblem(KitProblem):
             raise InputError(problem, remedy, path=("time_unit",), found=found, code="inconsistent")
         return self
 
+    @model_validator(mode="after")
+    def _leaves_a_day_to_order(self) -> Self:
+        stated = next((name for name in ("today", "working_days", "holidays") if getattr(self, name)), None)
+        if stated and self.due_date is None:
+            raise InputError(
+                "needs a due_date", f"Add one, or remove {stated}.", path=(stated,), code="inconsistent"
+            )
+        if stated and self.whole_periods and self.assembly_time % 1:
+            problem, remedy = f"must be whole with whole_periods and {stated}", "Round it up."
+            raise InputError(problem, remedy, path=("assembly_time",), code="inconsistent")
+        if stated and not len(self.open_times(7 * (len(self.holidays) + 1))):
+            problem = f"leaves no working day to order on before assembly starts, by {self.order_date(0)}"
+            raise InputError(problem, "Move the due_date.", path=(stated,), code="inconsistent")
+        return self
+
+    @property
+    def has_calendar(self) -> bool:
+        """Whether `today`, `working_days` or `holidays` holds the orders to whole days that are open."""
+        return bool(self.today or self.working_days or self.holidays)
+
+    def open_times(self, most: float) -> Floats:
+        """The planned lead times that put an order on a working day, from `today` on.
+
+        Args:
+            most: The longest that is of interest.
+
+        Returns:
+            The times, in rising order.
+        """
+        assert self.due_date is not None
+        first = self.due_date - (self.today or datetime.date.min)
+        days = (
+            math.ceil(self.assembly_time - DAY_TOLERANCE),
+            min(math.ceil(most + self.assembly_time), first.days),
+        )
+        before = open_days(self.due_date, *days, self.working_days, self.holidays)
+        return np.maximum(before - self.assembly_time, 0.0)
+
+    @property
+    def longest_time(self) -> float | None:
+        """The planned lead time of an order on the first working day from `today`, if that is set."""
+        if self.due_date is None or self.today is None:
+            return None
+        return float(self.open_times((self.due_date - self.today).days)[-1])
+
     @property
     def whole_times(self) -> bool:
         """Whether plans are in whole time units, by request or because every lead time is whole."""
+        if self.has_calendar and self.assembly_time % 1:
+            return False
         # With whole lead times the cost bends only at whole numbers, so nothing is lost.
         return self.whole_periods or all(lead_time.is_whole for lead_time in self.lead_times)
 
@@ -193,7 +252,7 @@ class DueKitProblem(KitProblem):
         Returns:
             The date, or None if there is no due date or the calendar has no such day.
         """
-        days = math.ceil(planned_lead_time + self.assembly_time - _DAY_TOLERANCE)
+        days = math.ceil(planned_lead_time + self.assembly_time - DAY_TOLERANCE)
         if self.due_date is None or days >= self.due_date.toordinal():
             return None
         return self.due_date - datetime.timedelta(days)

@@ -21,6 +21,9 @@ class OrderTiming(DueKitProblem):
         on_time_target: The least chance that the full kit is on time.
         due_date: When the product is due. With it, times are in days and the plan has order dates.
         assembly_time: The time between the full kit and the due date.
+        today: The first day on which an order can be placed.
+        working_days: The days of the week on which one can be.
+        holidays: Further days on which none can be.
         whole_periods: Whether plans must be in whole time units.
 
     Raises:

@@ -1,11 +1,14 @@
 """The tables and pictures that the single-product kinds have in common."""
 
+import calendar
+import datetime
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fullkit.models.arrays import Floats
+from fullkit.models.errors import listed
 from fullkit.models.kit.problem import DueKitProblem, KitProblem
 from fullkit.solvers.presentation import Bars, Chart, Column, Table, Timeline, figure
 from fullkit.solvers.result import Result
@@ -85,7 +88,20 @@ def due_sentences(problem: DueKitProblem, result: Result) -> list[str]:
     opening = f"Order {first['component']} first, {when}. The full kit is on time {on_time:.1%} of the time."
     worst = max(result.plan, key=lambda row: row["chance_last"])
     culprit = f"{worst['component']} is the likeliest to make it late ({worst['chance_last']:.1%})."
-    return [opening, culprit] if worst["chance_last"] >= _LEAST_SHOWN and len(result.plan) > 1 else [opening]
+    sentences = (
+        [opening, culprit] if worst["chance_last"] >= _LEAST_SHOWN and len(result.plan) > 1 else [opening]
+    )
+    dates = {row["component"]: row["order_date"] for row in result.plan if row.get("order_date")}
+    weekend = [
+        name
+        for name, date in dates.items()
+        if datetime.date.fromisoformat(date).weekday() >= calendar.SATURDAY
+    ]
+    if weekend and problem.working_days is None:
+        sentences.append(
+            f"The order date of {listed(weekend)} is at a weekend. Set working_days to avoid that."
+        )
+    return sentences
 
 
 def due_charts(problem: DueKitProblem, result: Result) -> list[Chart]:

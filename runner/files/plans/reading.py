@@ -7,11 +7,13 @@ from typing import Any, TypeVar
 
 from fullkit.files import limits
 from fullkit.files.output import TABLE_SUFFIXES
+from fullkit.files.plans.order_dates import TIME, rows_of_json, times_from_dates
 from fullkit.files.plans.table import read_table_policy
 from fullkit.files.tables.sources import split_reference
 from fullkit.files.text.conventions import Conventions
 from fullkit.files.text.documents import read_document
 from fullkit.models.errors import Fault, InputError, shown, suggest
+from fullkit.models.kit.problem import DueKitProblem
 from fullkit.models.problem import FORMAT, Problem
 from fullkit.solvers.kind import Kind
 from fullkit.solvers.registry import kind_named
@@ -81,7 +83,10 @@ def read_plan(
     file = split_reference(os.fspath(source))[0] if isinstance(source, str | os.PathLike) else None
     if file is not None and _is_document(file):
         try:
-            policy = kind.read_policy(problem, _policy_in(read_document(file, conventions, warnings), kind))
+            document = read_document(file, conventions, warnings)
+            policy = kind.read_policy(problem, _policy_in(document, kind))
+            if isinstance(problem, DueKitProblem) and problem.due_date:
+                policy[TIME] |= times_from_dates(problem, rows_of_json(document), warnings)
         except InputError as error:
             raise error.in_file(file) from None
     else:

@@ -5,11 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from fullkit.files import limits
+from fullkit.files.plans.order_dates import TIME, dated_rows, times_from_dates
 from fullkit.files.tables.cells import CellType
 from fullkit.files.tables.columns import PERIOD
 from fullkit.files.tables.reader import EMPTY_CELL, Table, drop_totals, scan_table
 from fullkit.files.text.conventions import Conventions
 from fullkit.models.errors import Fault, InputError, Path, listed, shown
+from fullkit.models.kit.problem import DueKitProblem
 from fullkit.models.outcome import Policy
 from fullkit.models.problem import Problem
 from fullkit.solvers.kind import Kind, PolicyField
@@ -29,12 +31,22 @@ def read_table_policy(
     table = scan_table(source, types, (), conventions, limits.MOST_PLAN_ROWS, SHEET)
     label = next((field.per for field in fields if field.per), "name")
     label = "name" if label not in table.grid.headings and "name" in table.grid.headings else label
-    if missing := table.grid.missing_columns([label, *(field.name for field in fields)]):
+    needed, dated = [label, *(field.name for field in fields)], {}
+    if isinstance(problem, DueKitProblem) and problem.due_date and label in table.grid.headings:
+        try:
+            dated = times_from_dates(
+                problem, dated_rows(source, problem, label, conventions, SHEET), warnings
+            )
+        except InputError as error:
+            raise error.in_file(table.grid.sheet.file) from None
+    if missing := table.grid.missing_columns([name for name in needed if name != TIME or not dated]):
         raise InputError(missing)
     if table.rows and table.rows[-1].get(label) not in _names(problem):
         drop_totals(table)
     for row in table.rows:
         row["name"] = row.get(label)  # so that a fault shows it
+        if row["name"] in dated:
+            row[TIME] = dated[row["name"]]
     origins: dict[Path, int] = {}
     given = {field.name: _field_values(table, field, label, origins) for field in fields}
     warnings += table.warnings

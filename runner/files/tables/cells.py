@@ -19,8 +19,8 @@ from fullkit.models.errors import InputError, listed, shown
 from fullkit.models.fields import as_name, trimmed
 from fullkit.models.numbers import as_number
 
-# "random" is a number, or from a DataFrame any distribution; "numbers" is a list; "word" is a keyword.
-CellType: TypeAlias = Literal["name", "word", "number", "whole", "numbers", "random", "date", "flag"]
+# "random" is a number, or from a DataFrame any distribution; "word" is a keyword; the plurals are lists.
+CellType: TypeAlias = Literal["name", "word", "words", "number", "whole", "numbers", "random", "date", "flag"]
 Reader: TypeAlias = Callable[[Cell], Any]
 
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai"), True)
@@ -54,7 +54,7 @@ def column_readers(grid: Grid, types: Mapping[str, CellType], conventions: Conve
         elif cell_type == "name":
             readers[name] = partial(_name, grid.sheet.delimiter is not None)
         else:
-            readers[name] = _word if cell_type == "word" else _flag
+            readers[name] = {"word": _word, "words": _words}.get(cell_type, _flag)
     return {name: partial(_read, reader) for name, reader in readers.items()}
 
 
@@ -137,6 +137,10 @@ def _name(from_text_file: bool, cell: Cell) -> str:
 
 def _word(cell: Cell) -> str:
     return unicodedata.normalize("NFKC", trimmed(str(cell))).lower().rstrip(".")
+
+
+def _words(cell: Cell) -> Cell:
+    return cell if isinstance(cell, datetime.date) else str(cell)  # the field splits it
 
 
 def _flag(cell: Cell) -> bool:

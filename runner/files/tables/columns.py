@@ -98,6 +98,8 @@ def _forms(described: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:
 def _cell_type(forms: list[Mapping[str, Any]]) -> CellType:
     if any("dist" in form.get("items", form).get("properties", ()) for form in forms):
         return "random"
+    if any(form.get("items", {}).get("type") == "string" for form in forms):
+        return "words"
     if any(form.get("format") == "date" for form in forms):
         return "date"
     if any(isinstance(form.get("const", form.get("enum", [0])[0]), str) for form in forms):
