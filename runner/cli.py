@@ -10,6 +10,7 @@ import typer
 
 from fullkit.commands import listings, planning, preparing, what_if
 from fullkit.commands.delivery import BAD_INPUT, complain
+from fullkit.commands.interrupts import interruptible
 from fullkit.models.errors import InputError
 from fullkit.version import __version__
 
@@ -61,13 +62,14 @@ def _spelt_out(error: UnicodeError) -> tuple[str, int]:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run a command, and exit with 0 for a plan, 2 for bad input or usage, or 3 for no plan."""
+    """Run a command, and exit with 0 for a plan, 2 for bad input, 3 for no plan or 130 for Ctrl-C."""
     codecs.register_error("fullkit", _spelt_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="fullkit")
-    try:
-        app(arguments, prog_name="fullkit")
-    except InputError as error:
-        complain(str(error))
-        sys.exit(BAD_INPUT)
+    with interruptible():
+        try:
+            app(arguments, prog_name="fullkit")
+        except InputError as error:
+            complain(str(error))
+            sys.exit(BAD_INPUT)

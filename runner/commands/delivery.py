@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import tempfile
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fullkit.commands.progress import say, working
 from fullkit.display.presentable import Presentable
-from fullkit.files.output import DATA_SUFFIXES, REPORT_SUFFIXES, PathLike, check_destination
+from fullkit.files.output import DATA_SUFFIXES, REPORT_SUFFIXES, CopyKept, PathLike, check_destination
+from fullkit.models.errors import Fault, InputError
 
 if TYPE_CHECKING:
     from fullkit.result import Result
@@ -57,17 +62,74 @@ class Delivery:
 
     def write(self, answer: Presentable, savable: bool = True) -> None:
         """Write the files. An answer that is not `savable`, having no plan, leaves --out as it was."""
+        faults = []
         if self.out is not None and savable:
-            answer.save(self.out)
-            say(f"Wrote {self.out}")
+            faults += _write(answer.save, self.out, answer)
         elif self.out is not None:
             kept = "is left as it was" if os.path.exists(self.out) else "was not written"
             say(f"There is no plan, so {self.out} {kept}.")
         if self.report is not None:
-            with working() as progress:
-                progress("Drawing the report", None)
-                answer.report(self.report)
-            say(f"Wrote {self.report}")
+            faults += _write(partial(_draw, answer), self.report, answer)
+        if faults:
+            raise InputError(faults)
+
+
+def write_each(deliveries: Iterable[Delivery], results: Iterable[Result]) -> None:
+    """Write each result's own files. One that fails does not cost the others theirs."""
+    faults = []
+    for delivery, result in zip(deliveries, results, strict=True):
+        try:
+            delivery.write(result, savable=result.policy is not None)
+        except InputError as error:
+            faults += error.faults
+    if faults:
+        raise InputError(faults)
+
+
+def _draw(answer: Presentable, path: str) -> None:
+    with working() as progress:
+        progress("Drawing the report", None)
+        answer.report(path)
+
+
+def _write(write: Callable[[str], None], path: str, answer: Presentable) -> list[Fault]:
+    """The faults that kept the file from being written, which then say where the work went instead."""
+    try:
+        with copies_told():
+            write(path)
+    except InputError as error:
+        spare = _spare_copy(write, Path(path).suffix) or _spare_copy(answer.save, ".json")
+        kept = f"It is saved as {spare} instead." if spare else "No temporary file could be written either."
+        return [replace(fault, remedy=f"{fault.remedy} {kept}") for fault in error.in_file(path).faults]
+    say(f"Wrote {path}")
+    return []
+
+
+def _spare_copy(write: Callable[[str], None], suffix: str) -> str | None:
+    """Write to the system's temporary folder, or else the working one."""
+    for folder in (None, os.curdir):
+        with contextlib.suppress(OSError), contextlib.ExitStack() as on_failure:
+            handle, path = tempfile.mkstemp(suffix, "fullkit-", folder)
+            os.close(handle)
+            on_failure.callback(os.unlink, path)
+            with contextlib.suppress(InputError):
+                write(path)
+                on_failure.pop_all()
+                return path
+    return None
+
+
+@contextlib.contextmanager
+def copies_told() -> Iterator[None]:
+    """Say so if a copy is kept of a workbook that is being replaced."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", CopyKept)
+        try:
+            yield
+        finally:
+            for warning in caught:
+                if warning.category is CopyKept:
+                    say(str(warning.message))
 
 
 def exit_status(results: Sequence[Result]) -> int:
@@ -89,7 +151,7 @@ def print_json(data: Any) -> None:
     print(json.dumps(data, indent=2, allow_nan=False), flush=True)
 
 
-def warn(warnings: Iterable[str]) -> None:
+def warn(notes: Iterable[str]) -> None:
     """Print warnings on standard error."""
-    for warning in warnings:
-        say(f"Warning: {warning}")
+    for note in notes:
+        say(f"Warning: {note}")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fullkit.commands.delivery import NAME, Delivery, exit_status
+from fullkit.commands.delivery import NAME, Delivery, exit_status, write_each
 from fullkit.commands.progress import working
 from fullkit.models.errors import InputError
 from fullkit.parallel.batch import Batch
@@ -39,8 +39,7 @@ def solve_files(
         else:
             together.send(results, results.to_list())
     finally:
-        for destination, result in zip(each, results, strict=True):
-            destination.write(result, savable=result.policy is not None)
+        write_each(each, results)
     return exit_status(results)
 
 

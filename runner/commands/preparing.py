@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import fullkit
 from fullkit.commands import options as o
-from fullkit.commands.delivery import Delivery, warn
+from fullkit.commands.delivery import Delivery, copies_told, warn
 from fullkit.commands.progress import working
 from fullkit.display.text import counted, printable
 from fullkit.files.output import check_destination
@@ -125,6 +125,7 @@ def import_(
             fullkit.from_dict(imported.instance)  # never write an instance that cannot be read
         except InputError as error:
             raise error.in_file(source) from None
+    with copies_told():
         write_instance(imported.instance, out, imported.files)
     warn(imported.warnings)
     stages, arcs = (len(imported.instance.get(rows, ())) for rows in ("stages", "arcs"))

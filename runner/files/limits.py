@@ -17,6 +17,8 @@ MOST_PLAN_ROWS = 1_000_000
 MOST_UNPACKED_BYTES = 500 * MB
 MOST_TABLE_BYTES = 2_000 * MB
 MOST_DOCUMENT_BYTES = 100 * MB
+MOST_SHEET_CELLS = 20_000_000  # of an .ods workbook, which is held whole with its empty cells
+MOST_NESTING = 32
 LONGEST_LINE = 10_000_000
 MOST_FAULTS_KEPT = 1_000  # a column that is wrong throughout needs no more than this to make its point
 

@@ -1,9 +1,11 @@
 """Writing files whole or not at all, and never over an input."""
 
 import contextlib
+import itertools
 import os
 import secrets
 import shutil
+import warnings
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
@@ -16,6 +18,12 @@ PathLike: TypeAlias = str | os.PathLike[str]
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 DATA_SUFFIXES = (".json", *TABLE_SUFFIXES)
 REPORT_SUFFIXES = (".html", ".htm")
+# The zip comment of a workbook from here. A spreadsheet drops it on saving, so an edited one is the user's.
+OWN_WORKBOOK = b"Written by fullkit"
+
+
+class CopyKept(UserWarning):
+    """A workbook was replaced, and the message says where its copy is."""
 
 
 def check_destination(path: PathLike, inputs: Iterable[PathLike] = (), suffixes: Iterable[str] = ()) -> Path:
@@ -46,11 +54,15 @@ def check_destination(path: PathLike, inputs: Iterable[PathLike] = (), suffixes:
             raise unwritable("is an input, which is never overwritten", "Choose another name.")
         if not target.is_file() or not os.access(target, os.W_OK):
             raise unwritable("cannot be written", "Choose another name, or make it writable.")
+    if not os.access(os.path.dirname(os.path.realpath(target)), os.W_OK):
+        raise unwritable("its folder cannot be written", "Choose another folder.")
     return target
 
 
 def write_file(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = ()) -> None:
     """Write a file so that a failure leaves what was there before.
+
+    A workbook that was last saved by another program is first copied, with a `CopyKept` warning.
 
     Args:
         path: The file to write.
@@ -69,11 +81,27 @@ def write_file(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] 
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, scratch)
+            if target.suffix.lower() == ".xlsx" and (copy := _keep_copy(target)):
+                note = f"{os.fspath(path)} was saved by another program, so a copy is kept as {copy.name}."
+                warnings.warn(note, CopyKept, stacklevel=2)
         os.replace(scratch, target)
     except OSError as error:
         remedy = "Close it in other programs, or choose another place."
-        problem = f"cannot be written ({error.strerror})"
+        problem = f"cannot be written ({error.strerror or error})"
         raise InputError(problem, remedy, file=os.fspath(path), code="unwritable") from None
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()
+
+
+def _keep_copy(workbook: Path) -> Path | None:
+    """The copy, under a name that was free; None if there is nothing of the user's to keep."""
+    content = workbook.read_bytes()
+    if not content or content.endswith(OWN_WORKBOOK):
+        return None
+    endings = itertools.chain([".backup"], (f".backup-{number}" for number in itertools.count(2)))
+    names = (workbook.with_stem(workbook.stem + ending) for ending in endings)
+    copy = next(name for name in names if not os.path.lexists(name))
+    write_file(copy, content)
+    shutil.copymode(workbook, copy)
+    return copy

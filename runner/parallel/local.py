@@ -3,6 +3,7 @@
 loky starts them without importing the caller's script again, so a script needs no `__main__` guard.
 """
 
+import contextlib
 import logging
 import multiprocessing
 import os
@@ -10,8 +11,9 @@ import signal
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from multiprocessing import resource_tracker
 from typing import Any
 
 import loky
@@ -70,10 +72,25 @@ def run_here(jobs: Sequence[Job], workers: int | None) -> Generator[tuple[Job, A
 def _submit(pool: Any, job: Job) -> Future[Answer]:
     future: Future[Answer] = Future()
     try:
-        future = pool.submit(run_job, job)
+        with _interrupts_held():  # the first job starts the process
+            future = pool.submit(run_job, job)
     except BrokenExecutor as error:  # it died between two jobs
         future.set_exception(error)
     return future
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A new process inherits the hold, so Ctrl-C cannot end it with a traceback while it starts."""
+    if os.name != "posix":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would lift the hold
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _start_worker(parent: int) -> None:

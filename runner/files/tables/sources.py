@@ -15,7 +15,7 @@ from fullkit.files.tables.workbook import is_workbook, workbook_sheets
 from fullkit.files.text.conventions import Conventions
 from fullkit.models.errors import InputError, shown, suggest
 
-_SHEET_REFERENCE = re.compile(r"(.*?\.xls[xm])#(.*)", re.IGNORECASE | re.DOTALL)
+_SHEET_REFERENCE = re.compile(r"(.*?\.(?:xls[xm]?|ods))#(.*)", re.IGNORECASE | re.DOTALL)
 
 
 def split_reference(source: str) -> tuple[str, str | None]:

@@ -6,10 +6,18 @@ import io
 import json
 import math
 import re
+import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from fullkit.files.output import DATA_SUFFIXES, TABLE_SUFFIXES, PathLike, check_destination, write_file
+from fullkit.files.output import (
+    DATA_SUFFIXES,
+    OWN_WORKBOOK,
+    TABLE_SUFFIXES,
+    PathLike,
+    check_destination,
+    write_file,
+)
 from fullkit.files.tables.delimited import FORMULA_START
 from fullkit.models.errors import InputError
 
@@ -95,8 +103,27 @@ def workbook_bytes(sheets: Mapping[str, Rows]) -> bytes:
             sheet.column_dimensions[get_column_letter(column)].width = min(widest + 2, 100)
             sheet.cell(1, column).font = Font(bold=True)
         sheet.freeze_panes = "A2"
+    return _packed(book)
+
+
+def _packed(book: Any) -> bytes:
+    """`book.save` goes through temporary files, and on a full disk it fails with several tracebacks."""
+    from openpyxl.worksheet._writer import WorksheetWriter
+    from openpyxl.writer.excel import ExcelWriter
+
     stream = io.BytesIO()
-    book.save(stream)
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.comment = OWN_WORKBOOK
+        packer = ExcelWriter(book, archive)
+
+        def write_in_memory(sheet: Any) -> None:
+            writer = WorksheetWriter(sheet, io.BytesIO())
+            writer.write()
+            archive.writestr(sheet.path[1:], writer.read())
+            packer.manifest.append(sheet)
+
+        packer.write_worksheet = write_in_memory
+        packer.write_data()
     return stream.getvalue()
 
 

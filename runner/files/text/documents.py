@@ -14,6 +14,13 @@ from fullkit.models.errors import InputError, shown
 _OWN_ENCODING = re.compile(rb"""(?:^|[{,])\s{0,99}"?encoding"?\s*[=:]\s*["']([\w-]+)["']""", re.MULTILINE)
 _TOML_ROW = re.compile(r"^\[\[(\w+)\]\]|^(\w+) *= *\[|\{ *\"?(?:name|from|product)\b", re.MULTILINE)
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
+# Each form matches even if it is never closed, so that the scan cannot go back over the file.
+_TOML_TEXT = re.compile(
+    r'"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|#[^\n]*'
+    r"|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*'?",
+    re.DOTALL,
+)
+_DEEP_KEY = re.compile(rf"\.(?:[^.\n=,]++\.){{{limits.MOST_NESTING - 1}}}")
 _COMMON_MISTAKES = {
     r"^\s*```": "Remove the ``` lines that came with the copy.",
     r"[\xa0\u2007\u202f]": "The line holds a no-break space: type an ordinary space in its place.",
@@ -49,17 +56,31 @@ def read_document(file: str, conventions: Conventions, warnings: list[str]) -> A
             if encoding.warning:
                 warnings.append(encoding.warning)
             is_json = file.lower().endswith(".json") or text.lstrip().startswith("{")
-            return _parse_json(text) if is_json else _parse_toml(text)
+            return _within_nesting_limit(_parse_json(text) if is_json else _parse_toml(text))
         except UnicodeError:
             raise encoding.failure(file) from None
         except InputError as error:
             raise error.in_file(file) from None
         except RecursionError:
-            remedy = "Remove the extra brackets."
-            raise InputError("is nested too deeply", remedy, file=file, code="too-large") from None
+            raise _too_deep().in_file(file) from None
         except ValueError:  # Python's own limit on the digits of a whole number
             problem, remedy = "holds a number of thousands of digits", "Correct it."
             raise InputError(problem, remedy, file=file, code="too-large") from None
+
+
+def _too_deep() -> InputError:
+    problem = f"is nested too deeply, over the limit of {limits.MOST_NESTING} levels"
+    return InputError(problem, "Remove the extra brackets, or the extra dots of a key.", code="too-large")
+
+
+def _within_nesting_limit(document: Any) -> Any:
+    level: list[Any] = [[document]]
+    for _ in range(limits.MOST_NESTING + 1):
+        values = (value for each in level for value in (each.values() if isinstance(each, dict) else each))
+        level = [value for value in values if isinstance(value, dict | list)]
+    if level:
+        raise _too_deep()
+    return document
 
 
 def _own_encoding(file: str) -> str | None:
@@ -102,6 +123,8 @@ def _parse_toml(text: str) -> Any:
     for name, rows in _toml_rows(text).items():
         if rows > limits.row_limit(name):
             raise limits.too_many_rows(limits.row_limit(name), path=(name,))
+    if _DEEP_KEY.search(_TOML_TEXT.sub("s", text)):  # parsing a key takes the square of its depth
+        raise _too_deep()
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -17,7 +17,7 @@ PART = '[[components]]\nname = "CPU"\nholding_cost = 1\nlead_time = { mean = 9, 
 
 @pytest.mark.parametrize(
     ("start", "message"),
-    [(b"\xd0\xcf\x11\xe0", "old .xls workbook"), (b"%PDF-1.7", "is a PDF"), (b"PK\3\4", "not a readable")],
+    [(b"\xd0\xcf\x11\xe0", "not a readable"), (b"%PDF-1.7", "is a PDF"), (b"PK\3\4", "not a readable")],
 )
 def test_another_type_of_file_is_named(start, message):
     Path("parts.xlsx").write_bytes(start + bytes(range(256)))
@@ -68,3 +68,23 @@ def test_a_workbook_with_xml_entities_is_refused():
     with zipfile.ZipFile("book.xlsx", "w") as archive:
         archive.writestr("xl/workbook.xml", '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>')
     assert "declares XML entities" in str(refusal(fullkit.load, "book.xlsx"))
+
+
+@pytest.mark.parametrize(
+    ("name", "nested"),
+    [
+        ("key.toml", lambda depth: ".".join("a" * depth) + " = 1"),
+        ("quoted.toml", lambda depth: "x = '\"'\n[" + " . ".join(['"=,#"'] * (depth - 1)) + "]"),
+        ("lists.toml", lambda depth: "a = " + "[" * (depth - 1) + "]" * (depth - 1)),
+        ("objects.json", lambda depth: '{"a":' * depth + "1" + "}" * depth),
+    ],
+)
+def test_nesting_is_read_up_to_its_limit(name, nested):
+    assert refusal(fullkit.load, save(name, nested(32))).faults[0].code != "too-large"
+    for depth in (33, 40_000):
+        assert "over the limit of 32 levels" in str(refusal(fullkit.load, save(name, nested(depth))))
+
+
+def test_dots_in_text_and_comments_are_no_nesting():
+    dots = "a." * 50
+    assert fullkit.load(save("kit.toml", f'# {dots}\nname = """\n{dots}"""\n{START}{PART}')).name == dots
