@@ -23,11 +23,10 @@ import numpy as np
 import fullkit
 from fullkit.importers.stockpyl import read_stockpyl
 from fullkit.models.network.problem import Network
-from fullkit.models.network.simulation.estimation import Kernel, measure
+from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.simulator import Simulator
 
 REPEATS = 5
-KERNELS: tuple[Kernel, ...] = ("units", "curves")
 FIRST_USE = """
 import time, fullkit, fullkit.instances.zhao as zhao
 said = []
@@ -51,12 +50,9 @@ def compare_simulation(problem: Network, peer: dict[str, Any]) -> None:
     print("| simulator | periods a second | ratio | cost a period |")
     print(f"| stockpyl | {pace:,.0f} | 1 | {peer['cost']:.2f} ± {peer['half_width']:.2f} |")
     simulator, stock = Simulator(problem.layout), problem.layout.stock_array(peer["stock"])
-    for kernel in KERNELS:
-        seconds, sampled = quickest(
-            partial(measure, simulator, stock, np.random.default_rng(0), 20_000, kernel)
-        )
-        ours, cost = sampled.duration / seconds, f"{sampled.cost:.2f} ± {sampled.cost_half_width:.2f}"
-        print(f"| fullkit, {kernel} | {ours:,.0f} | {ours / pace:,.0f} | {cost} |")
+    seconds, sampled = quickest(partial(measure, simulator, stock, np.random.default_rng(0), 20_000))
+    ours, cost = sampled.duration / seconds, f"{sampled.cost:.2f} ± {sampled.cost_half_width:.2f}"
+    print(f"| fullkit | {ours:,.0f} | {ours / pace:,.0f} | {cost} |")
 
 
 def compare_line(name: str, problem: Network, peer: dict[str, Any]) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from fullkit.models.arrays import Bools, Floats, Ints
 from fullkit.models.distributions import Distribution
 from fullkit.models.errors import InputError
-from fullkit.models.network import features, topology
+from fullkit.models.network import features, reviews, topology
 from fullkit.models.network.features import Features
 from fullkit.models.network.rows import Arc, Stage
 
@@ -109,6 +109,7 @@ class NetworkArrays:
             features.RANDOM_TIMES: any(time.variance.any() for time in times),
             features.FILL_RATE_TARGETS: self.fill_target.any(),
             features.PERIODIC_REVIEW: self.period.any(),
+            features.UNNESTED_REVIEWS: np.any(~np.isclose(self.arc_step, self.period[self.customer], atol=0)),
             features.PER_PERIOD_DEMAND: self.per_period,
             features.FRACTIONAL_QUANTITIES: np.any(self.quantity % 1),
         }
@@ -128,6 +129,32 @@ class NetworkArrays:
     def sales_period(self) -> Floats:
         """The time between arrivals of each stage's own customers; 0 if they come singly or not at all."""
         return np.where((self.sales_mean > 0) & (self.period > 0), self.demand_period, 0.0)
+
+    @cached_property
+    def sales_step(self) -> Floats:
+        """The `common_step` of each stage's reviews and its own customers' arrivals."""
+        return reviews.common_step(self.period, self.sales_period)
+
+    @cached_property
+    def arc_step(self) -> Floats:
+        """The `common_step` of each arc's supplier's reviews and its customer's."""
+        return reviews.common_step(self.period[self.supplier], self.period[self.customer])
+
+    @cached_property
+    def review_wait(self) -> tuple[Floats, Floats]:
+        """The mean and variance of the time from when a stage is asked for a unit until it reorders it."""
+        stage = np.concatenate([np.arange(self.size), self.supplier])
+        share = np.concatenate([self.sales_mean, self.arc_flow]) / self.demand_mean[stage]
+        wait, spread = reviews.wait_moments(
+            self.period[stage], np.concatenate([self.sales_step, self.arc_step])
+        )
+        mean = np.bincount(stage, share * wait).astype(float)
+        return mean, np.bincount(stage, share * (spread + (wait - mean[stage]) ** 2)).astype(float)
+
+    @cached_property
+    def cycle(self) -> reviews.Cycle:
+        """The time after which all reviews and demand periods fall together again."""
+        return reviews.common_cycle(self.period.tolist(), float(self.sales_period.max()))
 
     @cached_property
     def is_whole(self) -> Bools:
@@ -239,7 +266,7 @@ def to_arrays(
     """Sort a `Network`'s fields into arrays.
 
     Raises:
-        InputError: For a cycle, review periods that are not nested, or quantities too large to work with.
+        InputError: For a cycle, or quantities too large to work with.
     """
     customers = topology.customers_by_row(rows, all_arcs)
     full_order = topology.supply_order(rows, customers)

@@ -20,6 +20,7 @@ SEVERAL_SELLERS = "several selling stages"
 RANDOM_TIMES = "random times"
 FILL_RATE_TARGETS = "fill-rate targets"
 PERIODIC_REVIEW = "periodic review"
+UNNESTED_REVIEWS = "review periods that do not nest"
 PER_PERIOD_DEMAND = "per-period demand"
 FRACTIONAL_QUANTITIES = "fractional quantities"
 
@@ -33,8 +34,8 @@ _FIELDS = {
 # Clark and Scarf's serial line. It takes these fields as long as they give the network none of the traits.
 SERIAL = frozenset(prefix + name for prefix, names in _FIELDS.items() for name in names.split())
 DISTRIBUTION = SERIAL | {SEVERAL_SELLERS, RANDOM_TIMES, FILL_RATE_TARGETS}  # trees under continuous review
-WHOLE_UNITS = DISTRIBUTION | {ASSEMBLY, LOOPS, PERIODIC_REVIEW}  # any acyclic network with Poisson orders
-GENERAL = WHOLE_UNITS | {PER_PERIOD_DEMAND, FRACTIONAL_QUANTITIES}
+WHOLE_UNITS = DISTRIBUTION | {ASSEMBLY, LOOPS, PERIODIC_REVIEW}  # Poisson orders and nested reviews
+GENERAL = WHOLE_UNITS | {PER_PERIOD_DEMAND, FRACTIONAL_QUANTITIES, UNNESTED_REVIEWS}
 
 
 def fields_in_use(records: Iterable[Record], prefix: str = "") -> Features:

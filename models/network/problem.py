@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from fullkit.models.errors import Fault, InputError, listed, shown
@@ -15,6 +16,7 @@ from fullkit.models.network import topology
 from fullkit.models.network.arrays import NetworkArrays, to_arrays
 from fullkit.models.network.features import Features, fields_in_use
 from fullkit.models.network.rows import Arc, Stage
+from fullkit.models.network.tolerances import ROUNDING
 from fullkit.models.problem import Problem, raise_faults, twin_names
 from fullkit.models.time_units import days_in
 
@@ -132,7 +134,7 @@ class Network(Problem):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         raise_faults(list(self._faults()))
-        _ = self.layout  # finds cycles and periods that are not nested
+        _ = self.layout  # finds cycles
         return self
 
     def _faults(self) -> Iterator[Fault]:
@@ -150,14 +152,6 @@ class Network(Problem):
             yield from self._whole_unit_faults()
 
     def _whole_unit_faults(self) -> Iterator[Fault]:
-        for row, arc in enumerate(self.arcs):
-            if not arc.need.is_integer():
-                remedy = (
-                    f"Count {arc.supplier} in a smaller unit, or give demand as demand_mean and demand_sd."
-                )
-                problem = "must be a whole number where demand is orders for whole units"
-                path = "arcs", row, "quantity"
-                yield Fault(problem, remedy, path, shown(arc.quantity), code="unsupported")
         for row, stage in enumerate(self.stages):
             if stage.max_stock is not None and math.ceil(stage.min_stock or 0) > stage.max_stock:
                 problem = "leaves no whole number between min_stock and itself"
@@ -187,7 +181,26 @@ class Network(Problem):
                 stage.name for stage in self.stages if stage.backorder_cost is not None and stage.service_time
             ],
         }
-        return [note.format(listed(names)) for note, names in notes.items() if names]
+        return [
+            *(note.format(listed(names)) for note, names in notes.items() if names),
+            *self._timing_notes(),
+        ]
+
+    def _timing_notes(self) -> Iterator[str]:
+        layout = self.layout
+        times = np.concatenate([layout.lead_time.mean, layout.supply_time.mean, layout.transit_time.mean])
+        guessed = self.demand_period is None and days_in(self.time_unit) is None and layout.sales_period.any()
+        if guessed and times.any() and np.median(times[times > 0]) < layout.demand_period:
+            yield (
+                f"The demand of {layout.demand_period:g} time unit is taken to arrive at once, and that is "
+                "longer than most lead times here. If customers come more often, set time_unit (hour, day, "
+                "week, month or year) or demand_period."
+            )
+        if layout.cycle.moved > 2 * ROUNDING:
+            yield (
+                "The review periods seldom fall together, so a simulation moves them by up to "
+                f"{100 * layout.cycle.moved:.1g}% to repeat every {layout.cycle.length:,.6g} time units."
+            )
 
 
 def _given(record: Stage | Arc | Network, *left_out: str) -> dict[str, Any]:

@@ -1,12 +1,10 @@
-"""What must hold between a network's stages: known ends, no cycle, nested review periods."""
+"""What must hold between a network's stages: known ends, and no cycle."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from fullkit.models.errors import Fault, InputError, shown, suggest
 from fullkit.models.network.rows import Arc, Stage
-from fullkit.models.problem import raise_faults
 
 MOST_SUGGESTIONS = 20  # finding the nearest of 50,000 names is slow, and only so many faults are shown
 
@@ -86,36 +84,13 @@ def ordering_periods(
 ) -> dict[int, float]:
     """How often each of the rows in `order` orders, with 0 for at once.
 
-    A stage under continuous review passes each order straight on, so it keeps its customers' review interval.
+    A stage that passes each order straight on keeps its customers' period, if they all have the same.
+    `selling` is the period of a selling stage that is given none.
     """
     periods: dict[int, float] = {}
-    faults = []
     for row in reversed(order):
         stage = stages[row]
-        sells = stage.sales_moments[0] > 0
-        own = stage.review_period or common or (selling if sells else 0.0)
-        served = {periods[other]: stages[other].name for other in customers[row] if other in periods}
-        periods[row] = own or (0.0 if sells else max(served))
-        for period, name in served.items():
-            nested = _is_multiple(own, period) if own else math.isclose(period, periods[row])
-            if not nested:
-                faults.append(_not_nested(row, stage, own, name, period))
-                break
-    raise_faults(faults)
+        served = {periods[other] for other in customers[row] if other in periods}
+        usual = selling if stage.sales_moments[0] > 0 else served.pop() if len(served) == 1 else 0.0
+        periods[row] = stage.review_period or common or usual
     return periods
-
-
-def _is_multiple(period: float, of: float) -> bool:
-    return not of or math.isclose(period / of, max(round(period / of), 1))
-
-
-def _not_nested(row: int, stage: Stage, own: float, customer: str, period: float) -> Fault:
-    if own:
-        problem = f"{stage.name} reviews every {own:g}, but its customer {customer} every {period:g}"
-    else:
-        problem = (
-            f"{stage.name} reviews continuously, but {customer} and its other customers differ in period"
-        )
-    remedy = f"Give {stage.name} a review_period that is a whole multiple of each of its customers'."
-    path = "stages", row, "review_period"
-    return Fault(f"review periods are not nested: {problem}", remedy, path, code="unsupported")

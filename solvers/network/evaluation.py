@@ -8,18 +8,16 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from fullkit.models.compiled import needs_compiling
 from fullkit.models.errors import listed
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import idle_costs, pipeline_cost
 from fullkit.models.network.evaluation import Estimate, Evaluator, choose
 from fullkit.models.network.exact.evaluators import EXACT, exact_evaluator
-from fullkit.models.network.simulation.estimation import CurveSimulation, Kernel, Sampling, UnitSimulation
+from fullkit.models.network.simulation.estimation import CurveSimulation, Sampling
 from fullkit.models.network.simulation.simulator import Simulator
-from fullkit.models.network.simulation.unit_kernel import run_units
 from fullkit.models.outcome import TARGET_TOLERANCE, Check, Evaluation
 from fullkit.solvers.network.search.caps import over_caps
-from fullkit.solvers.network.search.effort import COMPILING, INTERRUPTED, paths_for, simulator_for, wind_down
+from fullkit.solvers.network.search.effort import INTERRUPTED, paths_for, simulator_for, wind_down
 from fullkit.solvers.run import Run
 
 log = logging.getLogger(__name__)
@@ -39,7 +37,7 @@ PARAMS = ScoringParams()
 
 def true_evaluators(sampling: Sampling) -> tuple[Evaluator, ...]:
     """Those that may score a plan, in order of preference. The simulations draw on `sampling`."""
-    return *EXACT, UnitSimulation(sampling), CurveSimulation(sampling)
+    return *EXACT, CurveSimulation(sampling)
 
 
 def evaluate(layout: NetworkArrays, base_stock: Mapping[str, float], run: Run) -> Evaluation:
@@ -72,7 +70,7 @@ def exact_cost(layout: NetworkArrays, base_stock: Mapping[str, float]) -> float 
 
 
 def check(layout: NetworkArrays, base_stock: Mapping[str, float], run: Run) -> Check:
-    """A simulation on fresh random numbers; for orders, also by the other kernel."""
+    """A simulation on fresh random numbers."""
     found = _estimate(CurveSimulation(_sampling(run, "check", PARAMS.check_share)), layout, base_stock, run)
     cost = found.cost + sum(idle_costs(layout, base_stock).values())
     service = layout.service(found.measures.fill_rate)
@@ -80,10 +78,8 @@ def check(layout: NetworkArrays, base_stock: Mapping[str, float], run: Run) -> C
 
 
 def _sampling(run: Run, purpose: str, share: float) -> Sampling:
-    def sampling(layout: NetworkArrays, kernel: Kernel) -> tuple[Simulator, np.random.Generator, float]:
+    def sampling(layout: NetworkArrays) -> tuple[Simulator, np.random.Generator, float]:
         simulator = simulator_for(layout, run)
-        if kernel == "units" and needs_compiling(run_units):
-            run.progress(COMPILING)
         seconds = max(run.remaining / 2, min(share * (run.time_limit or 0.0), PARAMS.seconds_past_limit))
         paths = paths_for(simulator, share * run.options.get("effort", 1.0), seconds)
         return simulator, run.rng(purpose), paths

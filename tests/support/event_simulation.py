@@ -19,13 +19,12 @@ OUTSIDE = None  # stands for a stage's own customers, and for its outside suppli
 
 @dataclass
 class Lot:
-    """What one customer's order, or one period's demand, asks of one stage; the stage then remakes it."""
+    """What reaches a stage at one instant with one priority, or what it orders then."""
 
     stage: str
     size: float
-    claims: list  # (the customer's lot or OUTSIDE, the amount, when it is asked for)
-    ordered_at: float
-    unserved: float
+    claims: list = ()  # (the customer's lot or OUTSIDE, the amount, when it is asked for)
+    unserved: float = 0.0
     received: dict = field(default_factory=lambda: defaultdict(float))
     started: float = 0.0
 
@@ -36,9 +35,14 @@ class Run:
         self.stages = {stage.name: stage for stage in problem.stages}
         self.parts = {name: {} for name in self.stages}
         for arc in problem.arcs:
-            self.parts[arc.customer][arc.supplier] = arc.quantity
+            self.parts[arc.customer][arc.supplier] = arc.quantity / (1 - arc.scrap)
         graph = problem.graph
         self.downstream_first = list(nx.topological_sort(graph))[::-1]
+        self.whole = dict.fromkeys(self.stages, not problem.per_period)
+        for name in self.downstream_first:
+            for part, quantity in self.parts[name].items():
+                self.whole[part] &= self.whole[name] and quantity % 1 == 0
+        self.due = {}  # by (instant, priority): each stage's sales, and what it has left to order
         # A base-stock network forgets its start once the slowest path has been travelled.
         made_by = {}
         for name in reversed(self.downstream_first):
@@ -55,29 +59,31 @@ class Run:
 
     def period(self, name):
         stage = self.stages[name]
-        default = 1 if self.problem.per_period and stage.has_customers else 0
+        default = self.problem.layout.demand_period if self.problem.per_period and stage.has_customers else 0
         return stage.review_period or self.problem.review_period or default
 
-    def next_review(self, name, time):
-        period = self.period(name)
-        return period * math.ceil(time / period - CRUMB) if period else time
+    def at(self, time, action, *arguments, priority=0):
+        heapq.heappush(self.events, (time, priority, next(self.tickets), action, arguments))
 
-    def at(self, time, action, *arguments):
-        heapq.heappush(self.events, (time, next(self.tickets), action, arguments))
+    def due_at(self, time, period, priority):
+        """What happens at the first multiple of `period` from `time` on."""
+        key = round(period * math.ceil(time / period - 10 * CRUMB) if period else time, 10), priority
+        if key not in self.due:
+            self.due[key] = defaultdict(float), defaultdict(float)
+            self.at(key[0], self.demand, *key, priority=priority)
+        return self.due[key]
 
     def change(self, level, amount):
         """A level's time average gains the amount for what is left of the measured window."""
         self.sums[level] += amount * max(self.closes - max(self.now, self.opens), 0) / self.horizon
 
     def play(self, rng):
-        slots = defaultdict(dict)
         for name, stage in self.stages.items():
+            period = self.problem.layout.demand_period if self.period(name) else 0
             for time, amount in self.sales(stage, rng):
-                slots[round(time, 9)][name] = amount
-        for time, sales in slots.items():
-            self.at(time, self.demand, sales)
+                self.due_at(time, period, 0 if self.problem.per_period else time)[0][name] += amount
         while self.events:
-            self.now, _, action, arguments = heapq.heappop(self.events)
+            self.now, _, _, action, arguments = heapq.heappop(self.events)
             action(*arguments)
         return self.sums
 
@@ -88,8 +94,8 @@ class Run:
             count = rng.poisson(stage.demand_rate * self.closes)
             sizes = stage.order_size.sample(rng, count)
             return zip(rng.uniform(0, self.closes, count).tolist(), sizes.tolist(), strict=True)
-        period = self.period(stage.name)
-        ends = period * np.arange(1, round(self.closes / period) + 1)
+        period = self.problem.layout.demand_period
+        ends = period * np.arange(1, math.ceil(self.closes / period) + 1)
         mean, variance = (period * moment for moment in stage.sales_moments)
         sizes = (
             rng.gamma(mean**2 / variance, variance / mean, len(ends))
@@ -98,27 +104,23 @@ class Run:
         )
         return zip(ends.tolist(), sizes.tolist(), strict=True)
 
-    def demand(self, sales):
-        """Stock is committed all the way up at once, though each stage asks only at its next review."""
-        claims = defaultdict(list)
-        for name, amount in sales.items():
-            if amount > CRUMB:
-                claims[name].append((OUTSIDE, amount, self.next_review(name, self.now)))
-        for name in filter(claims.get, self.downstream_first):
-            size = sum(amount for _, amount, _ in claims[name])
-            ordered_at = self.next_review(name, max(asked for *_, asked in claims[name]))
-            lot = Lot(name, size, claims[name], ordered_at, size)
-            for part, quantity in self.parts[name].items():
-                claims[part].append((lot, quantity * size, ordered_at))
-            for customer, amount, asked in lot.claims:
-                self.at(asked, self.ask, name, customer, amount)
-            self.at(ordered_at + self.times[OUTSIDE, name], self.receive, lot, OUTSIDE, size)
-            self.queue[name].append(lot)
-            self.commit(name)
-
-    def ask(self, name, customer, amount):
-        if customer is OUTSIDE:
-            self.change(("owed", name), amount)
+    def demand(self, now, priority):
+        """From customers up to suppliers, each stage queues what it is asked for, and orders if it may."""
+        (sales, to_order), claims = self.due[now, priority], defaultdict(list)
+        for name in self.downstream_first:
+            if sales[name] > CRUMB:
+                claims[name].append((OUTSIDE, sales[name], now))
+                self.change(("owed", name), sales[name])
+            if size := sum(amount for _, amount, _ in claims[name]):
+                self.queue[name].append(Lot(name, size, claims[name], size))
+                self.commit(name)
+                self.due_at(now, self.period(name), priority)[1][name] += size
+            if to_order[name]:
+                lot = Lot(name, to_order[name])
+                for part, quantity in self.parts[name].items():
+                    claims[part].append((lot, quantity * lot.size, now))
+                self.at(now + self.times[OUTSIDE, name], self.receive, lot, OUTSIDE, lot.size)
+        del self.due[now, priority]
 
     def commit(self, name):
         queue = self.queue[name]
@@ -128,7 +130,7 @@ class Run:
             self.free[name] -= taken
             lot.unserved -= taken
             for customer, amount, asked in lot.claims:
-                self.at(max(self.now, asked), self.ship, name, customer, amount * taken / lot.size, asked)
+                self.ship(name, customer, amount * taken / lot.size, asked)
             if lot.unserved < CRUMB:
                 queue.popleft()
 
@@ -152,7 +154,7 @@ class Run:
         if source is not OUTSIDE:
             self.change(("waiting", source, name), amount)
         kits = min([lot.received[OUTSIDE], *(lot.received[part] / parts[part] for part in parts)])
-        new = (kits if self.problem.per_period else math.floor(kits + CRUMB)) - lot.started
+        new = (math.floor(kits + CRUMB) if self.whole[name] else kits) - lot.started
         if new > 0:
             lot.started += new
             for part, quantity in parts.items():
@@ -217,7 +219,7 @@ def _holding_costs(problem):
     for name in nx.topological_sort(problem.graph):
         costs[name] = stages[name].holding_cost
         if costs[name] is None:
-            parts = sum(arc.quantity * costs[arc.supplier] for arc in problem.arcs if arc.customer == name)
+            parts = sum(arc.need * costs[arc.supplier] for arc in problem.arcs if arc.customer == name)
             costs[name] = parts + problem.holding_rate * stages[name].added_cost
     return costs
 

@@ -1,6 +1,6 @@
 """The recursion on cumulative demand curves, whose work does not depend on volume.
 
-A position is a slot's number plus the share of that slot's demand, and means the same at every stage. With
+A position is a slot's number plus a share of that slot, in a stage's orders or in its supplier's demand. With
 times held constant, the time at which a stage can serve a position is a step function. Each step is a
 breakpoint: "nothing beyond this position before that time". A stage takes the breakpoints of its suppliers
 and of its own orders, drops those that others imply, and passes on the rest, later by its lead time and
@@ -67,12 +67,16 @@ def find_starts(
 ) -> int:
     """List the steps of the stage's starting time in order, and return how many there are."""
     _gather(net, path, stage, clock, passed, starts)
-    asked, count, latest = path.asked[stage], 0, -math.inf
+    ordered, count, latest = path.curves[net.ordered_row[stage]], 0, -math.inf
     for n in range(len(clock)):
-        demand = asked[n + 1] - asked[n]
+        demand = ordered[n + 1] - ordered[n]
         if demand <= 0:
             continue
-        starts.units[count], starts.time[count], starts.cause[count] = asked[n], starts.earliest[n], NO_CAUSE
+        starts.units[count], starts.time[count], starts.cause[count] = (
+            ordered[n],
+            starts.earliest[n],
+            NO_CAUSE,
+        )
         if starts.earliest[n] > latest + net.instant:
             count += 1
         latest = max(latest, starts.earliest[n])
@@ -87,8 +91,8 @@ def find_starts(
                 entry = starts.link[entry]
             if cause == NO_CAUSE:
                 break
-            supplied = path.asked[passed.stage[cause]]
-            starts.units[count], starts.time[count] = asked[n] + (nearest - n) * demand, time
+            supplied = path.curves[passed.stage[cause]]
+            starts.units[count], starts.time[count] = ordered[n] + (nearest - n) * demand, time
             starts.cause[count], starts.ratio[count] = cause, demand / (supplied[n + 1] - supplied[n])
             count, latest = count + 1, time
             if time >= starts.earliest[n + 1]:
@@ -142,7 +146,7 @@ def pass_on(
     passed: Breakpoints,
 ) -> None:
     """Move the starts along by the base stock, and keep those that make someone wait."""
-    asked, slots, first = path.asked[stage], len(clock), passed.first[stage]
+    asked, slots, first = path.curves[stage], len(clock), passed.first[stage]
     total = asked[slots]
     laps = np.floor(stock / total)
     ahead, lead = max(stock - laps * total, 0.0), path.times[stage] - laps * net.length

@@ -1,6 +1,6 @@
 """A control variate for the end stages' fill rates under per-period demand.
 
-A lone stage that always waits the same number of periods has a closed form. Run on an end stage's own demand,
+A lone stage with a constant lead time has a closed form. Run on an end stage's own demand,
 its error shows how kind the sample was. Lumpy demand needs this: its fill rate hangs on a few rare periods.
 """
 
@@ -14,10 +14,10 @@ from scipy import special
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.simulation.averages import ratio
 from fullkit.models.network.simulation.kernel_data import Totals
-from fullkit.models.network.simulation.sampling import Paths
+from fullkit.models.network.simulation.paths import Paths
 from fullkit.models.network.simulation.shortfalls import count_fixed_windows
 from fullkit.models.network.simulation.simulator import Simulator
-from fullkit.models.network.tolerances import TINY, round_up
+from fullkit.models.network.tolerances import ROUNDING, TINY
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,11 @@ PARAMS = ControlVariateParams()
 class ControlVariate:
     """One entry for each seller."""
 
-    periods: Ints  # waited, the present one included; 0 where there is no control
-    slots: Ints
+    windows: (
+        Ints  # [seller, demand period]: the periods not yet replaced, this one included; 0 for no control
+    )
+    due: Ints | None  # each demand period's slot, unless all slots are such
+    slots: int
     shape: Floats  # of one period's gamma
     scale: Floats
     usual_weight: Floats  # for a sample too small to show the best one
@@ -47,35 +50,52 @@ class ControlVariate:
     def like(cls, simulator: Simulator, pilot: Totals) -> ControlVariate:
         """The control whose waits are nearest to those of a short run."""
         layout, calendar = simulator.layout, simulator.calendar
-        sellers = layout.sellers
-        period = np.where(layout.period > 0, layout.period, 1.0)[sellers]
-        own, total = layout.lead_time.mean[sellers], ratio(pilot.outstanding, pilot.ordered)[sellers]
-        overrun = np.maximum(own, total - PARAMS.round_down * period) - layout.service_time[sellers]
-        periods = np.clip(round_up(overrun / period), 1, np.round(calendar.length / period))
-        scale = layout.sales_variance[sellers] / layout.sales_mean[sellers]
-        mean = layout.sales_mean[sellers] * period
-        evenly = np.isclose(calendar.slots * period.min(), calendar.length) & layout.per_period
-        periods *= evenly & layout.is_end[sellers] & (scale > PARAMS.least_scale * mean)
-        slots = np.round(periods * period / period.min()).astype(np.int64)
+        sellers, period, slots = layout.sellers, layout.demand_period, int(calendar.slots)
+        mean, scale = (
+            period * layout.sales_mean[sellers],
+            layout.sales_variance[sellers] / layout.sales_mean[sellers],
+        )
+        if not layout.per_period or calendar.fixed is None:
+            return cls(np.zeros((len(sellers), 1), np.int64), None, slots, mean / scale, scale, 0 * scale)
+        due = calendar.fixed.sale[0]
+        total = (ratio(pilot.outstanding, pilot.ordered) - layout.review_wait[0])[sellers]
+        lead = np.maximum(layout.lead_time.mean[sellers], total - PARAMS.round_down * period)
+        overrun, review = (lead - layout.service_time[sellers])[:, None], layout.period[sellers, None]
+        ends = np.arange(1, len(due) + 1)
+        last_review = review * np.floor((period * ends - overrun) / review + ROUNDING)
+        windows = ends - np.floor(last_review / period + ROUNDING)
+        used = layout.is_end[sellers] & (scale > PARAMS.least_scale * mean)
+        weight = np.where(used, np.mean(windows > 0, axis=1), 0.0)
+        windows = (np.clip(windows, 1, len(due)) * used[:, None]).astype(np.int64)
         scale = np.maximum(scale, PARAMS.least_scale * mean)
-        weight = np.where((overrun > 0) & (periods > 0), 1.0, 0.0)
-        return cls(periods.astype(np.int64), slots, mean / scale, scale, weight)
+        return cls(windows, due if len(due) < slots else None, slots, mean / scale, scale, weight)
 
     def count(self, paths: Paths, centre: Floats, width: Floats, bins: Floats) -> None:
         """Add the lone stages' shortfalls on these paths to the histograms `bins`."""
-        if self.slots.any():
-            count_fixed_windows(paths, self.slots, centre, width, bins)
+        if not self.windows[:, 0].any():
+            return
+        sales = paths.sales
+        if self.due is not None:
+            sales = sales.reshape(-1, self.slots).take(self.due, axis=1).reshape(len(sales), -1)
+        count_fixed_windows(sales, self.windows, centre, width, bins, np.empty(2 * self.windows.shape[1] + 1))
 
     def late_share(self, stock: Floats) -> Floats:
         """The exact answer at each of `stock` [seller, any]."""
-        level, shape = stock / self.scale[:, None], self.shape[:, None]
+        periods = self.windows.shape[1]
+        keys, counts = np.unique(
+            self.windows + (periods + 1) * np.arange(len(stock))[:, None], return_counts=True
+        )
+        seller, window = np.divmod(keys, periods + 1)
+        level, shape = (stock / self.scale[:, None])[seller], self.shape[seller, None]
 
-        def excess(periods: Ints) -> Floats:
-            total = np.maximum(periods[:, None] * shape, TINY)
+        def excess(window: Ints) -> Floats:
+            total = np.maximum(window[:, None] * shape, TINY)
             above = total * special.gammaincc(total + 1, level) - level * special.gammaincc(total, level)
-            return np.asarray(above * (periods[:, None] > 0))
+            return np.asarray(above * (window[:, None] > 0))
 
-        return np.clip((excess(self.periods) - excess(self.periods - 1)) / shape, 0.0, 1.0)
+        late = np.zeros(stock.shape)
+        np.add.at(late, seller, (excess(window) - excess(window - 1)) / shape * counts[:, None] / periods)
+        return np.clip(late, 0.0, 1.0)
 
     def corrected(self, estimate: Floats, control: Floats, exact: Floats) -> tuple[Floats, Floats]:
         """The estimate less its share of the control's error, and its standard error.

@@ -20,7 +20,7 @@ from fullkit.models.network.simulation.breakpoints import (
     pass_on,
 )
 from fullkit.models.network.simulation.kernel_data import KernelNetwork, Path, Totals, kernel, step
-from fullkit.models.network.simulation.sampling import Paths
+from fullkit.models.network.simulation.paths import Paths
 from fullkit.models.network.simulation.shortfalls import Histograms, count_backlog, count_late
 
 WHOLE_WITHIN = 1e-6  # of a unit: rounding error in a position
@@ -46,6 +46,16 @@ def zero_derivatives(stages: int, most: int) -> Derivatives:
 
 
 @step
+def add_entry(sums: Derivatives, row: int, block: int, column: int, value: float) -> None:
+    """Add to the Jacobian's `row`, whose entries on this path begin at `block`."""
+    if sums.entry_of[column] < block:
+        entry = sums.entry_of[column] = sums.used[0]
+        sums.row[entry], sums.column[entry], sums.value[entry] = row, column, 0.0
+        sums.used[0] += 1
+    sums.value[sums.entry_of[column]] += value
+
+
+@step
 def price_starts(net: KernelNetwork, stage: int, starts: Starts, count: int, passed: Breakpoints) -> None:
     """A unit that starts sooner is held as the stage's item, not as its parts, for that much longer."""
     for start in range(1, count):
@@ -65,7 +75,7 @@ def trace_measure(
     sums: Derivatives,
 ) -> None:
     """Add the gradient of one of the stage's measures. For `LATE`, also price its customers' backorders."""
-    asked, row, block = path.asked[stage], kind * len(net.seller) + stage, sums.used[0]
+    asked, row, block = path.curves[stage], kind * len(net.seller) + stage, sums.used[0]
     for point in range(passed.first[stage], passed.first[stage + 1]):
         n = int(passed.position[point])
         if n == len(clock):
@@ -73,7 +83,7 @@ def trace_measure(
         delay = max(passed.time[point] - clock[n], 0.0)
         eased = max(delay - passed.jump[point], 0.0)  # the delay of a unit that the breakpoint moves past
         if kind == LATE:
-            sold, limit = path.sold[net.seller[stage]], net.service_time[stage] + net.instant
+            sold, limit = path.curves[net.sold_row[stage]], net.service_time[stage] + net.instant
             share = (sold[n + 1] - sold[n]) / (asked[n + 1] - asked[n])
             passed.adjoint[point] -= net.shortage_rate[stage] * share * (delay - eased)
             derivative = -share if eased <= limit < delay else 0.0
@@ -81,12 +91,7 @@ def trace_measure(
             derivative = eased - delay if kind == DELAY else eased * eased - delay * delay
         link = point
         while derivative != 0 and link != NO_CAUSE:
-            column = passed.stage[link]
-            if sums.entry_of[column] < block:
-                entry = sums.entry_of[column] = sums.used[0]
-                sums.row[entry], sums.column[entry], sums.value[entry] = row, column, 0.0
-                sums.used[0] += 1
-            sums.value[sums.entry_of[column]] += derivative
+            add_entry(sums, row, block, passed.stage[link], derivative)
             derivative, link = derivative * passed.ratio[link], passed.cause[link]
 
 
@@ -119,10 +124,10 @@ def run_curves(
     with_histograms, differentiate = len(histograms.centre) > 0, len(found.cost) > 0
     for number in range(len(paths.times)):
         kernel_data.unroll(net, paths, number, path)
-        clocks = paths.clocks[:, paths.first_slot[number] : paths.first_slot[number + 1]]
+        first, slots = paths.first_instant[number], paths.first_slot[number + 1] - paths.first_slot[number]
+        clock = paths.clock[first : first + slots]
         stock = request.stock[number % len(request.stock)]
         for stage in range(stages):
-            clock, first_asked = clocks[net.interval[stage]], clocks[net.first_asked[stage]]
             passed.first[stage + 1] = passed.first[stage]
             count = find_starts(net, path, stage, clock, passed, starts)
             if count == 0:
@@ -131,16 +136,17 @@ def run_curves(
                 return False
             if differentiate and found.used[0] + 3 * stages > len(found.value):
                 return False
-            start_times, following = 0.0, path.asked[stage, len(clock)]
+            ordered = path.curves[net.ordered_row[stage]]
+            start_times, following = 0.0, ordered[len(clock)]
             for start in range(count - 1, -1, -1):
-                if request.whole_units:
+                if request.whole_units and net.is_whole[stage]:
                     starts.units[start] = np.floor(starts.units[start] + WHOLE_WITHIN)
                 start_times += starts.time[start] * (following - starts.units[start])
                 following = starts.units[start]
-            kernel_data.record_orders(net, path, stage, clocks, start_times, sums)
+            kernel_data.record_orders(net, path, stage, clock, start_times, sums)
             for arc in range(net.first_arc[stage], net.first_arc[stage + 1]):
                 if request.watched[net.supplier[arc]]:
-                    total, squares, _ = delays(net, net.supplier[arc], path.asked[stage], clock, passed)
+                    total, squares, _ = delays(net, net.supplier[arc], ordered, clock, passed)
                     sums.arc_delay[arc] += net.quantity[arc] * total
                     sums.arc_square[arc] += net.quantity[arc] * squares
             sells = net.seller[stage] >= 0
@@ -149,17 +155,16 @@ def run_curves(
                 if net.is_end[stage]:
                     count_backlog(net, path, stage, clock, starts, count, histograms)
                     continue
-            pass_on(net, path, stage, stock[stage], first_asked, starts, count, passed)
+            pass_on(net, path, stage, stock[stage], clock, starts, count, passed)
             if sells:
-                total, squares, late = delays(net, stage, path.sold[net.seller[stage]], clock, passed)
+                total, squares, late = delays(net, stage, path.curves[net.sold_row[stage]], clock, passed)
                 sums.sold_delay[stage] += total
                 sums.sold_square[stage] += squares
                 sums.late[stage] += late
             if differentiate:
                 price_starts(net, stage, starts, count, passed)
                 for kind in range(0 if sells else 1, 3 if request.watched[stage] else 1):
-                    asked_at = clock if kind == LATE else first_asked
-                    trace_measure(net, path, stage, kind, asked_at, passed, found)
+                    trace_measure(net, path, stage, kind, clock, passed, found)
         if differentiate:
             sweep_back(passed, found)
     return True

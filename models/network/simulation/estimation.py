@@ -1,9 +1,8 @@
-"""A plan's measures from a sample, with their sampling error, and the two kernels as evaluators."""
+"""A plan's measures from a sample, with their sampling error, and the simulation as an evaluator."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -16,16 +15,12 @@ from fullkit.models.network.simulation import shortfalls
 from fullkit.models.network.simulation.averages import cost_of, delay_moments, measures_of, pooled, ratio
 from fullkit.models.network.simulation.control_variate import ControlVariate, leaving_one_out
 from fullkit.models.network.simulation.kernel_data import Totals, zero_totals
-from fullkit.models.network.simulation.sampling import Paths, plan_calendar
+from fullkit.models.network.simulation.paths import Paths
 from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.models.statistics.intervals import mean_and_half_width
 
-Kernel: TypeAlias = Literal["units", "curves"]
-MOST_UNITS_A_CELL = 12  # beyond this, going unit by unit is much slower than going order by order
-MOST_UNITS_A_PATH = 10_000_000  # each is held in memory
-
 # Gives a simulator, random numbers and a count of paths. It is asked only if a sample is needed.
-Sampling = Callable[[NetworkArrays, Kernel], tuple[Simulator, np.random.Generator, float]]
+Sampling = Callable[[NetworkArrays], tuple[Simulator, np.random.Generator, float]]
 
 
 @dataclass(frozen=True)
@@ -48,9 +43,7 @@ def batch_sizes(paths: float) -> tuple[int, int]:
     return count, max(math.ceil(paths / count), 1)
 
 
-def measure(
-    simulator: Simulator, stock: Floats, rng: np.random.Generator, paths: float, kernel: Kernel = "curves"
-) -> Estimate:
+def measure(simulator: Simulator, stock: Floats, rng: np.random.Generator, paths: float) -> Estimate:
     """Estimate a plan's measures by simulation.
 
     Args:
@@ -58,7 +51,6 @@ def measure(
         stock: The base stocks, in the order of its stages.
         rng: Seeds the batches.
         paths: About how many to simulate.
-        kernel: "units" takes only orders for whole units, and whole stocks.
 
     Returns:
         The measures, with their sampling error.
@@ -70,10 +62,7 @@ def measure(
     def work(chunks: Iterator[Paths], _: np.random.Generator) -> tuple[Totals, Floats]:
         request, bins = simulator.request(stock, watched=everywhere), shortfalls.no_bins(len(sellers))
         for chunk in chunks:
-            if kernel == "units":
-                simulator.run_units(chunk, request.stock[0], request.sums)
-            else:
-                simulator.run_curves(chunk, request)
+            simulator.run_curves(chunk, request)
             if control is not None:
                 control.count(chunk, stock[sellers], width, bins)
         return request.sums, shortfalls.excess(bins, stock[sellers], width)[:, shortfalls.HALF - 1]
@@ -113,30 +102,15 @@ def measure(
     return Estimate(measures, cost, cost_width, fill_width, delay, variance, count, count * duration)
 
 
-class _Simulation(Evaluator):
-    kernel: Kernel
+class CurveSimulation(Evaluator):
+    """By the recursion on cumulative demand, whose work does not grow with the size of an order."""
+
+    name = "the simulation"
+    supports = features.GENERAL
 
     def __init__(self, sampling: Sampling) -> None:
         self._sampling = sampling
 
     def _evaluate(self, layout: NetworkArrays, stock: Floats) -> Estimate:
-        simulator, rng, paths = self._sampling(layout, self.kernel)
-        return measure(simulator, stock, rng, paths, self.kernel)
-
-
-class CurveSimulation(_Simulation):
-    """By the recursion on cumulative demand, whose work does not grow with the size of an order."""
-
-    name, kernel = "the simulation", "curves"
-    supports = features.GENERAL
-
-
-class UnitSimulation(_Simulation):
-    """By Zhao's backward analysis of every unit."""
-
-    name, kernel = "the simulation of units", "units"
-    supports = features.WHOLE_UNITS
-
-    def _is_practical(self, layout: NetworkArrays) -> bool:
-        calendar = plan_calendar(layout)
-        return calendar.units <= min(MOST_UNITS_A_CELL * calendar.cells, MOST_UNITS_A_PATH)
+        simulator, rng, paths = self._sampling(layout)
+        return measure(simulator, stock, rng, paths)

@@ -10,7 +10,7 @@ from fullkit.models.arrays import Floats
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation.averages import delay_moments, pooled
 from fullkit.models.network.simulation.curve_kernel import DELAY, Request
-from fullkit.models.network.simulation.sampling import Paths
+from fullkit.models.network.simulation.paths import Paths
 from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.models.network.tolerances import TINY
 

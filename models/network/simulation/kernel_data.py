@@ -8,7 +8,8 @@ from fullkit.models.arrays import Floats, Ints
 from fullkit.models.compiled import compiled_with
 from fullkit.models.network import cost
 from fullkit.models.network.arrays import NetworkArrays
-from fullkit.models.network.simulation.sampling import Paths, Sampler
+from fullkit.models.network.simulation.paths import Paths, Sampler
+from fullkit.models.network.simulation.slots import AT_ONCE
 
 INSTANT = 1e-12  # of a path's length: the rounding error in a time
 
@@ -28,8 +29,10 @@ class KernelNetwork(NamedTuple):
     quantity: Floats
     seller: Ints  # the stage's row in `Paths.sales`, or -1
     is_end: Ints
-    interval: Ints  # the stage's row in `Paths.clocks`
-    first_asked: Ints  # the review interval of its most frequent customer
+    is_whole: Ints
+    release_row: Ints  # the stage's row in `Paths.release`, or `AT_ONCE`
+    ordered_row: Ints  # in `Path.curves`
+    sold_row: Ints
     service_time: Floats
     mean_times: Floats
     random_times: Ints
@@ -55,17 +58,17 @@ class Path(NamedTuple):
     """Room for the path in hand."""
 
     times: Floats
-    asked: Floats  # [stage, n]: all demand in the slots before n
-    sold: Floats  # [seller, n]: the same for its own customers
+    # [row, n]: the units in the slots before n. Row k is all that stage k is asked for. What it orders and
+    # what it sells have rows of their own where they differ from that.
+    curves: Floats
 
 
 def kernel_network(layout: NetworkArrays, sampler: Sampler) -> KernelNetwork:
-    """The network, with its times and review intervals numbered as `sampler` numbers them."""
-    seller = np.full(layout.size, -1)
+    """The network, with its times and reviews numbered as `sampler` numbers them."""
+    seller, release_row = np.full(layout.size, -1), sampler.calendar.chains.row
     seller[layout.sellers] = np.arange(len(layout.sellers))
-    interval = np.searchsorted(sampler.intervals, layout.period)
-    first_asked = interval.copy()
-    np.minimum.at(first_asked, layout.supplier, interval[layout.customer])
+    differs = np.array([release_row != AT_ONCE, (seller >= 0) & ~layout.is_end])
+    rows = np.where(differs, layout.size - 1 + np.cumsum(differs).reshape(2, -1), np.arange(layout.size))
     return KernelNetwork(
         float(sampler.calendar.length),
         INSTANT * sampler.calendar.length,
@@ -75,8 +78,10 @@ def kernel_network(layout: NetworkArrays, sampler: Sampler) -> KernelNetwork:
         layout.quantity,
         seller,
         layout.is_end.astype(np.int64),
-        interval,
-        first_asked,
+        layout.is_whole.astype(np.int64),
+        release_row,
+        rows[0],
+        rows[1],
         layout.service_time,
         sampler.mean_times,
         sampler.random_times,
@@ -90,35 +95,49 @@ def zero_totals(layout: NetworkArrays) -> Totals:
     return Totals(*np.zeros((6, layout.size)), *np.zeros((3, len(layout.supplier))))
 
 
-def allocate_path(layout: NetworkArrays, net: KernelNetwork, slots: int) -> Path:
+def allocate_path(net: KernelNetwork, slots: int) -> Path:
     """A buffer for a path of up to so many slots."""
-    curves = (np.empty((rows, slots + 1)) for rows in (layout.size, len(layout.sellers)))
-    return Path(net.mean_times.copy(), *curves)
+    rows = 1 + max(net.ordered_row.max(), net.sold_row.max())
+    return Path(net.mean_times.copy(), np.empty((rows, slots + 1)))
 
 
 @step
 def unroll(net: KernelNetwork, paths: Paths, number: int, path: Path) -> None:
-    """Set out one path's times, and its cumulative demand at every stage."""
-    first = paths.first_slot[number]
+    """Set out one path's times and its cumulative curves at every stage."""
+    first, instant = paths.first_slot[number], paths.first_instant[number]
     slots = paths.first_slot[number + 1] - first
     for column in range(len(net.random_times)):
         path.times[net.random_times[column]] = paths.times[number, column]
     for stage in range(len(net.seller)):
-        asked, seller = path.asked[stage], net.seller[stage]
-        if seller < 0:
+        asked = path.curves[stage]
+        if net.seller[stage] < 0:
             for n in range(slots + 1):
                 asked[n] = 0.0
             continue
-        sales, sold, total = paths.sales[seller, first:], path.sold[seller], 0.0
+        sales, sold, total = paths.sales[net.seller[stage], first:], path.curves[net.sold_row[stage]], 0.0
         asked[0] = sold[0] = 0.0
         for n in range(slots):
             total += sales[n]
             asked[n + 1] = sold[n + 1] = total
-    for arc in range(len(net.supplier) - 1, -1, -1):
-        asked, passed_on = path.asked[net.supplier[arc]], path.asked[net.customer[arc]]
-        quantity = net.quantity[arc]
-        for n in range(slots + 1):
-            asked[n] += quantity * passed_on[n]
+    for stage in range(len(net.seller) - 1, -1, -1):
+        ordered = path.curves[net.ordered_row[stage]]
+        if net.release_row[stage] != AT_ONCE:
+            _place_orders(path.curves[stage], paths.release[net.release_row[stage], instant:], slots, ordered)
+        for arc in range(net.first_arc[stage], net.first_arc[stage + 1]):
+            asked, quantity = path.curves[net.supplier[arc]], net.quantity[arc]
+            for n in range(slots + 1):
+                asked[n] += quantity * ordered[n]
+
+
+@step
+def _place_orders(asked: Floats, release: Ints, slots: int, ordered: Floats) -> None:
+    """The staircase of a stage's orders. Nothing else in the kernel knows why it differs from the demand."""
+    for n in range(slots + 1):
+        ordered[n] = 0.0
+    for n in range(slots):
+        ordered[n + release[n] + 1] += asked[n + 1] - asked[n]
+    for n in range(slots):
+        ordered[n + 1] += ordered[n]
 
 
 @compiled_with(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"reassoc"})
@@ -131,19 +150,16 @@ def _total_time(curve: Floats, clock: Floats) -> float:
 
 @step
 def record_orders(
-    net: KernelNetwork, path: Path, stage: int, clocks: Floats, starts: float, sums: Totals
+    net: KernelNetwork, path: Path, stage: int, clock: Floats, starts: float, sums: Totals
 ) -> None:
     """Book a stage's orders, given the sum of their units' starting times."""
-    clock, stages = clocks[net.interval[stage]], len(net.seller)
-    units, order_times = path.asked[stage, len(clock)], _total_time(path.asked[stage], clock)
-    wait = starts - order_times
+    stages, units = len(net.seller), path.curves[stage, len(clock)]
+    wait = starts - _total_time(path.curves[stage], clock)
     sums.ordered[stage] += units
     sums.outstanding[stage] += wait + path.times[stage] * units
     if net.seller[stage] >= 0:
-        sums.sold[stage] += path.sold[net.seller[stage], len(clock)]
+        sums.sold[stage] += path.curves[net.sold_row[stage], len(clock)]
+    if net.ordered_row[stage] != stage:
+        wait = starts - _total_time(path.curves[net.ordered_row[stage]], clock)
     for arc in range(net.first_arc[stage], net.first_arc[stage + 1]):
-        supplier = net.supplier[arc]
         sums.arc_held[arc] += net.quantity[arc] * (wait - path.times[2 * stages + arc] * units)
-        if net.interval[supplier] != net.interval[stage]:  # the supplier reorders later than it is asked
-            reordered = _total_time(path.asked[stage], clocks[net.interval[supplier]])
-            sums.outstanding[supplier] += net.quantity[arc] * (reordered - order_times)

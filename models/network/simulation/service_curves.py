@@ -13,7 +13,7 @@ from fullkit.models.network.simulation import shortfalls
 from fullkit.models.network.simulation.averages import cost_of, pooled, ratio
 from fullkit.models.network.simulation.control_variate import ControlVariate, leaving_one_out
 from fullkit.models.network.simulation.kernel_data import Totals
-from fullkit.models.network.simulation.sampling import Paths
+from fullkit.models.network.simulation.paths import Paths
 from fullkit.models.network.simulation.shortfalls import Histograms, no_bins
 from fullkit.models.network.simulation.simulator import Simulator
 

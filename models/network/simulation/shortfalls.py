@@ -11,7 +11,6 @@ import numpy as np
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.simulation.breakpoints import Starts
 from fullkit.models.network.simulation.kernel_data import KernelNetwork, Path, kernel, step
-from fullkit.models.network.simulation.sampling import Paths
 
 HALF = 48  # bins on each side of the centre
 
@@ -43,7 +42,8 @@ def excess(bins: Floats, centre: Floats, width: Floats) -> Floats:
 
 
 @step
-def _add(bins: Floats, value: float, weight: float, centre: float, width: float) -> None:
+def add(bins: Floats, value: float, weight: float, centre: float, width: float) -> None:
+    """Count a shortfall in one seller's bins."""
     if value > 0:
         offset = value - centre
         place = min(int(HALF + HALF * offset / (width + abs(offset))), 2 * HALF - 1)
@@ -52,12 +52,20 @@ def _add(bins: Floats, value: float, weight: float, centre: float, width: float)
 
 
 @step
+def add_step(bins: Floats, value: float, weight: float, centre: float, width: float, one_unit: bool) -> None:
+    """`add`, or with `one_unit` only the last unit of the shortfall, which is short at any stock below it."""
+    add(bins, value, weight, centre, width)
+    if one_unit:
+        add(bins, value - 1, -weight, centre, width)
+
+
+@step
 def count_late(
     net: KernelNetwork, path: Path, stage: int, clock: Floats, starts: Starts, count: int, into: Histograms
 ) -> None:
     """A slot's late units are those of its demand that lie beyond the base stock plus all that is ready."""
     seller = net.seller[stage]
-    asked, sold, bins = path.asked[stage], path.sold[seller], into.late[seller]
+    asked, sold, bins = path.curves[stage], path.curves[net.sold_row[stage]], into.late[seller]
     centre, width, total = into.centre[seller], into.width[seller], asked[len(clock)]
     slack = min(net.service_time[stage] - path.times[stage], net.length) + net.instant
     start, lap = 0, np.floor((clock[0] + slack - starts.time[0]) / net.length)
@@ -67,8 +75,8 @@ def count_late(
         while starts.time[start] + lap * net.length <= clock[n] + slack:
             start, lap = (start + 1, lap) if start + 1 < count else (0, lap + 1)
         ready, share = starts.units[start] + lap * total, (sold[n + 1] - sold[n]) / (asked[n + 1] - asked[n])
-        _add(bins, asked[n + 1] - ready, share, centre, width)
-        _add(bins, asked[n] - ready, -share, centre, width)
+        add(bins, asked[n + 1] - ready, share, centre, width)
+        add(bins, asked[n] - ready, -share, centre, width)
 
 
 @step
@@ -77,7 +85,7 @@ def count_backlog(
 ) -> None:
     """For an end stage: what has been asked for and is not ready, weighted by how long that lasts."""
     seller, slots, lead = net.seller[stage], len(clock), path.times[stage]
-    asked, bins = path.asked[stage], into.backlog[seller]
+    asked, bins = path.curves[stage], into.backlog[seller]
     centre, width = into.centre[seller], into.width[seller]
     now = clock[0]
     start, lap = 0, np.floor((now - lead - starts.time[0]) / net.length)
@@ -87,24 +95,33 @@ def count_backlog(
             due = starts.time[start] + lap * net.length + lead
             if due > now:
                 short = asked[n + 1] - starts.units[start] - lap * asked[slots]
-                _add(bins, short, min(due, following) - now, centre, width)
+                add(bins, short, min(due, following) - now, centre, width)
                 now = min(due, following)
             if due <= now:
                 start, lap = (start + 1, lap) if start + 1 < count else (0, lap + 1)
 
 
 @kernel
-def count_fixed_windows(paths: Paths, windows: Ints, centre: Floats, width: Floats, bins: Floats) -> None:
-    """The same as `count_late` for a lone stage that always waits so many slots. 0 skips a seller."""
+def count_fixed_windows(
+    sales: Floats, windows: Ints, centre: Floats, width: Floats, bins: Floats, sold: Floats
+) -> None:
+    """The same as `count_late` for lone stages, in paths of `sales` [seller, path and demand period].
+
+    In each period a seller has yet to replace the demand of so many `windows` [seller, period], that period
+    included. 0 skips a seller. `sold` is room for two laps of its cumulative demand.
+    """
+    periods = windows.shape[1]
     for seller in range(len(windows)):
-        window = windows[seller]
-        for number in range(len(paths.times) if window else 0):
-            sales = paths.sales[seller, paths.first_slot[number] : paths.first_slot[number + 1]]
-            earlier = 0.0
-            for n in range(1 - window, 0):
-                earlier += sales[n]
-            for n in range(len(sales)):
-                if sales[n] > 0:
-                    _add(bins[seller], earlier + sales[n], 1.0, centre[seller], width[seller])
-                    _add(bins[seller], earlier, -1.0, centre[seller], width[seller])
-                earlier += sales[n] - sales[n + 1 - window]
+        window, own, middle, reach = windows[seller], bins[seller], centre[seller], width[seller]
+        for first in range(0, sales.shape[1] if window[0] else 0, periods):
+            demand, total = sales[seller, first:], 0.0
+            sold[0] = 0.0
+            for n in range(periods):
+                total += demand[n]
+                sold[n + 1] = total
+            for n in range(periods):
+                sold[periods + n + 1] = total + sold[n + 1]
+            for n in range(periods):
+                earlier = sold[periods + n] - sold[periods + n + 1 - window[n]]
+                add(own, earlier + demand[n], 1.0, middle, reach)
+                add(own, earlier, -1.0, middle, reach)

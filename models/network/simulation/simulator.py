@@ -16,9 +16,10 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation import kernel_data
 from fullkit.models.network.simulation.breakpoints import allocate_breakpoints
 from fullkit.models.network.simulation.curve_kernel import Request, run_curves, zero_derivatives
-from fullkit.models.network.simulation.sampling import Calendar, Paths, Sampler, plan_calendar
+from fullkit.models.network.simulation.paths import Paths, Sampler
+from fullkit.models.network.simulation.sampling import Calendar, Grain, plan_calendar
 from fullkit.models.network.simulation.shortfalls import Histograms, no_bins
-from fullkit.models.network.simulation.unit_kernel import run_units
+from fullkit.models.network.simulation.tagged_kernel import allocate_tags, run_tagged, tagged_network
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +49,10 @@ class Simulator:
         self.layout, self.calendar = layout, calendar or plan_calendar(layout)
         self.sampler = Sampler(layout, self.calendar)
         self.network = kernel_data.kernel_network(layout, self.sampler)
-        self._most_slots = math.ceil(self.calendar.slots + 10 * math.sqrt(self.calendar.slots) + 10)
+        self._tagged = tagged_network(layout) if self.calendar.grain is Grain.CELLS else None
+        self._most_slots = slots = math.ceil(self.calendar.slots)
+        if self.calendar.fixed is None:
+            self._most_slots += math.ceil(10 * math.sqrt(slots * len(self.calendar.chains.chains)) + 10)
         self._threads = ThreadPoolExecutor(_cores(), thread_name_prefix="fullkit")
         self._local = threading.local()
         self._pace = 0.0
@@ -114,13 +118,12 @@ class Simulator:
         """Empty sums for `run_curves` to fill. Call it from `work`."""
         layout = self.layout
         rows = np.array(stock, dtype=float, ndmin=2, order="C")
-        inner = rows[:, ~layout.is_end]
         derivatives = zero_derivatives(0, 0)
         if differentiate:
             derivatives = zero_derivatives(layout.size, self._buffer_scale * (100 * layout.size + 100_000))
         return Request(
             rows,
-            not layout.per_period and not differentiate and bool(np.all(inner == np.round(inner))),
+            not differentiate and self._counts_units(rows),
             np.zeros(layout.size, bool) if watched is None else watched,
             kernel_data.zero_totals(layout),
             histograms or Histograms(np.empty(0), np.empty(0), no_bins(0), no_bins(0)),
@@ -129,22 +132,24 @@ class Simulator:
 
     def run_curves(self, paths: Paths, request: Request) -> None:
         """Add the paths to the request's sums. Call it from `work`, which reruns if a buffer fills."""
-        path, local = self._path_buffer(paths), self._local
-        if not hasattr(local, "breakpoints"):
-            most = self._buffer_scale * (3 * self.layout.size + 20) * self._most_slots
-            local.breakpoints = allocate_breakpoints(self.layout.size, path.asked.shape[1], most)
-        if not run_curves(self.network, paths, request, path, *local.breakpoints):
+        path, local, stages = self._path_buffer(paths), self._local, self.layout.size
+        if self._tagged is not None:
+            if not hasattr(local, "tags"):
+                local.tags = allocate_tags(stages, self._most_slots)
+            done = run_tagged(self.network, self._tagged, paths, request, path, local.tags)
+        else:
+            if not hasattr(local, "breakpoints"):
+                most = self._buffer_scale * (stages + 20) * self._most_slots
+                local.breakpoints = allocate_breakpoints(stages, path.curves.shape[1], most)
+            done = run_curves(self.network, paths, request, path, *local.breakpoints)
+        if not done:
             raise _BufferFull
 
-    def run_units(self, paths: Paths, stock: Floats, sums: kernel_data.Totals) -> None:
-        """The same as `run_curves`, unit by unit, for whole stocks."""
-        path, local = self._path_buffer(paths), self._local
-        if not hasattr(local, "units"):
-            room = np.empty(self._buffer_scale * math.ceil(4 * self.calendar.units + 1000))
-            local.units = np.empty(self.layout.size + 1, np.int64), room
-        first_unit, room = local.units
-        if not run_units(self.network, paths, stock, path, first_unit, room, sums):
-            raise _BufferFull
+    def _counts_units(self, stock: Floats) -> bool:
+        """A bundle that is shared among several sellers stands for its units in any order, so it is not."""
+        if self.layout.per_period or (self.calendar.grain is Grain.BUNDLES and len(self.layout.sellers) > 1):
+            return False
+        return not np.any(stock[:, ~self.layout.is_end] % 1)
 
     @property
     def _buffer_scale(self) -> int:
@@ -152,11 +157,10 @@ class Simulator:
 
     def _path_buffer(self, paths: Paths) -> kernel_data.Path:
         if not hasattr(self._local, "path"):
-            fixed = self.layout.per_period
-            slots = int(self.calendar.slots) if fixed else self._buffer_scale * self._most_slots
-            self._local.path = kernel_data.allocate_path(self.layout, self.network, slots)
+            scale = self._buffer_scale if self.calendar.fixed is None else 1
+            self._local.path = kernel_data.allocate_path(self.network, scale * self._most_slots)
         path: kernel_data.Path = self._local.path
-        if np.diff(paths.first_slot).max() >= path.asked.shape[1]:
+        if np.diff(paths.first_slot).max() >= path.curves.shape[1]:
             raise _BufferFull
         return path
 

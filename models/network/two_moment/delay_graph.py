@@ -46,9 +46,10 @@ class DelayGraph:
         starts = [self._join(self.arrivals(stage)) for stage in range(layout.size)]
         self.start = np.array([arrival.node for arrival in starts])
         _, self.lone_mean, lone_variance = np.array(starts, dtype=float).T
-        wait_mean, wait_variance = _review_waits(layout)
+        wait_mean, wait_variance = layout.review_wait
         self.own_mean = layout.lead_time.mean + self.lone_mean + wait_mean
         self.own_variance = layout.lead_time.variance + lone_variance + wait_variance
+        self.own_variance += _lumpiness(layout, self.lone_mean, lone_variance)
         self.prices = linear_cost(layout, self.lone_mean, self.own_mean)
         self.dispersion = layout.demand_variance / layout.demand_mean**2
         # No stock makes a delay exactly 0, so a cap of 0 asks for a negligible one.
@@ -101,11 +102,18 @@ class DelayGraph:
         return [(nodes[nodes >= size] - size, nodes[nodes < size]) for nodes in groups]
 
 
-def _review_waits(layout: NetworkArrays) -> tuple[Floats, Floats]:
-    """The mean and variance of the time from a customer's order to its supplier's next review."""
-    own, theirs = layout.period[layout.supplier], layout.period[layout.customer]
-    share = layout.arc_flow / layout.demand_mean[layout.supplier]
-    wait = (own - theirs) / 2
-    mean = np.bincount(layout.supplier, share * wait, layout.size).astype(float)
-    square = np.bincount(layout.supplier, share * (wait**2 + (own**2 - theirs**2) / 12), layout.size)
-    return mean, np.maximum(square - mean**2, 0.0)
+def _lumpiness(layout: NetworkArrays, lone_mean: Floats, lone_variance: Floats) -> Floats:
+    """What customers who order less often than demand arrives add to a supplier's variance of time.
+
+    Its lead time holds either n or n + 1 of their orders. The paper leaves this out, as its demand comes at
+    the reviews.
+    """
+    classes, at = np.unique(layout.supplier + 1j * layout.period[layout.customer], return_inverse=True)
+    stage, period = classes.real.astype(int), classes.imag
+    share = np.bincount(at, layout.arc_flow, len(classes)) / layout.demand_mean[stage]
+    part = (layout.lead_time.mean + lone_mean)[stage] / np.where(period > 0, period, np.inf) % 1
+    # A random time evens out the chance of the extra order, as a normal damps a wave.
+    spread = (layout.lead_time.variance + lone_variance)[stage] / np.where(period > 0, period**2, np.inf)
+    either = 1 / 6 + (part * (1 - part) - 1 / 6) * np.exp(-2 * np.pi**2 * spread)
+    lumps = np.maximum(period**2 - layout.sales_period.max() ** 2, 0.0)
+    return np.bincount(stage, share**2 * lumps * either, layout.size).astype(float)

@@ -88,7 +88,7 @@ class DiscreteApproximation(Approximation):
         if stage not in self._batches:
             layout, stream = self.layout, OrderStream.at(self.layout, stage)
             rate, variance = layout.demand_mean[stage], layout.demand_variance[stage]
-            if period := layout.period[stage]:
+            if period := layout.sales_period[stage]:
                 moments = period, 0.0, rate * period, variance * period
                 sizes, chances = _period_demand(stream, period, *moments[2:])
             else:

@@ -43,7 +43,11 @@ class SmoothApproximation(Approximation):
         spread = np.sqrt(graph.dispersion * graph.own_mean + graph.own_variance)
         spread = np.maximum(np.minimum(spread, graph.own_mean), PARAMS.least_spread * graph.own_mean)
         # A typical spread, in which program P counts its times.
-        self.unit = float(np.median(spread[spread > 0])) if spread.any() else PARAMS.least_spread
+        self.unit = (
+            float(np.median(spread[spread > 0]))
+            if spread.any()
+            else PARAMS.least_spread * layout.demand_period
+        )
         self.min_sd = PARAMS.min_sd * self.unit
         self._instant = self.min_sd / 100  # stands in for a time of 0, which has no gamma
         self._least_time = PARAMS.least_time * self._instant
@@ -81,7 +85,9 @@ class SmoothApproximation(Approximation):
         square = at_least(excess_variance, 0.0) + excess * excess + self._instant**2
         steadiness = excess * excess / square
         overrun = excess / (steadiness * (2 - steadiness))
-        earlier = overrun * overrun / (overrun + self.layout.period[stage] / 2)  # less the current period
+        earlier = (
+            overrun * overrun / (overrun + self.layout.sales_period[stage] / 2)
+        )  # less the current period
         late_if_overrun = short(earlier, overrun * overrun * (1 - steadiness))
         return late + (1 - chance) * steadiness * (2 - steadiness) * late_if_overrun
 
@@ -102,14 +108,18 @@ class SmoothApproximation(Approximation):
     def _overrun(self, stage: int) -> tuple[float, float, float, float]:
         """The chance that the stage's own time exceeds its service time; the mean and variance of the
         earlier demand's span if it does; and the mean slack if it does not."""
-        layout, period = self.layout, self.layout.period[stage]
+        layout, period = self.layout, self.layout.sales_period[stage]
         times = [layout.lead_time.distributions[stage]]  # and that of a lone input
         if self.graph.start[stage] == AT_ONCE:
             times.append(layout.supply_time.distributions[stage])
         elif self.graph.start[stage] < layout.size:
             times.append(layout.transit_time.distributions[layout.first_arc[stage]])
-        over, chances = np.array([-layout.service_time[stage]]), np.ones(1)
+        phases = round(layout.period[stage] / layout.sales_step[stage]) if period else 1
+        phases = min(phases, PARAMS.points)  # of the wait for its next review
+        over = layout.period[stage] * np.arange(phases) / phases - layout.service_time[stage]
+        chances = np.full(phases, 1 / phases)
         for time in times:
+            over, chances = merged(over, chances, PARAMS.points)
             values, weights = merged(*time_points(time, 2, [layout.service_time[stage]]), PARAMS.points)
             over, chances = np.add.outer(over, values).ravel(), np.outer(chances, weights).ravel()
         late = over > ROUNDING * layout.service_time[stage]
@@ -123,7 +133,7 @@ class SmoothApproximation(Approximation):
 
     def _ahead(self, stage: int) -> tuple[float, float]:
         """The mean and variance of a unit's place within its own period's demand or its own order."""
-        period, dispersion = self.layout.period[stage], self.graph.dispersion[stage]
+        period, dispersion = self.layout.sales_period[stage], self.graph.dispersion[stage]
         if period:
             mean = (period + dispersion) / 2
             return mean, (period + dispersion) * (period + 2 * dispersion) / 3 - mean**2

@@ -14,7 +14,7 @@ ORDERS = {"demand_rate": 0.8, "demand_size": either(1, 2, 4), "fill_rate": 0.9}
 LUMPY = {"demand_mean": 2, "demand_sd": 2.5, "fill_rate": 0.9}
 
 
-def diamond(demand, periods=(None, None, None)):
+def diamond(demand, periods=(None, None, None), quantity=3, **settings):
     """Two paths from one supplier meet again. One of them also sells, and the times are fractional."""
     end, middle, top = ({"review_period": period} for period in periods)
     stages = {
@@ -34,25 +34,26 @@ def diamond(demand, periods=(None, None, None)):
         ("top", "left", {"quantity": 2}),
         ("top", "right", {"transit_time": 0.75}),
         ("left", "end", {"transit_time": 0.5}),
-        ("right", "end", {"quantity": 3}),
+        ("right", "end", {"quantity": quantity}),
     ]
-    return network(stages, arcs), {"top": 31, "left": 5, "right": 7, "end": 6}
+    stock = {"top": 31, "left": 5, "right": 7, "end": 6}
+    return network(stages, arcs, **settings), stock if quantity >= 1 else stock | {"top": 17, "right": 1}
 
 
-def warehouse():
+def warehouse(periods=(None, None, None)):
     stages = {
         "warehouse": {"lead_time": 2, "supply_time": 1, "holding_cost": 1, **ORDERS},
         "north": {"lead_time": 0.5, "holding_cost": 3, **ORDERS, "service_time": 1.25},
         "south": {"lead_time": 0, "holding_cost": 2, "demand_rate": 1.5, "backorder_cost": 7},
     }
     arcs = [("warehouse", "north", {"quantity": 2, "transit_time": 1}), ("warehouse", "south")]
-    return network(stages, arcs), {"warehouse": 15, "north": 2, "south": 1}
+    for stage, period in zip(stages.values(), periods, strict=True):
+        stage["review_period"] = period
+    return network(stages, arcs), {"warehouse": 15, "north": 6 if any(periods) else 2, "south": 1}
 
 
 def evaluators(layout, stock):
-    simulator = Simulator(layout)
-    for kernel in ("curves",) if layout.per_period else ("curves", "units"):
-        yield measure(simulator, stock, np.random.default_rng(1), 2000, kernel).measures
+    yield measure(Simulator(layout), stock, np.random.default_rng(1), 2000).measures
     if DECOMPOSITION.applies(layout):
         yield evaluate_decomposed(layout, stock)
 
@@ -66,6 +67,12 @@ def evaluators(layout, stock):
         pytest.param(*diamond(ORDERS, (0.5, 1, 3)), id="nested"),
         pytest.param(*diamond(LUMPY), id="per-period"),
         pytest.param(*diamond(LUMPY, (1, 2, 4)), id="per-period-nested"),
+        pytest.param(*diamond(LUMPY, (3, 2, 2.5), demand_period=1), id="per-period-unnested"),
+        pytest.param(*diamond(LUMPY, (0.75, 1, None), demand_period=2), id="reviews-within-a-demand-period"),
+        pytest.param(*diamond(ORDERS, (3, 2, 2.5), demand_period=0.4), id="unnested"),
+        pytest.param(*diamond(ORDERS, quantity=0.3), id="fractional"),
+        pytest.param(*warehouse((2, 3, None)), id="one-shop-continuous"),
+        pytest.param(*warehouse((3, 3, 3)), id="customers-between-reviews"),
     ],
 )
 def test_constant_times_agree_closely(problem, base_stock):

@@ -11,6 +11,7 @@ from fullkit import InputError, Network
 
 SELLS = {"holding_cost": 1, "demand_rate": 2, "fill_rate": 0.9}
 INNER = {"holding_cost": 1}
+BY_PERIOD = {"holding_cost": 1, "demand_mean": 4, "demand_sd": 1, "fill_rate": 0.9}
 
 
 def test_a_cycle_is_shown():
@@ -23,10 +24,37 @@ def test_an_arc_to_an_unknown_stage_suggests_the_nearest():
         network({"plant": INNER, "shop": SELLS}, [("plant", "shpo")])
 
 
-def test_periods_that_are_not_nested_name_both_stages():
-    stages = {"plant": INNER | {"review_period": 3}, "shop": SELLS | {"review_period": 2}}
-    with pytest.raises(InputError, match="not nested: plant reviews every 3, but its customer shop every 2"):
-        network(stages, [("plant", "shop")])
+@pytest.mark.parametrize(
+    ("settings", "period"),
+    [
+        ({}, 1),
+        ({"review_period": 7, "time_unit": "Days"}, 1),
+        ({"review_period": 0.25, "time_unit": "day"}, 0.25),
+        ({"time_unit": "WEEK"}, 1 / 7),
+        ({"time_unit": "years"}, 1 / 365.25),
+        ({"time_unit": "hour"}, 1),
+        ({"time_unit": "shift"}, 1),
+        ({"review_period": 2, "demand_period": 5}, 5),
+    ],
+)
+def test_the_demand_period_and_the_review_period_that_follows_it(settings, period):
+    layout = network({"shop": BY_PERIOD}, **settings).layout
+    assert (layout.demand_period, *layout.period) == pytest.approx(
+        (period, settings.get("review_period", period))
+    )
+
+
+def test_a_unit_that_may_be_too_long_for_the_demand_period_is_warned_of():
+    def warned(lead_time, demand=BY_PERIOD, **settings):
+        return "demand_period" in " ".join(
+            network({"a": demand | {"lead_time": lead_time}}, **settings).warnings
+        )
+
+    assert warned(0.02)
+    assert warned(0.02, time_unit="yr")
+    assert not any(
+        [warned(7), warned(0.02, SELLS), warned(0.02, time_unit="year"), warned(0.02, demand_period=1)]
+    )
 
 
 @pytest.mark.parametrize(
@@ -48,12 +76,12 @@ def test_a_bad_stage_is_refused_with_a_remedy(fields, message):
         network({"shop": SELLS | fields})
 
 
-def test_a_fractional_quantity_needs_per_period_demand():
-    arcs = [("part", "shop", {"quantity": 0.5})]
-    with pytest.raises(InputError, match="must be a whole number"):
-        network({"part": INNER, "shop": SELLS}, arcs)
-    shop = {"holding_cost": 1, "demand_mean": 4, "demand_sd": 1, "fill_rate": 0.9}
-    assert network({"part": INNER, "shop": shop}, arcs).layout.demand_mean.tolist() == [2, 4]
+def test_scrap_raises_the_need_and_the_value_of_the_parts():
+    stages = {"part": {"added_cost": 1}, "shop": BY_PERIOD | {"holding_cost": None, "added_cost": 0}}
+    layout = network(stages, [("part", "shop", {"quantity": 2, "scrap": 0.2})], holding_rate=1).layout
+    assert (layout.demand_mean.tolist(), layout.holding_cost.tolist()) == ([10, 4], [1, 2.5])
+    with pytest.raises(InputError, match=r"For 5% write 0\.05"):
+        network(stages, [("part", "shop", {"scrap": 5})], holding_rate=1)
 
 
 def test_added_costs_and_demand_accumulate_over_every_path():
@@ -86,6 +114,7 @@ def test_a_time_that_is_often_negative_is_warned_of():
 
 
 def test_a_volume_too_large_to_simulate_by_the_order_is_refused_with_a_remedy():
-    problem = line([100], [1], demand_rate=1e7, fill_rate=0.9)
+    stages = {"plant": INNER | {"review_period": 7}, "shop": SELLS | {"demand_rate": 1e13, "lead_time": 1}}
+    problem = network(stages, [("plant", "shop")])
     with pytest.raises(InputError, match="demand_mean and demand_sd"):
-        fullkit.evaluate(problem, {"base_stock": {"0": 10**9}})
+        fullkit.evaluate(problem, {"base_stock": {"plant": 10**9, "shop": 10**9}})

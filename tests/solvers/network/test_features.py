@@ -18,7 +18,7 @@ from fullkit.solvers.run import Run
 PART = {"holding_cost": 1, "lead_time": 1}
 SHOP = {"holding_cost": 2, "lead_time": 1, "demand_rate": 2, "backorder_cost": 9}
 POLICY = {"base_stock": {"part": 2, "shop": 4}}
-TRUE = true_evaluators(lambda layout, kernel: (Simulator(layout), np.random.default_rng(0), 2000))
+TRUE = true_evaluators(lambda layout: (Simulator(layout), np.random.default_rng(0), 2000))
 EVALUATORS = [*TRUE, DISCRETE, SMOOTH]
 
 
@@ -108,7 +108,6 @@ def test_traits_follow_from_the_shape_and_the_demand():
 def test_the_first_evaluator_that_applies_is_chosen():
     problems = {
         "the exact decomposition": line([1], [1], **SHOP),
-        "the simulation of units": line([1], [1], **SHOP, review_period=1),
         "the simulation": line([1], [1], **SHOP, review_period=1, demand_size=500),
     }
     assert [choose(TRUE, problem.layout).name for problem in problems.values()] == list(problems)

@@ -1,4 +1,4 @@
-"""The two kernels against known values and each other, and their derivatives against differences."""
+"""The kernel against known values, and its derivatives against differences."""
 
 import numpy as np
 import pytest
@@ -14,24 +14,23 @@ from fullkit.models.network.simulation.service_curves import CurveQuery, service
 from fullkit.models.network.simulation.simulator import Simulator
 
 
-def sampled(problem, base_stock, cells=5e6, kernel="curves", seed=0):
+def sampled(problem, base_stock, cells=5e6, seed=0):
     simulator = Simulator(problem.layout)
     stock = problem.layout.stock_array(base_stock) if isinstance(base_stock, dict) else base_stock
-    return measure(simulator, stock, np.random.default_rng(seed), simulator.paths_for(cells), kernel)
+    return measure(simulator, stock, np.random.default_rng(seed), simulator.paths_for(cells))
 
 
 def fill_rates(problem, found):
     return found.measures.fill_rate[problem.layout.sellers]
 
 
-@pytest.mark.parametrize("kernel", ["units", "curves"])
 @pytest.mark.parametrize(
     ("stock", "cost", "rates"),
     [((24, 17, 23, 7, 6, 21), 134.5, (0.907, 0.904)), ((25, 18, 24, 2, 0, 23), 132.1, (0.9, 0.9))],
 )
-def test_the_six_stage_plans_have_their_known_values(kernel, stock, cost, rates):
+def test_the_six_stage_plans_have_their_known_values(stock, cost, rates):
     problem = from_dict(zhao.six_stage())
-    found = sampled(problem, dict(zip("123456", stock, strict=True)), 2e7, kernel)
+    found = sampled(problem, dict(zip("123456", stock, strict=True)), 2e7)
     assert found.cost == pytest.approx(cost, rel=0.004)
     assert fill_rates(problem, found) == pytest.approx(rates, abs=0.003)
 
@@ -53,14 +52,6 @@ def test_a_plan_for_the_first_willems_chain_has_its_known_values(shared_data):
     assert fill_rates(problem, found) == pytest.approx([0.933, 0.965, 0.998], abs=0.002)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_both_kernels_give_the_same_sums_on_the_same_orders(seed):
-    problem = random_network(seed, 7, "tree", periods=[(None,), (1, 2)][seed % 2])
-    by_units, by_curves = (sampled(problem, middling_stock(problem), 2e5, k) for k in ("units", "curves"))
-    assert by_curves.cost == pytest.approx(by_units.cost, rel=1e-6)
-    assert by_curves.measures.fill_rate == pytest.approx(by_units.measures.fill_rate, abs=1e-9)
-
-
 def test_per_period_demand_agrees_with_many_small_orders():
     """Poisson(40) a period is close to the gamma with its mean and variance."""
 
@@ -76,7 +67,7 @@ def test_per_period_demand_agrees_with_many_small_orders():
 
     stock = {"part": 240, "other": 150, "plant": 90, "a": 60, "b": 70}
     orders, periods = chain({"demand_rate": 40}), chain({"demand_mean": 40, "demand_sd": 40**0.5})
-    by_units, by_periods = sampled(orders, stock, 1e7, "units"), sampled(periods, stock, 2e6)
+    by_units, by_periods = sampled(orders, stock, 2e6), sampled(periods, stock, 2e6)
     assert by_periods.cost == pytest.approx(by_units.cost, rel=0.01)
     assert fill_rates(periods, by_periods) == pytest.approx(fill_rates(orders, by_units), abs=0.01)
     assert fill_rates(orders, by_units).max() < 0.95

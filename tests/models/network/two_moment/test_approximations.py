@@ -56,7 +56,9 @@ def test_the_fill_rate_follows_equations_66_to_68_and_80_to_82(stock, period):
         back_variance = max(stock - place, 0) * size_variance / size**3
         spread = LEAD_VARIANCE + back * gap_variance + back_variance * gap**2
         expected += sizes[place:].sum() / size * stats.norm.cdf(0, LEAD - back * gap - 1, spread**0.5)
-    measures = estimated(line([TIME], [1], **STAGE, review_period=period), stock)
+    measures = estimated(
+        line([TIME], [1], **STAGE, review_period=period).replace(demand_period=period), stock
+    )
     assert measures.fill_rate[0] == pytest.approx(expected, abs=1e-7)
 
 

@@ -1,0 +1,95 @@
+"""Draws sample paths: stratified times, and demand in the slots that a `Calendar` calls for."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fullkit.models.arrays import Floats, Ints
+from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.simulation.draws import Orders, Quantiles, gamma_demand
+from fullkit.models.network.simulation.sampling import Calendar, Grain
+from fullkit.models.network.simulation.slots import Slots
+
+NO_NOISE = np.empty((0, 0))
+
+
+class Paths(NamedTuple):
+    """Several paths end to end: path p has the slots from `first_slot[p]` up to `first_slot[p + 1]`."""
+
+    first_slot: Ints
+    first_instant: Ints  # where its `clock` and `release` begin, since paths may share them
+    sales: Floats  # [seller, slot]
+    clock: Floats  # each slot's time
+    release: Ints  # as in `Slots`
+    times: Floats  # [path, random time]
+    noise: Floats  # [row, slot], for `tagged_kernel`
+
+
+class Sampler:
+    """Times are numbered as the stages' lead times, then their supply times, then the arcs' transit times."""
+
+    def __init__(self, layout: NetworkArrays, calendar: Calendar) -> None:
+        self.layout, self.calendar = layout, calendar
+        groups = layout.lead_time, layout.supply_time, layout.transit_time
+        every = [time for group in groups for time in group.distributions]
+        self.mean_times = np.concatenate([group.mean for group in groups])
+        self.random_times = np.flatnonzero([not time.is_constant for time in every])
+        self._quantiles = Quantiles([every[number] for number in self.random_times])
+
+    def times(self, rng: np.random.Generator, groups: int, paths: int) -> Floats:
+        """[group, path, random time]: each group is a Latin hypercube of its own."""
+        shape = len(self.random_times), groups, paths
+        strata = rng.permuted(np.broadcast_to(np.arange(float(paths)), shape), axis=2)
+        strata += rng.random(shape)
+        strata /= paths
+        return np.ascontiguousarray(np.moveaxis(self._quantiles.at(strata), 0, 2))
+
+    def paths(self, rng: np.random.Generator, times: Floats) -> Paths:
+        """A path of demand for each row of `times`."""
+        if self.calendar.fixed is None:
+            return self._at_random_instants(rng, times)
+        return self._at_fixed_instants(rng, times, self.calendar.fixed)
+
+    @cached_property
+    def _orders(self) -> list[Orders]:
+        stages = (self.layout.stages[seller] for seller in self.layout.sellers)
+        return [Orders(stage.demand_rate or 0.0, stage.order_size) for stage in stages]
+
+    def _at_fixed_instants(self, rng: np.random.Generator, times: Floats, fixed: Slots) -> Paths:
+        layout, calendar, paths = self.layout, self.calendar, len(times)
+        due, slots = fixed.sale[0], len(fixed.instant)
+        span, draws, noise = calendar.length / len(due), paths * len(due), NO_NOISE
+        if calendar.grain is Grain.PERIODS:
+            sellers = layout.sellers
+            sales = gamma_demand(
+                rng, span * layout.sales_mean[sellers], span * layout.sales_variance[sellers], draws
+            )
+        else:
+            sales = np.array([orders.units_within(rng, span, draws) for orders in self._orders])
+        if calendar.grain is Grain.CELLS:
+            places = (orders.places(rng, draws) for orders in self._orders)
+            noise = np.array([rng.standard_normal(draws), *rng.random((2, draws)), *places])
+        if slots > len(due):
+            drawn, sales = sales, np.zeros((len(sales), paths * slots))
+            sales.reshape(-1, slots)[:, due] = drawn.reshape(-1, len(due))
+        first, shared = slots * np.arange(paths + 1), np.zeros(paths, np.int64)
+        return Paths(first, shared, sales, calendar.length * fixed.instant, fixed.release, times, noise)
+
+    def _at_random_instants(self, rng: np.random.Generator, times: Floats) -> Paths:
+        calendar, paths = self.calendar, len(times)
+        rates = np.array([orders.rate for orders in self._orders])
+        counts = np.maximum(rng.poisson(rates.sum() * calendar.length, paths), 1)
+        # Sorted uniform instants, as normalised sums of exponential gaps.
+        elapsed, last = np.cumsum(rng.standard_exponential(counts.sum())), np.cumsum(counts) - 1
+        before = np.concatenate([[0.0], elapsed[last[:-1]]])
+        elapsed -= np.repeat(before, counts)
+        elapsed /= np.repeat(elapsed[last] + rng.standard_exponential(paths), counts)
+        slots = calendar.chains.slots(elapsed, counts)
+        sales, pick = np.zeros((len(rates), len(slots.instant))), rng.random(len(elapsed))
+        seller = np.searchsorted(np.cumsum(rates)[:-1] / rates.sum(), pick)
+        for row, (orders, chain) in enumerate(zip(self._orders, calendar.chains.sales_chain, strict=True)):
+            due = slots.sale[chain, np.flatnonzero(seller == row)]
+            sales[row, due] = orders.sizes(rng, len(due))
+        clock = calendar.length * slots.instant
+        return Paths(slots.first, slots.first[:-1], sales, clock, slots.release, times, NO_NOISE)
