@@ -50,7 +50,8 @@ def _as_scrap(value: Any) -> float:
     return share
 
 
-def _as_date(value: Any) -> datetime.date:
+def as_date(value: Any) -> datetime.date:
+    """A date, from one or from ISO text."""
     if isinstance(value, datetime.date):
         return value.date() if isinstance(value, datetime.datetime) else value
     try:
@@ -68,7 +69,7 @@ Positive = Annotated[float, Field(gt=0, le=LARGEST), BeforeValidator(as_number)]
 Chance = Annotated[float, Field(gt=0, le=1), BeforeValidator(_as_chance)]
 Scrap = Annotated[float, Field(ge=0, lt=1), BeforeValidator(_as_scrap)]
 Name = Annotated[str, BeforeValidator(as_name), WithJsonSchema({"type": ["string", "integer"]})]
-Date = Annotated[datetime.date, BeforeValidator(_as_date)]
+Date = Annotated[datetime.date, BeforeValidator(as_date)]
 Random = Annotated[
     Distribution,
     PlainValidator(distribution),

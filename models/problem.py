@@ -63,6 +63,7 @@ class Problem(Record):
     time_unit: Name | None = None
     format: int = FORMAT
 
+    _doubts: tuple[str, ...] = PrivateAttr(default=())
     _source_warnings: tuple[str, ...] = PrivateAttr(default=())
     _source_files: tuple[str, ...] = PrivateAttr(default=())
 
@@ -84,7 +85,16 @@ class Problem(Record):
     @property
     def warnings(self) -> list[str]:
         """What is odd but usable about this instance; every result repeats it."""
-        return [*self._source_warnings, *self.oddities()]
+        return [*self._doubts, *self._source_warnings, *self.oddities()]
+
+    @property
+    def doubts(self) -> list[str]:
+        """The first of the warnings: what its tables left open, and what was assumed."""
+        return list(self._doubts)
+
+    def add_doubts(self, doubts: Iterable[str]) -> None:
+        """Record what a reader could not settle, with which every answer is to begin."""
+        self._doubts = tuple(dict.fromkeys((*self._doubts, *doubts)))
 
     def oddities(self) -> list[str]:
         """The warnings that follow from the instance's own values."""
@@ -126,7 +136,10 @@ class Problem(Record):
         Raises:
             InputError: The changed instance has faults.
         """
-        return type(self)(**{**{name: getattr(self, name) for name in self.model_fields_set}, **changes})
+        copy = type(self)(**{**{name: getattr(self, name) for name in self.model_fields_set}, **changes})
+        if not all(name in changes for name in self.row_lists()):
+            copy.add_doubts(self._doubts)
+        return copy
 
     def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
         return self  # immutable, so cloning a Pyomo model need not copy it

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import islice, pairwise
@@ -14,6 +14,7 @@ from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 from fullkit.models.common_components import rows
 from fullkit.models.common_components.bill import Bill, grouped
 from fullkit.models.common_components.copula import MOST_FAULTS, Copula, read_copula
+from fullkit.models.common_components.explosion import explode
 from fullkit.models.common_components.forecast import Forecast, read_forecast
 from fullkit.models.common_components.rows import Correlation, Line, Part, Product
 from fullkit.models.errors import Fault, InputError, listed, shown, suggest
@@ -47,10 +48,12 @@ class CommonComponents(Problem):
 
     Attributes:
         service_level: The chance that every product is served in a period: one number, or one a period.
-        components: The parts, each with a `name`, a `price` and optionally stock `on_hand`.
+        components: The parts, each with a `name`, a `price` and optionally stock `on_hand`, which is a
+            backlog if negative.
         products: Each has a `name`, a `demand`, and optionally the `fraction` of it that must be met in its
             own period. Either may be a list by period; or give a row for each `period`.
-        bom: The bill of materials: rows of `product`, `component` and optionally `quantity`.
+        bom: The bill of materials: rows of `product`, `component` and optionally `quantity` and `scrap`.
+            A component that has lines of its own is replaced by their parts.
         correlation: Between products' demands in a period: one number for all pairs, or rows of `product`,
             `other` and `correlation`. None means independent.
 
@@ -72,7 +75,7 @@ class CommonComponents(Problem):
 
     @property
     def graph(self) -> nx.DiGraph:
-        """A new graph on every call, with an edge from each part to each product that needs it.
+        """A new graph on every call, with an edge from each bought part to each product that needs it.
 
         A node's `role` is "component" or "product". A product that has the name of a part is the node
         `("product", name)`.
@@ -85,11 +88,20 @@ class CommonComponents(Problem):
         for j, name in enumerate(forecast.products):
             demand, fraction = [period[j] for period in forecast.demand], forecast.fraction[:, j].tolist()
             graph.add_node(node[name], role="product", name=name, demand=demand, fraction=fraction)
-        totals: dict[Any, float] = defaultdict(float)
-        for line in self.bom:
-            totals[line.component, node[line.product]] += line.quantity
-        graph.add_weighted_edges_from(((*edge, total) for edge, total in totals.items()), "quantity")
+        edges = ((part, node[name], units) for name in node for part, units in self._usage[name].items())
+        graph.add_weighted_edges_from(edges, "quantity")
         return graph
+
+    @cached_property
+    def assemblies(self) -> frozenset[str]:
+        """The components that are made from their own lines. A product that is also a part is bought as one."""
+        sold = {product.name for product in self.products}
+        both = {line.product for line in self.bom} & {line.component for line in self.bom}
+        return frozenset(both - {part.name for part in self.components if part.name in sold})
+
+    @cached_property
+    def _usage(self) -> dict[str, dict[str, float]]:
+        return explode(self.bom, self.assemblies)
 
     @cached_property
     def forecast(self) -> Forecast:
@@ -118,7 +130,7 @@ class CommonComponents(Problem):
         twins = twin_names("components", [part.name for part in self.components])
         raise_faults([*twins, *islice(self._bom_faults(), MOST_FAULTS)])
         raise_faults(self._certainty_faults())
-        _ = self.copula
+        _ = self.copula, self._usage
         return self
 
     def _bom_faults(self) -> Iterator[Fault]:
@@ -128,7 +140,7 @@ class CommonComponents(Problem):
         }
         for row, line in enumerate(self.bom):
             for field, name in (("product", line.product), ("component", line.component)):
-                if name not in known[field]:
+                if name not in known[field] and name not in self.assemblies:
                     remedy, path = suggest(name, known[field]), ("bom", row, field)
                     yield Fault(f"is not among the {field}s", remedy, path, shown(name), code="unknown-name")
         seen = {line.product for line in self.bom}
@@ -156,6 +168,8 @@ class CommonComponents(Problem):
         """
         lines = Counter((line.product, line.component) for line in self.bom)
         used = {component for _, component in lines}
+        with_parts = {product for product, component in lines if product != component}
+        made = [part for part in self.components if part.name in self.assemblies]
         forecast = self.forecast
         negative = {
             name: None
@@ -167,7 +181,18 @@ class CommonComponents(Problem):
             "The bill repeats the lines for {}: their quantities were added up.": [
                 f"{component} in {product}" for (product, component), count in lines.items() if count > 1
             ],
-            "No product uses {}, so none is needed.": [p.name for p in self.components if p.name not in used],
+            "No product uses {}, so none is needed.": [
+                part.name for part in self.components if part.name not in used and part.on_hand >= 0
+            ],
+            "The bill gives parts for {}, so those are bought in its place.": [part.name for part in made],
+            "The stock of {} is not counted, since only bought parts are stocked. Add it to its parts'.": [
+                part.name for part in made if part.on_hand > 0
+            ],
+            "Other products take {} as a bought part. To make it from its own, remove it from components.": [
+                part.name
+                for part in self.components
+                if part.name in with_parts and part.name in used and part.name not in self.assemblies
+            ],
             "Over 1% of the demand for {} is negative, and counts as returns. Try a gamma.": list(negative),
         }
         return [note.format(listed(names)) for note, names in notes.items() if names]

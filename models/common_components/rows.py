@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, Wi
 from fullkit.models.distributions import DISTRIBUTION_SCHEMA, Distribution, distribution
 from fullkit.models.distributions.spec import require
 from fullkit.models.errors import Fault, InputError
-from fullkit.models.fields import Name, NonNegative, Positive
+from fullkit.models.fields import Name, NonNegative, Number, Positive, Scrap
 from fullkit.models.numbers import as_number
 from fullkit.models.problem import Record, raise_faults
 
@@ -106,11 +106,11 @@ Coefficient = Annotated[float, Field(ge=-1, le=1), BeforeValidator(as_correlatio
 
 
 class Part(Record):
-    """A part with a `price` each, of which `on_hand` are in stock before any order."""
+    """A part with a `price` each, of which `on_hand` are in stock before any order, or owed if negative."""
 
     name: Name
     price: NonNegative
-    on_hand: NonNegative = 0.0
+    on_hand: Number = 0.0
 
 
 class Product(Record):
@@ -123,11 +123,12 @@ class Product(Record):
 
 
 class Line(Record):
-    """One unit of `product` takes `quantity` of `component`."""
+    """One unit of `product` takes `quantity` of `component`, of which the share `scrap` is lost."""
 
     product: Name
     component: Name
     quantity: Positive = 1.0
+    scrap: Scrap = 0.0
 
 
 class Correlation(Record):

@@ -28,6 +28,9 @@ def solve(
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
+    column: o.Columns = None,
+    ignore_column: o.IgnoreColumns = None,
+    strict: o.Strict = None,
 ) -> None:
     """Find the best plan, and confirm it by simulation.
 
@@ -36,7 +39,7 @@ def solve(
     from fullkit.parallel.batch import Batch
 
     delivery, batch = Delivery(as_json, out, report), Batch(workers, scheduler, journal)
-    reading = o.reading(encoding, decimal, date_order)
+    reading = o.reading(encoding, decimal, date_order, column, ignore_column, strict)
     solving = o.solving(solver, seed, time_limit, no_check, option, solver_option)
     if len(files) > 1 or scheduler is not None or journal is not None:
         from fullkit.commands.many_files import solve_files
@@ -62,9 +65,13 @@ def evaluate(
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
+    column: o.Columns = None,
+    ignore_column: o.IgnoreColumns = None,
+    strict: o.Strict = None,
 ) -> None:
     """Give the true cost and service of a plan that you have."""
-    delivery, reading = Delivery(as_json, out, report), o.reading(encoding, decimal, date_order)
+    delivery = Delivery(as_json, out, report)
+    reading = o.reading(encoding, decimal, date_order, column, ignore_column, strict)
     with working() as progress:
         problem, given = o.given_policy(policy, fullkit.load(file, **reading), reading)
         delivery.check(problem.source_files)
@@ -85,9 +92,13 @@ def allocate(
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
+    column: o.Columns = None,
+    ignore_column: o.IgnoreColumns = None,
+    strict: o.Strict = None,
 ) -> None:
     """Say what to build from shared parts, given demand."""
-    delivery, reading = Delivery(as_json, out, report), o.reading(encoding, decimal, date_order)
+    delivery = Delivery(as_json, out, report)
+    reading = o.reading(encoding, decimal, date_order, column, ignore_column, strict)
     with working():
         problem, given = o.given_policy(policy, fullkit.load(file, **reading), reading)
         delivery.check([*problem.source_files, demand])

@@ -29,12 +29,17 @@ def compare(
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
+    column: o.Columns = None,
+    ignore_column: o.IgnoreColumns = None,
+    strict: o.Strict = None,
 ) -> None:
     """Solve by every method that applies, side by side."""
     delivery = Delivery(as_json, out, report)
     chosen = None if methods is None else [name.strip() for name in methods.split(",")]
     with working() as progress:
-        problem = fullkit.load(file, **o.reading(encoding, decimal, date_order))
+        problem = fullkit.load(
+            file, **o.reading(encoding, decimal, date_order, column, ignore_column, strict)
+        )
         delivery.check(problem.source_files)
         solving = o.solving(solver, seed, time_limit, no_check, option)
         results = fullkit.compare(problem, chosen, progress=progress, **solving)
@@ -71,6 +76,9 @@ def sweep(
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
+    column: o.Columns = None,
+    ignore_column: o.IgnoreColumns = None,
+    strict: o.Strict = None,
 ) -> None:
     """Ask "what if?": solve a grid of changed fields.
 
@@ -81,7 +89,9 @@ def sweep(
     solving = o.solving(solver, seed, time_limit, no_check, option, solver_option)
     parallel: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "journal": journal}
     with working() as progress:
-        problem = fullkit.load(file, **o.reading(encoding, decimal, date_order))
+        problem = fullkit.load(
+            file, **o.reading(encoding, decimal, date_order, column, ignore_column, strict)
+        )
         delivery.check([*problem.source_files, *filter(None, [journal])])
         results = fullkit.sweep(problem, grid, **parallel, method=method, progress=progress, **solving)
     delivery.send(results, results.to_list())
@@ -109,12 +119,16 @@ def sensitivity(
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
+    column: o.Columns = None,
+    ignore_column: o.IgnoreColumns = None,
+    strict: o.Strict = None,
 ) -> None:
     """Ask "which supplier should I fix first?"
 
     Ranks the lead times by the cost saved for each time unit less of their mean and of their sd.
     """
-    delivery, reading = Delivery(as_json, out, report), o.reading(encoding, decimal, date_order)
+    delivery = Delivery(as_json, out, report)
+    reading = o.reading(encoding, decimal, date_order, column, ignore_column, strict)
     solving = {**o.solving(solver, seed, time_limit, None, option, solver_option), "method": method}
     with working() as progress:
         problem = fullkit.load(file, **reading)

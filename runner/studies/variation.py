@@ -114,8 +114,9 @@ def varied(problem: P, changes: Iterable[tuple[Target, Any]]) -> P:
             faults = error.under(within, place).faults
             raise InputError(replace(fault, row_name=row_label(row)) for fault in faults) from None
     copy = type(problem)(**fields)
-    oddities = set(problem.oddities())
-    copy.add_source_warnings(text for text in problem.warnings if text not in oddities)
+    apart = {*problem.doubts, *problem.oddities()}
+    copy.add_doubts(problem.doubts)
+    copy.add_source_warnings(text for text in problem.warnings if text not in apart)
     copy.add_source_files(problem.source_files)
     return copy
 

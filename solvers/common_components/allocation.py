@@ -53,9 +53,11 @@ def produce(bill: Bill, orders: Floats, demand: Floats, whole_units: bool, run: 
     stock, backlog = bill.on_hand, np.zeros_like(demand[0])
     for period, new in enumerate(demand):
         required = backlog + bill.forecast.fraction[period] * new
-        position = Position(bill, stock + deliveries[period], backlog + new, required, whole_units)
+        stock = stock + deliveries[period]
+        owed = np.minimum(stock, 0)  # an opening backlog of parts is served before any product
+        position = Position(bill, stock - owed, backlog + new, required, whole_units)
         step = _allocate(position, period, run)
-        stock, backlog = step.left_over, step.short
+        stock, backlog = step.left_over + owed, step.short
         yield step
 
 

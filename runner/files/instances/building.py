@@ -6,13 +6,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from fullkit.files import limits
 from fullkit.files.instances import lead_times
-from fullkit.files.instances.lead_times import LeadTimes
-from fullkit.files.instances.row_lists import RowList, read_row_list
+from fullkit.files.instances.lists import Lists, is_plain_bill
 from fullkit.files.spelling import did_you_mean
 from fullkit.files.tables.columns import PERIOD, columns_of
-from fullkit.files.tables.sheet import Sheet, is_table
+from fullkit.files.tables.sheet import is_table
 from fullkit.files.text.conventions import NAMES, UNSTATED, Conventions
 from fullkit.models.errors import MOST_FAULTS_SHOWN, Fault, InputError, shown
 from fullkit.models.problem import Problem, twin_names
@@ -25,7 +23,9 @@ class _TakesTables:
     """Lets a problem's constructor take a DataFrame or a table's path for a list of rows."""
 
     def __init__(self: Any, /, **fields: Any) -> None:
-        if lead_times.KEY in fields or any(is_table(fields.get(name)) for name in self.row_lists()):
+        lists = {name: fields.get(name) for name in self.row_lists()}
+        needs_reading = any(is_table(rows) or is_plain_bill(name, rows) for name, rows in lists.items())
+        if needs_reading or any(key in fields for key in (lead_times.KEY, *NAMES)):
             self.__setstate__(from_fields(type(self), fields).__getstate__())
         else:
             super().__init__(**fields)
@@ -49,7 +49,7 @@ def from_fields(
 
     Args:
         problem_class: The kind's problem class.
-        given: The instance's keys, which may include `encoding`, `decimal` and `date_order`.
+        given: The instance's keys, which may include those of `Conventions`.
         stated: The user's options, which come before those keys.
         folder: Where the paths of tables start from.
 
@@ -71,26 +71,11 @@ def build_problem(
 
     Paths are relative to `folder`. A fault that is not in a table keeps its path and has no file.
     """
-    fields = dict(given)
-    faults: list[Fault] = []
-    lists: dict[str, RowList] = {}
-    unread: set[str] = set()
-    for name, record in problem_class.row_lists().items():
-        if isinstance(fields.get(name), list | tuple) and len(fields[name]) > limits.row_limit(name):
-            raise limits.too_many_rows(limits.row_limit(name), path=(name,))
-        if is_table(fields.get(name)) or isinstance(fields.get(name), Sheet):
-            try:
-                source = _resolve_path(name, fields.pop(name), folder)
-                lists[name] = read_row_list(source, name, columns_of(record), conventions)
-                fields[name] = lists[name].rows
-            except InputError as error:
-                faults += error.faults
-                unread.add(name)
-    joined = _join_lead_times(problem_class, fields, conventions, folder, faults)
-    tables = [found.table for found in lists.values()] + ([joined.table] if joined else [])
-    faults += [fault for table in tables for fault in table.faults]
+    lists = Lists(problem_class, given, conventions, folder)
+    fields, faults, unread, joined = lists.fields, lists.faults, lists.unread, lists.joined
+    problem: P = public_class(problem_class).__new__(public_class(problem_class))
     try:
-        problem: P = public_class(problem_class)(**fields)
+        Problem.__init__(problem, **fields)  # the public constructor would tidy the lists again
     except InputError as error:
         found = [fault for fault in error.faults if not unread.intersection(fault.path[:1])]
         if unread and len(found) == len(error.faults):  # checks across lists mean nothing with one absent
@@ -98,67 +83,24 @@ def build_problem(
         elif not unread:
             found += _cross_row_faults(problem_class, fields, found)
         found = list(joined.explained(found)) if joined else found
-        faults += _placed([_with_toml_hint(problem_class, fault) for fault in found], lists)
+        faults += lists.placed(_with_toml_hint(problem_class, fault) for fault in found)
         raise InputError(_in_order(faults)) from None
     if faults:
         raise InputError(_in_order(faults))
-    problem.add_source_files(os.path.abspath(file) for table in tables for file in table.files)
-    problem.add_source_warnings(dict.fromkeys(warning for table in tables for warning in table.warnings))
+    problem.add_source_files(os.path.abspath(file) for table in lists.tables.values() for file in table.files)
+    problem.add_doubts(map(str, lists.doubts))
+    problem.add_source_warnings(dict.fromkeys(lists.warnings))
     problem.add_source_warnings(joined.warnings() if joined else ())
     return problem
 
 
-def _resolve_path(name: str, source: Any, folder: str) -> Any:
-    if not isinstance(source, str | os.PathLike):
-        return source
-    path = os.fspath(source).strip()
-    if not path:
-        raise InputError("is blank", "Give the path of a table.", path=(name,), code="empty")
-    if not os.path.exists(os.path.join(folder, path)):
-        path = path.replace("\\", "/")  # a path written on Windows should work everywhere
-    return os.path.join(folder, path)
-
-
-def _join_lead_times(
-    problem_class: type[Problem],
-    fields: dict[str, Any],
-    conventions: Conventions,
-    folder: str,
-    faults: list[Fault],
-) -> LeadTimes | None:
-    source, names = fields.pop(lead_times.KEY, None), lead_times.lists_with_lead_times(problem_class)
-    if source is None:
-        return None
-    if not names:
-        problem = "this kind has no lead times"
-        faults.append(Fault(problem, "Remove it.", (lead_times.KEY,), code="unsupported"))
-        return None
-    joined = None
-    try:
-        table = _resolve_path(lead_times.KEY, source, folder)
-        joined = LeadTimes(table, conventions, fields.get("time_unit"), bool(fields.get("due_date")))
-    except InputError as error:
-        faults += [fault if fault.file else replace(fault, path=(lead_times.KEY,)) for fault in error.faults]
-    fill_in = joined.join if joined else lead_times.with_placeholder
-    for name in (name for name in names if isinstance(fields.get(name), list | tuple)):
-        fields[name] = [fill_in(row) for row in fields[name]]
-    return joined
-
-
 def _with_toml_hint(problem_class: type[Problem], fault: Fault) -> Fault:
     """TOML gives a key that follows [[rows]] to the last row, which surprises everyone once."""
-    top_level = (*problem_class.model_fields, lead_times.KEY)
+    top_level = (*problem_class.model_fields, lead_times.KEY, *NAMES)
     in_row = len(fault.path) == 3 and isinstance(fault.path[1], int)
     if fault.code == "unknown-key" and in_row and fault.path[2] in top_level:
         return replace(fault, remedy=f"It is a top-level key: move it above the first [[{fault.path[0]}]].")
     return fault
-
-
-def _placed(faults: list[Fault], lists: Mapping[str, RowList]) -> Iterator[Fault]:
-    yield from (fault for fault in faults if not fault.path or fault.path[0] not in lists)
-    for name, found in lists.items():
-        own = [fault for fault in faults if fault.path[:1] == (name,)]
-        yield from found.placed(replace(fault, path=fault.path[1:]) for fault in own)
 
 
 def _in_order(faults: list[Fault]) -> list[Fault]:

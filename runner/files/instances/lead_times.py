@@ -4,10 +4,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from fullkit.files.instances.row_lists import read_row_list
+from fullkit.files.instances.row_lists import RowList
 from fullkit.files.spelling import did_you_mean
-from fullkit.files.tables.columns import columns_of, flatten
+from fullkit.files.tables.columns import flatten
+from fullkit.files.tables.heading_units import unit_named
 from fullkit.files.tables.sheet import is_frame, records_sheet
+from fullkit.files.tables.units import DAYS_IN_UNIT
 from fullkit.files.text.conventions import Conventions
 from fullkit.files.text.documents import read_document
 from fullkit.models.distributions import Distribution
@@ -19,9 +21,6 @@ from fullkit.models.problem import Problem, Record, twin_names
 KEY = "lead_times"
 # What `fit` writes beside the lead times, for people to read.
 DESCRIPTIVE = ("count", "mean", "sd", "open", "p90", "p95", "late_share", "tail_error")
-_DAYS_IN = {"hour": 1 / 24, "day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
-_UNIT_NAMES = {"h": "hour", "hr": "hour", "d": "day", "calendar day": "day", "w": "week", "wk": "week"}
-_UNIT_NAMES |= {"workday": "working day", "work day": "working day", "business day": "working day"}
 
 
 class LeadTime(Record):
@@ -42,11 +41,9 @@ def lists_with_lead_times(problem_class: type[Problem]) -> list[str]:
 class LeadTimes:
     """The table, ready to be joined. Faults in its rows gather in `table.faults`."""
 
-    def __init__(self, source: Any, conventions: Conventions, time_unit: Any, has_dates: bool) -> None:
+    def __init__(self, found: RowList, time_unit: Any, has_dates: bool) -> None:
         """`time_unit` is the instance's; with dates it is a calendar day whatever it is called."""
-        table = _as_table(source, conventions)
-        found = read_row_list(table, KEY, columns_of(LeadTime), conventions, DESCRIPTIVE)
-        self._unit = "day" if has_dates else _unit(str(time_unit)) if time_unit else None
+        self._unit = "day" if has_dates else unit_named(str(time_unit)) if time_unit else None
         self.table = found.table
         self.label = self.table.grid.sheet.label
         self.by_name: dict[str, LeadTime | None] = {}  # None where the row has a fault
@@ -82,14 +79,14 @@ class LeadTimes:
         return {**row, "lead_time": self._converted(entry)}
 
     def _converted(self, entry: LeadTime) -> Distribution:
-        unit, given = _unit(entry.time_unit or ""), entry.lead_time
+        unit, given = unit_named(entry.time_unit or ""), entry.lead_time
         if self._has_dates and unit == "working day":
             problem = "is in working days, but order dates are counted in calendar days"
             remedy, place = "Fit without --working-days, or remove due_date.", self.table.grid.sheet.place
             self.table.faults.append(Fault(problem, remedy, code="inconsistent", **place))
-        if unit == self._unit or unit not in _DAYS_IN or self._unit not in _DAYS_IN:
+        if unit == self._unit or unit not in DAYS_IN_UNIT or self._unit not in DAYS_IN_UNIT:
             return given
-        factor = _DAYS_IN[unit] / _DAYS_IN[self._unit]
+        factor = DAYS_IN_UNIT[unit] / DAYS_IN_UNIT[self._unit]
         return with_moments(given, given.mean * factor, given.sd * factor)
 
     def explained(self, faults: list[Fault]) -> Iterator[Fault]:
@@ -111,9 +108,9 @@ class LeadTimes:
             yield f"{self.label} supplied no lead time: a row's own lead time comes first."
         if borrowed := [entry.name for entry in self._used if entry.borrowed]:
             yield f"The lead times of {listed(borrowed)} in {self.label} rest on few orders."
-        for unit in sorted({_unit(entry.time_unit) for entry in self._used if entry.time_unit}):
+        for unit in sorted({unit_named(entry.time_unit) for entry in self._used if entry.time_unit}):
             if self._unit not in (None, unit):
-                done = "they were" if unit in _DAYS_IN and self._unit in _DAYS_IN else "nothing was"
+                done = "they were" if unit in DAYS_IN_UNIT and self._unit in DAYS_IN_UNIT else "nothing was"
                 yield f"{self.label} counts in {unit}s and the instance in {self._unit}s: {done} converted."
 
 
@@ -122,7 +119,7 @@ def with_placeholder(row: Any) -> Any:
     return {"lead_time": 1, **row} if isinstance(row, Mapping) else row
 
 
-def _as_table(source: Any, conventions: Conventions) -> Any:
+def as_table(source: Any, conventions: Conventions) -> Any:
     """What `fit` returns, or has saved as JSON, becomes the table that it would have saved."""
     if hasattr(source, "to_frame") and not is_frame(source):
         return source.to_frame()
@@ -139,8 +136,3 @@ def _as_table(source: Any, conventions: Conventions) -> Any:
         remedy = "Give a file from fullkit fit."
         raise InputError("holds no fitted lead times", remedy, file=source, code="missing") from None
     return records_sheet(source, rows)
-
-
-def _unit(name: str) -> str:
-    word = name.strip().lower().replace("-", " ").replace("_", " ").removesuffix("s")
-    return _UNIT_NAMES.get(word, word)

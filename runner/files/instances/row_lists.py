@@ -6,7 +6,10 @@ from typing import Any
 
 from fullkit.files import limits
 from fullkit.files.tables.columns import Columns
+from fullkit.files.tables.headings import Vocabulary
 from fullkit.files.tables.reader import Table, drop_totals, scan_table
+from fullkit.files.tables.units import convert_percentages
+from fullkit.files.tables.vocabulary import layouts_of
 from fullkit.files.text.conventions import Conventions
 from fullkit.models.distributions.spec import parameters_of
 from fullkit.models.errors import Fault, InputError, Path, shown
@@ -82,16 +85,25 @@ class RowList:
         return replace(missing, problem=f"{missing.problem}, which row {first['row']}{label} needs")
 
 
-def read_row_list(
-    source: Any, name: str, columns: Columns, conventions: Conventions, expected: Collection[str] = ()
-) -> RowList:
+def read_list_table(
+    source: Any,
+    name: str,
+    columns: Columns,
+    conventions: Conventions,
+    vocabulary: Vocabulary,
+    expected: Collection[str] = (),
+) -> Table:
     """As much of the list called `name` as can be read. Columns in `expected` are ignored without a word."""
-    table = scan_table(source, columns.types, (), conventions, limits.row_limit(name), name)
+    reading = replace(conventions, ignore_columns=(*conventions.ignore_columns, *expected), strict=False)
+    table = scan_table(
+        source, columns.types, (), reading, limits.row_limit(name), name, vocabulary, layouts_of(name)
+    )
     drop_totals(table)
-    table.note_ignored(columns.types, expected)
+    table.note_ignored(columns.types)
+    convert_percentages(table, vocabulary)
     if not table.rows:
         table.warnings.append(f"{table.grid.sheet.label} has no rows of {name}.")
-    return nest_rows(table, columns)
+    return table
 
 
 def nest_rows(table: Table, columns: Columns) -> RowList:

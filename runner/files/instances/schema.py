@@ -2,16 +2,27 @@
 
 from typing import Any
 
-from fullkit.files.instances import lead_times
+from fullkit.files.instances import bills, lead_times
+from fullkit.files.instances.lists import TODAY
+from fullkit.files.tables.vocabulary import BILL_ENDS
 from fullkit.models.distributions import DISTRIBUTION_SCHEMA
 from fullkit.solvers.registry import KINDS, kind_named
 
 _TABLE = {"type": "string", "description": 'The path of a table, such as "parts.csv" or "plan.xlsx#Parts".'}
+_CELLS = {
+    "name": {"type": ["string", "number"]},
+    "number": {"type": "number"},
+    "open_date": {"type": "string", "format": "date"},
+    "word": {"type": ["string", "boolean"]},
+}
 _READER_KEYS = {
     "$schema": {"type": "string"},
     "encoding": {"type": "string", "description": "The encoding of files that are not Unicode."},
     "decimal": {"enum": ["point", "comma"]},
     "date_order": {"enum": ["day-first", "month-first", "year-first"]},
+    "columns": {"type": "object", "additionalProperties": {"type": ["string", "object"]}},
+    "ignore_columns": {"type": "array", "items": {"type": "string"}},
+    "strict": {"type": "boolean"},
 }
 
 
@@ -61,6 +72,12 @@ def _kind_schema(kind: str, shared: dict[str, Any]) -> dict[str, Any]:
             row["required"].remove("lead_time")
             schema["if"] = {"required": [lead_times.KEY]}
             schema["else"] = {"properties": {name: {"items": {"required": ["lead_time"]}}}}
+    for name in (name for name in problem_class.row_lists() if name in BILL_ENDS):
+        row = rows[problem_class.row_lists()[name].__name__]
+        row["properties"] |= {key: _CELLS[cell_type] for key, cell_type in bills.EXTRA_COLUMNS.items()}
+        row["properties"]["quantity"] = {"type": "number", "minimum": 0, "default": 1}
+        row["required"].remove(BILL_ENDS[name][0])
+        fields.setdefault(TODAY, _CELLS["open_date"])
     fields |= _READER_KEYS
     shared |= {f"{kind}.{name}": row for name, row in rows.items()}
     return schema

@@ -6,8 +6,9 @@ from itertools import islice
 from typing import Any
 
 from fullkit.files.instances import lead_times
+from fullkit.files.instances.lists import TODAY, has_bill
 from fullkit.files.instances.row_lists import nest_rows
-from fullkit.files.tables.cells import is_empty
+from fullkit.files.tables.cells import as_flag, is_empty
 from fullkit.files.tables.columns import columns_of
 from fullkit.files.tables.headings import heading_key
 from fullkit.files.tables.reader import scan_table
@@ -40,7 +41,7 @@ class SettingsSheet:
         self._spelt: dict[str, str] = {}
         self._read_pairs()
         try:
-            own = Conventions.of(**{name: self._take_text(name) for name in conventions.NAMES})
+            own = self._take_conventions()
             kind = self._take_text("kind")
             kind = kind and "-".join(kind.lower().replace("_", " ").split())
             self.problem_class: type[Problem] = kind_named(kind).problem_class
@@ -89,6 +90,22 @@ class SettingsSheet:
         cell = self._cells.pop(heading_key(name), None)
         return None if cell is None else trimmed(str(cell))
 
+    def _take_conventions(self) -> Conventions:
+        """`columns` takes a row for each field, as in `columns.quantity`, or one row of FIELD=HEADING pairs."""
+        given: dict[str, Any] = {name: self._take_text(name) for name in conventions.NAMES}
+        pairs = [pair.partition("=") for pair in (given["columns"] or "").split("|") if pair]
+        given["columns"] = {name.strip(): heading.strip() for name, _, heading in pairs}
+        for key in [key for key in self._cells if key.startswith("columns")]:
+            given["columns"][self._spelt[key][len("columns") :].strip(" ._:")] = self._take_text(key)
+        given["ignore_columns"] = [
+            text for text in (given["ignore_columns"] or "").split("|") if text.strip()
+        ]
+        try:
+            given["strict"] = given["strict"] and as_flag(given["strict"])
+        except InputError as error:
+            raise error.under("strict") from None
+        return Conventions.of(**given)
+
     def _take_tables(self, sheets: dict[str, Sheet]) -> dict[str, Any]:
         tables: dict[str, Any] = {}
         joined = [lead_times.KEY] if lead_times.lists_with_lead_times(self.problem_class) else []
@@ -104,6 +121,7 @@ class SettingsSheet:
     def _values(self) -> dict[str, Any]:
         """The keys and values are a table of one row, lying on its side."""
         columns = columns_of(self.problem_class)
+        columns = columns.with_extras({TODAY: "date"}) if has_bill(self.problem_class) else columns
         known = {heading_key(name): name for name in columns.types}
         for key in (key for key in self._cells if key not in known):
             remedy = suggest(self._spelt[key].replace(" ", "_"), [*columns.types, *conventions.NAMES])
@@ -114,7 +132,9 @@ class SettingsSheet:
         rows = [list(given), list(given.values())]
         upright = replace(self._sheet, rows=lambda: enumerate(rows), fewest_rows=int)
         try:
-            table = scan_table(upright, columns.types, (), self.conventions, 1)
+            table = scan_table(
+                upright, columns.types, (), replace(self.conventions, columns={}, ignore_columns=()), 1
+            )
         except InputError as error:
             raise InputError(self._in_row(fault, fault.column or "") for fault in error.faults) from None
         self._values_read = nest_rows(table, columns)

@@ -19,10 +19,14 @@ from fullkit.models.errors import InputError, listed, shown
 from fullkit.models.fields import as_name, trimmed
 from fullkit.models.numbers import as_number
 
+# An "open_date" may hold what a database writes for none.
 # "random" is a number, or from a DataFrame any distribution; "word" is a keyword; the plurals are lists.
-CellType: TypeAlias = Literal["name", "word", "words", "number", "whole", "numbers", "random", "date", "flag"]
+CellType: TypeAlias = Literal[
+    "name", "word", "words", "number", "whole", "numbers", "random", "date", "open_date", "flag"
+]
 Reader: TypeAlias = Callable[[Cell], Any]
 
+_NO_DATE = re.compile(r"[0./:\- ]+|false|null|none|nat|n/a|0001-01-01.*", re.IGNORECASE)
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "0", "falsch", "faux"), False)
 
@@ -43,6 +47,11 @@ def column_readers(grid: Grid, types: Mapping[str, CellType], conventions: Conve
         InputError: If a column's order of day and month cannot be told.
     """
     present = {name: types[name] for name in grid.columns}
+    for name in (name for name in present if present[name] == "open_date"):
+        grid.columns[name] = [
+            "" if _NO_DATE.fullmatch(str(cell).strip()) else cell for cell in grid.columns[name]
+        ]
+        present[name] = "date"
     styles = _number_styles(grid, present, conventions)
     orders = _date_orders(grid, [name for name in present if present[name] == "date"], conventions)
     readers: dict[str, Reader] = {}
@@ -54,7 +63,7 @@ def column_readers(grid: Grid, types: Mapping[str, CellType], conventions: Conve
         elif cell_type == "name":
             readers[name] = partial(_name, grid.sheet.delimiter is not None)
         else:
-            readers[name] = {"word": _word, "words": _words}.get(cell_type, _flag)
+            readers[name] = {"word": _word, "words": _words}.get(cell_type, as_flag)
     return {name: partial(_read, reader) for name, reader in readers.items()}
 
 
@@ -143,7 +152,8 @@ def _words(cell: Cell) -> Cell:
     return cell if isinstance(cell, datetime.date) else str(cell)  # the field splits it
 
 
-def _flag(cell: Cell) -> bool:
+def as_flag(cell: Cell) -> bool:
+    """True or false, from any of the words that spreadsheets have for them."""
     word = _word(cell).removesuffix(".0")
     if word not in _FLAGS:
         remedy = "Write one of the two."

@@ -37,6 +37,12 @@ class Columns:
         """The column that holds what `path` leads to."""
         return "_".join([step for step in path if isinstance(step, str)][:2])
 
+    def with_extras(self, types: Mapping[str, CellType]) -> "Columns":
+        """These columns, and others that are no fields."""
+        return Columns(
+            self.types | dict(types), self.paths | {name: (name,) for name in types}, self.required
+        )
+
     def nest(self, cells: Mapping[str, Any]) -> dict[str, Any]:
         """A table's row as an instance file would hold it."""
         fields: dict[str, Any] = {}

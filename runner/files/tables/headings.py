@@ -140,10 +140,11 @@ class Headings:
         return match
 
     def might_be(self, column: str, heading: str) -> bool:
-        """Whether a heading that was not read has the column's hints, or nearly its name."""
+        """Whether a heading that was not read has a name or a hint of the column, or nearly its name."""
         parts, hints = parts_of(heading), self.term(column).hints
         likeness = difflib.SequenceMatcher(None, _squeezed(parts.outside), heading_key(column)).ratio()
-        return likeness >= _LEAST_LIKENESS or bool(hints and re.search(hints, parts.words))
+        is_usual = any(name == column for name, _, _ in self._meanings(heading))
+        return is_usual or likeness >= _LEAST_LIKENESS or bool(hints and re.search(hints, parts.words))
 
     def _meanings(self, text: str) -> Iterator[tuple[str, int, str]]:
         """The columns that a heading may stand for, each with its rank and any unit that it implies."""
