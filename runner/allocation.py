@@ -10,6 +10,7 @@ from fullkit.display.page import Page
 from fullkit.display.presentable import Tabular
 from fullkit.files.output import PathLike
 from fullkit.files.plans.demand import read_demand
+from fullkit.files.plans.headings import shared_with
 from fullkit.files.plans.reading import read_plan, with_plan_sources
 from fullkit.files.tables.writing import write_data
 from fullkit.files.text.conventions import Conventions
@@ -77,7 +78,7 @@ class Allocation(Tabular):
         Raises:
             InputError: If the suffix is another, or the file is one of the instance's or cannot be written.
         """
-        write_data(path, self.to_dict(), self._records(), self._inputs(), "build")
+        write_data(path, self.to_dict(), self._records(), self._inputs(), "build", self._doubts())
 
     def __repr__(self) -> str:
         return f"<Allocation of {len(self.coverage)} periods: {self.status}, cost {self.cost:.7g}>"
@@ -136,6 +137,9 @@ class Allocation(Tabular):
         }
         return [Bars("What is built and what waits", "Units", names, series)]
 
+    def _doubts(self) -> Sequence[str]:
+        return self.problem.doubts
+
     def _inputs(self) -> Sequence[str]:
         return self.problem.source_files
 
@@ -158,6 +162,9 @@ def allocate(
     encoding: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    ignore_columns: Sequence[str] | None = None,
+    strict: bool | None = None,
 ) -> Allocation:
     """Find what to build in each period whose demand is known, what is short, and which parts bind.
 
@@ -172,6 +179,9 @@ def allocate(
         encoding: The text encoding of the files, if it should not be detected.
         decimal: Their decimal mark, likewise.
         date_order: The order of day, month and year in their dates, likewise.
+        columns: The heading for a field, as in `{"demand": "Sold"}`.
+        ignore_columns: Headings to pass over in silence.
+        strict: Whether a heading that only might be a missing field is an error.
 
     Returns:
         The allocation. Each period is decided without sight of later demand.
@@ -186,11 +196,13 @@ def allocate(
             "allocate needs a common-components instance", remedy, code="unsupported", found=found
         )
     run, bill = pipeline.new_run(solver, None, time_limit), problem.bill
+    conventions = Conventions(encoding, decimal, date_order, columns or {}, ignore_columns or (), strict)
+    for_demand = shared_with(conventions, [policy])
     if not isinstance(policy, Mapping):
-        policy = read_plan(policy, problem, encoding=encoding, decimal=decimal, date_order=date_order)
+        policy = read_plan(policy, problem, **vars(shared_with(conventions, [demand])))
     problem = with_plan_sources(problem, policy).model_copy()  # the demand's file joins the copy's sources
     orders = bill.orders(read_orders(problem, policy.get("policy") or policy))
-    known = read_demand(demand, problem, Conventions(encoding, decimal, date_order), run.warn)
+    known = read_demand(demand, problem, for_demand, run.warn)
     if whole_units and np.any(known % 1):
         run.warn("Some demand is not a whole number, so its fraction waits until it adds up to a unit.")
     done = list(produce(bill, orders, known, bool(whole_units), run))

@@ -47,7 +47,8 @@ class Result(result.Result, Presentable):
             remedy = "Write a .json file to keep the result."
             raise InputError(problem, remedy, file=os.fspath(path), code="unwritable")
         elif suffix == ".xlsx":
-            write_file(path, workbook_bytes({SHEET: _rows(self, self.policy), "summary": _summary(self)}))
+            sheets = {SHEET: _rows(self, self.policy), "summary": _summary(self)}
+            write_file(path, workbook_bytes(sheets, self._doubts()))
         else:
             write_table(path, _rows(self, self.policy))
 
@@ -56,6 +57,9 @@ class Result(result.Result, Presentable):
 
     def _charts(self) -> list[Chart]:
         return [] if self.policy is None else kind_named(self.kind).charts(self.problem, self)
+
+    def _doubts(self) -> Sequence[str]:
+        return self.problem.doubts
 
     def _inputs(self) -> Sequence[str]:
         return self.problem.source_files
@@ -71,6 +75,9 @@ def _rows(result: Result, policy: Policy) -> list[dict[str, Any]]:
 def _summary(result: Result) -> list[dict[str, Any]]:
     fields = result.to_dict()
     overall = {key: value for key, value in fields["service"].items() if not isinstance(value, Mapping)}
-    pairs = [*flatten({key: fields[key] for key in (*_RUN_KEYS, "cost", "cost_breakdown")} | overall).items()]
+    pairs = [("doubt", doubt[:_LONGEST_WARNING]) for doubt in result.problem.doubts]
+    pairs += [
+        *flatten({key: fields[key] for key in (*_RUN_KEYS, "cost", "cost_breakdown")} | overall).items()
+    ]
     pairs += [("warning", warning[:_LONGEST_WARNING]) for warning in result.warnings]
     return [{"key": key, "value": value} for key, value in pairs if value is not None]

@@ -94,7 +94,7 @@ class CommonComponents(Problem):
 
     @cached_property
     def assemblies(self) -> frozenset[str]:
-        """The components that are made from their own lines. A product that is also a part is bought as one."""
+        """The components that are made from their own lines. A product listed as a part is bought."""
         sold = {product.name for product in self.products}
         both = {line.product for line in self.bom} & {line.component for line in self.bom}
         return frozenset(both - {part.name for part in self.components if part.name in sold})

@@ -50,7 +50,7 @@ class Delivery:
         """Print `data` as JSON or else the page, and write the files. Neither failing loses the other."""
         from fullkit.display import terminal
 
-        page = answer._page()
+        page = answer._whole_page()
         try:
             if self.as_json:
                 print_json(data)

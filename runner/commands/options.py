@@ -60,12 +60,30 @@ def reading(
     return {"encoding": encoding, "decimal": decimal, "date_order": date_order, **stated}
 
 
-def given_policy(text: str, problem: Any, keywords: dict[str, Any]) -> tuple[Any, Any]:
-    """The problem, with the plan among its sources, and what --policy names: a saved plan, or JSON text."""
-    from fullkit.files.plans.reading import read_plan, with_plan_sources
+def already_checked(keywords: dict[str, Any]) -> dict[str, Any]:
+    """For a table that is read after the instance, whose loading has refused any --column of no use."""
+    from fullkit.files.tables.doubts import SharedHeading
 
-    if not text.lstrip().startswith("{") or os.path.exists(text):
-        policy = read_plan(text, problem, **keywords)
+    columns = {key: SharedHeading(heading) for key, heading in keywords.get("columns", {}).items()}
+    return {**keywords, "columns": columns}
+
+
+def load_with_policy(file: str, text: str, keywords: dict[str, Any], *tables: str) -> tuple[Any, Any]:
+    """The problem, with the plan among its sources, and what --policy names: a saved plan, or JSON text.
+
+    A --column may be meant for the instance, the plan or the command's other `tables`.
+    """
+    from fullkit.files.instances.loading import load
+    from fullkit.files.plans.headings import shared_with
+    from fullkit.files.plans.reading import read_plan, with_plan_sources
+    from fullkit.files.text.conventions import Conventions
+
+    is_file = not text.lstrip().startswith("{") or os.path.exists(text)
+    problem = load(
+        file, **vars(shared_with(Conventions.of(**keywords), [text, *tables] if is_file else tables))
+    )
+    if is_file:
+        policy = read_plan(text, problem, **already_checked(keywords))
         return with_plan_sources(problem, policy), dict(policy)
     try:
         return problem, json.loads(text)

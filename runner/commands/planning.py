@@ -73,7 +73,7 @@ def evaluate(
     delivery = Delivery(as_json, out, report)
     reading = o.reading(encoding, decimal, date_order, column, ignore_column, strict)
     with working() as progress:
-        problem, given = o.given_policy(policy, fullkit.load(file, **reading), reading)
+        problem, given = o.load_with_policy(file, policy, reading)
         delivery.check(problem.source_files)
         result = fullkit.evaluate(problem, given, seed=seed, check=not no_check, progress=progress)
     delivery.send(result, result.to_dict())
@@ -100,9 +100,15 @@ def allocate(
     delivery = Delivery(as_json, out, report)
     reading = o.reading(encoding, decimal, date_order, column, ignore_column, strict)
     with working():
-        problem, given = o.given_policy(policy, fullkit.load(file, **reading), reading)
+        problem, given = o.load_with_policy(file, policy, reading, demand)
         delivery.check([*problem.source_files, demand])
         allocation = fullkit.allocate(
-            problem, given, demand, whole_units=whole_units, solver=solver, time_limit=time_limit, **reading
+            problem,
+            given,
+            demand,
+            whole_units=whole_units,
+            solver=solver,
+            time_limit=time_limit,
+            **o.already_checked(reading),
         )
     delivery.send(allocation, allocation.to_dict())

@@ -131,8 +131,10 @@ def sensitivity(
     reading = o.reading(encoding, decimal, date_order, column, ignore_column, strict)
     solving = {**o.solving(solver, seed, time_limit, None, option, solver_option), "method": method}
     with working() as progress:
-        problem = fullkit.load(file, **reading)
-        problem, given = (problem, None) if policy is None else o.given_policy(policy, problem, reading)
+        if policy is None:
+            problem, given = fullkit.load(file, **reading), None
+        else:
+            problem, given = o.load_with_policy(file, policy, reading)
         delivery.check(problem.source_files)
         ranking = fullkit.sensitivity(
             problem, given, resolve=resolve, workers=workers, progress=progress, **solving

@@ -20,6 +20,7 @@ class Page:
         assumptions: What the model takes for granted; in the report alone.
         appendix: Long tables; in the report alone.
         alarming: Whether the opening is bad news, and is shown in red.
+        doubts: Those of the warnings that come before all else, since the figures may rest on a misreading.
     """
 
     title: str
@@ -31,3 +32,4 @@ class Page:
     assumptions: Sequence[str] = ()
     appendix: Sequence[Table] = ()
     alarming: bool = False
+    doubts: Sequence[str] = ()

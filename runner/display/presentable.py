@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from fullkit.display.page import Page
@@ -27,6 +28,13 @@ class Presentable(ABC):
     @abstractmethod
     def _inputs(self) -> Sequence[str]:
         """The files that no output may overwrite."""
+
+    def _doubts(self) -> Sequence[str]:
+        """What the input left open."""
+        return ()
+
+    def _whole_page(self) -> Page:
+        return replace(self._page(), doubts=self._doubts())
 
     @abstractmethod
     def save(self, path: PathLike) -> None:
@@ -56,17 +64,17 @@ class Presentable(ABC):
         from fullkit.display.html import document
 
         check_destination(path, self._inputs(), REPORT_SUFFIXES)
-        write_file(path, document(self._page(), self._charts()), self._inputs())
+        write_file(path, document(self._whole_page(), self._charts()), self._inputs())
 
     def __str__(self) -> str:
         from fullkit.display.terminal import as_text
 
-        return as_text(self._page())
+        return as_text(self._whole_page())
 
     def _repr_html_(self) -> str:
         from fullkit.display.html import fragment
 
-        return fragment(self._page())
+        return fragment(self._whole_page())
 
 
 class Tabular(Presentable):

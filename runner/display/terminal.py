@@ -28,7 +28,7 @@ def as_text(page: Page) -> str:
     buffer = io.StringIO()
     console = _console(buffer)
     _draw(page, console)
-    _paragraphs(console, [f"Warning: {warning}" for warning in page.warnings])
+    _paragraphs(console, [f"Warning: {warning}" for warning in page.warnings if warning not in page.doubts])
     return buffer.getvalue().rstrip()
 
 
@@ -39,6 +39,9 @@ def _console(file: TextIO) -> Console:
 
 
 def _draw(page: Page, console: Console) -> None:
+    for doubt in page.doubts:
+        _say(console, f"In doubt: {doubt}", "bold red")
+        console.print()
     _say(console, page.title, "bold")
     _say(console, page.subtitle, "dim")
     _paragraphs(console, page.opening, "bold red" if page.alarming else "")

@@ -57,7 +57,7 @@ class Study(Sequence[Row], Tabular):
         Raises:
             InputError: If the file is of another type, is an input or cannot be written.
         """
-        write_data(path, self.to_list(), self._records(), self._inputs())
+        write_data(path, self.to_list(), self._records(), self._inputs(), doubts=self._doubts())
 
 
 class Results(Study[R]):
@@ -66,6 +66,9 @@ class Results(Study[R]):
     def to_list(self) -> list[dict[str, Any]]:
         """Each result's `to_dict()`, which is what `--json` prints."""
         return [result.to_dict() for result in self]
+
+    def _doubts(self) -> Sequence[str]:
+        return list({doubt: None for result in self for doubt in result.problem.doubts})
 
     def _inputs(self) -> Sequence[str]:
         return list({file: None for result in self for file in result.problem.source_files})

@@ -191,6 +191,9 @@ class Sensitivity(Study[LeadTimeSaving]):
     def _records(self) -> list[dict[str, Any]]:
         return self.to_list()
 
+    def _doubts(self) -> Sequence[str]:
+        return self.result.problem.doubts
+
     def _inputs(self) -> Sequence[str]:
         return self.result.problem.source_files
 

@@ -137,7 +137,7 @@ class Bill:
                 line.fields["scrap"] = 1 - share
 
     def _take_as_totals(self, lines: Sequence[BillLine]) -> None:
-        """SAP's multi-level list multiplies quantities through, under a heading that others use per parent."""
+        """SAP's multi-level list multiplies quantities through, which its heading does not say."""
         pairs = [
             (line.fields.get("quantity", 1), line.under.fields.get("quantity", 1))
             for line in lines
@@ -231,7 +231,7 @@ class Bill:
         return kept
 
     def _needed(self, lines: Sequence[BillLine], every: Sequence[BillLine]) -> list[BillLine]:
-        """Without the bills of items that go into no product. An unknown parent stays, as it may be a slip."""
+        """Without the bills of items that go into no product. An unknown parent may be a slip, and stays."""
         parts = defaultdict(list)
         for line in lines:
             parts[line.parent].append(line.component)

@@ -91,7 +91,7 @@ class SettingsSheet:
         return None if cell is None else trimmed(str(cell))
 
     def _take_conventions(self) -> Conventions:
-        """`columns` takes a row for each field, as in `columns.quantity`, or one row of FIELD=HEADING pairs."""
+        """`columns` takes a row a field, as in `columns.quantity`, or one row of FIELD=HEADING|...."""
         given: dict[str, Any] = {name: self._take_text(name) for name in conventions.NAMES}
         pairs = [pair.partition("=") for pair in (given["columns"] or "").split("|") if pair]
         given["columns"] = {name.strip(): heading.strip() for name, _, heading in pairs}

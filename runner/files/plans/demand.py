@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fullkit.files.plans.headings import DEMAND, check_columns, match_names
 from fullkit.files.tables.cells import CellType
 from fullkit.files.tables.reader import read_table
 from fullkit.files.tables.sheet import is_table
@@ -55,7 +56,12 @@ def read_demand(
     if not is_table(source):
         remedy = "Give a table's path, a DataFrame, or {product: [demand in each period]}."
         raise InputError("is not a table", remedy, path=("demand",), found=shown(source), code="wrong-type")
-    table = read_table(source, _COLUMNS, ["period"] if problem.periods == 1 else [], conventions)
+    table = read_table(
+        source, _COLUMNS, ["period"] if problem.periods == 1 else [], conventions, "demand", DEMAND
+    )
+    check_columns(table, "demand", _COLUMNS, conventions)
+    match_names(table, "product", problem.forecast.products)
+    problem.add_doubts(map(str, table.grid.doubts))
     problem.add_source_files(map(os.path.abspath, table.files))
     for warning in table.warnings:
         warn(warning)

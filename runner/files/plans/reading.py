@@ -1,7 +1,7 @@
 """`read_plan`, and the way that what it noticed reaches a result."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -60,6 +60,9 @@ def read_plan(
     encoding: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    ignore_columns: Sequence[str] | None = None,
+    strict: bool | None = None,
 ) -> SavedPolicy:
     """Read the policy in a saved plan.
 
@@ -69,6 +72,9 @@ def read_plan(
         encoding: The encoding of text files that are not Unicode, such as "cp1252".
         decimal: The decimal mark of tables, "point" or "comma", where they leave it in doubt.
         date_order: "day-first", "month-first" or "year-first", where the dates leave it in doubt.
+        columns: The heading for a field, as in `{"base_stock": "Target"}`.
+        ignore_columns: Headings to pass over in silence.
+        strict: Whether a heading that only might be a missing field is an error.
 
     Returns:
         The policy, as a dict. It also has the reader's `warnings` and its `source_files`: `evaluate` repeats
@@ -78,7 +84,8 @@ def read_plan(
         InputError: If the file cannot be read or is ambiguous, or the plan does not fit the problem. It lists
             every fault found.
     """
-    conventions, kind = Conventions(encoding, decimal, date_order), kind_named(problem.kind)
+    conventions = Conventions(encoding, decimal, date_order, columns or {}, ignore_columns or (), strict)
+    kind = kind_named(problem.kind)
     warnings: list[str] = []
     file = split_reference(os.fspath(source))[0] if isinstance(source, str | os.PathLike) else None
     if file is not None and _is_document(file):

@@ -5,10 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 from fullkit.files import limits
+from fullkit.files.plans.headings import PLAN, check_columns, match_names
 from fullkit.files.plans.order_dates import TIME, dated_rows, times_from_dates
 from fullkit.files.tables.cells import CellType
 from fullkit.files.tables.columns import PERIOD
 from fullkit.files.tables.reader import EMPTY_CELL, Table, drop_totals, scan_table
+from fullkit.files.tables.units import convert_times
 from fullkit.files.text.conventions import Conventions
 from fullkit.models.errors import Fault, InputError, Path, listed, shown
 from fullkit.models.kit.problem import DueKitProblem
@@ -28,15 +30,23 @@ def read_table_policy(
     types |= {PERIOD: "whole"} if any(field.by_period for field in fields) else {}
     types["name"] = "name"
     types |= {field.name: "number" for field in fields}
-    table = scan_table(source, types, (), conventions, limits.MOST_PLAN_ROWS, SHEET)
+    table = scan_table(source, types, (), conventions, limits.MOST_PLAN_ROWS, SHEET, PLAN)
+    check_columns(table, SHEET, types, conventions)
     label = next((field.per for field in fields if field.per), "name")
     label = "name" if label not in table.grid.headings and "name" in table.grid.headings else label
+    match_names(table, label, _names(problem))
+    if unit := "day" if getattr(problem, "due_date", None) else problem.time_unit:
+        convert_times(table, PLAN, unit)
+    elif table.grid.time_units:
+        table.warnings.append(f"{table.grid.sheet.label}: units are not converted, as there is no time_unit.")
     needed, dated = [label, *(field.name for field in fields)], {}
     if isinstance(problem, DueKitProblem) and problem.due_date and label in table.grid.headings:
         try:
-            dated = times_from_dates(
-                problem, dated_rows(source, problem, label, conventions, SHEET), warnings
-            )
+            same = replace(conventions, columns={**table.grid.headings, **conventions.columns})
+            rows = dated_rows(source, problem, label, same, SHEET)
+            for row, read in zip(rows, table.rows, strict=True) if len(rows) == len(table.rows) else ():
+                row |= {"component": read.get(label)} | ({TIME: read[TIME]} if TIME in read else {})
+            dated = times_from_dates(problem, rows, warnings)
         except InputError as error:
             raise error.in_file(table.grid.sheet.file) from None
     if missing := table.grid.missing_columns([name for name in needed if name != TIME or not dated]):
@@ -59,9 +69,9 @@ def read_table_policy(
     return policy
 
 
-def _names(problem: Problem) -> set[str | None]:
+def _names(problem: Problem) -> set[str]:
     lists = [getattr(problem, name) for name in problem.row_lists()]
-    return {getattr(row, "name", None) for rows in lists if isinstance(rows, tuple) for row in rows}
+    return {row.name for rows in lists if isinstance(rows, tuple) for row in rows if hasattr(row, "name")}
 
 
 def _field_values(table: Table, field: PolicyField, label: str, origins: dict[Path, int]) -> Any:

@@ -69,7 +69,8 @@ _LEAD = r"(lead|\blt\b|deliv\w* time|lieferzeit|replenishment time|(production|p
 _NO_SD = ("low", "samples", "values", "half_width", "shape", "m", "r")  # each of a family without one
 _LEAD_TIME = _time(
     "Lead time mean, Mean lead time, Average lead time, Avg lead time, Lead time avg, Lead time average > "
-    "LT, Planned delivery time=day, Planned deliv time=day, Pl deliv time=day, PLIFZ=day, Planlieferzeit=day, "
+    "LT, Planned delivery time=day, Planned deliv time=day, Pl deliv time=day, PLIFZ=day, "
+    "Planlieferzeit=day, "
     "In-house production time=day, In-house production=day, DZEIT=day, Purchase lead time, "
     "Purchasing lead time, Procurement lead time, Supplier lead time, Vendor lead time, Delivery lead time, "
     "Manufacturing lead time, Production lead time, Processing lead time, FULL_LEAD_TIME=day, "
@@ -177,7 +178,8 @@ _FIELDS = {
         "0",
     ),
     "fill_rate": _amount(
-        "Target fill rate, Fill rate target > Service level, Target service level, Service level target, LGRAD",
+        "Target fill rate, Fill rate target > "
+        "Service level, Target service level, Service level target, LGRAD",
         r"fill|service level",
         rivals=("backorder_cost",),
         is_share=True,

@@ -32,7 +32,12 @@ Rows: TypeAlias = Sequence[Mapping[str, Any]]
 
 
 def write_data(
-    path: PathLike, data: Any, rows: Rows, inputs: Iterable[PathLike], sheet: str = "table"
+    path: PathLike,
+    data: Any,
+    rows: Rows,
+    inputs: Iterable[PathLike],
+    sheet: str = "table",
+    doubts: Sequence[str] = (),
 ) -> None:
     """Write an answer as JSON or as a table, whichever the file's name asks for.
 
@@ -42,6 +47,7 @@ def write_data(
         rows: What a table holds.
         inputs: The files that must not be overwritten.
         sheet: The name of a workbook's sheet.
+        doubts: What a workbook begins with.
 
     Raises:
         InputError: If the file is of another type, is an input or cannot be written.
@@ -49,23 +55,24 @@ def write_data(
     if check_destination(path, inputs, DATA_SUFFIXES).suffix.lower() == ".json":
         write_file(path, json.dumps(data, indent=2) + "\n")
     else:
-        write_table(path, rows, sheet=sheet)
+        write_table(path, rows, sheet, doubts)
 
 
-def write_table(path: PathLike, rows: Rows, sheet: str = "table") -> None:
+def write_table(path: PathLike, rows: Rows, sheet: str = "table", doubts: Sequence[str] = ()) -> None:
     """Write rows as a table. A list is joined by a bar, and text never becomes a formula.
 
     Args:
         path: A .csv, .tsv or .xlsx file.
         rows: The rows, whose keys are the columns.
         sheet: The name of a workbook's sheet.
+        doubts: What a workbook begins with.
 
     Raises:
         InputError: If the file is of another type or cannot be written, or the rows do not fit in a workbook.
     """
     suffix = check_destination(path, suffixes=TABLE_SUFFIXES).suffix.lower()
     delimiter = "\t" if suffix == ".tsv" else ","
-    content = workbook_bytes({sheet: rows}) if suffix == ".xlsx" else _delimited_text(rows, delimiter)
+    content = workbook_bytes({sheet: rows}, doubts) if suffix == ".xlsx" else _delimited_text(rows, delimiter)
     write_file(path, content)
 
 
@@ -81,15 +88,16 @@ def _delimited_text(rows: Rows, delimiter: str) -> str:
     return text if text.isascii() else "\ufeff" + text  # without the mark, Excel assumes a code page
 
 
-def workbook_bytes(sheets: Mapping[str, Rows]) -> bytes:
-    """An .xlsx file with these sheets. Too many rows or too long a cell raises `InputError`."""
+def workbook_bytes(sheets: Mapping[str, Rows], doubts: Sequence[str] = ()) -> bytes:
+    """An .xlsx file with these sheets, after one of any doubts. What does not fit raises `InputError`."""
     from openpyxl import Workbook
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
     book = Workbook()
     book.remove(book.active)
-    for name, rows in sheets.items():
+    first = {"doubts": [{"In doubt": doubt} for doubt in doubts]} if doubts else {}
+    for name, rows in {**first, **sheets}.items():
         if len(rows) > _MOST_SHEET_ROWS:
             remedy = "Write a .csv file instead."
             raise InputError(f"{len(rows):,} rows are more than a sheet holds", remedy, code="too-large")

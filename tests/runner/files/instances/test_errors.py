@@ -68,7 +68,7 @@ def test_faults_within_and_between_a_workbooks_sheets_come_together():
         ["C", 1, 2, 0],
     ]
     stages += [["Web", 1, 1, 0, 1, 0.9]]
-    arcs = [["from", "to", "quantity"], ["A", "Shop", 0], ["C", "Shpo", 1], ["B", "Web", 1]]
+    arcs = [["from", "to", "quantity"], ["A", "Shop", -1], ["C", "Shpo", 1], ["B", "Web", 1]]
     faults = refusal(
         fullkit.load, save_workbook("net.xlsx", settings=settings, stages=stages, arcs=arcs)
     ).faults
@@ -79,7 +79,7 @@ def test_faults_within_and_between_a_workbooks_sheets_come_together():
         ("stages", 4, "Lead Time Sd", "-1"),
         ("stages", 7, "Fill Rate", "95"),
         ("stages", 8, "Name", "'C'"),
-        ("arcs", 2, "quantity", "0"),
+        ("arcs", 2, "quantity", "-1"),
         ("arcs", 3, "to", "'Shpo'"),
     ]
     assert all(fault.file == "net.xlsx" and fault.remedy for fault in faults)
