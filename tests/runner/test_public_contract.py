@@ -16,19 +16,20 @@ from fullkit.solvers.registry import KINDS, kind_named
 
 SAVED = Path(__file__).parent / "format-1"
 READING = "encoding decimal date_order"
+COLUMNS = "columns ignore_columns strict"
 PARALLEL = "workers scheduler journal progress settings"
 CLASSES = """Arc CommonComponents Component ContractAssembly Fit InputError MakeToStock Network OrderTiming
     Problem Result Stage"""
 FUNCTIONS = {
-    "allocate": f"problem policy demand * whole_units solver time_limit {READING}",
+    "allocate": f"problem policy demand * whole_units solver time_limit {READING} {COLUMNS}",
     "build": "problem method *",
     "compare": "problem methods * progress settings",
     "distribution": "value *",
     "evaluate": "problem policy * seed check progress",
     "fit": f"history item ordered received * duration as_of working_days holidays dist {READING}",
     "from_dict": "fields *",
-    "load": f"source * {READING}",
-    "read_plan": f"source problem * {READING}",
+    "load": f"source * {READING} {COLUMNS}",
+    "read_plan": f"source problem * {READING} {COLUMNS}",
     "sensitivity": "problem policy * resolve workers progress settings",
     "solve": "problem method * solver seed time_limit check options solver_options progress",
     "solve_many": f"instances * {PARALLEL}",
