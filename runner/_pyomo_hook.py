@@ -5,7 +5,6 @@ solver is registered at once if Pyomo is loaded, and otherwise just after Pyomo 
 """
 
 import importlib
-import importlib.util
 import sys
 from collections.abc import Sequence
 from importlib.machinery import ModuleSpec, SourceFileLoader
@@ -18,6 +17,7 @@ _PLUGIN = "fullkit.solvers.pyomo_plugin"
 class _RegisteringLoader(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
+        sys.meta_path[:] = [finder for finder in sys.meta_path if not isinstance(finder, _Finder)]
         importlib.import_module(_PLUGIN)
 
 
@@ -27,8 +27,9 @@ class _Finder:
     ) -> ModuleSpec | None:
         if name != _TRIGGER:
             return None
-        sys.meta_path.remove(self)
-        spec = importlib.util.find_spec(name)
+        # This finder stays until the import happens: a spec may be asked for only to see if Pyomo is there.
+        others = (finder for finder in sys.meta_path if not isinstance(finder, _Finder))
+        spec = next(filter(None, (finder.find_spec(name, path, target) for finder in others)), None)
         if spec is not None and isinstance(spec.loader, SourceFileLoader):
             spec.loader = _RegisteringLoader(spec.loader.name, spec.loader.path)
         return spec

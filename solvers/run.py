@@ -35,9 +35,11 @@ class Run:
         solver_options: Passed to the back end.
         on_progress: Called by `progress`.
         warnings: For the result.
-        solvers_used: The back ends that `solve` has run, apart from side problems.
+        solvers_used: The back ends that have answered `solve`, of which the first is credited with the plan.
+            A side problem's counts only while the main one has done nothing but fail.
         started: The clock's reading at the start.
         tee: Whether the back end prints its log.
+        solvers_failed: The back ends that have failed on the main problem, and never answered it.
     """
 
     solver: str | None = None
@@ -50,6 +52,7 @@ class Run:
     solvers_used: list[str] = field(default_factory=list)
     started: float = field(default_factory=time.perf_counter)
     tee: bool = False
+    solvers_failed: list[str] = field(default_factory=list)
 
     def rng(self, purpose: str) -> np.random.Generator:
         """The same stream for the same seed and purpose, and an independent one for any other."""
@@ -116,6 +119,18 @@ class Run:
         logger.debug(
             "%s: %s after %d iterations (%s)", name, outcome.stop, outcome.iterations, outcome.message
         )
-        if solver is None and name not in self.solvers_used:
-            self.solvers_used.append(name)
+        self._record(outcome, is_main=solver is None)
         return outcome
+
+    def _record(self, outcome: Outcome, is_main: bool) -> None:
+        name = outcome.solver
+        if outcome.stop == "error" and not outcome.usable:
+            if is_main and self.solver is not None:
+                self.warn(f"The solver {name} failed: {outcome.message.rstrip('.')}.")
+            if is_main and name not in [*self.solvers_used, *self.solvers_failed]:
+                self.solvers_failed.append(name)
+        elif is_main and name in self.solvers_failed:
+            self.solvers_failed.remove(name)
+            self.solvers_used[:] = [name, *(other for other in self.solvers_used if other != name)]
+        elif (is_main or self.solvers_failed) and name not in self.solvers_used:
+            self.solvers_used.append(name)

@@ -14,7 +14,9 @@ Triplets = tuple[Any, Any, Any]
 class Box:
     """Its rows are its equality constraints, then `output(inputs) - output variable`, all held at 0."""
 
-    def __init__(self, block: Any, columns_of: Callable[[list[Any]], Ints], first_row: int) -> None:
+    def __init__(
+        self, block: Any, columns_of: Callable[[list[Any]], Ints], first_row: int, with_cost: bool
+    ) -> None:
         self._model = block.get_external_model()
         inputs, outputs = list(block.inputs.values()), list(block.outputs.values())
         self._columns = columns_of(inputs + outputs)
@@ -23,7 +25,7 @@ class Box:
         self._first_row = first_row
         self._equalities = self._model.n_equality_constraints()
         self._outputs = len(outputs)
-        self._has_cost = self._model.has_objective()
+        self._has_cost = with_cost and self._model.has_objective()
         self.row_count = self._equalities + self._outputs
 
     @property

@@ -14,7 +14,7 @@ from scipy.sparse import coo_matrix
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.pyomo_tools.components import limits
 from fullkit.solvers.backends import inspection
-from fullkit.solvers.backends.algebra import Term, terms_of
+from fullkit.solvers.backends.algebra import Externals, Term, terms_of
 from fullkit.solvers.backends.boxes import Box
 
 MOST_HESSIAN_WORK = 60_000  # expression nodes; beyond this a quasi-Newton Hessian is quicker
@@ -53,6 +53,7 @@ class Nlp:
         self._terms: list[tuple[int, Term, Ints]] = []
         self._linear: list[tuple[int, Ints, Floats]] = []
         self._constants: dict[int, float] = {}
+        self._externals: Externals = {}
 
         goal = inspection.objective(model)
         self.objective_factor = 1.0 if goal is None else int(goal.sense) * inspection.scale(model, goal)
@@ -62,7 +63,8 @@ class Nlp:
         self._boxes: list[Box] = []
         row_count = len(self.constraints)
         for block in inspection.grey_boxes(model):
-            self._boxes.append(Box(block, self._columns, row_count))
+            with_cost = goal is None or inspection.counts_cost(block)
+            self._boxes.append(Box(block, self._columns, row_count, with_cost))
             row_count += self._boxes[-1].row_count
 
         self.scale = np.array([inspection.scale(model, variable) for variable in self.variables])
@@ -165,6 +167,11 @@ class Nlp:
             constraint.name: float(price) for constraint, price in zip(self.constraints, prices, strict=False)
         }
 
+    def bound_duals(self, lower: Floats, upper: Floats) -> list[tuple[Any, float, float]]:
+        """From the multipliers of the bounds, each variable with the change in cost per unit of each."""
+        weights = self.scale / self.objective_factor
+        return list(zip(self.variables, (lower * weights).tolist(), (-upper * weights).tolist(), strict=True))
+
     def _columns(self, variables: Any) -> Ints:
         """Each variable's column, added on first sight; -1 for a fixed one."""
         self.contradiction = self.contradiction or inspection.impossible_variable(variables)
@@ -183,7 +190,8 @@ class Nlp:
         self._linear.append(
             (row, self._columns(parts.linear_vars), np.array(parts.linear_coefs, dtype=float))
         )
-        self._terms += [(row, t, self._columns(t.variables)) for t in terms_of(parts.nonlinear_expr, owner)]
+        terms = terms_of(parts.nonlinear_expr, owner, self._externals)
+        self._terms += [(row, term, self._columns(term.variables)) for term in terms]
         return True
 
     def _read_constraint(self, constraint: Any) -> None:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
-from fullkit.models.errors import InputError, shown
+from fullkit.models.errors import InputError
 from fullkit.solvers.backends.bridge import Nlp
-from fullkit.solvers.backends.outcome import Answer, Stop
+from fullkit.solvers.backends.outcome import Answer, Stop, refused_option
 
 _DEFAULTS: dict[str, Any] = {
     "print_level": 0,
@@ -110,6 +110,7 @@ def minimise(nlp: Nlp, options: Mapping[str, Any], seconds: float) -> Answer:
         for name, value in {**settings, **options}.items():
             _set_option(problem, name, value)
     x, report = problem.solve(nlp.start)
+    problem.close()  # and with it any log file
     status = report["status"]
     out_of_time = status in _OUT_OF_TIME
     message = (
@@ -119,9 +120,8 @@ def minimise(nlp: Nlp, options: Mapping[str, Any], seconds: float) -> Answer:
         raise InputError(
             f"IPOPT refused its options ({message})", "Check the solver options.", code="invalid"
         )
-    return Answer(
-        x, report["mult_g"], _STOPS.get(status, "error"), message, callbacks.iterations, out_of_time
-    )
+    stop, of_bounds = _STOPS.get(status, "error"), (report["mult_x_L"], report["mult_x_U"])
+    return Answer(x, report["mult_g"], stop, message, callbacks.iterations, out_of_time, of_bounds)
 
 
 @contextlib.contextmanager
@@ -142,12 +142,19 @@ def _output_hidden() -> Iterator[None]:
 
 
 def _set_option(problem: Any, name: str, value: Any) -> None:
-    if isinstance(value, bool):
-        value = "yes" if value else "no"
-    # IPOPT tells 1 from 1.0, which people do not.
-    for candidate in [value, float(value)] if isinstance(value, int) else [value]:
-        with contextlib.suppress(TypeError):
+    for candidate in _readings(value):
+        with contextlib.suppress(TypeError, OverflowError):
             problem.add_option(name, candidate)
             return
-    remedy = "Check its name and value against IPOPT's list of options."
-    raise InputError(f"IPOPT refused the option {name}", remedy, found=shown(value), code="invalid")
+    raise refused_option("IPOPT", name, value)
+
+
+def _readings(value: Any) -> list[Any]:
+    """IPOPT tells 1 from 1.0 and from "1", which people do not."""
+    if isinstance(value, bool):
+        return ["yes" if value else "no"]
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        return [value]
+    return [value, *([int(number)] if number.is_integer() else []), number]

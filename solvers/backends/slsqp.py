@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
-from fullkit.models.arrays import Floats
+from fullkit.models.arrays import Bools, Floats
 from fullkit.models.errors import InputError, shown, suggest
 from fullkit.solvers.backends.bridge import Nlp
 from fullkit.solvers.backends.outcome import Answer, Stop
@@ -27,6 +27,7 @@ class SlsqpParams:
     stalled_feasibility: float = 1e-8  # and must be this feasible to end there
     active_row: float = 1e-6  # slack below which a row or a bound takes a multiplier
     active_bound: float = 1e-8
+    dependent: float = 1e-11  # an equality's unit normal this near the span of the others repeats them
 
 
 PARAMS = SlsqpParams()
@@ -40,19 +41,37 @@ class _Stalled(Exception):
     pass
 
 
+def _independent(slopes: Floats, equal: Bools) -> Bools:
+    """The equalities, less those that repeat others. SLSQP fails on these; its answer is held to all."""
+    rows = np.flatnonzero(equal)
+    if len(rows) < 2 or not np.all(np.isfinite(slopes[rows])):
+        return equal
+    lengths = np.linalg.norm(slopes[rows], axis=1, keepdims=True)
+    triangle, order = linalg.qr((slopes[rows] / np.where(lengths > 0, lengths, 1)).T, mode="r", pivoting=True)
+    kept = np.zeros_like(equal)
+    kept[rows[order[: np.count_nonzero(np.abs(np.diag(triangle)) > PARAMS.dependent)]]] = True
+    return kept
+
+
 class _Rows:
     """The NLP's ranges as SLSQP's equalities and one-sided inequalities, each scaled to a slope near 1."""
 
     def __init__(self, nlp: Nlp) -> None:
         self._nlp = nlp
         equal = nlp.row_low == nlp.row_high
-        sides = [equal, np.isfinite(nlp.row_low) & ~equal, np.isfinite(nlp.row_high) & ~equal]
+        pattern, values = nlp.jacobian(nlp.inner_start())
+        slopes = np.zeros((len(equal), len(nlp.start)))
+        slopes[pattern.rows, pattern.columns] = values
+        sides = [
+            _independent(slopes, equal),
+            np.isfinite(nlp.row_low) & ~equal,
+            np.isfinite(nlp.row_high) & ~equal,
+        ]
         self.index = np.concatenate([np.flatnonzero(side) for side in sides])
         self._limit = np.concatenate([nlp.row_low[sides[0]], nlp.row_low[sides[1]], nlp.row_high[sides[2]]])
         self.factor = np.repeat([1.0, 1.0, -1.0], [side.sum() for side in sides])
-        self.equalities = int(equal.sum())
-        steepest = np.abs(self.jacobian(nlp.inner_start())).max(axis=1, initial=0)
-        self.factor /= np.maximum(steepest, 1)
+        self.equalities = int(sides[0].sum())
+        self.factor /= np.abs(slopes[self.index]).max(axis=1, initial=1)
 
     def values(self, x: Floats) -> Floats:
         return np.asarray(self.factor * (self._nlp.rows(x)[self.index] - self._limit))
@@ -141,7 +160,7 @@ def minimise(nlp: Nlp, options: Mapping[str, Any], seconds: float) -> Answer:
     return Answer(x, _multipliers(nlp, rows, x), stop, message, len(iterates) - 1)
 
 
-def _multipliers(nlp: Nlp, rows: _Rows, x: Floats) -> Floats:
+def _multipliers(nlp: Nlp, rows: _Rows, x: Floats) -> Floats | None:
     """Fit the gradient by the normals of the active rows and bounds, with the signs that optimality needs."""
     multipliers = np.zeros(len(nlp.row_low))
     is_equality = np.arange(len(rows.index)) < rows.equalities
@@ -153,7 +172,7 @@ def _multipliers(nlp: Nlp, rows: _Rows, x: Floats) -> Floats:
     normals = np.vstack([rows.jacobian(x)[active], identity[at_low], -identity[at_high]])
     gradient = nlp.gradient(x)
     if not (np.all(np.isfinite(normals)) and np.all(np.isfinite(gradient))):
-        return multipliers
+        return None
     least = np.where(np.arange(len(normals)) < rows.equalities, -np.inf, 0)
     fitted = optimize.lsq_linear(normals.T, gradient, bounds=(least, np.inf), method="bvls").x
     np.add.at(multipliers, rows.index[active], -fitted[: len(active)] * rows.factor[active])

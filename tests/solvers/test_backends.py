@@ -1,5 +1,8 @@
 """The bridge and each back end, on programs whose optima are published or plain to see."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -92,7 +95,22 @@ def test_hock_schittkowski_optima(solver, make, optimum):
     assert outcome.objective == pytest.approx(optimum, abs=2e-7)
 
 
-@pytest.mark.parametrize("make", [hs71, hs7, hs71_in_boxes])
+def every_function():
+    model, x = variables([1.5, 1.5, 1.5])
+    inside = x[0] * x[1] / 15  # between 0 and 1
+    names = ["exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan"]
+    names += ["sinh", "cosh", "tanh", "asinh", "atanh", "ceil", "floor"]
+    model.each = pyo.Constraint(names, rule=lambda _, name: getattr(pyo, name)(inside) <= 9)
+    model.rest = pyo.ConstraintList()
+    model.named = pyo.Expression(expr=x[0] / x[2])
+    branches = [pyo.Expr_if(x[0] >= limit, pyo.log(x[0] - limit), x[2] ** 3) for limit in (0, 50)]
+    for body in [pyo.acosh(1 + inside), abs(-inside), x[0] ** x[2], 2**model.named, *branches]:
+        model.rest.add(body * x[2] <= 9)
+    model.cost = pyo.Objective(expr=-(model.named**2) * model.named)
+    return model
+
+
+@pytest.mark.parametrize("make", [hs71, hs7, hs71_in_boxes, every_function])
 @pytest.mark.parametrize("scaled_and_fixed", [False, True])
 def test_derivatives_match_finite_differences(make, scaled_and_fixed):
     model = make()
@@ -158,7 +176,7 @@ def test_highs_follows_changes_between_solves():
 @pytest.mark.parametrize("solver", [*SMOOTH, "highs"])
 def test_an_infeasible_model_is_not_usable(solver):
     outcome = solve(small_lp(capacity=0.5), solver)
-    assert (outcome.stop, outcome.usable) == ("infeasible", False)
+    assert (outcome.stop, outcome.usable, outcome.proved) == ("infeasible", False, solver == "highs")
 
 
 def test_a_wrong_pairing_names_the_solvers_that_would_work():
@@ -216,3 +234,56 @@ def test_the_registered_solver_behaves_like_any_pyomo_solver(load_solutions):
         [1, 4.7429996, 3.8211500, 1.3794083], abs=1e-6
     )
     assert model.dual[model.product] == pytest.approx(0.5522937, abs=1e-6)
+
+
+@needs_ipopt
+def test_the_registered_solver_takes_the_arguments_and_suffixes_of_pyomos_own(tmp_path, capsys):
+    model, x = variables([1, 1], (0, 2))
+    model.cost = pyo.Objective(expr=(x[0] + 1) ** 2 + (x[1] - 5) ** 2)
+    model.scaling_factor = pyo.Suffix()
+    model.scaling_factor[x[1]], model.scaling_factor[model.cost] = 0.1, 3
+    model.ipopt_zL_out, model.ipopt_zU_out = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in range(2))
+    solver, log = pyo.SolverFactory("fullkit.ipopt"), tmp_path / "ipopt.log"
+    options = {"max_iter": np.int64(50), "tol": "1e-9", "mu_init": np.float32(0.1), "acceptable_iter": 5.0}
+    solver.solve(model, options=options, logfile=log, suffixes=["dual"], tee=True)
+    assert (model.ipopt_zL_out[x[0]], model.ipopt_zU_out[x[1]]) == pytest.approx((2, -6))
+    assert "Optimal Solution Found" in log.read_text()
+    assert "Optimal Solution Found" in capsys.readouterr().out
+    stopped = solver.solve(hs71(), options_string="max_iter=1 mu_strategy=monotone")
+    assert stopped.solver.termination_condition == "maxIterations"
+
+
+def test_the_solver_is_registered_after_a_mere_look_for_pyomo():
+    code = (
+        "import fullkit, importlib.util; importlib.util.find_spec('pyomo.environ');"
+        "import pyomo.environ as pyo; assert 'fullkit.ipopt' in pyo.SolverFactory"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("solver", SMOOTH)
+def test_a_box_adds_no_cost_once_its_objective_is_deactivated(solver):
+    model, x = variables([1.0])
+    model.cost = pyo.Objective(expr=0)
+    add_cost(model, "box", [x[0]], lambda v: (v[0] ** 2, 2 * v))
+    model.cost.deactivate()
+    model.own = pyo.Objective(expr=(x[0] - 4) ** 2)
+    solve(model, solver)
+    assert x[0].value == pytest.approx(4)
+
+
+@pytest.mark.parametrize("solver", SMOOTH)
+def test_an_external_function_is_followed_by_its_own_gradient(solver):
+    model, x = variables([1.0, 1.0])
+    model.f = pyo.ExternalFunction(
+        lambda a, b: (a - 2) ** 2 + (a - b) ** 2, lambda v, _: [4 * v[0] - 4 - 2 * v[1], 2 * (v[1] - v[0])]
+    )
+    model.cost = pyo.Objective(expr=3 * model.f(x[0], 2 * x[1]))
+    solve(model, solver)
+    assert (x[0].value, x[1].value) == pytest.approx((2, 1), abs=1e-5)
+
+
+def test_scipy_solves_a_model_that_repeats_an_equality():
+    model = hs71()
+    model.again = pyo.Constraint(expr=2 * model.sphere.body == 80)
+    assert solve(model, "scipy").objective == pytest.approx(17.0140173)
