@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias, overload
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -10,15 +10,12 @@ from fullkit.models.arrays import Floats
 
 Policy: TypeAlias = dict[str, Any]
 Service: TypeAlias = dict[str, Any]
+Level = TypeVar("Level", float, Floats)
 
 TARGET_TOLERANCE = 0.005  # the most that `target_tolerance` allows
 
 
-@overload
-def target_tolerance(target: float) -> float: ...
-@overload
-def target_tolerance(target: Floats) -> Floats: ...
-def target_tolerance(target: float | Floats) -> float | Floats:
+def target_tolerance(target: Level) -> Level:
     """A service further below its target than this, beyond sampling error, misses it.
 
     It is a tenth of the shortage that the target allows, and at most half a point.

@@ -246,7 +246,7 @@ def _solve_as_it_stands(
     goal = inspection.objective(model)
     owners = [*inspection.constraints(model), *([] if goal is None else [goal])]
     for owner in [] if call.family.capabilities.nonlinear else owners:
-        if (owner.expr if owner is goal else owner.body).polynomial_degree() not in (0, 1, 2):
+        if getattr(owner, "body", owner).polynomial_degree() not in (0, 1, 2):
             raise NotLinear(owner.name)
     members = [variable for each in sets for variable in each.get_variables()]
     variables = inspection.variables_in([*(owner.expr for owner in owners), *members])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr import native_types
+from pyomo.core.expr import ExternalFunctionExpression, native_types
 from pyomo.repn import generate_standard_repn
 
 from fullkit.models.arrays import Bools, Floats, Ints
@@ -166,7 +166,7 @@ class LinearForm:
 
 
 def _leaves(expression: Any) -> tuple[list[Any], bool]:
-    """Its variables, and whether it holds a parameter or a named expression, which can change in place."""
+    """Its variables, and whether it holds a parameter, name or function, which can change in place."""
     variables, is_mutable, pending = [], False, [expression]
     while pending:
         node = pending.pop()
@@ -175,7 +175,7 @@ def _leaves(expression: Any) -> tuple[list[Any], bool]:
         if node.is_variable_type():
             variables.append(node)
         elif node.is_expression_type():
-            is_mutable |= node.is_named_expression_type()
+            is_mutable |= node.is_named_expression_type() or isinstance(node, ExternalFunctionExpression)
             pending += node.args
         else:
             is_mutable |= not node.is_constant()
