@@ -27,14 +27,14 @@ class Term:
         hessian_work: Roughly the numbers computed for one Hessian; infinite if it has none.
     """
 
-    def __init__(self, expression: Any, owner: str, externals: Externals) -> None:
+    def __init__(self, expression: Any, owner: str, externals: Externals | None = None) -> None:
         self.variables: list[Any] = []
         self._values: list[Any] = []  # a slot for each node, arguments first
         self._inputs: list[int] = []  # the variables' slots
         self._steps: list[tuple[int, Operation, list[int]]] = []
         self._varying: set[int] = set()
         self._size = 0.0
-        self._record(expression, owner, externals)
+        self._record(expression, owner, {} if externals is None else externals)
         self.hessian_work = self._size * len(self.variables) if self.variables else 0.0
 
     def value(self) -> float:
