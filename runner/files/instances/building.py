@@ -73,9 +73,8 @@ def build_problem(
     """
     lists = Lists(problem_class, given, conventions, folder)
     fields, faults, unread, joined = lists.fields, lists.faults, lists.unread, lists.joined
-    problem: P = public_class(problem_class).__new__(public_class(problem_class))
     try:
-        Problem.__init__(problem, **fields)  # the public constructor would tidy the lists again
+        problem = _validated(problem_class, fields)
     except InputError as error:
         found = [fault for fault in error.faults if not unread.intersection(fault.path[:1])]
         if unread and len(found) == len(error.faults):  # checks across lists mean nothing with one absent
@@ -91,6 +90,13 @@ def build_problem(
     problem.add_doubts(map(str, lists.doubts))
     problem.add_source_warnings(dict.fromkeys(lists.warnings))
     problem.add_source_warnings(joined.warnings() if joined else ())
+    return problem
+
+
+def _validated(problem_class: type[P], fields: Mapping[str, Any]) -> P:
+    """The problem of the public class, without that class's constructor, which would read the lists again."""
+    problem: P = object.__new__(public_class(problem_class))
+    Problem.__init__(problem, **fields)
     return problem
 
 
@@ -131,7 +137,7 @@ def _cross_row_faults(
     found = list(_repeated_names(lists))
     valid.update({name: [lists[name][k] for k in kept[name]] for name in lists})
     try:
-        problem_class(**valid)
+        _validated(problem_class, valid)
     except InputError as error:
         for fault in (fault for fault in error.faults if len(fault.path) == 3 and fault.path[0] in lists):
             name, row, key = str(fault.path[0]), int(fault.path[1]), str(fault.path[2])
