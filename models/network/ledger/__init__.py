@@ -1,0 +1,5 @@
+"""A plain simulator that keeps stock, orders and backlogs as a planner's ledger would.
+
+It shares no kernel, sampling or calendar with `simulation`, so that it can check it. `books` runs given
+demand through a network, `demand` makes up that demand, and `audit` averages many runs.
+"""

@@ -1,0 +1,140 @@
+"""A plan's cost and fill rates from many runs of the ledger, with 95% half-widths."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fullkit.models.arrays import Floats
+from fullkit.models.network import features
+from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.cost import CostDrivers, shortage_rates
+from fullkit.models.network.ledger.books import Plant, Totals, keep_books
+from fullkit.models.network.ledger.demand import Demand
+from fullkit.models.outcome import target_tolerance
+
+SUPPORTS = features.GENERAL
+
+
+@dataclass(frozen=True)
+class AuditParams:
+    """How much to run, in lines of the books, and the allowances for what a sample cannot show."""
+
+    first_lines: float = 4e5  # before the first look at the half-widths
+    most_lines: float = 8e6  # about a second
+    lines_at_once: float = 1e6  # bounds memory
+    least_runs: int = 10  # fewer would give no useful variance
+    long_runs: int = 30  # where no time is random, the first lines go to so many, to save on warming up
+    aim: float = 0.7  # of a target's tolerance: a half-width this narrow is enough
+    unseen: float = 3.0  # spells of shortage that a sample may lack by chance: the rule of three
+    unseen_cost: float = 0.5  # of one run's cost, for rare draws of the times
+    rounding: float = 1e-9  # of the cost of all that passes in a run
+
+
+PARAMS = AuditParams()
+
+
+@dataclass(frozen=True)
+class Audit:
+    """What the ledger found. The arrays are by stage, with a fill rate of 1 where nothing was sold."""
+
+    cost: float
+    cost_half_width: float
+    fill_rate: Floats
+    fill_half_width: Floats
+
+
+def audit(
+    layout: NetworkArrays,
+    stock: Floats,
+    rng: np.random.Generator,
+    effort: float = 1.0,
+    seconds: float = math.inf,
+) -> Audit:
+    """Run a plan through the ledger until the fill rates are known to their tolerances, or the work is spent.
+
+    Args:
+        layout: The network.
+        stock: The base stocks, in the order of `layout.names`.
+        rng: The source of the demand and the times.
+        effort: Scales the work.
+        seconds: After this long, no more than the fewest runs are made.
+
+    Returns:
+        The cost and the fill rates, with their half-widths.
+
+    Raises:
+        InputError: If the network uses a feature that is not supported.
+    """
+    features.require(layout.features, SUPPORTS, "the ledger")
+    plant, demand, began = Plant.of(layout, stock), Demand(layout), time.perf_counter()
+    warming, counting = float(demand.work @ demand.span), float(demand.work @ demand.window)
+    first, stretch = effort * PARAMS.first_lines, 1.0
+    if features.RANDOM_TIMES not in layout.features:
+        stretch = max(math.floor((min(first, PARAMS.lines_at_once) / PARAMS.long_runs - warming) / counting), 1)
+    lines = warming + stretch * counting
+    wanted = max(math.ceil(first / lines), PARAMS.least_runs)
+    most = max(math.ceil(effort * PARAMS.most_lines / lines), wanted)
+    aim = np.where(layout.fill_target > 0, PARAMS.aim * target_tolerance(layout.fill_target), np.inf)
+    parts: list[Totals] = []
+    done, late = 0, False
+    while True:
+        while done < wanted and not late:
+            runs = demand.runs(rng, min(wanted - done, math.ceil(PARAMS.lines_at_once / lines)), stretch)
+            parts.append(keep_books(plant, runs))
+            done += len(runs.opens)
+            late = done >= PARAMS.least_runs and time.perf_counter() - began > seconds
+        totals = Totals(*map(np.concatenate, zip(*parts, strict=True)))
+        found = _summarised(layout, demand, totals, runs.closes[0] - runs.opens[0])
+        excess = float(np.max(found.fill_half_width / aim))
+        if excess <= 1 or done >= most or late:
+            return found
+        wanted = min(math.ceil(done * min(1.2 * excess**2, 4.0)), most)
+
+
+def _summarised(layout: NetworkArrays, demand: Demand, totals: Totals, window: Floats) -> Audit:
+    """Runs are independent. To their Student's t are added the rare events and the effect of any steps."""
+    count, piece = len(totals.sold), layout.piece
+    student = float(special.stdtrit(count - 1, 0.975)) / math.sqrt(count)
+    rates = CostDrivers(totals.on_hand[0], totals.waiting[0], totals.owed[0]).terms(layout)
+    levels = {"on_hand": totals.on_hand, "waiting_parts": totals.waiting, "backorders": totals.owed}
+    costs = np.sum([levels[term] @ rate for term, (rate, _, _) in rates.items()], axis=0)
+    cost = max(float(costs.mean()), 0.0)
+    sold = np.where(totals.sold.any(axis=0), totals.sold.mean(axis=0), np.inf)
+    late = totals.late.mean(axis=0) / sold
+    fill_error = student * np.std(totals.late - late * totals.sold, axis=0, ddof=1) / sold
+
+    # A spell of shortage costs this many time units of a stage's sales: one lump of its demand, a standard
+    # deviation of it at a lone stage, a whole span behind a supplier, and a whole run where times are random.
+    sells, span = layout.sales_mean > 0, demand.span[piece]
+    lump = layout.sales_variance / np.where(sells, layout.sales_mean, np.inf) ** 2
+    spell = np.maximum(lump, np.where(np.bincount(piece)[piece] == 1, np.sqrt(lump * span), span))
+    variance = layout.lead_time.variance + layout.supply_time.variance
+    variance += np.bincount(layout.customer, layout.transit_time.variance, layout.size)
+    is_random = np.bincount(piece, variance)[piece] > 0
+    unseen = PARAMS.unseen * np.where(is_random, np.maximum(spell, window), spell) / (count * window)
+    unseen_cost = PARAMS.unseen_cost * cost / count if is_random.any() else 0.0
+    lumps = shortage_rates(layout) * layout.sales_mean * lump * span / (count * window)
+    unseen_cost += PARAMS.unseen * float(lumps.max())
+
+    fill_bias, cost_bias = _step_bias(layout, demand)
+    rounding = PARAMS.rounding * float(shortage_rates(layout) @ (layout.demand_mean * window))
+    cost_width = math.hypot(student * float(np.std(costs, ddof=1)), unseen_cost) + cost_bias + rounding
+    fill_width = np.minimum(np.hypot(fill_error, unseen) + fill_bias, 1.0) * sells
+    return Audit(cost, cost_width, np.clip(1 - late, 0.0, 1.0), fill_width)
+
+
+def _step_bias(layout: NetworkArrays, demand: Demand) -> tuple[Floats, float]:
+    """Bounds on what the added variance does to each fill rate and to the cost, were demand normal."""
+    if not demand.added_variance.any():
+        return np.zeros(layout.size), 0.0
+    sd = np.sqrt(layout.demand_variance * demand.own_time)
+    wider = np.sqrt(sd**2 + demand.added_variance * (demand.own_time > 0))
+    worst = np.zeros(len(demand.span))
+    np.maximum.at(worst, layout.piece, (wider - sd) / np.where(wider > 0, wider, np.inf))
+    # z phi(z) is at most 0.25, and phi(z) at most 0.4. Sharing whole units pro rata strands part of one.
+    shared = (demand.added_variance > 0) & layout.is_whole & (np.diff(layout.first_arc) > 0)
+    cost = 0.4 * shortage_rates(layout) @ (wider - sd) + 0.5 * layout.holding_cost @ shared
+    return 0.25 * worst[layout.piece], float(cost)

@@ -1,0 +1,336 @@
+"""Each stage's books, kept line by line in order of time.
+
+A stage's orders depend only on what it is asked for, and its shipments only on that and on what it receives.
+So the order books are written from the customers up, and then the stock books from the suppliers down.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fullkit.models.arrays import Bools, Floats, Ints
+from fullkit.models.compiled import compiled, compiled_with
+from fullkit.models.network.arrays import NetworkArrays
+
+# The columns of a book. Lines of one instant are served by rank, and pro rata where that is equal too.
+TIME, RANK, AMOUNT, ARC = range(4)
+OUTSIDE = -1  # in place of an arc: a stage's own customers, or its outside supplier
+SAME_INSTANT = 1e-11  # of the clock's reading: closer times differ by rounding error
+CRUMB = 1e-11  # of all that has passed through a book: a smaller amount is rounding error
+
+# These allocate nothing, so they need not count references, which would take longer than their work.
+_helper = compiled_with(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+_step = compiled_with(no_cpython_wrapper=True, no_cfunc_wrapper=True)  # quicker to compile
+
+
+class Plant(NamedTuple):
+    """A network under a policy. Stages and arcs are numbered as in `NetworkArrays`."""
+
+    base_stock: Floats
+    review_period: Floats  # 0 where a stage orders at once
+    service_time: Floats
+    is_whole: Bools
+    first_arc: Ints
+    supplier: Ints
+    customer: Ints
+    quantity: Floats
+    arcs_by_supplier: Ints
+    first_by_supplier: Ints
+
+    @classmethod
+    def of(cls, layout: NetworkArrays, stock: Floats) -> "Plant":
+        """The network with these base stocks."""
+        by_supplier = np.argsort(layout.supplier, kind="stable")
+        first = np.searchsorted(layout.supplier[by_supplier], np.arange(layout.size + 1))
+        stages = np.array(stock, dtype=float), layout.period, layout.service_time, layout.is_whole
+        return cls(
+            *stages, layout.first_arc, layout.supplier, layout.customer, layout.quantity, by_supplier, first
+        )
+
+
+class Runs(NamedTuple):
+    """Demand and times, made up or real. A run starts with every base stock on hand, and nothing on order.
+
+    Attributes:
+        sales: A line of time, rank and amount for each sale, by stage and then by run.
+        first_sale: Where the lines of each stage and run begin in `sales`, and then their count.
+        lead_time: [run, stage], like the next three.
+        supply_time: For the input from outside.
+        opens: What happens up to this time only warms the network up.
+        closes: The end of what is counted. Sales should go on for a service time beyond it.
+        transit_time: [run, arc].
+    """
+
+    sales: Floats
+    first_sale: Ints
+    lead_time: Floats
+    supply_time: Floats
+    opens: Floats
+    closes: Floats
+    transit_time: Floats
+
+
+class Totals(NamedTuple):
+    """For each run and stage: three levels averaged over time, and two counts of its customers' units."""
+
+    on_hand: Floats
+    owed: Floats  # to its own customers
+    waiting: Floats  # [run, arc]: parts that have arrived and wait for others
+    sold: Floats
+    late: Floats
+
+
+def keep_books(plant: Plant, runs: Runs) -> Totals:
+    """Run each of `runs` through the plant."""
+    shape = runs.opens.shape
+    waiting = np.zeros(runs.transit_time.shape)
+    totals = Totals(np.zeros(shape), np.zeros(shape), waiting, np.zeros(shape), np.zeros(shape))
+    play(plant, runs, totals)
+    return totals
+
+
+@compiled
+def play(plant: Plant, runs: Runs, totals: Totals) -> None:
+    """Fill in `totals`."""
+    count, stages = runs.opens.shape
+    blank = np.empty((0, 4))
+    requests, orders = [blank for _ in range(stages)], [blank for _ in range(stages)]
+    shipments = [blank for _ in range(len(plant.supplier))]
+    written = np.zeros(len(plant.supplier), np.int64)  # the lines so far in each book of shipments
+    for run in range(count):
+        for stage in range(stages - 1, -1, -1):
+            requests[stage] = _requests(plant, runs, run, stage, orders)
+            orders[stage] = place_orders(requests[stage], plant.review_period[stage])
+        for stage in range(stages):
+            deliveries = _deliveries(plant, runs, run, stage, orders[stage], shipments)
+            finished = _assemble(plant, runs, run, stage, deliveries, totals)
+            for arc in _arcs_from(plant, stage):
+                shipments[arc] = np.empty((len(orders[plant.customer[arc]]) + len(finished) + 1, 4))
+                written[arc] = 0
+            _serve(plant, runs, run, stage, requests[stage], finished, shipments, written, totals)
+            for arc in _arcs_from(plant, stage):
+                shipments[arc] = shipments[arc][: written[arc]]
+
+
+@compiled
+def place_orders(requests: Floats, review_period: float) -> Floats:
+    """The ordering rule: at each review, order what brings the position back up to the base stock.
+
+    An order has a line for each rank among the requests behind it.
+    """
+    orders, count, gap = np.empty((len(requests), 4)), 0, 0.0
+    for line in range(len(requests)):
+        gap += requests[line, AMOUNT]
+        review, rank = _next_review(requests[line, TIME], review_period), requests[line, RANK]
+        goes_on = line + 1 < len(requests) and requests[line + 1, RANK] == rank
+        if not goes_on or _is_before(review, requests[line + 1, TIME]):
+            _write(orders, count, review, rank, gap, OUTSIDE)
+            count, gap = count + 1, 0.0
+    return orders[:count]
+
+
+@_step
+def _requests(plant: Plant, runs: Runs, run: int, stage: int, orders: list[Floats]) -> Floats:
+    """All that a stage is asked for, by its own customers and by other stages, in the order of service."""
+    cell = stage * len(runs.opens) + run
+    sales = runs.sales[runs.first_sale[cell] : runs.first_sale[cell + 1]]
+    arcs, count = _arcs_from(plant, stage), len(sales)
+    for arc in arcs:
+        count += len(orders[plant.customer[arc]])
+    book, count = np.empty((count, 4)), len(sales)
+    for line in range(len(sales)):
+        _write(book, line, sales[line, TIME], sales[line, RANK], sales[line, AMOUNT], OUTSIDE)
+    for arc in arcs:
+        placed, quantity = orders[plant.customer[arc]], plant.quantity[arc]
+        for line in range(len(placed)):
+            _write(book, count, placed[line, TIME], placed[line, RANK], quantity * placed[line, AMOUNT], arc)
+            count += 1
+    return _in_order(book)
+
+
+@_step
+def _deliveries(
+    plant: Plant, runs: Runs, run: int, stage: int, orders: Floats, shipments: list[Floats]
+) -> Floats:
+    """All that arrives at a stage. The outside supplier is never short."""
+    count = len(orders)
+    for arc in range(plant.first_arc[stage], plant.first_arc[stage + 1]):
+        count += len(shipments[arc])
+    book, count = np.empty((count, 4)), len(orders)
+    for line in range(len(orders)):
+        arrival = orders[line, TIME] + runs.supply_time[run, stage]
+        _write(book, line, arrival, 0.0, orders[line, AMOUNT], OUTSIDE)
+    for arc in range(plant.first_arc[stage], plant.first_arc[stage + 1]):
+        shipped, transit = shipments[arc], runs.transit_time[run, arc]
+        for line in range(len(shipped)):
+            _write(book, count, shipped[line, TIME] + transit, 0.0, shipped[line, AMOUNT], arc)
+            count += 1
+    return _in_order(book)
+
+
+@_step
+def _assemble(plant: Plant, runs: Runs, run: int, stage: int, deliveries: Floats, totals: Totals) -> Floats:
+    """Start whatever has all of its inputs, and return when it is finished."""
+    opens, closes, first = runs.opens[run, stage], runs.closes[run, stage], plant.first_arc[stage]
+    inputs = plant.first_arc[stage + 1] - first + 1
+    received = np.zeros(inputs)  # so far, in the stage's own units; the outside supply comes last
+    finished, count = np.empty((len(deliveries), 4)), 0
+    started, used, scarcest = 0.0, 0.0, 0
+    for line in range(len(deliveries)):
+        now, amount, arc = deliveries[line, TIME], deliveries[line, AMOUNT], int(deliveries[line, ARC])
+        if arc == OUTSIDE:
+            received[inputs - 1] += amount
+        else:
+            received[arc - first] += amount / plant.quantity[arc]
+            totals.waiting[run, arc] += amount * _share_after(now, opens, closes)
+        if line + 1 < len(deliveries) and not _is_before(now, deliveries[line + 1, TIME]):
+            continue
+        if received[scarcest] <= started:
+            continue
+        for other in range(inputs):
+            if received[other] < received[scarcest]:
+                scarcest = other
+        kits = received[scarcest]
+        if plant.is_whole[stage]:
+            kits = np.floor(kits * (1 + CRUMB))
+        if kits > started * (1 + CRUMB):
+            _write(finished, count, now + runs.lead_time[run, stage], 0.0, kits - started, OUTSIDE)
+            used += (kits - started) * _share_after(now, opens, closes)
+            count, started = count + 1, kits
+    for arc in range(first, first + inputs - 1):
+        totals.waiting[run, arc] -= used * plant.quantity[arc]
+    return finished[:count]
+
+
+@_step
+def _serve(
+    plant: Plant,
+    runs: Runs,
+    run: int,
+    stage: int,
+    requests: Floats,
+    finished: Floats,
+    shipments: list[Floats],
+    written: Ints,
+    totals: Totals,
+) -> None:
+    """Fill the requests first come, first served, from the shelf or as soon as more is finished."""
+    opens, closes = runs.opens[run, stage], runs.closes[run, stage]
+    shelf = average = passed = plant.base_stock[stage]
+    owed, sold, in_time = 0.0, 0.0, 0.0
+    first, receipt, restocked = 0, 0, -math.inf
+    while first < len(requests):
+        asked, last, wanted = requests[first, TIME], first, 0.0
+        while last < len(requests) and not _comes_first(requests, first, last):
+            wanted, last = wanted + requests[last, AMOUNT], last + 1
+        own = 0.0
+        for line in range(first, last):
+            if requests[line, ARC] == OUTSIDE:
+                own += requests[line, AMOUNT]
+        is_counted = _is_before(opens, asked) and not _is_before(closes, asked)
+        owed += own * _share_after(asked, opens, closes)
+        if is_counted:
+            sold += own
+        backlog, passed = wanted, passed + wanted
+        while backlog > CRUMB * passed:
+            now = max(asked, restocked)
+            while receipt < len(finished) and (shelf <= 0 or not _is_before(now, finished[receipt, TIME])):
+                restocked = finished[receipt, TIME]
+                now = max(asked, restocked)
+                shelf += finished[receipt, AMOUNT]
+                average += finished[receipt, AMOUNT] * _share_after(restocked, opens, closes)
+                receipt += 1
+            if shelf <= 0:
+                break
+            taken, later = min(shelf, backlog), _share_after(now, opens, closes)
+            shelf, backlog, share = shelf - taken, backlog - taken, taken / wanted
+            average -= taken * later
+            owed -= share * own * later
+            if is_counted and not _is_before(asked + plant.service_time[stage], now):
+                in_time += share * own
+            for line in range(first, last):
+                arc = int(requests[line, ARC])
+                if arc != OUTSIDE:
+                    amount = share * requests[line, AMOUNT]
+                    written[arc] = _ship(shipments[arc], written[arc], now, amount)
+        first = last
+    for line in range(receipt, len(finished)):
+        average += finished[line, AMOUNT] * _share_after(finished[line, TIME], opens, closes)
+    totals.on_hand[run, stage], totals.owed[run, stage] = average, owed
+    totals.sold[run, stage], totals.late[run, stage] = sold, sold - in_time
+
+
+@_step
+def _arcs_from(plant: Plant, stage: int) -> Ints:
+    return plant.arcs_by_supplier[plant.first_by_supplier[stage] : plant.first_by_supplier[stage + 1]]
+
+
+@_helper
+def _ship(book: Floats, count: int, now: float, amount: float) -> int:
+    """Add to a book of `count` shipments, with one line for an instant, and return the new count."""
+    if count and (count == len(book) or not _is_before(book[count - 1, TIME], now)):
+        book[count - 1, AMOUNT] += amount
+        return count
+    _write(book, count, now, 0.0, amount, OUTSIDE)
+    return count + 1
+
+
+@_step
+def _in_order(book: Floats) -> Floats:
+    """A merge sort of the stretches that are in order already, which are few."""
+    spare = np.empty((len(book), 4))
+    while _stretch_end(book, 0) < len(book):
+        start = 0
+        while start < len(book):
+            middle = _stretch_end(book, start)
+            end = _stretch_end(book, middle)
+            left, right = start, middle
+            for line in range(start, end):
+                if left == middle or (right < end and _comes_first(book, right, left)):
+                    source, right = right, right + 1
+                else:
+                    source, left = left, left + 1
+                for column in range(4):
+                    spare[line, column] = book[source, column]
+            start = end
+        book, spare = spare, book
+    return book
+
+
+@_helper
+def _stretch_end(book: Floats, start: int) -> int:
+    end = min(start + 1, len(book))
+    while end < len(book) and not _comes_first(book, end, end - 1):
+        end += 1
+    return end
+
+
+@_helper
+def _comes_first(book: Floats, line: int, other: int) -> bool:
+    if _is_before(book[other, TIME], book[line, TIME]):
+        return False
+    return bool(_is_before(book[line, TIME], book[other, TIME]) or book[line, RANK] < book[other, RANK])
+
+
+@_helper
+def _is_before(time: float, other: float) -> bool:
+    return other - time > SAME_INSTANT * abs(other)
+
+
+@_helper
+def _next_review(time: float, period: float) -> float:
+    if period == 0:
+        return time
+    return float(period * np.ceil((time - SAME_INSTANT * abs(time)) / period))
+
+
+@_helper
+def _share_after(time: float, opens: float, closes: float) -> float:
+    """What a change of 1 in a level adds to its average between `opens` and `closes`."""
+    return min(max((closes - time) / (closes - opens), 0.0), 1.0)
+
+
+@_helper
+def _write(book: Floats, line: int, time: float, rank: float, amount: float, arc: float) -> None:
+    book[line, TIME], book[line, RANK], book[line, AMOUNT], book[line, ARC] = time, rank, amount, arc

@@ -1,0 +1,180 @@
+"""Made-up runs for the ledger: one draw of every time, and demand from a random start.
+
+Each connected piece of a network has its own clock. Where its orders are too many to book singly, those of a
+short step are booked together at a random instant in it. That keeps every mean, and adds about
+(rate x step)^2 / 3 to the variance of the demand over a lead time.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fullkit.models.arrays import Floats, Ints
+from fullkit.models.distributions import Distribution
+from fullkit.models.network.arrays import NetworkArrays, Times
+from fullkit.models.network.ledger.books import Runs
+
+
+@dataclass(frozen=True)
+class DemandParams:
+    """How finely demand is booked, and how long a run is."""
+
+    added_variance: float = 0.01  # the share that steps may add: it moves a fill rate of 95% by under 0.001
+    least_orders: float = 4.0  # in a step: with fewer, booking them singly is as quick
+    most_lines: float = 2.5e5  # in all books over one span, which bounds the work at any volume
+    least_steps: int = 300  # in a span, however large the network
+    least_periods: int = 2000  # in a span, before demand periods are booked together
+    least_lines: int = 30  # that a run counts: a shorter one is mostly overhead
+    starts: int = 840  # longest review periods, over which runs start: most cycles of reviews divide it
+    most_sizes: int = 32  # with more order sizes, a step's total is drawn from its mean and variance
+
+
+PARAMS = DemandParams()
+_MARGIN = 1e-6  # of a step: rounding must not move an instant into another demand period
+
+
+class Demand:
+    """Draws runs of a network.
+
+    Attributes:
+        span: For each piece, the time that it takes to forget its start, at the mean times.
+        step: For each piece, the time whose demand is booked together, or 0 where each order is booked.
+        window: For each piece, the least time that a run should count.
+        work: For each piece, about how many lines its books gain in one time unit.
+        own_time: For each stage, the mean time that its stock must cover when no supplier is short.
+        added_variance: For each stage, what the steps add to the variance of its demand over any time.
+    """
+
+    def __init__(self, layout: NetworkArrays) -> None:
+        self._layout, piece = layout, layout.piece
+        means = layout.lead_time.mean, layout.supply_time.mean, layout.transit_time.mean
+        self.span = self._spans(*(mean[None] for mean in means))[0]
+        self.own_time = layout.supply_time.mean.copy()
+        np.maximum.at(self.own_time, layout.customer, layout.transit_time.mean)
+        self.own_time += layout.lead_time.mean + layout.sales_period
+        self._review = self._largest(layout.period[None])[0]
+        self._rate = np.array([stage.demand_rate or 0.0 for stage in layout.stages])
+        size = np.bincount(piece) + np.bincount(piece[layout.customer], minlength=len(self.span))
+        steps = PARAMS.most_lines / size.sum()
+        if layout.per_period:
+            periods = np.ceil(self.span / max(steps, PARAMS.least_periods) / layout.demand_period)
+            self.step = layout.demand_period * np.maximum(periods, 1.0)
+            lines, joined = 1 / self.step, np.where(periods > 1, self.step, 0.0)
+        else:
+            orders = np.bincount(piece, self._rate * (layout.sales_mean > 0))
+            step = np.maximum(self._fine_steps(), self.span / max(steps, PARAMS.least_steps))
+            self.step = joined = np.where(step * orders >= PARAMS.least_orders, step, 0.0)
+            lines = orders / np.maximum(self.step * orders, 1.0)
+        self.window, self.work = np.maximum(self.span, PARAMS.least_lines / lines), lines * size
+        self.added_variance = (layout.demand_mean * joined[piece]) ** 2 / 3
+
+    def runs(self, rng: np.random.Generator, count: int, stretch: float = 1.0) -> Runs:
+        """So many independent runs, each of which counts about `stretch` times `window`."""
+        layout, piece = self._layout, self._layout.piece
+        times = layout.lead_time, layout.supply_time, layout.transit_time
+        lead, supply, transit = (_drawn(time, rng, count) for time in times)
+        span, cycle = self._spans(lead, supply, transit), np.where(self._review > 0, self._review, self.window)
+        start = rng.random(span.shape) * PARAMS.starts * self._review
+        opens = start + span + 2 * self.step
+        closes = opens + cycle * np.ceil(stretch * self.window / cycle)
+        end = closes + np.minimum(self._largest(layout.service_time[None]), span) + self.step
+        lines, sales = self._sales(rng, start.T, end.T)
+        first = np.concatenate([[0], np.cumsum(lines)])
+        opens, closes = (np.ascontiguousarray(time[:, piece]) for time in (opens, closes))
+        return Runs(sales, first, lead, supply, opens, closes, transit)
+
+    def _sales(self, rng: np.random.Generator, start: Floats, end: Floats) -> tuple[Ints, Floats]:
+        """The count of lines for each stage and run, and the lines. The arguments are [piece, run]."""
+        layout, piece, count = self._layout, self._layout.piece, start.shape[1]
+        step = np.broadcast_to(self.step[:, None], start.shape)
+        divisor = np.where(step > 0, step, np.inf)
+        steps = np.ceil((end - start) / divisor).astype(np.int64).ravel()
+        cell, number = _numbered(steps)
+        within = rng.uniform(_MARGIN, 1 - _MARGIN, len(cell))
+        instants = (np.floor(start / divisor).ravel()[cell] + number + within) * step.ravel()[cell]
+
+        cells = (piece[:, None] * count + np.arange(count)).ravel()  # of each stage and run
+        length, singly = (end - start).ravel()[cells], step.ravel()[cells] == 0
+        lines = np.where(singly, rng.poisson(np.repeat(self._rate, count) * length * singly), steps[cells])
+        lines *= np.repeat(layout.sales_mean > 0, count)
+        owner, number = _numbered(lines)
+        stage, alone = owner // count, singly[owner]
+        time = np.empty(len(owner))
+        time[~alone] = instants[((np.cumsum(steps) - steps)[cells][owner] + number)[~alone]]
+        single = owner[alone]
+        shares = np.sort(single + rng.random(len(single))) - single
+        time[alone] = start.ravel()[cells][single] + shares * length[single]
+
+        sales = np.zeros((len(owner), 3))
+        sales[:, 0] = time
+        if layout.sales_period.any():
+            ends = layout.demand_period * np.ceil(time / layout.demand_period)
+            sales[:, 0] = np.where(layout.sales_period[stage] > 0, ends, time)
+        if layout.per_period:
+            mean, variance = (self.step[piece] * each for each in (layout.sales_mean, layout.sales_variance))
+            sales[:, 2] = _gamma(rng, mean[stage], variance[stage])
+            return lines, sales
+        orders = np.ones(len(owner), np.int64)
+        orders[~alone] = rng.poisson((self._rate * self.step[piece])[stage[~alone]])
+        first = np.searchsorted(stage, np.arange(layout.size + 1))
+        for seller in layout.sellers:
+            own = slice(first[seller], first[seller + 1])
+            sales[own, 2] = _units(rng, layout.stages[seller].order_size, orders[own])
+        sales[:, 1] = time
+        return lines, sales
+
+    def _spans(self, lead: Floats, supply: Floats, transit: Floats) -> Floats:
+        """[run, piece]: the longest that a unit can take with no stock anywhere, reviews included."""
+        layout = self._layout
+        own = lead + layout.period + layout.sales_period
+        longest = supply + own
+        for stage in np.unique(layout.customer):
+            arcs = slice(layout.first_arc[stage], layout.first_arc[stage + 1])
+            parts = (longest[:, layout.supplier[arcs]] + transit[:, arcs]).max(axis=1)
+            longest[:, stage] = np.maximum(parts, supply[:, stage]) + own[:, stage]
+        return self._largest(longest)
+
+    def _fine_steps(self) -> Floats:
+        """For each piece, the step that adds `added_variance` at the stage that feels it most."""
+        layout, time = self._layout, self.own_time
+        steps = np.sqrt(3 * PARAMS.added_variance * layout.demand_variance * time) / layout.demand_mean
+        finest = -self._largest(np.where(time > 0, -steps, -np.inf)[None])[0]
+        return np.where(np.isfinite(finest), finest, 0.0)
+
+    def _largest(self, values: Floats) -> Floats:
+        """From [run, stage] to [run, piece]."""
+        piece = self._layout.piece
+        order = np.argsort(piece, kind="stable")
+        first = np.searchsorted(piece[order], np.arange(piece.max() + 1))
+        return np.asarray(np.maximum.reduceat(values[:, order], first, axis=1))
+
+
+def _drawn(times: Times, rng: np.random.Generator, count: int) -> Floats:
+    drawn = np.tile(times.mean, (count, 1))
+    for column in np.flatnonzero(times.variance):
+        drawn[:, column] = np.maximum(times.distributions[column].sample(rng, count), 0.0)
+    return drawn
+
+
+def _numbered(counts: Ints) -> tuple[Ints, Ints]:
+    """For groups of these sizes laid end to end: each member's group, and its place in it."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+
+
+def _gamma(rng: np.random.Generator, mean: Floats, variance: Floats) -> Floats:
+    varies = variance > 0
+    scale = np.where(varies, variance, 1.0) / np.where(varies, mean, 1.0)
+    return np.where(varies, rng.standard_gamma(mean / scale) * scale, mean)
+
+
+def _units(rng: np.random.Generator, size: Distribution, orders: Ints) -> Floats:
+    """The total of each count of orders."""
+    if size.is_constant:
+        return np.asarray(size.mean * orders)
+    if np.all(orders == 1):
+        return size.sample(rng, len(orders))
+    values, chances = size.atoms()
+    if len(values) <= PARAMS.most_sizes:
+        return np.asarray(rng.multinomial(orders, chances) @ values)
+    return np.floor(_gamma(rng, size.mean * orders, size.variance * orders) + rng.random(len(orders)))
