@@ -97,10 +97,7 @@ class NetworkArrays:
     @cached_property
     def features(self) -> Features:
         """All that the network uses: its `fields`, and its traits."""
-        from scipy.sparse import csgraph, csr_array
-
-        arcs = csr_array((self.quantity, (self.supplier, self.customer)), shape=(self.size, self.size))
-        pieces, _ = csgraph.connected_components(arcs, directed=False)
+        pieces = self.piece.max() + 1
         times = self.lead_time, self.supply_time, self.transit_time
         traits = {
             features.ASSEMBLY: np.any(np.diff(self.first_arc) + (self.supply_time.mean > 0) > 1),
@@ -114,6 +111,14 @@ class NetworkArrays:
             features.FRACTIONAL_QUANTITIES: np.any(self.quantity % 1),
         }
         return self.fields | {trait for trait, holds in traits.items() if holds}
+
+    @cached_property
+    def piece(self) -> Ints:
+        """For each stage, the number of the connected piece that it is in, from 0."""
+        from scipy.sparse import csgraph, csr_array
+
+        arcs = csr_array((self.quantity, (self.supplier, self.customer)), shape=(self.size, self.size))
+        return np.asarray(csgraph.connected_components(arcs, directed=False)[1], dtype=np.int64)
 
     @cached_property
     def index(self) -> dict[str, int]:

@@ -66,7 +66,9 @@ def lone_stages(layout: NetworkArrays) -> Bools:
         usual = layout.lead_time.mean[number] + layout.supply_time.mean[number] + layout.period[number]
         if not stage.order_size.is_constant and (stage.demand_rate or 0.0) * usual < limits.least_orders:
             longest = _longest(stage.lead_time) + _longest(stage.supply_time) + layout.period[number]
-            lone[number] = levels_needed(stage, longest + 2 * layout.sales_period[number]) <= limits.most_levels
+            lone[number] = (
+                levels_needed(stage, longest + 2 * layout.sales_period[number]) <= limits.most_levels
+            )
     return np.asarray(lone)
 
 

@@ -124,7 +124,9 @@ def _more_than(whole: Floats, mean: Floats) -> Floats:
     return np.where(whole < 0, 1.0, special.gammainc(np.maximum(whole, 0) + 1, mean))
 
 
-def _table(stage: Stage, spans: Floats, weights: Floats, levels: float, function: Function) -> tuple[int, Floats]:
+def _table(
+    stage: Stage, spans: Floats, weights: Floats, levels: float, function: Function
+) -> tuple[int, Floats]:
     """The sizes' common divisor, and the weighted sum at each multiple of it, from D's transform."""
     values, chances = stage.order_size.atoms()
     unit, length = int(np.gcd.reduce(values.astype(np.int64))), 1 << math.ceil(math.log2(levels + 2))

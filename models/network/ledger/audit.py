@@ -73,7 +73,9 @@ def audit(
     warming, counting = float(demand.work @ demand.span), float(demand.work @ demand.window)
     first, stretch = effort * PARAMS.first_lines, 1.0
     if features.RANDOM_TIMES not in layout.features:
-        stretch = max(math.floor((min(first, PARAMS.lines_at_once) / PARAMS.long_runs - warming) / counting), 1)
+        stretch = max(
+            math.floor((min(first, PARAMS.lines_at_once) / PARAMS.long_runs - warming) / counting), 1
+        )
     lines = warming + stretch * counting
     wanted = max(math.ceil(first / lines), PARAMS.least_runs)
     most = max(math.ceil(effort * PARAMS.most_lines / lines), wanted)

@@ -73,7 +73,10 @@ class Demand:
         layout, piece = self._layout, self._layout.piece
         times = layout.lead_time, layout.supply_time, layout.transit_time
         lead, supply, transit = (_drawn(time, rng, count) for time in times)
-        span, cycle = self._spans(lead, supply, transit), np.where(self._review > 0, self._review, self.window)
+        span, cycle = (
+            self._spans(lead, supply, transit),
+            np.where(self._review > 0, self._review, self.window),
+        )
         start = rng.random(span.shape) * PARAMS.starts * self._review
         opens = start + span + 2 * self.step
         closes = opens + cycle * np.ceil(stretch * self.window / cycle)
