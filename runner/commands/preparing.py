@@ -40,8 +40,10 @@ def init(
 
 
 def fit(
-    history: Annotated[str, Argument(metavar="HISTORY", help="A table with a row for each order.")],
-    item: Annotated[str, Option(metavar="COLUMN", help="The part's or supplier's name.")],
+    history: Annotated[
+        str, Argument(metavar="HISTORY", help="A table with a row for each order or delivery.")
+    ],
+    item: Annotated[str | None, Option(metavar="COLUMN", help="The part's or supplier's name.")] = None,
     ordered: Annotated[str | None, Option(metavar="COLUMN", help="The date of the order.")] = None,
     received: Annotated[str | None, Option(metavar="COLUMN", help="The date of the receipt.")] = None,
     duration: Annotated[
@@ -64,8 +66,16 @@ def fit(
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
+    column: o.Columns = None,
+    ignore_column: o.IgnoreColumns = None,
+    strict: o.Strict = None,
 ) -> None:
-    """Fit each item's lead time to its order history."""
+    """Fit each item's lead time to its order history.
+
+    Columns are found by their usual names. --column names order_number, order_line, part_number,
+    quantity_ordered, quantity_received, quantity_outstanding, line_status, order_status, deletion_flag or
+    completion_flag.
+    """
     delivery = Delivery(as_json, out, report)
     delivery.check([history])
     with working():
@@ -79,7 +89,7 @@ def fit(
             working_days=working_days,
             holidays=[date.strip() for dates in holidays or () for date in dates.split(",")],
             dist=dist,
-            **o.reading(encoding, decimal, date_order),
+            **o.reading(encoding, decimal, date_order, column, ignore_column, strict),
         )
     delivery.send(fitted, fitted.to_dict())
 

@@ -3,7 +3,7 @@
 import datetime
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from fullkit.files.tables.sources import split_reference
 from fullkit.files.text.conventions import Conventions
 from fullkit.fitting.calendar import Calendar
 from fullkit.fitting.choice import CHOICES, Choice, choose
+from fullkit.fitting.columns import named_columns
 from fullkit.fitting.history import History, read_history
 from fullkit.fitting.moments import MOMENTS
 from fullkit.fitting.orders import Orders
@@ -23,12 +24,12 @@ from fullkit.models.errors import InputError, listed, shown, suggest
 
 _UNSEEN_SHARE = 0.1  # of orders beyond the longest completed one, so that the 90% point is too
 _OUTLYING = 5  # times the item's 90% point
-_STALE = 2  # times the item's longest completed order
+_OVERDUE = 2  # times the item's longest completed order
 
 
 def fit(
     history: Any,
-    item: str,
+    item: str | None = None,
     ordered: str | None = None,
     received: str | None = None,
     *,
@@ -40,11 +41,17 @@ def fit(
     encoding: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    ignore_columns: Sequence[str] | None = None,
+    strict: bool | None = None,
 ) -> Fit:
     """Fit each item's lead time to a history of its orders.
 
+    A column that is not named is found by its usual name. Part deliveries are one order, and cancelled lines
+    are none.
+
     Args:
-        history: A table's path or a DataFrame, with a row for each order.
+        history: A table's path or a DataFrame, with a row for each order or delivery.
         item: The column of the part's or supplier's name.
         ordered: The column of the order's date.
         received: The column of the receipt's date.
@@ -58,6 +65,9 @@ def fit(
         encoding: The encoding of text files that are not Unicode, such as "cp1252".
         decimal: The decimal mark of tables, "point" or "comma", where they leave it in doubt.
         date_order: "day-first", "month-first" or "year-first", where the dates leave it in doubt.
+        columns: The headings of further fields, such as `order_number`, `quantity_received` or `line_status`.
+        ignore_columns: Headings to pass over.
+        strict: Whether a heading that only might be such a field is an error.
 
     Returns:
         The lead times. Rows that cannot be used are skipped, and counted by reason.
@@ -66,45 +76,27 @@ def fit(
         InputError: If the history cannot be read, is ambiguous, lacks a named column or has no usable
             completed order, or if the options are not valid or contradict each other.
     """
-    conventions = Conventions(encoding, decimal, date_order)
+    conventions = Conventions(encoding, decimal, date_order, columns or {}, ignore_columns or (), strict)
     calendar = Calendar(as_of, working_days, holidays, conventions.date_order)
-    columns = _columns(item, ordered, received, duration, as_of is not None)
+    options = {"item": item, "order_date": ordered, "receipt_date": received, "duration": duration}
+    named = named_columns(options, conventions)
     family = None if dist is None else str(dist).strip().lower()
     if family not in (None, *CHOICES):
         remedy = suggest(family, CHOICES)
         raise InputError("cannot be fitted", remedy, path=("dist",), found=shown(dist), code="unknown-name")
-    read = read_history(history, columns, calendar, conventions)
+    read = read_history(history, named, calendar, conventions)
     choices, pooled_cv = choose(read.orders, family)
     is_file = isinstance(history, str | os.PathLike)
     return Fit(
         dict(sorted(zip(read.names, _item_fits(read.orders, choices), strict=True))),
         read.skipped,
         read.rows,
-        "working day" if working_days else "day" if "ordered" in columns else None,
-        [*read.warnings, *_warnings(read, choices, pooled_cv)],
+        "working day" if working_days else "day" if "order_date" in read.columns else None,
+        [*read.doubts, *read.warnings, *_warnings(read, choices, pooled_cv)],
         (os.path.abspath(split_reference(os.fspath(history))[0]),) if is_file else (),
+        read.columns,
+        tuple(read.doubts),
     )
-
-
-def _columns(
-    item: str, ordered: str | None, received: str | None, duration: str | None, counts_open: bool
-) -> dict[str, str]:
-    if received is not None and duration is not None:
-        raise InputError("--received cannot go with --duration", "Keep one of the two.", code="inconsistent")
-    if duration is None and (ordered is None or received is None):
-        remedy = "Give --ordered and --received, or else --duration."
-        raise InputError("the columns that show each order's lead time are not named", remedy, code="missing")
-    if counts_open and ordered is None:
-        remedy = "Name its column with --ordered."
-        raise InputError("--as-of needs the date of each order", remedy, code="missing")
-    given = {"item": item, "ordered": ordered if counts_open or duration is None else None}
-    given |= {"received": received, "duration": duration}
-    columns = {role: str(heading) for role, heading in given.items() if heading is not None or role == "item"}
-    if len({heading_key(heading) for heading in columns.values()}) < len(columns):
-        options = ", ".join(f"--{role}" for role in columns)
-        remedy = f"Give each of {options} its own column."
-        raise InputError("one column is named twice", remedy, code="duplicate")
-    return columns
 
 
 def _item_fits(orders: Orders, choices: Sequence[Choice]) -> Iterator[ItemFit]:
@@ -163,7 +155,7 @@ def _long_orders(history: History) -> Iterator[str]:
             f"{rows}: the order took over {_OUTLYING} times as long as most of its item's orders, and was "
             "kept. Check it for a typing slip."
         )
-    if rows := _rows(history, orders.is_open & (orders.time > _STALE * longest)):
+    if rows := _rows(history, orders.is_open & (orders.time > _OVERDUE * longest)):
         yield (
             f"{rows}: the order has been open over twice as long as any completed order of its item took, "
             "and lengthens the fit. Remove it if it was cancelled or never booked in."

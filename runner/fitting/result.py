@@ -81,6 +81,8 @@ class Fit(Tabular):
         time_unit: "day" or "working day"; None if the history gave durations alone.
         warnings: What to check before trusting the fit.
         source_files: The history's file, which no output may overwrite.
+        columns: The heading that was read for each field.
+        doubts: The first of the warnings, on columns that were not read and might matter.
     """
 
     items: dict[str, ItemFit]
@@ -89,6 +91,8 @@ class Fit(Tabular):
     time_unit: str | None
     warnings: list[str]
     source_files: tuple[str, ...] = ()
+    columns: dict[str, str] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """What `fullkit fit --json` prints, in JSON's types."""
@@ -97,6 +101,7 @@ class Fit(Tabular):
             "time_unit": self.time_unit,
             "rows": self.rows,
             "items": {name: item.to_dict() for name, item in self.items.items()},
+            "columns": dict(self.columns),
             "skipped": dict(self.skipped),
             "warnings": list(self.warnings),
         }
@@ -160,6 +165,8 @@ class Fit(Tabular):
             tables.append(Table("Skipped rows", reasons, skipped))
         used = counted(sum(item.count for _, item in ranked), "completed order")
         opening = [f"Lead times for {counted(len(rows), 'item')}, in {unit}, from {used}."]
+        if read := [f"{heading} as {field.replace('_', ' ')}" for field, heading in self.columns.items()]:
+            opening.append(f"Columns read: {', '.join(read)}.")
         own = [(name, item) for name, item in ranked if not item.borrowed]
         if len(own) > 1:
             name, item = max(own, key=lambda pair: pair[1].lead_time.sd)

@@ -27,15 +27,17 @@ _MONTHS = (  # English, German, French, Spanish, Italian, Portuguese and Dutch, 
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 )
-_TIME = re.compile(
-    r"(?:T|,? )[0-9]{1,2}:[0-9]{2}[0-9:.,]* ?(?:[AaPp]\.?[Mm]\.?)? ?[A-Z]{0,4} ?(?:[+-][0-9:]+)?$"
+_TIME = re.compile(  # Oracle writes 10.30.00
+    r"(?:(?:T|,? +)[0-9]{1,2}:[0-9]{2}|(?<=[0-9]{2})[ T-][0-9]{1,2}\.[0-9]{2}\.[0-9]{2})"
+    r"[0-9:.,]* ?(?:[AaPp]\.?[Mm]\.?)? ?(?:[A-Z]{0,4}|[A-Za-z]+/[A-Za-z_/]+) ?(?:[+-][0-9:]+)?$"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _NUMERIC = re.compile(r"([0-9]{1,4}) ?[-/.年 ] ?([0-9]{1,2}) ?[-/.月 ] ?([0-9]{1,4})[.日]?")
 _DAY_MONTH = re.compile(r"([0-9]{1,4})(?:st|nd|rd|th)?[-/. ]*(?:de )?([a-z]{3,})[-/., ]*(?:de )?([0-9]{1,4})")
 _MONTH_DAY = re.compile(r"([a-z]{3,})[-/. ]*([0-9]{1,2})(?:st|nd|rd|th)?[-/., ]+([0-9]{2}|[0-9]{4})")
 _SERIAL_EPOCH = datetime.date(1899, 12, 30)
-_ENOUGH_DATES = 6  # so many dates all fall by the 12th of a month under 1% of the time
+_LONGEST_NUMERIC_DATE = len("31.03.2027")
+_ENOUGH_DATES = 4  # so many dates all fall by the 12th of a month about 2% of the time
 _SERIALS = (20_000, 80_000)  # 1954 to 2119: a smaller number is more likely a quantity or a duration
 _BEYOND_COMPACT_DATES = 100_000_000  # 20270331 has eight digits
 
@@ -43,7 +45,9 @@ Readings = Mapping[str, datetime.date]
 
 
 def _without_time(text: str) -> str:
-    return _TIME.sub("", text[:100].strip()) if ":" in text else text[:100]
+    return (
+        _TIME.sub("", text[:100].strip()) if ":" in text or len(text) > _LONGEST_NUMERIC_DATE else text[:100]
+    )
 
 
 def without_times(cells: Iterable[object]) -> list[object]:
@@ -115,6 +119,11 @@ def _date(year: str, month: str, day: str) -> datetime.date | None:
         return None
 
 
+def is_placeholder(date: datetime.date) -> bool:
+    """Whether it is the first or last date that a database has, with which it fills an empty one."""
+    return not 1901 < date.year < 2099 or date == datetime.date(1970, 1, 1)
+
+
 class DateColumn:
     """What a column's distinct cells show about the order of day and month."""
 
@@ -124,12 +133,16 @@ class DateColumn:
         self.ambiguous: object | None = None
         self._dates: dict[str, set[datetime.date]] = defaultdict(set)
         self._all_fit_year_first = True
-        self._days_of_true_dates: list[int] = []
+        self._plain: set[datetime.date] = set()
+        self._has_true_dates = False
         for cell in cells:
-            if isinstance(cell, datetime.date):
-                self._days_of_true_dates.append(cell.day)
-            elif (found := readings(cell)) and ANY_ORDER not in found:
-                self._note(cell, found)
+            found = readings(cell)
+            if ANY_ORDER not in found:
+                if found:
+                    self._note(cell, found)
+            elif not is_placeholder(found[ANY_ORDER]):
+                self._plain.add(found[ANY_ORDER])
+                self._has_true_dates |= isinstance(cell, datetime.date)
 
     def _note(self, cell: object, found: Readings) -> None:
         for order, date in found.items():
@@ -144,13 +157,14 @@ class DateColumn:
 
     def order(self, stated: str | None, elsewhere: Counter[str]) -> str:
         """The column's order. `elsewhere` holds the votes of the table's other date columns."""
-        days = self._days_of_true_dates
-        if self.votes and self.ambiguous is None and len(days) >= _ENOUGH_DATES and max(days) <= 12:
-            # It converts the dates that fit its own order, wrongly, and leaves the rest as text.
+        if self._is_half_converted():
             problem = (
                 "looks half converted by a spreadsheet, which has swapped day and month in the other dates"
             )
-            remedy = "Use the original export, or import it again with the right date order."
+            remedy = (
+                "Use the original export, or import it again with the right date order. If the other dates "
+                "are right, retype the text ones like them."
+            )
             raise _ambiguity(problem, next(iter(self.examples.values())), (), remedy)
         if stated:
             return self._confirm(stated)
@@ -167,6 +181,16 @@ class DateColumn:
             problem = f"is ambiguous: the dates fit both {order} and year-first"
             raise _ambiguity(problem, self.examples[order], (order, "year-first"))
         return order
+
+    def _is_half_converted(self) -> bool:
+        """A spreadsheet converts the dates that fit its own order, wrongly, and leaves the rest as text.
+
+        Where the converted ones have been saved as text again, it takes more of them to be sure.
+        """
+        if not self.votes or self.ambiguous is not None or any(date.day > 12 for date in self._plain):
+            return False
+        swapped = sum(date.day != date.month for date in self._plain)
+        return swapped >= (1 if self._has_true_dates else _ENOUGH_DATES)
 
     def _confirm(self, stated: str) -> str:
         if stated == "year-first" and self._all_fit_year_first:

@@ -41,7 +41,19 @@ def test_the_command_describes_the_completed_orders():
     assert (printed["items"]["NA"]["sd"], printed["skipped"]) == (None, {})
 
 
-@pytest.mark.parametrize("form", ["%d.%m.%Y", "%m/%d/%Y %I:%M %p", "%d-%b-%y", "%Y%m%d", "%B %d, %Y"])
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%d.%m.%Y",
+        "%m/%d/%Y %I:%M %p",
+        "%d-%b-%y",
+        "%Y%m%d",
+        "%B %d, %Y",
+        "%d-%b-%y 09.30.00.000000000 PM",
+        "%d-%b-%Y 09.30.00.000 AM EUROPE/LONDON",
+        "%Y-%m-%d-21.30.00.000000",
+    ],
+)
 def test_every_form_of_date_gives_the_clean_result(form):
     as_frame(CLEAN).to_csv("saved.csv", sep=";", index=False, date_format=form, encoding="utf-16")
     assert fit("saved.csv").to_dict() == fit_text(CLEAN).to_dict()
@@ -70,8 +82,10 @@ def test_a_column_that_mixes_orders_is_refused():
     assert "mixes day-first dates" in str(refusal(fit_text, text))
 
 
-def test_dates_that_a_spreadsheet_half_converted_are_refused():
-    swapped = [["A", datetime.date(2026, day, 3), "2027-01-30"] for day in range(4, 11)]
+@pytest.mark.parametrize(("count", "saved"), [(7, lambda date: date), (1, lambda date: date), (4, str)])
+def test_dates_that_a_spreadsheet_half_converted_are_refused(count, saved):
+    swapped = [["A", saved(datetime.date(2026, 4 + day, 3)), "2027-01-30"] for day in range(count)]
+    swapped.append(["A", datetime.date(9999, 12, 31), "2027-01-30"])
     path = save_workbook(
         "orders.xlsx", Orders=[HEADER.strip().split(","), *swapped, ["A", "13/03/2026", "2027-01-30"]]
     )
@@ -97,7 +111,23 @@ def test_every_row_is_used_or_counted_by_reason():
     assert "unreadable order date: 1 (the first is row 5, 'Date Not Captured')" in fitted.warnings[0]
 
 
-@pytest.mark.parametrize("blank", ["", "NULL", "n/a", "-", "00.00.0000", "1900-01-01", "12/31/9999", "Open"])
+@pytest.mark.parametrize(
+    "blank",
+    [
+        "",
+        "NULL",
+        "n/a",
+        "-",
+        "00.00.0000",
+        "1900-01-01",
+        "12/31/9999",
+        "Open",
+        "00000000",
+        "0",
+        "False",
+        "1/0/1900",
+    ],
+)
 def test_a_placeholder_for_the_receipt_is_an_open_order(blank):
     text = CLEAN.strip() + blank
     assert fit_text(text, as_of="2026-04-20").items["007"].open_ages.tolist() == [19]
@@ -141,7 +171,7 @@ def test_an_ambiguous_duration_is_not_skipped_in_silence():
     ("row", "warning"),
     [
         ("A,2016-01-01,2026-01-11", "row 22: the order took over 5 times as long"),
-        ("A,2024-01-01,", "row 22: the order has been open over twice as long"),
+        ("A,2026-03-20,", "row 22: the order has been open over twice as long"),
         ("a.,2026-01-01,2026-01-11", "fitted apart: A / a."),
     ],
 )
@@ -155,7 +185,8 @@ def test_a_suspect_row_is_pointed_out(row, warning):
     ("arguments", "message"),
     [
         (("--item", "Prat", *COLUMNS[2:]), "has no column Prat. Did you mean 'Part'?"),
-        (COLUMNS[:4], "Give --ordered and --received, or else --duration"),
+        ((*COLUMNS, "--column", "po=Part"), "is not a field of an order history"),
+        ((*COLUMNS, "--column", "order_number=PO"), "has no column PO"),
         ((*COLUMNS[:5], "ordered"), "one column is named twice"),
         ((*COLUMNS, "--as-of", "1/2/2026"), "as_of: is ambiguous"),
         ((*COLUMNS, "--as-of", "2020-01-01"), "has no usable completed order"),

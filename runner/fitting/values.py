@@ -1,0 +1,170 @@
+"""A history's cells as arrays of numbers: an item's index, a day's number, a quantity or a `State`."""
+
+import datetime
+import enum
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fullkit.files import limits
+from fullkit.files.tables.cells import CellType, Reader, column_readers
+from fullkit.files.tables.grid import Grid
+from fullkit.files.tables.headings import heading_key
+from fullkit.files.tables.sheet import Cell
+from fullkit.files.text import dates
+from fullkit.files.text.conventions import Conventions
+from fullkit.files.text.numbers import DecimalMarkError
+from fullkit.fitting.calendar import day_number
+from fullkit.models.arrays import Floats
+from fullkit.models.errors import InputError
+from fullkit.models.fields import trimmed
+
+EMPTY, UNREADABLE = np.inf, -np.inf
+KEYS = ("order_number", "order_line", "part_number")
+_QUANTITIES = ("quantity_ordered", "quantity_received", "quantity_outstanding")
+_TYPES: dict[str, CellType] = {"item": "name", "order_date": "date", "receipt_date": "date"}
+_TYPES |= dict.fromkeys(("duration", *_QUANTITIES), "number")
+# What exports write where there is no value yet.
+_NOTHING = re.compile(
+    r"[-–—./?#\s]*|0+([-./]0+){2}|#?n/?a|nan|nat|\(?(null|none|blank)\)?|\\n|open|pending|outstanding|tb[acd]"
+    r"|not (yet )?(received|delivered)|in transit|on order",
+    re.IGNORECASE,
+)
+# The last two are how a spreadsheet shows a 0 as a date.
+_NO_DATE = re.compile(
+    r"0+([.,]0+)?|9{8}|false|falsch|faux|0?0:00(:00)?|(0?0[-./]0?1|0?1[-./]0?0)[-./](19)?00"
+)
+
+
+class State(enum.IntEnum):
+    """What a status or a flag says of a line. Of several, the highest counts."""
+
+    LIVE = 0
+    DRAFT = 1
+    CLOSED = 2
+    CANCELLED = 3
+
+
+_STATUSES = {
+    State.CANCELLED: r"(?!.*\b(part|not\b|pending|request))"
+    r".*\b(cancel|void|delet|storn|annul|anul|gelöscht).*",
+    State.CLOSED: r"(finally |short )?closed( for receiving| short)?|completed?|fully (billed|received)"
+    r"|pending bill(ing)?|to bill|invoiced|erledigt|abgeschlossen",
+    State.DRAFT: r"draft|rfq( sent)?|to approve|pending (supervisor )?approval|rejected.*|incomplete",
+}
+_DOCSTATUS = {"0": State.DRAFT, "2": State.CANCELLED}  # ERPNext's
+_FLAGS = {"deletion_flag": State.CANCELLED, "completion_flag": State.CLOSED}
+_SET = re.compile(r"[xlyt1]|yes|true|ja|wahr|deleted|cancell?ed|closed")  # SAP's S only blocks a line
+
+
+def read_values(grid: Grid, conventions: Conventions) -> tuple[list[str], dict[str, Floats]]:
+    """The items' names, and each field's numbers, with `EMPTY` and `UNREADABLE` where there is none."""
+    types = {field: _TYPES[field] for field in grid.columns if field in _TYPES}
+    for field in types:
+        if types[field] == "date":  # with their times of day, a million cells would all differ
+            grid.columns[field] = dates.without_times(grid.columns[field])
+    readers = column_readers(
+        replace(grid, columns={field: grid.columns[field] for field in types}), types, conventions
+    )
+    names: dict[str, int] = {}
+    values = {}
+    for field, cells in grid.columns.items():
+        if field == "item":
+            values[field] = _each(cells, partial(_item, readers[field], names))
+        elif field in KEYS:
+            values[field] = _each(cells, partial(_identity, {}))
+        elif field in _FLAGS:
+            values[field] = _each(cells, partial(_flag, _FLAGS[field]))
+        elif field not in types:
+            is_coded = heading_key(grid.headings[field]) == "docstatus"
+            values[field] = _each(cells, partial(_status, is_coded))
+        elif types[field] == "date":
+            values[field] = _each(cells, partial(_day, readers[field]))
+        elif (amounts := _amounts(grid, field, readers[field])) is not None:
+            values[field] = amounts
+    return list(names), values
+
+
+def _each(cells: Sequence[Cell], read: Callable[[Cell], float]) -> Floats:
+    """Each distinct cell is read once."""
+    numbers: dict[Any, float] = {}
+
+    def number(cell: Cell) -> float:
+        is_plain = type(cell) in (str, int, float, datetime.date)  # 7 shown as 007 is not 7
+        key = cell if is_plain else (type(cell), repr(cell), getattr(cell, "text", None))
+        if key not in numbers:
+            numbers[key] = read(cell)
+        return numbers[key]
+
+    return np.fromiter(map(number, cells), float, len(cells))
+
+
+def _word(cell: Cell) -> str:
+    return trimmed(str(cell)).casefold().removesuffix(".0")
+
+
+def _item(reader: Reader, names: dict[str, int], cell: Cell) -> float:
+    try:
+        name = reader(cell)
+    except InputError:
+        return UNREADABLE
+    return EMPTY if name is None else names.setdefault(name, len(names))
+
+
+def _identity(seen: dict[str, int], cell: Cell) -> float:
+    """Equal for the same order or line. A placeholder is none, or all that share it would be one order."""
+    word = _word(cell).lstrip("0")
+    return EMPTY if word == "false" or _NOTHING.fullmatch(word) else seen.setdefault(word, len(seen))
+
+
+def _flag(state: State, cell: Cell) -> float:
+    return state if _SET.fullmatch(_word(cell)) else State.LIVE
+
+
+def _status(is_coded: bool, cell: Cell) -> float:
+    word = " ".join(_word(cell)[:100].replace("_", " ").split())
+    if is_coded and word in _DOCSTATUS:
+        return _DOCSTATUS[word]
+    return next((state for state, words in _STATUSES.items() if re.fullmatch(words, word)), State.LIVE)
+
+
+def _day(reader: Reader, cell: Cell) -> float:
+    if _NOTHING.fullmatch(word := _word(cell)) or _NO_DATE.fullmatch(word):
+        return EMPTY
+    try:
+        date = reader(cell)
+    except InputError:
+        return UNREADABLE
+    return EMPTY if dates.is_placeholder(date) else day_number(date)
+
+
+def _amounts(grid: Grid, field: str, reader: Reader) -> Floats | None:
+    """A quantity only refines the fit, so a column of them with a doubtful decimal mark is left unread."""
+    cells, doubtful = grid.columns[field], []
+
+    def amount(cell: Cell) -> float:
+        if isinstance(cell, str) and _NOTHING.fullmatch(trimmed(cell)):
+            return EMPTY
+        try:
+            return float(reader(cell))
+        except DecimalMarkError as error:
+            doubtful.append((cell, error.faults[0]))
+        except InputError:
+            pass
+        return UNREADABLE
+
+    amounts = _each(cells, amount)
+    kept = doubtful[: limits.MOST_FAULTS_KEPT if field == "duration" else 1]
+    faults = [replace(fault, **grid.place(cells.index(cell), field)) for cell, fault in kept]
+    if faults and field == "duration":
+        raise InputError(faults)
+    if faults:
+        remedy = f"{faults[0].remedy} Until then the column is not read."
+        grid.doubts.append(replace(faults[0], remedy=remedy))
+        del grid.headings[field]
+        return None
+    return amounts
