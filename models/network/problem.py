@@ -15,6 +15,7 @@ from fullkit.models.fields import NonNegative, Positive
 from fullkit.models.network import topology
 from fullkit.models.network.arrays import NetworkArrays, to_arrays
 from fullkit.models.network.features import Features, fields_in_use
+from fullkit.models.network.plausibility import cost_warnings
 from fullkit.models.network.rows import Arc, Stage
 from fullkit.models.network.tolerances import ROUNDING
 from fullkit.models.problem import Problem, raise_faults, twin_names
@@ -184,6 +185,7 @@ class Network(Problem):
         return [
             *(note.format(listed(names)) for note, names in notes.items() if names),
             *self._timing_notes(),
+            *cost_warnings(self.stages, self.arcs, self.holding_rate, self.time_unit),
         ]
 
     def _timing_notes(self) -> Iterator[str]:

@@ -2,7 +2,9 @@
 
 import _thread
 import contextlib
+import os
 import signal
+import socket
 import sys
 import threading
 from collections.abc import Iterator
@@ -10,6 +12,7 @@ from typing import Any
 
 STOPPED = 130
 _RETRY_SECONDS = 0.05  # long enough to be out of the callback that lost the interrupt
+_PATIENCE_SECONDS = 5  # a step of a search returns to Python sooner; a solver in C may run for hours
 
 
 @contextlib.contextmanager
@@ -41,9 +44,33 @@ def interruptible() -> Iterator[None]:
     signal.signal(signal.SIGINT, interrupt)
     sys.unraisablehook = raise_again
     try:
-        yield
+        with _watched(pressed):
+            yield
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         sys.unraisablehook = report_unraisable
         if pressed.is_set():
             raise SystemExit(STOPPED) from None
+
+
+@contextlib.contextmanager
+def _watched(handled: threading.Event) -> Iterator[None]:
+    """End the process if compiled code keeps Python from handling Ctrl-C."""
+    listener, bell = socket.socketpair()
+    bell.setblocking(False)
+
+    def watch() -> None:
+        with listener:
+            while signals := listener.recv(64):
+                if signal.SIGINT in signals and not handled.wait(_PATIENCE_SECONDS):
+                    if os.isatty(2):
+                        os.write(2, b"\x1b[?25h\n")  # the progress bar hides the cursor
+                    os._exit(STOPPED)
+
+    threading.Thread(target=watch, daemon=True).start()
+    before = signal.set_wakeup_fd(bell.fileno(), warn_on_full_buffer=False)
+    try:
+        yield
+    finally:
+        signal.set_wakeup_fd(before)
+        bell.close()

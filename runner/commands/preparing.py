@@ -132,11 +132,11 @@ def import_(
             rate = {} if holding_rate is None else {"holding_rate": holding_rate}
             imported = willems.read_willems(source, chain, **rate, conventions=conventions)
         try:
-            fullkit.from_dict(imported.instance)  # never write an instance that cannot be read
+            problem = fullkit.from_dict(imported.instance)  # never write one that cannot be read
         except InputError as error:
             raise error.in_file(source) from None
     with copies_told():
         write_instance(imported.instance, out, imported.files)
-    warn(imported.warnings)
+    warn([*imported.warnings, *problem.warnings])
     stages, arcs = (len(imported.instance.get(rows, ())) for rows in ("stages", "arcs"))
     print(printable(f"Wrote {out}: {counted(stages, 'stage')} and {counted(arcs, 'arc')}."))

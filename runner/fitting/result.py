@@ -199,6 +199,9 @@ class Fit(Tabular):
     def _busiest_first(self) -> list[tuple[str, ItemFit]]:
         return sorted(self.items.items(), key=lambda pair: -pair[1].count)
 
+    def _doubts(self) -> Sequence[str]:
+        return self.doubts
+
     def _inputs(self) -> Sequence[str]:
         return self.source_files
 

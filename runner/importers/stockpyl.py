@@ -1,5 +1,7 @@
 """A stockpyl network as an instance, with a list of whatever could not be carried over."""
 
+import contextlib
+import graphlib
 import math
 import os
 import statistics
@@ -14,6 +16,7 @@ from fullkit.models.errors import InputError, listed, shown
 
 DEFAULT_FILL_RATE = 0.95
 _HIGHEST_FILL_RATE = 0.9999
+_COST_ROUNDING = 1e-3
 
 _DEMAND_NAMES = {
     "N": "normal",
@@ -60,18 +63,40 @@ def read_stockpyl(source: str | os.PathLike[str], conventions: Conventions = UNS
     except InputError as error:
         raise error.in_file(file) from None
     named = {"name": title} if title else {}
-    instance: dict[str, Any] = {"kind": "network", **named, "time_unit": "period"}
+    instance: dict[str, Any] = {"kind": "network", **named, "strict": True, "time_unit": "period"}
     if any("added_cost" in stage for stage in stages):
         instance["holding_rate"] = 1.0  # an echelon cost is what a stage adds to its parts' holding costs
     if any("demand_mean" in stage for stage in stages):
-        instance["review_period"] = 1
+        instance |= {"review_period": 1, "demand_period": 1}
     instance |= {"stages": stages, "arcs": list(_arcs(items, names, notes))}
+    if clashes := list(_contradictions(dict(zip(names, items, strict=True)), instance["arcs"])):
+        notes["The local and echelon holding costs contradict each other at {}. The local ones are used."] = (
+            clashes
+        )
     warnings += [note.format(listed(places, 10)) for note, places in notes.items()]
     if instance["arcs"]:
         warnings.append(
             "stockpyl charges for stock in transit. Here that is reported apart, as pipeline_cost."
         )
     return Imported(instance, warnings, (file,))
+
+
+def _contradictions(items: dict[str, Item], arcs: list[dict[str, Any]]) -> Iterator[str]:
+    """A local holding cost is the echelon one plus the local ones of the parts."""
+    parts: dict[str, dict[str, float]] = {name: {} for name in items}
+    for arc in arcs:
+        parts[arc["to"]][arc["from"]] = arc.get("quantity", 1.0)
+    local: dict[str, float] = {}
+    with contextlib.suppress(graphlib.CycleError):  # validation names the cycle
+        for name in graphlib.TopologicalSorter(parts).static_order():
+            stated, echelon = (
+                items[name].settings.local_holding_cost,
+                items[name].settings.echelon_holding_cost,
+            )
+            implied = (echelon or 0.0) + sum(local[part] * count for part, count in parts[name].items())
+            local[name] = stated if stated is not None else 0.0 if echelon is None else implied
+            if echelon is not None and not math.isclose(local[name], implied, rel_tol=_COST_ROUNDING):
+                yield f"{name} (local {local[name]:g}, but {implied:g} by its echelon cost)"
 
 
 def _stage_names(items: list[Item]) -> list[str]:

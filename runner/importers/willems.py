@@ -67,6 +67,7 @@ def read_willems(
     instance = {
         "kind": "network",
         "name": "Willems chain" + ("" if number is None else f" {number:02d}"),
+        "strict": True,
         "time_unit": "day",
         "holding_rate": holding_rate,
         "review_period": 1,

@@ -26,7 +26,7 @@ FUNCTIONS = {
     "compare": "problem methods * progress settings",
     "distribution": "value *",
     "evaluate": "problem policy * seed check progress",
-    "fit": f"history item ordered received * duration as_of working_days holidays dist {READING}",
+    "fit": f"history item ordered received * duration as_of working_days holidays dist {READING} {COLUMNS}",
     "from_dict": "fields *",
     "load": f"source * {READING} {COLUMNS}",
     "read_plan": f"source problem * {READING} {COLUMNS}",

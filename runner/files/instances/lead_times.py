@@ -49,6 +49,7 @@ class LeadTimes:
         self.by_name: dict[str, LeadTime | None] = {}  # None where the row has a fault
         self._used: list[LeadTime] = []
         self._unmatched: list[str] = []
+        self._overridden: list[str] = []
         names = [row.get("name", index) for index, row in enumerate(found.rows)]
         faults = [replace(fault, path=fault.path[1:]) for fault in twin_names(KEY, names)]
         for index, row in enumerate(found.rows):
@@ -63,11 +64,15 @@ class LeadTimes:
 
     def join(self, row: Any) -> Any:
         """The row with the table's lead time in the instance's unit, unless it has one of its own."""
-        if not isinstance(row, Mapping) or row.get("lead_time") is not None:
+        if not isinstance(row, Mapping):
             return row
         try:
             name = as_name(row.get("name"))
         except InputError:
+            return row
+        if row.get("lead_time") is not None:
+            if self.by_name.get(name):
+                self._overridden.append(name)
             return row
         if name not in self.by_name:
             self._unmatched.append(name)
@@ -104,7 +109,12 @@ class LeadTimes:
         """What the user should know about the join, once every row has been through it."""
         if self._unmatched:
             yield f"{self.label} has no lead time for {listed(self._unmatched)}: it is taken as 0."
-        if not self._used:
+        if self._overridden:
+            yield (
+                f"The lead times in {self.label} are not used for {listed(self._overridden)}: a row's own "
+                "lead time comes first. Leave it empty to use the fitted one."
+            )
+        elif not self._used:
             yield f"{self.label} supplied no lead time: a row's own lead time comes first."
         if borrowed := [entry.name for entry in self._used if entry.borrowed]:
             yield f"The lead times of {listed(borrowed)} in {self.label} rest on few orders."

@@ -39,7 +39,9 @@ def test_every_saved_form_joins_on_the_name(fitted, path):
 
 
 def test_a_rows_own_lead_time_comes_first(fitted):
-    assert kit([{**PARTS[2], "lead_time": 3}], lead_times=fitted).lead_times[0].mean == 3
+    problem = kit([{**PARTS[2], "lead_time": 3}, PARTS[0]], lead_times=fitted)
+    assert problem.lead_times[0].mean == 3
+    assert "are not used for Motor: a row's own lead time comes first" in problem.warnings[0]
 
 
 def test_a_name_that_was_not_fitted_is_explained(fitted):

@@ -175,3 +175,21 @@ def test_the_saved_file_is_never_overwritten(save):
     before = source.read_text()
     assert run("import", "stockpyl", f"{source}#east", "--out", source).status == 2
     assert source.read_text() == before
+
+
+@pytest.mark.parametrize(("echelon", "clash"), [(3, None), (7, "1 (local 7, but 11 by its echelon cost)")])
+def test_local_and_echelon_costs_that_contradict_each_other_are_reported(save, echelon, clash):
+    top = node(3, local_holding_cost=2, echelon_holding_cost=2)
+    middle = node(2, [3], local_holding_cost=None, echelon_holding_cost=2)
+    imported = read_stockpyl(
+        save(top, middle, node(1, [2], local_holding_cost=7, echelon_holding_cost=echelon, **SHOP))
+    )
+    assert [clash in note for note in imported.warnings if "contradict" in note] == ([True] if clash else [])
+    assert fullkit.from_dict(imported.instance).layout.holding_cost.tolist() == [2, 4, 7]
+
+
+def test_a_periods_demand_arrives_together_and_the_file_is_strict(save, tmp_path):
+    shop = node(1, demand_source=demand("N", mean=5, standard_deviation=1), stockout_cost=9)
+    assert run("import", "stockpyl", save(shop), "--out", tmp_path / "shop.xlsx").status == 0
+    assert fullkit.load(tmp_path / "shop.xlsx").layout.demand_period == 1
+    assert read_stockpyl(save(shop)).instance["strict"] is True
