@@ -11,12 +11,20 @@ from fullkit.solvers import pipeline
 from fullkit.solvers.run import Progress
 
 
-def build(problem: Problem, method: str | None = None) -> Any:
-    """The Pyomo model that a method solves. Add constraints to it, then pass it to `solve`.
+def build(
+    problem: Problem,
+    method: str | None = None,
+    *,
+    seed: int | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Any:
+    """The problem as a Pyomo model. Change it, or make it a block of another, then pass that to `solve`.
 
     Args:
         problem: The problem to model.
         method: The method's name; by default the kind's first.
+        seed: The random seed of any sample in the model, 0 by default.
+        options: The method's own options.
 
     Returns:
         A new `ConcreteModel`.
@@ -24,7 +32,7 @@ def build(problem: Problem, method: str | None = None) -> Any:
     Raises:
         InputError: If the method is unknown, does not apply to the problem, or has no Pyomo model.
     """
-    return pipeline.build(problem, method)
+    return pipeline.build(problem, method, options or {}, pipeline.new_run(seed=seed))
 
 
 def solve(
@@ -38,19 +46,21 @@ def solve(
     options: Mapping[str, Any] | None = None,
     solver_options: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
+    tee: bool = False,
 ) -> Result:
     """Find a policy, and report its true cost and service.
 
     Args:
-        problem: A problem, or a model from `build` with any changes made to it.
+        problem: A problem, a model from `build` with any changes made to it, or a model with such blocks.
         method: The method's name; by default the kind's first, or the one that the model was built for.
         solver: The solver's name; by default the method's own choice.
-        seed: The random seed, 0 by default.
+        seed: The random seed; by default the one that the model was built with, or 0.
         time_limit: Seconds for the search, which then gives its best plan so far.
         check: False skips the closing simulation.
         options: The method's own options.
         solver_options: Passed straight to the solver.
         progress: Called as `progress(text, fraction_done)` as the work goes on; the fraction may be None.
+        tee: Print the solver's log.
 
     Returns:
         The result. Finding no plan is no error: the status is then `infeasible` or `failed`.
@@ -59,8 +69,9 @@ def solve(
         InputError: If the method, the solver or an option is unknown or cannot be used on this problem, the
             seed or time limit is out of range, or a change to the model cannot be honoured.
     """
-    run = pipeline.new_run(solver, seed, time_limit, solver_options, progress)
-    return Result(**vars(pipeline.solve(problem, method, options or {}, run, check)))
+    seed = pipeline.seed_of(problem) if seed is None else seed
+    run = pipeline.new_run(solver, seed, time_limit, solver_options, progress, tee)
+    return Result.of(pipeline.solve(problem, method, options or {}, run, check))
 
 
 def evaluate(
@@ -94,4 +105,4 @@ def evaluate(
         policy = read_plan(policy, problem) if is_table(policy) else policy
         problem = with_plan_sources(problem, policy)
     run = pipeline.new_run(None, seed, None, None, progress)
-    return Result(**vars(pipeline.evaluate(problem, policy, run, check)))
+    return Result.of(pipeline.evaluate(problem, policy, run, check))

@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from fullkit.display.blocks_page import blocks_page
 from fullkit.display.page import Page
 from fullkit.display.presentable import Presentable
 from fullkit.display.result_page import result_page
@@ -28,6 +29,12 @@ class Result(result.Result, Presentable):
     Its attributes, such as `status`, `policy`, `cost`, `service` and `warnings`, are described on its base
     class, `fullkit.solvers.result.Result`.
     """
+
+    @classmethod
+    def of(cls, solved: result.Result) -> "Result":
+        """The solver layer's result, and each of its blocks, as users get them."""
+        blocks = {name: cls.of(block) for name, block in solved.blocks.items()}
+        return cls(**{**vars(solved), "blocks": blocks})
 
     def save(self, path: PathLike) -> None:
         """Write the plan so that `read_plan` reads it back.
@@ -53,13 +60,15 @@ class Result(result.Result, Presentable):
             write_table(path, _rows(self, self.policy))
 
     def _page(self) -> Page:
-        return result_page(self)
+        return blocks_page(self) if len(self.blocks) > 1 else result_page(self)
 
     def _charts(self) -> list[Chart]:
+        if len(self.blocks) > 1:
+            return [chart for block in self.blocks.values() for chart in Result.of(block)._charts()]
         return [] if self.policy is None else kind_named(self.kind).charts(self.problem, self)
 
     def _doubts(self) -> Sequence[str]:
-        return self.problem.doubts
+        return [doubt for each in self.blocks.values() or [self] for doubt in each.problem.doubts]
 
     def _inputs(self) -> Sequence[str]:
         return self.problem.source_files
@@ -67,6 +76,8 @@ class Result(result.Result, Presentable):
 
 def _rows(result: Result, policy: Policy) -> list[dict[str, Any]]:
     """A plan that orders nothing has no rows, and still has to read back."""
+    if len(result.blocks) > 1:
+        return result.plan
     fields = kind_named(result.kind).policy_fields
     empty = {name: None for field in fields if field.per for name in (field.per, field.name)}
     return result.plan or [empty | {field.name: policy[field.name] for field in fields if not field.per}]

@@ -9,7 +9,7 @@ from fullkit.models.errors import InputError, shown, suggest
 from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.models.problem import Problem
 from fullkit.solvers.presentation import Chart, Summary
-from fullkit.solvers.result import Result, Status
+from fullkit.solvers.result import Result, Sense, Status
 from fullkit.solvers.run import Run
 from fullkit.solvers.sensitivity import Saving
 
@@ -28,6 +28,8 @@ class Solution:
         method_estimate: The `cost` and `service` that an approximate method expected.
         duals: The change in cost for each unit of a constraint's limit, by the constraint's name.
         details: Further figures for the result.
+        objective: The true value of a user's own objective, to which the bound and the duals then refer.
+        sense: Whether that is minimised or maximised.
     """
 
     policy: Policy | None
@@ -37,6 +39,8 @@ class Solution:
     method_estimate: dict[str, Any] | None = None
     duals: dict[str, float] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
+    objective: float | None = None
+    sense: Sense = "minimize"
 
 
 def _always_applies(problem: Any) -> str | None:
@@ -52,10 +56,11 @@ class Method(Generic[P]):
         summary: Its line in `fullkit methods`.
         solve: Called as `solve(problem, model, run)`. The model is the method's own copy of what `build`
             made, perhaps with a user's constraints on it, or None if the method has no model.
-        build: Makes the Pyomo model from a problem.
+        build: Makes the Pyomo model that `solve` works on, from a problem.
         refusal: Gives the reason, with a remedy, why the method does not apply to a problem.
         options: The method's own options, with their defaults.
         builds_when_needed: `solve` gets None for the model unless a user holds one, and calls `build` itself.
+        state: Makes the model that a user gets, from an `Instance`: see `models.pyomo_tools.statement`.
     """
 
     name: str
@@ -65,6 +70,7 @@ class Method(Generic[P]):
     refusal: Callable[[P], str | None] = _always_applies
     options: Mapping[str, Any] = field(default_factory=dict)
     builds_when_needed: bool = False
+    state: Callable[[Any], Any] | None = None
 
 
 @dataclass(frozen=True)

@@ -5,23 +5,19 @@ import math
 import numbers
 import time
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from fullkit.models.errors import InputError, shown, suggest
-from fullkit.models.numbers import plain
-from fullkit.models.outcome import Evaluation
 from fullkit.models.problem import Problem
-from fullkit.solvers.cross_check import doubts, verdict
 from fullkit.solvers.kind import Kind, Method, Solution
 from fullkit.solvers.registry import kind_named
 from fullkit.solvers.result import Result
 from fullkit.solvers.run import DEFAULT_SEED, Progress, Run
+from fullkit.solvers.scoring import result_of
 
 logger = logging.getLogger(__name__)
 
 _NUMBERS: dict[type, Any] = {int: (numbers.Integral, "whole number"), float: (numbers.Real, "number")}
-_BOUND_TOLERANCE = 1e-5  # of the size of the cost's parts: what solvers and quadrature leave in a bound
 
 
 def new_run(
@@ -30,6 +26,7 @@ def new_run(
     time_limit: float | None = None,
     solver_options: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
+    tee: bool = False,
 ) -> Run:
     """A run with the keywords of `fullkit.solve`. A bad seed, time limit or solver raises `InputError`."""
     if seed is not None and (not isinstance(seed, numbers.Integral) or seed < 0):
@@ -42,35 +39,48 @@ def new_run(
         solver = "ipopt" if solver == "fullkit.ipopt" else solver
         backends.require_known(solver)
     seed = DEFAULT_SEED if seed is None else int(seed)
-    return Run(solver, seed, time_limit, solver_options=dict(solver_options or {}), on_progress=progress)
+    return Run(
+        solver, seed, time_limit, solver_options=dict(solver_options or {}), on_progress=progress, tee=tee
+    )
 
 
 def _out_of_range(problem: str, remedy: str, value: Any) -> InputError:
     return InputError(problem, remedy, found=shown(value), code="out-of-range")
 
 
-def build(problem: Problem, method_name: str | None) -> Any:
-    """A method's Pyomo model, marked so that a user's changes to it can be read.
+def build(problem: Problem, method_name: str | None, options: Mapping[str, Any], run: Run) -> Any:
+    """A method's stated model, marked so that a user's changes to it can be read.
 
     Raises:
         InputError: The method is unknown, does not apply, or has no model.
     """
+    from fullkit.models.pyomo_tools.statement import Instance
+    from fullkit.solvers.user_constraints.reading import Origin
+
     kind = kind_of(problem)
     method = _applicable(kind, problem, method_name)
-    if method.build is None:
-        remedy = f"These have one: {', '.join(other.name for other in kind.methods if other.build)}."
+    instance = Instance(problem, run.seed, method_options(method, options))
+    if method.state is not None:
+        model = method.state(instance)
+    elif method.build is not None:
+        model = method.build(problem)
+    else:
+        remedy = (
+            f"These have one: {', '.join(each.name for each in kind.methods if each.build or each.state)}."
+        )
         raise InputError(f"the method {method.name} has no Pyomo model", remedy, code="unsupported")
-    model = _built(problem, method)
+    model._fullkit = Origin(model, instance, method.name, dict(options))
     kind.restrict(problem, model)  # after the mark, so that every method honours it as it would a user's
     return model
 
 
-def _built(problem: Problem, method: Method[Any]) -> Any:
-    from fullkit.solvers.user_constraints import changes
+def _formulation(problem: Problem, method: Method[Any]) -> Any:
+    if method.build is None or method.builds_when_needed:
+        return None
+    from fullkit.solvers.user_constraints.changes import mark_as_built
 
-    assert method.build is not None
     model = method.build(problem)
-    changes.mark_as_built(model, problem, method.name)
+    mark_as_built(model)
     return model
 
 
@@ -78,7 +88,7 @@ def solve(subject: Any, method_name: str | None, options: Mapping[str, Any], run
     """Run a method, and score its policy.
 
     Args:
-        subject: A problem, or a model that `build` made.
+        subject: A problem, or a model that is or holds some that `build` made.
         method_name: None means the model's own method, or else the kind's default.
         options: The method's own.
         run: The solver, seed and clock.
@@ -90,28 +100,56 @@ def solve(subject: Any, method_name: str | None, options: Mapping[str, Any], run
     Raises:
         InputError: The method, an option or a change to the model cannot be used.
     """
-    record = getattr(subject, "_fullkit", None)
-    problem = subject if record is None else record.problem
-    kind = kind_of(problem)
+    if _built_blocks(subject):
+        return _solve_users_model(subject, method_name, options, run, check)
+    kind = kind_of(subject)
     run.started = time.perf_counter()  # importing the kind, and Pyomo with it, is no part of the time limit
-    method = _applicable(kind, problem, method_name or (record and record.method))
+    method = _applicable(kind, subject, method_name)
     run.options = method_options(method, options)
     run.progress(f"Solving by {method.name}")
     logger.info("Solving a %s problem by %s, with seed %d", kind.name, method.name, run.seed)
-    if record is not None:
-        if method.build is not kind.method(record.method).build:
+    solution = method.solve(subject, _formulation(subject, method), run)
+    solution = kind.schedule(subject, solution, run, search=method is kind.methods[0])
+    return result_of(kind, subject, method.name, solution, run, check)
+
+
+def _built_blocks(subject: Any) -> list[Any]:
+    if isinstance(subject, Problem):
+        return []
+    from fullkit.solvers.user_constraints.reading import built_blocks
+
+    return built_blocks(subject)
+
+
+def seed_of(subject: Any) -> int | None:
+    """The seed that a model, or its first block, was built with; None for a problem."""
+    return next((block._fullkit.instance.seed for block in _built_blocks(subject)), None)
+
+
+def _solve_users_model(
+    model: Any, method_name: str | None, options: Mapping[str, Any], run: Run, check: bool
+) -> Result:
+    from fullkit.models.pyomo_tools.statement import Instance
+    from fullkit.solvers import users_model
+
+    def task_of(record: Any) -> users_model.Task:
+        problem = record.instance.problem
+        kind = kind_of(problem)
+        method, built_for = (
+            _applicable(kind, problem, method_name or record.method),
+            kind.method(record.method),
+        )
+        if method.build is not built_for.build or (method.build is None and method is not built_for):
             remedy = f'Build it with fullkit.build(problem, method="{method.name}").'
             raise InputError(
                 f"this model was built for the method {record.method}", remedy, code="inconsistent"
             )
-        solution = _solve_users_model(subject, problem, method, run)
-    else:
-        needs_model = method.build is not None and not method.builds_when_needed
-        solution = method.solve(problem, _built(problem, method) if needs_model else None, run)
-    if run.solver and not run.solvers_used and solution.policy is not None:
-        run.warn(f"The method {method.name} needed no solver here, so {run.solver} was not used.")
-    solution = kind.schedule(problem, solution, run, search=record is None and method is kind.methods[0])
-    return _result(kind, problem, method.name, solution, run, check)
+        given = {**(record.options if method is built_for else {}), **options}
+        logger.info("Solving a %s model by %s, with seed %d", kind.name, method.name, run.seed)
+        return users_model.Task(kind, method, Instance(problem, run.seed, method_options(method, given)))
+
+    run.started = time.perf_counter()
+    return users_model.solve(model, task_of, run, check)
 
 
 def evaluate(problem: Problem, policy: Mapping[str, Any], run: Run, check: bool) -> Result:
@@ -128,7 +166,9 @@ def evaluate(problem: Problem, policy: Mapping[str, Any], run: Run, check: bool)
             fault = f"is not part of a {kind.name} policy"
             raise InputError(fault, suggest(key, keys), path=("policy", key), code="unknown-key")
     solution = Solution(kind.read_policy(problem, policy), message="The policy was given, not optimised.")
-    return _result(kind, problem, "evaluate", kind.schedule(problem, solution, run, search=False), run, check)
+    return result_of(
+        kind, problem, "evaluate", kind.schedule(problem, solution, run, search=False), run, check
+    )
 
 
 def kind_of(problem: Any) -> Kind[Any]:
@@ -160,87 +200,3 @@ def method_options(method: Method[Any], given: Mapping[str, Any]) -> dict[str, A
                 problem = f"the option {name} must be a {noun}, 0 or more"
                 raise _out_of_range(problem, f"Its default is {default}.", value)
     return {**method.options, **given}
-
-
-def _solve_users_model(model: Any, problem: Problem, method: Method[Any], run: Run) -> Solution:
-    """Solve a copy, so that the user's model keeps its bounds and can be solved again."""
-    import pyomo.environ as pyo
-
-    from fullkit.solvers.user_constraints import changes
-    from fullkit.solvers.user_constraints.conflicts import contradiction
-
-    copy = changes.users_copy(model)
-    twins = list(zip(*(m.component_data_objects(pyo.Var) for m in (model, copy)), strict=True))
-    solution = contradiction(copy, run) if changes.changes_to(copy) else None
-    solution = solution or method.solve(problem, copy, run)
-    if solution.policy is None:
-        return solution
-    broken = changes.violations(copy, solution.policy)
-    if broken:
-        return Solution(None, "failed", f"{method.name} found no plan that satisfies: {'; '.join(broken)}.")
-    changes.load_policy(copy, solution.policy)
-    for own, solved in twins:
-        if not own.fixed:
-            own.set_value(solved.value, skip_validation=True)
-    unpriced = {constraint.name: 0.0 for constraint in changes.changes_to(copy).constraints}
-    return replace(solution, duals={**unpriced, **solution.duals})
-
-
-def _result(
-    kind: Kind[Any], problem: Problem, method: str, solution: Solution, run: Run, check: bool
-) -> Result:
-    scored: dict[str, Any] = {name: getattr(solution, name) for name in ("status", "message", "details")}
-    if solution.policy is not None:
-        policy = plain(solution.policy)
-        run.progress("Scoring the plan")
-        evaluation = kind.evaluate(problem, policy, run)
-        scored |= _scores(_with_bound_checked(solution, evaluation, run), evaluation) | {"policy": policy}
-        targets = kind.targets(problem)
-        for doubt in doubts(evaluation, targets):
-            run.warn(doubt)
-        if check:
-            run.progress("Checking by simulation")
-            scored["check"], differences = verdict(evaluation, kind.check(problem, policy, run), targets)
-            for difference in differences:
-                run.warn(difference)
-    return Result(
-        problem=problem,
-        method=method,
-        solver=run.solvers_used[0] if run.solvers_used else None,
-        seed=run.seed,
-        seconds=run.elapsed,
-        warnings=list(dict.fromkeys([*problem.warnings, *run.warnings])),
-        **plain(scored),
-    )
-
-
-def _with_bound_checked(solution: Solution, evaluation: Evaluation, run: Run) -> Solution:
-    """A bound above the cost by rounding is the cost. One further above is a bug, and stays in plain view."""
-    bound, cost = solution.lower_bound, evaluation.cost
-    if bound is None or bound <= cost:
-        return solution
-    size = sum(map(abs, evaluation.cost_breakdown.values())) or 1.0
-    if bound - cost <= _BOUND_TOLERANCE * size + 2 * (evaluation.cost_half_width or 0.0):
-        return replace(solution, lower_bound=cost)
-    bug = f"The lower bound, {bound:.7g}, lies above the plan's true cost, {cost:.7g}, so it proves nothing."
-    logger.error(bug)
-    run.warn(f"{bug} This is a bug in fullkit or the solver: please report it.")
-    return replace(solution, status="feasible", message="The plan is not proved optimal.")
-
-
-def _scores(solution: Solution, evaluation: Evaluation) -> dict[str, Any]:
-    scores = {name: value for name, value in vars(evaluation).items() if name != "missed"}
-    scores |= {
-        "details": {**solution.details, **evaluation.details},
-        "status": solution.status,
-        "message": solution.message,
-        "lower_bound": solution.lower_bound,
-        "method_estimate": solution.method_estimate,
-        "duals": solution.duals,
-    }
-    if evaluation.missed:
-        scores |= {
-            "status": "target-missed",
-            "message": " ".join([solution.message, *evaluation.missed]).strip(),
-        }
-    return scores

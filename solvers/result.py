@@ -10,11 +10,36 @@ from fullkit.models.outcome import Policy, Service
 from fullkit.models.problem import FORMAT, Problem
 
 if TYPE_CHECKING:
+    import networkx as nx
     import pandas as pd
 
 Status: TypeAlias = Literal["optimal", "feasible", "target-missed", "infeasible", "failed"]
 
+Sense: TypeAlias = Literal["minimize", "maximize"]
+
 _NEGLIGIBLE_COST = 1e-9
+
+
+class Blocks(Problem):
+    """The problems of a model that has several, by the names of their blocks."""
+
+    kind: Literal["blocks"] = "blocks"
+    problems: dict[str, Any]
+
+    @classmethod
+    def of(cls, problems: dict[str, Problem]) -> Blocks:
+        """These problems, with all of their source files."""
+        blocks = cls(problems=problems)
+        blocks.add_source_files(file for problem in problems.values() for file in problem.source_files)
+        return blocks
+
+    @property
+    def graph(self) -> nx.DiGraph:
+        """The problems' graphs side by side, with each node named `block.node`."""
+        import networkx as nx
+
+        graphs = [problem.graph for problem in self.problems.values()]
+        return nx.union_all(graphs, rename=[f"{name}." for name in self.problems])
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -35,13 +60,17 @@ class Result:
         cost_breakdown: The parts of the cost.
         cost_half_width: The 95% margin of `cost`, where that is sampled.
         service_half_width: The same for `service`.
-        lower_bound: A proved bound on the optimum.
+        objective: The true value of the model's objective, which is the cost unless a user changed it.
+        sense: `minimize` or `maximize`.
+        lower_bound: A proved bound on the best objective: an upper one, if that is maximised.
         method_estimate: The cost and service that an approximate method expected.
         check: An independent simulation's `cost`, `service`, their half-widths, and `agrees`.
-        duals: The change in cost for each unit of a constraint's limit, by the constraint's name.
+        duals: The change in the objective for each unit of a constraint's limit, by the constraint's name.
         plan: A row for each part or stage.
         details: Further figures of the kind or the method.
         warnings: Everything odd, and every fallback.
+        blocks: A result for each problem that is a block of the model, by name. If there are several, the
+            kind is `blocks`, `cost` is their sum, and `policy` and `service` hold theirs by name.
     """
 
     problem: Problem
@@ -57,6 +86,8 @@ class Result:
     cost_breakdown: dict[str, float] | None = None
     cost_half_width: float | None = None
     service_half_width: Service | None = None
+    objective: float | None = None
+    sense: Sense = "minimize"
     lower_bound: float | None = None
     method_estimate: dict[str, Any] | None = None
     check: dict[str, Any] | None = None
@@ -64,6 +95,7 @@ class Result:
     plan: list[dict[str, Any]] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    blocks: dict[str, Result] = field(default_factory=dict)
 
     @property
     def kind(self) -> str:
@@ -77,17 +109,22 @@ class Result:
 
     @property
     def gap(self) -> float | None:
-        """How far above the optimum the cost can be at most, as a fraction of the cost."""
-        if self.cost is None or self.lower_bound is None:
+        """How far from the optimum the objective can be at most, as a fraction of the objective."""
+        if self.objective is None or self.lower_bound is None:
             return None
-        excess = self.cost - self.lower_bound
-        if self.cost:
-            return excess / abs(self.cost)
+        excess = (
+            self.objective - self.lower_bound
+            if self.sense == "minimize"
+            else self.lower_bound - self.objective
+        )
+        if self.objective:
+            return excess / abs(self.objective)
         return 0.0 if abs(excess) < _NEGLIGIBLE_COST else None
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         fields = {name: value for name, value in vars(self).items() if name != "problem"}
+        fields["blocks"] = {name: block.to_dict() for name, block in self.blocks.items()}
         head = {"format": self.format, "kind": self.kind, "name": self.problem.name}
         return dict(plain({**head, **fields, "gap": self.gap}))
 

@@ -130,17 +130,39 @@ class SampleCost:
         (value, gradient), price = self._linear(point), self._shortage_cost
         return value + price * float(late.sum()), gradient + price * (jacobian @ chances)
 
-    def hessian(self, point: Floats) -> Floats:
+    def curvature(self, point: Floats) -> Floats:
         """The smoothed cost's Hessian. It leaves out the square root's curvature, and so stays convex."""
-        _, chances, jacobian = self._terms(point)
-        shares, count = jacobian[:-1], len(point) - 1
-        matrix = (jacobian * (chances * (1 - chances) / self._plus_width)) @ jacobian.T
-        ties = np.diag(shares @ chances) - (shares * chances) @ shares.T
-        matrix[:count, :count] += ties / self._max_width
-        matrix *= self._shortage_cost
-        # Bound each Newton step, which also holds the valley of more stock with as much more delay.
-        gradient, reach = self(point)[1], np.append(np.full(count, self._spread), math.sqrt(point[-1] + 1))
-        return np.asarray(matrix + np.diag(np.abs(gradient) / reach))
+        chances = self._terms(point)[1]
+        return self._shortage_cost * self._chain_rule(
+            point, chances, chances * (1 - chances) / self._plus_width
+        )
+
+    def hessian(self, point: Floats) -> Floats:
+        """`curvature` with each Newton step bounded, which also holds the valley of more stock and delay."""
+        reach = np.append(np.full(len(point) - 1, self._spread), math.sqrt(point[-1] + 1))
+        return np.asarray(self.curvature(point) + np.diag(np.abs(self(point)[1]) / reach))
+
+    def fill_rate(self, point: Floats) -> tuple[float, Floats]:
+        """The smoothed share of kits that are not late, and its gradient."""
+        (_, chances, jacobian), count = self._terms(point), len(self._demands)
+        return 1 - float(chances.sum()) / count, jacobian @ (chances * (chances - 1)) / (
+            self._plus_width * count
+        )
+
+    def fill_curvature(self, point: Floats) -> Floats:
+        """The Hessian of `fill_rate`, again without the square root's."""
+        chances = self._terms(point)[1]
+        slopes = chances * (1 - chances) / self._plus_width
+        return -self._chain_rule(point, slopes, slopes * (1 - 2 * chances) / self._plus_width) / len(
+            self._demands
+        )
+
+    def _chain_rule(self, point: Floats, slopes: Floats, curvatures: Floats) -> Floats:
+        """The Hessian of a sum over kits, from each term's two derivatives in D."""
+        jacobian, count = self._terms(point)[2], len(point) - 1
+        shares, matrix = jacobian[:-1], (jacobian * curvatures) @ jacobian.T
+        matrix[:count, :count] += (np.diag(shares @ slopes) - (shares * slopes) @ shares.T) / self._max_width
+        return np.asarray(matrix)
 
     def _linear(self, point: Floats) -> tuple[float, Floats]:
         program = self._program

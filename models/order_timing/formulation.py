@@ -10,10 +10,10 @@ from scipy.sparse import coo_matrix
 
 from fullkit.models.arrays import Floats
 from fullkit.models.distributions import Distribution
-from fullkit.models.distributions.numerical import Frozen
 from fullkit.models.kit.evaluation import chance_on_time, independent_times
 from fullkit.models.kit.formulation import Derivatives, KitProgram, dot
 from fullkit.models.kit.maximum import Maximum
+from fullkit.models.kit.statement import is_log_concave
 from fullkit.models.numbers import WHOLE_TOLERANCE
 from fullkit.models.order_timing.problem import OrderTiming
 from fullkit.models.pyomo_tools.components import set_values, values_of
@@ -28,8 +28,6 @@ class TargetParams:
     rounding: float = 1e-12  # a risk or a shortfall this small is none
     difference_step: float = 1e-5  # sds, for the risk's curvature by central differences
     last_value: float = 1e-10  # of the allowed risk: a discrete part's rarer values need no binary
-    concavity_points: int = 5000  # at which log-concavity is tested
-    concavity_tolerance: float = 1e-9  # the tail left out of that test, and the noise it allows
 
 
 PARAMS = TargetParams()
@@ -54,7 +52,7 @@ class Target:
     @property
     def is_convex(self) -> bool:
         """Whether every continuous part's risk is convex, which a bound needs."""
-        return all(_is_log_concave(part, self.chance) for part in self._continuous.values())
+        return all(is_log_concave(part, self.chance) for part in self._continuous.values())
 
     def add_to(self, model: Any) -> None:
         """Add the constraints that both blocks share. v_ik are the values of a discrete part.
@@ -142,15 +140,6 @@ class Target:
         latest = part.isf(PARAMS.last_value * (1 - self.chance))
         values = values[(values >= part.ppf(self.chance)) & (values <= latest)]
         return np.unique(np.ceil(values - WHOLE_TOLERANCE)) if self._whole else values
-
-
-def _is_log_concave(part: Distribution, chance: float) -> bool:
-    if not isinstance(part, Frozen):
-        return True
-    end = part.isf(PARAMS.concavity_tolerance * (1 - chance))
-    times = np.linspace(part.ppf(chance), end, PARAMS.concavity_points)
-    rates = part.pdf(times) / part.cdf(times)
-    return bool(np.all(np.diff(rates) <= PARAMS.concavity_tolerance * rates.max()))
 
 
 class OrderTimingProgram(KitProgram[OrderTiming]):

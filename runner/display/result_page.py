@@ -102,13 +102,22 @@ def _service_table(result: Result, summary: Summary) -> Table:
     return Table("Service", columns, rows)
 
 
-def _verdict(result: Result) -> Iterator[str]:
+def bound_sentences(result: Result) -> Iterator[str]:
+    """The status, the objective if it is not the cost, and the gap."""
     says_so = result.status == "optimal"  # its message is the proof
     yield result.message if says_so else f"{_STATUS[result.status]}. {result.message}".strip()
+    is_cost = result.objective == result.cost
+    if not is_cost and result.objective is not None:
+        yield f"The model's objective is {figure(result.objective)}."
     if result.gap is not None and result.lower_bound is not None:
         gap = f"{result.gap:.4%}" if result.gap < _SMALL_GAP else percent(result.gap)
         gap = f"under {_TINY_GAP:.4%}" if result.gap < _TINY_GAP else gap
-        yield f"Gap {gap}: no plan can cost less than {figure(result.lower_bound)}."
+        beyond = "have an objective above" if result.sense == "maximize" else "have an objective below"
+        yield f"Gap {gap}: no plan can {'cost less than' if is_cost else beyond} {figure(result.lower_bound)}."
+
+
+def _verdict(result: Result) -> Iterator[str]:
+    yield from bound_sentences(result)
     estimate = (result.method_estimate or {}).get("cost")
     if estimate is not None and result.cost is not None and figure(estimate) != figure(result.cost):
         yield f"The method itself expected a cost of {figure(estimate)}; the figures above are the true ones."

@@ -4,6 +4,7 @@ from typing import Any
 
 from fullkit.models.contract_assembly.formulation import ContractProgram, ParametricProgram
 from fullkit.models.contract_assembly.problem import ContractAssembly
+from fullkit.models.contract_assembly.statement import state
 from fullkit.models.kit.evaluation import timing
 from fullkit.solvers.contract_assembly.parametric import parametric
 from fullkit.solvers.contract_assembly.search import OrderSearch, declined, optimal
@@ -48,10 +49,26 @@ def mean_lead_time(problem: ContractAssembly, model: None, run: Run) -> Solution
 
 
 METHODS = (
-    Method("optimal", "the proved optimum", optimal, ContractProgram.build),
-    Method("parametric", "the paper's search over tardiness levels", parametric, ParametricProgram.build),
-    Method("descent", "the best times and the best quantity in turn", descent, ContractProgram.build),
-    Method("newsvendor", "the best times for the newsvendor's quantity", newsvendor, ContractProgram.build),
+    Method("optimal", "the proved optimum", optimal, ContractProgram.build, state=state),
+    Method(
+        "parametric",
+        "the paper's search over tardiness levels",
+        parametric,
+        ParametricProgram.build,
+        state=state,
+    ),
+    Method(
+        "descent", "the best times and the best quantity in turn", descent, ContractProgram.build, state=state
+    ),
+    Method(
+        "newsvendor",
+        "the best times for the newsvendor's quantity",
+        newsvendor,
+        ContractProgram.build,
+        state=state,
+    ),
     Method("mean-lead-time", "each part its mean lead time ahead", mean_lead_time),
-    Method("mean-demand", "the best times for the mean demand", mean_demand, ContractProgram.build),
+    Method(
+        "mean-demand", "the best times for the mean demand", mean_demand, ContractProgram.build, state=state
+    ),
 )

@@ -12,6 +12,7 @@ from fullkit.models.make_to_stock.evaluation import method_estimate
 from fullkit.models.make_to_stock.formulation import FREE_PART_SHARE, ComponentProgram, StockProgram
 from fullkit.models.make_to_stock.problem import MakeToStock
 from fullkit.models.make_to_stock.sample_formulation import SampleProgram
+from fullkit.models.make_to_stock.statement import state
 from fullkit.models.pyomo_tools.components import held, values_of
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.kit.search import Search
@@ -152,13 +153,19 @@ def _warn_of_free_parts(problem: MakeToStock, run: Run) -> None:
 
 
 METHODS = (
-    Method("optimal", "the optimum; proved where assembly is synchronized", optimal, build),
-    Method("decomposition", "postponements, then base stock", decomposition, build_components),
+    Method("optimal", "the optimum; proved where assembly is synchronized", optimal, build, state=state),
+    Method("decomposition", "postponements, then base stock", decomposition, build_components, state=state),
     Method("gumbel", "the paper's closed form", by_gumbel),
     Method(
-        "gumbel-exact", "the optimum for Gumbel lead times", gumbel_exact, gumbel.GumbelStockProgram.build
+        "gumbel-exact",
+        "the optimum for Gumbel lead times",
+        gumbel_exact,
+        gumbel.GumbelStockProgram.build,
+        state=state,
     ),
-    Method("cmt2", "the decomposition on fitted CMT2 lead times", cmt2, gumbel.Cmt2Program.build),
+    Method(
+        "cmt2", "the decomposition on fitted CMT2 lead times", cmt2, gumbel.Cmt2Program.build, state=state
+    ),
     Method("deterministic", "as if every lead time were its mean", deterministic),
     Method("independent", "each part as if it were sold alone", independent),
 )

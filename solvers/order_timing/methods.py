@@ -4,6 +4,7 @@ from typing import Any
 
 from fullkit.models.order_timing.formulation import OrderTimingProgram
 from fullkit.models.order_timing.problem import OrderTiming
+from fullkit.models.order_timing.statement import state
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.kit.presolve import presolve
 from fullkit.solvers.kit.search import Search
@@ -28,7 +29,7 @@ def optimal(problem: OrderTiming, model: Any, run: Run) -> Solution:
 
 
 METHODS = (
-    Method("optimal", "the proved optimum", optimal, OrderTimingProgram.build),
+    Method("optimal", "the proved optimum", optimal, OrderTimingProgram.build, state=state),
     Method("chu-proth-xie", "the paper's iteration", chu_proth_xie, refusal=needs_densities, options=OPTIONS),
     Method("independent", "each part as if no other were ever late", independent),
     Method("mean-lead-time", "each part its mean lead time ahead", mean_lead_time),

@@ -1,4 +1,4 @@
-"""The one place that reads what a user has put on a built model, and the final check of a policy."""
+"""A user's changes as a search sees them, and the final check of a policy."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,9 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pyomo.environ as pyo
 
-from fullkit.models.errors import InputError
 from fullkit.models.outcome import Policy
-from fullkit.models.problem import Problem
 from fullkit.models.pyomo_tools.components import limits, values_restored
 from fullkit.solvers.backends import inspection
 from fullkit.solvers.backends.inspection import within
@@ -98,10 +96,14 @@ class Changes:
     Attributes:
         constraints: The active constraints that the user added.
         bounds: The bounds and fixed values that the user gave to the model's own variables.
+        whole: The variables that the user made whole numbers, with their names.
+        own: The constraints that the model was built with.
     """
 
     constraints: list[Any] = field(default_factory=list)
     bounds: list[Restriction] = field(default_factory=list)
+    whole: list[tuple[str, Any]] = field(default_factory=list)
+    own: list[Any] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return bool(self.constraints or self.bounds)
@@ -126,84 +128,29 @@ class Changes:
         involved = {id(variable) for variable in self.variables}
         return [id(variable) in involved for variable in variables]
 
+    def broken_limits(self) -> list[str]:
+        """The bounds, fixed values and domains that the variables' present values break."""
+        fractional = (
+            name for name, v in self.whole if abs(math.remainder(v.value or 0, 1)) > PARAMS.tolerance
+        )
+        broken = [bound.name for bound in self.bounds if not bound.holds()]
+        return broken + [f"{name} being a whole number" for name in fractional]
+
     def duals(self, prices: Mapping[str, float]) -> dict[str, float]:
         """Those of `prices` that belong to the added constraints."""
         added = {row.name for row in self.constraints}
         return {name: price for name, price in prices.items() if name in added}
 
 
-@dataclass
-class Origin:
-    """A model as it was built. It lives on the model, so a clone's refers to the clone's components."""
-
-    problem: Problem
-    method: str
-    constraints: list[Any]
-    variables: list[tuple[Any, tuple[float, float], float | None]]  # with bounds and any fixed value
-    objective: tuple[Any, ...]
-    changes: Changes = field(default_factory=Changes)
-
-
-def mark_as_built(model: Any, problem: Problem, method: str) -> None:
-    """Record the state of a new model, against which a user's changes are later read."""
-    variables = {id(variable): variable for variable in model.component_data_objects(pyo.Var)}.values()
-    states = [(each, limits(each), each.value if each.fixed else None) for each in variables]
-    own = list(model.component_data_objects(pyo.Constraint))
-    model._fullkit = Origin(problem, method, own, states, _objective_state(model))
-
-
-def origin(model: Any) -> Origin | None:
-    """The record of `mark_as_built`, or None for anything that `fullkit.build` did not make."""
-    return getattr(model, "_fullkit", None)
+def mark_as_built(model: Any) -> None:
+    """Note a new model's own constraints, before a user's or a search's are added to it."""
+    model._changes = Changes(own=list(model.component_data_objects(pyo.Constraint)))
 
 
 def changes_to(model: Any) -> Changes:
-    """What `users_copy` found on this model. There is nothing on one that no user has held."""
-    record = origin(model)
-    return Changes() if record is None else record.changes
-
-
-def users_copy(model: Any) -> Any:
-    """Read a user's changes, before a method adds constraints of its own.
-
-    Args:
-        model: A model from `fullkit.build`.
-
-    Returns:
-        A clone for a method to work on, for which `changes_to` answers.
-
-    Raises:
-        InputError: The objective was changed, or a variable is fixed without a value.
-    """
-    if list(map(id, model._fullkit.objective)) != list(map(id, _objective_state(model))):
-        problem = "the model's objective was changed, so its plan could not be scored"
-        own_solve = 'solve your own objective with SolverFactory("fullkit.ipopt")'
-        raise InputError(problem, f"Keep it, and add constraints; or {own_solve}.", code="unsupported")
-    copy = model.clone()
-    record: Origin = copy._fullkit
-    own = {id(constraint) for constraint in record.constraints}
-    added = [constraint for constraint in inspection.constraints(copy) if id(constraint) not in own]
-    record.changes = Changes(added, list(_changed_bounds(record)))
-    return copy
-
-
-def _objective_state(model: Any) -> tuple[Any, ...]:
-    goal = inspection.objective(model)
-    return () if goal is None else (goal, goal.expr, goal.sense)
-
-
-def _changed_bounds(record: Origin) -> Iterator[Restriction]:
-    for variable, (built_low, built_high), built_value in record.variables:
-        name, (low, high) = variable.name, limits(variable)
-        if variable.fixed and variable.value is None:
-            remedy = "Fix it as in variable.fix(3)."
-            raise InputError(f"{name} is fixed but has no value", remedy, code="missing")
-        if variable.fixed and variable.value != built_value:
-            yield Restriction(f"{name} fixed at {variable.value:g}", variable, "fixed", variable.value)
-        if low != built_low:
-            yield Restriction(f"the bound {name} >= {low:g}", variable, "lower", low, built_low)
-        if high != built_high:
-            yield Restriction(f"the bound {name} <= {high:g}", variable, "upper", high, built_high)
+    """What was copied to this model from a user's. There is nothing on one that no user has held."""
+    changes: Changes | None = getattr(model, "_changes", None)
+    return Changes() if changes is None else changes
 
 
 def load_policy(model: Any, policy: Policy) -> None:
@@ -239,4 +186,6 @@ def violations(model: Any, policy: Policy) -> list[str]:
     """
     with values_restored(variable for variable, _ in _policy_values(model, policy)):
         load_policy(model, policy)
-        return [each.name for each in changes_to(model).restrictions if not each.holds()]
+        changes = changes_to(model)
+        broken = [row.name for row in changes.constraints if not satisfied(row, PARAMS.tolerance)]
+        return broken + changes.broken_limits()

@@ -1,7 +1,7 @@
 """Why a model has no plan: a smallest set of restrictions that conflict, found by a deletion filter."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from fullkit.solvers import backends
 from fullkit.solvers.backends import Outcome, inspection
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
-from fullkit.solvers.user_constraints.changes import Restriction, changes_to, origin
+from fullkit.solvers.user_constraints.changes import Restriction, changes_to
 
 SECONDS = 20.0  # after this the conflict is reported as it stands, true but perhaps not the smallest
 OWN_LIMITS = "the instance's own limits"
@@ -48,11 +48,15 @@ def no_solution(model: Any, outcome: Outcome, run: Run) -> Solution:
         return proved
     if outcome.stop != "infeasible":
         return Solution(None, "failed", f"{outcome.solver} found no plan: {outcome.message}")
-    record, changes = origin(model), changes_to(model)
-    groups = [row.parent_component() for row in (record.constraints if record else []) if row.active]
+    changes = changes_to(model)
+    groups = [row.parent_component() for row in changes.own if row.active]
     own = {id(group): Restriction(group.name, group) for group in groups if group is not None}
     names = conflict(model, [*changes.restrictions, *own.values()], run, linear_only=False)
-    return infeasible(names or changes.names or [OWN_LIMITS])
+    names = names or changes.names or [OWN_LIMITS]
+    if outcome.proved:
+        return infeasible(names)
+    message = f"{outcome.solver} found no plan that satisfies: {'; '.join(names[:_MOST_NAMED])}."
+    return Solution(None, "failed", f"{message} Its search is local, so one may still exist.")
 
 
 def conflict(
@@ -69,7 +73,6 @@ def conflict(
     Returns:
         The names of a smallest conflicting set, or None if the model has a feasible point.
     """
-    deadline = time.perf_counter() + SECONDS
     solver = "highs" if linear_only else backends.or_fallback("ipopt", run.warn)
     variables = list(model.component_data_objects(pyo.Var))
 
@@ -82,6 +85,14 @@ def conflict(
         ):
             outcome = backends.solve_model(model, solver, {}, SECONDS, relax_integers=not linear_only)
         return outcome.stop == "infeasible"
+
+    with switched_off(model.component_data_objects(pyo.Objective, active=True)):
+        return deletion_filter(restrictions, is_infeasible) if is_infeasible() else None
+
+
+def deletion_filter(restrictions: Sequence[Restriction], is_infeasible: Callable[[], bool]) -> list[str]:
+    """The names of a smallest set of the restrictions under which a model stays infeasible."""
+    deadline = time.perf_counter() + SECONDS
 
     def needed(group: Sequence[Restriction]) -> list[Restriction]:
         """Leave lifted as much of the group as the conflict survives without."""
@@ -96,11 +107,8 @@ def conflict(
         half = len(group) // 2
         return list(group) if half == 0 else needed(group[:half]) + needed(group[half:])
 
-    with switched_off(model.component_data_objects(pyo.Objective, active=True)):
-        if not is_infeasible():
-            return None
-        try:
-            return [restriction.name for restriction in needed(restrictions)] or [OWN_LIMITS]
-        finally:
-            for restriction in restrictions:
-                restriction.switch(True)
+    try:
+        return list(dict.fromkeys(restriction.name for restriction in needed(restrictions))) or [OWN_LIMITS]
+    finally:
+        for restriction in restrictions:
+            restriction.switch(True)
