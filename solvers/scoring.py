@@ -27,7 +27,7 @@ def result_of(
     check: bool,
     evaluation: Evaluation | None = None,
 ) -> Result:
-    """The result of one problem, whose objective is its cost. It is evaluated here unless that has been done."""
+    """The result of one problem, whose objective is its cost. It is evaluated unless that is done."""
     if run.solver and not run.solvers_used and solution.policy is not None:
         run.warn(f"The method {method} needed no solver here, so {run.solver} was not used.")
     scored: dict[str, Any] = {name: getattr(solution, name) for name in ("status", "message", "details")}
@@ -59,7 +59,7 @@ def result_of(
 
 
 def _with_bound_checked(solution: Solution, size: float, width: float | None, run: Run) -> Solution:
-    """A bound past the objective by rounding is the objective. One further is a bug, and stays in plain view."""
+    """A bound past the objective by rounding is the objective. One further is a bug, and is shown."""
     bound, value = solution.lower_bound, solution.objective
     if bound is None or value is None:
         return solution
@@ -94,7 +94,7 @@ def _scores(solution: Solution, evaluation: Evaluation) -> dict[str, Any]:
 
 
 def joined(results: dict[str, Result], solution: Solution, run: Run) -> Result:
-    """The result of a whole model, from its own solution and each block's result. "" names the model itself."""
+    """The result of a whole model, from its solution and each block's result. "" names the model itself."""
     if solution.objective is not None:
         solution = _with_bound_checked(solution, abs(solution.objective), None, run)
     missed = next((result for result in results.values() if result.status == "target-missed"), None)

@@ -1,4 +1,4 @@
-"""The parts of a stated model that every kit has: its times, the kit time, and the chance of being on time."""
+"""What every kit's stated model has: its times, the kit time, and the chance of being on time."""
 
 import math
 from functools import partial
@@ -68,7 +68,7 @@ class KitTime(Convex):
 
 
 class OnTime(Chance):
-    """∏ F_i(x_i). A discrete part's ln F_i is a staircase: its planes lie on the hull of the steps in the box."""
+    """∏ F_i(x_i). A discrete part's ln F_i is a staircase: its planes lie on the hull of its steps."""
 
     def __init__(self, instance: Instance) -> None:
         self._parts: list[Distribution] = instance.problem.lead_times

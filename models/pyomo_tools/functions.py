@@ -1,10 +1,10 @@
 """Numpy functions that a stated model's expressions call, with what a search needs to bound them.
 
 A function need only give `at`. A model that uses it is then solved to a local optimum. To have it solved with
-a proof, by spatial branch and bound, a function sets `is_relaxed` and gives `planes` that hold on a box; where
-those are not tight it says how to `split` the box. `Convex` does this for the usual case.
+a proof, by spatial branch and bound, a function sets `is_relaxed` and gives `planes` that hold on a box.
+Where those are not tight it says how to `split` the box. `Convex` does this for the usual case.
 
-A box, a plane and the point passed with them have one coordinate for each input, and last the function's value.
+A box, a plane and the point passed with them have a coordinate for each input, and last the value.
 """
 
 import math

@@ -165,7 +165,7 @@ class Call:
         return float(self.function.around(inputs).at(inputs)[0])
 
     def evaluate_fgh(self, arguments: Sequence[float], fixed: Any = None, fgh: int = 2) -> tuple[Any, ...]:
-        """The value, gradient and packed upper triangle of the Hessian, as `pyo.ExternalFunction` has them."""
+        """The value, gradient and packed upper triangle of the Hessian, as an `ExternalFunction` has."""
         function, inputs = self.function, np.array(arguments, dtype=float)
         if fgh and not function.is_smooth:
             raise self._refusal("has kinks or steps, which an NLP solver cannot follow")
@@ -184,7 +184,7 @@ class Call:
 
 
 def call(model: Any, make: Callable[[Instance], Function], inputs: Iterable[Any], name: str = "") -> Any:
-    """The expression `make(instance)(inputs)`. The inputs are variables or any expressions, calls included."""
+    """The expression `make(instance)(inputs)`. The inputs may be any expressions, calls included."""
     arguments = tuple(inputs)
     node = ExternalFunctionExpression if arguments else NPV_ExternalFunctionExpression
     return node(arguments, Call(model._instance, make, name or getattr(make, "__name__", "function")))

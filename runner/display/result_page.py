@@ -113,7 +113,8 @@ def bound_sentences(result: Result) -> Iterator[str]:
         gap = f"{result.gap:.4%}" if result.gap < _SMALL_GAP else percent(result.gap)
         gap = f"under {_TINY_GAP:.4%}" if result.gap < _TINY_GAP else gap
         beyond = "have an objective above" if result.sense == "maximize" else "have an objective below"
-        yield f"Gap {gap}: no plan can {'cost less than' if is_cost else beyond} {figure(result.lower_bound)}."
+        beyond = "cost less than" if is_cost else beyond
+        yield f"Gap {gap}: no plan can {beyond} {figure(result.lower_bound)}."
 
 
 def _verdict(result: Result) -> Iterator[str]:

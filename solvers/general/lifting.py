@@ -269,7 +269,7 @@ class Lifted:
         return low, high
 
     def _settle(self, low: Floats, high: Floats) -> bool:
-        """Round the bounds of whole variables, close those that only rounding crossed, and say if any room is left."""
+        """Round the bounds of whole variables, close those that barely cross, and say if room is left."""
         low[self.whole] = np.ceil(low[self.whole] - WHOLE_TOLERANCE)
         high[self.whole] = np.floor(high[self.whole] + WHOLE_TOLERANCE)
         if np.any(low > high + PARAMS.safety * self.size) or np.any(self.whole & (low > high)):

@@ -1,4 +1,4 @@
-"""Single solves of a lifted model, as an LP over planes or as an NLP, and the best plan that they have found."""
+"""Single solves of a lifted model, as an LP over planes or as an NLP, and the best plan so far."""
 
 import contextlib
 import math
@@ -130,7 +130,7 @@ class Subproblems:
         return outcome
 
     def holding(self, point: Floats, held: Bools) -> tuple[Floats, Floats]:
-        """The model's bounds, with the `held` variables at their nearest whole values and each step at its own."""
+        """The model's bounds, with the `held` variables rounded and fixed, and each step where it is."""
         lifted = self.lifted
         point = np.where(held, np.clip(np.round(point), np.ceil(lifted.low), np.floor(lifted.high)), point)
         held = held & ~lifted.derived
