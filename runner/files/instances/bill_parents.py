@@ -47,6 +47,8 @@ def find_parents(lines: Sequence[BillLine], end_items: Collection[str]) -> list[
     notes = []
     if len(set(depths) - {None}) > 1:
         notes += _by_level(lines, depths, above, end_items)
+    elif depths and not any(depth is not None for depth in depths):
+        notes.append("ignored the levels, which are no numbers")
     if has_parents:
         notes += _blank_parents(lines, end_items)
     orphans = [line for line in lines if _is_orphan(line)]

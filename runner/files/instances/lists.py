@@ -2,6 +2,7 @@
 
 import datetime
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,12 +13,12 @@ from fullkit.files.instances.bills import Bill
 from fullkit.files.instances.lead_times import LeadTimes
 from fullkit.files.instances.row_lists import RowList, nest_rows, read_list_table
 from fullkit.files.tables.columns import Columns, columns_of
-from fullkit.files.tables.doubts import check_stated
-from fullkit.files.tables.headings import Term
+from fullkit.files.tables.doubts import check_stated, column_doubt
+from fullkit.files.tables.grid import Grid
 from fullkit.files.tables.reader import Table
 from fullkit.files.tables.sheet import Sheet, is_table
 from fullkit.files.tables.units import agreed_unit, convert_times
-from fullkit.files.tables.vocabulary import BILL_ENDS, PRICE_UNIT, SAP_TOTALS, vocabulary_of
+from fullkit.files.tables.vocabulary import BILL_ENDS, LEAD_TIME_UNIT, PRICE_UNIT, SAP_TOTALS, vocabulary_of
 from fullkit.files.text.conventions import Conventions
 from fullkit.files.text.names import respellings, respelt_note, twins_note
 from fullkit.models.errors import Fault, InputError, shown
@@ -26,6 +27,7 @@ from fullkit.models.problem import Problem, Record
 
 TODAY = "today"
 _PRICES = ("price", "unit_cost")
+_NAMES_PARENT = re.compile(r"parent(?!.*(desc|qty|quant|unit|uom|rev))|(sub.?)?assembly$", re.IGNORECASE)
 _SELLING = ("demand_rate", "demand_mean", "fill_rate", "backorder_cost")
 # A top-level table that gives a field, which no usual name in a list's own table may then take over.
 _SUPPLIES = {lead_times.KEY: "lead_time", "demand_history": "demand"}
@@ -123,13 +125,16 @@ class Lists:
         columns = columns_of(record)
         if name in BILL_ENDS:
             columns = columns.with_extras(bills.EXTRA_COLUMNS)
-        elif any(price in columns.types for price in _PRICES):
-            columns = columns.with_extras(dict.fromkeys(PRICE_UNIT, "number"))
+        if any(price in columns.types for price in _PRICES):
+            columns = columns.with_extras({PRICE_UNIT: "number"})
+        if "lead_time" in columns.types:
+            columns = columns.with_extras({LEAD_TIME_UNIT: "word"})
         vocabulary = vocabulary_of(name)
         for column, term in vocabulary.items():
             if column.startswith(supplied):
-                vocabulary[column] = Term(time_power=term.time_power)
-            elif column in columns.required and not (name in BILL_ENDS and column == BILL_ENDS[name][0]):
+                assumed = term.assumed if column.endswith("_sd") else None
+                vocabulary[column] = replace(term, own_name_only=True, assumed=assumed)
+            elif column in columns.required:
                 vocabulary[column] = replace(term, assumed=None)
         try:
             source = _resolve_path(name, source, self._folder)
@@ -155,8 +160,9 @@ class Lists:
             self.faults += error.faults
         for name, table in self.tables.items() if isinstance(unit, str) else ():
             convert_times(table, vocabulary_of(name), str(unit))
-            for row in table.rows if name == lead_times.KEY and table.grid.time_units else ():
-                row.pop("time_unit", None)  # the heading's has been applied
+            is_converted = name == lead_times.KEY and (table.grid.time_units or table.grid.cell_units)
+            for row in table.rows if is_converted else ():
+                row.pop("time_unit", None)
 
     def _label(self, name: str) -> str:
         return self.tables[name].grid.sheet.label if name in self.tables else name
@@ -208,6 +214,8 @@ class Lists:
             grid = self.tables[name].grid if name in self.tables else None
             if grid and grid.headings.get("quantity") == SAP_TOTALS and "quantity" not in grid.stated:
                 bill.may_be_totals = SAP_TOTALS
+            if grid and "level" not in grid.headings:
+                self.doubts += _parent_doubts(grid, BILL_ENDS[name][0], len(sold))
             self.fields[name] = bill.tidied(self.fields[name])
             self._origins[name] = bill.origins
             self.faults += self._in_cells([replace(fault, path=(name, *fault.path)) for fault in bill.faults])
@@ -237,13 +245,25 @@ def _resolve_path(name: str, source: Any, folder: str) -> Any:
     return os.path.join(folder, path)
 
 
+def _parent_doubts(grid: Grid, parent: str, end_items: int) -> Iterator[Fault]:
+    """Parts that are put straight under the end product lose the quantities of the levels between."""
+    if parent not in grid.headings:
+        found, assumed = grid.candidates.get(parent, []) if end_items == 1 else [], "the only end product"
+    else:
+        found = [text for text in grid.ignored if _NAMES_PARENT.search(text)]
+        found = [] if parent in grid.stated or _NAMES_PARENT.search(grid.headings[parent]) else found
+        assumed = f"the column {shown(grid.headings[parent])}"
+    if found:
+        yield column_doubt(parent, found, assumed, grid.sheet.place)
+
+
 def _apply_price_unit(table: Table) -> None:
     """SAP and Dynamics state a price for 100 or 1,000 pieces, with that number beside it."""
     divided = False
-    for row in table.rows if "price_unit" in table.grid.headings else ():
-        pieces = row.pop("price_unit", None) or 1
+    for row in table.rows if PRICE_UNIT in table.grid.headings else ():
+        pieces = row.pop(PRICE_UNIT, None) or 1
         for price in (price for price in _PRICES if price in row and pieces != 1):
             row[price], divided = row[price] / pieces, True
     if divided:
-        heading = shown(table.grid.headings["price_unit"])
+        heading = shown(table.grid.headings[PRICE_UNIT])
         table.warnings.append(f"{table.grid.sheet.label}: divided the prices by the pieces in {heading}.")

@@ -6,9 +6,12 @@ from typing import Any
 
 from fullkit.files import limits
 from fullkit.files.tables.columns import Columns
-from fullkit.files.tables.headings import Vocabulary
-from fullkit.files.tables.reader import Table, drop_totals, scan_table
-from fullkit.files.tables.units import convert_percentages
+from fullkit.files.tables.grid import read_grid
+from fullkit.files.tables.headings import Headings, Vocabulary
+from fullkit.files.tables.reader import Table, drop_totals, read_cells
+from fullkit.files.tables.sheet import is_frame
+from fullkit.files.tables.sources import open_sheets
+from fullkit.files.tables.units import convert_percentages, split_cell_units
 from fullkit.files.tables.vocabulary import layouts_of
 from fullkit.files.text.conventions import Conventions
 from fullkit.models.distributions.spec import parameters_of
@@ -95,11 +98,12 @@ def read_list_table(
 ) -> Table:
     """As much of the list called `name` as can be read. Columns in `expected` are ignored without a word."""
     reading = replace(conventions, ignore_columns=(*conventions.ignore_columns, *expected), strict=False)
-    table = scan_table(
-        source, columns.types, (), reading, limits.row_limit(name), name, vocabulary, layouts_of(name)
-    )
+    headings = Headings(columns.types, vocabulary, reading, name, layouts_of(name))
+    grid = read_grid(open_sheets(source, reading, name), headings, limits.row_limit(name))
+    split_cell_units(grid, vocabulary)
+    table = read_cells(grid, columns.types, (), reading, () if is_frame(source) else (grid.sheet.file,))
     drop_totals(table)
-    table.note_ignored(columns.types)
+    table.note_ignored([column for column in columns.types if column not in columns.extras])
     convert_percentages(table, vocabulary)
     if not table.rows:
         table.warnings.append(f"{table.grid.sheet.label} has no rows of {name}.")

@@ -32,6 +32,7 @@ class Columns:
     types: dict[str, CellType]
     paths: dict[str, tuple[str, ...]]
     required: frozenset[str]
+    extras: frozenset[str] = frozenset()
 
     def column(self, path: Path) -> str:
         """The column that holds what `path` leads to."""
@@ -39,9 +40,8 @@ class Columns:
 
     def with_extras(self, types: Mapping[str, CellType]) -> "Columns":
         """These columns, and others that are no fields."""
-        return Columns(
-            self.types | dict(types), self.paths | {name: (name,) for name in types}, self.required
-        )
+        paths = self.paths | {name: (name,) for name in types}
+        return Columns(self.types | dict(types), paths, self.required, self.extras.union(types))
 
     def nest(self, cells: Mapping[str, Any]) -> dict[str, Any]:
         """A table's row as an instance file would hold it."""

@@ -49,6 +49,7 @@ class Grid:
     doubts: list[Fault] = field(default_factory=list)
     candidates: dict[str, list[str]] = field(default_factory=dict)
     time_units: dict[str, str] = field(default_factory=dict)
+    cell_units: dict[str, dict[int, str]] = field(default_factory=dict)  # by column, then index
     stated: dict[str, list[str]] = field(default_factory=dict)
 
     def place(self, index: int, column: str | None) -> dict[str, Any]:
@@ -182,7 +183,8 @@ def _describe(header: _Header, wanted: Headings) -> Grid:
 def _drop_misnamed(grid: Grid, header: _Header, wanted: Headings) -> None:
     """A column of words is no amount, whatever it is called: "Stock" may well hold yes and no."""
     for name, rank in header.match.ranks.items():
-        if rank >= WITH_UNIT and wanted.term(name).is_amount:
+        term = wanted.term(name)
+        if term.is_amount and (rank >= WITH_UNIT or (term.is_aside and rank != STATED)):
             filled = [cell for cell in grid.columns[name] if cell != ""]
             if filled and all(isinstance(cell, str) and not re.search(r"\d", cell) for cell in filled):
                 del grid.columns[name]
@@ -198,13 +200,17 @@ def _explain(grid: Grid, header: _Header, wanted: Headings) -> None:
         rank, term, parts = match.ranks[name], wanted.term(name), parts_of(text)
         if rank == STATED:
             grid.stated[name] = wanted.keys_stating(name, text)
-        if rank >= WITH_UNIT:
+        if rank >= WITH_UNIT or (rank != STATED and name in others):
             passed_over = f" (not {listed([*map(shown, others[name])])})" if name in others else ""
             renamed.append(f"{shown(text)} as {name}{passed_over}")
         if term.time_power and (unit := parts.time_unit or match.implied_units.get(name)):
             grid.time_units[name] = unit
         understood = (term.time_power or not parts.time_unit) and (term.is_share or not parts.percent)
-        if rank in (STATED, WITH_BRACKETS) and (parts.unknown_unit or not understood):
+        if rank == WITH_BRACKETS and parts.percent and not term.is_share:
+            problem = f"the column {shown(text)} might be a rate, and is otherwise taken as {name} itself"
+            remedy = f"Convert it, or confirm it with {how_to_name(name, text)}."
+            grid.doubts.append(Fault(problem, remedy, code="ambiguous", **grid.sheet.place))
+        elif rank in (STATED, WITH_BRACKETS) and (parts.unknown_unit or not understood):
             unconverted.append(text)
     if renamed:
         grid.warnings.append(f"{label}: read {listed(renamed, 30)}.")

@@ -26,18 +26,22 @@ class Term:
         hints: A regular expression, searched for in a heading's words, for those that only might mean it.
         assumed: What is taken if the column is absent, as in "1". None if it cannot be done without.
         rivals: Columns that say the same in another way. Beside one of them, only the own name counts.
+        own_name_only: Whether that is so in any case, since another table gives it.
         time_power: 1 for a time, -1 for a rate per time, and 0 if no unit of time applies.
         is_share: Whether it is a fraction, which a heading may give in percent.
         is_amount: Whether its cells are numbers, so that a column of words is not it.
+        is_aside: Whether that holds even under its own name, which is a common heading for other things.
     """
 
     usual: str = ""
     hints: str = ""
     assumed: str | None = None
     rivals: tuple[str, ...] = ()
+    own_name_only: bool = False
     time_power: float = 0
     is_share: bool = False
     is_amount: bool = False
+    is_aside: bool = False
 
 
 Vocabulary: TypeAlias = Mapping[str, Term]
@@ -186,7 +190,8 @@ class Headings:
             free = [at for at in offers[rank, name] if at not in taken]
             if not free or name in match.positions or name in tied:
                 continue
-            if rank >= WITH_UNIT and any(rival in match.positions for rival in self.term(name).rivals):
+            term = self.term(name)
+            if rank >= WITH_UNIT and (term.own_name_only or match.positions.keys() & term.rivals):
                 continue
             if rank >= WITH_UNIT and len(free) > 1:
                 tied.add(name)

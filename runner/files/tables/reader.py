@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -40,6 +40,10 @@ class Table:
         """The `Fault` fields that place `rows[index][column]` where its user will find it."""
         return {**self.grid.place(self._indices[index], column), "row_name": self.rows[index].get("name")}
 
+    def position(self, index: int) -> int:
+        """Where `rows[index]` is in the grid's columns."""
+        return self._indices[index]
+
     def add_fault(self, index: int, column: str | None, fault: Fault) -> None:
         """Record a fault in `rows[index][column]`, or with no column in the whole row."""
         self.faults.append(replace(fault, path=(), **self.place(index, column)))
@@ -48,10 +52,10 @@ class Table:
         """What the file holds for `rows[index][column]`."""
         return self.grid.columns[column][self._indices[index]] if column in self.grid.columns else ""
 
-    def note_ignored(self, known: Collection[str], expected: Collection[str] = ()) -> None:
+    def note_ignored(self, known: Collection[str]) -> None:
         """List the extra columns once. One that is a slip for a wanted column matters most."""
         absent = [name for name in known if name not in self.grid.headings]
-        extra = [heading for heading in self.grid.ignored if heading not in expected]
+        extra = self.grid.ignored
         if extra:
             described = [heading + _likely_meaning(heading, absent) for heading in extra[:30]] + extra[30:]
             self.warnings.append(f"{self.grid.sheet.label}: ignored the columns {listed(described, 30)}.")
@@ -102,7 +106,6 @@ def scan_table(
     limit: int,
     name: str = "",
     vocabulary: Vocabulary | None = None,
-    layouts: Sequence[Mapping[str, str]] = (),
 ) -> Table:
     """Read as much of a table as can be read.
 
@@ -114,7 +117,6 @@ def scan_table(
         limit: The most rows allowed.
         name: What the table is called, to find its sheet by.
         vocabulary: The columns' other names.
-        layouts: Sets of headings that come first, as `Headings` takes them.
 
     Returns:
         The table, with the faults of its cells kept for the caller to add to.
@@ -123,11 +125,22 @@ def scan_table(
         InputError: If the table cannot be read at all, lacks a required column, or has too many faults to
             keep.
     """
-    headings = Headings(columns, vocabulary, conventions, name, layouts)
+    headings = Headings(columns, vocabulary, conventions, name)
     grid = read_grid(open_sheets(source, conventions, name), headings, limit)
+    return read_cells(grid, columns, required, conventions, () if is_frame(source) else (grid.sheet.file,))
+
+
+def read_cells(
+    grid: Grid,
+    columns: Mapping[str, CellType],
+    required: Collection[str],
+    conventions: Conventions,
+    files: tuple[str, ...],
+) -> Table:
+    """The second half of `scan_table`, for a caller that has found the grid itself."""
     if missing := grid.missing_columns(required if grid.headings else required or list(columns)[:1]):
         raise InputError(missing)
-    table = Table(grid, () if is_frame(source) else (grid.sheet.file,))
+    table = Table(grid, files)
     readers = column_readers(grid, columns, conventions)
     with limits.reading(grid.sheet.file):
         for index, cells in enumerate(zip(*grid.columns.values(), strict=True)):

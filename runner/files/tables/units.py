@@ -1,29 +1,57 @@
-"""The units that headings state, applied to the cells below them."""
+"""The units that a table states, in its headings or its cells, applied to its values."""
 
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from fullkit.files.tables.grid import Grid
 from fullkit.files.tables.heading_units import WORKING_DAY, parts_of, unit_named
 from fullkit.files.tables.headings import Vocabulary, heading_key
 from fullkit.files.tables.reader import Table
+from fullkit.files.tables.vocabulary import LEAD_TIME_UNIT
 from fullkit.models.errors import Fault, InputError, listed, shown
 from fullkit.models.time_units import DAYS_IN
 
 DAYS_IN_UNIT = DAYS_IN | {"minute": 1 / 1440, "quarter": DAYS_IN["year"] / 4}
 _COUNTING = ("poisson", "negative-binomial")  # a multiple of one is not of the same family
+_WITH_UNIT = re.compile(r"([0-9.,]+) ?([^\W\d][^\d]{0,20})")
+_NEVER_REFUSED = ("scrap", "yield")  # an instance that once ignored such a column must still open
 _ALWAYS_PERCENT = ("ausch",)
-_LEAST_SHARE = 0.5  # a smaller loss may be a fraction or a percentage, where a target or a yield is neither
+_LEAST_SHARE = 0.5  # a smaller scrap is as likely a fraction as a percentage
+
+
+def split_cell_units(grid: Grid, vocabulary: Vocabulary) -> None:
+    """Move into `grid.cell_units` those that stand in a time's cells, as in 2W, or in a column beside it."""
+    beside = grid.columns.pop(LEAD_TIME_UNIT, None)
+    for name in (name for name in grid.columns if name in vocabulary and vocabulary[name].time_power == 1):
+        cells, units = grid.columns[name], {}
+        for at, cell in enumerate(cells):
+            found = _WITH_UNIT.fullmatch(cell.strip()) if isinstance(cell, str) else None
+            if found and (unit := _cell_unit(found[2])) in (*DAYS_IN_UNIT, WORKING_DAY):
+                cells[at], units[at] = found[1], unit
+            elif beside and name.startswith("lead_time") and cell != "" and str(beside[at]).strip():
+                units[at] = _cell_unit(str(beside[at]))
+        if units:
+            grid.cell_units[name] = units
+
+
+def _cell_unit(text: str) -> str:
+    return "month" if text.strip() == "M" else unit_named(text)  # as in Business Central's 1M
 
 
 def agreed_unit(tables: Sequence[Table]) -> str | None:
-    """The one unit of time that the tables' headings state, if any. Several raise `InputError`."""
-    stating = {
-        unit: table.grid.headings[name] for table in tables for name, unit in table.grid.time_units.items()
-    }
+    """The one unit of time that the tables state, if any. Several raise `InputError`."""
+    stating = {}
+    for grid in (table.grid for table in tables):
+        stating |= {unit: grid.headings[name] for name, unit in grid.time_units.items()}
+        stating |= {
+            unit: grid.headings[name] for name, by_row in grid.cell_units.items() for unit in by_row.values()
+        }
     if len(stating) > 1:
         units = listed([f"{unit}s ({shown(heading)})" for unit, heading in stating.items()])
         remedy = 'Give the unit to convert them to, as in time_unit = "day".'
-        problem = f"is missing, and the headings count in {units}"
+        problem = f"is missing, and the tables count in {units}"
         raise InputError(problem, remedy, path=("time_unit",), code="inconsistent")
     return next(iter(stating), None)
 
@@ -31,7 +59,7 @@ def agreed_unit(tables: Sequence[Table]) -> str | None:
 def convert_times(table: Table, vocabulary: Vocabulary, time_unit: str) -> None:
     """Bring the times and rates into `time_unit`. What cannot be converted adds to the table's faults."""
     grid, target, converted = table.grid, unit_named(time_unit), []
-    for name, unit in _units(table, vocabulary).items():
+    for (name, unit), indices in _rows_by_unit(table, vocabulary).items():
         if unit == target:
             continue
         if unit not in DAYS_IN_UNIT or target not in DAYS_IN_UNIT:
@@ -39,17 +67,16 @@ def convert_times(table: Table, vocabulary: Vocabulary, time_unit: str) -> None:
             remedy = "Convert the column and rename it, or change time_unit."
             if WORKING_DAY in (unit, target):
                 remedy = f"A working day has no fixed length. {remedy}"
-            place = {**grid.sheet.place, "column": grid.headings[name]}
-            table.faults.append(Fault(problem, remedy, code="inconsistent", **place))
+            table.add_fault(indices[0], name, Fault(problem, remedy, code="inconsistent"))
             continue
         factor = (DAYS_IN_UNIT[unit] / DAYS_IN_UNIT[target]) ** vocabulary[name].time_power
         family = f"{_field(name, vocabulary)}_dist"
-        for index, row in enumerate(table.rows):
-            if name in row and str(row.get(family)).replace(" ", "-").replace("_", "-") in _COUNTING:
+        for index in indices:
+            if re.sub("[ _]", "-", table.rows[index].get(family, "")) in _COUNTING:
                 problem = f"counts whole {unit}s, which cannot be converted to {target}s"
                 table.add_fault(index, family, Fault(problem, "Use a gamma.", code="unsupported"))
-            elif name in row:
-                row[name] = _times(table, index, name, factor)
+            else:
+                table.rows[index][name] = _times(table, index, name, factor)
         converted.append(f"{shown(grid.headings[name])} from {unit}s")
     if converted:
         grid.warnings.append(f"{grid.sheet.label}: converted {listed(converted, 30)} to {target}s.")
@@ -61,13 +88,19 @@ def _field(column: str, vocabulary: Vocabulary) -> str:
     return min(starts, key=len, default=column)
 
 
-def _units(table: Table, vocabulary: Vocabulary) -> dict[str, str]:
-    """Each column's unit. An sd that states none is in that of its mean, and the other way round."""
-    stated = table.grid.time_units
-    of_field = {_field(name, vocabulary): unit for name, unit in reversed(stated.items())}
-    timed = [name for name in table.grid.headings if name in vocabulary and vocabulary[name].time_power]
-    units = {name: stated.get(name) or of_field.get(_field(name, vocabulary)) for name in timed}
-    return {name: unit for name, unit in units.items() if unit}
+def _rows_by_unit(table: Table, vocabulary: Vocabulary) -> dict[tuple[str, str], list[int]]:
+    """The rows of each column and unit. An sd that states none is in that of its mean, and the reverse."""
+    grid, found = table.grid, defaultdict(list)
+    timed = [name for name in grid.columns if name in vocabulary and vocabulary[name].time_power]
+    for name in timed:
+        family = [name, *(other for other in timed if _field(other, vocabulary) == _field(name, vocabulary))]
+        sources = [(grid.cell_units.get(each, {}), grid.time_units.get(each)) for each in family]
+        sources = [source for source in sources if any(source)]
+        for index, row in enumerate(table.rows) if sources else ():
+            units = (by_row.get(table.position(index), heading) for by_row, heading in sources)
+            if name in row and (unit := next(filter(None, units), None)):
+                found[name, unit].append(index)
+    return found
 
 
 def _times(table: Table, index: int, name: str, factor: float) -> Any:
@@ -96,16 +129,23 @@ def convert_percentages(table: Table, vocabulary: Vocabulary) -> None:
         bare = [
             row for at, row in enumerate(table.rows) if row.get(name) and "%" not in str(table.cell(at, name))
         ]
-        if not bare or not (is_known or parts_of(heading).percent):
+        is_stated = is_known or parts_of(heading).percent
+        if not bare:
             continue
         largest = max(max(row[name]) if isinstance(row[name], list) else row[name] for row in bare)
+        place = {**grid.sheet.place, "column": heading}
+        if not is_stated and not (name in _NEVER_REFUSED and 1 <= largest <= 100):
+            continue
         if largest <= 1 and name != "scrap":
             continue  # nobody aims at 0.95%
-        if largest < _LEAST_SHARE and not is_known and grid.sheet.delimiter is None:
+        if not is_stated and name == "scrap":
+            problem = f"{largest:g} is no fraction, and the column is taken as percentages"
+            remedy = "Put % in its heading, or write fractions."
+            grid.doubts.append(Fault(problem, remedy, code="ambiguous", **place))
+        elif largest < _LEAST_SHARE and not is_known and grid.sheet.delimiter is None:
             # A spreadsheet holds 0.02 in a cell that it shows as 2%.
             problem = f"{largest:g} might mean {largest:g}%, and is otherwise taken as {100 * largest:g}%"
             remedy = "Write fractions under a heading with no percent sign."
-            place = {**grid.sheet.place, "column": heading}
             grid.doubts.append(Fault(problem, remedy, code="ambiguous", **place))
             continue
         for row in bare:

@@ -10,6 +10,7 @@ from functools import partial
 from fullkit.files.tables.headings import Term
 
 _amount = partial(Term, is_amount=True)
+_aside = partial(Term, is_amount=True, is_aside=True)
 _time = partial(Term, is_amount=True, time_power=1)
 _rate = partial(Term, is_amount=True, time_power=-1)
 
@@ -52,11 +53,11 @@ _QUANTITY = _amount(
     "Qty per board, Quantity per board, Qty per PCB, Quantity per PCB, QPA, Component quantity, "
     "Component qty, Comp qty, BOM quantity, BOM qty, Member quantity, Usage quantity, Usage qty, "
     f"Qty consumed per unit, Komponentenmenge > Qty, Qnty, MENGE, product_qty > {SAP_TOTALS} > Usage",
-    r"^(?!.*\b(on hand|stock|order|min|minimum|max|available|lot)\b).*"
+    r"^(?!.*\b(on hand|stock|order|min|minimum|max|available|lot|cost|price|weight|measure)\b).*"
     r"(qty|qnt|quant|menge|anzahl|\b(usage|count|amount|pcs|pieces|units|per|required|needed|uses?)\b)",
     "1",
 )
-_SCRAP = _amount(
+_SCRAP = _aside(
     "Component scrap, Comp scrap, AUSCH, Scrap factor, Scrap rate, Variable scrap, Ausschuss > "
     "Waste, Wastage, Attrition",
     r"scrap|waste|wastage|shrink|attrition|\bloss\b|yield",
@@ -74,7 +75,7 @@ _LEAD_TIME = _time(
     "In-house production time=day, In-house production=day, DZEIT=day, Purchase lead time, "
     "Purchasing lead time, Procurement lead time, Supplier lead time, Vendor lead time, Delivery lead time, "
     "Manufacturing lead time, Production lead time, Processing lead time, FULL_LEAD_TIME=day, "
-    "Replenishment lead time, Delivery time, Lieferzeit, Stage time",
+    "Lead time calculation, Replenishment lead time, Delivery time, Lieferzeit, Stage time",
     rf"^(?!.*{_SPREAD}).*{_LEAD}",
     "0",
 )
@@ -136,7 +137,8 @@ _FIELDS = {
         "Quantity on hand, Qty on hand, On-hand quantity, On-hand qty, Stock on hand, On-hand stock, QOH, "
         "Unrestricted, Unrestricted stock, Unrestricted-use stock, LABST, Physical inventory, qty_available, "
         "Actual qty, Current stock, Opening stock, In stock, Bestand > Stock, Inventory",
-        r"^(?!.*\b(safety|min|minimum|max|maximum|uom|unit|value|id|code|type|location|is|maintain)\b).*"
+        r"^(?!.*\b(safety|min|minimum|max|maximum|uom|unit|value|id|code|type|location|is|maintain)\b)"
+        r"(?!.*(order|\b(lot|pack|price)\b)).*"
         r"(on ?hand|\b(stock|inventory|available|balance|qty|quantity)\b)",
         "0",
     ),
@@ -210,20 +212,24 @@ _PRODUCTS = {
 }
 
 # Columns that are no fields, but change what the fields beside them mean.
-PRICE_UNIT = {"price_unit": _amount("PEINH, Preiseinheit, Price quantity", assumed="1")}
+PRICE_UNIT, LEAD_TIME_UNIT = "price_unit", "lead_time_unit"
+_UNITS = {
+    PRICE_UNIT: _aside("PEINH, Preiseinheit, Price quantity"),
+    LEAD_TIME_UNIT: Term("Lead time units, Lead time UoM, LT unit, LT UoM > Time unit"),
+}
 BILL = {
     "level": Term(
         "Explosion level > BOM level, Lvl, Lev, STUFE, Indent level, Indent, Structure level, Depth",
         r"^(?!.*\b(service|stock|revision|rev|low|msl|sensitivity)\b).*\b(level|lvl|hierarchy|outline)\b",
         "the same for all rows",
     ),
-    "total_quantity": _amount("Extended quantity, Extended qty, Ext qty, MNGKO, MNGLG", rivals=("quantity",)),
-    "base_quantity": _amount(
+    "total_quantity": _aside("Extended quantity, Extended qty, Ext qty, MNGKO, MNGLG", rivals=("quantity",)),
+    "base_quantity": _aside(
         "Base qty, BMENG, Basismenge, Per series, Quantity denominator",
         r"\b(base|batch|output|header) (qty|quantity|size)",
         "1",
     ),
-    "yield": _amount("Component yield, Component yield factor, Item yield, Yield factor", is_share=True),
+    "yield": _aside("Component yield, Component yield factor, Item yield, Yield factor", is_share=True),
     "valid_from": Term(
         "Valid-from date, DATUV, Gültig ab, Effective from, Effective date, Effectivity date, "
         "Effective start date, Start date, Starting date, From date, Valid from date time",
@@ -263,7 +269,7 @@ def vocabulary_of(table: str) -> dict[str, Term]:
     if table == "correlation":
         return {"product": Term("Product 1, Product A"), "other": Term("Other product, Product 2, Product B")}
     if table not in BILL_ENDS:
-        return _FIELDS | PRICE_UNIT
+        return _FIELDS | _UNITS
     parent, component = BILL_ENDS[table]
     ends = {component: COMPONENT, parent: PARENT}
     if table == "arcs":

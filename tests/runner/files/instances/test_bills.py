@@ -223,3 +223,16 @@ def test_adventure_works_explodes_as_a_plain_recursion_does(shared_data):
     problem = furniture(path, bikes, {part: None for part, _ in expected}, strict=True)
     assert usage(problem) == pytest.approx(expected)
     assert any("dropped" in warning and "validity has ended" in warning for warning in problem.warnings)
+
+
+@pytest.mark.parametrize(
+    ("bom", "doubt"),
+    [
+        ("Product,Parent,Component,Qty\nTable,Table,Leg,4\nTable,Leg,Screw,4\n", "'Parent' might be product"),
+        ("Used in,Component,Qty\nTable,Leg,4\nLeg,Screw,4\n", "taken as the only end product"),
+        ("product,component,Scrap\nTable,Leg,2\n", "taken as percentages"),
+    ],
+)
+def test_a_bill_that_opens_on_an_assumption_begins_with_it(bom, doubt):
+    assert doubt in furniture(bom).warnings[0]
+    assert doubt in str(refusal(furniture, bom, strict=True))

@@ -169,3 +169,27 @@ def test_a_plan_in_weeks_is_scored_in_days():
     problem = kit([{"name": "A", "holding_cost": 1, "lead_time": 5}], time_unit="day")
     plan = pd.DataFrame({"Part number": ["a"], "Planned lead time (weeks)": [2]})
     assert fullkit.read_plan(plan, problem) == {"planned_lead_time": {"A": 14}}
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Lead Time Calculation\nA,1,2W\nB,1,10D\n",
+        "lead_time\nA,1,2 weeks\nB,1,10\n",
+        "Lead time,Lead time UoM\nA,1,2,Weeks\nB,1,240,h\n",
+    ],
+)
+def test_a_unit_may_stand_in_a_cell_or_beside_it(table):
+    problem = kit(save("parts.csv", f"name,holding_cost,{table}"), time_unit="day", strict=True)
+    assert problem.mean_lead_times.tolist() == [14, 10]
+
+
+def test_a_holding_cost_in_percent_is_in_doubt():
+    assert "might be a rate" in shop({"Holding cost (%)": 25}, ["holding_cost"]).doubts[0]
+
+
+def test_an_own_lead_time_that_hides_a_fitted_one_is_reported():
+    save("times.csv", "name,lead_time\nA,30\nB,9\n")
+    parts = save("parts.csv", "name,holding_cost,lead_time\nA,1,12\nB,1,\n")
+    (warning,) = kit(parts, lead_times="times.csv").warnings
+    assert warning == "The own lead times of A (mean 12, against 30) come before those in times.csv."
