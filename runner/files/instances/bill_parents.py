@@ -60,6 +60,11 @@ def find_parents(lines: Sequence[BillLine], end_items: Collection[str]) -> list[
     return notes
 
 
+def rows_counted(count: int) -> str:
+    """A number of rows, for a sentence."""
+    return "1 row" if count == 1 else f"{count:,} rows"
+
+
 def _is_orphan(line: BillLine) -> bool:
     return line.parent is None and not (line.is_top or line.bad_level or line.under)
 
@@ -99,7 +104,7 @@ def _by_level(
             line.parent, line.under = lines[at].component, lines[at]
     for line in loose if nested else ():
         line.bad_level = True
-    return [f"took the parents of {nested:,} rows from their levels"] if nested else []
+    return [f"took the parents of {rows_counted(nested)} from the levels"] if nested else []
 
 
 def _blank_parents(lines: Sequence[BillLine], end_items: Collection[str]) -> list[str]:
@@ -124,4 +129,4 @@ def _blank_parents(lines: Sequence[BillLine], end_items: Collection[str]) -> lis
                 line.fields.setdefault("base_quantity", before.fields["base_quantity"])
             if before.component is None:  # a row that only heads its group
                 before.is_top, before.component = True, before.parent
-    return [f"gave {len(blank):,} rows with no parent the one above them"]
+    return [f"filled the parent down into {rows_counted(len(blank))}"]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from fullkit.files.instances.bill_parents import BillLine, find_parents
+from fullkit.files.instances.bill_parents import BillLine, find_parents, rows_counted
 from fullkit.files.tables.cells import CellType
 from fullkit.files.tables.vocabulary import BILL_ENDS
 from fullkit.files.text.names import respellings, respelt_note, twins_note
@@ -25,9 +25,14 @@ EXTRA_COLUMNS: dict[str, CellType] = {
     "valid_to": "open_date",
     "not_fitted": "word",
     "alternative": "name",
+    "unit": "word",
 }
 _OTHER_KEYS = {"to": "customer", "from": "supplier"}  # as Python spells an arc's ends
 _NO = ("", "0", "0.0", "no", "n", "false", "none", "-", "~")
+_MIXTURES = (
+    ("alternative", "parent", "has several alternative bills", "Export one alternative for each"),
+    ("unit", "component", "has several units of measure", "Give each part in one unit"),
+)
 _NO_DATE_YEAR = 1900  # Dynamics writes a date of this year, or an earlier one, for none
 
 
@@ -68,10 +73,10 @@ class Bill:
             self._fault(line, "level", "does not say which row this one stands under", remedy, "inconsistent")
         lines = [line for line in every if not (line.is_top or line.bad_level)]
         if tops := sum(line.is_top for line in every):
-            self._notes.append(f"passed over {_rows(tops)} naming only a top item")
+            self._notes.append(f"passed over {rows_counted(tops)} naming only a top item")
         self._set_quantities(lines)
         lines = self._listed_once(self._in_force(lines), every)
-        self._check_alternatives(lines)
+        self._check_mixtures(lines)
         lines = self._summed(lines) if self.name == "arcs" else self._needed(lines, every)
         if self._notes:
             self.warnings.append(f"{self.label}: {'; '.join(self._notes)}.")
@@ -176,7 +181,9 @@ class Bill:
             elif line.under and line.under.row in dropped:
                 dropped[line.row] = "under those"
         self._notes += [f"judged validity on {self.today}"] if dates else []
-        self._notes += [f"dropped {_rows(count)} {why}" for why, count in Counter(dropped.values()).items()]
+        self._notes += [
+            f"dropped {rows_counted(count)} {why}" for why, count in Counter(dropped.values()).items()
+        ]
         return [line for line in lines if line.row not in dropped]
 
     def _listed_once(self, lines: Sequence[BillLine], every: Sequence[BillLine]) -> list[BillLine]:
@@ -206,20 +213,22 @@ class Bill:
             self._notes.append(f"counted the parts of {listed(repeated)} once, though listed at each use")
         return [line for line in lines if line.row in kept]
 
-    def _check_alternatives(self, lines: Sequence[BillLine]) -> None:
-        versions = defaultdict(set)
-        for line in lines:
-            if (version := line.fields.pop("alternative", None)) is not None:
-                versions[line.parent].add(str(version))
-        if several := [parent for parent, found in versions.items() if len(found) > 1]:
-            problem = f"has several alternative bills for {listed(several)}, which are otherwise added up"
-            remedy = "Export one alternative for each, or name their column in ignore_columns."
-            self.doubts.append(Fault(problem, remedy, code="ambiguous"))
+    def _check_mixtures(self, lines: Sequence[BillLine]) -> None:
+        """Doubt the lines that will be added up although they may not belong together."""
+        for key, end, problem, remedy in _MIXTURES:
+            kinds = defaultdict(set)
+            for line in (line for line in lines if key in line.fields):
+                if (cell := line.fields.pop(key)) is not None:
+                    kinds[getattr(line, end)].add(str(cell))
+            if several := [name for name, found in kinds.items() if len(found) > 1]:
+                problem = f"{problem} for {listed(several)}, which are otherwise added up"
+                remedy = f"{remedy}, or name their column in ignore_columns."
+                self.doubts.append(Fault(problem, remedy, code="ambiguous"))
 
     def _summed(self, lines: Sequence[BillLine]) -> list[BillLine]:
         """One arc for each pair. Rows that differ in more than their amounts are left to be refused."""
         firsts: dict[tuple[str | None, str | None], BillLine] = {}
-        kept, merged = [], {}
+        kept, merged = [], dict[str, None]()
         for line in lines:
             first = firsts.setdefault((line.parent, line.component), line)
             if first is line or not _add(first.fields, line.fields):
@@ -247,10 +256,6 @@ class Bill:
             return list(lines)
         self._notes.append(f"left out the bills of {listed(list(idle))}, which no product needs")
         return [line for line in lines if line.parent not in idle]
-
-
-def _rows(count: int) -> str:
-    return "1 row" if count == 1 else f"{count:,} rows"
 
 
 def _is_number(value: Any) -> bool:

@@ -169,7 +169,7 @@ class Lists:
 
     def _names(self, name: str, having: tuple[str, ...] = ()) -> dict[str, None]:
         """The valid names in a list, or those of its rows that have one of these fields."""
-        rows, names = self.fields.get(name), {}
+        rows, names = self.fields.get(name), dict[str, None]()
         for row in rows if isinstance(rows, list | tuple) else ():
             fields = row if isinstance(row, Mapping) else vars(row) if isinstance(row, Record) else {}
             if not having or any(fields.get(key) is not None for key in having):

@@ -11,7 +11,7 @@ from fullkit.files.tables.headings import Headings, Vocabulary
 from fullkit.files.tables.reader import Table, drop_totals, read_cells
 from fullkit.files.tables.sheet import is_frame
 from fullkit.files.tables.sources import open_sheets
-from fullkit.files.tables.units import convert_percentages, split_cell_units
+from fullkit.files.tables.units import convert_percentages, split_cell_units, take_units_row
 from fullkit.files.tables.vocabulary import layouts_of
 from fullkit.files.text.conventions import Conventions
 from fullkit.models.distributions.spec import parameters_of
@@ -100,6 +100,7 @@ def read_list_table(
     reading = replace(conventions, ignore_columns=(*conventions.ignore_columns, *expected), strict=False)
     headings = Headings(columns.types, vocabulary, reading, name, layouts_of(name))
     grid = read_grid(open_sheets(source, reading, name), headings, limits.row_limit(name))
+    take_units_row(grid, columns.types, vocabulary)
     split_cell_units(grid, vocabulary)
     table = read_cells(grid, columns.types, (), reading, () if is_frame(source) else (grid.sheet.file,))
     drop_totals(table)

@@ -44,8 +44,11 @@ def read_table_policy(
         try:
             same = replace(conventions, columns={**table.grid.headings, **conventions.columns})
             rows = dated_rows(source, problem, label, same, SHEET)
-            for row, read in zip(rows, table.rows, strict=True) if len(rows) == len(table.rows) else ():
-                row |= {"component": read.get(label)} | ({TIME: read[TIME]} if TIME in read else {})
+            if len(rows) == len(table.rows):  # with the names and the unit as they have been read
+                rows = [
+                    {**row, **read, "component": read.get(label)}
+                    for row, read in zip(rows, table.rows, strict=True)
+                ]
             dated = times_from_dates(problem, rows, warnings)
         except InputError as error:
             raise error.in_file(table.grid.sheet.file) from None

@@ -2,9 +2,10 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from fullkit.files.tables.cells import CellType
 from fullkit.files.tables.grid import Grid
 from fullkit.files.tables.heading_units import WORKING_DAY, parts_of, unit_named
 from fullkit.files.tables.headings import Vocabulary, heading_key
@@ -16,9 +17,38 @@ from fullkit.models.time_units import DAYS_IN
 DAYS_IN_UNIT = DAYS_IN | {"minute": 1 / 1440, "quarter": DAYS_IN["year"] / 4}
 _COUNTING = ("poisson", "negative-binomial")  # a multiple of one is not of the same family
 _WITH_UNIT = re.compile(r"([0-9.,]+) ?([^\W\d][^\d]{0,20})")
+_RULE = re.compile(r"\s*:?[-=]{3,}:?\s*")
 _NEVER_REFUSED = ("scrap", "yield")  # an instance that once ignored such a column must still open
 _ALWAYS_PERCENT = ("ausch",)
 _LEAST_SHARE = 0.5  # a smaller scrap is as likely a fraction as a percentage
+
+
+def take_units_row(grid: Grid, types: Mapping[str, CellType], vocabulary: Vocabulary) -> None:
+    """Read a row of units below the headings as part of them, and pass over rows that only rule a line."""
+    first = next(iter(grid.columns.values()), [])
+    rules = [at for at, cell in enumerate(first) if isinstance(cell, str) and _RULE.fullmatch(cell)]
+    for cells in grid.columns.values():
+        for at in (at for at in rules if _RULE.fullmatch(str(cells[at]))):
+            cells[at] = ""
+    if not first:
+        return
+    row = {name: str(cells[0]).strip(" -()[]") for name, cells in grid.columns.items()}
+    units = {name: text for name, text in row.items() if text}
+    if any(types[name] == "name" or re.search(r"\d", text) for name, text in units.items()):
+        return
+    if not any(cells[0] for cells in grid.columns.values()) or len(first) == 1:
+        return
+    for name, text in units.items():
+        grid.headings[name] += f" ({text})"
+        if (
+            name in vocabulary
+            and vocabulary[name].time_power
+            and (unit := parts_of(f"in ({text})").time_unit)
+        ):
+            grid.time_units[name] = unit
+    for cells in grid.columns.values():
+        cells[0] = ""
+    grid.warnings.append(f"{grid.sheet.label}: read row {grid.row_numbers[0]} as the headings' units.")
 
 
 def split_cell_units(grid: Grid, vocabulary: Vocabulary) -> None:
@@ -42,7 +72,7 @@ def _cell_unit(text: str) -> str:
 
 def agreed_unit(tables: Sequence[Table]) -> str | None:
     """The one unit of time that the tables state, if any. Several raise `InputError`."""
-    stating = {}
+    stating: dict[str, str] = {}
     for grid in (table.grid for table in tables):
         stating |= {unit: grid.headings[name] for name, unit in grid.time_units.items()}
         stating |= {

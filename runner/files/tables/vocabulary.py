@@ -206,7 +206,10 @@ _PRODUCTS = {
     ),
     "demand_mean": _amount(rivals=("demand",)),
     "demand_sd": _amount(
-        _spreads("demand", "forecast"), _SPREAD, "0", tuple(f"demand_{parameter}" for parameter in _NO_SD)
+        _spreads("demand", "forecast") + " > SD, Std, Stdev, Std dev, Standard deviation",
+        _SPREAD,
+        "0",
+        tuple(f"demand_{parameter}" for parameter in _NO_SD),
     ),
     "demand_dist": Term("Demand distribution, Distribution"),
 }
@@ -244,6 +247,10 @@ BILL = {
         "no limit",
     ),
     "not_fitted": Term("DNP, DNF, DNI, Do not populate, Do not place, Do not fit, Exclude from BOM"),
+    "unit": Term(
+        "Component unit, BoM Lines/Product Unit of Measure, UOM (Items) > "
+        "MEINS, UoM, Unit of measure, Unit of measure code, Unit measure code"
+    ),
     "alternative": Term("Alternative BOM, STLAL, Alternate BOM designator, BOM version"),
 }
 # Exports that put a bill's own quantity, under the plain name, beside those of its lines.

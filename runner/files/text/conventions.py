@@ -94,7 +94,7 @@ def _is_heading(value: Any) -> bool:
 
 def _headings_by_field(given: Any) -> dict[str, str]:
     """TOML makes a table of its own of a dotted key, which is flattened again here."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in given.items() if isinstance(given, Mapping) else ():
         inner = value.items() if isinstance(value, Mapping) else ()
         flat |= {f"{key}.{name}": heading for name, heading in inner} or {str(key): value}

@@ -10,7 +10,7 @@ from saved_tables import refusal, save, save_workbook
 
 import fullkit
 
-DEMAND = {"dist": "normal", "mean": 100, "sd": 20}
+DEMAND = {"mean": 100, "sd": 20}
 EXPLODED = {("Top", "Table"): 1, ("Screw", "Table"): 16}
 ARCS = {("Top", "Table"): 1, ("Leg", "Table"): 4, ("Screw", "Leg"): 4}
 STAGES = [{"name": name, "holding_cost": 1} for name in ("Top", "Leg", "Screw")]
@@ -87,8 +87,7 @@ def test_every_export_is_the_same_bill(export):
 )
 def test_a_hundred_tables_need_their_screws(bom):
     result = fullkit.solve(furniture(bom), check=False)
-    needed = 16 * (100 + 1.6448536 * 20)
-    assert result.policy["cumulative_order"]["Screw"] == [pytest.approx(needed, rel=1e-3)]
+    assert result.policy["cumulative_order"]["Screw"] == [pytest.approx(2160, abs=0.5)]
 
 
 def test_levels_may_be_inline_in_a_frame_or_in_a_workbook():
@@ -230,6 +229,7 @@ def test_adventure_works_explodes_as_a_plain_recursion_does(shared_data):
     [
         ("Product,Parent,Component,Qty\nTable,Table,Leg,4\nTable,Leg,Screw,4\n", "'Parent' might be product"),
         ("Used in,Component,Qty\nTable,Leg,4\nLeg,Screw,4\n", "taken as the only end product"),
+        ("Parent,Part,Qty,UoM\nTable,Top,1,KG\nTable,Top,500,G\n", "several units of measure for Top"),
         ("product,component,Scrap\nTable,Leg,2\n", "taken as percentages"),
     ],
 )

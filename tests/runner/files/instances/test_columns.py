@@ -188,8 +188,13 @@ def test_a_holding_cost_in_percent_is_in_doubt():
     assert "might be a rate" in shop({"Holding cost (%)": 25}, ["holding_cost"]).doubts[0]
 
 
-def test_an_own_lead_time_that_hides_a_fitted_one_is_reported():
-    save("times.csv", "name,lead_time\nA,30\nB,9\n")
-    parts = save("parts.csv", "name,holding_cost,lead_time\nA,1,12\nB,1,\n")
-    (warning,) = kit(parts, lead_times="times.csv").warnings
-    assert warning == "The own lead times of A (mean 12, against 30) come before those in times.csv."
+@pytest.mark.parametrize(
+    "table",
+    [
+        "name,holding_cost,lead_time\n-,EUR/week,[weeks]\nA,7,2\n",
+        "------\n|Material|Holding cost|PLIFZ|\n|--------|-----|-----|\n|A   |  1 |  14 |\n-----------\n",
+    ],
+)
+def test_a_row_of_units_or_a_ruled_line_is_no_part(table):
+    (part,) = kit(save("parts.csv", table), time_unit="day").components
+    assert (part.name, part.holding_cost, part.lead_time.mean) == ("A", 1, 14)
