@@ -9,6 +9,8 @@ from fullkit.models.policy import amount, read_each, whole_amount
 from fullkit.solvers.kind import Kind, PolicyField
 from fullkit.solvers.network import evaluation, report
 from fullkit.solvers.network.grid_search import GRID_SEARCH
+from fullkit.solvers.network.guaranteed_service.method import GUARANTEED_SERVICE
+from fullkit.solvers.network.guaranteed_service.report import with_promises
 from fullkit.solvers.network.refined.method import REFINED
 from fullkit.solvers.network.rule_of_thumb import RULE_OF_THUMB
 from fullkit.solvers.network.sensitivity import savings
@@ -26,7 +28,7 @@ class NetworkKind(Kind[Network]):
     name = "network"
     problem_class = Network
     policy_fields = (PolicyField("base_stock", per="stage"),)
-    methods = (REFINED, TWO_MOMENT, TREE_DP, GRID_SEARCH, RULE_OF_THUMB)
+    methods = (REFINED, TWO_MOMENT, TREE_DP, GRID_SEARCH, RULE_OF_THUMB, GUARANTEED_SERVICE)
 
     def read_policy(self, problem: Network, policy: Mapping[str, Any]) -> Policy:
         """A base stock for every stage, which is whole unless demand is per period."""
@@ -43,7 +45,7 @@ class NetworkKind(Kind[Network]):
 
     def summary(self, problem: Network, result: Result) -> Summary:
         """Where the stock and the cost are, and which targets are at risk."""
-        return report.summarise(problem, result)
+        return with_promises(report.summarise(problem, result), result)
 
     def charts(self, problem: Network, result: Result) -> list[Chart]:
         """The map of stock, the cost by stage and the fill rates."""

@@ -42,7 +42,7 @@ METHODS = {
     "contract-assembly": "optimal parametric descent newsvendor mean-lead-time mean-demand",
     "make-to-stock": "optimal decomposition gumbel gumbel-exact cmt2 deterministic independent",
     "common-components": "joint obp obc obc-lambda obc-direct clark clark-lambda clark-direct",
-    "network": "refined two-moment tree-dp grid-search rule-of-thumb",
+    "network": "refined two-moment tree-dp grid-search rule-of-thumb guaranteed-service",
 }
 SOLVING = "solver json out report seed time-limit option"
 COMMANDS = {

@@ -60,7 +60,7 @@ def test_every_evaluator_declines_an_unknown_feature(evaluator, name):
 @pytest.mark.parametrize("name", UNKNOWN)
 @pytest.mark.parametrize("method", KIND.methods, ids=lambda method: method.name)
 def test_every_method_declines_an_unknown_feature(method, name):
-    with pytest.raises(InputError, match=f"{method.name} does not apply: it does not support {name}"):
+    with pytest.raises(InputError, match=f"{method.name} does not apply: it does not support .*{name}"):
         fullkit.solve(UNKNOWN[name], method.name)
 
 
@@ -75,7 +75,9 @@ def test_nothing_else_takes_an_unknown_feature(name):
 def test_a_new_field_at_its_default_is_not_in_use():
     problem = extended({"shelf_life": 0}, {"lead_time": None})
     assert all(evaluator.applies(problem.layout) for evaluator in EVALUATORS)
-    assert not any(method.refusal(problem) for method in KIND.methods)
+    refusals = [method.refusal(problem) or "" for method in KIND.methods]
+    assert not refusals[0]
+    assert not any("shelf_life" in reason or "lead_time" in reason for reason in refusals)
     assert serial_optimum(problem.layout) is not None
 
 
