@@ -66,6 +66,7 @@ class Problem(Record):
     _doubts: tuple[str, ...] = PrivateAttr(default=())
     _source_warnings: tuple[str, ...] = PrivateAttr(default=())
     _source_files: tuple[str, ...] = PrivateAttr(default=())
+    _source_details: dict[str, Any] = PrivateAttr(default_factory=dict)
 
     @field_validator("format")
     @classmethod
@@ -112,6 +113,15 @@ class Problem(Record):
     def add_source_files(self, files: Iterable[str]) -> None:
         """Record files that this instance was read from."""
         self._source_files = tuple(dict.fromkeys((*self._source_files, *files)))
+
+    @property
+    def source_details(self) -> dict[str, Any]:
+        """How its figures were found, such as a fit of demand. Every result's `details` has these."""
+        return self._source_details
+
+    def add_source_details(self, **details: Any) -> None:
+        """Record how some of this instance's figures were found."""
+        self._source_details = {**self._source_details, **details}
 
     @classmethod
     def row_lists(cls) -> dict[str, type[Record]]:

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from fullkit.api import build as build
     from fullkit.api import evaluate as evaluate
     from fullkit.api import solve as solve
+    from fullkit.demand.api import fit_demand as fit_demand
+    from fullkit.demand.result import DemandFit as DemandFit
     from fullkit.files.instances.loading import from_dict as from_dict
     from fullkit.files.instances.loading import load as load
     from fullkit.files.plans.reading import read_plan as read_plan
@@ -41,6 +43,8 @@ if TYPE_CHECKING:
 _EXPORTS = {
     "allocation": ["allocate"],
     "api": ["build", "solve", "evaluate"],
+    "demand.api": ["fit_demand"],
+    "demand.result": ["DemandFit"],
     "files.instances.loading": ["load", "from_dict"],
     "files.plans.reading": ["read_plan"],
     "fitting.api": ["fit"],

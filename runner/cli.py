@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from fullkit.commands import listings, planning, preparing, what_if
+from fullkit.commands import demand, listings, planning, preparing, what_if
 from fullkit.commands.delivery import BAD_INPUT, complain
 from fullkit.commands.interrupts import interruptible
 from fullkit.models.errors import InputError
@@ -27,6 +27,7 @@ for command in (
     what_if.sensitivity,
     planning.allocate,
     preparing.fit,
+    demand.fit_demand,
     preparing.import_,
     preparing.init,
     listings.examples,
@@ -34,7 +35,7 @@ for command in (
     listings.solvers,
     listings.schema,
 ):
-    app.command(command.__name__.rstrip("_"))(command)
+    app.command(command.__name__.rstrip("_").replace("_", "-"))(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from fullkit.files.instances import lead_times
-from fullkit.files.instances.lists import Lists, is_plain_bill
+from fullkit.files.instances.lists import HISTORY, Lists, is_plain_bill, resolve_path, takes_history
 from fullkit.files.spelling import did_you_mean
 from fullkit.files.tables.columns import PERIOD, columns_of
 from fullkit.files.tables.sheet import is_table
@@ -25,7 +25,7 @@ class _TakesTables:
     def __init__(self: Any, /, **fields: Any) -> None:
         lists = {name: fields.get(name) for name in self.row_lists()}
         needs_reading = any(is_table(rows) or is_plain_bill(name, rows) for name, rows in lists.items())
-        if needs_reading or any(key in fields for key in (lead_times.KEY, *NAMES)):
+        if needs_reading or any(key in fields for key in (lead_times.KEY, HISTORY, *NAMES)):
             self.__setstate__(from_fields(type(self), fields).__getstate__())
         else:
             super().__init__(**fields)
@@ -71,7 +71,32 @@ def build_problem(
 
     Paths are relative to `folder`. A fault that is not in a table keeps its path and has no file.
     """
-    lists = Lists(problem_class, given, conventions, folder)
+    if not takes_history(problem_class) or given.get(HISTORY) is None:
+        return _built(problem_class, Lists(problem_class, given, conventions, folder))
+    from fullkit.files.instances import demand_history  # SciPy's optimisers are slow to import
+
+    # A bare `quantity` is the bill's.
+    own = {
+        k: text
+        for k, text in conventions.columns.items()
+        if k in ("item", "date") or k.startswith(f"{HISTORY}.")
+    }
+    others = {key: text for key, text in conventions.columns.items() if key not in own}
+    lists = Lists(problem_class, given, replace(conventions, columns=others), folder)
+    source, stages = resolve_path(HISTORY, lists.fields.pop(HISTORY), folder), lists.fields.get("stages", [])
+    if "stages" in lists.fields:
+        lists.fields["stages"] = demand_history.with_placeholders(stages)
+    network: Any = _built(problem_class, lists)
+    joined = demand_history.join(source, network, stages, replace(conventions, columns=own))
+    lists.fields["stages"] = joined.stages
+    problem = _built(problem_class, lists)
+    problem.add_source_warnings(joined.warnings)
+    problem.add_source_files(map(os.path.abspath, joined.files))
+    problem.add_source_details(demand_fit=joined.details)
+    return problem
+
+
+def _built(problem_class: type[P], lists: Lists) -> P:
     fields, faults, unread, joined = lists.fields, lists.faults, lists.unread, lists.joined
     try:
         problem = _validated(problem_class, fields)
@@ -102,7 +127,7 @@ def _validated(problem_class: type[P], fields: Mapping[str, Any]) -> P:
 
 def _with_toml_hint(problem_class: type[Problem], fault: Fault) -> Fault:
     """TOML gives a key that follows [[rows]] to the last row, which surprises everyone once."""
-    top_level = (*problem_class.model_fields, lead_times.KEY, *NAMES)
+    top_level = (*problem_class.model_fields, lead_times.KEY, HISTORY, *NAMES)
     in_row = len(fault.path) == 3 and isinstance(fault.path[1], int)
     if fault.code == "unknown-key" and in_row and fault.path[2] in top_level:
         return replace(fault, remedy=f"It is a top-level key: move it above the first [[{fault.path[0]}]].")

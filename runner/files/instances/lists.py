@@ -26,16 +26,22 @@ from fullkit.models.fields import as_date, as_name
 from fullkit.models.problem import Problem, Record
 
 TODAY = "today"
+HISTORY = "demand_history"
 _PRICES = ("price", "unit_cost")
 _NAMES_PARENT = re.compile(r"parent(?!.*(desc|qty|quant|unit|uom|rev))|(sub.?)?assembly$", re.IGNORECASE)
 _SELLING = ("demand_rate", "demand_mean", "fill_rate", "backorder_cost")
 # A top-level table that gives a field, which no usual name in a list's own table may then take over.
-_SUPPLIES = {lead_times.KEY: "lead_time", "demand_history": "demand"}
+_SUPPLIES = {lead_times.KEY: "lead_time", HISTORY: "demand"}
 
 
 def has_bill(problem_class: type[Problem]) -> bool:
     """Whether the kind has a bill of materials, whose rows may be valid only for a time."""
     return any(name in BILL_ENDS for name in problem_class.row_lists())
+
+
+def takes_history(problem_class: type[Problem]) -> bool:
+    """Whether the kind has stages, whose demand a `demand_history` may give."""
+    return "stages" in problem_class.row_lists()
 
 
 def is_plain_bill(name: str, rows: Any) -> bool:
@@ -137,7 +143,7 @@ class Lists:
             elif column in columns.required:
                 vocabulary[column] = replace(term, assumed=None)
         try:
-            source = _resolve_path(name, source, self._folder)
+            source = resolve_path(name, source, self._folder)
             is_fit = name == lead_times.KEY
             source = lead_times.as_table(source, self._conventions) if is_fit else source
             expected = lead_times.DESCRIPTIVE if is_fit else ()
@@ -234,7 +240,8 @@ class Lists:
                 self.fields[name] = [fill_in(row) for row in self.fields[name]]
 
 
-def _resolve_path(name: str, source: Any, folder: str) -> Any:
+def resolve_path(name: str, source: Any, folder: str) -> Any:
+    """A table's path from the instance's folder. Any other source is left as it is."""
     if not isinstance(source, str | os.PathLike):
         return source
     path = os.fspath(source).strip()

@@ -3,7 +3,7 @@
 from typing import Any
 
 from fullkit.files.instances import bills, lead_times
-from fullkit.files.instances.lists import TODAY
+from fullkit.files.instances.lists import HISTORY, TODAY, takes_history
 from fullkit.files.tables.vocabulary import BILL_ENDS
 from fullkit.models.distributions import DISTRIBUTION_SCHEMA
 from fullkit.solvers.registry import KINDS, kind_named
@@ -78,6 +78,8 @@ def _kind_schema(kind: str, shared: dict[str, Any]) -> dict[str, Any]:
         row["properties"]["quantity"] = {"type": "number", "minimum": 0, "default": 1}
         row["required"].remove(BILL_ENDS[name][0])
         fields.setdefault(TODAY, _CELLS["open_date"])
+    if takes_history(problem_class):
+        fields[HISTORY] = {"$ref": "#/$defs/table"}
     fields |= _READER_KEYS
     shared |= {f"{kind}.{name}": row for name, row in rows.items()}
     return schema

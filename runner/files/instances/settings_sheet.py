@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any
 
 from fullkit.files.instances import lead_times
-from fullkit.files.instances.lists import TODAY, has_bill
+from fullkit.files.instances.lists import HISTORY, TODAY, has_bill, takes_history
 from fullkit.files.instances.row_lists import nest_rows
 from fullkit.files.tables.cells import as_flag, is_empty
 from fullkit.files.tables.columns import columns_of
@@ -109,6 +109,7 @@ class SettingsSheet:
     def _take_tables(self, sheets: dict[str, Sheet]) -> dict[str, Any]:
         tables: dict[str, Any] = {}
         joined = [lead_times.KEY] if lead_times.lists_with_lead_times(self.problem_class) else []
+        joined += [HISTORY] if takes_history(self.problem_class) else []
         for name in (*self.problem_class.row_lists(), *joined):
             cell = self._cells.get(heading_key(name))
             if isinstance(cell, str) and not numbers.readings(cell).values:
