@@ -43,7 +43,7 @@ def common_cycle(periods: Iterable[float], base: float = 0.0) -> Cycle:
         return Cycle(0.0, {})
     base = base or min(distinct)
     exact = {period: _simplest_near(Fraction(period / base), ROUNDING) for period in distinct}
-    longest = PARAMS.long_cycle * max(*exact.values(), PARAMS.short_cycle) / PARAMS.short_cycle
+    longest = PARAMS.long_cycle * max(max(distinct) / base / PARAMS.short_cycle, 1)
     for move in PARAMS.moves:
         cycle, fitted = 1, {}
         for period in sorted(distinct, key=lambda period: (exact[period].denominator, period)):

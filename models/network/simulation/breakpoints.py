@@ -5,6 +5,8 @@ times held constant, the time at which a stage can serve a position is a step fu
 breakpoint: "nothing beyond this position before that time". A stage takes the breakpoints of its suppliers
 and of its own orders, drops those that others imply, and passes on the rest, later by its lead time and
 further along by its base stock. Nothing is sliced or rounded, so the result is exact.
+
+The loops write an entry and then count it or not, because a branch on random data costs more than the rest.
 """
 
 import math
@@ -13,20 +15,22 @@ from typing import NamedTuple
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
-from fullkit.models.network.simulation.kernel_data import KernelNetwork, Path, step
+from fullkit.models.network.simulation.kernel_data import PADDING, KernelNetwork, Path, advance, ix, step
 
 NO_CAUSE = -1
+BELOW_ONE = 1 - 2**-52
 
 
 class Breakpoints(NamedTuple):
-    """Those that the stages pass on: stage k's are numbers `first[k]` up to `first[k + 1]`."""
+    """Those that the stages pass on, in order: stage k's are numbers `first[k]` up to `first[k + 1]`."""
 
     first: Ints
-    position: Floats
-    until: Floats  # the position of the stage's next one
+    slot: Ints
+    share: Floats  # of the slot's demand that lies before it
     time: Floats
+    cause: Ints  # the start that it came from; after `link_causes`, the supplier's breakpoint behind that
+    # The rest serve derivatives only.
     jump: Floats  # the time less that of the step before
-    cause: Ints  # the supplier's breakpoint that it came from
     ratio: Floats  # its units moved for each unit that its cause moves
     stage: Ints
     adjoint: Floats  # the change in cost for each unit that it moves
@@ -38,12 +42,11 @@ class Starts(NamedTuple):
     units: Floats
     time: Floats
     cause: Ints
-    ratio: Floats
     earliest: Floats  # for each slot's first unit
-    head: Ints  # of each slot's linked list of candidates
-    link: Ints
+    place: Ints  # of each slot's next entry
     candidate: Ints
     candidate_time: Floats
+    by_slot: Floats  # [delay, its square or lateness, slot]: the means that `slot_delays` finds
 
 
 def allocate_breakpoints(stages: int, slots: int, most: int) -> tuple[Breakpoints, Starts]:
@@ -53,12 +56,13 @@ def allocate_breakpoints(stages: int, slots: int, most: int) -> tuple[Breakpoint
         return np.empty(size)
 
     def whole(size: int = most) -> Ints:
-        return np.zeros(size, np.int64)
+        return np.empty(size, np.int64)
 
-    passed = Breakpoints(whole(stages + 1), real(), real(), real(), real(), whole(), real(), whole(), real())
-    steps, edges = most + slots, slots + 1
-    lists = whole(edges), whole(), whole(), real()
-    return passed, Starts(real(steps), real(steps), whole(steps), real(steps), real(edges), *lists)
+    first = np.zeros(stages + 1, np.int64)
+    passed = Breakpoints(first, whole(), real(), real(), whole(), real(), real(), whole(), real())
+    steps, edges = 2 * (most + slots + PADDING), slots + 1  # a seller's histograms take two laps
+    room = real(edges), whole(edges), whole(steps), real(steps), np.empty((3, edges))
+    return passed, Starts(real(steps), real(steps), whole(steps), *room)
 
 
 @step
@@ -66,72 +70,75 @@ def find_starts(
     net: KernelNetwork, path: Path, stage: int, clock: Floats, passed: Breakpoints, starts: Starts
 ) -> int:
     """List the steps of the stage's starting time in order, and return how many there are."""
-    _gather(net, path, stage, clock, passed, starts)
-    ordered, count, latest = path.curves[net.ordered_row[stage]], 0, -math.inf
-    for n in range(len(clock)):
-        demand = ordered[n + 1] - ordered[n]
-        if demand <= 0:
-            continue
-        starts.units[count], starts.time[count], starts.cause[count] = (
-            ordered[n],
-            starts.earliest[n],
-            NO_CAUSE,
-        )
-        if starts.earliest[n] > latest + net.instant:
-            count += 1
-        latest = max(latest, starts.earliest[n])
-        while starts.head[n] >= 0:  # take the slot's nearest candidate that is later than all before it
-            nearest, time, cause, entry = math.inf, latest, NO_CAUSE, starts.head[n]
-            while entry >= 0:
-                position, due = passed.position[starts.candidate[entry]], starts.candidate_time[entry]
-                if due > latest + net.instant and (
-                    position < nearest or (position == nearest and due > time)
-                ):
-                    nearest, time, cause = position, due, starts.candidate[entry]
-                entry = starts.link[entry]
-            if cause == NO_CAUSE:
-                break
-            supplied = path.curves[passed.stage[cause]]
-            starts.units[count], starts.time[count] = ordered[n] + (nearest - n) * demand, time
-            starts.cause[count], starts.ratio[count] = cause, demand / (supplied[n + 1] - supplied[n])
-            count, latest = count + 1, time
-            if time >= starts.earliest[n + 1]:
-                break
+    ordered, slots = path.curves[net.ordered_row[stage]], len(clock)
+    units, time, cause, place = starts.units, starts.time, starts.cause, starts.place
+    candidates = _gather(net, path, stage, clock, passed, starts)
+    for n in range(slots):
+        place[n] = 0
+    for entry in range(candidates):
+        place[ix(passed.slot[ix(starts.candidate[entry])])] += 1
+    listed = 0
+    for n in range(
+        slots
+    ):  # each slot that has orders opens with its edge, and leaves room for its candidates
+        units[ix(listed)], time[ix(listed)], cause[ix(listed)] = ordered[n], starts.earliest[n], NO_CAUSE
+        place[n], listed = listed + 1, listed + place[n] + int(ordered[n + 1] > ordered[n])
+    for entry in range(candidates):
+        point, due = starts.candidate[entry], starts.candidate_time[entry]
+        slot = ix(passed.slot[ix(point)])
+        at, before = place[slot], ordered[slot]
+        place[slot] = at + 1
+        before += passed.share[ix(point)] * (ordered[slot + ix(1)] - before)
+        while cause[ix(at - 1)] != NO_CAUSE and (
+            units[ix(at - 1)] > before or (units[ix(at - 1)] == before and time[ix(at - 1)] < due)
+        ):
+            units[ix(at)], time[ix(at)], cause[ix(at)] = (
+                units[ix(at - 1)],
+                time[ix(at - 1)],
+                cause[ix(at - 1)],
+            )
+            at -= 1
+        units[ix(at)], time[ix(at)], cause[ix(at)] = before, due, point
+    count, latest = 0, -math.inf
+    for entry in range(listed):  # keep those that are later than all before them
+        due = time[entry]
+        units[ix(count)], time[ix(count)], cause[ix(count)] = units[entry], due, cause[entry]
+        count += int(due > latest + net.instant)
+        latest = max(latest, due)
     return count
 
 
 @step
 def _gather(
     net: KernelNetwork, path: Path, stage: int, clock: Floats, passed: Breakpoints, starts: Starts
-) -> None:
-    """Find the earliest start at the edge of each slot, and the breakpoints within it that may be later."""
+) -> int:
+    """Find the earliest start at each slot's edge, and count the candidates within slots that are later."""
     stages, slots, earliest = len(net.seller), len(clock), starts.earliest
-    arcs = range(net.first_arc[stage], net.first_arc[stage + 1])
+    arcs, ordered = range(net.first_arc[stage], net.first_arc[stage + 1]), path.curves[net.ordered_row[stage]]
     wait = path.times[stages + stage]
     for arc in arcs:
         wait = max(wait, path.times[2 * stages + arc])
     for n in range(slots):
-        earliest[n], starts.head[n] = clock[n] + wait, -1
+        earliest[n] = clock[n] + wait
     earliest[slots] = latest = earliest[slots - 1]
     if not len(arcs):
-        return
+        return 0
     for arc in arcs:
         transit, supplier = path.times[2 * stages + arc], net.supplier[arc]
-        for point in range(np.uint64(passed.first[supplier]), np.uint64(passed.first[supplier + 1])):
-            edge, due = np.uint64(math.ceil(passed.position[point])), passed.time[point] + transit
+        for point in range(ix(passed.first[supplier]), ix(passed.first[supplier + 1])):
+            edge, due = ix(passed.slot[point] + int(passed.share[point] > 0)), passed.time[point] + transit
             earliest[edge], latest = max(earliest[edge], due), max(latest, due)
     latest -= net.length  # the end of the circle holds up its beginning
     for n in range(slots + 1):
         earliest[n] = latest = max(latest, earliest[n])
-    entries = 0
+    count = 0
     for arc in arcs:
         transit, supplier = path.times[2 * stages + arc], net.supplier[arc]
-        for point in range(np.uint64(passed.first[supplier]), np.uint64(passed.first[supplier + 1])):
-            slot, due = np.uint64(passed.position[point]), passed.time[point] + transit
-            if due > earliest[slot]:
-                starts.candidate[entries], starts.candidate_time[entries] = point, due
-                starts.link[entries], starts.head[slot] = starts.head[slot], entries
-                entries += 1
+        for point in range(ix(passed.first[supplier]), ix(passed.first[supplier + 1])):
+            slot, due = ix(passed.slot[point]), passed.time[point] + transit
+            starts.candidate[ix(count)], starts.candidate_time[ix(count)] = point, due
+            count += int((due > earliest[slot]) & (ordered[slot + ix(1)] > ordered[slot]))
+    return count
 
 
 @step
@@ -146,57 +153,49 @@ def pass_on(
     passed: Breakpoints,
 ) -> None:
     """Move the starts along by the base stock, and keep those that make someone wait."""
-    asked, slots, first = path.curves[stage], len(clock), passed.first[stage]
-    total = asked[slots]
+    asked, kept, n = path.curves[stage], passed.first[stage], 0
+    total = asked[len(clock)]
     laps = np.floor(stock / total)
     ahead, lead = max(stock - laps * total, 0.0), path.times[stage] - laps * net.length
-    before, n, lap, kept, kept_lap, first_lap = starts.time[count - 1] - net.length, 0, 0, first, 0, 0
-    for start in range(count):
-        units = starts.units[start] + ahead
-        if units >= total and not lap:
-            n, lap = 0, 1
-        units -= lap * total
-        while asked[n + 1] <= units and n + 1 < slots:
-            n += 1
-        time = starts.time[start] + lead - lap * net.length
-        if time > clock[n] + net.instant:
-            demand = asked[n + 1] - asked[n]
-            position = n + ((units - asked[n]) / demand if units < asked[n + 1] else 1.0)
-            passed.position[kept], passed.time[kept] = position, time
-            passed.jump[kept] = starts.time[start] - before
-            passed.cause[kept], passed.ratio[kept] = starts.cause[start], starts.ratio[start]
-            passed.stage[kept], passed.adjoint[kept] = stage, 0.0
-            if kept == first:
-                first_lap = lap
-            else:
-                passed.until[kept - 1] = position + (lap - kept_lap) * slots
-            kept, kept_lap = kept + 1, lap
-        before = starts.time[start]
-    if kept > first:
-        passed.until[kept - 1] = passed.position[first] + (1 + first_lap - kept_lap) * slots
+    wraps = count
+    while wraps > 0 and starts.units[ix(wraps - 1)] + ahead >= total:
+        wraps -= 1
+    for lap in range(1, -1, -1):  # those that pass the end of the circle come first
+        shift, later = ahead - lap * total, lead - lap * net.length
+        for start in range(ix(wraps if lap else 0), ix(count if lap else wraps)):
+            units, time = (
+                min(max(starts.units[start] + shift, 0.0), total * BELOW_ONE),
+                starts.time[start] + later,
+            )
+            n, point = advance(asked, n, units), ix(kept)
+            passed.slot[point], passed.share[point], passed.time[point] = n, units, time
+            passed.cause[point] = start
+            kept += int(time > clock[ix(n)] + net.instant)
+    for placed in range(ix(passed.first[stage]), ix(kept)):
+        slot = ix(passed.slot[placed])
+        passed.share[placed] = (passed.share[placed] - asked[slot]) / (asked[slot + ix(1)] - asked[slot])
     passed.first[stage + 1] = kept
 
 
 @step
-def delays(
-    net: KernelNetwork, stage: int, curve: Floats, clock: Floats, passed: Breakpoints
-) -> tuple[float, float, float]:
-    """For the demand `curve` that reaches a stage by `clock`: its delays, their squares, its late units."""
-    total, squares, late = 0.0, 0.0, 0.0
-    for point in range(passed.first[stage], passed.first[stage + 1]):
-        position, until, time = passed.position[point], passed.until[point], passed.time[point]
-        n = int(position)
-        while position < until:
-            if n == len(clock):
-                n, position, until, time = 0, 0.0, until - len(clock), time - net.length
-            delay = time - clock[n]
-            if delay <= net.instant:
+def slot_delays(net: KernelNetwork, stage: int, clock: Floats, passed: Breakpoints, by_slot: Floats) -> None:
+    """For each slot's demand at a stage: its mean delay, the mean square, and the share that is late."""
+    slots, first, end = len(clock), passed.first[stage], passed.first[stage + 1]
+    mean, square, late, limit = by_slot[0], by_slot[1], by_slot[2], net.service_time[stage] + net.instant
+    for n in range(slots):
+        mean[n] = square[n] = late[n] = 0.0
+    for point in range(first, end):
+        n, share, time = passed.slot[ix(point)], passed.share[ix(point)], passed.time[ix(point)]
+        following, lap = (point + 1, 0) if point + 1 < end else (first, slots)
+        last, until = passed.slot[ix(following)] + lap, passed.share[ix(following)]
+        while True:
+            delay = time - clock[ix(n)]
+            part = ((until if n == last else 1.0) - share) * (delay > net.instant)
+            mean[ix(n)] += part * delay
+            square[ix(n)] += part * delay * delay
+            late[ix(n)] += part * (delay > limit)
+            if (n == last) | (delay <= net.instant):
                 break
-            units = (min(until, n + 1) - position) * (curve[n + 1] - curve[n])
-            total += units * delay
-            squares += units * delay * delay
-            if delay > net.service_time[stage] + net.instant:
-                late += units
-            n += 1
-            position = n
-    return total, squares, late
+            n, share = n + 1, 0.0
+            if n == slots:
+                n, last, time = 0, last - slots, time - net.length

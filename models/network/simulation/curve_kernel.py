@@ -15,13 +15,21 @@ from fullkit.models.network.simulation.breakpoints import (
     NO_CAUSE,
     Breakpoints,
     Starts,
-    delays,
     find_starts,
     pass_on,
+    slot_delays,
 )
-from fullkit.models.network.simulation.kernel_data import KernelNetwork, Path, Totals, kernel, step
+from fullkit.models.network.simulation.kernel_data import (
+    KernelNetwork,
+    Path,
+    Totals,
+    ix,
+    kernel,
+    over_units,
+    step,
+)
 from fullkit.models.network.simulation.paths import Paths
-from fullkit.models.network.simulation.shortfalls import Histograms, count_backlog, count_late
+from fullkit.models.network.simulation.shortfalls import Histograms, count_backlog, count_late, second_lap
 
 WHOLE_WITHIN = 1e-6  # of a unit: rounding error in a position
 LATE, DELAY, SQUARE = range(3)  # the row of a stage's measure is its kind times the stages, plus the stage
@@ -56,12 +64,37 @@ def add_entry(sums: Derivatives, row: int, block: int, column: int, value: float
 
 
 @step
-def price_starts(net: KernelNetwork, stage: int, starts: Starts, count: int, passed: Breakpoints) -> None:
-    """A unit that starts sooner is held as the stage's item, not as its parts, for that much longer."""
+def _ratio(path: Path, ordered: Floats, passed: Breakpoints, cause: int) -> float:
+    """A customer's units for each of its supplier's, in the slot of the supplier's breakpoint."""
+    n, supplier = ix(passed.slot[ix(cause)]), ix(passed.stage[ix(cause)])
+    return float(
+        (ordered[n + ix(1)] - ordered[n]) / (path.curves[supplier, n + ix(1)] - path.curves[supplier, n])
+    )
+
+
+@step
+def link_causes(
+    net: KernelNetwork, path: Path, stage: int, starts: Starts, count: int, passed: Breakpoints
+) -> None:
+    """Tie the stage's breakpoints to its suppliers', and price theirs.
+
+    A unit that starts sooner is held as the stage's item, not as its parts, for that much longer.
+    """
+    ordered, ratios, traced = path.curves[net.ordered_row[stage]], starts.candidate_time, 0
     for start in range(1, count):
-        if starts.cause[start] != NO_CAUSE:
-            sooner = starts.time[start] - starts.time[start - 1]
-            passed.adjoint[starts.cause[start]] += net.echelon_rate[stage] * sooner * starts.ratio[start]
+        starts.candidate[ix(traced)] = start
+        traced += int(starts.cause[start] != NO_CAUSE)
+    for entry in range(traced):
+        at = ix(starts.candidate[entry])
+        ratios[at] = _ratio(path, ordered, passed, starts.cause[at])
+        sooner = starts.time[at] - starts.time[at - ix(1)]
+        passed.adjoint[ix(starts.cause[at])] += net.echelon_rate[stage] * sooner * ratios[at]
+    lap_before = starts.time[count - 1] - net.length
+    for point in range(ix(passed.first[stage]), ix(passed.first[stage + 1])):
+        at = ix(passed.cause[point])
+        passed.jump[point] = starts.time[at] - (starts.time[at - ix(1)] if at else lap_before)
+        passed.cause[point], passed.ratio[point] = starts.cause[at], ratios[at]
+        passed.stage[point], passed.adjoint[point] = stage, 0.0
 
 
 @step
@@ -76,20 +109,18 @@ def trace_measure(
 ) -> None:
     """Add the gradient of one of the stage's measures. For `LATE`, also price its customers' backorders."""
     asked, row, block = path.curves[stage], kind * len(net.seller) + stage, sums.used[0]
-    for point in range(passed.first[stage], passed.first[stage + 1]):
-        n = int(passed.position[point])
-        if n == len(clock):
-            continue
+    sold, limit = path.curves[net.sold_row[stage]], net.service_time[stage] + net.instant
+    for point in range(ix(passed.first[stage]), ix(passed.first[stage + 1])):
+        n = ix(passed.slot[point])
         delay = max(passed.time[point] - clock[n], 0.0)
         eased = max(delay - passed.jump[point], 0.0)  # the delay of a unit that the breakpoint moves past
         if kind == LATE:
-            sold, limit = path.curves[net.sold_row[stage]], net.service_time[stage] + net.instant
-            share = (sold[n + 1] - sold[n]) / (asked[n + 1] - asked[n])
+            share = 1.0 if net.is_end[stage] else (sold[n + ix(1)] - sold[n]) / (asked[n + ix(1)] - asked[n])
             passed.adjoint[point] -= net.shortage_rate[stage] * share * (delay - eased)
-            derivative = -share if eased <= limit < delay else 0.0
+            derivative = -share if (eased <= limit) & (limit < delay) else 0.0
         else:
             derivative = eased - delay if kind == DELAY else eased * eased - delay * delay
-        link = point
+        link = np.int64(point)
         while derivative != 0 and link != NO_CAUSE:
             add_entry(sums, row, block, passed.stage[link], derivative)
             derivative, link = derivative * passed.ratio[link], passed.cause[link]
@@ -98,10 +129,13 @@ def trace_measure(
 @step
 def sweep_back(passed: Breakpoints, sums: Derivatives) -> None:
     """The reverse pass: add each breakpoint's adjoint to its stage's gradient, and to its cause's adjoint."""
-    for point in range(passed.first[-1] - 1, -1, -1):
-        sums.cost[passed.stage[point]] += passed.adjoint[point]
-        if passed.cause[point] != NO_CAUSE:
-            passed.adjoint[passed.cause[point]] += passed.ratio[point] * passed.adjoint[point]
+    for stage in range(len(sums.cost) - 1, -1, -1):
+        total = 0.0
+        for point in range(ix(passed.first[stage]), ix(passed.first[stage + 1])):
+            total += passed.adjoint[point]
+            if passed.cause[point] != NO_CAUSE:
+                passed.adjoint[ix(passed.cause[point])] += passed.ratio[point] * passed.adjoint[point]
+        sums.cost[stage] += total
 
 
 class Request(NamedTuple):
@@ -113,6 +147,33 @@ class Request(NamedTuple):
     sums: Totals
     histograms: Histograms
     derivatives: Derivatives  # with no stages, none are found
+
+
+@step
+def _start_times(starts: Starts, count: int, total: float, whole: bool) -> float:
+    """The sum over a stage's `total` units. If `whole`, a unit waits for all of its parts."""
+    for start in range(count if whole else 0):
+        starts.units[start] = np.floor(starts.units[start] + WHOLE_WITHIN)
+    starts.units[count] = total
+    return over_units(starts.units, starts.time[:count])
+
+
+@step
+def _record_delays(
+    net: KernelNetwork, path: Path, stage: int, slots: int, by_slot: Floats, watched: bool, sums: Totals
+) -> None:
+    """Book the delays of a stage's own customers, and if it is `watched`, those of other stages."""
+    mean, square = by_slot[0][:slots], by_slot[1][:slots]
+    if net.seller[stage] >= 0:
+        sold = path.curves[net.sold_row[stage]]
+        sums.sold_delay[stage] += over_units(sold, mean)
+        sums.sold_square[stage] += over_units(sold, square)
+        sums.late[stage] += over_units(sold, by_slot[2][:slots])
+    if watched:
+        for arc in net.arcs_out[net.first_out[stage] : net.first_out[stage + 1]]:
+            ordered = path.curves[net.ordered_row[net.customer[arc]]]
+            sums.arc_delay[arc] += net.quantity[arc] * over_units(ordered, mean)
+            sums.arc_square[arc] += net.quantity[arc] * over_units(ordered, square)
 
 
 @kernel
@@ -132,37 +193,25 @@ def run_curves(
             count = find_starts(net, path, stage, clock, passed, starts)
             if count == 0:
                 continue
-            if passed.first[stage] + count > len(passed.time):
+            if passed.first[stage] + count >= len(passed.time):
                 return False
             if differentiate and found.used[0] + 3 * stages > len(found.value):
                 return False
-            ordered = path.curves[net.ordered_row[stage]]
-            start_times, following = 0.0, ordered[len(clock)]
-            for start in range(count - 1, -1, -1):
-                if request.whole_units and net.is_whole[stage]:
-                    starts.units[start] = np.floor(starts.units[start] + WHOLE_WITHIN)
-                start_times += starts.time[start] * (following - starts.units[start])
-                following = starts.units[start]
+            whole, sells = request.whole_units and net.is_whole[stage] > 0, net.seller[stage] >= 0
+            start_times = _start_times(starts, count, path.curves[stage, slots], whole)
             kernel_data.record_orders(net, path, stage, clock, start_times, sums)
-            for arc in range(net.first_arc[stage], net.first_arc[stage + 1]):
-                if request.watched[net.supplier[arc]]:
-                    total, squares, _ = delays(net, net.supplier[arc], ordered, clock, passed)
-                    sums.arc_delay[arc] += net.quantity[arc] * total
-                    sums.arc_square[arc] += net.quantity[arc] * squares
-            sells = net.seller[stage] >= 0
             if with_histograms and sells:
-                count_late(net, path, stage, clock, starts, count, histograms)
+                second_lap(starts, count, path.curves[stage, slots], net.length)
+                count_late(net, path, stage, clock, starts, histograms)
                 if net.is_end[stage]:
-                    count_backlog(net, path, stage, clock, starts, count, histograms)
+                    count_backlog(net, path, stage, clock, starts, histograms)
                     continue
             pass_on(net, path, stage, stock[stage], clock, starts, count, passed)
-            if sells:
-                total, squares, late = delays(net, stage, path.curves[net.sold_row[stage]], clock, passed)
-                sums.sold_delay[stage] += total
-                sums.sold_square[stage] += squares
-                sums.late[stage] += late
+            if (sells or request.watched[stage]) and passed.first[stage + 1] > passed.first[stage]:
+                slot_delays(net, stage, clock, passed, starts.by_slot)
+                _record_delays(net, path, stage, slots, starts.by_slot, request.watched[stage], sums)
             if differentiate:
-                price_starts(net, stage, starts, count, passed)
+                link_causes(net, path, stage, starts, count, passed)
                 for kind in range(0 if sells else 1, 3 if request.watched[stage] else 1):
                     trace_measure(net, path, stage, kind, clock, passed, found)
         if differentiate:

@@ -14,8 +14,12 @@ from fullkit.models.network.simulation.slots import AT_ONCE
 INSTANT = 1e-12  # of a path's length: the rounding error in a time
 
 # The kernels allocate nothing, so they can do without reference counts, which threads would fight over.
-kernel = compiled_with(_nrt=False)
-step = compiled_with(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+kernel = compiled_with(_nrt=False, fastmath={"nnan"})
+step = compiled_with(_nrt=False, fastmath={"nnan"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_sum = compiled_with(_nrt=False, fastmath={"reassoc"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+ix = np.uint64  # an unsigned index needs no test for counting from the end
+PADDING = 4  # infinite entries after a sorted list, for `advance`
 
 
 class KernelNetwork(NamedTuple):
@@ -26,6 +30,8 @@ class KernelNetwork(NamedTuple):
     first_arc: Ints
     supplier: Ints
     customer: Ints
+    first_out: Ints  # the arcs to stage k's customers are `arcs_out[first_out[k]:first_out[k + 1]]`
+    arcs_out: Ints
     quantity: Floats
     seller: Ints  # the stage's row in `Paths.sales`, or -1
     is_end: Ints
@@ -69,12 +75,15 @@ def kernel_network(layout: NetworkArrays, sampler: Sampler) -> KernelNetwork:
     seller[layout.sellers] = np.arange(len(layout.sellers))
     differs = np.array([release_row != AT_ONCE, (seller >= 0) & ~layout.is_end])
     rows = np.where(differs, layout.size - 1 + np.cumsum(differs).reshape(2, -1), np.arange(layout.size))
+    arcs_out = np.argsort(layout.supplier, kind="stable")
     return KernelNetwork(
         float(sampler.calendar.length),
         INSTANT * sampler.calendar.length,
         layout.first_arc,
         layout.supplier,
         layout.customer,
+        np.searchsorted(layout.supplier[arcs_out], np.arange(layout.size + 1)),
+        arcs_out,
         layout.quantity,
         seller,
         layout.is_end.astype(np.int64),
@@ -98,7 +107,7 @@ def zero_totals(layout: NetworkArrays) -> Totals:
 def allocate_path(net: KernelNetwork, slots: int) -> Path:
     """A buffer for a path of up to so many slots."""
     rows = 1 + max(net.ordered_row.max(), net.sold_row.max())
-    return Path(net.mean_times.copy(), np.empty((rows, slots + 1)))
+    return Path(net.mean_times.copy(), np.empty((rows, slots + 1 + PADDING)))
 
 
 @step
@@ -110,6 +119,8 @@ def unroll(net: KernelNetwork, paths: Paths, number: int, path: Path) -> None:
         path.times[net.random_times[column]] = paths.times[number, column]
     for stage in range(len(net.seller)):
         asked = path.curves[stage]
+        for n in range(PADDING):
+            asked[slots + 1 + n] = np.inf
         if net.seller[stage] < 0:
             for n in range(slots + 1):
                 asked[n] = 0.0
@@ -140,11 +151,27 @@ def _place_orders(asked: Floats, release: Ints, slots: int, ordered: Floats) -> 
         ordered[n + 1] += ordered[n]
 
 
-@compiled_with(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"reassoc"})
-def _total_time(curve: Floats, clock: Floats) -> float:
+@step
+def advance(values: Floats, place: int, limit: float) -> int:
+    """The last place from `place` on with a value of at most `limit`.
+
+    It looks `PADDING` ahead at once, since a loop that stops at random mispredicts its branch.
+    """
+    while True:
+        steps = 0
+        for ahead in range(1, PADDING + 1):
+            steps += int(values[ix(place + ahead)] <= limit)
+        place += steps
+        if steps < PADDING:
+            return place
+
+
+@_sum
+def over_units(curve: Floats, values: Floats) -> float:
+    """The sum over a cumulative curve's units of their slots' values."""
     total = 0.0
-    for n in range(len(clock)):
-        total += (curve[n + 1] - curve[n]) * clock[n]
+    for n in range(len(values)):
+        total += (curve[n + 1] - curve[n]) * values[n]
     return total
 
 
@@ -154,12 +181,12 @@ def record_orders(
 ) -> None:
     """Book a stage's orders, given the sum of their units' starting times."""
     stages, units = len(net.seller), path.curves[stage, len(clock)]
-    wait = starts - _total_time(path.curves[stage], clock)
+    wait = starts - over_units(path.curves[stage], clock)
     sums.ordered[stage] += units
     sums.outstanding[stage] += wait + path.times[stage] * units
     if net.seller[stage] >= 0:
         sums.sold[stage] += path.curves[net.sold_row[stage], len(clock)]
     if net.ordered_row[stage] != stage:
-        wait = starts - _total_time(path.curves[net.ordered_row[stage]], clock)
+        wait = starts - over_units(path.curves[net.ordered_row[stage]], clock)
     for arc in range(net.first_arc[stage], net.first_arc[stage + 1]):
         sums.arc_held[arc] += net.quantity[arc] * (wait - path.times[2 * stages + arc] * units)

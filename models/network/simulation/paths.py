@@ -7,7 +7,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.arrays import NetworkArrays
-from fullkit.models.network.simulation.draws import Orders, Quantiles, gamma_demand
+from fullkit.models.network.simulation.draws import MergedOrders, Orders, Quantiles, gamma_demand
 from fullkit.models.network.simulation.sampling import Calendar, Grain
 from fullkit.models.network.simulation.slots import Slots
 
@@ -43,7 +43,8 @@ class Sampler:
         strata = rng.permuted(np.broadcast_to(np.arange(float(paths)), shape), axis=2)
         strata += rng.random(shape)
         strata /= paths
-        return np.ascontiguousarray(np.moveaxis(self._quantiles.at(strata), 0, 2))
+        values = self._quantiles.at(strata.reshape(-1, groups * paths)).reshape(shape)
+        return np.ascontiguousarray(values.transpose(1, 2, 0))
 
     def paths(self, rng: np.random.Generator, times: Floats) -> Paths:
         """A path of demand for each row of `times`."""
@@ -55,6 +56,10 @@ class Sampler:
     def _orders(self) -> list[Orders]:
         stages = (self.layout.stages[seller] for seller in self.layout.sellers)
         return [Orders(stage.demand_rate or 0.0, stage.order_size) for stage in stages]
+
+    @cached_property
+    def _merged(self) -> MergedOrders:
+        return MergedOrders(self._orders)
 
     def _at_fixed_instants(self, rng: np.random.Generator, times: Floats, fixed: Slots) -> Paths:
         layout, calendar, paths = self.layout, self.calendar, len(times)
@@ -77,19 +82,30 @@ class Sampler:
         return Paths(first, shared, sales, calendar.length * fixed.instant, fixed.release, times, noise)
 
     def _at_random_instants(self, rng: np.random.Generator, times: Floats) -> Paths:
-        calendar, paths = self.calendar, len(times)
-        rates = np.array([orders.rate for orders in self._orders])
-        counts = np.maximum(rng.poisson(rates.sum() * calendar.length, paths), 1)
-        # Sorted uniform instants, as normalised sums of exponential gaps.
-        elapsed, last = np.cumsum(rng.standard_exponential(counts.sum())), np.cumsum(counts) - 1
-        before = np.concatenate([[0.0], elapsed[last[:-1]]])
-        elapsed -= np.repeat(before, counts)
-        elapsed /= np.repeat(elapsed[last] + rng.standard_exponential(paths), counts)
-        slots = calendar.chains.slots(elapsed, counts)
-        sales, pick = np.zeros((len(rates), len(slots.instant))), rng.random(len(elapsed))
-        seller = np.searchsorted(np.cumsum(rates)[:-1] / rates.sum(), pick)
-        for row, (orders, chain) in enumerate(zip(self._orders, calendar.chains.sales_chain, strict=True)):
-            due = slots.sale[chain, np.flatnonzero(seller == row)]
-            sales[row, due] = orders.sizes(rng, len(due))
+        calendar, bundle = self.calendar, self.calendar.bundle
+        orders = rng.poisson(self._merged.rate * calendar.length, len(times))
+        counts = np.maximum((orders + rng.integers(bundle, size=len(times))) // bundle, 1)
+        slots = calendar.chains.slots(_sorted_instants(rng, counts, bundle), counts)
+        arrival, seller, size = self._merged.draw(rng, int(counts.sum()), bundle)
+        if len(calendar.chains.chains) > 1:
+            arrival = slots.sale[calendar.chains.sales_chain[seller], arrival]
+        shape = len(self._orders), len(slots.instant)
+        sales = (
+            np.bincount(seller * shape[1] + arrival, size, shape[0] * shape[1])
+            .reshape(shape)
+            .astype(float, copy=False)
+        )
         clock = calendar.length * slots.instant
         return Paths(slots.first, slots.first[:-1], sales, clock, slots.release, times, NO_NOISE)
+
+
+def _sorted_instants(rng: np.random.Generator, counts: Ints, bundle: int) -> Floats:
+    """Every `bundle`-th of uniform instants on each path's circle, as normalised sums of gamma gaps."""
+    gaps, first = rng.standard_gamma(bundle, counts.sum()), np.cumsum(counts) - counts
+    # The gap in which the circle closes is likelier to be long, and is cut at random.
+    closing = rng.standard_gamma(bundle + 1, len(counts))
+    gaps[first] = closing * rng.random(len(counts))
+    elapsed, last = np.cumsum(gaps), first + counts - 1
+    elapsed -= np.repeat(np.concatenate([[0.0], elapsed[last[:-1]]]), counts)
+    elapsed /= np.repeat(elapsed[last] + closing - gaps[first], counts)
+    return elapsed

@@ -26,6 +26,7 @@ class SamplingParams:
     bundles: int = 8  # in a demand period: sharing one pro rata loses under 3% of one period's variance
     tags_a_time: int = 4  # tagged orders in the shortest lead time, so that parts keep their correlation
     most_tags: int = 512  # in a path
+    bundle_variance: float = 0.01  # of that of any lead time's demand: the most that random bundles may add
     small_order: float = 0.1  # of the sd of demand in a lead time: a smaller order's own size hardly matters
 
 
@@ -36,7 +37,7 @@ class Grain(Enum):
     """What one draw of demand covers."""
 
     PERIODS = auto()  # a demand period's gamma quantity
-    ORDERS = auto()  # one order
+    ORDERS = auto()  # one order, or `Calendar.bundle` of them in a row
     BUNDLES = auto()  # the orders in a share of a demand period
     CELLS = auto()  # the orders between two that `tagged_kernel` follows
 
@@ -51,6 +52,7 @@ class Calendar:
     grain: Grain
     chains: Chains
     fixed: Slots | None  # every path's slots, unless orders fall at random
+    bundle: int = 1  # orders that are then taken to arrive together
 
 
 def longest_times(layout: NetworkArrays, deviations: float = 0.0) -> tuple[Floats, Floats]:
@@ -90,8 +92,10 @@ def plan_calendar(layout: NetworkArrays) -> Calendar:
         length, arrivals = length * PARAMS.least_slots / arrivals, PARAMS.least_slots
     size, slots = layout.size + len(layout.supplier) / PARAMS.arcs_a_cell, arrivals * len(chains.chains)
     if grain is Grain.ORDERS:
+        bundle = _bundle(layout, rate) if arrivals > PARAMS.many_orders else 1
+        slots /= bundle
         _refuse_beyond_bound(grain, length, slots, size)
-        return Calendar(length, slots, slots * size, grain, chains, None)
+        return Calendar(length, slots, slots * size, grain, chains, None, bundle)
     _refuse_beyond_bound(grain, length, arrivals, max(size, len(chains.chains)))
     count = round(arrivals)
     fixed = chains.slots(np.arange(1, count + 1) / count, np.array([count]), pooled=grain is Grain.PERIODS)
@@ -110,13 +114,29 @@ def _grain(layout: NetworkArrays, length: float, periods: int, orders: float) ->
     if layout.sales_period[layout.sellers].all():
         grain, draws = Grain.BUNDLES, periods * (PARAMS.bundles if len(layout.sellers) > 1 else 1)
     elif not layout.period.any() and _shared_orders_are_alike(layout):
-        times = layout.lead_time.mean + layout.supply_time.mean
-        np.maximum.at(
-            times, layout.customer, layout.lead_time.mean[layout.customer] + layout.transit_time.mean
-        )
+        times = _own_times(layout)
         tags = PARAMS.tags_a_time * length / times[times > 0].min(initial=length)
         grain, draws = Grain.CELLS, math.ceil(min(tags, PARAMS.most_tags) - ROUNDING)
     return (grain, draws) if orders >= PARAMS.least_gain * draws else (Grain.ORDERS, orders)
+
+
+def _own_times(layout: NetworkArrays) -> Floats:
+    """Each stage's mean time from order to stock, if its suppliers are never short."""
+    inbound = layout.supply_time.mean.copy()
+    np.maximum.at(inbound, layout.customer, layout.transit_time.mean)
+    return inbound + layout.lead_time.mean
+
+
+def _bundle(layout: NetworkArrays, rate: float) -> int:
+    """Taking m orders together keeps every mean, and adds up to m² / 4 to the variance of a count."""
+    own = _own_times(layout)
+    times = np.concatenate([own, own - layout.service_time, layout.sales_period])
+    times = times[times > ROUNDING * times.max()]
+    return (
+        max(int(math.sqrt(4 * PARAMS.bundle_variance * rate * times.min()) + ROUNDING), 1)
+        if len(times)
+        else 1
+    )
 
 
 def _shared_orders_are_alike(layout: NetworkArrays) -> bool:
@@ -139,7 +159,10 @@ def _refuse_beyond_bound(grain: Grain, length: float, slots: float, size: float)
         return
     what, remedy = "periods", "Use a longer demand_period, or review periods that divide one another."
     if grain is Grain.ORDERS:
-        what, remedy = "orders", "Give demand as demand_mean and demand_sd, whose volume costs no time."
+        what, remedy = (
+            "arrivals of orders",
+            "Give demand as demand_mean and demand_sd, whose volume costs no time.",
+        )
     problem = (
         f"the network is too large to simulate: its lead times and review periods span {length:,.6g} time "
         f"units, or {slots:,.0f} {what}, and at its size the limit is {PARAMS.most_cells / size:,.0f}"

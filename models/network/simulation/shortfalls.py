@@ -10,7 +10,15 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.simulation.breakpoints import Starts
-from fullkit.models.network.simulation.kernel_data import KernelNetwork, Path, kernel, step
+from fullkit.models.network.simulation.kernel_data import (
+    PADDING,
+    KernelNetwork,
+    Path,
+    advance,
+    ix,
+    kernel,
+    step,
+)
 
 HALF = 48  # bins on each side of the centre
 
@@ -44,11 +52,10 @@ def excess(bins: Floats, centre: Floats, width: Floats) -> Floats:
 @step
 def add(bins: Floats, value: float, weight: float, centre: float, width: float) -> None:
     """Count a shortfall in one seller's bins."""
-    if value > 0:
-        offset = value - centre
-        place = min(int(HALF + HALF * offset / (width + abs(offset))), 2 * HALF - 1)
-        bins[place, 0] += weight
-        bins[place, 1] += weight * offset
+    offset, weight = value - centre, weight * (value > 0)
+    place = ix(min(int(HALF + HALF * offset / (width + abs(offset))), 2 * HALF - 1))
+    bins[place, 0] += weight
+    bins[place, 1] += weight * offset
 
 
 @step
@@ -60,45 +67,62 @@ def add_step(bins: Floats, value: float, weight: float, centre: float, width: fl
 
 
 @step
+def second_lap(starts: Starts, count: int, total: float, length: float) -> None:
+    """Repeat the starts one circle later, so that the two counts below need not wrap round."""
+    for start in range(count + 1):
+        starts.units[ix(count + start)] = starts.units[start] + total
+        starts.time[ix(count + start)] = starts.time[start] + length
+    for start in range(2 * count + 1, 2 * count + 1 + PADDING):
+        starts.units[start], starts.time[start] = starts.units[2 * count], np.inf
+
+
+@step
 def count_late(
-    net: KernelNetwork, path: Path, stage: int, clock: Floats, starts: Starts, count: int, into: Histograms
+    net: KernelNetwork, path: Path, stage: int, clock: Floats, starts: Starts, into: Histograms
 ) -> None:
     """A slot's late units are those of its demand that lie beyond the base stock plus all that is ready."""
     seller = net.seller[stage]
     asked, sold, bins = path.curves[stage], path.curves[net.sold_row[stage]], into.late[seller]
-    centre, width, total = into.centre[seller], into.width[seller], asked[len(clock)]
+    centre, width, selling = into.centre[seller], into.width[seller], 0
+    for n in range(len(clock)):
+        starts.place[ix(selling)] = n
+        selling += int((sold[n + 1] > sold[n]) & (asked[n + 1] > asked[n]))
     slack = min(net.service_time[stage] - path.times[stage], net.length) + net.instant
     start, lap = 0, np.floor((clock[0] + slack - starts.time[0]) / net.length)
-    for n in range(len(clock)):
-        if sold[n + 1] <= sold[n] or asked[n + 1] <= asked[n]:
-            continue
-        while starts.time[start] + lap * net.length <= clock[n] + slack:
-            start, lap = (start + 1, lap) if start + 1 < count else (0, lap + 1)
-        ready, share = starts.units[start] + lap * total, (sold[n + 1] - sold[n]) / (asked[n + 1] - asked[n])
-        add(bins, asked[n + 1] - ready, share, centre, width)
-        add(bins, asked[n] - ready, -share, centre, width)
+    slack, earlier = slack - lap * net.length, lap * asked[len(clock)]
+    for entry in range(selling):
+        slot = ix(starts.place[entry])
+        start, before, after = (
+            advance(starts.time, start, clock[slot] + slack),
+            asked[slot],
+            asked[slot + ix(1)],
+        )
+        ready = starts.units[ix(start + 1)] + earlier
+        share = 1.0 if net.is_end[stage] else (sold[slot + ix(1)] - sold[slot]) / (after - before)
+        add(bins, after - ready, share, centre, width)
+        add(bins, before - ready, -share, centre, width)
 
 
 @step
 def count_backlog(
-    net: KernelNetwork, path: Path, stage: int, clock: Floats, starts: Starts, count: int, into: Histograms
+    net: KernelNetwork, path: Path, stage: int, clock: Floats, starts: Starts, into: Histograms
 ) -> None:
     """For an end stage: what has been asked for and is not ready, weighted by how long that lasts."""
-    seller, slots, lead = net.seller[stage], len(clock), path.times[stage]
-    asked, bins = path.curves[stage], into.backlog[seller]
-    centre, width = into.centre[seller], into.width[seller]
-    now = clock[0]
-    start, lap = 0, np.floor((now - lead - starts.time[0]) / net.length)
-    for n in range(slots):
-        following = clock[n + 1] if n + 1 < slots else clock[0] + net.length
-        while now < following:
-            due = starts.time[start] + lap * net.length + lead
-            if due > now:
-                short = asked[n + 1] - starts.units[start] - lap * asked[slots]
-                add(bins, short, min(due, following) - now, centre, width)
-                now = min(due, following)
-            if due <= now:
-                start, lap = (start + 1, lap) if start + 1 < count else (0, lap + 1)
+    seller, asked, steps = net.seller[stage], path.curves[stage], 0
+    bins, centre, width = into.backlog[seller], into.centre[seller], into.width[seller]
+    lap = np.floor((clock[0] - path.times[stage] - starts.time[0]) / net.length)
+    lead, earlier = path.times[stage] + lap * net.length, lap * asked[len(clock)]
+    ends, levels = starts.by_slot[0], starts.by_slot[1]  # of the steps in what has been asked for
+    for n in range(1, len(clock)):
+        ends[ix(steps)], levels[ix(steps)] = clock[n], asked[n] - earlier
+        steps += int(asked[n + 1] > asked[n])
+    ends[steps], levels[steps] = clock[0] + net.length, asked[len(clock)] - earlier
+    now, level, start = clock[0], 0, advance(starts.time, 0, clock[0] - lead) + 1
+    while level <= steps:
+        due, end = starts.time[ix(start)] + lead, ends[ix(level)]
+        until = min(due, end)
+        add(bins, levels[ix(level)] - starts.units[ix(start)], until - now, centre, width)
+        now, start, level = until, start + int(due < end), level + int(due >= end)
 
 
 @kernel

@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 Batch = TypeVar("Batch")
 
 SECONDS_A_CELL = 2e-8  # a guess, until some batches have been timed
+CELLS_FOR_THREADS = 30_000  # less work than this takes longer to hand over than to do
 CELLS_AT_ONCE = 400_000  # of demand drawn at a time, which then stays in the cache
 
 
@@ -56,6 +57,11 @@ class Simulator:
         self._threads = ThreadPoolExecutor(_cores(), thread_name_prefix="fullkit")
         self._local = threading.local()
         self._pace = 0.0
+
+    @property
+    def kernel(self) -> Callable[..., bool]:
+        """The compiled function that runs this network's paths."""
+        return run_curves if self._tagged is None else run_tagged
 
     def paths_for(self, cells: float) -> int:
         """How many paths make so much work."""
@@ -101,7 +107,14 @@ class Simulator:
                     self._local.buffer_scale = buffer_scale
 
         try:
-            results = list(self._threads.map(batch, range(count), rng.integers(2**63, size=count).tolist()))
+            seeds, cells = (
+                rng.integers(2**63, size=count).tolist(),
+                count * paths * plans * self.calendar.cells,
+            )
+            if cells < CELLS_FOR_THREADS:
+                results = list(map(batch, range(count), seeds))
+            else:
+                results = list(self._threads.map(batch, range(count), seeds))
         finally:
             abandoned.set()  # after Ctrl-C, the batches under way stop too
         self._pace = (time.perf_counter() - began) / (count * paths * plans)
@@ -146,8 +159,9 @@ class Simulator:
             raise _BufferFull
 
     def _counts_units(self, stock: Floats) -> bool:
-        """A bundle that is shared among several sellers stands for its units in any order, so it is not."""
-        if self.layout.per_period or (self.calendar.grain is Grain.BUNDLES and len(self.layout.sellers) > 1):
+        """Whether starts are rounded to whole units. A share of a bundle stands for the chance of a unit."""
+        bundled = self.calendar.grain is Grain.BUNDLES or self.calendar.bundle > 1
+        if self.layout.per_period or (bundled and len(self.layout.sellers) > 1):
             return False
         return not np.any(stock[:, ~self.layout.is_end] % 1)
 
@@ -160,7 +174,7 @@ class Simulator:
             scale = self._buffer_scale if self.calendar.fixed is None else 1
             self._local.path = kernel_data.allocate_path(self.network, scale * self._most_slots)
         path: kernel_data.Path = self._local.path
-        if np.diff(paths.first_slot).max() >= path.curves.shape[1]:
+        if np.diff(paths.first_slot).max() + kernel_data.PADDING >= path.curves.shape[1]:
             raise _BufferFull
         return path
 

@@ -59,7 +59,9 @@ class Chains:
     def of(cls, layout: NetworkArrays, reviews: list[int], demand_periods: int) -> "Chains":
         """For so many `reviews` of each stage in a circle, with 0 for continuous review."""
         asked: dict[int, set[Chain]] = defaultdict(set)
-        sales = [(demand_periods,) if period else () for period in layout.sales_period[layout.sellers]]
+        sales: list[Chain] = [
+            (demand_periods,) if period else () for period in layout.sales_period[layout.sellers]
+        ]
         for seller, chain in zip(layout.sellers.tolist(), sales, strict=True):
             asked[seller].add(chain)
         number = {chain: n for n, chain in enumerate(dict.fromkeys(sales))}
@@ -95,9 +97,9 @@ class Chains:
         opens = np.diff(keys[order], prepend=-1.0) > 0
         if not pooled:
             opens |= np.diff(order // len(self.chains), prepend=-1) != 0
-        slot = np.empty(len(order), int)
-        slot[order] = np.cumsum(opens) - 1
-        slot = slot.reshape(instants.shape).T
+        places = np.empty(len(order), int)
+        places[order] = np.cumsum(opens) - 1
+        slot = places.reshape(len(arrivals), -1).T
         release = np.zeros((len(self.moves), int(opens.sum())), int)
         for row, moves in enumerate(self.moves):
             for before, after in moves.items():

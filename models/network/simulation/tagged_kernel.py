@@ -325,7 +325,7 @@ def _sell(net: KernelNetwork, more: TaggedNetwork, stage: int, request: Request,
 def run_tagged(
     net: KernelNetwork, more: TaggedNetwork, paths: Paths, request: Request, path: Path, tags: Tags
 ) -> bool:
-    """Add every path to the request's sums as `run_curves` does, or return False if a buffer is too small."""
+    """Add every path to the request's sums like `run_curves`, or return False if a buffer is too small."""
     stages, found = len(net.seller), request.derivatives
     with_histograms, differentiate = len(request.histograms.centre) > 0, len(found.cost) > 0
     for number in range(len(paths.times)):

@@ -126,6 +126,18 @@ def test_every_measure_agrees_with_single_orders(monkeypatch, settings, grain):
     )
 
 
+def test_a_fast_shop_behind_a_weekly_review_has_its_poisson_fill_rate():
+    stages = {
+        "depot": {"lead_time": 1, "holding_cost": 1, "review_period": 7},
+        "shop": {"lead_time": 2, "holding_cost": 2, "demand_rate": 2000, "fill_rate": 0.9},
+    }
+    simulator = Simulator(network(stages, [("depot", "shop")]).layout)
+    found = measure(simulator, np.array([20_000.0, 4080.0]), rng(), 1500)
+    assert simulator.calendar.bundle > 5
+    assert found.measures.fill_rate[1] == pytest.approx(stats.poisson(4000).cdf(4079), abs=0.006)
+    assert found.measures.on_hand[0] == pytest.approx(20_000 - 2000 * (1 + 7 / 2), rel=0.001)
+
+
 def test_curves_and_derivatives_agree_with_direct_measures():
     layout, stock = shops()
     simulator, ends = Simulator(layout), layout.is_end[layout.sellers]
