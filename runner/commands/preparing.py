@@ -114,17 +114,19 @@ def import_(
     ] = None,
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
+    column: o.Columns = None,
 ) -> None:
     """Convert a Willems chain or a stockpyl network to an instance."""
     from fullkit.files.instances.writing import INSTANCE_SUFFIXES, write_instance
     from fullkit.files.text.conventions import Conventions
     from fullkit.importers import stockpyl, willems
 
-    if form is Source.stockpyl and (chain, holding_rate) != (None, None):
+    if form is Source.stockpyl and (column or (chain, holding_rate) != (None, None)):
         remedy = "Leave them out."
-        raise InputError("--chain and --holding-rate are for willems alone", remedy, code="unsupported")
+        refusal = "--chain, --holding-rate and --column are for willems alone"
+        raise InputError(refusal, remedy, code="unsupported")
     check_destination(out, [source], INSTANCE_SUFFIXES)
-    conventions = Conventions(encoding, decimal)
+    conventions = Conventions.of(**o.reading(encoding, decimal, None, column))
     with working():
         if form is Source.stockpyl:
             imported = stockpyl.read_stockpyl(source, conventions)

@@ -18,20 +18,23 @@ _NONE_CANCELLED = "empty, so that no line counts as cancelled"
 VOCABULARY = {
     "part_number": Term(
         "Material, MATNR, Material Number, Material No, Part, Part No, Item Number, Item No, Item Code, "
-        "Item ID, ITEMID, SKU, Product, Product Code, Product Number, Internal Reference, Component, Article "
+        "Item ID, ITEMID, SKU, Product, Product Code, Product Number, Internal Reference, Component, "
+        "Article, Order Lines/Product "
         "> Item, Inventory Item ID, Product ID > Item Name, Part Name, Product Name"
     ),
     "order_date": Term(
         "PO Date, Purchase Order Date, Date Ordered, Ordered Date, Ordered On, BEDAT, Bestelldatum, "
         "Date Order > Confirmation Date, Date Approve, Document Date "
-        "> Creation Date, Created On, Created Date, Created Date And Time, Date Created, AEDAT > Ordered",
+        "> Creation Date, Created On, Created Date, Created Date And Time, Date Created, AEDAT "
+        "> Ordered > Date, Transaction Date, TRANDATE",
         hints=r"\bdate\b|datum",
     ),
     "receipt_date": Term(
         "GR Date, Goods Receipt Date, Date Received, Received Date, Received On, Receiving Date, "
         "Product Receipt Date, Item Receipt Date, Purchase Receipt Date, Actual Receipt Date, "
         "Actual Delivery Date, Delivered Date, Wareneingangsdatum "
-        "> Posting Date, BUDAT, Effective Date, Arrival, Arrival Date, Date Done > Received, Delivered",
+        "> Posting Date, BUDAT, Effective Date, Arrival, Arrival Date, Date Done "
+        "> Received, Delivered > Transaction Date",
         hints=r"\bdate\b|datum",
     ),
     "order_number": Term(
@@ -50,12 +53,14 @@ VOCABULARY = {
     "quantity_ordered": Term(
         "Qty Ordered, Ordered Qty, Ordered Quantity, Order Qty, Order Quantity, PO Qty, PO Quantity, "
         "Ordered Purchase Quantity, PURCHQTY, Bestellmenge "
-        "> Scheduled Quantity, Scheduled Qty, Product Qty > Quantity, Qty, MENGE > Ordered",
+        "> Scheduled Quantity, Scheduled Qty, Product Qty, Order Lines/Quantity "
+        "> Quantity, Qty, MENGE > Ordered",
         is_amount=True,
     ),
     "quantity_received": Term(
         "Qty Received, Received Qty, Received Quantity, Receipt Qty, Receipt Quantity, GR Qty, GR Quantity, "
-        "Quantity Fulfilled/Received, Received Purchase Quantity, Qty Rcvd, WEMNG "
+        "Quantity Fulfilled/Received, Received Purchase Quantity, Qty Rcvd, WEMNG, "
+        "Order Lines/Received Qty "
         "> Qty Delivered, Quantity Delivered, Delivered Qty, Delivered Quantity "
         "> Accepted Quantity, Accepted Qty, Quantity Done, Qty Done > Received, Delivered",
         is_amount=True,

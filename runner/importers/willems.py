@@ -75,6 +75,10 @@ def read_willems(
         "arcs": [{"from": row["sourceStage"], "to": row["destinationStage"]} for row in arcs.rows],
     }
     warnings = [*stages.warnings, *arcs.warnings, *_disagreements(stages.rows, rows)]
+    if unpriced := [row["Stage Name"] for row in stages.rows if "stageCost" not in row]:
+        warnings.append(f"stageCost is empty at {listed(unpriced)}, and is taken as 0.")
+    if len(rows) > 1 and not arcs.rows:
+        warnings.append(f"{arcs.grid.sheet.label} has no arcs, so each stage stands alone.")
     return Imported(instance, warnings, (*stages.files, *arcs.files))
 
 
@@ -110,8 +114,14 @@ def _number_in(prefix: str) -> int | None:
 
 def _pair(file: Path, parts: re.Match[str]) -> tuple[str, str]:
     words = next(pair for pair in _PAIRS if parts["part"] in pair)
-    stages, arcs = (str(file.with_name(parts["chain"] + word + parts["suffix"])) for word in words)
+    stages, arcs = (_in_any_case(file.with_name(parts["chain"] + word + parts["suffix"])) for word in words)
     return stages, arcs
+
+
+def _in_any_case(file: Path) -> str:
+    """One of a pair may have been saved as .CSV."""
+    alike = (other for other in file.parent.iterdir() if other.name.casefold() == file.name.casefold())
+    return str(file if file.exists() else next(alike, file))
 
 
 def _choose(source: Path, pairs: dict[int, tuple[str, str]], chain: int | None) -> tuple[int, str, str]:

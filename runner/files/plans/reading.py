@@ -119,7 +119,7 @@ def _policy_in(saved: Any, kind: Kind[Any]) -> Mapping[str, Any]:
     if saved.get("kind", kind.name) != kind.name:
         problem, remedy = f"is not a plan for {kind.name}", "Give this instance's plan."
         raise InputError(problem, remedy, found=shown(saved["kind"]), code="inconsistent")
-    if str(saved.get("format", FORMAT)) != str(FORMAT):
+    if str(saved.get("format", FORMAT)).removesuffix(".0") != str(FORMAT):
         problem, remedy = f"this release reads format {FORMAT}", "Upgrade fullkit."
         raise InputError(problem, remedy, found=shown(saved["format"]), code="unsupported")
     policy = saved.get("policy", saved)

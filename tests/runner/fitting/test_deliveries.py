@@ -48,7 +48,8 @@ def test_part_deliveries_are_one_order_and_a_cancelled_line_is_none(named):
             "L",
         ),
         (
-            "PO_NUMBER,LINE_NUM,ITEM_NUMBER,CREATION_DATE,RECEIPT_DATE,QUANTITY,QUANTITY_RECEIVED,CANCEL_FLAG",
+            "PO_NUMBER,LINE_NUM,ITEM_NUMBER,CREATION_DATE,TRANSACTION_DATE,QUANTITY,"
+            "QUANTITY_RECEIVED,CANCEL_FLAG",
             "N",
             "Y",
         ),
@@ -59,8 +60,7 @@ def test_part_deliveries_are_one_order_and_a_cancelled_line_is_none(named):
             "Canceled",
         ),
         (
-            "Document Number,Line ID,Item,Date Created,Date Received,Quantity,"
-            "Quantity Fulfilled/Received,Status",
+            "Document Number,Line ID,Item,Date,Date Received,Quantity,Quantity Fulfilled/Received,Status",
             "Pending Receipt",
             "Closed",
         ),
@@ -69,7 +69,7 @@ def test_part_deliveries_are_one_order_and_a_cancelled_line_is_none(named):
             "Purchase Order",
             "cancel",
         ),
-        ("purchase_order,idx,item_code,order_date,posting_date,qty,received_qty,docstatus", "1", "2"),
+        ("purchase_order,idx,item_code,transaction_date,posting_date,qty,received_qty,docstatus", "1", "2"),
     ],
     ids=["SAP tables", "SAP lists", "Oracle", "Dynamics", "NetSuite", "Odoo", "ERPNext"],
 )

@@ -127,3 +127,16 @@ def test_the_published_workbook_matches_its_csv_files(shared_data):
     assert imported.instance == read_willems(data, 8).instance
     assert len(imported.instance["stages"]) == 40
     assert "Part_0001" in imported.warnings[0]
+
+
+def test_a_pair_as_people_save_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "9_stages.CSV").write_text(
+        "Stage Name,Cost,avgDemand,stdDevDemand,maxServiceTime,serviceLevel,stageTime\n"
+        "Part,,,,,,25\nShop,3,20,35,0,0.95,2\n"
+    )
+    (tmp_path / "9_arcs.csv").write_text("sourceStage,destinationStage\n")
+    ran = run("import", "willems", "9_stages.CSV", "--column", "stageCost=Cost", "--out", "chain.toml")
+    assert "stageCost is empty at Part" in ran.err and "has no arcs" in ran.err
+    assert fullkit.load("chain.toml").stages[1].added_cost == 3
+    assert "strict = true" in (tmp_path / "chain.toml").read_text()
