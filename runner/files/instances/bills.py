@@ -74,7 +74,8 @@ class Bill:
         lines = [line for line in every if not (line.is_top or line.bad_level)]
         if tops := sum(line.is_top for line in every):
             self._notes.append(f"passed over {rows_counted(tops)} naming only a top item")
-        self._set_quantities(lines)
+        if self.may_be_totals or any(not line.fields.keys().isdisjoint(EXTRA_COLUMNS) for line in lines):
+            self._set_quantities(lines)
         lines = self._listed_once(self._in_force(lines), every)
         self._check_mixtures(lines)
         lines = self._summed(lines) if self.name == "arcs" else self._needed(lines, every)
@@ -92,7 +93,10 @@ class Bill:
         for key in BILL_ENDS[self.name]:
             given = fields.pop(key if key in fields else _OTHER_KEYS.get(key, key), None)
             try:
-                ends.append(None if given in (None, "") else as_name(given))
+                if isinstance(given, str) and given in self.known:
+                    ends.append(given)
+                else:
+                    ends.append(None if given in (None, "") else as_name(given))
             except InputError:
                 fields[key] = given  # for the problem to refuse
                 ends.append(shown(given))

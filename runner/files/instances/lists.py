@@ -13,7 +13,7 @@ from fullkit.files.instances.bills import Bill
 from fullkit.files.instances.lead_times import LeadTimes
 from fullkit.files.instances.row_lists import RowList, nest_rows, read_list_table
 from fullkit.files.tables.columns import Columns, columns_of
-from fullkit.files.tables.doubts import check_stated, column_doubt
+from fullkit.files.tables.doubts import check_stated, column_doubt, how_to_name
 from fullkit.files.tables.grid import Grid
 from fullkit.files.tables.reader import Table
 from fullkit.files.tables.sheet import Sheet, is_table
@@ -92,7 +92,14 @@ class Lists:
 
     def placed(self, faults: Iterable[Fault]) -> Iterator[Fault]:
         """The problem's faults, each in the row and cell that it came from."""
-        return self._in_cells([self._at_origin(fault) for fault in faults])
+        found = [self._at_origin(fault) for fault in faults]
+        unknown = next((at for at, fault in enumerate(found) if fault.code == "unknown-name"), None)
+        for name, table in self.tables.items():
+            if unknown is not None and "name" in table.grid.headings and "name" in table.grid.candidates:
+                key = how_to_name(f"{name}.name", table.grid.candidates["name"][0])
+                remedy = f"{found[unknown].remedy} If it is known by another column, use {key}."
+                found[unknown] = replace(found[unknown], remedy=remedy)
+        return self._in_cells(found)
 
     def _at_origin(self, fault: Fault) -> Fault:
         name, row = (*fault.path, None, None)[:2]

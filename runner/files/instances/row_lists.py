@@ -104,7 +104,8 @@ def read_list_table(
     split_cell_units(grid, vocabulary)
     table = read_cells(grid, columns.types, (), reading, () if is_frame(source) else (grid.sheet.file,))
     drop_totals(table)
-    table.note_ignored([column for column in columns.types if column not in columns.extras])
+    # Nobody means a parameter of one letter, such as lead_time_r, by a heading that is merely like it.
+    table.note_ignored([name for name in columns.types if name not in columns.extras and name[-2] != "_"])
     convert_percentages(table, vocabulary)
     if not table.rows:
         table.warnings.append(f"{table.grid.sheet.label} has no rows of {name}.")

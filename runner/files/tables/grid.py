@@ -32,7 +32,7 @@ class Grid:
     """The wanted columns that the table has, cell by cell, under the names by which they were asked for.
 
     `doubts` are what an answer must begin with. `candidates` has the unread headings that might be each
-    absent column, `time_units` the unit that a column's heading states, and `stated` the keys of the user's
+    column, `time_units` the unit that a column's heading states, and `stated` the keys of the user's
     `columns` that found their heading here.
     """
 
@@ -216,6 +216,7 @@ def _explain(grid: Grid, header: _Header, wanted: Headings) -> None:
         grid.warnings.append(f"{label}: read {listed(renamed, 30)}.")
     if unconverted:
         grid.warnings.append(f"{label}: units are not converted; check those of {listed(unconverted)}.")
+    grid.candidates |= others
     claimed = {text for name, found in others.items() for text in found if name in grid.headings}
     for name, term in wanted.terms.items():
         if name in grid.headings or any(rival in grid.headings for rival in term.rivals):

@@ -89,9 +89,16 @@ def agreed_unit(tables: Sequence[Table]) -> str | None:
 def convert_times(table: Table, vocabulary: Vocabulary, time_unit: str) -> None:
     """Bring the times and rates into `time_unit`. What cannot be converted adds to the table's faults."""
     grid, target, converted = table.grid, unit_named(time_unit), []
-    for (name, unit), indices in _rows_by_unit(table, vocabulary).items():
+    rows_by_unit = _rows_by_unit(table, vocabulary)
+    for (name, unit), indices in rows_by_unit.items():
         if unit == target:
             continue
+        field = _field(name, vocabulary)
+        means = [each for each in (field, f"{field}_mean") if each in grid.headings]
+        if name.endswith("_sd") and means and all(each != means[0] for each, _ in rows_by_unit):
+            problem = f"might be in {unit}s as its sd is, and is otherwise taken as in {target}s"
+            place = {**grid.sheet.place, "column": grid.headings[means[0]]}
+            grid.doubts.append(Fault(problem, "Put the unit in its heading.", code="ambiguous", **place))
         if unit not in DAYS_IN_UNIT or target not in DAYS_IN_UNIT:
             problem = f"is in {unit}s, which cannot be converted to the time_unit {shown(time_unit)}"
             remedy = "Convert the column and rename it, or change time_unit."
@@ -100,7 +107,7 @@ def convert_times(table: Table, vocabulary: Vocabulary, time_unit: str) -> None:
             table.add_fault(indices[0], name, Fault(problem, remedy, code="inconsistent"))
             continue
         factor = (DAYS_IN_UNIT[unit] / DAYS_IN_UNIT[target]) ** vocabulary[name].time_power
-        family = f"{_field(name, vocabulary)}_dist"
+        family = f"{field}_dist"
         for index in indices:
             if re.sub("[ _]", "-", table.rows[index].get(family, "")) in _COUNTING:
                 problem = f"counts whole {unit}s, which cannot be converted to {target}s"
@@ -119,11 +126,12 @@ def _field(column: str, vocabulary: Vocabulary) -> str:
 
 
 def _rows_by_unit(table: Table, vocabulary: Vocabulary) -> dict[tuple[str, str], list[int]]:
-    """The rows of each column and unit. An sd that states none is in that of its mean, and the reverse."""
+    """The rows of each column and unit. An sd that states none is in that of its mean."""
     grid, found = table.grid, defaultdict(list)
     timed = [name for name in grid.columns if name in vocabulary and vocabulary[name].time_power]
     for name in timed:
-        family = [name, *(other for other in timed if _field(other, vocabulary) == _field(name, vocabulary))]
+        related = (other for other in timed if _field(other, vocabulary) == _field(name, vocabulary))
+        family = [name, *(other for other in related if not other.endswith("_sd"))]
         sources = [(grid.cell_units.get(each, {}), grid.time_units.get(each)) for each in family]
         sources = [source for source in sources if any(source)]
         for index, row in enumerate(table.rows) if sources else ():

@@ -53,7 +53,7 @@ _QUANTITY = _amount(
     "Qty per board, Quantity per board, Qty per PCB, Quantity per PCB, QPA, Component quantity, "
     "Component qty, Comp qty, BOM quantity, BOM qty, Member quantity, Usage quantity, Usage qty, "
     f"Qty consumed per unit, Komponentenmenge > Qty, Qnty, MENGE, product_qty > {SAP_TOTALS} > Usage",
-    r"^(?!.*\b(on hand|stock|order|min|minimum|max|available|lot|cost|price|weight|measure)\b).*"
+    r"^(?!.*\b(on hand|stock|on order|min|minimum|max|available|lot|cost|price|weight|measure)\b).*"
     r"(qty|qnt|quant|menge|anzahl|\b(usage|count|amount|pcs|pieces|units|per|required|needed|uses?)\b)",
     "1",
 )
@@ -67,6 +67,9 @@ _SCRAP = _aside(
 )
 _SPREAD = r"\b(sd|std|stdev|stddev|dev|deviation|sigma|var|variance|variability|cv|spread|error|mad|rmse)\b"
 _LEAD = r"(lead|\blt\b|deliv\w* time|lieferzeit|replenishment time|(production|processing) time|\bdelay\b)"
+_ANY_TIME = (
+    r"(?<!review )(?<!service )(?<!date )(\b(time|days|weeks|duration|délai)\b(?! (unit|stamp|zone))|zeit\b)"
+)
 _NO_SD = ("low", "samples", "values", "half_width", "shape", "m", "r")  # each of a family without one
 _LEAD_TIME = _time(
     "Lead time mean, Mean lead time, Average lead time, Avg lead time, Lead time avg, Lead time average > "
@@ -75,8 +78,9 @@ _LEAD_TIME = _time(
     "In-house production time=day, In-house production=day, DZEIT=day, Purchase lead time, "
     "Purchasing lead time, Procurement lead time, Supplier lead time, Vendor lead time, Delivery lead time, "
     "Manufacturing lead time, Production lead time, Processing lead time, FULL_LEAD_TIME=day, "
-    "Lead time calculation, Replenishment lead time, Delivery time, Lieferzeit, Stage time",
-    rf"^(?!.*{_SPREAD}).*{_LEAD}",
+    "Lead time calculation, "
+    "Replenishment lead time, Delivery time, Lieferzeit, Stage time",
+    rf"^(?!.*{_SPREAD}).*({_LEAD}|{_ANY_TIME})",
     "0",
 )
 _PRICES = (
@@ -165,8 +169,8 @@ _FIELDS = {
     "current_order_quantity": _amount(
         "Reorder quantity, Reorder qty, Fixed lot size, Fixed order quantity, BSTFE"
     ),
-    "min_stock": _amount(assumed="no limit"),
-    "max_stock": _amount(assumed="no limit"),
+    "min_stock": _amount(hints=r"^min\w* (base )?stock", assumed="no limit"),
+    "max_stock": _amount(hints=r"^max\w* (base )?stock", assumed="no limit"),
     "review_period": _time(
         "Review interval, Review cycle, Order interval, Order cycle",
         r"review (per|time|freq|int|cyc)|order (freq|period)|^review\b(?! (date|by|status))",

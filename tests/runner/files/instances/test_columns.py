@@ -198,3 +198,26 @@ def test_a_holding_cost_in_percent_is_in_doubt():
 def test_a_row_of_units_or_a_ruled_line_is_no_part(table):
     (part,) = kit(save("parts.csv", table), time_unit="day").components
     assert (part.name, part.holding_cost, part.lead_time.mean) == ("A", 1, 14)
+
+
+@pytest.mark.parametrize(
+    ("cells", "field"),
+    [
+        ({"Wiederbeschaffungszeit": 9}, "lead_time"),
+        ({"Duration (days)": 9}, "lead_time"),
+        ({"PLIFZ": 9, "DZEIT": 2}, "lead_time"),
+        ({"lead_time": 9, "LT variance": 14}, "lead_time_sd"),
+        ({"lead_time": 9, "Lead time sd (weeks)": 1}, "in weeks"),
+        ({"Review": 7}, "review_period"),
+    ],
+)
+def test_no_time_takes_its_default_beside_a_column_that_might_be_it(cells, field):
+    (doubt,) = shop(cells, time_unit="day").doubts
+    assert f"might be {field}" in doubt
+
+
+def test_ordinary_extra_columns_are_no_doubt():
+    extra = dict.fromkeys(
+        ["Description", "Buyer", "Plant", "ABC class", "Last review date", "Created time stamp"], "x"
+    )
+    assert shop(extra, strict=True).doubts == []
