@@ -23,7 +23,7 @@ def shop(cells, without=(), **fields):
 def test_a_lead_time_in_days_is_a_lead_time():
     network = shop({"lead_time_days": 25}, review_period=1)
     assert network.to_dict() == shop({"lead_time": 25}, review_period=1, time_unit="day").to_dict()
-    assert fullkit.solve(network, check=False).policy["base_stock"]["Shop"] == pytest.approx(280, rel=0.04)
+    assert fullkit.solve(network, check=False).policy["base_stock"]["Shop"] == pytest.approx(280, abs=0.5)
 
 
 @pytest.mark.parametrize(
