@@ -1,49 +1,32 @@
 """A policy's true cost and service, and the independent check of them."""
 
-import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from fullkit.models.compiled import needs_compiling
 from fullkit.models.errors import listed
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import idle_costs, pipeline_cost
-from fullkit.models.network.evaluation import Estimate, Evaluator, choose
-from fullkit.models.network.exact.evaluators import EXACT, exact_evaluator
-from fullkit.models.network.simulation.estimation import CurveSimulation, Sampling
-from fullkit.models.network.simulation.simulator import Simulator
-from fullkit.models.outcome import TARGET_TOLERANCE, Check, Evaluation
+from fullkit.models.network.evaluation import Estimate
+from fullkit.models.network.exact.evaluators import exact_evaluator
+from fullkit.models.network.ledger.audit import Audit, audit
+from fullkit.models.network.ledger.books import play
+from fullkit.models.network.problem import Network
+from fullkit.models.outcome import Check, Evaluation, Notice, apart, target_tolerance
+from fullkit.solvers.network.scoring import despite_interrupt, seconds_for_scoring, true_measures
 from fullkit.solvers.network.search.caps import over_caps
-from fullkit.solvers.network.search.effort import INTERRUPTED, paths_for, simulator_for, wind_down
 from fullkit.solvers.run import Run
 
-log = logging.getLogger(__name__)
+COMPILING = Notice("Compiling the ledger, which happens once")
 
 
-@dataclass(frozen=True)
-class ScoringParams:
-    """How much to simulate in scoring a plan."""
-
-    evaluation_share: float = 0.06  # of a full solve's paths
-    check_share: float = 0.02  # less, since the check looks only for gross errors
-    seconds_past_limit: float = 2.0  # a plan is scored even when no time is left
-
-
-PARAMS = ScoringParams()
-
-
-def true_evaluators(sampling: Sampling) -> tuple[Evaluator, ...]:
-    """Those that may score a plan, in order of preference. The simulations draw on `sampling`."""
-    return *EXACT, CurveSimulation(sampling)
-
-
-def evaluate(layout: NetworkArrays, base_stock: Mapping[str, float], run: Run) -> Evaluation:
-    """The true cost and service, by the first evaluator that applies. Raises as `Evaluator.evaluate` does."""
-    evaluator = choose(true_evaluators(_sampling(run, "evaluate", PARAMS.evaluation_share)), layout)
-    found = _estimate(evaluator, layout, base_stock, run)
+def evaluate(problem: Network, base_stock: Mapping[str, float], run: Run) -> Evaluation:
+    """The true cost and service. Raises as `true_measures` does."""
+    layout = problem.layout
+    found = true_measures(problem, layout.stock_array(base_stock), run)
     breakdown, sampled = found.measures.cost_breakdown(layout), found.duration is not None
     breakdown["on_hand"] += sum(idle_costs(layout, base_stock).values())
     missed_caps = _missed_caps(layout, found)
@@ -70,32 +53,18 @@ def exact_cost(layout: NetworkArrays, base_stock: Mapping[str, float]) -> float 
 
 
 def check(layout: NetworkArrays, base_stock: Mapping[str, float], run: Run) -> Check:
-    """A simulation on fresh random numbers."""
-    found = _estimate(CurveSimulation(_sampling(run, "check", PARAMS.check_share)), layout, base_stock, run)
+    """The ledger's figures, from fresh random numbers."""
+
+    def audited() -> Audit:
+        stock, effort = layout.stock_array(base_stock), run.options.get("effort", 1.0)
+        return audit(layout, stock, run.rng("check"), effort, seconds_for_scoring(run))
+
+    if needs_compiling(play):
+        run.progress(COMPILING)
+    found = despite_interrupt(audited, run)
     cost = found.cost + sum(idle_costs(layout, base_stock).values())
-    service = layout.service(found.measures.fill_rate)
+    service = layout.service(found.fill_rate)
     return Check(cost, found.cost_half_width, service, layout.service(found.fill_half_width, 0.0))
-
-
-def _sampling(run: Run, purpose: str, share: float) -> Sampling:
-    def sampling(layout: NetworkArrays) -> tuple[Simulator, np.random.Generator, float]:
-        simulator = simulator_for(layout, run)
-        seconds = max(run.remaining / 2, min(share * (run.time_limit or 0.0), PARAMS.seconds_past_limit))
-        paths = paths_for(simulator, share * run.options.get("effort", 1.0), seconds)
-        return simulator, run.rng(purpose), paths
-
-    return sampling
-
-
-def _estimate(evaluator: Evaluator, layout: NetworkArrays, levels: Mapping[str, float], run: Run) -> Estimate:
-    log.debug("Evaluating by %s", evaluator.name)
-    try:
-        return evaluator.evaluate(layout, layout.stock_array(levels))
-    except KeyboardInterrupt:
-        if "effort" not in run.options or INTERRUPTED in run.warnings:  # no long search would be lost
-            raise
-        wind_down(run)
-        return evaluator.evaluate(layout, layout.stock_array(levels))
 
 
 def _missed(layout: NetworkArrays, found: Estimate) -> list[str]:
@@ -103,9 +72,10 @@ def _missed(layout: NetworkArrays, found: Estimate) -> list[str]:
     fill_rate, batches = found.measures.fill_rate, found.batches
     targets = max(int(np.count_nonzero(layout.fill_target)), 1)
     widen = special.stdtrit(batches - 1, 1 - 0.025 / targets) / special.stdtrit(batches - 1, 0.975)
-    short = layout.fill_target - fill_rate - widen * found.fill_half_width
-    stages = [k for k in np.argsort(-short) if short[k] > TARGET_TOLERANCE]
-    told = [f"{layout.names[k]} ({fill_rate[k]:.2%} against {layout.fill_target[k]:.2%})" for k in stages]
+    target = layout.fill_target
+    short = target - target_tolerance(target) - fill_rate - widen * found.fill_half_width
+    stages = [k for k in np.argsort(-short) if short[k] > 0]
+    told = [f"{layout.names[k]} ({' against '.join(apart(fill_rate[k], target[k], 2))})" for k in stages]
     return [f"The fill rate is short of its target at {listed(told)}."] if told else []
 
 
@@ -130,7 +100,8 @@ def _plan(layout: NetworkArrays, base_stock: Mapping[str, float], found: Estimat
         "fill_rate_half_width": np.where(sells, found.fill_half_width, np.nan),
         "fill_rate_target": np.where(has_target, layout.fill_target, np.nan),
     }
-    rows = {name: {key: values[k] for key, values in columns.items()} for k, name in enumerate(layout.names)}
+    table = np.transpose(list(columns.values())).tolist()
+    rows = {name: dict(zip(columns, row, strict=True)) for name, row in zip(layout.names, table, strict=True)}
     for name, cost in idle_costs(layout, base_stock).items():
         undefined = {key: np.nan for key in columns if key == "cover" or key.startswith("fill_rate")}
         held = {"on_hand": float(base_stock[name]), "cost": cost}

@@ -11,6 +11,7 @@ from fullkit.solvers.network import evaluation, report
 from fullkit.solvers.network.grid_search import GRID_SEARCH
 from fullkit.solvers.network.guaranteed_service.method import GUARANTEED_SERVICE
 from fullkit.solvers.network.guaranteed_service.report import with_promises
+from fullkit.solvers.network.pieces import by_pieces
 from fullkit.solvers.network.refined.method import REFINED
 from fullkit.solvers.network.rule_of_thumb import RULE_OF_THUMB
 from fullkit.solvers.network.sensitivity import savings
@@ -28,7 +29,7 @@ class NetworkKind(Kind[Network]):
     name = "network"
     problem_class = Network
     policy_fields = (PolicyField("base_stock", per="stage"),)
-    methods = (REFINED, TWO_MOMENT, TREE_DP, GRID_SEARCH, RULE_OF_THUMB, GUARANTEED_SERVICE)
+    methods = (by_pieces(REFINED), TWO_MOMENT, TREE_DP, GRID_SEARCH, RULE_OF_THUMB, GUARANTEED_SERVICE)
 
     def read_policy(self, problem: Network, policy: Mapping[str, Any]) -> Policy:
         """A base stock for every stage, which is whole unless demand is per period."""
@@ -37,10 +38,10 @@ class NetworkKind(Kind[Network]):
 
     def evaluate(self, problem: Network, policy: Policy, run: Run) -> Evaluation:
         """Exactly where that is possible, and otherwise by simulation."""
-        return evaluation.evaluate(problem.layout, policy["base_stock"], run)
+        return evaluation.evaluate(problem, policy["base_stock"], run)
 
     def check(self, problem: Network, policy: Policy, run: Run) -> Check:
-        """A simulation on fresh random numbers."""
+        """The ledger, which shares no simulation with the search or the scoring."""
         return evaluation.check(problem.layout, policy["base_stock"], run)
 
     def summary(self, problem: Network, result: Result) -> Summary:

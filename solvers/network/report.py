@@ -1,9 +1,12 @@
 """A network plan in words, short tables and pictures, however many stages it has."""
 
+import math
 from typing import Any
 
 from fullkit.models.errors import listed
 from fullkit.models.network.problem import Network
+from fullkit.models.outcome import apart, target_tolerance
+from fullkit.models.time_units import days_in
 from fullkit.solvers.presentation import Bars, Chart, Column, StockMap, Summary, Table, figure, percent
 from fullkit.solvers.result import Result
 
@@ -93,7 +96,12 @@ def _least_served(rows: list[Row]) -> list[Row]:
 
 
 def _is_at_risk(row: Row) -> bool:
-    return bool(row["fill_rate"] + row["fill_rate_half_width"] < row["fill_rate_target"] - RISKY_SHORTFALL)
+    target = row["fill_rate_target"]
+    return bool(row["fill_rate"] + row["fill_rate_half_width"] < target - _allowance(target))
+
+
+def _allowance(target: float) -> float:
+    return min(RISKY_SHORTFALL, target_tolerance(target))
 
 
 def _on_targets(targeted: list[Row]) -> str:
@@ -101,11 +109,16 @@ def _on_targets(targeted: list[Row]) -> str:
     if count == 1:
         (row,) = targeted
         rate, target = percent(row["fill_rate"]), percent(row["fill_rate_target"])
+        if risky:
+            rate, target = apart(row["fill_rate"], row["fill_rate_target"])
         return f"The fill rate is {rate} against a target of {target}."
     if risky:
         return f"Of the {count:,} fill-rate targets, {risky:,} {'is' if risky == 1 else 'are'} at risk."
     every = "Both" if count == 2 else f"All {count:,}"
-    return f"{every} fill-rate targets are met, to within {percent(RISKY_SHORTFALL)} and sampling error."
+    if not any(row["fill_rate_half_width"] or row["fill_rate"] < row["fill_rate_target"] for row in targeted):
+        return f"{every} fill-rate targets are met."
+    allowed = max(_allowance(row["fill_rate_target"]) for row in targeted)
+    return f"{every} fill-rate targets are met, to within {100 * allowed:.2g}% and sampling error."
 
 
 def _at_risk(rows: list[Row]) -> list[Table]:
@@ -118,7 +131,7 @@ def _at_risk(rows: list[Row]) -> list[Table]:
         Column("fill_rate_half_width", "±", "percent"),
         Column("fill_rate_target", "Target", "percent"),
     ]
-    note = f"Below target by more than {percent(RISKY_SHORTFALL)} plus the sampling error (95%)."
+    note = f"Short by over {percent(RISKY_SHORTFALL)}, or less at a high target, beyond sampling error (95%)."
     if len(risky) > MOST_AT_RISK:
         note += f" So are {len(risky) - MOST_AT_RISK:,} more, by less."
     return [Table("Stages at risk", columns, risky[:MOST_AT_RISK], note)]
@@ -130,9 +143,25 @@ def _assumptions(problem: Network) -> list[str]:
         if problem.per_period
         else "Orders arrive at random (Poisson), independently at each stage, and may be filled in part."
     )
+    layout, arrival = problem.layout, []
+    if layout.sales_period.any():
+        where = "" if layout.sales_period[layout.sellers].all() else " at the stages under periodic review"
+        arrival = [
+            f"The demand period is {_duration(layout.demand_period, problem.time_unit)}: the demand of each "
+            f"arrives together at its end{where}."
+        ]
     return [
         demand,
+        *arrival,
         "Every stage reorders what it is asked for, and unmet demand waits, first come first served.",
         "A stage needs all of its incoming parts, and has no limit on its capacity.",
         "Times are independent of one another and of demand, and orders never overtake.",
     ]
+
+
+def _duration(length: float, unit: str | None) -> str:
+    """In the instance's unit, or as one day where that is the same."""
+    if math.isclose(length * (days_in(unit) or 0.0), 1.0):
+        return "1 day"
+    name = unit or "time unit"
+    return f"{length:.4g} {name if length == 1 or name.endswith('s') else name + 's'}"

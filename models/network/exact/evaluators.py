@@ -3,8 +3,9 @@
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.evaluation import Evaluator
 from fullkit.models.network.exact.decomposed import DECOMPOSITION
+from fullkit.models.network.exact.lone import LoneFormulas
 
-EXACT: tuple[Evaluator, ...] = (DECOMPOSITION,)  # in order of preference
+EXACT: tuple[Evaluator, ...] = (LoneFormulas(), DECOMPOSITION)  # in order of preference
 
 
 def exact_evaluator(layout: NetworkArrays) -> Evaluator | None:

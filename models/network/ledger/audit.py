@@ -108,11 +108,11 @@ def _summarised(layout: NetworkArrays, demand: Demand, totals: Totals, window: F
     late = totals.late.mean(axis=0) / sold
     fill_error = student * np.std(totals.late - late * totals.sold, axis=0, ddof=1) / sold
 
-    # A spell of shortage costs this many time units of a stage's sales: one lump of its demand, a standard
-    # deviation of it at a lone stage, a whole span behind a supplier, and a whole run where times are random.
+    # A spell of shortage costs this many time units of a stage's sales: one lump of its demand and about half
+    # a span, or a whole run where the times are random.
     sells, span = layout.sales_mean > 0, demand.span[piece]
     lump = layout.sales_variance / np.where(sells, layout.sales_mean, np.inf) ** 2
-    spell = np.maximum(lump, np.where(np.bincount(piece)[piece] == 1, np.sqrt(lump * span), span))
+    spell = lump + span / 2
     variance = layout.lead_time.variance + layout.supply_time.variance
     variance += np.bincount(layout.customer, layout.transit_time.variance, layout.size)
     is_random = np.bincount(piece, variance)[piece] > 0
