@@ -97,7 +97,7 @@ def _model(method: Method[Network], problem: Network) -> Any:
     if method.build is None:
         return None
     model = method.build(problem)
-    mark_as_built(model, problem, method.name)
+    mark_as_built(model)
     return model
 
 

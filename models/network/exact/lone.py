@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -56,6 +57,10 @@ class Exposure:
     mean: float  # of X
 
 
+# By network and times, since a plan is scored after it is found.
+_EXPOSURES: WeakKeyDictionary[NetworkArrays, dict[object, Exposure]] = WeakKeyDictionary()
+
+
 def lone_stages(layout: NetworkArrays) -> Bools:
     """Which stages have no arcs, and demand that can be worked out exactly."""
     lone = np.bincount(layout.piece)[layout.piece] == 1
@@ -78,7 +83,7 @@ class LoneStages:
     def __init__(self, layout: NetworkArrays, stages: Ints) -> None:
         self.layout, self.stages, self._rate = layout, stages, layout.sales_mean[stages]
         self.everyone = np.arange(len(stages))
-        known: dict[object, Exposure] = {}
+        known = _EXPOSURES.setdefault(layout, {})
         self._exposures = []
         for number in stages.tolist():
             stage, period = layout.stages[number], float(layout.sales_period[number])
@@ -204,7 +209,7 @@ def _by_period(main: Distribution, offset: Points, period: float, service_time: 
     offsets, chances = offset
     count = math.ceil((_longest(main) + offsets.max()) / period) + 1
     knots = np.arange(min(count, PARAMS.most_periods) + 1.0)
-    values, weights = _sum_of(time_points(main), offset)
+    values, weights = _sum_of(time_points(main, order=3), offset)
     if count > PARAMS.most_periods:  # the periods round the likely values of X stay knots
         far = [np.geomspace(PARAMS.most_periods, count, PARAMS.most_periods)]
         far += [(values - less) / period + more for less in (0.0, service_time) for more in (-1, 0)]

@@ -4,6 +4,7 @@ import pytest
 from networks import line, network
 
 import fullkit
+from fullkit.solvers.cross_check import doubts
 from fullkit.solvers.network.kind import KIND
 from fullkit.solvers.run import Run
 
@@ -17,9 +18,10 @@ def evaluate(problem, **base_stock):
 def test_the_check_bears_out_a_known_plan():
     result = evaluate(network({"shop": SHOP}), shop=60)
     assert (result.status, result.check["agrees"]) == ("feasible", True)
-    assert result.cost == pytest.approx(32.4236, abs=1.5 * result.cost_half_width)
+    assert result.cost == pytest.approx(32.4236, abs=1e-4)
     assert result.check["cost"] != result.cost
-    assert result.check["service"]["fill_rate"]["shop"] == pytest.approx(0.85354, abs=1e-4)
+    assert result.service["fill_rate"]["shop"] == pytest.approx(0.85354, abs=1e-5)
+    assert result.check["service"]["fill_rate"]["shop"] == pytest.approx(0.85354, abs=0.007)
 
 
 def test_a_plan_short_of_its_target_is_marked_and_listed_as_at_risk():
@@ -64,3 +66,38 @@ def test_a_large_plan_shows_only_the_stages_that_hold_most_of_the_money():
     assert (len(table.rows), len(result.plan)) == (15, 40)
     assert "--out" in table.note
     assert sum(row["cost"] for row in result.plan) == pytest.approx(result.cost)
+
+
+def test_a_high_target_is_missed_by_a_tenth_of_what_it_allows():
+    problem = network({"shop": SHOP | {"fill_rate": 0.999}})
+    best = fullkit.solve(problem, check=False).policy["base_stock"]["shop"]
+    near, short = (evaluate(problem, shop=best - less) for less in (1, 5))
+    assert 0.9989 < near.service["fill_rate"]["shop"] < 0.999 and near.status == "feasible"
+    assert 0.998 < short.service["fill_rate"]["shop"] < 0.9989 and short.status == "target-missed"
+
+
+def test_the_sample_is_sized_to_the_target_or_else_the_plan_is_not_confirmed():
+    def scored(target, effort):
+        problem = line([3, 2], [1, 2], demand_mean=10, demand_sd=8, fill_rate=target)
+        policy = {"base_stock": {"0": 40.0, "1": 78.0}}
+        evaluation = KIND.evaluate(problem, policy, Run(options={"effort": effort}))
+        return evaluation, doubts(evaluation, KIND.targets(problem))
+
+    (usual, _), (high, high_doubts) = scored(0.9, 0.1), scored(0.998, 0.1)
+    assert high.details["time_simulated"] > usual.details["time_simulated"]
+    assert high.service_half_width["fill_rate"]["1"] <= 0.0002 and not high_doubts
+    assert scored(0.998, 1e-5)[1]
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"time_unit": "year"}, "1 day"),
+        ({"time_unit": "week", "demand_period": 2}, "2 weeks"),
+        ({}, "1 time unit"),
+    ],
+)
+def test_the_summary_says_which_demand_period_was_used(settings, words):
+    problem = network({"shop": SHOP}, **settings)
+    summary = KIND.summary(problem, fullkit.solve(problem, check=False))
+    assert any(f"demand period is {words}:" in sentence for sentence in summary.assumptions)
