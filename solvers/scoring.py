@@ -28,7 +28,7 @@ def result_of(
     evaluation: Evaluation | None = None,
 ) -> Result:
     """The result of one problem, whose objective is its cost. It is evaluated unless that is done."""
-    if run.solver and not run.solvers_used and solution.policy is not None:
+    if run.solver and not (run.solvers_used or run.solvers_failed) and solution.policy is not None:
         run.warn(f"The method {method} needed no solver here, so {run.solver} was not used.")
     solution = replace(solution, details={**problem.source_details, **solution.details})
     scored: dict[str, Any] = {name: getattr(solution, name) for name in ("status", "message", "details")}

@@ -93,6 +93,8 @@ class ContractProgram(KitProgram[ContractAssembly]):
 class ParametricProgram(ContractProgram):
     """min  Σ h_i x_i  subject to  T(x) <= `tardiness_level`,  the inner problem of their (7)."""
 
+    planes_prove = False
+
     def start(self) -> Any:
         """The model with `tardiness_level` at the starting times' own tardiness."""
         model = super().start()

@@ -48,7 +48,8 @@ class _TradingCost(Convex):
     def __init__(self, instance: Instance) -> None:
         problem = self._problem = instance.problem
         self._margin, self._loss = problem.price - problem.unit_cost, problem.price - problem.salvage_value
-        self.is_smooth = problem.demand.is_whole or not problem.demand.is_discrete  # whole ones are held
+        self.is_smooth = problem.demand.is_whole or not problem.demand.is_discrete
+        self.has_whole_kinks = problem.demand.is_discrete
 
     def at(self, inputs: Floats) -> tuple[float, Floats]:
         slope = self._loss * float(self._problem.demand.cdf(inputs[0])) - self._margin

@@ -58,6 +58,8 @@ class KitProgram(ABC, Generic[P]):
     """
 
     variable: str
+    has_planes = True  # whether the linear block states the same program as the smooth one
+    planes_prove = True  # whether the linear block allows every plan that the program does
     sign: int  # a part's shift is sign × its time; with −1 the kit time is the tardiness
 
     def __init__(self, problem: P, maximum: Maximum | None = None) -> None:
@@ -199,6 +201,10 @@ class KitProgram(ABC, Generic[P]):
     def is_feasible(self, model: Any, times: Floats, kit_time: float) -> bool:
         """Whether the program's own nonlinear constraints hold."""
         return True
+
+    def repaired(self, times: Floats) -> Floats:
+        """Times near these at which the program's own nonlinear constraints hold."""
+        return times
 
     def magnitude(self, cost: float, model: Any) -> float:
         """What a search's tolerance is a fraction of."""

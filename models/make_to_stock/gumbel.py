@@ -162,6 +162,8 @@ class Cmt2Program(ComponentProgram):
     soft maximum of their means, at the rate √2 m k / √(m² + k²).
     """
 
+    has_planes = False
+
     def __init__(self, problem: MakeToStock) -> None:
         self.fitted = fit_cmt2(problem.mean_lead_times, cmt2_sds(problem))
         super().__init__(problem, Maximum(self.fitted, floor=False))

@@ -127,6 +127,20 @@ class Target:
                 plane = float(risk) + float(slope) * (model.planned_lead_time[name] - time)
                 model.linear.cuts.add(model.risk[name] >= plane * (1 if self._whole else 1 + PARAMS.margin))
 
+    def repaired(self, times: Floats) -> Floats:
+        """Shrink the continuous parts' risks in one proportion, until they fit what the others leave."""
+        parts = list(self._parts.values())
+        with np.errstate(divide="ignore"):
+            logs = np.log([float(part.cdf(time)) for part, time in zip(parts, times, strict=True)])
+        moves = np.array([not part.is_discrete for part in parts]) & (logs < 0)
+        room = math.log(self.chance) * (1 - PARAMS.margin) - logs[~moves].sum()
+        if not -math.inf < logs[moves].sum() < room < 0:
+            return times
+        risks = -np.expm1(logs * room / logs[moves].sum())
+        return np.array(
+            [p.isf(r) if move else t for p, r, move, t in zip(parts, risks, moves, times, strict=True)]
+        )
+
     def _risk(self, part: Distribution, time: Any) -> tuple[Any, Any]:
         """The risk and its slope. Below the part's own limit it goes on as a straight line."""
         inside = np.maximum(time, part.ppf(self.chance / 2))
@@ -186,6 +200,15 @@ class OrderTimingProgram(KitProgram[OrderTiming]):
         """Add cuts under the target's risks."""
         if self.target is not None:
             self.target.add_cuts(model, times)
+
+    @property
+    def planes_prove(self) -> bool:  # type: ignore[override]
+        """Whether the cuts under the target's risks hold everywhere."""
+        return self.target is None or self.target.is_convex
+
+    def repaired(self, times: Floats) -> Floats:
+        """Times that meet the target, if there is one."""
+        return times if self.target is None else self.target.repaired(times)
 
     def is_feasible(self, model: Any, times: Floats, kit_time: float) -> bool:
         """Whether the times meet the target, if there is one."""

@@ -93,12 +93,14 @@ class Function(ABC):
 
     Attributes:
         is_smooth: Whether an NLP solver can follow its gradient.
+        has_whole_kinks: Whether that is so only while its whole inputs are held.
         is_relaxed: Whether `planes` hold on the whole box, so that they prove a bound.
         is_whole: Whether its value is always a whole number.
         keeps_planes: Whether `planes` hold outside the box too, so that every node may use them.
     """
 
     is_smooth = True
+    has_whole_kinks = False
     is_relaxed = False
     is_whole = False
     keeps_planes = False

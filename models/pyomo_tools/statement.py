@@ -144,8 +144,35 @@ def _value_of(parameter: Any) -> Any:
     return parameter.value
 
 
-class Call:
-    """What a function's node in a Pyomo expression calls. The function is made when it is first needed."""
+class Node:
+    """What a Pyomo expression calls to evaluate a `Function`, as it would an `ExternalFunction`."""
+
+    def __init__(self, function: Function) -> None:
+        self._given = function
+
+    @property
+    def function(self) -> Function:
+        """The function."""
+        return self._given
+
+    def getname(self, *_: Any, **__: Any) -> str:
+        """What Pyomo prints."""
+        return type(self.function).__name__
+
+    def evaluate(self, arguments: Sequence[Any]) -> float:
+        """The value."""
+        return float(self.function.at(np.array([pyo.value(each) for each in arguments], dtype=float))[0])
+
+    def evaluate_fgh(self, arguments: Sequence[float], fixed: Any = None, fgh: int = 2) -> tuple[Any, ...]:
+        """The value, the gradient, and the Hessian's upper triangle by columns."""
+        function, inputs = self.function, np.array(arguments, dtype=float)
+        value, gradient = function.at(inputs)
+        hessian = function.hessian(inputs)[np.tril_indices(len(inputs))].tolist() if fgh > 1 else None
+        return value, gradient.tolist(), hessian
+
+
+class Call(Node):
+    """A stated model's node. Its function is made when first needed, and again when a Param has changed."""
 
     def __init__(self, instance: Instance, make: Callable[[Instance], Function], name: str) -> None:
         self.instance, self._make, self.name = instance, make, name
@@ -160,18 +187,15 @@ class Call:
         return self.name
 
     def evaluate(self, arguments: Sequence[Any]) -> float:
-        """The value."""
+        """The value of the function `around` these arguments."""
         inputs = np.array([pyo.value(argument) for argument in arguments], dtype=float)
         return float(self.function.around(inputs).at(inputs)[0])
 
     def evaluate_fgh(self, arguments: Sequence[float], fixed: Any = None, fgh: int = 2) -> tuple[Any, ...]:
-        """The value, gradient and packed upper triangle of the Hessian, as an `ExternalFunction` has."""
-        function, inputs = self.function, np.array(arguments, dtype=float)
-        if fgh and not function.is_smooth:
+        """The derivatives, for a solver that was handed the model itself, unless they would mislead it."""
+        if fgh and not self.function.is_smooth:
             raise self._refusal("has kinks or steps, which an NLP solver cannot follow")
-        value, gradient = function.at(inputs)
-        hessian = function.hessian(inputs)[np.tril_indices(len(inputs))].tolist() if fgh > 1 else None
-        return value, gradient.tolist(), hessian
+        return super().evaluate_fgh(arguments, fixed, fgh)
 
     @property
     def _function(self) -> str:

@@ -34,6 +34,7 @@ class BranchingParams:
     most_work: int = 6000  # after these the plan is returned unproved
     mip_work: int = 5  # LP solves that one MIP counts as
     nlp_work: int = 12  # LP solves for each NLP, which would otherwise take most of the time
+    most_stalls: int = 2  # NLP solves in a row that do not converge: there is a kink, so planes must do
     unproved_work: int = 400  # the limit where the planes prove nothing anyway
     most_rounds: int = 40  # of cuts in one box, before another has its turn
     least_progress: float = 0.1  # of the gap to close: if cuts could gain less, the box is split
@@ -99,7 +100,7 @@ class BranchAndBound:
         for link in steps.links:
             self._kept += [_Cut(link, plane, steps.add_cut(link, plane)) for plane in link.function.facets()]
         if steps.is_smooth and steps.links:
-            relaxed = steps.smooth(start, *steps.holding(start, np.zeros(len(start), bool)))
+            relaxed = steps.smooth(start, *steps.relaxation(start))
             start = start if relaxed is None else relaxed
             self._polish(start)
         nodes = [_Node(-math.inf, 0, lifted.low, lifted.high, start, [], is_mip=not steps.links)]
@@ -230,7 +231,7 @@ class BranchAndBound:
         """Find the best plan for a point's integers, unless they have been tried."""
         steps, whole = self._steps, self._lifted.whole
         low, high = steps.holding(point, whole)
-        if (key := (low[whole] + 0.0).tobytes()) in self._tried:
+        if (key := (low[whole] + 0.0).tobytes()) in self._tried or steps.stalls >= PARAMS.most_stalls:
             return
         self._tried.add(key)
         self._nlps += 1
@@ -272,8 +273,9 @@ class BranchAndBound:
         if steps.best is None or steps.best.duals is not None or self._run.expired:
             return
         point, (low, high) = steps.best.point, steps.holding(steps.best.point, lifted.whole)
-        if steps.is_smooth and steps.links:
+        if steps.is_smooth and steps.links and steps.stalls < PARAMS.most_stalls:
             steps.smooth(point, low, high)
+        if steps.best.duals is not None:
             return
         box = lifted.tightened(low, high, by_rows=False)
         if box is None:

@@ -29,6 +29,10 @@ class Affine(Function):
         """The value and the weights."""
         return self._constant + float(self._weights @ inputs), self._weights
 
+    def expression(self, inputs: list[Any]) -> Any:
+        """The same in Pyomo."""
+        return self._constant + sum(w * each for w, each in zip(self._weights.tolist(), inputs, strict=True))
+
 
 class Product(Function):
     """x × y, within McCormick's planes. They are exact where either factor is at an end of its range."""

@@ -50,6 +50,8 @@ class Lifted:
     Attributes:
         sign: −1 if the model's objective is maximised, and so negated here.
         opaque: The model's own grey boxes and nonlinear algebra, which only an NLP solver sees.
+        stand_ins: The linear rows that stand for the other nonlinear constraints.
+        definitions: The rows that give each `Affine` link its value.
         size: A typical magnitude of each variable.
     """
 
@@ -60,6 +62,7 @@ class Lifted:
         self._done: dict[int, tuple[Any, Any]] = {}
         self._named: dict[Any, Any] = {}
         self._owner = "the objective"
+        self.stand_ins, self.definitions = list[Any](), list[Any]()
         rows, goal = list(inspection.constraints(model)), inspection.objective(model)
         assert goal is not None
         self.block = model._lifted = pyo.Block()
@@ -87,7 +90,8 @@ class Lifted:
     def _replace(self, row: Any) -> None:
         body = self._linear(row.body)
         body = self._variable(body) if _is_number(body) else body
-        add_row(self.block, row.name, (body, row.ub) if row.equality else (row.lb, body, row.ub))
+        relation = (body, row.ub) if row.equality else (row.lb, body, row.ub)
+        self.stand_ins.append(add_row(self.block, row.name, relation))
         self.replaced.append(row)
 
     def _linear(self, node: Any) -> Any:
@@ -159,7 +163,7 @@ class Lifted:
             whole = all(v.is_integer() for v in parts.linear_vars) and all(n % 1 == 0 for n in numbers)
             function = Affine(np.array(parts.linear_coefs, dtype=float), parts.constant, whole)
             value = self._named[key] = self._link(function, list(parts.linear_vars))
-            add_row(self.block, f"a term of {self._owner}", (value - expression) == 0)
+            self.definitions.append(add_row(self.block, f"a term of {self._owner}", value - expression == 0))
         return self._named[key]
 
     def _link(self, function: Function, inputs: list[Any]) -> Any:

@@ -24,7 +24,7 @@ PARAMS = LocalParams()
 def local_search(steps: Subproblems) -> None:
     """Leave the best plan found in `steps.best`."""
     lifted, run, start = steps.lifted, steps.run, steps.point()
-    low, high = steps.holding(start, np.zeros(len(start), bool))
+    low, high = steps.relaxation(start)
     relaxed, rng = steps.smooth(start, low, high), run.rng("restarts")
     for spread in range(1, PARAMS.restarts + 1):
         if relaxed is None and not run.expired:

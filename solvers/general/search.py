@@ -55,7 +55,7 @@ def optimise(model: Any, run: Run) -> Found:
 
 def _found(steps: Subproblems, bound: float | None) -> Found:
     best, lifted, run = steps.best, steps.lifted, steps.run
-    limit = "The time limit was reached" if run.expired else "The search reached its work limit"
+    limit = "The time limit was reached" if run.expired else "The search went as far as it could"
     if best is None:
         failure = steps.failure
         reason = f"{failure.solver} ended with: {failure.message}" if failure else limit

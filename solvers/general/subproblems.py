@@ -8,27 +8,33 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import ExternalFunctionExpression, replace_expressions
 
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.kit.formulation import dot
 from fullkit.models.pyomo_tools.components import set_values, switched_off, values_of
 from fullkit.models.pyomo_tools.functions import Plane
-from fullkit.models.pyomo_tools.grey_box import add_outputs
+from fullkit.models.pyomo_tools.statement import Node
 from fullkit.solvers import backends
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.general.elementary import Affine
 from fullkit.solvers.general.lifting import Lifted, Link
 from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints.transfer import add_row
 
 _TIGHT = dict.fromkeys((f"{name}_feasibility_tolerance" for name in ("primal", "dual", "mip")), 1e-9)
 _TUNING: dict[str, dict[str, Any]] = {
     "highs": _TIGHT,
-    "ipopt": {"tol": 1e-8, "acceptable_tol": 1e-6, "acceptable_iter": 4, "max_iter": 100, "mu_init": 1e-4}
+    "ipopt": {"tol": 1e-8, "acceptable_tol": 1e-6, "acceptable_iter": 4, "max_iter": 60, "mu_init": 1e-4}
     | {"mu_strategy": "monotone", "bound_push": 1e-4, "bound_relax_factor": 0.0, "constr_viol_tol": 1e-8},
     "scipy": {"maxiter": 200},
 }
+_LOOSE_TUNING = {
+    "highs": {"presolve": "on", "solver": "ipm"}
+}  # for when nearly parallel planes stall simplex
 _LINEAR_COST = 1e3  # lifts the objective well above an LP solver's absolute tolerances
 _TIE = 1e-7  # of a typical cost: this much dearer, an NLP's answer still wins, as it is exact and has prices
+_FEW_INPUTS = 40  # of all the functions; beyond this, planes need an NLP solver to place them
 _SNAP = 1e-7  # of a variable's size: what an interior method leaves beside a bound
 
 
@@ -47,8 +53,9 @@ class Subproblems:
 
     Attributes:
         links: Those that are not linear.
-        is_smooth: Whether an NLP solver can follow them all.
+        is_smooth: Whether an NLP solver can follow them all, and is wanted.
         failure: The last solve that gave neither a point nor a verdict.
+        stalls: How many NLP solves in a row have ended without converging.
     """
 
     def __init__(self, lifted: Lifted, run: Run) -> None:
@@ -57,8 +64,12 @@ class Subproblems:
         self.is_smooth = all(link.function.is_smooth for link in self.links)
         self.best: Incumbent | None = None
         self.failure: Outcome | None = None
+        self.stalls = 0
         self._steps = [link for link in self.links if link.function.is_whole]
         is_linear = run.solver is not None and backends.capabilities(run.solver).integers
+        is_small = sum(len(link.columns) for link in self.links) <= _FEW_INPUTS
+        if is_linear and is_small and not lifted.opaque and all(k.function.is_relaxed for k in self.links):
+            self.is_smooth = False  # planes alone will do, so the user's solver does it all
         self._linear_solver = None if is_linear or run.solver is None else "highs"
         self._smooth_solver = backends.or_fallback("ipopt", lambda _: None) if is_linear else None
         block = lifted.block
@@ -66,21 +77,30 @@ class Subproblems:
         block.cuts.rows = pyo.ConstraintList()
         for variable, size in zip(lifted.variables, lifted.size.tolist(), strict=True):
             self._model.scaling_factor[variable] = 1 / size
-        for number, link in enumerate(link for link in self.links if not link.function.is_whole):
-            self._add_grey_box(f"link_{number}", link)
+        self._linear_only = [block.cuts, block.goal, *self._add_nested()]
+        self._model.scaling_factor[block.goal] = _LINEAR_COST / lifted.cost_size
+        self._model.scaling_factor[block.smooth.goal] = 1 / lifted.cost_size
 
-    def _add_grey_box(self, name: str, link: Link) -> None:
-        *inputs, output = (self.lifted.variables[column] for column in link.columns)
+    def _add_nested(self) -> list[Any]:
+        """State the NLP with each function in its variable's place, which an NLP solver finds far easier.
 
-        def value(point: Floats) -> tuple[Floats, Floats]:
-            number, gradient = link.function.at(point)
-            return np.array([number]), gradient[None, :]
-
-        def hessian(point: Floats, weights: Floats) -> Floats:
-            return np.asarray(weights[0] * link.function.hessian(point))
-
-        curvature = hessian if link.function.has_hessian(len(inputs)) else None
-        add_outputs(self.lifted.block.smooth, name, inputs, [output], value, curvature)
+        Returns:
+            The linear rows that it replaces.
+        """
+        lifted, nested = self.lifted, dict[int, Any]()
+        for link in lifted.links:
+            *inputs, output = (lifted.variables[column] for column in link.columns)
+            arguments = [nested.get(id(variable), variable) for variable in inputs]
+            if isinstance(link.function, Affine):
+                nested[id(output)] = link.function.expression(arguments)
+            elif not link.function.is_whole:
+                nested[id(output)] = ExternalFunctionExpression(tuple(arguments), Node(link.function))
+        block = lifted.block.smooth
+        block.goal = pyo.Objective(expr=replace_expressions(lifted.block.goal.expr, nested))
+        for row in lifted.stand_ins:
+            body = replace_expressions(row.body, nested)
+            add_row(block, row.name, (body, row.ub) if row.equality else (row.lb, body, row.ub))
+        return [*lifted.stand_ins, *lifted.definitions]
 
     def add_cut(self, link: Link, plane: Plane) -> Any:
         """Add a plane to the LP, in units of the function's size, and return its constraint."""
@@ -119,12 +139,14 @@ class Subproblems:
     def linear(self, low: Floats, high: Floats, relax_integers: bool) -> Outcome:
         """Solve the rows and the planes, within some bounds."""
         lifted = self.lifted
-        self._model.scaling_factor[lifted.block.goal] = _LINEAR_COST / lifted.cost_size
         with self._within(low, high, fix=False), switched_off([lifted.block.smooth, *lifted.opaque]):
             options: dict[str, Any] = {"relax_integers": relax_integers, "finish": self.best is None}
-            outcome = self.run.solve(
-                self._model, "highs", tuning=_TUNING, solver=self._linear_solver, **options
-            )
+            for tuning in (_TUNING, _LOOSE_TUNING):
+                outcome = self.run.solve(
+                    self._model, "highs", tuning=tuning, solver=self._linear_solver, **options
+                )
+                if outcome.stop != "error":
+                    break
         if not outcome.usable and outcome.stop != "infeasible":
             self.failure = outcome
         return outcome
@@ -141,19 +163,26 @@ class Subproblems:
             low[link.columns], high[link.columns] = box.low, box.high
         return low, high
 
+    def relaxation(self, point: Floats) -> tuple[Floats, Floats]:
+        """`holding` no more than an NLP solver needs held."""
+        held = np.zeros(len(point), bool)
+        for link in self.links:
+            held[link.columns] |= link.function.has_whole_kinks
+        return self.holding(point, held & self.lifted.whole)
+
     def smooth(self, start: Floats, low: Floats, high: Floats) -> Floats | None:
         """Solve the NLP within some bounds, with integers relaxed. Its answer is offered, and returned."""
         lifted = self.lifted
         set_values(lifted.variables, np.nan_to_num(lifted.completed(np.clip(start, low, high))))
-        self._model.scaling_factor[lifted.block.goal] = 1 / lifted.cost_size
-        with self._within(low, high, fix=True), switched_off([lifted.block.cuts]):
+        with self._within(low, high, fix=True), switched_off(self._linear_only):
             outcome = self.run.solve(
                 self._model, relax_integers=True, tuning=_TUNING, solver=self._smooth_solver
             )
+        self.stalls = self.stalls + 1 if outcome.stop == "limit" else 0
         if not outcome.usable:
             self.failure = outcome
             return None
-        point, free = self.point(), lifted.whole & ~lifted.derived & (low < high)
+        point, free = lifted.completed(self.point()), lifted.whole & ~lifted.derived & (low < high)
         duals = outcome.duals if outcome.stop == "converged" and not free.any() else None
         snapped = point
         for end in (high, low):

@@ -139,6 +139,8 @@ class Search:
     def descend(self) -> float:
         """Run the NLP solver from the model's present point, and return the bound that its answer proves."""
         if self.program.maximum.is_smooth:
+            if self.subproblems.is_planes_only:
+                self.run.warn(f"An NLP solver placed planes for {self.run.solver}, which proved the bound.")
             self.improve(self.program.maximum)
             return -math.inf
         bound, previous = -math.inf, None
@@ -272,6 +274,8 @@ class Search:
                 break  # the last cut was within the solver's tolerance
             previous, centre = point, self._centre
             self.visit()
+            if self.subproblems.is_planes_only:
+                self._repair()
             if relax_integers and self._is_solved(bound) and bound < self.cutoff:
                 break
             if not relax_integers and not self.whole and self.program.maximum.continuous is not None:
@@ -282,6 +286,13 @@ class Search:
                 self.visit()
             self.run.progress("Proving the gap" if self.best is None else f"Best cost {self.best.cost:.6g}")
         return bound
+
+    def _repair(self) -> None:
+        """Planes only approach a curved constraint from outside, so also try a point just inside it."""
+        times = values_of(self.times)
+        if not np.array_equal(repaired := self.program.repaired(times), times):
+            set_values(self.times, repaired)
+            self.visit()
 
     def _snap(self) -> None:
         """Snap times that are all but on a bound or a whole number to it, where that costs nothing."""

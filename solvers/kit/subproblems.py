@@ -7,11 +7,11 @@ from fullkit.models.kit.formulation import KitProgram
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.pyomo_tools.components import switched_off
 from fullkit.solvers import backends
-from fullkit.solvers.backends import Outcome
+from fullkit.solvers.backends import Outcome, inspection
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import changes_to
-from fullkit.solvers.user_constraints.conflicts import no_solution
+from fullkit.solvers.user_constraints.conflicts import contradiction, no_solution
 
 TUNING: dict[str, dict[str, Any]] = {
     # The programs are scaled, and start near their answers, so the barrier can start small.
@@ -43,6 +43,8 @@ _DIAGNOSIS_JITTER = 1e-3  # of a typical safety time: makes a failed model smoot
 class Subproblems:
     """Solves one block of a kit's model at a time. `has_point` says whether the last LP left a point.
 
+    `is_planes_only` means that the cost is smooth, but the user's solver takes linear models alone.
+
     Args:
         model: A model that a `KitProgram` built. It gains the linear block if it has none.
         run: The solve in progress.
@@ -59,6 +61,9 @@ class Subproblems:
         # The user's solver runs the block that the model was built with; the other block has its own.
         self._smooth_solver: str | None = None
         self._linear_solver: str | None = "highs"
+        self.is_planes_only = self._program.maximum.is_smooth and self._needs_planes()
+        if self.is_planes_only:
+            self._program.is_smooth = False
         if self._program.is_smooth:
             return
         if run.solver is None or backends.capabilities(run.solver).integers:
@@ -67,8 +72,14 @@ class Subproblems:
             run.warn(
                 f"The cost is piecewise linear here, which {run.solver} cannot finish, so HiGHS was used."
             )
-        if not run.solvers_used:
-            run.solvers_used.append(self._linear_solver or run.solver or "highs")
+            run.solvers_used[:] = run.solvers_used or ["highs"]
+
+    def _needs_planes(self) -> bool:
+        """Whether the user's solver can take the linear block but not the smooth one."""
+        if self._run.solver is None or not (self._program.is_smooth and self._program.has_planes):
+            return False
+        able = backends.capabilities(self._run.solver)
+        return not able.grey_boxes and not (able.nonlinear and not inspection.grey_boxes(self._model))
 
     def smooth(self, maximum: Maximum, jitter: float | None, rough: bool = False) -> Outcome:
         """Solve the smooth block for `maximum`, whose jitter has this width, and loosely if `rough`."""
@@ -95,7 +106,7 @@ class Subproblems:
     @staticmethod
     def bound_of(outcome: Outcome) -> float:
         """The lower bound that a solve proves: inf if it is infeasible, and −inf if it proves none."""
-        if outcome.stop == "infeasible":
+        if outcome.proved:
             return math.inf
         return -math.inf if outcome.bound is None else outcome.bound
 
@@ -105,6 +116,8 @@ class Subproblems:
             names = "; ".join(changes_to(self._model).names) or "the instance's own limits"
             return Solution(None, "failed", f"The search found no plan that satisfies: {names}.")
         if self._nonlinear or self._program.is_smooth:
+            if self._program.planes_prove and (proved := contradiction(self._model, self._run)):
+                return proved
             width = _DIAGNOSIS_JITTER * self._program.time_scale
             self._program.add_smooth(self._model, self._program.maximum.jittered(width))
             self._model.del_component("linear")

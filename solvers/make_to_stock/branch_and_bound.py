@@ -81,7 +81,8 @@ class _BranchAndBound:
         self._gap = PARAMS.loose_gap if self._is_large else close_gap
         if self._is_large and not self._program.is_smooth:
             self.search.tolerance = LOOSE_TOLERANCE
-        self._uses_nlp = continuous or self.search.needs_jitter
+        self._is_planes_only = self.search.subproblems.is_planes_only and not self.search.needs_jitter
+        self._uses_nlp = (continuous or self.search.needs_jitter) and not self._is_planes_only
         self._bounds_at: dict[tuple[int, bool], float] = {}
         self._closed = math.inf
         low, high = (float(limit[0]) for limit in bounds_of([self._stock]))
@@ -127,7 +128,7 @@ class _BranchAndBound:
         self._allowed.move_to(start)
         if self._low == self._high:
             return self._low
-        if program.relaxes_stock and program.sds.any():
+        if program.relaxes_stock and program.sds.any() and not self._is_planes_only:
             jitter = None if program.maximum.is_smooth else program.time_scale / 4
             maximum = program.maximum.jittered(jitter) if jitter else program.maximum
             if not self.search.subproblems.smooth(maximum, jitter, rough=self._is_large).usable:
