@@ -190,8 +190,8 @@ def _scored(
     broken = truth.broken(changes.constraints, _WIDTHS) + changes.broken_limits()
     if broken:
         return replace(_failed("The search", broken), sense=solution.sense), []
+    duals = _known_duals(work, solution.duals)
     with truth.in_place():
-        duals = _known_duals(work, solution.duals) if not truth.is_sampled else solution.duals
         solution = replace(solution, objective=float(pyo.value(work._goal)), duals=duals)
     results = [
         scoring.result_of(task.kind, task.instance.problem, task.method.name, plan, run, check, evaluation)

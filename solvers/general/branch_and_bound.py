@@ -134,7 +134,9 @@ class BranchAndBound:
                 node.bound = max(node.bound, outcome.bound)
             if not outcome.usable or node.bound >= self._cutoff:
                 break
-            point = node.point = steps.point()
+            point = node.point = np.clip(
+                steps.point(), node.low, node.high
+            )  # a solver skips what no row uses
             steps.offer(point, outcome.solver)
             if node.bound >= self._cutoff or self._exhausted:
                 break
@@ -151,6 +153,8 @@ class BranchAndBound:
                 break
         else:
             return [self._child(node, node.low, node.high, node.is_mip)]
+        if node.bound < self._cutoff:
+            logger.debug("A box is left open at %g, after: %s", node.bound, outcome.message)
         self._closed = min(self._closed, node.bound)
         return []
 

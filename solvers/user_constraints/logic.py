@@ -31,7 +31,7 @@ class Algebraic:
             members = (m.component_data_objects(ctype, descend_into=_EVERYWHERE) for m in (model, self.model))
             self._twins += zip(*members, strict=True)
         try:
-            for transformation in ("core.logical_to_linear", "gdp.binary_multiplication"):
+            for transformation in ("contrib.logical_to_disjunctive", "gdp.binary_multiplication"):
                 pyo.TransformationFactory(transformation).apply_to(self.model)
         except (PyomoException, ValueError, TypeError, NotImplementedError) as error:
             problem = f"Pyomo could not turn {', '.join(names)} into algebra ({error})"

@@ -44,11 +44,6 @@ class TrueValues:
                 if key in levels:
                     self._add(measure, levels[key], widths.get(key))
 
-    @property
-    def is_sampled(self) -> bool:
-        """Whether any value has a sampling error."""
-        return any(self.widths.values())
-
     def _add(self, measure: Any, value: float, width: float | None) -> None:
         key = id(measure)
         self.measures[key], self.values[key], self.widths[key] = measure, float(value), float(width or 0.0)

@@ -8,6 +8,7 @@ import pytest
 from kits import columns, cost, enumerated_maximum, made_up, times_and_level
 
 import fullkit
+from fullkit.solvers.backends import catalogue
 
 KINDS = ("order-timing", "contract-assembly", "make-to-stock")
 
@@ -137,7 +138,25 @@ def test_a_cap_that_rules_out_the_target_is_infeasible(families):
 
 def test_a_solver_that_cannot_take_the_model_is_refused_with_those_that_can():
     with pytest.raises(fullkit.InputError, match="ipopt"):
-        fullkit.solve(fullkit.load("hp-gamma"), solver="highs")
+        fullkit.solve(fullkit.load("hp-gamma"), "cmt2", solver="highs")
+
+
+@pytest.mark.parametrize("solver", ["highs", "glpk", "cbc", "scip_direct"])
+@pytest.mark.parametrize(
+    ("kind", "method", "changes"),
+    [
+        *((kind, None, {}) for kind in KINDS),
+        ("order-timing", None, {"on_time_target": 0.95}),
+        ("make-to-stock", "gumbel-exact", {}),
+    ],
+)
+def test_a_linear_solver_alone_proves_a_smooth_optimum(solver, kind, method, changes):
+    if solver not in [backend.name for backend in catalogue()]:
+        pytest.skip(f"{solver} is not installed")
+    problem = fullkit.from_dict(made_up(kind, 4, ["gamma"], count=2, **changes))
+    usual, result = (fullkit.solve(problem, method, solver=name, check=False) for name in (None, solver))
+    assert (result.status, result.solver, result.warnings) == (usual.status, solver, [])
+    assert result.cost == pytest.approx(usual.cost, rel=1e-3 if method else 2e-5)
 
 
 def test_the_users_model_is_left_as_it_was_with_the_answer_in_it():
