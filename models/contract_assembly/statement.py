@@ -13,7 +13,7 @@ from fullkit.models.pyomo_tools.functions import Box, Convex, Function, Plane, S
 from fullkit.models.pyomo_tools.statement import Instance, Statement, call, finish
 
 _LEAST_ORDER = 1e-6  # of the mean demand: the nearest to declining that a solver tells from it
-_FIELDS = ["price", "unit_cost", "salvage_value", "tardiness_cost"]
+FIELDS = ["price", "unit_cost", "salvage_value", "tardiness_cost"]
 
 
 class _Accepted(Function):
@@ -80,7 +80,7 @@ class _NotNegative(Convex):
 def state(instance: Instance) -> Any:
     """The model  min y H(x) + p E[D] T(x) + G(y).  A declined order costs nothing and is never on time."""
     problem = instance.problem
-    model = new_kit_model(instance, ContractProgram(problem), _FIELDS)
+    model = new_kit_model(instance, ContractProgram(problem), FIELDS)
     times, quantity = model.planned_lead_time, model.order_quantity
     tardiness, accepted = kit_time(model, times, -1), call(model, _Accepted, [quantity], "accepted")
     held = call(model, _NotNegative, [holding(model, times, -1, tardiness)], "holding")
@@ -88,10 +88,14 @@ def state(instance: Instance) -> Any:
     trading, of_nothing = (call(model, _TradingCost, [amount], "trading_cost") for amount in (quantity, 0.0))
     penalty = model.tardiness_cost * problem.demand.mean * (accepted * tardiness)
     cost = quantity * held + penalty + trading - (1 - accepted) * of_nothing
-    on_time = accepted * call(model, OnTime, times.values(), "on_time")
     whole = ("planned_lead_time",) if problem.whole_times else ()
-    finish(model, cost, {"on_time": on_time}, Statement(_policy, whole=whole))
+    finish(model, cost, {"on_time": on_time_chance(model, accepted)}, Statement(_policy, whole=whole))
     return model
+
+
+def on_time_chance(model: Any, accepted: Any) -> Any:
+    """The expression of the chance that the order is on time, which is 0 unless it is `accepted`."""
+    return accepted * call(model, OnTime, model.planned_lead_time.values(), "on_time")
 
 
 def _policy(model: Any) -> Policy:

@@ -188,10 +188,11 @@ def state(instance: Instance) -> Any:
         cost = rate * holding(model, times, 1, kit) + total * (stock - rate * kit + backorders)
         cost += model.backorder_cost * backorders
         fill_rate = call(model, _FillRate, [stock, rate * kit], "fill_rate")
-    finish(model, cost, {"fill_rate": fill_rate}, Statement(_policy, exact=not problem.mixes_kits))
+    finish(model, cost, {"fill_rate": fill_rate}, Statement(read_policy, exact=not problem.mixes_kits))
     return model
 
 
-def _policy(model: Any) -> Policy:
+def read_policy(model: Any) -> Policy:
+    """The policy that a model's variables hold."""
     delays = model._instance.problem.by_name(values_of(model.postponement.values()))
     return {"base_stock": round(model.base_stock.value), "postponement": delays}

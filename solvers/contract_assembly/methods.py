@@ -2,12 +2,15 @@
 
 from typing import Any
 
+from fullkit.models.contract_assembly import scenarios
 from fullkit.models.contract_assembly.formulation import ContractProgram, ParametricProgram
 from fullkit.models.contract_assembly.problem import ContractAssembly
 from fullkit.models.contract_assembly.statement import state
 from fullkit.models.kit.evaluation import timing
+from fullkit.models.kit.scenarios import too_large
 from fullkit.solvers.contract_assembly.parametric import parametric
 from fullkit.solvers.contract_assembly.search import OrderSearch, declined, optimal
+from fullkit.solvers.general.scenarios import scenario_method
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.run import Run
 
@@ -71,4 +74,5 @@ METHODS = (
     Method(
         "mean-demand", "the best times for the mean demand", mean_demand, ContractProgram.build, state=state
     ),
+    scenario_method(scenarios.state, too_large),
 )

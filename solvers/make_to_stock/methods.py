@@ -7,13 +7,14 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
-from fullkit.models.make_to_stock import gumbel, poisson
+from fullkit.models.make_to_stock import gumbel, poisson, scenarios
 from fullkit.models.make_to_stock.evaluation import method_estimate
 from fullkit.models.make_to_stock.formulation import FREE_PART_SHARE, ComponentProgram, StockProgram
 from fullkit.models.make_to_stock.problem import MakeToStock
 from fullkit.models.make_to_stock.sample_formulation import SampleProgram
 from fullkit.models.make_to_stock.statement import state
 from fullkit.models.pyomo_tools.components import held, values_of
+from fullkit.solvers.general.scenarios import scenario_method
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.kit.search import Search
 from fullkit.solvers.make_to_stock import branch_and_bound
@@ -168,4 +169,5 @@ METHODS = (
     ),
     Method("deterministic", "as if every lead time were its mean", deterministic),
     Method("independent", "each part as if it were sold alone", independent),
+    scenario_method(scenarios.state, scenarios.refusal),
 )

@@ -2,9 +2,12 @@
 
 from typing import Any
 
+from fullkit.models.kit.scenarios import too_large
+from fullkit.models.order_timing import scenarios
 from fullkit.models.order_timing.formulation import OrderTimingProgram
 from fullkit.models.order_timing.problem import OrderTiming
 from fullkit.models.order_timing.statement import state
+from fullkit.solvers.general.scenarios import scenario_method
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.kit.presolve import presolve
 from fullkit.solvers.kit.search import Search
@@ -33,4 +36,5 @@ METHODS = (
     Method("chu-proth-xie", "the paper's iteration", chu_proth_xie, refusal=needs_densities, options=OPTIONS),
     Method("independent", "each part as if no other were ever late", independent),
     Method("mean-lead-time", "each part its mean lead time ahead", mean_lead_time),
+    scenario_method(scenarios.state, too_large),
 )
