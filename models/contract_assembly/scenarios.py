@@ -77,6 +77,7 @@ def state(instance: Instance) -> Any:
         Statement(_policy, exact=False, whole=whole),
     )
     scenarios.scale_objective(model, program)
+    model._branches_only = True
     return model
 
 

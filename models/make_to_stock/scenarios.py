@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy import special
+from scipy import optimize, special
 
 from fullkit.models.arrays import Floats
+from fullkit.models.distributions.continuous import normal_density
 from fullkit.models.kit import scenarios
 from fullkit.models.kit.statement import new_kit_model
 from fullkit.models.make_to_stock import poisson
@@ -53,8 +54,7 @@ def state(instance: Instance) -> Any:
     program, rate = StockProgram(problem), problem.demand_rate
     model = new_kit_model(instance, program, ["backorder_cost"])
     stock, sample = model.base_stock, scenarios.add_kit_time(model, program)
-    # The sample's error at the start is known, and at a high volume it would dwarf the safety stock.
-    error = program.maximum.at(values_of(program.times(model))).mean - model.kit_time.value
+    error = _sample_error(program, sample, values_of(program.times(model)))
     kit_time = model.kit_time + error
     least = max(rate * (float(sample.weights @ sample.times.max(axis=1)) + error), 0.0)
     longest = max(float(part.isf(PARAMS.longest_chance)) for part in problem.lead_times)
@@ -80,7 +80,32 @@ def state(instance: Instance) -> Any:
     cost = waiting + finished + model.backorder_cost * model.backorders
     finish(model, cost, {"fill_rate": 1 - model.chance_short}, Statement(read_policy, exact=False))
     scenarios.scale_objective(model, program)
+    model._branches_only = True
     return model
+
+
+def _sample_error(program: StockProgram, sample: scenarios.KitSample, start: Floats) -> float:
+    """The true kit time less the sample's, near the optimum. At a high volume it dwarfs the safety stock."""
+    problem, scale = program.problem, program.time_scale
+    # By the normal approximation, the stock costs this times the root of the kit time.
+    score = special.ndtri(problem.shortage_chance)
+    root_cost = program.shortage_cost * float(normal_density(score)) * math.sqrt(program.rate)
+
+    def cost(point: Floats) -> tuple[float, Floats]:
+        times = sample.times + scale * point
+        kit_time = float(sample.weights @ times.max(axis=1))
+        last, root = (
+            np.bincount(times.argmax(axis=1), sample.weights, len(point)),
+            math.sqrt(max(kit_time, scale)),
+        )
+        waiting = program.rate * (program.total_holding * kit_time - scale * program.holding_costs @ point)
+        slopes = program.rate * (program.total_holding * last - program.holding_costs) + root_cost * last / (
+            2 * root
+        )
+        return (waiting + root_cost * root) / program.cost_scale, slopes * scale / program.cost_scale
+
+    delays = scale * optimize.minimize(cost, start / scale, jac=True, bounds=[(0, None)] * len(start)).x
+    return program.maximum.at(delays).mean - float(sample.weights @ (sample.times + delays).max(axis=1))
 
 
 def _stocks(least: float, most: float) -> list[int]:

@@ -25,6 +25,16 @@ _STOPS: dict[str, Stop] = {
     **dict.fromkeys(("kTimeLimit", "kIterationLimit", "kSolutionLimit", "kInterrupt"), "limit"),
 }
 _FEASIBLE = 2
+# For a model that sets `_branches_only`: a large LP whose few binaries take less time than any heuristic.
+_BRANCHING: dict[str, Any] = {
+    **{
+        f"mip_heuristic_run_{name}": False
+        for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+    },
+    "mip_heuristic_effort": 0.0,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 class _Session:
@@ -133,4 +143,5 @@ def solve(model: Any, options: Mapping[str, Any], seconds: float, relax_integers
     session: _Session | None = getattr(model, "_highs_session", None)
     if session is None or session.form is not form:
         session = model._highs_session = _Session(form)
-    return session.solve(form, options, seconds)
+    tuning = _BRANCHING if getattr(model, "_branches_only", False) else {}
+    return session.solve(form, {**tuning, **options}, seconds)

@@ -1,6 +1,7 @@
 """The `common-components` kind."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -16,11 +17,12 @@ from fullkit.models.common_components.scenarios import scenario_work
 from fullkit.models.compiled import needs_compiling
 from fullkit.models.errors import InputError
 from fullkit.models.outcome import Check, Evaluation, Notice, Policy, Service
-from fullkit.solvers.common_components import report
+from fullkit.solvers.common_components import report, scenarios
 from fullkit.solvers.common_components.approximations import solve_by_component, solve_by_product
 from fullkit.solvers.common_components.joint import LEAST_RISK, solve_joint
 from fullkit.solvers.common_components.limits import Solve, with_integers_rounded
 from fullkit.solvers.common_components.scaling import OPTIONS, solve_scaled
+from fullkit.solvers.general.scenarios import scenario_method
 from fullkit.solvers.kind import Kind, Method, PolicyField, Solution
 from fullkit.solvers.run import Run
 
@@ -44,6 +46,10 @@ def _joint_refusal(problem: CommonComponents) -> str | None:
     if np.any((risk > 0) & (risk < LEAST_RISK * 0.999)):
         return f"sampling cannot measure a service level above {1 - LEAST_RISK}. Lower it, or use obp or obc."
     return _too_large(problem)
+
+
+def _scenarios_refusal(problem: CommonComponents) -> str | None:
+    return scenarios.too_many_orders(problem) or _joint_refusal(problem)
 
 
 def _clark_refusal(problem: CommonComponents) -> str | None:
@@ -110,6 +116,7 @@ class CommonComponentsKind(Kind[CommonComponents]):
         *_with_scaling(
             "clark", "Clark's normal approximation of the worst part", build_clark, _clark_refusal
         ),
+        replace(scenario_method(scenarios.state, _scenarios_refusal), solve=scenarios.solve),
     )
 
     def evaluate(self, problem: CommonComponents, policy: Policy, run: Run) -> Evaluation:

@@ -18,7 +18,7 @@ def part(name, holding_cost, **lead_time):
 
 
 def steps(name, holding_cost, values, chances):
-    return part(name, holding_cost, dist="discrete", values=values, probs=chances)
+    return part(name, holding_cost, dist="discrete", values=values, probabilities=chances)
 
 
 SMOOTH = [part("A", 1, dist="gamma", mean=20, sd=6), part("B", 0.1, dist="lognormal", mean=30, sd=9)]
