@@ -26,6 +26,7 @@ class LiftingParams:
     """The tolerances of the lifted model."""
 
     feasibility: float = 3e-7  # of a row's size: under the final check's, and over a solver's file format
+    digits: float = 5e-8  # of a row's terms, which may cancel: CBC answers in eight digits
     passes: int = 4  # of bound tightening, each of which crosses one more function
     safety: float = 1e-11  # of a row's terms: what rounding may have cost an implied bound
     far: float = 1e9  # times a variable's size: a bound further out only harms a solver
@@ -235,7 +236,7 @@ class Lifted:
         """For each row, 1 if it is above its limit, −1 if below, and otherwise 0."""
         values = self._matrix @ point + self._constants
         size = np.minimum(np.maximum(np.abs(values), 1), np.maximum(self.row_size, np.abs(values)))
-        slack = PARAMS.feasibility * size
+        slack = PARAMS.feasibility * size + PARAMS.digits * (abs(self._matrix) @ np.abs(point))
         return np.where(
             values > self._limits[1] + slack, 1.0, np.where(values < self._limits[0] - slack, -1, 0)
         )
