@@ -226,7 +226,7 @@ class DueKitProblem(KitProblem):
             min(math.ceil(most + self.assembly_time), first.days),
         )
         before = open_days(self.due_date, *days, self.working_days, self.holidays)
-        return np.maximum(before - self.assembly_time, 0.0)
+        return np.asarray(np.maximum(before - self.assembly_time, 0.0))
 
     @property
     def longest_time(self) -> float | None:

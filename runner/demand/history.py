@@ -258,7 +258,7 @@ def _summed(
         raise InputError(problem, remedy, code="too-large", **grid.sheet.place)
     if not names:
         raise InputError("has no items", "Add a row for each.", code="empty", **grid.sheet.place)
-    sums = np.bincount((at[0] * count + at[1]).ravel(), amounts.ravel(), len(names) * count)
+    sums: Any = np.bincount((at[0] * count + at[1]).ravel(), amounts.ravel(), len(names) * count)
     history = History(names, sums.reshape(-1, count), found, label, skipped=+skipped, warnings=grid.warnings)
     if history.skipped:
         counts = [f"{rows:,} with {reason.replace('_', ' ')}" for reason, rows in history.skipped.items()]

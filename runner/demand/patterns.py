@@ -111,4 +111,4 @@ def _correlation(first: Floats, second: Floats) -> Floats:
 def _is_strong(first: Floats, second: Floats, z: float = PARAMS.season_z) -> Bools:
     centred = (rows - rows.mean(axis=1, keepdims=True) for rows in (first, second))
     r = np.clip(_correlation(*centred), 0, 0.999)
-    return (r**2 > PARAMS.season_share) & (np.arctanh(r) * np.sqrt(first.shape[1] - 3) > z)
+    return np.asarray((r**2 > PARAMS.season_share) & (np.arctanh(r) * np.sqrt(first.shape[1] - 3) > z))

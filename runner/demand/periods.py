@@ -100,7 +100,7 @@ def period_columns(cells: Sequence[Any]) -> list[int]:
     steps = np.diff(list(families.get("#", {}).values()))
     if not len(steps) or max(np.mean(steps == 1), np.mean(steps == -1)) < 3 / 4:
         families.pop("#", None)
-    return list(max(families.values(), key=len, default={}))
+    return list(max([{}, *families.values()], key=len))
 
 
 def of_headings(cells: Sequence[Any], date_order: str | None) -> tuple[Periods, Ints]:

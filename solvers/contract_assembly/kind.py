@@ -53,7 +53,7 @@ class ContractAssemblyKind(DueKitKind[ContractAssembly]):
             problem.in_order(solution.policy["planned_lead_time"]),
             solution.policy["order_quantity"],
         )
-        tried = set()
+        tried: set[float] = set()
         while quantity and quantity not in tried and len(tried) < _MOST_ROUNDS:
             tried.add(quantity)
             holding = quantity * problem.holding_costs

@@ -49,7 +49,7 @@ def dated_rows(source: Any, problem: DueKitProblem, label: str, conventions: Con
 
 def rows_of_json(saved: Any) -> Rows:
     """The `plan` of a saved result, with its dates as dates and the times of its `policy`."""
-    rows = []
+    rows: list[dict[str, Any]] = []
     with contextlib.suppress(AttributeError, KeyError, TypeError):  # any other JSON holds just a policy
         for row in saved["plan"]:
             try:
@@ -106,7 +106,7 @@ def times_from_dates(problem: DueKitProblem, rows: Rows, warnings: list[str]) ->
 
 def _saved_time(row: Mapping[str, Any]) -> Any:
     parts = [row.get(key) for key in _SAVED_TIME]
-    return sum(parts) if all(isinstance(part, int | float) for part in parts) else row.get(TIME)  # type: ignore[arg-type]
+    return sum(parts) if all(isinstance(part, int | float) for part in parts) else row.get(TIME)
 
 
 def _days_apart(problem: DueKitProblem, row: Mapping[str, Any], time: float | None) -> int:
