@@ -16,6 +16,7 @@ from fullkit.models.network import topology
 from fullkit.models.network.arrays import NetworkArrays, to_arrays
 from fullkit.models.network.features import Features, fields_in_use
 from fullkit.models.network.plausibility import cost_warnings
+from fullkit.models.network.reviews import common_cycle
 from fullkit.models.network.rows import Arc, Stage
 from fullkit.models.network.tolerances import ROUNDING
 from fullkit.models.problem import Problem, raise_faults, twin_names
@@ -198,10 +199,15 @@ class Network(Problem):
                 "longer than most lead times here. If customers come more often, set time_unit (hour, day, "
                 "week, month or year) or demand_period."
             )
-        if layout.cycle.moved > 2 * ROUNDING:
+        linked: dict[int, set[float]] = {}  # each piece is simulated on its own, and a lone stage not at all
+        for stage in np.union1d(layout.supplier, layout.customer):
+            linked.setdefault(layout.piece[stage], set()).add(float(layout.period[stage]))
+        base = float(layout.sales_period.max())
+        moved = [common_cycle(periods, base).moved for periods in set(map(frozenset, linked.values()))]
+        if max(moved, default=0.0) > 2 * ROUNDING:
             yield (
-                "The review periods seldom fall together, so a simulation moves them by up to "
-                f"{100 * layout.cycle.moved:.1g}% to repeat every {layout.cycle.length:,.6g} time units."
+                "The review periods seldom fall together, so the simulation moves some of them by up to "
+                f"{100 * max(moved):.1g}%."
             )
 
 

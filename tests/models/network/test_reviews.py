@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from networks import either, line, middling_stock, random_network
+from networks import either, line, middling_stock, network, random_network
 
 from fullkit.models.network import features
 from fullkit.models.network.exact.lone import lone_measures
@@ -31,6 +31,13 @@ def test_awkward_periods_are_moved_little_and_whole_ones_not_at_all():
     assert 0 < cycle.moved <= 1e-4
     assert (cycle.length / cycle.counts[35], cycle.counts[30.4375] / cycle.counts[60.875]) == (35, 2)
     assert cycle.length < 5000
+
+
+def test_a_moved_period_is_warned_of_only_where_it_is_simulated():
+    shop = {"lead_time": 3, "holding_cost": 1, "demand_mean": 5, "demand_sd": 2, "fill_rate": 0.9}
+    stages = {"a": shop | {"review_period": 30.4375}, "b": shop | {"review_period": 7}}
+    assert "by up to 0.009%" in " ".join(network(stages, [("a", "b")]).warnings)
+    assert "moves" not in " ".join(network(stages).warnings)
 
 
 @pytest.mark.parametrize(("period", "asked"), [(7, 1), (10, 7), (1, 7), (30.4375, 7), (2.5, 1)])
