@@ -2,8 +2,9 @@
 
     python benchmarks/willems.py DATA [--results willems.jsonl] [--chains 1 6 7]
 
-DATA is the workbook or the folder of CSV pairs. Each chain runs in a process of its own and is then added
-to the results file, so a run that is stopped goes on from there. Both plans are scored on one fresh sample.
+DATA is the workbook or the folder of CSV pairs. Each chain runs in a warm process of its own and is then
+added to the results file, so a run that is stopped goes on from there. Both plans are scored on
+fresh samples.
 """
 
 from __future__ import annotations
@@ -31,6 +32,7 @@ HEADER = (
 
 def run_chain(data: Path, chain: int, effort: float) -> dict[str, Any]:
     problem, options = fullkit.from_dict(read_willems(data, chain).instance), {"effort": effort}
+    fullkit.solve(fullkit.from_dict(read_willems(data, 1).instance), options={"effort": 0.0})  # warms up
     began = time.process_time()
     refined = fullkit.solve(problem, options=options)
     cpu_seconds, peak = time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -91,12 +93,15 @@ def main() -> None:
         print(table_row(done[chain]), flush=True)
     shown = [done[chain] for chain in arguments.chains]
     ratios = np.array([found["refined"] / found["rule_of_thumb"] for found in shown])
+    savings, seconds = 1 - ratios, [found["seconds"] for found in shown]
     beyond = max(found["worst_shortfall"] - found["worst_half_width"] for found in shown)
     print(f"\nGeometric mean saving {1 - np.exp(np.log(ratios).mean()):.1%}; least {1 - ratios.max():.2%}.")
+    print(f"Mean saving {savings.mean():.1%}; median {np.median(savings):.1%}.")
+    print(f"Mean seconds {np.mean(seconds):.1f}; median {np.median(seconds):.1f}.")
     print(f"Largest mean shortfall {max(found['mean_shortfall'] for found in shown):.4f}.")
     print(f"Largest shortfall beyond its 95% half-width {beyond:.4f}.")
     print(f"Statuses: {sorted({found['status'] for found in shown})}.")
-    print(f"Total {sum(found['seconds'] for found in shown) / 60:.1f} minutes.")
+    print(f"Total {sum(seconds) / 60:.1f} minutes.")
 
 
 if __name__ == "__main__":

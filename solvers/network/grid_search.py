@@ -96,7 +96,7 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
             assess(search, found, int(rng.integers(2**63)), paths / len(plans)), key=RankedPlan.rank
         )
         plans = [entry.calibrated.plan for entry in ranked]
-    paths = budget.take(verification.PARAMS.share)
+    paths = verification.allowance(search, budget, PARAMS.each_round)
     if whole and CUT_SHORT not in run.warnings:  # setting the end stages anew might round them up
         finalists = [entry.calibrated for entry in ranked[:3] if entry.violation <= ranked[0].violation]
         stock = verification.verified(search, finalists, run, paths)

@@ -17,28 +17,34 @@ from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.run import Run
 
 SAFETY_FACTORS = tuple(np.arange(-2, 3.01, 0.5).tolist())
-TOTAL_SHARE = 0.4  # of a full solve's paths, for the whole method with its scoring
-CHOOSING_SHARE = 0.08  # for choosing among the safety factors
+TOTAL_SHARE = 0.15  # of `full_paths`, for the whole method with its scoring
+CHOOSING_SHARE = 0.012  # for choosing among the safety factors
 
 
 def plan_by_rule(search: Search, safety_factor: float) -> Floats:
     """Each inner stage holds its demand over its own lead time, plus so many standard deviations."""
     stock = np.maximum(search.scales.own_demand + safety_factor * search.scales.own_sd, 0.0)
-    stock = np.where(search.calibrated, 0.0, stock)
-    return search.clip(np.round(stock) if search.whole else stock)
+    return search.rounded(np.where(search.calibrated, 0.0, stock))
 
 
 def best_by_rule(search: Search, run: Run, paths: float) -> tuple[float, Calibrated]:
-    """The cheapest safety factor and its plan. Half of the paths go to the three that lead after the rest."""
-    whole, rng = search.whole, run.rng("rule-of-thumb")
-    factors = (0.0,) if search.calibrated.all() else SAFETY_FACTORS
-    plans = [meet_caps(search, plan_by_rule(search, factor), rng, paths / 200) for factor in factors]
-    found = calibrate(search, plans, rng, paths / 2 / len(plans), whole=whole)
-    ranked = sorted(zip(factors, found, strict=True), key=lambda pair: pair[1].rank)
-    factors, leaders = zip(*ranked[:3], strict=True)
-    plans, near = [leader.plan for leader in leaders], [leader.stock for leader in leaders]
-    found = calibrate(search, plans, rng, paths / 2 / len(plans), whole=whole, near=near)
-    return min(zip(factors, found, strict=True), key=lambda pair: pair[1].rank)
+    """The cheapest safety factor and its plan: every other factor is tried, then those about the best."""
+    rng, last = run.rng("rule-of-thumb"), len(SAFETY_FACTORS) - 1
+
+    def best_of(places: range, near: Calibrated | None = None) -> tuple[int, Calibrated]:
+        plans = [meet_caps(search, plan_by_rule(search, SAFETY_FACTORS[k]), rng, paths / 30) for k in places]
+        guesses = near and [np.where(search.calibrated, near.stock, plan) for plan in plans]
+        found = calibrate(
+            search, plans, rng, paths / 2 / len(plans), whole=search.whole, near=guesses, ranking=True
+        )
+        return min(zip(places, found, strict=True), key=lambda pair: pair[1].rank)
+
+    if search.calibrated.all():
+        place, best = best_of(range(SAFETY_FACTORS.index(0.0), SAFETY_FACTORS.index(0.0) + 1))
+    else:
+        place, best = best_of(range(0, last + 1, 2))
+        place, best = best_of(range(max(place - 1, 0), min(place + 1, last) + 1), best)
+    return SAFETY_FACTORS[place], best
 
 
 def _solve(problem: Network, model: Any, run: Run) -> Solution:
@@ -50,7 +56,7 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
     run.progress("Trying each safety factor", budget.done)
     factor, best = best_by_rule(search, run, budget.take(CHOOSING_SHARE))
     run.progress("Setting the end stages", budget.done)
-    stock = verification.set_and_verify(search, best.plan, run, budget.take(verification.PARAMS.share))
+    stock = verification.set_and_verify(search, best.plan, run, verification.allowance(search, budget))
     message = f"Inner stages hold their demand over their own lead time, with a safety factor of {factor:g}."
     return Solution(layout.policy(stock), message=message, details={"safety_factor": factor})
 

@@ -93,14 +93,16 @@ class Moves:
 class Descent:
     """One plan on its way down. As in Adam, a step is the mean derivative over its root mean square."""
 
-    def __init__(self, search: Search, rows: Linearization, start: Calibrated) -> None:
+    def __init__(self, search: Search, rows: Linearization, start: Calibrated, floor: Floats) -> None:
+        """No stock goes below its `floor`, which is its least or what it needs in any plan."""
         self.stock, self.search = start.stock.copy(), search
         self._moves = moves = Moves(search.layout, search.scales.spread)
         self.ends, self._penalties = EndStages(search, start.stock), Penalties(search, rows)
         self.movable = search.low < search.high
         self.movable[self.ends.stages] = False
         self.trend = np.zeros(len(self.stock))  # each stock's recent derivative
-        self._low = search.low.copy()  # higher at an end stage that a limit pushes beyond its need
+        self._floor = floor
+        self._low = floor.copy()  # higher at an end stage that a limit pushes beyond its need
         self._mean, self._square = np.zeros((2, len(moves.lengths)))
         self._gain = np.ones(len(moves.lengths))
         self._steps, self._averaged, self._average = 0, 0, self.stock.copy()
@@ -116,9 +118,9 @@ class Descent:
         penalties = self._penalties.prices(gradient, stock, rate)
         prices = gradient.cost_gradient + penalties
         if not self._steps:
-            ends.learn(gradient, prices, paths)
+            ends.learn(gradient, prices, paths, rate)
         reduced = ends.reduced(gradient, prices, self._low, search.high)
-        ends.learn(gradient, prices, paths)
+        ends.learn(gradient, prices, paths, rate)
         self._steps += 1
         moved = search.clip(stock + self.movable * self._change(reduced, rate))
         ends.follow(moved - stock)
@@ -142,7 +144,7 @@ class Descent:
         """The average, with room to fall at the stages that hold just what their customers need."""
         search, plan = self.search, self.average
         stages = self.ends.stages
-        following = stages[self._low[stages] <= np.maximum(self.ends.need, search.low[stages])]
+        following = stages[self._low[stages] <= np.maximum(self.ends.need, self._floor[stages])]
         following = np.append(following, self._penalties.held_by_target)
         plan[following] = search.low[following]
         return plan
@@ -166,7 +168,7 @@ class Descent:
         search, stages = self.search, self.ends.stages
         length = 2 * rate * search.scales.spread
         low = search.clip(np.where(pushed, self.stock + length, self._low - length))
-        self._low[stages] = low[stages]
+        self._low[stages] = np.maximum(low, self._floor)[stages]
 
 
 def descend(

@@ -1,4 +1,4 @@
-"""The stages of `refined` after program P: starts, two phases of descent, whole numbers, verification."""
+"""The stages of `refined` after program P: starts, descent, whole numbers, verification."""
 
 import logging
 from dataclasses import dataclass
@@ -9,15 +9,16 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.exact.decomposed import DECOMPOSITION
+from fullkit.models.network.tolerances import ROUNDING, TINY
 from fullkit.solvers.network import rule_of_thumb
 from fullkit.solvers.network.allowed import nearest_allowed
-from fullkit.solvers.network.refined import integer_search
+from fullkit.solvers.network.refined import compass
 from fullkit.solvers.network.refined.descent import Descent, descend
 from fullkit.solvers.network.refined.integer_search import IntegerSearch
 from fullkit.solvers.network.refined.limits import corrected
 from fullkit.solvers.network.search import verification
-from fullkit.solvers.network.search.calibration import Calibrated, RankedPlan, assess, calibrate, tolerance
-from fullkit.solvers.network.search.effort import Budget, full_paths
+from fullkit.solvers.network.search.calibration import Calibrated, RankedPlan, assess, calibrate
+from fullkit.solvers.network.search.effort import INTERRUPTED, Budget, full_paths, rarity
 from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.presentation import figure
 from fullkit.solvers.run import Run
@@ -34,29 +35,45 @@ class Phase:
 
     rates: tuple[float, float]  # the first and the last, in spreads a step
     steps: int
-    whole_share: float  # smaller, since an integer search follows
-    real_share: float
+    share: float
 
 
 @dataclass(frozen=True)
 class RefinedParams:
-    """The plan of work. A share is of a full solve's paths, and they add up to about 1."""
+    """The plan of work. A share is of `full_paths`."""
 
-    first: Phase = Phase((0.12, 0.03), 100, 0.12, 0.22)  # long steps, from every start
-    second: Phase = Phase((0.04, 0.004), 200, 0.08, 0.31)  # short steps, from the best of them
-    anchors: tuple[tuple[int, float], ...] = ((0, 0.03), (4, 0.08), (8, 0.12))  # (before round, share)
+    total: float = 0.25  # about what a solve takes, with its scoring
+    exploring: Phase = Phase((0.12, 0.03), 50, 0.024)  # long steps, from the hopeful starts
+    # Ever shorter steps from the best of them, for as long as they gain.
+    settling: tuple[Phase, ...] = (
+        Phase((0.05, 0.015), 45, 0.02),
+        Phase((0.03, 0.008), 60, 0.035),
+        Phase((0.02, 0.004), 60, 0.035),
+    )
+    whole_descent: float = 0.3  # of those shares, where an integer search follows
+    least_gain: float = 0.002  # of the cost, to earn another phase
+    telling_paths: int = 100  # for each plan: fewer cannot show so small a gain
+    blind_phases: int = 2  # of settling, where they cannot
     ends_alone: float = 0.01  # the share when there is no inner stock to move
-    choosing_starts: float = 0.02  # the share for a rough ranking of the starts
-    choosing_leader: float = 0.03  # for picking the one that goes on to the second phase
-    choosing_last: float = 0.04  # for making sure that it beats the rule of thumb
-    repairing: float = 0.05  # for each look at the limits that it breaks
-    rounding: float = 0.005  # for the integer search's first plan
-    integer_search: float = 0.16  # for all the plans that it tries
-    integer_time: float = 0.4  # the time of this share, which covers the anchors too
-    scoring: float = 0.08  # kept back for the evaluation and the check
-    least_effort: float = 0.05  # a lower one takes no fewer steps
+    comparing: float = 0.004  # for each ranking of a few plans
+    repairing: float = 0.015  # for each look at the limits that a plan breaks
+    compass: float = 0.25  # for a compass search from each of two plans, where the cost has kinks
+    fine: float = 0.02  # of the cost: it is not for networks where a unit at each seller costs more
+    coarse: float = 0.002  # of the cost: if a unit at each seller costs less, plain rounding will do
+    rounding: float = 0.002  # for the floors, and for the integer search's first plan
+    rough_trial: float = 0.0004  # for each plan that it tries at first
+    sharp_trial: float = 0.0012  # and later, among the leaders
+    first_anchor: float = 0.008  # for the end stages' true needs, before the rough trials
+    anchors: tuple[float, ...] = (0.012, 0.025, 0.04)  # and before each round of the sharp ones
+    integer_time: float = 0.15  # the time of this share, which covers the anchors too
+    verifying_finalists: float = 0.025  # less than a setting, which the anchors have done
+    clear_lead: float = 0.03  # over the rule of thumb's rough cost: a smaller one is checked
+    last_race: float = 0.02  # for that check
+    scoring: float = 0.04  # kept back for the evaluation and the check
+    least_effort: float = 0.3  # a lower one takes no fewer steps
+    limited_steps: int = 2  # times the steps and paths, where the prices of limits must settle too
     step_growth: float = 0.4  # steps grow as this power of the effort; the rest goes into their samples
-    hopeless: float = 1.5  # a start that costs so many times the best is dropped
+    hopeless: float = 1.4  # a start that costs so many times the best is dropped
     repairable: float = 0.15  # a violation that the descent will cure counts as none
     repairable_last: float = 0.01  # and after the descent, one that verification will
     repaired: float = 1e-3  # a smaller violation needs no repair
@@ -71,61 +88,160 @@ class Improver:
 
     def __init__(self, search: Search, rows: Linearization, model: Any, run: Run) -> None:
         self._search, self._rows, self._model, self._run = search, rows, model, run
-        self._budget, self._rng = Budget(search.simulator, run), run.rng("refined")
+        self._budget, self._rng = Budget(search.simulator, run, PARAMS.total), run.rng("refined")
         self._excess = partial(rows.excess, spread=search.scales.spread)
         self.best: RankedPlan | None = None
         self.origin = ""
+        self._plan: Floats | None = None  # `best`'s, or where the descent has taken it since
         self._finalists: list[Calibrated] = []  # whose selling stages are already set
+        self._by_rule: Calibrated | None = None
+        self._limited = bool(len(rows) or np.any(search.layout.has_cap | (search.high < search.scales.ample)))
         self.start_costs: dict[str, float] = {}
 
     def improve(self, program: Floats) -> None:
         """Search from program P's stocks and from two simpler plans, keeping `best` up to date."""
-        search, budget, whole = self._search, self._budget, self._search.whole
+        search, budget = self._search, self._budget
         if not search.movable.any():
             self._compare({"the end stages alone": search.low}, PARAMS.ends_alone)
             return
         self._report("Trying the rule of thumb")
         _, by_rule = rule_of_thumb.best_by_rule(search, self._run, budget.take(rule_of_thumb.CHOOSING_SHARE))
-        self.best, self.origin = RankedPlan(by_rule, 0.0), BY_RULE
+        self.best, self.origin, self._by_rule = RankedPlan(by_rule, 0.0), BY_RULE, by_rule
+        self._plan = by_rule.plan
         starts = {
             "program P": np.where(search.kept, program, search.low),
             BY_RULE: by_rule.plan,
             "stock at the ends only": search.low,
         }
-        ranked = self._compare(starts, PARAMS.choosing_starts)
+        ranked = self._compare(starts, PARAMS.comparing)
         self.start_costs = {name: entry.calibrated.cost for name, entry in ranked.items()}
         # Rounding can take a cost of 0 below 0.
         costliest = PARAMS.hopeless * abs(next(iter(self.start_costs.values())))
         hopeful = [name for name, cost in self.start_costs.items() if cost <= costliest]
-        descents = {name: Descent(search, self._rows, ranked[name].calibrated) for name in hopeful}
-        self._descend([*descents.values()], PARAMS.first)
+        floor = self._floor()
+        descents = {name: Descent(search, self._rows, ranked[name].calibrated, floor) for name in hopeful}
+        by_compass = self._suits_compass(by_rule.cost)
+        coarse = self._is_coarse(PARAMS.coarse * by_rule.cost) and not by_compass
+        scale = PARAMS.whole_descent if coarse else 1.0
+        self._descend([*descents.values()], PARAMS.exploring, scale)
         plans, near = {name: d.plan for name, d in descents.items()}, [d.average for d in descents.values()]
-        leader = next(iter(self._compare(plans, PARAMS.choosing_leader, near)))
+        leader = next(iter(self._compare(plans, PARAMS.comparing, near)))
         descent = descents[leader]
-        self._descend([descent], PARAMS.second)
-        if whole:
+        self._settle(descent, scale)
+        if by_compass:
+            self._search_by_compass({leader: descent.plan, f"{BY_RULE}, without the descent": by_rule.plan})
+        elif coarse:
             self._search_integers(descent, by_rule)
-        else:
+        elif self._limited:
             plans = {leader: self._repaired(descent), f"{BY_RULE}, unchanged": by_rule.plan}
             near = [descent.average, by_rule.stock]
-            self._compare(plans, PARAMS.choosing_last, near, repairable=PARAMS.repairable_last)
+            self._compare(plans, PARAMS.repairing, near, repairable=PARAMS.repairable_last)
 
     def finish(self, otherwise: Floats) -> Floats:
         """The best plan so far, or else `otherwise`, with its selling stages set and verified."""
-        search, budget = self._search, self._budget
-        budget.keep_only(verification.PARAMS.share + PARAMS.scoring)
+        self._budget.keep_only(verification.PARAMS.share + PARAMS.scoring)
         self._report("Verifying the fill rates")
-        paths = budget.take(verification.PARAMS.share)
-        plan = otherwise if self.best is None else self.best.calibrated.plan
+        paths = verification.allowance(self._search, self._budget)
+        stock = self._verified(otherwise, paths)
+        if self._by_rule is None or INTERRUPTED in self._run.warnings or self._run.expired:
+            return stock
+        return self._or_by_rule(stock, self._by_rule, paths)
+
+    def _verified(self, otherwise: Floats, paths: float) -> Floats:
+        search = self._search
+        plan = otherwise if self._plan is None else self._plan
         if self._finalists and DECOMPOSITION.applies(search.layout):
             exact = verification.ExactSearch(search, self._finalists, self._excess)
             exact.improve(self._run)
             return exact.best
-        if self.best and not len(self._rows) and np.any(self.best.calibrated.short > tolerance(search) / 4):
-            plan = verification.with_more_upstream(search, self.best.calibrated, self._rng, paths / 2)
-        elif self._finalists:
-            return verification.verified(search, self._finalists, self._run, paths)
-        return verification.set_and_verify(search, np.round(plan) if search.whole else plan, self._run, paths)
+        if self._finalists:
+            share = PARAMS.verifying_finalists / verification.PARAMS.share
+            stock = verification.verified(search, self._finalists, self._run, share * paths)
+        else:
+            stock = verification.set_and_verify(search, search.rounded(plan), self._run, paths)
+        if len(self._rows) or not np.any(search.calibrated & (stock >= search.high)):
+            return stock
+        more = verification.with_more_upstream(search, stock, self._rng, paths / 4)
+        return stock if more is None else verification.set_and_verify(search, more, self._run, paths)
+
+    def _or_by_rule(self, stock: Floats, by_rule: Calibrated, paths: float) -> Floats:
+        """Unless `stock` is clearly cheaper, race it against the very plan that `rule-of-thumb` returns."""
+        search, rng, share = self._search, self._rng, paths / verification.PARAMS.share
+        if not self._limited:
+            ours, theirs = verification.standings(
+                search, [stock, by_rule.stock], rng, PARAMS.comparing * share
+            )
+            lead = PARAMS.clear_lead / np.sqrt(np.clip(self._budget.effort, TINY, 1.0))
+            if ours.cost < (1 - lead) * theirs.cost:
+                return stock
+        plans = [stock, verification.set_and_verify(search, by_rule.plan, self._run, paths)]
+        if self._excess(plans[1]) > ROUNDING:
+            return stock
+        ours, theirs = verification.standings(search, plans, rng, PARAMS.last_race * share)
+        if theirs >= ours:
+            return stock
+        self.origin = f"{BY_RULE}, unchanged"
+        return plans[1]
+
+    def _floor(self) -> Floats:
+        """The least stocks, raised at some end stages to what they need behind suppliers that never run out.
+
+        Below that their service falls off a cliff, which a step sized to their whole spread would go over.
+        """
+        search, scales, sellers = self._search, self._search.scales, self._search.layout.sellers
+        if not search.steep.any():
+            return search.low
+        plan = np.where(search.layout.is_end, search.low, search.clip(scales.ample))
+        (alone,) = calibrate(search, [plan], self._rng, self._budget.take(PARAMS.rounding))
+        floor = np.zeros(len(plan))
+        floor[sellers] = alone.need - 2 * alone.error
+        return search.clip(floor * search.steep)
+
+    def _is_coarse(self, cost: float) -> bool:
+        """Whether rounding the stocks may break a user's constraint, or add more than `cost`."""
+        search = self._search
+        steps = search.layout.holding_cost * search.grain * (search.calibrated | (search.grain > 1))
+        return search.whole and bool(len(self._rows) or steps.sum() > cost)
+
+    def _suits_compass(self, cost: float) -> bool:
+        search = self._search
+        if len(self._rows) or search.layout.has_cap.any() or self._is_coarse(PARAMS.fine * cost):
+            return False
+        paths = self._budget.effort * PARAMS.compass * full_paths(search.simulator)
+        return bool(search.steep.any()) and paths / compass.most_trials(search) >= compass.PARAMS.least_paths
+
+    def _search_by_compass(self, plans: dict[str, Floats]) -> None:
+        search, budget, run = self._search, self._budget, self._run
+        starts, seed = self._compare(plans, PARAMS.comparing), int(self._rng.integers(2**63))
+        self._report("Moving stock")
+        deadline = run.elapsed + budget.seconds(PARAMS.compass) / 2
+        paths = budget.take(PARAMS.compass / 2, 2.0) / compass.most_trials(search)
+        found = {
+            name: compass.compass_search(
+                search, start.calibrated, seed, paths, lambda: run.elapsed > deadline
+            )
+            for name, start in starts.items()
+        }
+        near = [each.stock for each in found.values()]
+        self._compare({name: each.plan for name, each in found.items()}, 2 * PARAMS.repairing, near)
+
+    def _settle(self, descent: Descent, scale: float) -> None:
+        """Descend until a phase gains next to nothing. A large network's samples are too small to tell."""
+        search, budget = self._search, self._budget
+        paths = budget.effort * PARAMS.comparing * full_paths(search.simulator) / 2
+        telling = paths >= PARAMS.telling_paths and not self._limited
+        for phase in PARAMS.settling[: None if telling or self._limited else PARAMS.blind_phases]:
+            plans, near = [descent.plan], [descent.average]
+            self._descend([descent], phase, scale)
+            self._plan = descent.plan
+            if telling and phase is not PARAMS.settling[-1]:
+                plans, near = [*plans, descent.plan], [*near, descent.average]
+                before, after = calibrate(
+                    search, plans, self._rng, budget.take(PARAMS.comparing) / 2, near=near, ranking=True
+                )
+                log.debug("A phase took the cost from %.6g to %.6g", before.cost, after.cost)
+                if after.cost > (1 - PARAMS.least_gain) * before.cost:
+                    return
 
     def _compare(
         self,
@@ -137,28 +253,29 @@ class Improver:
         """The plans from best to worst. The first becomes `best`."""
         self._report("Comparing plans")
         paths = self._budget.take(share) / len(plans)
-        found = calibrate(self._search, [*plans.values()], self._rng, paths, near=near)
+        found = calibrate(self._search, [*plans.values()], self._rng, paths, near=near, ranking=True)
         assessed = assess(self._search, found, int(self._rng.integers(2**63)), paths, self._excess)
         ranked = sorted(zip(plans, assessed, strict=True), key=lambda pair: pair[1].rank(repairable))
         self.origin, self.best = ranked[0]
+        self._plan = self.best.calibrated.plan
         log.debug("Of %s, %s leads at a cost of %.6g", list(plans), self.origin, self.best.calibrated.cost)
         return dict(ranked)
 
-    def _descend(self, descents: list[Descent], phase: Phase) -> None:
-        budget, share = self._budget, phase.whole_share if self._search.whole else phase.real_share
-        seconds, before, paths = budget.seconds(share), budget.done, budget.take(share)
+    def _descend(self, descents: list[Descent], phase: Phase, scale: float) -> None:
+        budget, share = self._budget, phase.share * scale
+        longer = PARAMS.limited_steps if self._limited else 1
+        times = longer * float(rarity(self._search.allowed_late).max()) ** 0.5
+        seconds, before, paths = budget.seconds(share), budget.done, budget.take(share, times)
 
         def report(done: float) -> None:
             self._report("Moving stock", before + done * (budget.done - before))
 
-        effort = max(paths / share / full_paths(self._search.simulator), PARAMS.least_effort)
-        steps = round(phase.steps * effort**PARAMS.step_growth)
+        effort = max(paths / times / share / full_paths(self._search.simulator), PARAMS.least_effort)
+        steps = round(longer * phase.steps * effort**PARAMS.step_growth)
         descend(self._search.simulator, descents, self._rng, phase.rates, steps, paths, seconds, report)
 
     def _repaired(self, descent: Descent) -> Floats:
         search, plan = self._search, descent.plan
-        if not len(self._rows) and np.all(search.high >= search.scales.ample):
-            return plan
         paths, seed = self._budget.take(PARAMS.repairing), int(self._rng.integers(2**63))
         for _ in range(PARAMS.most_repairs):
             rng = np.random.default_rng(seed)
@@ -173,24 +290,29 @@ class Improver:
         search, budget, run = self._search, self._budget, self._run
         follows = search.calibrated & (descent.plan <= search.low)
         nearest = nearest_allowed(search.layout, self._model, descent.average)
-        allowed = search.clip(np.round(descent.average) if nearest is None else nearest)
+        allowed = search.rounded(descent.average if nearest is None else nearest)
         plan = np.where(follows, search.low, allowed)
         paths = budget.take(PARAMS.rounding)
         (rounded,) = calibrate(search, [plan], self._rng, paths, whole=True, near=[descent.average])
         deadline = run.elapsed + budget.seconds(PARAMS.integer_time)
-        paths = budget.take(PARAMS.integer_search)
+        times = float(rarity(search.allowed_late).max())
+        paths = budget.take(PARAMS.rough_trial, times**0.5)
         nearby = IntegerSearch(descent, rounded, self._excess, self._rng, paths)
-        anchors = dict(PARAMS.anchors)
-        for number in range(integer_search.PARAMS.rounds):
-            if number in anchors:
-                nearby.anchor(budget.take(anchors[number]))
+
+        def out_of_time() -> bool:
             self.best = nearby.best
+            self._plan = self.best.calibrated.plan
             self._report("Settling whole numbers")
-            if run.elapsed < deadline:
-                nearby.step()
+            return run.elapsed >= deadline
+
+        nearby.anchor(budget.take(PARAMS.first_anchor, times))
+        nearby.improve(out_of_time)
+        nearby.sharpen(budget.take(PARAMS.sharp_trial, times**0.5))
+        for share in PARAMS.anchors:
+            nearby.anchor(budget.take(share, times))
+            nearby.improve(out_of_time, rounds=1)
         nearby.consider(by_rule)
-        self._finalists = nearby.finalists()
-        self.best = nearby.best
+        self._finalists, self.best = nearby.finalists(), nearby.best
 
     def _report(self, doing: str, done: float | None = None) -> None:
         cost = "" if self.best is None else f" (cost {figure(self.best.calibrated.cost)})"

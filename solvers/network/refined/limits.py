@@ -51,7 +51,7 @@ class EndStages:
         self.need = stock[self.stages]
         self.price, self._weight = np.zeros((2, len(self.stages)))  # of one more unit of its stock
         self._allowed, self._spread = search.allowed_late[self.stages], search.scales.spread[self.stages]
-        self._holding = layout.holding_cost[self.stages]
+        self._holding, self._steep = layout.holding_cost[self.stages], search.steep[self.stages]
         lumps = (search.simulator.calendar.length * layout.sales_mean / search.scales.lump)[self.stages]
         self._least_noise = 1 / (self._allowed * lumps)
         self._noise = self._least_noise + 1 / self._allowed  # a path's variance, over the target squared
@@ -59,8 +59,8 @@ class EndStages:
         self._jacobian = csr_array((len(self.stages), layout.size))  # of the late shares
         self._own = self._allowed / self._spread  # the fall in each for a unit of the stage's own stock
 
-    def learn(self, gradient: Gradient, prices: Floats, paths: float) -> None:
-        """Take in a sample. A stage whose fill rate is noisy learns slowly."""
+    def learn(self, gradient: Gradient, prices: Floats, paths: float, rate: float) -> None:
+        """Take in a sample. A stage whose fill rate is noisy learns slowly, and a steep one at the `rate`."""
         if not len(self.stages):
             return
         late, jacobian = gradient.measures[self.stages], gradient.jacobian[self.stages]
@@ -75,7 +75,8 @@ class EndStages:
         own = -self._jacobian[np.arange(len(self.stages)), self.stages]
         self._own = np.maximum(own, self._allowed / (2 * self._spread))
         self.price += share * (prices[self.stages] - self.price)
-        self.need += np.clip(pace * (late - self._allowed) / self._own, -self._spread, self._spread)
+        most = self._spread * np.where(self._steep, rate, 1.0)
+        self.need += np.clip(pace * (late - self._allowed) / self._own, -most, most)
 
     def reduced(self, gradient: Gradient, prices: Floats, low: Floats, high: Floats) -> Floats:
         """The reduced gradient: that of the cost, with the end stages moving to keep their fill rates."""

@@ -12,8 +12,9 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.formulation import build_program
 from fullkit.models.network.problem import Network
 from fullkit.models.network.simulation.estimation import measure
+from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.models.network.tolerances import ROUNDING, round_up
-from fullkit.models.outcome import TARGET_TOLERANCE
+from fullkit.models.outcome import target_tolerance
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_limits, stock_variables
 from fullkit.solvers.network.clark_scarf import serial_optimum
@@ -32,18 +33,20 @@ from fullkit.solvers.user_constraints.linearization import Linearization
 
 log = logging.getLogger(__name__)
 
-_PROGRAM_WORK = 300_000  # IPOPT's iterations times stages and arcs: P is only a start
-_ITERATIONS = 25, 300  # the least and the most, whatever the size
-_LAST_LOOK = 0.01  # of a full solve's paths: it only decides what the message says
+_PROGRAM_WORK = 80_000  # IPOPT's iterations times stages and arcs: P is only a start
+_ITERATIONS = 15, 35  # the least and the most, whatever the size
+_CONSTRAINED_ITERATIONS = 8  # times as many with a user's constraints, whose duals need P's optimum
+_LAST_LOOK = 0.01  # of `full_paths`: it only decides what the message says
 
 
 def _solve(problem: Network, model: Any, run: Run) -> Solution:
     layout = problem.layout
     if proved := _serial_solution(layout, model, run):
         return proved
+    simulator = simulator_for(layout, run)
     start, duals = _program_start(layout, model, run)
     rows = Linearization(model, stock_variables(layout, model))
-    search, limited_by = _search_within(layout, model, rows, run)
+    search, limited_by = _search_within(simulator, model, rows)
     paths = Budget(search.simulator, run).take(effort.REACH_SHARE)
     if refusal := out_of_reach(search, run.rng("reach"), paths, limited_by):
         return refusal
@@ -52,7 +55,7 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
     if allowed is not None and not (rows.complete or np.allclose(allowed, stock)):
         # The constraints with the user's own variables bind: hold those where the projection put them.
         rows = Linearization(model, stock_variables(layout, model), frozen=True)
-        search, _ = _search_within(layout, model, rows, run)
+        search, _ = _search_within(simulator, model, rows)
         improver, stock = _improved(search, rows, model, run, allowed)
         allowed = nearest_allowed(layout, model, stock)
     if allowed is None:
@@ -69,9 +72,11 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
 
 def _program_start(layout: NetworkArrays, model: Any, run: Run) -> tuple[Floats, dict[str, float]]:
     iterations = int(np.clip(_PROGRAM_WORK / (layout.size + len(layout.supplier)), *_ITERATIONS))
+    if constrained := bool(changes_to(model).constraints):
+        iterations *= _CONSTRAINED_ITERATIONS
     try:
         run.progress("Solving program P", 0.0)
-        relaxed = solve_program(model, run, run.remaining / 5, iterations)
+        relaxed = solve_program(model, run, run.remaining / 5, iterations, restart=constrained)
     except KeyboardInterrupt:
         wind_down(run)
         return Scales.of(layout).own_demand * ~layout.is_end, {}
@@ -92,20 +97,21 @@ def _serial_solution(layout: NetworkArrays, model: Any, run: Run) -> Solution | 
     return Solution(policy, "optimal", "The exact optimum of a serial line.", lower_bound=bound)
 
 
-def _search_within(
-    layout: NetworkArrays, model: Any, rows: Linearization, run: Run
-) -> tuple[Search, dict[int, str]]:
+def _search_within(simulator: Simulator, model: Any, rows: Linearization) -> tuple[Search, dict[int, str]]:
+    layout = simulator.layout
     low, high, limited_by = rows.implied_limits(*stock_limits(layout, model))
     if not layout.per_period:
         low, high = round_up(low), np.floor(high + ROUNDING)
-    return Search(simulator_for(layout, run), low, np.maximum(low, high), rows.involved), limited_by
+    return Search(simulator, low, np.maximum(low, high), rows.involved), limited_by
 
 
 def _falls_short(search: Search, stock: Floats, run: Run) -> bool:
     share = _LAST_LOOK * min(run.options["effort"], 1.0)
     paths = paths_for(search.simulator, share, run.remaining / 4)
     found = measure(search.simulator, stock, run.rng("constrained"), paths)
-    reached = found.measures.fill_rate + 2 * found.fill_half_width + TARGET_TOLERANCE
+    reached = (
+        found.measures.fill_rate + 2 * found.fill_half_width + target_tolerance(search.layout.fill_target)
+    )
     return bool(np.any(reached < search.layout.fill_target))
 
 

@@ -17,6 +17,7 @@ from fullkit.models.network.simulation.control_variate import ControlVariate
 from fullkit.models.network.simulation.estimation import batch_sizes, measure
 from fullkit.models.network.simulation.service_curves import CurveQuery, ServiceCurves, service_curves
 from fullkit.models.network.tolerances import ROUNDING, round_up
+from fullkit.models.outcome import target_tolerance
 from fullkit.solvers.network.search.space import Search
 
 Excess = Callable[[Floats], float]  # by how much some stocks break a user's constraints, in spreads
@@ -30,11 +31,11 @@ class CalibrationParams:
 
     most_pilots: int = 6  # each closes in on the answer, so few are needed
     pilot_divisor: int = 100  # a pilot batch is this much smaller than the sample
+    ranking_batches: int = 6  # few, so that each covers the random times finely
     sure: float = 2.5  # standard errors: a miss about once in 160
-    real_tolerance: float = 0.004  # of a stage's fill rate; per-period demand is lumpier, so noisier
-    whole_tolerance: float = 0.002  # the same for orders
-    tolerated_share: float = 0.15  # of the late units allowed, which is the tighter limit at a high target
-    mean_tolerance: float = 0.003  # of the stages' mean fill rate
+    tolerated_share: float = 0.9  # of the shortfall at which a target counts as missed
+    whole_tolerance: float = 0.002  # of a stage's fill rate at most, for orders, which are less noisy
+    mean_tolerance: float = 0.004  # of the stages' mean fill rate
 
 
 PARAMS = CalibrationParams()
@@ -70,6 +71,7 @@ def calibrate(
     whole: bool = False,
     guarded: bool = False,
     near: Sequence[Floats] | None = None,
+    ranking: bool = False,
 ) -> list[Calibrated]:
     """Set each plan's selling stages just to meet their targets, on one common sample.
 
@@ -81,6 +83,7 @@ def calibrate(
         whole: Whether to round the stocks up.
         guarded: Whether to add stock where sampling error may leave a target missed.
         near: Guesses at the answers, which save time.
+        ranking: Whether only the costs matter, and not the errors of the needs.
 
     Returns:
         The result for each plan.
@@ -99,9 +102,43 @@ def calibrate(
     controls = [ControlVariate.like(simulator, run.sums) if layout.per_period else None for run in pilots]
     widths = [_fine_width(search, curves) for curves in pilots]
     queries = [CurveQuery(*parts) for parts in zip(stocks, widths, controls, strict=True)]
+    most_batches = PARAMS.ranking_batches if ranking else None
+    return _from_queries(search, plans, queries, rng, paths, whole, guarded, most_batches)
+
+
+def calibrate_again(
+    search: Search,
+    earlier: Calibrated,
+    plans: Sequence[Floats],
+    rng: np.random.Generator,
+    paths: float,
+    *,
+    final: bool = False,
+    batches: int | None = None,
+) -> list[Calibrated]:
+    """As `calibrate`, with the finest bins at an `earlier` answer. `final` stocks are rounded and guarded."""
+    query = replace(earlier.curves.query, width=_fine_width(search, earlier.curves))
+    queries = [replace(query, stock=np.where(search.calibrated, earlier.stock, plan)) for plan in plans]
+    return _from_queries(search, plans, queries, rng, paths, final and search.whole, final, batches)
+
+
+def _from_queries(
+    search: Search,
+    plans: Sequence[Floats],
+    queries: list[CurveQuery],
+    rng: np.random.Generator,
+    paths: float,
+    whole: bool,
+    guarded: bool,
+    most_batches: int | None = None,
+) -> list[Calibrated]:
+    layout = search.layout
     passes = 2 if np.any(search.calibrated & ~layout.is_end) else 1
+    batches, each = batch_sizes(paths / passes)
+    if most_batches and batches > most_batches:
+        batches, each = most_batches, math.ceil(batches * each / most_batches)
     for left in range(passes, 0, -1):
-        found = service_curves(simulator, queries, rng, *batch_sizes(paths / passes))
+        found = service_curves(search.simulator, queries, rng, batches, each)
         # In the last pass a supplier may only gain stock, since its customers were set against what it had.
         held = ~layout.is_end & (left == 1)
         results = []
@@ -116,8 +153,10 @@ def _fine_width(search: Search, pilot: ServiceCurves) -> Floats:
     """Behind well-stocked suppliers, a stage's service changes over far less than its spread."""
     sellers = search.layout.sellers
     allowed, spread = search.allowed_late[sellers], search.scales.spread[sellers]
-    (more, error), (less, _) = pilot.stock_for(allowed / 2), pilot.stock_for(2 * allowed)
-    return np.where(allowed < 1, np.clip(more - less + 3 * error, spread / 8, spread), spread)
+    (more, error), (need, _), (less, _) = (pilot.stock_for(times * allowed) for times in (0.5, 1, 2))
+    width = 2 * np.minimum(more - need, need - less) + 3 * error  # the steeper side needs the finer bins
+    least = np.clip(search.scales.own_spread[sellers], spread / 64, spread / 8)
+    return np.where(allowed < 1, np.clip(width, least, spread), spread)
 
 
 def read_stocks(
@@ -133,7 +172,7 @@ def read_stocks(
     allowed, stock, short = search.allowed_late[sellers], plan.copy(), np.zeros(layout.size)
     need, error = curves.stock_for(allowed)
     if guarded:
-        need = _guarded(search, curves, need, error)
+        correction = correction + _guarded(search, curves, need, error) - need
     need = np.maximum(need + correction, 0.0) * (allowed < 1)
     wanted, kept = round_up(need) if whole else need, search.kept[sellers]
     if np.any(priced := search.priced[sellers]):
@@ -147,8 +186,24 @@ def read_stocks(
 
 def tolerance(search: Search) -> Floats:
     """The shortfall in each fill rate that sampling error may cause before stock is added against it."""
-    most = PARAMS.whole_tolerance if search.whole else PARAMS.real_tolerance
-    return np.asarray(np.minimum(most, PARAMS.tolerated_share * search.allowed_late))
+    tolerated = PARAMS.tolerated_share * target_tolerance(search.layout.fill_target)
+    return np.minimum(tolerated, PARAMS.whole_tolerance) if search.whole else tolerated
+
+
+def imprecision(search: Search, found: Calibrated) -> Floats:
+    """For each seller: its sampling error over the most that calls for no stock to be added against it."""
+    each, common = _late_errors(search, found.curves, found.need, found.error)
+    alone = PARAMS.sure * each / tolerance(search)[search.layout.sellers]
+    return np.asarray(np.maximum(alone, PARAMS.sure * common / PARAMS.mean_tolerance))
+
+
+def _late_errors(search: Search, curves: ServiceCurves, need: Floats, error: Floats) -> tuple[Floats, float]:
+    """The standard error of each seller's late share, and of their mean."""
+    targeted = search.allowed_late[search.layout.sellers] < 1
+    each = (curves.late_share(need - error) - curves.late_share(need)) * targeted
+    if not targeted.any():
+        return each, 0.0
+    return each, min(curves.mean_late_error(need, targeted), float(each[targeted].mean()))
 
 
 def _guarded(search: Search, curves: ServiceCurves, need: Floats, error: Floats) -> Floats:
@@ -160,8 +215,7 @@ def _guarded(search: Search, curves: ServiceCurves, need: Floats, error: Floats)
     allowed = search.allowed_late[sellers]
     if np.all(allowed >= 1):
         return need
-    each = (curves.late_share(need - error) - curves.late_share(need))[allowed < 1]
-    common = min(curves.mean_late_error(need, allowed < 1), float(each.mean()))
+    _, common = _late_errors(search, curves, need, error)
     margin = np.minimum(max(PARAMS.sure * common - PARAMS.mean_tolerance, 0.0), allowed / 4)
     lenient, _ = curves.stock_for(allowed + tolerance(search)[sellers])
     return np.maximum(curves.stock_for(allowed - margin)[0], lenient + PARAMS.sure * error)

@@ -17,6 +17,12 @@ from fullkit.solvers.network.search.space import Search
 _HALVINGS = 4  # of the step that met a cap; a sample can tell no finer
 
 
+def estimate(search: Search, stock: Floats, rng: np.random.Generator, paths: float) -> Estimate:
+    """A plan's measures: exact where they can be, and otherwise from so many paths."""
+    exact = exact_evaluator(search.layout)
+    return exact.evaluate(search.layout, stock) if exact else measure(search.simulator, stock, rng, paths)
+
+
 def over_caps(layout: NetworkArrays, sampled: Estimate, half_widths: float = 0.0) -> Bools:
     """The stages whose delay is above a cap by more than `half_widths` half-widths."""
     widths = np.array([sampled.delay_half_width, sampled.delay_variance_half_width])
@@ -56,6 +62,27 @@ def meet_caps(
     return stock
 
 
+def _least_variance(search: Search, at_most: Estimate, rng: np.random.Generator, paths: float) -> Floats:
+    """A bound on the variance of each stage's delay, over all plans that meet its other limits.
+
+    Less stock can steady a delay by lengthening it, so the variance `at_most` stock proves nothing. The mean
+    square does only grow, and the least stock, `max_delay` and a fill rate each limit the mean's part in it.
+    """
+    layout = search.layout
+    if np.isinf(layout.max_delay_variance).all():
+        return np.zeros(layout.size)
+    mean = np.maximum(at_most.measures.delay_mean - 2 * at_most.delay_half_width, 0.0)
+    square = (
+        np.maximum(at_most.measures.delay_variance - 2 * at_most.delay_variance_half_width, 0.0) + mean**2
+    )
+    at_least = estimate(search, search.low, rng, paths)
+    longest = np.minimum(at_least.measures.delay_mean + 2 * at_least.delay_half_width, layout.max_delay)
+    # By Cauchy and Schwarz, for the wait past the service time, which is 0 with the fill rate's chance.
+    on_time = layout.fill_target * layout.sales_mean / layout.demand_mean
+    past = np.maximum(np.sqrt(square) - layout.service_time, 0.0)
+    return np.asarray(np.maximum(square - longest**2, on_time * past**2))
+
+
 def out_of_reach(
     search: Search, rng: np.random.Generator, paths: float, limited_by: Mapping[int, str] | None = None
 ) -> Solution | None:
@@ -66,9 +93,7 @@ def out_of_reach(
     layout = search.layout
     if np.all(search.high >= search.scales.ample):
         return None
-    most = search.clip(search.scales.ample)
-    exact = exact_evaluator(layout)
-    sampled = exact.evaluate(layout, most) if exact else measure(search.simulator, most, rng, paths)
+    sampled = estimate(search, search.clip(search.scales.ample), rng, paths)
     fill, delay = sampled.measures.fill_rate, sampled.measures.delay_mean
     reasons = {
         f"fill_rate[{layout.names[k]}]": f"stage {layout.names[k]} reaches a fill rate of only {fill[k]:.2%} "
@@ -78,6 +103,12 @@ def out_of_reach(
         f"max_delay[{layout.names[k]}]": f"stage {layout.names[k]} has a mean delay of {delay[k]:.3g} "
         f"against its max_delay of {layout.max_delay[k]:g}"
         for k in np.flatnonzero(delay - 2 * sampled.delay_half_width > layout.max_delay + ROUNDING)
+    }
+    variance, most_variance = _least_variance(search, sampled, rng, paths), layout.max_delay_variance
+    reasons |= {
+        f"max_delay_variance[{layout.names[k]}]": f"stage {layout.names[k]} has a delay variance of at least "
+        f"{variance[k]:.3g} against its max_delay_variance of {most_variance[k]:g}"
+        for k in np.flatnonzero(variance > most_variance + ROUNDING)
     }
     if not reasons:
         return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,12 +13,14 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation.sampling import longest_times
 from fullkit.models.network.simulation.simulator import Simulator
 
+_STEEP = 0.12  # of a spread: about the descent's longest step
+
 
 @dataclass(frozen=True)
 class Scales:
     """For each stage, in its own units."""
 
-    own_demand: Floats  # the mean over its own lead time, with the longest wait for deliveries
+    own_demand: Floats  # the mean over its own lead time, with the waits for its review and for deliveries
     own_sd: Floats
     total_demand: Floats  # the same if no supplier held any stock
     total_sd: Floats
@@ -36,7 +39,10 @@ class Scales:
             spread = layout.demand_variance * mean + layout.demand_mean**2 * variance
             return layout.demand_mean * mean, np.sqrt(spread)
 
-        own = demand(inbound + layout.lead_time.mean, variance + layout.lead_time.variance)
+        wait, wait_variance = layout.review_wait
+        own = demand(
+            inbound + layout.lead_time.mean + wait, variance + layout.lead_time.variance + wait_variance
+        )
         lump = layout.demand_variance / layout.demand_mean + layout.demand_mean * layout.period / 2
         return cls(*own, *demand(*longest_times(layout, 2.0)), lump)
 
@@ -44,6 +50,11 @@ class Scales:
     def spread(self) -> Floats:
         """The range of stock over which service changes."""
         return np.hypot(self.total_sd, self.lump)
+
+    @property
+    def own_spread(self) -> Floats:
+        """The same behind suppliers that never run out. At a high volume it can be far smaller."""
+        return np.hypot(self.own_sd, self.lump)
 
     @property
     def ample(self) -> Floats:
@@ -103,6 +114,29 @@ class Search:
     def movable(self) -> Bools:
         """The stages whose stock is a search's to choose."""
         return self.kept & (self.low < self.high)
+
+    @cached_property
+    def steep(self) -> Bools:
+        """The end stages whose service can change over a small part of their spread."""
+        return np.asarray(self.layout.is_end & (self.scales.own_spread < _STEEP * self.scales.spread))
+
+    @cached_property
+    def grain(self) -> Floats:
+        """For orders, the step in which a stage's stock is of use: 1,000 for a part used by the thousand."""
+        layout, grain = self.layout, [1] * self.layout.size
+        singly = (layout.sales_mean > 0) | layout.has_cap | self.constrained
+        for stage in np.flatnonzero(~singly)[::-1].tolist():
+            needs = [layout.quantity[arc] * grain[layout.customer[arc]] for arc in layout.arcs_from[stage]]
+            if all(need.is_integer() for need in needs):
+                grain[stage] = math.gcd(*map(int, needs))
+        return np.array(grain, dtype=float)
+
+    def rounded(self, stock: Floats) -> Floats:
+        """The nearest stocks within the bounds; for orders, with no unit that can never be used."""
+        if not self.whole:
+            return self.clip(stock)
+        grains = np.minimum(np.round(stock / self.grain), np.floor(self.high / self.grain))
+        return self.clip(grains * self.grain) + 0.0
 
     def clip(self, stock: Floats) -> Floats:
         """The nearest stocks within the bounds."""

@@ -7,6 +7,7 @@ import itertools
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,23 +15,34 @@ from fullkit.models.arrays import Floats
 from fullkit.models.network.exact.decomposed import DECOMPOSITION, decomposed_work, evaluate_decomposed
 from fullkit.models.network.simulation.averages import ratio
 from fullkit.models.network.tolerances import ROUNDING, round_up
-from fullkit.solvers.network.search.calibration import Calibrated, Excess, calibrate
-from fullkit.solvers.network.search.caps import meet_caps
+from fullkit.models.outcome import target_tolerance
+from fullkit.solvers.network.search.calibration import (
+    Calibrated,
+    Excess,
+    calibrate,
+    calibrate_again,
+    imprecision,
+    tolerance,
+)
+from fullkit.solvers.network.search.caps import estimate, meet_caps, over_caps
+from fullkit.solvers.network.search.effort import Budget, rarity
 from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.run import Run
 
 log = logging.getLogger(__name__)
 
-_STEPS_TO_AMPLE = 2.0 ** np.arange(-9, 1)  # shares of the way to an ample stock
+_STEPS_TO_AMPLE = np.append(0.0, 4.0 ** np.arange(-4, 1))  # shares of the way to an ample stock
+_HALVINGS = 4  # between the two of those that hold the answer
 
 
 @dataclass(frozen=True)
 class VerificationParams:
     """How the last samples are shared out, and when an exact search stops."""
 
-    share: float = 0.2  # of a full solve's paths
-    setting: float = 0.7  # of those set the stocks, and the rest verify them
-    exact_setting: float = 0.05  # enough where an exact search follows
+    share: float = 0.085  # of `full_paths` at most, at usual targets
+    setting: float = 0.8  # of those set the stocks, and the rest verify them
+    first_setting: float = 0.1  # of the most: a first look, which shows how many paths are needed
+    aim: float = 0.45  # of the error that would call for more stock: a smaller one is not worth its time
     short_by: float = 2.0  # standard errors, before stock is added: less would add it for noise
     work: float = 1e10  # multiplications for a whole exact search: a few seconds
     least_effort: float = 0.1  # a lower effort shortens it no further
@@ -41,16 +53,30 @@ class VerificationParams:
 PARAMS = VerificationParams()
 
 
+def allowance(search: Search, budget: Budget, share: float = PARAMS.share) -> float:
+    """The most paths for setting and verifying, which are more where a target is high."""
+    return budget.take(share, float(rarity(search.allowed_late).max()))
+
+
 def set_and_verify(search: Search, plan: Floats, run: Run, paths: float) -> Floats:
-    """Every method uses the same two samples, so that their plans differ by less than their errors."""
+    """Set the selling stages on as much of the `allowance` as their tolerances need, and verify them."""
     layout, whole, rng = search.layout, search.whole, run.rng("set the selling stages")
     if layout.has_cap.any():
         (rough,) = calibrate(search, [plan], rng, paths / 20, whole=whole)
         capped = meet_caps(search, rough.stock, rng, paths / 5)
         plan = np.where(capped > rough.stock, capped, plan)
-    share = PARAMS.exact_setting if DECOMPOSITION.applies(layout) else PARAMS.setting
-    found = calibrate(search, [plan], rng, share * paths, whole=whole, guarded=True)
-    return verified(search, found, run, (1 - PARAMS.setting) * paths)
+    used = PARAMS.first_setting * PARAMS.setting * paths
+    found = calibrate(search, [plan], rng, used, whole=whole, guarded=True)
+    if DECOMPOSITION.applies(layout):
+        return ExactSearch(search, found).best
+    # A stage may ask for no more than its own target's part of the allowance.
+    rare = rarity(search.allowed_late[layout.sellers])
+    needed = used * (imprecision(search, found[0]) / PARAMS.aim) ** 2
+    wanted = float(np.minimum(needed, PARAMS.setting * paths * rare / rare.max()).max())
+    used = max(wanted, 2 * used)
+    found = calibrate_again(search, found[0], [plan], rng, used, final=True)
+    checking = paths if layout.has_cap.any() else used / PARAMS.setting
+    return verified(search, found, run, (1 - PARAMS.setting) * checking)
 
 
 def verified(search: Search, finalists: Sequence[Calibrated], run: Run, paths: float) -> Floats:
@@ -73,7 +99,7 @@ def _topped_up(
 ) -> tuple[Floats, float, float]:
     """The stocks, raised where the sample shows them short; the fill rate still short; the added cost."""
     layout, sellers = search.layout, search.layout.sellers
-    (second,) = calibrate(search, [first.stock], rng, paths)
+    (second,) = calibrate_again(search, first, [first.stock], rng, paths)
     weight = ratio(first.error**2, first.error**2 + second.error**2)
     pooled = first.need + np.where(first.error > 0, weight, 1.0) * (second.need - first.need)
     lowest = second.need - PARAMS.short_by * second.error
@@ -86,17 +112,59 @@ def _topped_up(
     return stock, float(second.short[sellers] @ shown_short), added_cost
 
 
+class Standing(NamedTuple):
+    """Of a finished plan. The lesser is the better."""
+
+    misses: bool  # a target or a cap, beyond its tolerance and sampling error
+    cost: float
+
+
+def standings(
+    search: Search, plans: Sequence[Floats], rng: np.random.Generator, paths: float
+) -> list[Standing]:
+    """Score finished plans on one common sample. If all of them miss, the nearest counts as not missing."""
+    layout, seed = search.layout, int(rng.integers(2**63))
+    found = [estimate(search, plan, np.random.default_rng(seed), paths / len(plans)) for plan in plans]
+    least = layout.fill_target - target_tolerance(layout.fill_target)
+    misses = [
+        np.maximum(least - each.measures.fill_rate - each.fill_half_width, 0.0).sum()
+        + over_caps(layout, each, 1.0).sum()
+        for each in found
+    ]
+    return [Standing(bool(miss > min(misses)), each.cost) for miss, each in zip(misses, found, strict=True)]
+
+
 def with_more_upstream(
-    search: Search, calibrated: Calibrated, rng: np.random.Generator, paths: float
-) -> Floats:
-    """The last resort for stages that are short at their most stock: add stock at all that supply them."""
-    layout, whole = search.layout, search.whole
-    upstream = layout.usage @ calibrated.short[layout.sellers] > 0
-    room = np.maximum(search.clip(search.scales.ample) - calibrated.plan, 0.0) * upstream
-    added = (np.ceil(step * room) if whole else step * room for step in _STEPS_TO_AMPLE)
-    plans = [calibrated.plan + more for more in added]
-    found = calibrate(search, plans, rng, paths / len(plans), whole=whole)
-    return min(found, key=lambda each: each.rank).plan
+    search: Search, stock: Floats, rng: np.random.Generator, paths: float
+) -> Floats | None:
+    """The last resort for stages that are short at their most stock: add stock at all that supply them.
+
+    None if a fresh sample shows no need.
+    """
+    layout, seed = search.layout, int(rng.integers(2**63))
+    plan = np.where(search.kept, stock, search.low)
+
+    def tried(added: Sequence[Floats]) -> list[Calibrated]:
+        plans, same = [search.rounded(plan + more) for more in added], np.random.default_rng(seed)
+        return calibrate(search, plans, same, paths, guarded=True, near=[stock + more for more in added])
+
+    (now,) = tried([np.zeros(layout.size)])
+    slack = tolerance(search) / 2
+    upstream = layout.usage @ (now.short > slack)[layout.sellers] > 0
+    room = np.maximum(search.clip(search.scales.ample) - plan, 0.0) * (upstream & ~layout.is_end)
+    if not room.any():
+        return None
+    # Even ample stock may leave a stage short, and then the last trace of service is not worth any price.
+    enough = tried([room])[0].short + slack
+    low = high = 0.0
+    for step in _STEPS_TO_AMPLE:
+        low, high = high, step
+        if np.all(tried([step * room])[0].short <= enough):
+            break
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        low, high = (low, middle) if np.all(tried([middle * room])[0].short <= enough) else (middle, high)
+    return search.rounded(plan + high * room)
 
 
 @dataclass(frozen=True)
@@ -138,12 +206,12 @@ class ExactSearch:
     def _neighbours(self, stock: Floats) -> Iterator[Floats]:
         layout = self._search.layout
         for size, stage in itertools.product((-1, 1, -2, 2), np.flatnonzero(~layout.is_end).tolist()):
-            moved = stock.copy()
-            moved[stage] += size
-            yield self._search.clip(moved)
+            moved, units = stock.copy(), size * self._search.grain[stage]
+            moved[stage] += units
+            yield self._search.rounded(moved)
             for arc in layout.arcs_into(stage):
-                moved[layout.supplier[arc]] -= size * layout.quantity[arc]
-                yield self._search.clip(moved)
+                moved[layout.supplier[arc]] -= units * layout.quantity[arc]
+                yield self._search.rounded(moved)
 
     def _add(self, stock: Floats) -> None:
         """End stages do not affect one another, so all step at once."""

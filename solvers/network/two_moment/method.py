@@ -46,7 +46,8 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
         reason = relaxed.message.rstrip(".")
         message = f"Program P was not solved ({reason}); this is the best plan met on the way."
         run.warn(message)
-    return replace(estimated_solution(state, run, message, idle_stock(layout, model)), duals=relaxed.duals)
+    solution = estimated_solution(state, run, message, idle_stock(layout, model), bool(changes_to(model)))
+    return replace(solution, duals=relaxed.duals)
 
 
 def round_plan(approx: Approximation, model: Any, relaxed: Floats, run: Run) -> State | None:

@@ -52,11 +52,16 @@ class Relaxed:
 
 
 def solve_program(
-    model: Any, run: Run, seconds: float = math.inf, iterations: int = PARAMS.iterations
+    model: Any,
+    run: Run,
+    seconds: float = math.inf,
+    iterations: int = PARAMS.iterations,
+    restart: bool = True,
 ) -> Relaxed:
     """The best of a few local solves, which is left in the model.
 
     A limit on `iterations` gives the same answer on every machine, which one on `seconds` does not.
+    Without `restart`, the first local optimum will do.
     """
     approx = approximation_of(model)
     low, high = stock_limits(approx.layout, model)
@@ -66,7 +71,7 @@ def solve_program(
     starts.sort(key=lambda state: state.rank)
     if starts[0].rank[0]:  # a limit on some stage's stock calls for more at its suppliers
         starts.insert(0, State.completed(approx, partial(approx.ample, sds=PARAMS.ample_sds), low, high))
-    tries = _local_solves(model, starts, run, iterations)
+    tries = _local_solves(model, starts, run, iterations, restart)
     if solved := [relaxed for relaxed in tries if relaxed.solved]:
         best = min(solved, key=lambda relaxed: State.at(approx, relaxed.stock).cost)
     else:
@@ -92,7 +97,7 @@ def _start(approx: Approximation, safety_factor: float, low: Floats, high: Float
     return State.completed(approx, wanted, low, high)
 
 
-def _local_solves(model: Any, starts: list[State], run: Run, iterations: int) -> list[Relaxed]:
+def _local_solves(model: Any, starts: list[State], run: Run, iterations: int, restart: bool) -> list[Relaxed]:
     approx = approximation_of(model)
     nodes = approx.graph.node_count
     if nodes > PARAMS.most_nodes_for_scipy and run.solver is None and not ipopt.is_available():
@@ -106,14 +111,14 @@ def _local_solves(model: Any, starts: list[State], run: Run, iterations: int) ->
             return [Relaxed(stock_in(approx.layout, model), False, {}, message, tuple(names))]
         if outcome.usable:
             starts = [State.at(approx, stock_in(approx.layout, model)), *starts]
-    tries = []
+    tries, restart = [], restart and nodes <= PARAMS.most_nodes_restarted
     for state in starts:
         load_state(model, state)
         outcome = run.solve(model, relax_integers=True, tuning=_tuning(iterations))
         solved = outcome.usable and outcome.stop == "converged"
         tries.append(Relaxed(stock_in(approx.layout, model), solved, outcome.duals, outcome.message))
         iterations -= outcome.iterations
-        if run.expired or iterations <= 0 or (solved and nodes > PARAMS.most_nodes_restarted):
+        if run.expired or iterations <= 0 or (solved and not restart):
             break
     return tries
 
