@@ -76,7 +76,7 @@ class RefinedParams:
     hopeless: float = 1.4  # a start that costs so many times the best is dropped
     repairable: float = 0.15  # a violation that the descent will cure counts as none
     repairable_last: float = 0.01  # and after the descent, one that verification will
-    repaired: float = 1e-3  # a smaller violation needs no repair
+    repaired: float = 1e-3  # a smaller violation needs no repair, unless it is of a user's constraint
     most_repairs: int = 3  # each is a Newton step, so few are needed
 
 
@@ -281,7 +281,7 @@ class Improver:
             rng = np.random.default_rng(seed)
             calibrated = calibrate(search, [plan], rng, paths)
             (found,) = assess(search, calibrated, int(rng.integers(2**63)), paths, self._excess)
-            if found.violation < PARAMS.repaired:
+            if found.violation < PARAMS.repaired and self._excess(found.calibrated.stock) < ROUNDING:
                 break
             plan = corrected(search, self._rows, descent.ends, found.calibrated)
         return plan
