@@ -18,30 +18,32 @@ SAVED = Path(__file__).parent / "format-1"
 READING = "encoding decimal date_order"
 COLUMNS = "columns ignore_columns strict"
 PARALLEL = "workers scheduler journal progress settings"
-CLASSES = """Arc CommonComponents Component ContractAssembly Fit InputError MakeToStock Network OrderTiming
-    Problem Result Stage"""
+CLASSES = """Arc CommonComponents Component ContractAssembly DemandFit Fit InputError MakeToStock Network
+    OrderTiming Problem Result Stage"""
 FUNCTIONS = {
     "allocate": f"problem policy demand * whole_units solver time_limit {READING} {COLUMNS}",
-    "build": "problem method *",
+    "build": "problem method * options seed",
     "compare": "problem methods * progress settings",
     "distribution": "value *",
     "evaluate": "problem policy * seed check progress",
     "fit": f"history item ordered received * duration as_of working_days holidays dist {READING} {COLUMNS}",
+    "fit_demand": f"history item date quantity * period lead_time fill_rate {READING} {COLUMNS}",
     "from_dict": "fields *",
     "load": f"source * {READING} {COLUMNS}",
     "read_plan": f"source problem * {READING} {COLUMNS}",
     "sensitivity": "problem policy * resolve workers progress settings",
-    "solve": "problem method * solver seed time_limit check options solver_options progress",
+    "solve": "problem method * solver seed time_limit check options solver_options progress tee",
     "solve_many": f"instances * {PARALLEL}",
     "sweep": f"problem vary * {PARALLEL}",
 }
 RESULT_KEYS = """format kind name method solver seed seconds status message policy cost service cost_breakdown
-    cost_half_width service_half_width lower_bound gap method_estimate check duals plan details warnings"""
+    cost_half_width service_half_width lower_bound gap method_estimate check duals plan details warnings
+    objective sense blocks"""
 METHODS = {
-    "order-timing": "optimal chu-proth-xie independent mean-lead-time",
-    "contract-assembly": "optimal parametric descent newsvendor mean-lead-time mean-demand",
-    "make-to-stock": "optimal decomposition gumbel gumbel-exact cmt2 deterministic independent",
-    "common-components": "joint obp obc obc-lambda obc-direct clark clark-lambda clark-direct",
+    "order-timing": "optimal chu-proth-xie independent mean-lead-time scenarios",
+    "contract-assembly": "optimal parametric descent newsvendor mean-lead-time mean-demand scenarios",
+    "make-to-stock": "optimal decomposition gumbel gumbel-exact cmt2 deterministic independent scenarios",
+    "common-components": "joint obp obc obc-lambda obc-direct clark clark-lambda clark-direct scenarios",
     "network": "refined two-moment tree-dp grid-search rule-of-thumb guaranteed-service",
 }
 SOLVING = "solver json out report seed time-limit option"
@@ -53,6 +55,7 @@ COMMANDS = {
     "sensitivity": f"{SOLVING} policy resolve method solver-option workers",
     "allocate": "policy demand whole-units json out report",
     "fit": "item ordered received duration as-of working-days holidays dist json out report",
+    "fit-demand": "item date quantity period lead-time fill-rate json out report",
     "import": "out chain holding-rate",
     "init": "out",
     "examples": "json",
