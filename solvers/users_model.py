@@ -21,6 +21,7 @@ from fullkit.solvers.user_constraints.transfer import Transfer
 from fullkit.solvers.user_constraints.true_values import TrueValues, subexpressions
 
 _WIDTHS = 2.0  # half-widths by which a sampled measure may miss a limit: its own error and the calibration's
+_NO_PRICE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -201,13 +202,13 @@ def _scored(
 
 
 def _known_duals(work: Any, duals: dict[str, float]) -> dict[str, float]:
-    """A constraint with room to spare has a dual of 0. One that binds whole numbers alone has none."""
+    """A constraint with room to spare has a dual of 0. A 0 on one that binds held variables is no price."""
     known = dict(duals)
     for row in changes_to(work).constraints:
-        variables = inspection.variables_in([row.body])
+        is_held = all(v.is_integer() or v.fixed for v in inspection.variables_in([row.body]))
         if not Restriction(row.name, row).binds():
             known.setdefault(row.name, 0.0)
-        elif not any(variable.is_continuous() and not variable.fixed for variable in variables):
+        elif is_held and abs(known.get(row.name, 0.0)) < _NO_PRICE:
             known.pop(row.name, None)
     return known
 

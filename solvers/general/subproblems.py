@@ -56,6 +56,7 @@ class Subproblems:
         is_smooth: Whether an NLP solver can follow them all, and is wanted.
         failure: The last solve that gave neither a point nor a verdict.
         stalls: How many NLP solves in a row have ended without converging.
+        last_solver: The one that solved the last LP or MIP.
     """
 
     def __init__(self, lifted: Lifted, run: Run) -> None:
@@ -64,7 +65,7 @@ class Subproblems:
         self.is_smooth = all(link.function.is_smooth for link in self.links)
         self.best: Incumbent | None = None
         self.failure: Outcome | None = None
-        self.stalls = 0
+        self.stalls, self.last_solver = 0, ""
         self._steps = [link for link in self.links if link.function.is_whole]
         is_linear = run.solver is not None and backends.capabilities(run.solver).integers
         is_small = sum(len(link.columns) for link in self.links) <= _FEW_INPUTS
@@ -147,6 +148,7 @@ class Subproblems:
                 )
                 if outcome.stop != "error":
                     break
+        self.last_solver = outcome.solver
         if not outcome.usable and outcome.stop != "infeasible":
             self.failure = outcome
         return outcome

@@ -14,6 +14,7 @@ from fullkit.solvers.backends import Outcome, inspection
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import Restriction, changes_to
+from fullkit.solvers.user_constraints.true_values import approximate_rows
 
 SECONDS = 20.0  # after this the conflict is reported as it stands, true but perhaps not the smallest
 OWN_LIMITS = "the instance's own limits"
@@ -37,7 +38,10 @@ def contradiction(model: Any, run: Run) -> Solution | None:
         (low,), (high,) = bounds_of([variable := bound.component])
         if variable.is_integer() and low <= high < np.ceil(low - WHOLE_TOLERANCE) - WHOLE_TOLERANCE:
             return infeasible([bound.name, f"{variable.name} being a whole number"])
-    names = conflict(model, changes.restrictions, run, linear_only=True)
+    rough = {id(row): row for row in approximate_rows(model)}
+    with switched_off(rough.values()):
+        restrictions = [each for each in changes.restrictions if id(each.component) not in rough]
+        names = conflict(model, restrictions, run, linear_only=True)
     return None if names is None else infeasible(names)
 
 

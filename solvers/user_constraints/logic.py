@@ -23,13 +23,15 @@ class Algebraic:
     def __init__(self, model: Any) -> None:
         self.model, self._original = model, model
         self._twins: list[tuple[Any, Any]] = []
-        names = [each.name for each in model.component_objects(LOGIC, active=True)]
+        found = list(model.component_objects(LOGIC, active=True))
+        names = [each.name for each in found if each.ctype is not Disjunct] or [each.name for each in found]
         if not names:
             return
         self.model = model.clone()
         for ctype in (pyo.Var, pyo.BooleanVar):
             members = (m.component_data_objects(ctype, descend_into=_EVERYWHERE) for m in (model, self.model))
             self._twins += zip(*members, strict=True)
+        before = {id(row): row for row in self.model.component_data_objects(pyo.Constraint)}
         try:
             for transformation in ("contrib.logical_to_disjunctive", "gdp.binary_multiplication"):
                 pyo.TransformationFactory(transformation).apply_to(self.model)
@@ -38,6 +40,8 @@ class Algebraic:
             raise refusal(problem, "State it with binary variables and constraints.") from None
         for left in self.model.component_data_objects(LOGIC, active=True):
             raise refusal(f"{left.name} belongs to no active disjunction", "Put it in one, or deactivate it.")
+        made = (row for row in self.model.component_data_objects(pyo.Constraint) if id(row) not in before)
+        self.model._sources = dict.fromkeys(map(id, made), " or ".join(names))
 
     def write_back(self) -> None:
         """Give the user's variables the values of the copy's."""
@@ -48,6 +52,11 @@ class Algebraic:
                 own.set_value(twin.value, skip_validation=True)
             elif (binary := twin.get_associated_binary()) is not None and binary.value is not None:
                 own.set_value(bool(round(binary.value)))
+
+
+def name_of(row: Any) -> str:
+    """A constraint's name, or else the names of the logic that it was made from."""
+    return str(vars(row.model()).get("_sources", {}).get(id(row), row.name))
 
 
 def ordered_set_rows(members: list[Any], level: int, new: NewVariable) -> Iterator[Any]:

@@ -59,7 +59,7 @@ class Transfer:
             low, body, high = row.to_bounded_expression(evaluate_bounds=False)
             low, high = (None if end is None else self._number(end, row) for end in (low, high))
             body = self.expression(body)
-            self._add(row.name, (body, low) if row.equality else (low, body, high))
+            self._add(logic.name_of(row), (body, low) if row.equality else (low, body, high))
         for group in reading.sets:
             members = [self.expression(member) for member, _ in sorted(group.get_items(), key=lambda m: m[1])]
             self._add_all(group.name, logic.ordered_set_rows(members, group.level, self._new))

@@ -21,6 +21,15 @@ def subexpressions(node: Any) -> Iterator[Any]:
             waiting += node.args
 
 
+def approximate_rows(model: Any) -> list[Any]:
+    """The constraints on a cost or a service that the model only approximates. They can prove nothing."""
+    stated = (block for block in model.block_data_objects() if "_statement" in vars(block))
+    rough = [block for block in stated if not block._statement.exact]
+    measures = {id(each) for block in rough for each in block.component_data_objects(pyo.Expression)}
+    rows = model.component_data_objects(pyo.Constraint, active=True) if measures else ()
+    return [row for row in rows if any(id(node) in measures for node in subexpressions(row.body))]
+
+
 def _by_key(service: Service) -> dict[Any, float]:
     """A result's service under the keys of `achieved_service`."""
     values: dict[Any, float] = {}

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from kits import made_up
 from pyomo.core.base.component import ActiveComponent
-from pyomo.gdp import Disjunct
+from pyomo.gdp import Disjunct, Disjunction
 from pyomo.network import Port
 
 import fullkit
@@ -50,6 +50,23 @@ def test_a_cap_on_the_objective_below_its_optimum_is_infeasible():
     model.cap = pyo.Constraint(expr=model.objective.expr <= 150)
     result = solve(model)
     assert (result.status, result.details["conflict"]) == ("infeasible", ["cap"])
+
+
+def test_a_disjunction_that_cannot_hold_is_named():
+    model = stepped()
+    time = model.planned_lead_time["A"]
+    model.within = pyo.Constraint(expr=(3, time, 5))
+    model.either = Disjunction(expr=[[time <= 2], [time >= 7]])
+    result = solve(model)
+    assert (result.status, sorted(result.details["conflict"])) == ("infeasible", ["either", "within"])
+
+
+def test_the_solver_that_gave_the_plan_is_named():
+    model = stepped()
+    model.objective.expr += model.planned_lead_time["A"]
+    result = solve(model, solver="ipopt")
+    assert (result.status, result.solver) == ("optimal", "highs")
+    assert "ipopt cannot" in result.warnings[0]
 
 
 def test_a_local_verdict_is_no_proof():
