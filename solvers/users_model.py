@@ -75,13 +75,13 @@ def _beyond_the_method(reading: Reading, tasks: list[Task]) -> str | None:
         variables = inspection.variables_in([row.expr])
         nodes = list(subexpressions(row.expr))
         if any(id(node) in measures or isinstance(getattr(node, "_fcn", None), Call) for node in nodes):
-            return row.name
+            return str(row.name)
         switched = not inspection.is_linear(row.body) and any(
             not variable.is_continuous() and variable.parent_component().local_name not in decisions
             for variable in variables
         )
         if switched or any(id(variable) in inner for variable in variables):
-            return row.name
+            return str(row.name)
     return next((variable.name for variable, built in others if state_of(variable) != built), None)
 
 
@@ -99,10 +99,11 @@ def _by_method(reading: Reading, task: Task, run: Run, check: bool) -> tuple[Res
         problem, solution or task.method.solve(problem, work, run), run, search=False
     )
     if solution.policy is not None:
-        if broken := violations(work, solution.policy):
+        policy = solution.policy
+        if broken := violations(work, policy):
             solution = _failed(task.method.name, broken)
         else:
-            load_policy(work, solution.policy)
+            load_policy(work, policy)
             transfer.write_back()
             solution = replace(solution, duals=_known_duals(work, solution.duals))
     result = scoring.result_of(task.kind, problem, task.method.name, solution, run, check)
@@ -132,7 +133,7 @@ def _as_stated(reading: Reading, tasks: list[Task], beyond: str, run: Run, check
     work._goal = pyo.Objective(expr=pyo.quicksum(terms), sense=sense)
     solution = (contradiction(work, run) if changes_to(work) else None) or solve_blocks(work, blocks, run)
     solution = replace(solution, sense="minimize" if sense == pyo.minimize else "maximize")
-    results = []
+    results: list[Result] = []
     if solution.policy is not None:
         solution, results = _scored(reading, tasks, (work, blocks), solution, run, check)
     if solution.policy is None:
