@@ -48,6 +48,7 @@ class TaggedNetwork(NamedTuple):
     grain: Floats  # the least that an order can ask of it
     place_row: Ints  # in `Paths.noise`, if it serves a single seller; otherwise -1
     place: Floats  # its units in one of that seller's; otherwise a typical unit's place in its order
+    arc_place: Floats  # for each arc, the same in its supplier's units, by all paths to that seller
     blur: Floats  # its share of the squared bandwidth
 
 
@@ -66,13 +67,18 @@ def tagged_network(layout: NetworkArrays) -> TaggedNetwork:
     stages = np.arange(layout.size)
     inbound = variance(layout.supply_time, stages)
     np.maximum.at(inbound, layout.customer, variance(layout.transit_time, layout.customer))
+    place, customer = np.where(alone, grain, (lump + grain) / 2), layout.customer
+    arc_place = layout.quantity * place[customer]
+    if (own := alone[customer]).any():
+        arc_place[own] = usage[layout.supplier[own], usage.indices[starts[customer[own]]]]
     return TaggedNetwork(
         layout.demand_mean,
         layout.sales_mean,
         lump,
         grain,
         np.where(alone, PLACES + usage.indices[starts], -1).astype(np.int64),
-        np.where(alone, grain, (lump + grain) / 2),
+        place,
+        arc_place,
         PARAMS.bandwidth**2 * (inbound + variance(layout.lead_time, stages)),
     )
 
@@ -287,7 +293,7 @@ def _start(
         tags.adjoint[stage, n] = -net.echelon_rate[stage] * weight
     for arc in arcs:
         supplier, quantity = net.supplier[arc], net.quantity[arc]
-        _ask(tags, noise, more.place_row[stage], quantity * more.place[stage])
+        _ask(tags, noise, more.place_row[stage], more.arc_place[arc])
         _fill(net, more, path, noise, supplier, stock[supplier], tags)
         _await_part(tags, stage, supplier, path.times[2 * stages + arc])
         total, squares = _moments(tags.delay)

@@ -126,6 +126,20 @@ def test_every_measure_agrees_with_single_orders(monkeypatch, settings, grain):
     )
 
 
+def test_an_order_that_needs_a_part_by_two_paths_waits_for_both(monkeypatch):
+    stages = {name: {"lead_time": 1, "holding_cost": 1} for name in ("part", "left", "right", "shop")}
+    stages["shop"] |= {"demand_rate": 20, "fill_rate": 0.9, "service_time": 2}
+    layout = network(
+        stages, [("part", "left"), ("part", "right"), ("left", "shop"), ("right", "shop")]
+    ).layout
+    monkeypatch.setattr(sampling, "PARAMS", replace(sampling.PARAMS, many_orders=0, least_gain=0))
+    simulator = Simulator(layout)
+    assert simulator.calendar.grain is Grain.CELLS
+    # 44 parts make 22 whole kits, so a unit is on time if at most 21 orders are ahead of it.
+    found = measure(simulator, np.array([44.0, 0, 0, 0]), rng(), 8000)
+    assert found.measures.fill_rate[3] == pytest.approx(stats.poisson(20).cdf(21), abs=0.008)
+
+
 def test_a_fast_shop_behind_a_weekly_review_has_its_poisson_fill_rate():
     stages = {
         "depot": {"lead_time": 1, "holding_cost": 1, "review_period": 7},
