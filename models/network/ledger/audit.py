@@ -23,11 +23,10 @@ class AuditParams:
     """How much to run, in lines of the books, and the allowances for what a sample cannot show."""
 
     first_lines: float = 4e5  # before the first look at the half-widths
-    most_lines: float = 8e6  # about a second
+    most_lines: float = 1e7  # about a second
     lines_at_once: float = 1e6  # bounds memory
-    out_of_reach: float = (
-        4.0  # if the aim needs so many times the most, the check stops at as many times less
-    )
+    large: int = 500  # stages: no such sample knows every fill rate closely, so it looks for gross errors
+    large_lines: float = 2e6  # which takes less
     least_runs: int = 10  # fewer would give no useful variance
     long_runs: int = 30  # where no time is random, the first lines go to so many, to save on warming up
     aim: float = 0.7  # of a target's tolerance: a half-width this narrow is enough
@@ -81,7 +80,8 @@ def audit(
         )
     lines = warming + stretch * counting
     wanted = max(math.ceil(first / lines), PARAMS.least_runs)
-    most = full = max(math.ceil(effort * PARAMS.most_lines / lines), wanted)
+    most_lines = PARAMS.large_lines if layout.size > PARAMS.large else PARAMS.most_lines
+    most = max(math.ceil(effort * most_lines / lines), wanted)
     aim = np.where(layout.fill_target > 0, PARAMS.aim * target_tolerance(layout.fill_target), np.inf)
     parts: list[Totals] = []
     done, late = 0, False
@@ -94,8 +94,6 @@ def audit(
         totals = Totals(*map(np.concatenate, zip(*parts, strict=True)))
         found = _summarised(layout, demand, totals, runs.closes[0] - runs.opens[0])
         excess = float(np.max(found.fill_half_width / aim))
-        if done * excess**2 > PARAMS.out_of_reach * full:
-            most = math.ceil(full / PARAMS.out_of_reach)
         if excess <= 1 or done >= most or late:
             return found
         wanted = min(math.ceil(done * min(1.2 * excess**2, 4.0)), most)
