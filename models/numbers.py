@@ -30,6 +30,8 @@ def as_number(value: Any) -> float:
 
 def plain(value: Any) -> Any:
     """Nested data in JSON's own types: no numpy, tuples or dates, and None for what is not finite."""
+    if type(value) is float:  # the commonest by far, and the checks below are slow
+        return value + 0.0 if math.isfinite(value) else None  # adding 0 turns -0.0 into 0.0
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -37,5 +39,5 @@ def plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return plain(value.tolist())
     if isinstance(value, float):
-        return value + 0.0 if math.isfinite(value) else None  # adding 0 turns -0.0 into 0.0
+        return plain(float(value))
     return value.isoformat() if isinstance(value, datetime.date) else value
