@@ -60,7 +60,7 @@ def state(instance: Instance) -> Any:
     longest = max(float(part.isf(PARAMS.longest_chance)) for part in problem.lead_times)
     most, unit = max(PARAMS.longest_kit * rate * longest, 1.0), math.sqrt(max(least, 1.0))
 
-    tables = [_table(each, least, most) / [unit, unit, unit, 1] for each in _stocks(least, most)]
+    tables = [_table(each, least, most) / np.array([unit, unit, unit, 1]) for each in _stocks(least, most)]
     bands = [np.vstack(pair) for pair in itertools.pairwise(tables)]
     level, spare, backorders, short = interpolation(model, "stock", bands)
     mean = max(rate * pyo.value(kit_time), 0.0)
@@ -102,7 +102,7 @@ def _sample_error(program: StockProgram, sample: scenarios.KitSample, start: Flo
         slopes = program.rate * (program.total_holding * last - program.holding_costs) + root_cost * last / (
             2 * root
         )
-        return (waiting + root_cost * root) / program.cost_scale, slopes * scale / program.cost_scale
+        return float(waiting + root_cost * root) / program.cost_scale, slopes * scale / program.cost_scale
 
     delays = scale * optimize.minimize(cost, start / scale, jac=True, bounds=[(0, None)] * len(start)).x
     return program.maximum.at(delays).mean - float(sample.weights @ (sample.times + delays).max(axis=1))

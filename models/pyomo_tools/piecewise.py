@@ -22,7 +22,7 @@ def scenario_count(instance: Instance, most: int) -> int | None:
     count = instance.options.get("scenarios")
     if count is None:
         return None
-    if isinstance(count, bool) or not isinstance(count, numbers.Integral) or not 1 <= count <= most:
+    if isinstance(count, bool) or not isinstance(count, numbers.Integral) or not 1 <= int(count) <= most:
         problem = f"the option scenarios must be a whole number from 1 to {most:,} here"
         raise InputError(problem, "Change it, or leave it out.", found=shown(count), code="out-of-range")
     return int(count)

@@ -55,7 +55,7 @@ def state(instance: Instance) -> Any:
         bill, int(rng.integers(2**63)), scenario_count(instance, PARAMS.most_scenarios) or 0
     )
     program = LinearProgram(instance, sample)
-    weights = {t: np.ones(len(groups)) for t, groups in sample.groups.items()}
+    weights: dict[int, Floats] = {t: np.ones(len(groups)) for t, groups in sample.groups.items()}
     safeties = dict(sample.start)
     for _ in range(PARAMS.weighings):
         _solve(program, weights, safeties)
