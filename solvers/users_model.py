@@ -11,7 +11,7 @@ from fullkit.solvers import scoring
 from fullkit.solvers.backends import inspection
 from fullkit.solvers.general.stated import solve_blocks
 from fullkit.solvers.kind import Kind, Method, Solution
-from fullkit.solvers.result import Result
+from fullkit.solvers.result import Result, Sense
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import Restriction, changes_to, load_policy, violations
 from fullkit.solvers.user_constraints.conflicts import contradiction
@@ -61,6 +61,10 @@ def _beyond_the_method(reading: Reading, tasks: list[Task]) -> str | None:
     part, task = reading.parts[0], tasks[0]
     if len(tasks) > 1 or task.method.build is None:
         return "several problems together"
+    measures = {id(expression) for expression, *_ in part.origin.expressions}
+    if task.method.takes_any_change:
+        on_measures = (row for row in reading.rows if measures & set(map(id, subexpressions(row.expr))))
+        return next((f"{row.name}, which limits the true cost or service" for row in on_measures), None)
     if reading.has_own_objective:
         return "an objective of your own"
     if part.lifted or reading.sets:
@@ -70,7 +74,6 @@ def _beyond_the_method(reading: Reading, tasks: list[Task]) -> str | None:
     if part.origin.statement is None:
         others = []
     inner = {id(variable) for variable, _ in others}
-    measures = {id(expression) for expression, *_ in part.origin.expressions}
     for row in reading.rows:
         variables = inspection.variables_in([row.expr])
         nodes = list(subexpressions(row.expr))
@@ -94,6 +97,10 @@ def _by_method(reading: Reading, task: Task, run: Run, check: bool) -> tuple[Res
     )
     work = task.method.build(problem)
     transfer = Transfer(reading, work, [work], start=is_curved)
+    if reading.has_own_objective:
+        (goal,) = reading.objectives
+        work.objective.deactivate()
+        work._goal = pyo.Objective(expr=transfer.expression(goal.expr), sense=goal.sense)
     solution = contradiction(work, run) if changes_to(work) else None
     solution = task.kind.schedule(
         problem, solution or task.method.solve(problem, work, run), run, search=False
@@ -106,8 +113,17 @@ def _by_method(reading: Reading, task: Task, run: Run, check: bool) -> tuple[Res
             load_policy(work, policy)
             transfer.write_back()
             solution = replace(solution, duals=_known_duals(work, solution.duals))
-    result = scoring.result_of(task.kind, problem, task.method.name, solution, run, check)
-    is_final = result.status != "failed" or run.expired or not changes_to(work)
+    if reading.has_own_objective and solution.policy is not None:
+        evaluation = task.kind.evaluate(problem, solution.policy, run)
+        result = scoring.result_of(task.kind, problem, task.method.name, solution, run, check, evaluation)
+        with TrueValues([work], [evaluation]).in_place():
+            sense: Sense = "minimize" if work._goal.is_minimizing() else "maximize"
+            result = replace(result, objective=float(pyo.value(work._goal)), sense=sense)
+    else:
+        result = scoring.result_of(task.kind, problem, task.method.name, solution, run, check)
+    is_final = (
+        result.status != "failed" or run.expired or not changes_to(work) or task.method.takes_any_change
+    )
     name = reading.parts[0].name
     return (replace(result, blocks={name: result}) if name else result), is_final
 
@@ -147,7 +163,7 @@ def _as_stated(reading: Reading, tasks: list[Task], beyond: str, run: Run, check
 
 def _stated(task: Task, beyond: str, run: Run) -> Any:
     method = task.method
-    if method.state is None:
+    if method.state is None or method.takes_any_change:
         problem = f"the method {method.name} cannot honour {beyond}"
         raise refusal(
             problem, "Keep to linear constraints on the decisions, or build another method's model."

@@ -57,9 +57,19 @@ class Placement:
 
     def with_stock_between(self, least: Floats, most: Floats) -> Placement:
         """The same with further limits on the base stocks, as limits on the times that they cover."""
-        least_cover = np.maximum(self.least_cover, self._covered_by(least))
-        most_cover = np.minimum(self.most_cover, self._covered_by(most))
-        return replace(self, least_cover=least_cover, most_cover=most_cover)
+        return self.with_covers_between(self._covered_by(least), self._covered_by(most))
+
+    def with_safety_stock_between(self, least: Floats, most: Floats) -> Placement:
+        """The same for the safety stocks. A stage with no spread has none, whatever it covers."""
+        varies = self.spread > 0
+        spread = np.where(varies, self.spread, 1.0)
+        longest = np.where(varies, (most / spread) ** 2, np.where(least > 0, -np.inf, np.inf))
+        return self.with_covers_between((least / spread) ** 2, longest)
+
+    def with_covers_between(self, least: Floats, most: Floats) -> Placement:
+        """The same for the net replenishment times."""
+        least, most = np.maximum(self.least_cover, least), np.minimum(self.most_cover, most)
+        return replace(self, least_cover=least, most_cover=most)
 
     def _covered_by(self, stock: Floats) -> Floats:
         held = np.where(np.isfinite(stock), np.maximum(stock, 0.0), 0.0)

@@ -37,22 +37,27 @@ class Graph(NamedTuple):
     ceiling: Floats
     tolerance: float  # of a time
     penalty: float  # for passing a ceiling: more than any plan costs, yet finite
-    outbound: Ints  # each stage's node
+    stage_edge: Ints  # each stage's edge, which twins share
 
 
 _Edge = tuple[int, int, float, float, float]  # tail, head, shift, floor, ceiling
 
 
-def graph_of(placement: Placement) -> Graph | None:
-    """The graph, or None if no service times keep the placement's limits."""
-    ranges = _ranges(placement)
+def graph_of(placement: Placement, apart: bool = False) -> Graph | None:
+    """The graph, or None if no service times keep the placement's limits.
+
+    With `apart`, a user may have other reasons for a promise than its cost, so each time has its own node.
+    """
+    ranges = _ranges(placement, apart)
     if ranges is None:
         return None
-    node, low, high = _merged(placement, *ranges)
     layout, prices = placement.layout, defaultdict[_Edge, float](float)
+    node, low, high = (np.arange(2 * layout.size), *ranges) if apart else _merged(placement, *ranges)
     limits = placement.stage_time, placement.least_cover, placement.most_cover
-    for stage, (shift, floor, ceiling) in enumerate(zip(*limits, strict=True)):
-        prices[node[2 * stage], node[2 * stage + 1], shift, floor, ceiling] += placement.price[stage]
+    stages: list[_Edge] = list(zip(node[::2], node[1::2], *limits, strict=True))
+    for edge, stage_price in zip(stages, placement.price, strict=True):
+        prices[edge] += stage_price
+    number = {edge: place for place, edge in enumerate(prices)}
     for i, k, shift in zip(layout.supplier, layout.customer, layout.transit_time.mean, strict=True):
         if high[node[2 * i + 1]] + shift > low[node[2 * k]]:
             prices[node[2 * i + 1], node[2 * k], shift, 0.0, 0.0] = 0.0
@@ -69,10 +74,12 @@ def graph_of(placement: Placement) -> Graph | None:
     first_end = np.searchsorted(node_at[ends], np.arange(len(low) + 1))
     dearest = price @ np.sqrt(np.maximum(high[node_at[::2]] + shift - low[node_at[1::2]], floor))
     edges = shift, price, floor, ceiling, placement.tolerance, 2 * float(dearest) or 1.0
-    return Graph(low, high, core, node_at, ends, first_end, *edges, position[node[1::2]])
+    return Graph(
+        low, high, core, node_at, ends, first_end, *edges, np.array([number[edge] for edge in stages])
+    )
 
 
-def _ranges(placement: Placement) -> tuple[Floats, Floats] | None:
+def _ranges(placement: Placement, apart: bool) -> tuple[Floats, Floats] | None:
     """The least and the most worth trying for stage k's inbound time, at 2k, and its outbound, at 2k + 1."""
     layout, slack = placement.layout, placement.most_cover - placement.stage_time
     if np.any(placement.least_cover > placement.most_cover + placement.tolerance):
@@ -85,7 +92,8 @@ def _ranges(placement: Placement) -> tuple[Floats, Floats] | None:
     if np.any(least > placement.latest + placement.tolerance):
         return None
     most = placement.passed_on(least, placement.latest)
-    low = np.column_stack([placement.inbound(least), np.where(layout.is_end, most, least)])
+    is_settled = layout.is_end & (not apart)  # an end stage promises as late as it may
+    low = np.column_stack([placement.inbound(least), np.where(is_settled, most, least)])
     return low.ravel(), np.column_stack([placement.inbound(most), most]).ravel()
 
 

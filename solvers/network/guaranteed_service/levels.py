@@ -1,8 +1,8 @@
-"""The labels that are left in the graph's core, as a MILP.
+"""A graph's labels as Pyomo rows, and the MILP of the labels that the dual ascent leaves in the core.
 
-A binary says whether a node's time is at least a label's. An arc is then a set of implications, whose linear
-program is whole. A stage has a share for each pair of its two nodes' labels, which must add up to each node's
-choice. Such a program is exact on a tree, and very nearly so on the published chains.
+A variable says whether a node's time is at least a label's. An arc is then a set of implications, whose
+linear program is whole. A stage has a share for each pair of its two nodes' labels, which must add up to each
+node's choice. Such a program is exact on a tree, and very nearly so on the published chains.
 """
 
 import itertools
@@ -11,102 +11,140 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from fullkit.models.arrays import Floats, Ints
+from fullkit.models.arrays import Bools, Floats, Ints
 from fullkit.solvers.network.guaranteed_service.graph import Graph
+from fullkit.solvers.network.guaranteed_service.labels import Labels
 from fullkit.solvers.network.guaranteed_service.messages import Dual
 
-OBJECTIVE_SIZE = 1e4  # of the best plan's cost, whatever the currency: solvers' tolerances are absolute
+OBJECTIVE_SIZE = 1e4  # of a typical plan's cost, whatever the currency: solvers' tolerances are absolute
+TUNING = {"highs": {"presolve": "off"}}  # probing the levels takes far longer than the solve
 
 
-def core_edges(graph: Graph) -> Ints:
-    """Those between two nodes of the core."""
+class Levels:
+    """The variables of the nodes from `first` on, in a block of their own.
+
+    They are binary if `whole`. Otherwise a time between two labels counts as a mixture of them, and over the
+    labels of all vertices the rows hold for any times: they are then cuts.
+    """
+
+    def __init__(self, block: Any, graph: Graph, labels: Labels, first: int, whole: bool) -> None:
+        self._block, self._graph, self._times = block, graph, labels.low
+        self._labels = [range(*ends) for ends in itertools.pairwise(labels.first.tolist())]
+        above_least = [label for own in self._labels[first:] for label in own[1:]]
+        block.at_least = pyo.Var(above_least, domain=pyo.Binary if whole else pyo.UnitInterval)
+        block.share, block.rows = pyo.VarList(domain=pyo.NonNegativeReals), pyo.ConstraintList()
+        for own in self._labels[first:]:
+            for label in own[2:]:
+                block.rows.add(block.at_least[label] <= block.at_least[label - 1])
+
+    def whole_unless(self, switch: Any) -> None:
+        """Rule out mixtures where a binary is 0."""
+        block = self._block
+        block.rounded = pyo.Var(list(block.at_least), domain=pyo.Binary)
+        for label, at_least in block.at_least.items():
+            block.rows.add(block.rounded[label] <= at_least)
+            block.rows.add(at_least <= block.rounded[label] + switch)
+
+    def ends(self, edge: int) -> tuple[range, range]:
+        """The labels of an edge's tail and of its head."""
+        return self._labels[self._graph.node_at[2 * edge]], self._labels[self._graph.node_at[2 * edge + 1]]
+
+    def value(self, node: int, by_label: Floats) -> Any:
+        """The expression that has the number of the node's label."""
+        own = self._labels[node]
+        steps = zip(np.diff(by_label[own]).tolist(), own[1:], strict=True)
+        return float(by_label[own[0]]) + pyo.quicksum(step * self._block.at_least[k] for step, k in steps)
+
+    def is_highest(self, node: int) -> Any:
+        """1 where the node has its last label."""
+        return self._at_least(self._labels[node], len(self._labels[node]) - 1)
+
+    def chosen(self, node: int) -> int:
+        """A node's label in the solved model."""
+        own = self._labels[node]
+        return own[sum((self._block.at_least[label].value or 0.0) > 0.5 for label in own[1:])]
+
+    def covers(self, edge: int) -> tuple[Floats, Bools]:
+        """For each pair of an edge's labels: its excess, or its floor; and whether it keeps the ceiling."""
+        graph, (tails, heads) = self._graph, self.ends(edge)
+        excess, floor = self._times[tails, None] + graph.shift[edge] - self._times[heads], graph.floor[edge]
+        allowed = excess <= graph.ceiling[edge] + graph.tolerance
+        return np.where(excess > floor + graph.tolerance, excess, floor), allowed
+
+    def add_implications(self, edge: int) -> None:
+        """Keep an edge's ceiling."""
+        graph, (tails, heads) = self._graph, self.ends(edge)
+        least = self._times[tails] + graph.shift[edge] - graph.ceiling[edge] - graph.tolerance
+        needed, first_tails = np.unique(np.searchsorted(self._times[heads], least), return_index=True)
+        for head, tail in zip(needed.tolist(), first_tails.tolist(), strict=True):
+            if head > 0:
+                self._require(self._at_least(tails, tail) <= self._at_least(heads, head))
+
+    def add_shares(self, edge: int, pairs: Bools) -> list[Any]:
+        """The shares of some pairs of an edge's labels, row by row."""
+        shares = [self._block.share.add() for _ in range(np.count_nonzero(pairs))]
+        for own, places in zip(self.ends(edge), np.nonzero(pairs), strict=True):
+            groups: list[list[Any]] = [[] for _ in own]
+            for place, share in zip(places.tolist(), shares, strict=True):
+                groups[place].append(share)
+            for place, group in enumerate(groups):
+                self._require(
+                    pyo.quicksum(group) + self._at_least(own, place + 1) == self._at_least(own, place)
+                )
+        return shares
+
+    def _at_least(self, own: range, place: int) -> Any:
+        if place == 0:
+            return 1
+        return self._block.at_least[own[place]] if place < len(own) else 0
+
+    def _require(self, relation: Any) -> None:
+        if relation is not True:
+            self._block.rows.add(relation)
+
+
+def weighted(weights: Floats, variables: list[Any]) -> Any:
+    """The sum of their products."""
+    return pyo.quicksum(w * each for w, each in zip(weights.tolist(), variables, strict=True) if w)
+
+
+def _core_edges(graph: Graph) -> Ints:
     return np.flatnonzero(graph.node_at.reshape(-1, 2).min(axis=1) >= graph.core)
 
 
-def program_size(graph: Graph, dual: Dual) -> int:
-    """At most so many shares and implications."""
-    edges = core_edges(graph)
-    tails, heads = np.diff(dual.labels.first)[graph.node_at.reshape(-1, 2)[edges]].T
+def program_size(graph: Graph, labels: Labels) -> int:
+    """At most so many shares and implications in a `CoreProgram`."""
+    edges = _core_edges(graph)
+    tails, heads = np.diff(labels.first)[graph.node_at.reshape(-1, 2)[edges]].T
     return int(np.where(graph.price[edges] > 0, tails * heads, tails).sum())
 
 
-class LevelProgram:
-    """The plans that may cost no more than `best`, which is above 0, as the Pyomo model `model`."""
+class CoreProgram:
+    """The plans that may cost no more than `best`, which is above 0. `model` counts in `cost_unit`."""
 
     def __init__(self, graph: Graph, dual: Dual, best: float) -> None:
-        self._graph, self._dual, self._best = graph, dual, best
-        self.cost_unit = best / OBJECTIVE_SIZE
-        model = self.model = pyo.ConcreteModel(name="guaranteed service, reduced")
-        first = dual.labels.first
-        self._labels = [range(*ends) for ends in itertools.pairwise(first.tolist())]
-        core = self._labels[graph.core :]
-        model.at_least = pyo.Var([label for labels in core for label in labels], domain=pyo.Binary)
-        model.share, model.rows = pyo.VarList(domain=pyo.NonNegativeReals), pyo.ConstraintList()
-        for labels in core:
-            model.rows.add(model.at_least[labels[0]] == 1)
-            for label in labels[1:]:
-                model.rows.add(model.at_least[label] <= model.at_least[label - 1])
-        own, terms = dual.belief.copy(), []
-        for edge in core_edges(graph).tolist():
-            tails, heads = (self._labels[node] for node in graph.node_at[2 * edge : 2 * edge + 2])
-            if graph.price[edge] > 0 and len(tails) > 1 and len(heads) > 1:
-                terms += self._add_pairs(edge, tails, heads)
-                continue
-            self._add_implications(edge, tails, heads)
-            own[tails] -= self._message(2 * edge)
-            own[heads] -= self._message(2 * edge + 1)
+        self._graph, self.cost_unit = graph, best / OBJECTIVE_SIZE
+        self.model = pyo.ConcreteModel(name="guaranteed service, reduced")
+        levels = self._levels = Levels(self.model, graph, dual.labels, graph.core, whole=True)
+        own, terms = dual.belief.copy(), [dual.bound / self.cost_unit]
+        for edge in _core_edges(graph).tolist():
+            tails, heads = levels.ends(edge)
+            to_tail, to_head = dual.message_at(2 * edge), dual.message_at(2 * edge + 1)
             if graph.price[edge] > 0:
-                own[heads if len(tails) == 1 else tails] += self._costs(edge, tails, heads)[0].ravel()
-        for labels in core:
-            steps = np.diff(own[labels], prepend=0.0).tolist()
-            terms += [(step, model.at_least[label]) for step, label in zip(steps, labels, strict=True)]
-        terms.append((dual.bound, model.at_least[core[0][0]]))
-        model.cost = pyo.Objective(expr=pyo.quicksum(cost / self.cost_unit * x for cost, x in terms))
+                cover, allowed = levels.covers(edge)
+                cost = graph.price[edge] * np.sqrt(cover) - to_tail[:, None] - to_head
+                least = dual.bound + cost + dual.belief[tails, None] + dual.belief[heads]
+                pairs = allowed & (least <= best + self.cost_unit / 1000)
+                terms.append(weighted(cost[pairs] / self.cost_unit, levels.add_shares(edge, pairs)))
+            else:
+                levels.add_implications(edge)
+                own[tails] -= to_tail
+                own[heads] -= to_head
+        own /= self.cost_unit
+        terms += [levels.value(node, own) for node in range(graph.core, len(graph.low))]
+        self.model.cost = pyo.Objective(expr=pyo.quicksum(terms))
 
     def chosen(self) -> Ints:
         """Each core node's label in the solved model, and -1 for the other nodes."""
-        chosen = np.full(len(self._labels), -1)
-        for node in range(self._graph.core, len(chosen)):
-            chosen[node] = max(
-                label for label in self._labels[node] if self.model.at_least[label].value > 0.5
-            )
-        return chosen
-
-    def _message(self, end: int) -> Floats:
-        return self._dual.message[self._dual.first_message[end] : self._dual.first_message[end + 1]]
-
-    def _costs(self, edge: int, tails: range, heads: range) -> tuple[Floats, Any]:
-        """For each pair of labels: the edge's cost, and whether it keeps the ceiling."""
-        graph, times = self._graph, self._dual.labels.low
-        excess, floor = times[tails, None] + graph.shift[edge] - times[heads], graph.floor[edge]
-        cost = graph.price[edge] * np.sqrt(np.where(excess > floor + graph.tolerance, excess, floor))
-        return cost, excess <= graph.ceiling[edge] + graph.tolerance
-
-    def _add_implications(self, edge: int, tails: range, heads: range) -> None:
-        graph, times, at_least = self._graph, self._dual.labels.low, self.model.at_least
-        least = times[tails] + graph.shift[edge] - graph.ceiling[edge] - graph.tolerance
-        for head, tail in zip(
-            *np.unique(np.searchsorted(times[heads], least), return_index=True), strict=True
-        ):
-            if head > 0:
-                self.model.rows.add(
-                    at_least[tails[tail]] <= (at_least[heads[head]] if head < len(heads) else 0)
-                )
-
-    def _add_pairs(self, edge: int, tails: range, heads: range) -> list[tuple[float, Any]]:
-        dual, model = self._dual, self.model
-        cost, allowed = self._costs(edge, tails, heads)
-        cost -= self._message(2 * edge)[:, None] + self._message(2 * edge + 1)
-        least_total = dual.bound + cost + dual.belief[tails, None] + dual.belief[heads]
-        shares: dict[int, list[Any]] = {label: [] for label in (*tails, *heads)}
-        terms = []
-        for tail, head in np.argwhere(allowed & (least_total <= self._best + 1e-3 * self.cost_unit)).tolist():
-            share = model.share.add()
-            shares[tails[tail]].append(share)
-            shares[heads[head]].append(share)
-            terms.append((float(cost[tail, head]), share))
-        for labels in (tails, heads):
-            for label in labels:
-                above = model.at_least[label + 1] if label + 1 in labels else 0
-                model.rows.add(pyo.quicksum(shares[label]) + above == model.at_least[label])
-        return terms
+        core = range(self._graph.core, len(self._graph.low))
+        return np.array([-1] * core.start + [self._levels.chosen(node) for node in core])

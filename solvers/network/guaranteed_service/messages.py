@@ -43,6 +43,10 @@ class Dual(NamedTuple):
         """No plan over these labels costs less."""
         return float(self.constant[0])
 
+    def message_at(self, end: int) -> Floats:
+        """One end's."""
+        return self.message[self.first_message[end] : self.first_message[end + 1]]
+
     def ascend(self, graph: Graph, sweeps: int) -> None:
         """Sweep the core so many times each way."""
         for step in (1, -1) * sweeps:

@@ -12,10 +12,15 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.guaranteed_service.placement import Placement
 from fullkit.models.network.problem import Network
 from fullkit.solvers.kind import Method, Solution
+from fullkit.solvers.network.guaranteed_service.constrained import (
+    best_for_user,
+    limits_on_resetting,
+    require_free_sellers,
+)
+from fullkit.solvers.network.guaranteed_service.program import OVER_MAX_STOCK, build, state
 from fullkit.solvers.network.guaranteed_service.search import Placed, best_placement, compile_search
 from fullkit.solvers.network.scope import Scope
 from fullkit.solvers.network.search import effort, verification
-from fullkit.solvers.network.search.caps import out_of_reach
 from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.run import Run
 
@@ -30,7 +35,7 @@ class MethodParams:
     default_seconds: float = 60.0  # without a time limit: a MILP's last tenth of a percent can take days
     model_share: float = 0.8  # of a time limit, since the plan must still be scored
     proved_gap: float = 1e-4  # as for the status `optimal`
-    total_share: float = 0.3  # of a full solve's paths, to reset the selling stages and score the plan
+    total_share: float = 0.15  # of `full_paths`, to reset the selling stages and score the plan
 
 
 PARAMS = MethodParams()
@@ -38,20 +43,28 @@ PARAMS = MethodParams()
 
 def _solve(problem: Network, model: Any, run: Run) -> Solution:
     layout, placement = problem.layout, Placement.of(problem.layout)
-    if not isinstance(run.options["meet_targets"], bool | np.bool_):
-        fault, found = "the option meet_targets must be true or false", shown(run.options["meet_targets"])
-        raise InputError(fault, "Write meet_targets=true.", found=found, code="wrong-type")
+    meet_targets = run.options["meet_targets"]
+    if not isinstance(meet_targets, bool | np.bool_):
+        fault = "the option meet_targets must be true or false"
+        raise InputError(fault, "Write meet_targets=true.", found=shown(meet_targets), code="wrong-type")
+    if meet_targets and model is not None:
+        require_free_sellers(placement, model)
     _warn_of_assumptions(layout, run)
     compile_search(run)
     seconds = PARAMS.default_seconds if run.time_limit is None else PARAMS.model_share * run.remaining
     timed = replace(run, time_limit=run.elapsed + seconds)
     run.progress("Choosing the service times")
-    placed = best_placement(placement, timed)
+    placed = best_placement(placement, timed) if model is None else best_for_user(placement, model, timed)
     if placed is None:
-        message = "No service times keep every stage within its max_stock. Raise it, or use another method."
-        return Solution(None, "failed", message)
+        return Solution(None, "failed", f"{OVER_MAX_STOCK[0].capitalize()}. {OVER_MAX_STOCK[1]}")
+    if isinstance(placed, Solution):
+        return placed
     solution = _solution(placement, placed, seconds if timed.expired else None, run)
-    return _with_targets_met(layout, solution, layout.min_stock, layout.max_stock, run)
+    if not meet_targets:
+        return solution
+    if model is None:
+        return _with_targets_met(layout, solution, layout.min_stock, layout.max_stock, run)
+    return _with_targets_met(layout, solution, *limits_on_resetting(placement, model, placed), run)
 
 
 def _warn_of_assumptions(layout: NetworkArrays, run: Run) -> None:
@@ -95,16 +108,13 @@ def _solution(placement: Placement, placed: Placed, seconds_spent: float | None,
 def _with_targets_met(
     layout: NetworkArrays, solution: Solution, low: Floats, high: Floats, run: Run
 ) -> Solution:
-    if not run.options["meet_targets"] or solution.policy is None:
-        return solution
+    assert solution.policy is not None
     levels = solution.policy["base_stock"]
     search = Search(effort.simulator_for(layout, run), low, high)
     budget = effort.Budget(search.simulator, run, total=PARAMS.total_share)
-    if refusal := out_of_reach(search, run.rng("reach"), budget.take(effort.REACH_SHARE)):
-        return refusal
     run.progress("Setting the selling stages", budget.done)
     stock = verification.set_and_verify(
-        search, layout.stock_array(levels), run, budget.take(verification.PARAMS.share)
+        search, layout.stock_array(levels), run, verification.allowance(search, budget)
     )
     message = (
         f"{solution.message} The selling stages were then reset by simulation, to meet their fill rates."
@@ -116,6 +126,10 @@ GUARANTEED_SERVICE = Method(
     NAME,
     "Graves and Willems's model: the cheapest safety stock if every stage keeps a promised time",
     _solve,
+    build,
     refusal=Scope(features.GENERAL - UNSUPPORTED),
     options={"meet_targets": False, **effort.OPTIONS},
+    builds_when_needed=True,
+    state=state,
+    takes_any_change=True,
 )

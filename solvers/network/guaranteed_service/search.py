@@ -69,7 +69,9 @@ def best_placement(placement: Placement, run: Run, use_solver: bool = True) -> P
         return None
     search = _Search(graph, run)
     search.solve(use_solver)
-    times = placement.passed_on(placement.earliest, np.minimum(search.plan[graph.outbound], placement.latest))
+    times = placement.passed_on(
+        placement.earliest, np.minimum(search.plan[graph.node_at[2 * graph.stage_edge + 1]], placement.latest)
+    )
     cover = placement.cover(times)
     cost, idle = placement.cost(cover), placement.cost(np.zeros_like(cover))
     policy = placement.layout.policy(placement.base_stock(cover))
@@ -144,15 +146,15 @@ class _Search:
 
     def _finish(self, dual: Dual) -> None:
         """A solver that the user names always gets the program, however little is left of it."""
-        from fullkit.solvers.network.guaranteed_service.levels import LevelProgram, program_size
+        from fullkit.solvers.network.guaranteed_service.levels import TUNING, CoreProgram, program_size
 
-        run, size = self._run, program_size(self._graph, dual)
+        run, size = self._run, program_size(self._graph, dual.labels)
         wanted = not self._closes(self.bound) or (run.solver is not None and self.cost > 0)
         if not wanted or run.expired or size > PARAMS.largest_program:
             return
         log.debug("A program of size %d is left", size)
-        program = LevelProgram(self._graph, dual, self.cost)
-        outcome = run.solve(program.model, "highs")
+        program = CoreProgram(self._graph, dual, self.cost)
+        outcome = run.solve(program.model, "highs", tuning=TUNING)
         if outcome.usable:
             self._try(dual, program.chosen())
         if outcome.bound is not None:
