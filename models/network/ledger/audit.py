@@ -24,6 +24,7 @@ class AuditParams:
 
     first_lines: float = 4e5  # before the first look at the half-widths
     most_lines: float = 1e7  # about a second
+    most_effort: float = 20.0  # every run's totals are held in memory
     lines_at_once: float = 1e6  # bounds memory
     large: int = 500  # stages: no such sample knows every fill rate closely, so it looks for gross errors
     large_lines: float = 2e6  # which takes less
@@ -61,7 +62,7 @@ def audit(
         layout: The network.
         stock: The base stocks, in the order of `layout.names`.
         rng: The source of the demand and the times.
-        effort: Scales the work.
+        effort: Scales the work, up to `most_effort`.
         seconds: After this long, no more than the fewest runs are made.
 
     Returns:
@@ -73,6 +74,7 @@ def audit(
     features.require(layout.features, SUPPORTS, "the ledger")
     plant, demand, began = Plant.of(layout, stock), Demand(layout), time.perf_counter()
     warming, counting = float(demand.work @ demand.span), float(demand.work @ demand.window)
+    effort = min(effort, PARAMS.most_effort)
     first, stretch = effort * PARAMS.first_lines, 1.0
     if features.RANDOM_TIMES not in layout.features:
         stretch = max(
