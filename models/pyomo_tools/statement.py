@@ -23,7 +23,7 @@ pickle: use module-level functions, classes and `functools.partial`, and no clos
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -51,6 +51,8 @@ class Statement:
         targets: The model's own constraints that a user may deactivate or edit. Others are refused.
         whole: Continuous variables that are made whole, unless no plan is then allowed.
         alone: Whether it is refused as one of several blocks.
+        restatements: A generator that may rewrite the model near its variables' values. The model is solved
+            at each `yield True`, and the last form is the one that is held to the true values.
     """
 
     policy: Callable[[Any], Policy]
@@ -58,6 +60,7 @@ class Statement:
     targets: tuple[str, ...] = ()
     whole: tuple[str, ...] = ()
     alone: bool = False
+    restatements: Callable[[Any], Iterator[bool]] | None = None
 
 
 @dataclass(frozen=True)

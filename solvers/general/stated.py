@@ -84,8 +84,21 @@ def _exact(model: Any, blocks: Sequence[Any], run: Run) -> Found:
     return optimise(model, run)
 
 
+def _restated(model: Any, blocks: Sequence[Any], run: Run) -> Found:
+    """Solve again for as long as a block restates itself near the last plan."""
+    forms = [b._statement.restatements(b) for b in blocks if b._statement.restatements is not None]
+    found = None
+    while not (found and found.has_plan and run.expired) and sum(next(each, False) for each in forms):
+        variables = list(model.component_data_objects(pyo.Var))
+        before = values_of(variables)
+        if not (found := optimise(model, run)).has_plan:
+            set_values(variables, before)
+    return found or optimise(model, run)
+
+
 def _calibrated(model: Any, blocks: Sequence[Any], run: Run) -> Found:
     """Shift each measure by its error at the plan, and solve again until the errors stay as they are."""
+    found = _restated(model, blocks, run)
     rows, variables = (
         [*changes_to(model).constraints, *_targets(blocks)],
         list(model.component_data_objects(pyo.Var)),
@@ -97,7 +110,7 @@ def _calibrated(model: Any, blocks: Sequence[Any], run: Run) -> Found:
     problems = [block._instance.problem for block in blocks]
     is_limited = any(id(node) in measures for row in rows for node in subexpressions(row.body))
     for count in range(PARAMS.most_rounds):
-        found = optimise(model, run)
+        found = optimise(model, run) if count else found
         if not found.has_plan or (policies := _policies(blocks)) in seen or not is_limited:
             break
         seen.append(policies)
