@@ -1,7 +1,6 @@
 """The `common-components` kind."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -116,7 +115,7 @@ class CommonComponentsKind(Kind[CommonComponents]):
         *_with_scaling(
             "clark", "Clark's normal approximation of the worst part", build_clark, _clark_refusal
         ),
-        replace(scenario_method(scenarios.state, _scenarios_refusal), solve=scenarios.solve),
+        scenario_method(scenarios.state, _scenarios_refusal),
     )
 
     def evaluate(self, problem: CommonComponents, policy: Policy, run: Run) -> Evaluation:

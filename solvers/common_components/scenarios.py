@@ -1,8 +1,7 @@
 """`scenarios`: fit the linear program's weights to one sample, and its level to another, as it is built."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,6 @@ from fullkit.models.pyomo_tools.piecewise import scenario_count
 from fullkit.models.pyomo_tools.statement import Instance
 from fullkit.solvers import backends
 from fullkit.solvers.common_components.regula_falsi import RegulaFalsi
-from fullkit.solvers.general.stated import solve_stated
 
 
 @dataclass(frozen=True)
@@ -115,13 +113,3 @@ def _levelled(
         if is_settled:
             break
     return scaled(enough)
-
-
-def _already_levelled(instance: Instance) -> Any:
-    """With nothing added to the model its service needs no correction, so one solve gives the plan."""
-    model = state(instance)
-    model._statement = replace(model._statement, targets=())
-    return model
-
-
-solve = partial(solve_stated, _already_levelled)

@@ -48,7 +48,7 @@ CASES = {
 def test_the_true_cost_is_within_a_percent_of_the_optimum(case):
     problem = fullkit.from_dict(CASES[case])
     result = fullkit.solve(problem, "scenarios", check=False)
-    assert (result.status, result.solver, result.lower_bound) == ("feasible", "highs", None)
+    assert (result.status, result.solver, result.lower_bound, result.duals) == ("feasible", "highs", None, {})
     assert result.cost == pytest.approx(fullkit.solve(problem, check=False).cost, rel=0.01)
     assert result.service.get("on_time", 1) >= CASES[case].get("on_time_target", 0) - 1e-8
 
