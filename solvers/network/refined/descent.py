@@ -33,7 +33,7 @@ class DescentParams:
     least_gain: float = 0.1  # so that no move freezes
     gain_a_rate: int = 60  # the most gain shrinks with the rate, so that the last steps are short
     jitter: float = 0.5  # of a step: smooths the kinks that a step would jump anyway
-    ample_paths: int = 120  # in one step; with fewer, steps are shortened
+    ample_paths: int = 25  # in one step; with fewer, steps are shortened
     averaged: float = 0.35  # the last part of a phase, whose mean is its answer
     near_least: float = 0.01  # of a spread: a stock no further above its least is there but for noise
     steps_drawn: int = 32  # at once, since each call for quantiles has an overhead

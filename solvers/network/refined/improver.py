@@ -52,12 +52,13 @@ class RefinedParams:
     )
     whole_descent: float = 0.3  # of those shares, where an integer search follows
     least_gain: float = 0.002  # of the cost, to earn another phase
-    telling_paths: int = 100  # for each plan: fewer cannot show so small a gain
+    telling_paths: int = 40  # for each plan: fewer cannot show so small a gain
     blind_phases: int = 2  # of settling, where they cannot
     ends_alone: float = 0.01  # the share when there is no inner stock to move
     comparing: float = 0.004  # for each ranking of a few plans
     repairing: float = 0.015  # for each look at the limits that a plan breaks
     compass: float = 0.25  # for a compass search from each of two plans, where the cost has kinks
+    kinked: float = 0.03  # of its spread: with per-period demand, the descent copes with a wider own spread
     fine: float = 0.02  # of the cost: it is not for networks where a unit at each seller costs more
     coarse: float = 0.002  # of the cost: if a unit at each seller costs less, plain rounding will do
     rounding: float = 0.002  # for the floors, and for the integer search's first plan
@@ -207,8 +208,11 @@ class Improver:
         search = self._search
         if len(self._rows) or search.layout.has_cap.any() or self._is_coarse(PARAMS.fine * cost):
             return False
+        kinked = search.steep & (
+            search.whole | (search.scales.own_spread < PARAMS.kinked * search.scales.spread)
+        )
         paths = self._budget.effort * PARAMS.compass * full_paths(search.simulator)
-        return bool(search.steep.any()) and paths / compass.most_trials(search) >= compass.PARAMS.least_paths
+        return bool(kinked.any()) and paths / compass.most_trials(search) >= compass.PARAMS.least_paths
 
     def _search_by_compass(self, plans: dict[str, Floats]) -> None:
         search, budget, run = self._search, self._budget, self._run

@@ -160,7 +160,7 @@ def test_odd_networks_solve_with_a_bounded_stock(problem):
 
 @needs_ipopt
 def test_a_real_chain_of_700_stages_converges(shared_data):
-    problem = Network(**read_willems(shared_data / "willems-2008", 31).instance)
+    problem = fullkit.from_dict(read_willems(shared_data / "willems-2008", 31).instance)
     model = fullkit.build(problem, "two-moment")
     relaxed = solve_program(model, Run())
     assert relaxed.solved
