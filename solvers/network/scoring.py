@@ -35,7 +35,7 @@ class ScoringParams:
 
     first_share: float = 0.02  # gives the cost to a few parts in a thousand
     usual_share: float = 0.04  # the most at an ordinary target; a higher one may take more in proportion
-    small_cells: float = 1e8  # a small network may take this much instead: a second or two
+    small_cells: float = 4e7  # a small network may take this much instead: a second or two
     most_times: float = 25.0  # the usual most, however high the target
     aim: float = 0.8  # of a target's tolerance, for its half-width: the first estimate of that is rough
     seconds_past_limit: float = 2.0  # a plan is scored even when no time is left
