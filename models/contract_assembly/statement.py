@@ -6,11 +6,11 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.contract_assembly.formulation import ContractProgram
-from fullkit.models.kit.statement import OnTime, holding, kit_time, new_kit_model
+from fullkit.models.kit.statement import OnTime, finish_kit, holding, kit_time, new_kit_model
 from fullkit.models.outcome import Policy
 from fullkit.models.pyomo_tools.components import values_of
 from fullkit.models.pyomo_tools.functions import Box, Convex, Function, Plane, Split
-from fullkit.models.pyomo_tools.statement import Instance, Statement, call, finish
+from fullkit.models.pyomo_tools.statement import Instance, Statement, call
 
 _LEAST_ORDER = 1e-6  # of the mean demand: the nearest to declining that a solver tells from it
 FIELDS = ["price", "unit_cost", "salvage_value", "tardiness_cost"]
@@ -89,7 +89,7 @@ def state(instance: Instance) -> Any:
     penalty = model.tardiness_cost * problem.demand.mean * (accepted * tardiness)
     cost = quantity * held + penalty + trading - (1 - accepted) * of_nothing
     whole = ("planned_lead_time",) if problem.whole_times else ()
-    finish(model, cost, {"on_time": on_time_chance(model, accepted)}, Statement(_policy, whole=whole))
+    finish_kit(model, cost, {"on_time": on_time_chance(model, accepted)}, Statement(_policy, whole=whole))
     return model
 
 

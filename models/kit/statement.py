@@ -14,7 +14,7 @@ from fullkit.models.kit.formulation import PARAMS as SCALING
 from fullkit.models.kit.formulation import KitProgram
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.pyomo_tools.functions import Box, Chance, Convex, Plane, Split
-from fullkit.models.pyomo_tools.statement import Field, Instance, RowField, call, new_model
+from fullkit.models.pyomo_tools.statement import Field, Instance, RowField, Statement, call, finish, new_model
 
 _CONCAVITY_POINTS = 5000  # at which log-concavity is tested
 _CONCAVITY_TOLERANCE = 1e-9  # the tail left out of that test, and the noise it allows
@@ -163,6 +163,13 @@ def new_kit_model(instance: Instance, program: KitProgram[Any], fields: list[str
     model.scaling_factor.update(scales)
     model.add_component("smooth" if program.is_smooth else "linear", pyo.Block())
     return model
+
+
+def finish_kit(model: Any, cost: Any, service: dict[str, Any], statement: Statement) -> None:
+    """`finish`, with the objective also known as `cost` on the block that the formulation has it on."""
+    finish(model, cost, service, statement)
+    for block in model.component_objects(pyo.Block, descend_into=False):
+        vars(block)["cost"] = model.objective
 
 
 def kit_time(model: Any, times: Any, sign: int) -> Any:

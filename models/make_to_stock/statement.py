@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 from scipy import special
 
 from fullkit.models.arrays import Floats
-from fullkit.models.kit.statement import holding, kit_time, new_kit_model
+from fullkit.models.kit.statement import finish_kit, holding, kit_time, new_kit_model
 from fullkit.models.make_to_stock import poisson
 from fullkit.models.make_to_stock.formulation import StockProgram
 from fullkit.models.make_to_stock.sample_formulation import PARAMS as SAMPLE
@@ -22,7 +22,7 @@ from fullkit.models.make_to_stock.sample_formulation import History, SampleCost,
 from fullkit.models.outcome import Policy
 from fullkit.models.pyomo_tools.components import values_of
 from fullkit.models.pyomo_tools.functions import Box, Chance, Function, Plane, Split
-from fullkit.models.pyomo_tools.statement import Instance, Statement, call, finish
+from fullkit.models.pyomo_tools.statement import Instance, Statement, call
 
 
 @dataclass(frozen=True)
@@ -188,7 +188,7 @@ def state(instance: Instance) -> Any:
         cost = rate * holding(model, times, 1, kit) + total * (stock - rate * kit + backorders)
         cost += model.backorder_cost * backorders
         fill_rate = call(model, _FillRate, [stock, rate * kit], "fill_rate")
-    finish(model, cost, {"fill_rate": fill_rate}, Statement(read_policy, exact=not problem.mixes_kits))
+    finish_kit(model, cost, {"fill_rate": fill_rate}, Statement(read_policy, exact=not problem.mixes_kits))
     return model
 
 

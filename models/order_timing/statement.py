@@ -5,12 +5,12 @@ from typing import Any
 import pyomo.environ as pyo
 
 from fullkit.models.arrays import Floats
-from fullkit.models.kit.statement import OnTime, holding, kit_time, new_kit_model
+from fullkit.models.kit.statement import OnTime, finish_kit, holding, kit_time, new_kit_model
 from fullkit.models.order_timing.formulation import OrderTimingProgram
 from fullkit.models.outcome import Policy
 from fullkit.models.pyomo_tools.components import values_of
 from fullkit.models.pyomo_tools.functions import Function
-from fullkit.models.pyomo_tools.statement import Instance, Statement, call, finish
+from fullkit.models.pyomo_tools.statement import Instance, Statement, call
 
 
 class _BacklogCost(Function):
@@ -32,7 +32,7 @@ def state(instance: Instance) -> Any:
     cost = holding(model, times, -1, tardiness) + call(model, _BacklogCost, [], "backlog_cost") * tardiness
     whole = ("planned_lead_time",) if problem.whole_times else ()
     statement = Statement(_policy, targets=("on_time",), whole=whole)
-    finish(model, cost, {"on_time": call(model, OnTime, times.values(), "on_time")}, statement)
+    finish_kit(model, cost, {"on_time": call(model, OnTime, times.values(), "on_time")}, statement)
     if problem.on_time_target is not None:
         model.on_time = pyo.Constraint(expr=model.achieved_service["on_time"] >= model.on_time_target)
         model._yielding["on_time"] = model.on_time

@@ -7,7 +7,7 @@ from fullkit.models.kit.formulation import KitProgram
 from fullkit.models.kit.maximum import Maximum
 from fullkit.models.pyomo_tools.components import switched_off
 from fullkit.solvers import backends
-from fullkit.solvers.backends import Outcome, inspection
+from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import changes_to
@@ -43,7 +43,7 @@ _DIAGNOSIS_JITTER = 1e-3  # of a typical safety time: makes a failed model smoot
 class Subproblems:
     """Solves one block of a kit's model at a time. `has_point` says whether the last LP left a point.
 
-    `is_planes_only` means that the cost is smooth, but the user's solver takes linear models alone.
+    `is_planes_only` means that the cost is smooth, but the user's solver gets the planes under it.
 
     Args:
         model: A model that a `KitProgram` built. It gains the linear block if it has none.
@@ -75,11 +75,10 @@ class Subproblems:
             run.solvers_used[:] = run.solvers_used or ["highs"]
 
     def _needs_planes(self) -> bool:
-        """Whether the user's solver can take the linear block but not the smooth one."""
+        """Whether the user's solver should take the linear block in place of the smooth one."""
         if self._run.solver is None or not (self._program.is_smooth and self._program.has_planes):
             return False
-        able = backends.capabilities(self._run.solver)
-        return not able.grey_boxes and not (able.nonlinear and not inspection.grey_boxes(self._model))
+        return not backends.capabilities(self._run.solver).grey_boxes
 
     def smooth(self, maximum: Maximum, jitter: float | None, rough: bool = False) -> Outcome:
         """Solve the smooth block for `maximum`, whose jitter has this width, and loosely if `rough`."""

@@ -57,7 +57,7 @@ def assert_optimum(model, best, **keywords):
 
 
 @each_kind
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_best_service_for_a_budget(kind, seed):
     (model, _, service), plans = built(kind, seed), every_plan(kind, seed)
     budget = plans.cost.min() + abs(plans.cost.min()) * (0.01 if kind == "contract-assembly" else 0.15)

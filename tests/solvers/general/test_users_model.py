@@ -149,7 +149,7 @@ def test_a_users_own_components_may_take_the_models_names(caplog):
         model.objective = pyo.Constraint(expr=model.price * model.order_quantity <= model.expected_cost)
     result = solve(model)
     assert (result.status, result.policy["order_quantity"], caplog.text) == ("optimal", 10, "")
-    assert pyo.value(model.cost) == pytest.approx(result.cost)
+    assert pyo.value(model.cost) == pyo.value(model.smooth.cost) == pytest.approx(result.cost)
 
 
 @pytest.mark.parametrize("kind", ["order-timing", "contract-assembly", "make-to-stock"])
