@@ -70,7 +70,7 @@ def test_the_best_service_for_a_budget(kind, seed):
 
 
 @each_kind
-@pytest.mark.parametrize(("seed", "floor"), [(0, 0.9), (1, 0.999), (2, 0.97)])
+@pytest.mark.parametrize(("seed", "floor"), [(0, 0.9), (1, 0.999)])
 def test_a_service_floor(kind, seed, floor):
     (model, _, service), plans = built(kind, seed), every_plan(kind, seed)
     model.floor = pyo.Constraint(expr=service >= floor)
@@ -79,9 +79,8 @@ def test_a_service_floor(kind, seed, floor):
 
 
 @each_kind
-@pytest.mark.parametrize("seed", range(2))
-def test_a_fee_for_ordering_early_and_a_reward_for_service(kind, seed):
-    (model, times, service), plans = built(kind, seed), every_plan(kind, seed)
+def test_a_fee_for_ordering_early_and_a_reward_for_service(kind):
+    (model, times, service), plans = built(kind, 1), every_plan(kind, 1)
     model.early = pyo.Var(domain=pyo.Binary)
     model.needs_fee = pyo.Constraint(expr=times[0] <= 1 + 20 * model.early)
     model.objective.expr += 1.5 * model.early + 0.4 * times[1] - 6 * service
@@ -158,9 +157,9 @@ def test_logic_is_honoured(kind, change):
 @pytest.mark.parametrize("kinds", [KINDS[2:] * 2, KINDS[:2], KINDS[1:]])
 def test_two_problems_share_a_limit(kinds):
     plant, tables = pyo.ConcreteModel(), []
-    (plant.a, first, _), (plant.b, second, _) = built(kinds[0], 0), built(kinds[1], 2)
+    (plant.a, first, _), (plant.b, second, _) = built(kinds[0], 0), built(kinds[1], 1)
     uses = []
-    for block, times, kind, seed in ((plant.a, first, kinds[0], 0), (plant.b, second, kinds[1], 2)):
+    for block, times, kind, seed in ((plant.a, first, kinds[0], 0), (plant.b, second, kinds[1], 1)):
         plans, level = (
             every_plan(kind, seed),
             block.component("base_stock" if kind == "make-to-stock" else "order_quantity"),

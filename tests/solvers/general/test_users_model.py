@@ -182,6 +182,15 @@ def test_duals_price_the_objective_and_an_unknown_one_is_absent():
     )
 
 
+@pytest.mark.parametrize(("kind", "method"), [("make-to-stock", "cmt2"), ("contract-assembly", "parametric")])
+def test_a_heuristic_that_cannot_honour_an_objective_says_so(kind, method):
+    model = smooth(kind, method)
+    model.objective.expr += 7
+    result = solve(model)
+    assert result.objective == pytest.approx(solve(smooth(kind)).cost + 7, rel=1e-5)
+    assert f"{method} cannot honour an objective" in result.warnings[0]
+
+
 def test_tee_shows_the_log(capfd):
     solve(smooth(), tee=True)
     assert "Ipopt" in capfd.readouterr().out
