@@ -77,7 +77,7 @@ def _allowed_late(layout: NetworkArrays, stages: Ints) -> Floats:
 def _allowed(batch: LoneStages, cap: Floats, power: int) -> Floats:
     """A cap on a power of the delay. One of 0 is met once delays are too rare to compute."""
     replenishment = batch.mean_demand / batch.layout.sales_mean[batch.stages]
-    return cap * (1 + PARAMS.slack) + RAREST * replenishment**power
+    return np.asarray(cap * (1 + PARAMS.slack) + RAREST * replenishment**power)
 
 
 def _cost(batch: LoneStages, which: Ints, stock: Floats) -> Floats:
@@ -106,8 +106,8 @@ def _least(batch: LoneStages, measure: Measure, limit: Floats, low: Floats, high
         found[which] = right
         step = np.ones(len(which)) if whole else PARAMS.precision * right
         going = (under <= 0) & (right - left > (1.5 if whole else 2.5) * step) & (right > RAREST**2)
-        state = which, left, right, over, under, moved, step, earlier
-        which, left, right, over, under, moved, step, earlier = (each[going] for each in state)
+        which, state = which[going], np.array([left, right, over, under, moved, step, earlier])
+        left, right, over, under, moved, step, earlier = state[:, going]
         share, count = over / (over - under), count + 1
         if count % 4 == 0:
             share, earlier = np.where(right - left > earlier / 4, 0.5, share), right - left

@@ -38,6 +38,10 @@ class Spans(NamedTuple):
     span: Floats
     weight: Floats
 
+    def at(self, rows: Ints) -> "Spans":
+        """Some of them."""
+        return Spans(self.owner[rows], self.span[rows], self.weight[rows])
+
 
 def most_demand(mean: Floats, variance: Floats, lump: Floats) -> Floats:
     """Demand with these moments, in lumps of about this size, all but never exceeds this."""
@@ -74,7 +78,7 @@ class WeightedSum:
             else:
                 values, chances = stage.order_size.atoms()
                 self._lump[owner] = (chances @ values**3) / (chances @ values**2)
-        self._spans = Spans(*(column[keep] for column in spans))
+        self._spans = spans.at(np.flatnonzero(keep))
         self._first = np.searchsorted(self._spans.owner, np.arange(len(stages) + 1))
 
     def __call__(self, owners: Ints, stock: Floats) -> Floats:
@@ -82,7 +86,7 @@ class WeightedSum:
         counts = self._first[owners + 1] - self._first[owners]
         query = np.repeat(np.arange(len(owners)), counts)
         rows = np.arange(len(query)) + (self._first[owners] - np.cumsum(counts) + counts)[query]
-        owner, span, weight = (column[rows] for column in self._spans)
+        owner, span, weight = self._spans.at(rows)
         terms = (self._gamma if self._per_period else self._poisson)(owner, span, stock[query])
         found = np.bincount(query, weight * terms, len(owners)).astype(float)
         for at, tabulated in enumerate(owners.tolist() if self._tables else ()):
@@ -91,7 +95,7 @@ class WeightedSum:
                 level, rest = divmod(min(stock[at] / unit, len(table) - 2), 1)
                 low, high = table[int(level) : int(level) + 2]
                 found[at] = low if self._function == "above" else low + rest * (high - low)
-        return np.maximum(found, 0.0)
+        return np.asarray(np.maximum(found, 0.0))
 
     def _gamma(self, owner: Ints, span: Floats, stock: Floats) -> Floats:
         mean = self._mean[owner] * span

@@ -94,7 +94,7 @@ def keep_books(plant: Plant, runs: Runs) -> Totals:
 def play(plant: Plant, runs: Runs, totals: Totals) -> None:
     """Fill in `totals`."""
     count, stages = runs.opens.shape
-    blank = np.empty((0, 4))
+    blank: Floats = np.empty((0, 4))
     requests, orders = [blank for _ in range(stages)], [blank for _ in range(stages)]
     shipments = [blank for _ in range(len(plant.supplier))]
     written = np.zeros(len(plant.supplier), np.int64)  # the lines so far in each book of shipments
