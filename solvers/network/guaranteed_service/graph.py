@@ -85,7 +85,7 @@ def _ranges(placement: Placement, apart: bool) -> tuple[Floats, Floats] | None:
     if np.any(placement.least_cover > placement.most_cover + placement.tolerance):
         return None
     least = placement.earliest.copy()
-    for stage in np.flatnonzero(np.isfinite(slack)):
+    for stage in np.flatnonzero(np.isfinite(slack)).tolist():
         arcs = layout.arcs_into(stage)
         arrivals = least[layout.supplier[arcs]] + layout.transit_time.mean[arcs]
         least[stage] = max(least[stage], arrivals.max(initial=layout.supply_time.mean[stage]) - slack[stage])
@@ -110,7 +110,8 @@ def _merged(placement: Placement, low: Floats, high: Floats) -> tuple[Ints, Floa
     node = np.empty(len(low), np.int64)
     for number, times in enumerate(groups):
         node[times] = number
-    return node, *(np.array([limit[times].max() for times in groups]) for limit in (low, high))
+    low, high = (np.array([limit[times].max() for times in groups]) for limit in (low, high))
+    return node, low, high
 
 
 def _trees_first(node_at: Ints, count: int) -> tuple[Ints, int]:

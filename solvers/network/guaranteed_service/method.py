@@ -18,7 +18,7 @@ from fullkit.solvers.network.guaranteed_service.constrained import (
     require_free_sellers,
 )
 from fullkit.solvers.network.guaranteed_service.program import OVER_MAX_STOCK, build, state
-from fullkit.solvers.network.guaranteed_service.search import Placed, best_placement, compile_search
+from fullkit.solvers.network.guaranteed_service.search import Placed, best_placement
 from fullkit.solvers.network.scope import Scope
 from fullkit.solvers.network.search import effort, verification
 from fullkit.solvers.network.search.space import Search
@@ -50,7 +50,6 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
     if meet_targets and model is not None:
         require_free_sellers(placement, model)
     _warn_of_assumptions(layout, run)
-    compile_search(run)
     seconds = PARAMS.default_seconds if run.time_limit is None else PARAMS.model_share * run.remaining
     timed = replace(run, time_limit=run.elapsed + seconds)
     run.progress("Choosing the service times")

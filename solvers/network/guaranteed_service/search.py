@@ -56,17 +56,13 @@ class Placed:
         return abs(1 - self.bound / self.objective) if self.objective else 0.0
 
 
-def compile_search(run: Run) -> None:
-    """Say so if the kernels must be compiled."""
-    if needs_compiling(decode):
-        run.progress(COMPILING)
-
-
 def best_placement(placement: Placement, run: Run, use_solver: bool = True) -> Placed | None:
     """The optimum, or the best plan when the time ends. None proves that no plan keeps the limits."""
     graph = graph_of(placement)
     if graph is None:
         return None
+    if needs_compiling(decode):
+        run.progress(COMPILING)
     search = _Search(graph, run)
     search.solve(use_solver)
     times = placement.passed_on(

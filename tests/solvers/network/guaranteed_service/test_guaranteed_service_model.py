@@ -155,3 +155,12 @@ def test_other_solvers(solver):
     model.few = pyo.Constraint(expr=sum(model.holds_stock.values()) <= 3)
     optimum = plans.least(sum(cover > 0 for cover in plans.cover.values()) <= 3)
     assert plans.least() < solve(model, solver).method_estimate["cost"] == pytest.approx(optimum)
+
+
+def test_the_instances_limits_and_idle_stages_are_in_the_model():
+    stages = {"0": {"lead_time": 4, "holding_cost": 1}, "spare": {"holding_cost": 3, "min_stock": 2}}
+    stages["1"] = {"lead_time": 1, "holding_cost": 1.1, "max_stock": 40, **SALES}
+    model, plans = build(network(stages, [("0", "1")])), Plans(line([4, 1], [1, 1.1], **SALES))
+    optimum = plans.least(plans.stock["1"] <= 40) + 6
+    assert plans.least() + 6 < optimum
+    assert [solve(model).details["bound"], solve_directly(model)] == pytest.approx([optimum] * 2, rel=1e-4)
