@@ -1,5 +1,6 @@
 """`rule-of-thumb`: what a careful planner does without an optimiser."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from fullkit.solvers.run import Run
 SAFETY_FACTORS = tuple(np.arange(-2, 3.01, 0.5).tolist())
 TOTAL_SHARE = 0.15  # of `full_paths`, for the whole method with its scoring
 CHOOSING_SHARE = 0.012  # for choosing among the safety factors
+_CLOSE = 0.007  # of the cost: two factors that differ by less are tried again on a larger sample
 
 
 def plan_by_rule(search: Search, safety_factor: float) -> Floats:
@@ -31,19 +33,22 @@ def best_by_rule(search: Search, run: Run, paths: float) -> tuple[float, Calibra
     """The cheapest safety factor and its plan: every other factor is tried, then those about the best."""
     rng, last = run.rng("rule-of-thumb"), len(SAFETY_FACTORS) - 1
 
-    def best_of(places: range, near: Calibrated | None = None) -> tuple[int, Calibrated]:
+    def ranked(places: Sequence[int], each: float, near: Calibrated | None) -> list[tuple[int, Calibrated]]:
         plans = [meet_caps(search, plan_by_rule(search, SAFETY_FACTORS[k]), rng, paths / 30) for k in places]
-        guesses = near and [np.where(search.calibrated, near.stock, plan) for plan in plans]
-        found = calibrate(
-            search, plans, rng, paths / 2 / len(plans), whole=search.whole, near=guesses, ranking=True
-        )
-        return min(zip(places, found, strict=True), key=lambda pair: pair[1].rank)
+        guesses = [np.where(search.calibrated, near.stock, plan) for plan in plans] if near else None
+        found = calibrate(search, plans, rng, each, whole=search.whole, near=guesses, ranking=True)
+        return sorted(zip(places, found, strict=True), key=lambda pair: pair[1].rank)
 
     if search.calibrated.all():
-        place, best = best_of(range(SAFETY_FACTORS.index(0.0), SAFETY_FACTORS.index(0.0) + 1))
-    else:
-        place, best = best_of(range(0, last + 1, 2))
-        place, best = best_of(range(max(place - 1, 0), min(place + 1, last) + 1), best)
+        return 0.0, ranked([SAFETY_FACTORS.index(0.0)], paths / 2, None)[0][1]
+    (centre, best), *_ = ranked(range(0, last + 1, 2), paths / 12, None)
+    about = range(max(centre - 1, 0), min(centre + 1, last) + 1)
+    (place, best), (next_place, second), *_ = ranked(about, paths / 6, best)
+    if place != centre:  # the first, rough look may have passed over the factor on its other side
+        (place, best), (next_place, second) = ranked([place, 2 * place - centre], paths / 6, best)
+    if abs(second.cost - best.cost) < _CLOSE * best.cost:
+        rivals = sorted({place, next_place, centre})
+        (place, best), *_ = ranked(rivals, 2 * paths / len(rivals), best)
     return SAFETY_FACTORS[place], best
 
 

@@ -127,7 +127,7 @@ class Search:
         singly = (layout.sales_mean > 0) | layout.has_cap | self.constrained
         for stage in np.flatnonzero(~singly)[::-1].tolist():
             needs = [layout.quantity[arc] * grain[layout.customer[arc]] for arc in layout.arcs_from[stage]]
-            if all(need.is_integer() for need in needs):
+            if all(need % 1 == 0 for need in needs):
                 grain[stage] = math.gcd(*map(int, needs))
         return np.array(grain, dtype=float)
 
