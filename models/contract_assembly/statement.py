@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.param import ScalarParam
 
 from fullkit.models.arrays import Floats
 from fullkit.models.contract_assembly.formulation import ContractProgram
@@ -96,6 +98,30 @@ def state(instance: Instance) -> Any:
 def on_time_chance(model: Any, accepted: Any) -> Any:
     """The expression of the chance that the order is on time, which is 0 unless it is `accepted`."""
     return accepted * call(model, OnTime, model.planned_lead_time.values(), "on_time")
+
+
+class _Level(ScalarParam):  # type: ignore[misc]
+    """Setting it turns its model into the inner problem for that level, which an NLP solver can take."""
+
+    def set_value(self, *arguments: Any, **keywords: Any) -> None:
+        super().set_value(*arguments, **keywords)
+        model = self.parent_block()
+        if model is not None and model.component("at_level") is not None:
+            model.cost.deactivate()
+            model.at_level.activate()
+
+
+def state_parametric(instance: Instance) -> Any:
+    """`state`, with  min Σ h_i x_i  subject to  T(x) <= tardiness_level  in force once that Param is set."""
+    model = state(instance)
+    times = model.planned_lead_time
+    tardiness = kit_time(model, times, -1)
+    model.tardiness_level = _Level(mutable=True, initialize=pyo.value(tardiness))
+    block = model.at_level = pyo.Block()
+    block.within = pyo.Constraint(expr=tardiness <= model.tardiness_level)
+    block.holding = pyo.Objective(expr=holding(model, times, -1, 0))
+    block.deactivate()
+    return model
 
 
 def _policy(model: Any) -> Policy:

@@ -5,7 +5,7 @@ from typing import Any
 from fullkit.models.contract_assembly import scenarios
 from fullkit.models.contract_assembly.formulation import ContractProgram, ParametricProgram
 from fullkit.models.contract_assembly.problem import ContractAssembly
-from fullkit.models.contract_assembly.statement import state
+from fullkit.models.contract_assembly.statement import state, state_parametric
 from fullkit.models.kit.evaluation import timing
 from fullkit.models.kit.scenarios import too_large
 from fullkit.solvers.contract_assembly.parametric import parametric
@@ -58,7 +58,7 @@ METHODS = (
         "the paper's search over tardiness levels",
         parametric,
         ParametricProgram.build,
-        state=state,
+        state=state_parametric,
     ),
     Method(
         "descent", "the best times and the best quantity in turn", descent, ContractProgram.build, state=state

@@ -39,7 +39,8 @@ class Origin:
         self.statement: Statement | None = getattr(model, "_statement", None)
         self.components = list(model.component_objects())
         self.variables = [(v, place, state_of(v)) for v, place in _members(model, pyo.Var)]
-        self.rows = [(row, place, row.expr) for row, place in _members(model, pyo.Constraint) if row.active]
+        active = {id(row) for row in inspection.constraints(model)}
+        self.rows = [(r, place, r.expr) for r, place in _members(model, pyo.Constraint) if id(r) in active]
         self.expressions = [(each, place, each.expr) for each, place in _members(model, pyo.Expression)]
         fields = {id(parameter) for _, parameter in instance.parameters}
         inner = [p for p in model.component_objects(pyo.Param) if p.mutable and id(p) not in fields]

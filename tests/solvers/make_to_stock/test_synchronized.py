@@ -9,6 +9,7 @@ from pyomo.contrib.pynumero.interfaces.external_grey_box import ExternalGreyBoxB
 import fullkit
 from fullkit.models.make_to_stock import gumbel
 from fullkit.solvers import backends
+from fullkit.solvers.registry import kind_named
 
 
 def hp(family="gamma", **changes):
@@ -63,7 +64,7 @@ def test_the_shipped_example_is_proved_by_ipopt_and_confirmed():
 
 @pytest.mark.parametrize("method", ["gumbel-exact", "decomposition", "cmt2"])
 def test_the_gumbel_programs_are_plain_algebra(method):
-    model = fullkit.build(fullkit.load("hp-gumbel"), method=method)
+    model = kind_named("make-to-stock").method(method).build(fullkit.load("hp-gumbel"))
     assert not list(model.component_objects(ExternalGreyBoxBlock))
     assert list(model.component_objects(pyo.Constraint))
 
