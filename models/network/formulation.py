@@ -39,19 +39,30 @@ def build_program(problem: Network) -> Any:
         A Pyomo model at a starting point that meets the requirements as far as the bounds allow. Its
         `base_stock`, `fill_rate`, `max_delay` and `max_delay_variance` are indexed by stage name.
     """
+    model = pyo.ConcreteModel(name="program P")
+    add_program(model, problem)
+    approx, layout = approximation_of(model), problem.layout
+    prices, constant = cost_terms(approx)
+    variables = [*(model.base_stock[name] for name in (*layout.names, *layout.idle))]
+    variables += model.approximation.mean.values()
+    terms = [price * variable for price, variable in zip(prices.tolist(), variables, strict=True) if price]
+    model.cost = pyo.Objective(expr=LinearExpression([constant, *terms]))
+    model.scaling_factor[model.cost] = 1 / typical_cost(approx)
+    return model
+
+
+def add_program(model: Any, problem: Network) -> None:
+    """Give an empty model all of program P but its objective."""
     layout = problem.layout
     approx = SmoothApproximation(layout)
     equations = Equations(approx)
-    model = pyo.ConcreteModel(name="program P")
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     model._equations = equations
     _add_base_stocks(model, problem, approx)
     _add_approximation(model, equations)
     _add_requirements(model, equations)
-    _add_cost(model, approx)
     low, high = layout.min_stock, layout.max_stock
     load_state(model, State.completed(approx, lambda *start: approx.lead_demand(*start)[0], low, high))
-    return model
 
 
 def approximation_of(model: Any) -> SmoothApproximation:
@@ -90,8 +101,8 @@ def _add_approximation(model: Any, equations: Equations) -> None:
     reach = (2 * (longest.mean + np.sqrt(longest.variance)) / approx.unit + 1).tolist()
     nodes = range(approx.graph.node_count - 1)
     block = model.approximation = pyo.Block()
-    block.mean = pyo.Var(nodes, bounds=lambda _, node: (LEAST_MEAN, reach[node]))
-    block.sd = pyo.Var(nodes, bounds=lambda _, node: (0.0, None))
+    block.mean = pyo.Var(nodes, bounds={node: (LEAST_MEAN, reach[node]) for node in nodes})
+    block.sd = pyo.Var(nodes, bounds=(0.0, None))
     block.fill_odds = pyo.Var([layout.names[stage] for stage in equations.targets])
     moments = [*block.mean.values(), *block.sd.values()]
     inputs = [*(model.base_stock[name] for name in layout.names), *moments]
@@ -103,8 +114,8 @@ def _add_requirements(model: Any, equations: Equations) -> None:
     approx, layout, block = equations.approx, equations.approx.layout, model.approximation
 
     def at(chosen: Any, rule: Any) -> Any:
-        names = [layout.names[stage] for stage in np.flatnonzero(chosen)]
-        return pyo.Constraint(names, rule=lambda _, name: rule(name, layout.index[name]))
+        rows = {layout.names[k]: rule(layout.names[k], k) for k in np.flatnonzero(chosen).tolist()}
+        return pyo.Constraint(list(rows), rule=rows)
 
     odds = odds_in_time(1 - layout.fill_target).tolist()
     most_mean = (approx.graph.caps[0] / approx.unit).tolist()
@@ -114,19 +125,21 @@ def _add_requirements(model: Any, equations: Equations) -> None:
     model.max_delay_variance = at(np.isfinite(most_sd), lambda _, k: block.sd[k] <= most_sd[k])
 
 
-def _add_cost(model: Any, approx: SmoothApproximation) -> None:
+def typical_cost(approx: SmoothApproximation) -> float:
+    """Of a typical spread of stock at one stage."""
+    per_cover, per_delay, _, _ = approx.graph.prices
+    return (float(per_cover.mean()) or float(per_delay.mean()) or 1.0) * approx.unit
+
+
+def cost_terms(approx: SmoothApproximation) -> tuple[Floats, float]:
+    """The price of each base stock, of each idle stage's and of each node's mean; and the constant."""
     graph, layout = approx.graph, approx.layout
     per_cover, per_delay, per_start, constant = graph.prices
     per_node = np.zeros(graph.node_count)
     per_node[: layout.size] = per_delay
     np.add.at(per_node, graph.start, per_start)
-    typical = float(per_cover.mean()) or float(per_delay.mean()) or 1.0
-    cheapest = per_cover[per_cover > 0].min(initial=typical)
+    cheapest = per_cover[per_cover > 0].min(initial=typical_cost(approx) / approx.unit)
     per_cover = np.where(per_cover > 0, per_cover, FREE_STOCK_PRICE * cheapest)
     idle: Floats = np.array([holding for _, holding in layout.idle.values()], dtype=float)
     prices = np.concatenate([per_cover / layout.demand_mean, idle, per_node[:-1] * approx.unit])
-    variables = [*(model.base_stock[name] for name in (*layout.names, *layout.idle))]
-    variables += model.approximation.mean.values()
-    terms = [price * variable for price, variable in zip(prices.tolist(), variables, strict=True) if price]
-    model.cost = pyo.Objective(expr=LinearExpression([float(constant.sum()), *terms]))
-    model.scaling_factor[model.cost] = 1 / (typical * approx.unit)
+    return prices, float(constant.sum())

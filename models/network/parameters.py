@@ -35,3 +35,17 @@ class FillRateTargets(Field):
     def changes(self, problem: Any, value: Any) -> dict[str, Any]:
         """The other stages stay without."""
         return {"stages": [row | {"fill_rate": value.get(row["name"])} for row in _given(problem)]}
+
+
+class BackorderCosts(Field):
+    """The `backorder_cost` of each stage that has one."""
+
+    def read(self, problem: Any) -> dict[str, float]:
+        """In the instance's order."""
+        return {
+            stage.name: stage.backorder_cost for stage in problem.stages if stage.backorder_cost is not None
+        }
+
+    def changes(self, problem: Any, value: Any) -> dict[str, Any]:
+        """The other stages stay without."""
+        return {"stages": [row | {"backorder_cost": value.get(row["name"])} for row in _given(problem)]}

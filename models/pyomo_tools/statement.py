@@ -53,6 +53,7 @@ class Statement:
         alone: Whether it is refused as one of several blocks.
         restatements: A generator that may rewrite the model near its variables' values. The model is solved
             at each `yield True`, and the last form is the one that is held to the true values.
+        search: If `alone`, `search(model, run)` may give the `Solution` in the general search's place.
     """
 
     policy: Callable[[Any], Policy]
@@ -61,6 +62,7 @@ class Statement:
     whole: tuple[str, ...] = ()
     alone: bool = False
     restatements: Callable[[Any], Iterator[bool]] | None = None
+    search: Callable[[Any, Any], Any] | None = None
 
 
 @dataclass(frozen=True)

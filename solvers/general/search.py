@@ -53,7 +53,7 @@ def optimise(model: Any, run: Run) -> Found:
         lifted.restore()
 
 
-def _credit(solver: str, run: Run) -> None:
+def credit(solver: str, run: Run) -> None:
     """Name the solver that gave the plan, and say so if the user chose another."""
     if solver:
         run.solvers_used[:] = [solver, *(other for other in run.solvers_used if other != solver)]
@@ -69,7 +69,7 @@ def _found(steps: Subproblems, bound: float | None) -> Found:
         reason = f"{failure.solver} ended with: {failure.message}" if failure else limit
         return Found(False, bound == math.inf, f"{reason}.")
     set_values(lifted.variables, best.point)
-    _credit(best.solver or steps.last_solver, run)
+    credit(best.solver or steps.last_solver, run)
     duals = {name: lifted.sign * price for name, price in (best.duals or {}).items()}
     if bound is None:
         return Found(

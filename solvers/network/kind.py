@@ -11,12 +11,10 @@ from fullkit.solvers.network import evaluation, report
 from fullkit.solvers.network.grid_search import GRID_SEARCH
 from fullkit.solvers.network.guaranteed_service.method import GUARANTEED_SERVICE
 from fullkit.solvers.network.guaranteed_service.report import with_promises
-from fullkit.solvers.network.pieces import by_pieces
-from fullkit.solvers.network.refined.method import REFINED
 from fullkit.solvers.network.rule_of_thumb import RULE_OF_THUMB
 from fullkit.solvers.network.sensitivity import savings
+from fullkit.solvers.network.stated.search import STATED
 from fullkit.solvers.network.tree_dp.method import TREE_DP
-from fullkit.solvers.network.two_moment.method import TWO_MOMENT
 from fullkit.solvers.presentation import Chart, Summary
 from fullkit.solvers.result import Result
 from fullkit.solvers.run import Run
@@ -29,7 +27,7 @@ class NetworkKind(Kind[Network]):
     name = "network"
     problem_class = Network
     policy_fields = (PolicyField("base_stock", per="stage"),)
-    methods = (by_pieces(REFINED), TWO_MOMENT, TREE_DP, GRID_SEARCH, RULE_OF_THUMB, GUARANTEED_SERVICE)
+    methods = (*STATED, TREE_DP, GRID_SEARCH, RULE_OF_THUMB, GUARANTEED_SERVICE)
 
     def read_policy(self, problem: Network, policy: Mapping[str, Any]) -> Policy:
         """A base stock for every stage, which is whole unless demand is per period."""

@@ -21,13 +21,21 @@ OWN_LIMITS = "the instance's own limits"
 _MOST_NAMED = 20
 
 
+def _listed(names: Sequence[str]) -> str:
+    more = f"; and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return "; ".join(names[:_MOST_NAMED]) + more
+
+
+def not_found(searcher: str, names: Sequence[str]) -> Solution:
+    """The answer of a local search that could not satisfy the restrictions of these names."""
+    message = f"{searcher} found no plan that satisfies: {_listed(list(dict.fromkeys(names)))}."
+    return Solution(None, "failed", f"{message} It searches locally, so one may still exist.")
+
+
 def infeasible(names: Sequence[str]) -> Solution:
     """The answer that no plan satisfies the restrictions of these names."""
-    listed = "; ".join(names[:_MOST_NAMED])
-    if len(names) > _MOST_NAMED:
-        listed += f"; and {len(names) - _MOST_NAMED} more"
     together = "these together" if len(names) > 1 else "this"
-    message = f"No plan satisfies {together}: {listed}. Relax or remove one."
+    message = f"No plan satisfies {together}: {_listed(names)}. Relax or remove one."
     return Solution(None, "infeasible", message, details={"conflict": list(names)})
 
 
@@ -57,10 +65,7 @@ def no_solution(model: Any, outcome: Outcome, run: Run) -> Solution:
     own = {id(group): Restriction(group.name, group) for group in groups if group is not None}
     names = conflict(model, [*changes.restrictions, *own.values()], run, linear_only=False)
     names = names or changes.names or [OWN_LIMITS]
-    if outcome.proved:
-        return infeasible(names)
-    message = f"{outcome.solver} found no plan that satisfies: {'; '.join(names[:_MOST_NAMED])}."
-    return Solution(None, "failed", f"{message} Its search is local, so one may still exist.")
+    return infeasible(names) if outcome.proved else not_found(outcome.solver, names)
 
 
 def conflict(

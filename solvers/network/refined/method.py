@@ -28,7 +28,7 @@ from fullkit.solvers.network.search.space import Scales, Search
 from fullkit.solvers.network.two_moment.relaxation import solve_program
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import changes_to, violations
-from fullkit.solvers.user_constraints.conflicts import infeasible
+from fullkit.solvers.user_constraints.conflicts import not_found
 from fullkit.solvers.user_constraints.linearization import Linearization
 
 log = logging.getLogger(__name__)
@@ -59,7 +59,7 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
         improver, stock = _improved(search, rows, model, run, allowed)
         allowed = nearest_allowed(layout, model, stock)
     if allowed is None:
-        return infeasible(changes_to(model).names)
+        return not_found("refined", changes_to(model).names)
     message = f"Improved by simulation from {improver.origin}."
     if INTERRUPTED in run.warnings:
         message = INTERRUPTED

@@ -21,7 +21,7 @@ from fullkit.solvers.network.two_moment.relaxation import solve_program
 from fullkit.solvers.network.two_moment.solution import beyond_limits, estimated_solution, unmet
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import changes_to, violations
-from fullkit.solvers.user_constraints.conflicts import infeasible
+from fullkit.solvers.user_constraints.conflicts import not_found
 
 MOST_WORK = 6000  # plans tried, times the delay graph's levels and selling stages
 MOST_STAGES_SEARCHED = 500  # the moves are dense rows, one or more for each stage
@@ -36,11 +36,9 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
     relaxed = solve_program(model, run)
     state = round_plan(approximation_for(layout), model, relaxed.stock, run)
     if state is None:
-        return infeasible(changes_to(model).names)
+        return not_found("two-moment", changes_to(model).names)
     if relaxed.unreachable and unmet(state):
-        refusal = infeasible([*changes_to(model).names, *relaxed.unreachable])
-        caveat = "That is by the two-moment approximation: if it is close, try the method refined."
-        return replace(refusal, message=f"{refusal.message} {caveat}")
+        return not_found("two-moment", [*changes_to(model).names, *relaxed.unreachable])
     message = "A local optimum of program P, under the two-moment approximation."
     if not relaxed.solved:
         reason = relaxed.message.rstrip(".")

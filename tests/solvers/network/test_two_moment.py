@@ -7,7 +7,7 @@ from scipy import stats
 import fullkit
 from fullkit.importers.willems import read_willems
 from fullkit.instances import zhao
-from fullkit.models.network.formulation import approximation_of
+from fullkit.models.network.formulation import approximation_of, build_program
 from fullkit.models.network.problem import Network
 from fullkit.models.network.two_moment.approximation import State
 from fullkit.models.network.two_moment.evaluators import approximation_for
@@ -25,7 +25,7 @@ LINE = line([4, 2, 1], [1, 2, 4], demand_rate=5, fill_rate=0.95)
 
 
 def unscored(problem, run=None):
-    return TWO_MOMENT.solve(problem, fullkit.build(problem, "two-moment"), run or Run())
+    return TWO_MOMENT.solve(problem, build_program(problem), run or Run())
 
 
 def troubles(run):
@@ -127,9 +127,9 @@ def test_a_dual_is_the_change_in_the_estimated_cost():
     assert (tight.duals["own"] + loose.duals["own"]) / 2 == pytest.approx(change, rel=0.01)
 
 
-def test_a_budget_that_cannot_meet_the_target_is_infeasible_and_named():
+def test_a_budget_that_cannot_meet_the_target_fails_and_is_named():
     result = solved_with(LINE, lambda s: sum(s.values()) <= 25)
-    assert (result.status, result.policy) == ("infeasible", None)
+    assert (result.status, result.policy) == ("failed", None)
     assert "own; fill_rate['2']" in result.message
 
 
@@ -161,7 +161,7 @@ def test_odd_networks_solve_with_a_bounded_stock(problem):
 @needs_ipopt
 def test_a_real_chain_of_700_stages_converges(shared_data):
     problem = fullkit.from_dict(read_willems(shared_data / "willems-2008", 31).instance)
-    model = fullkit.build(problem, "two-moment")
+    model = build_program(problem)
     relaxed = solve_program(model, Run())
     assert relaxed.solved
     assert State.at(approximation_of(model), relaxed.stock).shortfall.max() < 1e-5

@@ -1,0 +1,291 @@
+"""The user's model with a variable for each measure, tied to the stocks by a tangent or a list of plans."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+from scipy.sparse import csr_array
+
+from fullkit.models.arrays import Floats, Ints
+from fullkit.models.network.formulation import approximation_of
+from fullkit.models.network.tolerances import ROUNDING
+from fullkit.models.pyomo_tools.components import (
+    bounds_of,
+    fresh_block,
+    held,
+    set_values,
+    switched_off,
+    values_of,
+)
+from fullkit.models.pyomo_tools.piecewise import weighted_sum
+from fullkit.solvers.backends import inspection
+from fullkit.solvers.general.search import optimise
+from fullkit.solvers.network.allowed import stock_variables
+from fullkit.solvers.network.search.space import Scales
+from fullkit.solvers.run import Run
+from fullkit.solvers.user_constraints.changes import changes_to, satisfied
+
+
+@dataclass(frozen=True)
+class MasterParams:
+    """The scales and the limits of each solve."""
+
+    typical_fill: float = 0.1  # a change in a fill rate that is like a spread of stock
+    penalty: float = 1e5  # of a typical change in a measure, against a move of one spread
+    tolerance: float = 2e-7  # of a limit or a typical change: under the final check's
+    objective_size: float = 1e3  # well above the solver's absolute tolerances
+    gap: float = 1e-5  # of one step's MILP
+    nodes: int = 300  # of the same: a tangent does not deserve more
+    seconds: float = 10.0  # for one step of a run that has a time limit
+
+
+PARAMS = MasterParams()
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """The measures near some stocks."""
+
+    stock: Floats
+    values: Floats
+    slopes: csr_array
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Stocks that satisfy the model, with the objective as it is minimised and every variable's value."""
+
+    stock: Floats
+    objective: float
+    point: Floats
+
+
+class Master:
+    """The model is changed for good: program P is switched off, and the measures become variables.
+
+    Attributes:
+        fill: The variable of each stage's fill rate.
+        used: The measures that the model involves, by their places in the order of `Truth`.
+        own: The other free variables, which are the user's or an idle stage's stock.
+        rows: The active constraints.
+        run: Of the solves.
+        is_unbounded: Whether one of them found no limit to the objective.
+    """
+
+    def __init__(self, model: Any, run: Run) -> None:
+        self.model, self.is_unbounded, self._duals = model, False, dict[str, float]()
+        self.run, self._is_timed = Run(seed=run.seed, tee=run.tee), run.time_limit is not None
+        layout = approximation_of(model).layout
+        self.stocks, self._spread = stock_variables(layout, model), Scales.of(layout).spread
+        measures, sizes = self._add_measures()
+        self.goal, self.rows = inspection.objective(model), list(inspection.constraints(model))
+        involved = inspection.variables_in([self.goal.expr, *(row.body for row in self.rows)])
+        involved += [bound.component for bound in changes_to(model).bounds]
+        ids = {id(variable): variable for variable in involved}
+        self.used: Ints = np.array([k for k, each in enumerate(measures) if id(each) in ids], dtype=np.int64)
+        self._measures, self._sizes = [measures[k] for k in self.used], sizes[self.used]
+        self._tied = [*self.stocks, *self._measures]
+        tied = {id(variable) for variable in self._tied}
+        self.own = [variable for key, variable in ids.items() if key not in tied and not variable.fixed]
+        self._plain_rows = [
+            row
+            for row in self.rows
+            if all(id(v) in tied or v.fixed for v in inspection.variables_in([row.body]))
+        ]
+        for variable, size in zip(self._tied, [*self._spread, *self._sizes], strict=True):
+            model.scaling_factor[variable] = 1 / size
+        terms = generate_standard_repn(self.goal.expr, quadratic=False)
+        pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
+        size = sum(abs(weight) / inspection.scale(model, variable) for weight, variable in pairs)
+        model.scaling_factor[self.goal] = PARAMS.objective_size / (size or 1.0)
+
+    def _add_measures(self) -> tuple[list[Any], Floats]:
+        """Each measure's variable, or None, and its typical change."""
+        model, layout, program = self.model, approximation_of(self.model).layout, self.model.approximation
+        for part in (program.equations, model.max_delay, model.max_delay_variance):
+            part.deactivate()
+        block = model._measures = pyo.Block()
+        block.cost = pyo.Var(initialize=0.0)
+        block.fill = self.fill = pyo.Var(layout.names, bounds=(0, 1), initialize=1.0)
+        block.delay, block.caps = pyo.Var(range(2 * layout.size), initialize=0.0), pyo.ConstraintList()
+        idle = (rate * model.base_stock[name] for name, (_, rate) in layout.idle.items())
+        model.expected_cost.set_value(block.cost + sum(idle))
+        for name in (layout.names[k] for k in layout.sellers):
+            model.achieved_service[name].set_value(block.fill[name])
+        time = self._spread / layout.demand_mean
+        times = np.append(time, time**2)
+        for k, cap in enumerate(layout.caps.ravel().tolist()):
+            if np.isfinite(cap):
+                block.caps.add(block.delay[k] / times[k] <= cap / times[k] + ROUNDING)
+        odds = map(dict(program.fill_odds.items()).get, layout.names)
+        moments = [*program.mean.values(), *program.sd.values()]
+        cost = float((layout.holding_cost + layout.backorder_cost) @ self._spread) or 1.0
+        sizes = [[cost], np.repeat([PARAMS.typical_fill, 1.0], layout.size), times, np.ones(len(moments))]
+        return [block.cost, *block.fill.values(), *odds, *block.delay.values(), *moments], np.concatenate(
+            sizes
+        )
+
+    @property
+    def stock(self) -> Floats:
+        """The stocks that the last solve left, without its rounding error."""
+        stock = np.maximum(values_of(self.stocks), 0.0)
+        return np.where([variable.is_integer() for variable in self.stocks], np.round(stock), stock) + 0.0
+
+    @contextlib.contextmanager
+    def whole(self, is_whole: bool) -> Iterator[None]:
+        """For a while, make the stocks whole numbers, if they must be."""
+        domains = [(variable, variable.domain) for variable in self.stocks if is_whole]
+        for variable, _ in domains:
+            variable.domain = pyo.NonNegativeIntegers
+        try:
+            yield
+        finally:
+            for variable, domain in domains:
+                variable.domain = domain
+
+    def project(self, stock: Floats) -> bool:
+        """Move to the nearest stocks that would be allowed if the measures could be anything."""
+        with self._moves(stock, None, None) as block:
+            return self._solve(pyo.quicksum([*block.up.values(), *block.down.values()]))
+
+    def improve(self, tangent: Tangent, down: Floats, up: Floats) -> bool:
+        """Optimise the objective, with each stock moving so far at most. False if nothing there will do."""
+        with self._moves(tangent.stock, down, up) as block:
+            self._tie(block, tangent, np.zeros(len(self.used)))
+            return self._solve()
+
+    def restore(self, tangent: Tangent, reach: Floats) -> float | None:
+        """Make the least move that is allowed, or comes nearest. Returns by how much it falls short."""
+        with self._moves(tangent.stock, reach, reach) as block:
+            places = range(len(self.used))
+            block.over, block.under = (pyo.Var(places, bounds=(0, None)) for _ in range(2))
+            self._tie(block, tangent, [block.over[j] - block.under[j] for j in places])
+            gaps = [*block.over.values(), *block.under.values()]
+            distance = pyo.quicksum([*block.up.values(), *block.down.values()])
+            if not self._solve(distance + PARAMS.penalty * pyo.quicksum(gaps)):
+                return None
+            short = float(values_of(gaps).sum())
+            return short if short > PARAMS.tolerance else 0.0
+
+    def measured(self) -> Floats:
+        """The measures that the last solve left."""
+        return values_of(self._measures)
+
+    def best_of(self, plans: Sequence[tuple[Floats, Floats]]) -> Plan | None:
+        """The best of some stocks, each with its measures, that the model allows. It is left in the model."""
+        points = [point for point in map(np.concatenate, plans) if self._admits(point)]
+        if not self.own:
+            found = [self._plan_at(point) for point in points]
+            best = min(found, key=lambda plan: plan.objective, default=None)
+            return None if best is None or best.objective == np.inf else self.load(best)
+        if len(points) > 1:
+            points = self._chosen(np.array(points))
+        if not points:
+            return None
+        set_values(self._tied, points[0])
+        with held(self._tied), switched_off(self._plain_rows):
+            return self._plan_at(points[0]) if self._solve() else None
+
+    def load(self, plan: Plan) -> Plan:
+        """Put a plan into the model."""
+        set_values([*self._tied, *self.own], plan.point)
+        return plan
+
+    def duals(self, tangent: Tangent, reach: Floats) -> dict[str, float]:
+        """The prices of the user's constraints on the tangent, with the integers held, where it has any."""
+        integers = [variable for variable in (*self.stocks, *self.own) if variable.is_integer()]
+        with held(integers), self._moves(tangent.stock, reach, reach) as block:
+            self._tie(block, tangent, np.zeros(len(self.used)))
+            self._solve()
+        return {name: price for name, price in self._duals.items() if price}
+
+    def is_within_bounds(self, point: Floats) -> bool:
+        """Whether some stocks, and the measures if they follow, keep to their variables' bounds."""
+        low, high = bounds_of(self._tied[: len(point)])
+        slack = PARAMS.tolerance * np.maximum(np.abs(point), 1.0)
+        return bool(np.all((low - slack <= point) & (point <= high + slack)))
+
+    def _admits(self, point: Floats) -> bool:
+        """Whether the bounds, and the rows without variables of the user's own, hold at a point."""
+        if not self.is_within_bounds(point):
+            return False
+        set_values(self._tied, point)
+        return all(satisfied(row, PARAMS.tolerance) for row in self._plain_rows)
+
+    def _plan_at(self, point: Floats) -> Plan:
+        set_values(self._tied, point)
+        try:
+            objective = int(self.goal.sense) * float(pyo.value(self.goal, exception=False))
+        except (ArithmeticError, TypeError):  # such as the logarithm of a fill rate of 0
+            objective = np.inf
+        return Plan(point[: len(self.stocks)], objective, values_of([*self._tied, *self.own]))
+
+    def _chosen(self, points: Floats) -> list[Floats]:
+        """The best of the points, by a binary for each."""
+        with self._step() as block:
+            block.pick = pyo.Var(range(len(points)), domain=pyo.Binary)
+            picks = list(block.pick.values())
+            block.rows.add(pyo.quicksum(picks) == 1)
+            for variable, column, size in zip(
+                self._tied, points.T, [*self._spread, *self._sizes], strict=True
+            ):
+                block.rows.add(
+                    (variable - column[0]) / size == weighted_sum((column - column[0]) / size, picks)
+                )
+            return [points[int(values_of(picks).argmax())]] if self._solve() else []
+
+    @contextlib.contextmanager
+    def _step(self) -> Iterator[Any]:
+        block = fresh_block(self.model, "_step")
+        block.rows = pyo.ConstraintList()
+        try:
+            yield block
+        finally:
+            self.model.del_component(block)
+
+    @contextlib.contextmanager
+    def _moves(self, stock: Floats, down: Floats | None, up: Floats | None) -> Iterator[Any]:
+        """A block in which the stocks move from these, counted in spreads."""
+        with self._step() as block:
+            block.down, block.up = (
+                pyo.Var(range(len(stock)), bounds=(0, None), initialize=0) for _ in range(2)
+            )
+            for moves, most in ((block.down, down), (block.up, up)):
+                for k, limit in enumerate([] if most is None else (most / self._spread).tolist()):
+                    moves[k].setub(limit)
+            for k, (level, spread) in enumerate(zip(stock.tolist(), self._spread.tolist(), strict=True)):
+                block.rows.add(self.stocks[k] - spread * block.up[k] + spread * block.down[k] == level)
+            set_values(self.stocks, stock)
+            yield block
+
+    def _tie(self, block: Any, tangent: Tangent, gaps: Any) -> None:
+        slopes, (up, down) = tangent.slopes, (list(block.up.values()), list(block.down.values()))
+        set_values(self._measures, tangent.values)
+        for j, (variable, size) in enumerate(zip(self._measures, self._sizes.tolist(), strict=True)):
+            entries = slice(slopes.indptr[j], slopes.indptr[j + 1])
+            stages = slopes.indices[entries].tolist()
+            weights = slopes.data[entries] * self._spread[stages] / size
+            moves = [*(up[k] for k in stages), *(down[k] for k in stages)]
+            change = weighted_sum(np.append(weights, -weights), moves)
+            block.rows.add(variable / size - change - gaps[j] == float(tangent.values[j]) / size)
+
+    def _solve(self, instead: Any = None) -> bool:
+        """Optimise the model's objective, or else minimise this one."""
+        model, run = self.model, self.run
+        run.time_limit = run.elapsed + PARAMS.seconds if self._is_timed else None
+        with switched_off([] if instead is None else [self.goal]):
+            if instead is not None:
+                model._step.goal = pyo.Objective(expr=instead)
+            parts = [self.goal.expr if instead is None else instead, *(row.body for row in self.rows)]
+            if not all(map(inspection.is_linear, parts)):
+                found = optimise(model, run)
+                self._duals = found.duals
+                return found.has_plan
+            limits = {"mip_rel_gap": PARAMS.gap, "mip_max_nodes": PARAMS.nodes}
+            outcome = run.solve(model, "highs", tuning={"highs": limits})
+            self._duals, self.is_unbounded = outcome.duals, self.is_unbounded or outcome.stop == "unbounded"
+            return outcome.usable
