@@ -11,7 +11,7 @@ from scipy import sparse, special
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.common_components import formulation
 from fullkit.models.common_components.bill import Bill
-from fullkit.models.common_components.curves import Leftover, chance_short, shared_safety
+from fullkit.models.common_components.curves import Leftover
 from fullkit.models.pyomo_tools import grey_box
 
 _JITTER = 1e-6  # of the variance; two parts that move as one would otherwise divide 0 by 0
@@ -50,12 +50,7 @@ def build_clark(bill: Bill) -> Any:
 
 
 def _build(bill: Bill, name: str, add_chance: Callable[[Any, Bill, int, Ints, list[Any]], None]) -> Any:
-    start = bill.mean_required.copy()
-    for t in formulation.risky_periods(bill):
-        rows = bill.uncertain[t]
-        safety = shared_safety((bill.group_price * bill.unit[t])[rows], bill.risk[t])
-        start[t, rows] -= bill.unit[t, rows] * special.ndtri(chance_short(safety))
-    model = formulation.new_model(bill, name, start, logarithmic=True)
+    model = formulation.new_model(bill, name, formulation.first_cover(bill), logarithmic=True)
     for t in range(bill.periods):
         leftover = partial(Leftover.normal, bill.mean_demand[t], bill.sd_demand[t], bill.unit[t])
         formulation.add_leftover_cost(model, bill, t, leftover)

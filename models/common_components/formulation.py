@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy import special
 from scipy.sparse import coo_matrix
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.common_components.bill import Bill
-from fullkit.models.common_components.curves import Leftover, StockCurves
+from fullkit.models.common_components.curves import Leftover, StockCurves, chance_short, shared_safety
 from fullkit.models.pyomo_tools import grey_box
 from fullkit.models.pyomo_tools.components import set_values, values_of
 
@@ -55,20 +56,18 @@ def order_variables(model: Any, bill: Bill) -> list[list[Any]]:
     return [[model.cumulative_order[name, t + 1] for name in bill.parts] for t in range(bill.periods)]
 
 
-def new_model(bill: Bill, name: str, start: Floats, logarithmic: bool) -> Any:
-    """The model `name`, with orders that start from the cover `start`, no cost of stock yet, and
+def first_cover(bill: Bill) -> Floats:
+    """A start near the optimum: normal requirements, which share each period's risk by their prices."""
+    start = bill.mean_required.copy()
+    for t in risky_periods(bill):
+        rows = bill.uncertain[t]
+        safety = shared_safety((bill.group_price * bill.unit[t])[rows], bill.risk[t])
+        start[t, rows] -= bill.unit[t, rows] * special.ndtri(chance_short(safety))
+    return start
 
-        never_decreases:  q[i, t-1] <= q[i, t]                                       (9)
-        known_need:       on_hand[i] + q[i, t] >= a requirement that is not random
-        service:          risk[t] <= allowance[t] + overrun[t]                       (5)
 
-    The paper's q[i, t] is `cumulative_order`, and its X[t] the service level.
-    `risk` is the chance of a shortage over the chance allowed, or with `logarithmic` it is ln P / ln X as in
-    (17) and (21). The row is weighted so that its dual is the cost of one more unit of service level.
-    `multiplier` is the paper's λ, and is 0 except in λ-scaling. `overrun` is fixed at 0 until a user's limits
-    may rule the service level out: its steep price then gives the nearest plan, in place of no answer.
-    """
-    model = pyo.ConcreteModel(name)
+def add_orders(model: Any, bill: Bill, start: Floats) -> None:
+    """Add `cumulative_order`, at the cover `start`, with its sets, `never_decreases` and `known_need`."""
     model.components = pyo.Set(initialize=bill.parts)
     model.periods = pyo.RangeSet(bill.periods)
     model.risky_periods = pyo.Set(initialize=[t + 1 for t in risky_periods(bill)])
@@ -87,6 +86,22 @@ def new_model(bill: Bill, name: str, start: Floats, logarithmic: bool) -> Any:
             if least[t][i] > 0:
                 model.known_need[part, t + 1] = order >= least[t][i]
 
+
+def new_model(bill: Bill, name: str, start: Floats, logarithmic: bool) -> Any:
+    """The model `name`, with orders that start from the cover `start`, no cost of stock yet, and
+
+        never_decreases:  q[i, t-1] <= q[i, t]                                       (9)
+        known_need:       on_hand[i] + q[i, t] >= a requirement that is not random
+        service:          risk[t] <= allowance[t] + overrun[t]                       (5)
+
+    The paper's q[i, t] is `cumulative_order`, and its X[t] the service level.
+    `risk` is the chance of a shortage over the chance allowed, or with `logarithmic` it is ln P / ln X as in
+    (17) and (21). The row is weighted so that its dual is the cost of one more unit of service level.
+    `multiplier` is the paper's λ, and is 0 except in λ-scaling. `overrun` is fixed at 0 until a user's limits
+    may rule the service level out: its steep price then gives the nearest plan, in place of no answer.
+    """
+    model = pyo.ConcreteModel(name)
+    add_orders(model, bill, start)
     model.risk = pyo.Var(model.risky_periods, initialize=1.0)
     model.allowance = pyo.Param(model.risky_periods, initialize=1.0, mutable=True)
     model.multiplier = pyo.Param(model.risky_periods, initialize=0.0, mutable=True)
@@ -138,17 +153,21 @@ def parts_leftover(bill: Bill, leftover: Leftover, parts: Ints, orders: Floats) 
     return value * ratio, slope, curvature / ratio
 
 
-def add_leftover_cost(model: Any, bill: Bill, period: int, leftover: Callable[[], Leftover]) -> None:
-    """Add (18) for one period: the sum over parts of price × E[(on hand + orders - demand)+]."""
-    price, everything = model_prices(bill), np.arange(len(bill.used))
+def leftover_cost(bill: Bill, leftover: Leftover, orders: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each part's term of (18) in one period, with its slope and curvature."""
+    price, used = model_prices(bill), bill.used
     # Far below demand the true cost is flat, and a solver would have no reason to order less.
     tilt = _LEAST_PRICE * price
+    value, slope, curvature = orders + bill.on_hand, np.ones(len(price)), np.zeros(len(price))
+    value[used], slope[used], curvature[used] = parts_leftover(bill, leftover, np.arange(len(used)), orders[used])
+    return price * value + tilt * orders, price * slope + tilt, price * curvature
+
+
+def add_leftover_cost(model: Any, bill: Bill, period: int, leftover: Callable[[], Leftover]) -> None:
+    """Add (18) for one period: the sum over parts of price × E[(on hand + orders - demand)+]."""
 
     def terms(orders: Floats) -> tuple[Floats, Floats, Floats]:
-        value, slope, curvature = orders + bill.on_hand, np.ones(len(price)), np.zeros(len(price))
-        used = bill.used
-        value[used], slope[used], curvature[used] = parts_leftover(bill, leftover(), everything, orders[used])
-        return price * value + tilt * orders, price * slope + tilt, price * curvature
+        return leftover_cost(bill, leftover(), orders)
 
     def cost(orders: Floats) -> tuple[float, Floats]:
         value, slope, _ = terms(orders)

@@ -13,6 +13,7 @@ from fullkit.models.common_components.by_product import build_obp
 from fullkit.models.common_components.joint import build_joint
 from fullkit.models.common_components.problem import CommonComponents, read_orders
 from fullkit.models.common_components.scenarios import scenario_work
+from fullkit.models.common_components.statement import state
 from fullkit.models.compiled import needs_compiling
 from fullkit.models.errors import InputError
 from fullkit.models.outcome import Check, Evaluation, Notice, Policy, Service
@@ -79,7 +80,8 @@ def _method(
         _announce_compiling(run)
         return with_integers_rounded(solve, problem.bill, model, run)
 
-    return Method(name, description, announced, _from_problem(build), refusal, options)
+    stated = partial(state, is_heuristic=build is not build_joint)
+    return Method(name, description, announced, _from_problem(build), refusal, options, state=stated)
 
 
 def _with_scaling(

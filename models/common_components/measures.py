@@ -1,0 +1,162 @@
+"""One period's cost and service as smooth functions of its cumulative orders, for any objective."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fullkit.models.arrays import Floats
+from fullkit.models.common_components import formulation, joint
+from fullkit.models.common_components.curves import StockCurves
+from fullkit.models.pyomo_tools.functions import Function
+from fullkit.models.pyomo_tools.statement import Instance
+
+
+@dataclass(frozen=True)
+class MeasureParams:
+    """The range of each training sample, and how corners are rounded."""
+
+    tier_ratio: float = 8.0  # between the risks that successive samples are drawn for
+    reach: float = 3.0  # a sample's tails serve up to this multiple of its risk
+    risks: tuple[float, float] = 1e-4, 0.6  # the least and most that one is drawn for
+    risk_at_certainty: float = 0.01  # where the level is 1, and so says nothing of the range wanted
+    least_safety: float = -2.5  # a stock that is enough once in 200,000 times
+    tilt: float = 0.003  # sds for a unit of safety, so that a bounded demand's curve has an inverse
+    softmin_width: float = 0.003  # in sds, of the least stock among parts that move together
+    softplus_width: float = 0.004  # keeps the service above 0, and its slope too
+    table_size: int = 200  # safeties, from which Newton's method inverts the curves
+    newton_steps: int = 3  # each doubles the digits
+    most_curved: int = 1000  # parts; beyond this a quasi-Newton Hessian is quicker
+
+
+PARAMS = MeasureParams()
+
+
+class Tiers:
+    """Training samples: tier 0 for the instance's own risks, and each next for several times as much."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._bill, self._seed = instance.problem.bill, instance.seed
+        self._risk = np.clip(np.where(self._bill.risk > 0, self._bill.risk, PARAMS.risk_at_certainty), *PARAMS.risks)
+        self._samples: dict[int, joint.TrainingSample] = {}
+
+    def __getitem__(self, tier: int) -> joint.TrainingSample:
+        if tier not in self._samples:
+            level = 1 - np.clip(self._risk * PARAMS.tier_ratio**tier, *PARAMS.risks)
+            bill = replace(self._bill, forecast=replace(self._bill.forecast, service_level=level))
+            sample = self._samples[tier] = joint.TrainingSample(bill, self._seed)
+            step = joint.PARAMS.grid_step
+            sample.grids = {t: np.arange(PARAMS.least_safety, grid[-1] + step, step) for t, grid in sample.grids.items()}
+        return self._samples[tier]
+
+    def tier_for(self, t: int, risk: float) -> int:
+        """The tier that suits a risk. Tier 0 has shortages to spare, so it serves the next below it too."""
+        ratio = max(risk, PARAMS.risks[0]) / (PARAMS.reach * self._risk[t])
+        tier = math.ceil(math.log(ratio, PARAMS.tier_ratio))
+        return tier + 1 if tier < 0 else tier
+
+
+class SmoothCost(Function):
+    """The period's term of (18)."""
+
+    def __init__(self, t: int, instance: Instance) -> None:
+        self._bill, self._leftover = instance.problem.bill, instance.cached(Tiers)[0].leftover(t)
+
+    def at(self, inputs: Floats) -> tuple[float, Floats]:
+        """The cost and its gradient."""
+        value, slope, _ = formulation.leftover_cost(self._bill, self._leftover, inputs)
+        return float(value.sum()), slope
+
+    def has_hessian(self, count: int) -> bool:
+        """Whether a dense one is affordable."""
+        return count <= PARAMS.most_curved
+
+    def hessian(self, inputs: Floats) -> Floats:
+        """A diagonal, as each part has its own term."""
+        return np.diag(formulation.leftover_cost(self._bill, self._leftover, inputs)[2])
+
+
+class _Safeties:
+    """The inverse of `StockCurves`, tilted about `centre`. It goes straight on above their range."""
+
+    def __init__(self, curves: StockCurves, centre: Floats) -> None:
+        self._curves, self._centre = curves, centre
+        self._grid = np.linspace(*curves.bounds, PARAMS.table_size)
+        self._table = np.array([self.stock(np.full(len(centre), safety))[0] for safety in self._grid])
+
+    def stock(self, safety: Floats) -> tuple[Floats, Floats, Floats]:
+        value, slope, curvature = self._curves.at(safety)
+        return value + PARAMS.tilt * (safety - self._centre), slope + PARAMS.tilt, curvature
+
+    def at(self, stock: Floats) -> tuple[Floats, Floats, Floats]:
+        above = np.count_nonzero(self._table < stock, axis=0).clip(1, len(self._grid) - 1)
+        low, high = self._grid[above - 1], self._grid[above]
+        safety = (low + high) / 2
+        for _ in range(PARAMS.newton_steps):
+            value, slope, _ = self.stock(safety)
+            safety = np.clip(safety + (stock - value) / slope, low, high)
+        _, slope, curvature = self.stock(safety)
+        beyond, below = np.maximum(stock - self._table[-1], 0), stock < self._table[0]
+        bend = np.where(below | (beyond > 0), 0, -curvature / slope**3)
+        return safety + beyond / slope, np.where(below, 0, 1 / slope), bend
+
+
+class SmoothService(Function):
+    """1 less `SmoothedRisk`, at the safety of each uncertain group's scarcest part."""
+
+    def __init__(self, t: int, tier: int, instance: Instance) -> None:
+        sample = instance.cached(Tiers)[tier]
+        bill, groups = sample.bill, sample.groups[t]
+        self._risk, self._safeties = sample.fits[t].risk, _Safeties(sample.fits[t].curves, sample.start[t])
+        members = bill.uncertain[t, bill.group]
+        self._parts, self._row = bill.used[members], np.searchsorted(groups, bill.group[members])
+        self._unit = formulation.part_unit(bill)[t, self._parts]
+        self._mean = (bill.for_parts(bill.mean_required[t]) - bill.on_hand)[self._parts]
+        self._count = len(groups)
+        self.start = np.full(bill.groups, -np.inf)  # the cover that shares out the tier's risk by price
+        need = self._safeties.stock(sample.start[t])[0]
+        self.start[groups] = bill.mean_required[t, groups] + bill.unit[t, groups] * need
+
+    def _scarcest(self, inputs: Floats) -> tuple[Floats, Floats]:
+        """Each group's soft least stock, in sds above its mean, and each part's share in that."""
+        stock, least = (inputs[self._parts] - self._mean) / self._unit, np.full(self._count, np.inf)
+        np.minimum.at(least, self._row, stock)
+        weights = np.exp((least[self._row] - stock) / PARAMS.softmin_width)
+        total = np.bincount(self._row, weights)
+        return least - PARAMS.softmin_width * np.log(total), weights / total[self._row]
+
+    def at(self, inputs: Floats) -> tuple[float, Floats]:
+        """The service and its gradient."""
+        stock, shares = self._scarcest(inputs)
+        safety, rise, _ = self._safeties.at(stock)
+        risk, slopes = self._risk(safety)
+        value, slope, _ = _above_zero(1 - risk)
+        gradient = np.zeros(len(inputs))
+        gradient[self._parts] = -slope * (slopes * rise)[self._row] * shares / self._unit
+        return value, gradient
+
+    def has_hessian(self, count: int) -> bool:
+        """Whether a dense one is affordable."""
+        return count <= PARAMS.most_curved
+
+    def hessian(self, inputs: Floats) -> Floats:
+        """By the chain rule, through the safeties and then the soft minimum."""
+        (stock, shares), row = self._scarcest(inputs), self._row
+        safety, rise, bend = self._safeties.at(stock)
+        (risk, slopes), lower = self._risk(safety), self._risk.hessian(safety).toarray()
+        _, slope, curvature = _above_zero(1 - risk)
+        by_safety = curvature * np.outer(slopes, slopes) - slope * (lower + np.tril(lower, -1).T)
+        sharpness = -slope * slopes * rise / PARAMS.softmin_width
+        by_group = by_safety * np.outer(rise, rise) + np.diag(sharpness - slope * slopes * bend)
+        by_part = by_group[np.ix_(row, row)] * np.outer(shares, shares) - np.diag(sharpness[row] * shares)
+        hessian = np.zeros((len(inputs), len(inputs)))
+        hessian[np.ix_(self._parts, self._parts)] = by_part / np.outer(self._unit, self._unit)
+        return hessian
+
+
+def _above_zero(service: float) -> tuple[Any, ...]:
+    """A smooth max(service, 0) that keeps 1 at 1, with two derivatives. Risks below the tails add up past 1."""
+    width = PARAMS.softplus_width
+    root, top = math.hypot(service, width), 1 + math.hypot(1, width)
+    return (service + root) / top, (1 + service / root) / top, width**2 / root**3 / top
