@@ -69,6 +69,9 @@ def _beyond_the_method(reading: Reading, tasks: list[Task]) -> str | None:
         return "an objective of your own"
     if part.lifted or reading.sets:
         return reading.sets[0].name if reading.sets else f"a change to {part.lifted[0][0]}"
+    binaries = [v for v in inspection.variables_in(row.expr for row in reading.rows) if v.is_binary()]
+    if 0 < sum(not variable.fixed for variable in binaries) <= task.method.few_binaries:
+        return "binaries"
     decisions = {field.name for field in task.kind.policy_fields}
     others = [(v, built) for v, (name, _), built in part.origin.variables if name not in decisions]
     if part.origin.statement is None:
@@ -121,9 +124,9 @@ def _by_method(reading: Reading, task: Task, run: Run, check: bool) -> tuple[Res
             result = replace(result, objective=float(pyo.value(work._goal)), sense=sense)
     else:
         result = scoring.result_of(task.kind, problem, task.method.name, solution, run, check)
-    is_final = (
-        result.status != "failed" or run.expired or not changes_to(work) or task.method.takes_any_change
-    )
+    is_explained = "conflict" in solution.details and not is_curved  # another start would find the same
+    is_open = result.status == "failed" and not is_explained and not task.method.takes_any_change
+    is_final = not is_open or run.expired or not changes_to(work)
     name = reading.parts[0].name
     return (replace(result, blocks={name: result}) if name else result), is_final
 

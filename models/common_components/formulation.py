@@ -159,7 +159,9 @@ def leftover_cost(bill: Bill, leftover: Leftover, orders: Floats) -> tuple[Float
     # Far below demand the true cost is flat, and a solver would have no reason to order less.
     tilt = _LEAST_PRICE * price
     value, slope, curvature = orders + bill.on_hand, np.ones(len(price)), np.zeros(len(price))
-    value[used], slope[used], curvature[used] = parts_leftover(bill, leftover, np.arange(len(used)), orders[used])
+    value[used], slope[used], curvature[used] = parts_leftover(
+        bill, leftover, np.arange(len(used)), orders[used]
+    )
     return price * value + tilt * orders, price * slope + tilt, price * curvature
 
 

@@ -38,7 +38,9 @@ class Tiers:
 
     def __init__(self, instance: Instance) -> None:
         self._bill, self._seed = instance.problem.bill, instance.seed
-        self._risk = np.clip(np.where(self._bill.risk > 0, self._bill.risk, PARAMS.risk_at_certainty), *PARAMS.risks)
+        self._risk = np.clip(
+            np.where(self._bill.risk > 0, self._bill.risk, PARAMS.risk_at_certainty), *PARAMS.risks
+        )
         self._samples: dict[int, joint.TrainingSample] = {}
 
     def __getitem__(self, tier: int) -> joint.TrainingSample:
@@ -47,7 +49,9 @@ class Tiers:
             bill = replace(self._bill, forecast=replace(self._bill.forecast, service_level=level))
             sample = self._samples[tier] = joint.TrainingSample(bill, self._seed)
             step = joint.PARAMS.grid_step
-            sample.grids = {t: np.arange(PARAMS.least_safety, grid[-1] + step, step) for t, grid in sample.grids.items()}
+            sample.grids = {
+                t: np.arange(PARAMS.least_safety, grid[-1] + step, step) for t, grid in sample.grids.items()
+            }
         return self._samples[tier]
 
     def tier_for(self, t: int, risk: float) -> int:
@@ -156,7 +160,7 @@ class SmoothService(Function):
 
 
 def _above_zero(service: float) -> tuple[Any, ...]:
-    """A smooth max(service, 0) that keeps 1 at 1, with two derivatives. Risks below the tails add up past 1."""
+    """A smooth max(service, 0) that keeps 1 at 1, with two derivatives. Summed risks can pass 1."""
     width = PARAMS.softplus_width
     root, top = math.hypot(service, width), 1 + math.hypot(1, width)
     return (service + root) / top, (1 + service / root) / top, width**2 / root**3 / top

@@ -45,7 +45,7 @@ class _Number(Function):
 class _Measure(Function):
     """A period's cost or service. `pyo.value` counts it on a sample, and a solver sees its smooth form.
 
-    `obstacle` says why that form would give a solver, handed the model itself, another plan than the method's.
+    `obstacle` says why that form would not give the method's plan to a solver that is handed the model.
     """
 
     def __init__(self, is_cost: bool, t: int, obstacle: str | None, instance: Instance) -> None:
@@ -60,7 +60,9 @@ class _Measure(Function):
     def _smooth(self) -> Function:
         if self._obstacle is not None:
             remedy = 'Pass the model to fullkit.solve, or build it with method="scenarios".'
-            raise InputError(f"a solver cannot take this model alone, as {self._obstacle}", remedy, code="unsupported")
+            raise InputError(
+                f"a solver cannot take this model alone, as {self._obstacle}", remedy, code="unsupported"
+            )
         return self._instance.cached(self._smooth_form)
 
     def at(self, inputs: Floats) -> tuple[float, Floats]:
@@ -157,7 +159,9 @@ def _start(model: Any, bill: Bill, functions: dict[int, SmoothService]) -> None:
         is_poor = is_poor or not PARAMS.poor_start < service < 1 - PARAMS.poor_start * bill.risk[t]
         cover[t] = np.maximum(cover[t], function.start)
     if is_poor:
-        for variables, values in zip(formulation.order_variables(model, bill), bill.orders_for(cover), strict=True):
+        for variables, values in zip(
+            formulation.order_variables(model, bill), bill.orders_for(cover), strict=True
+        ):
             set_values(variables, values)
 
 

@@ -7,6 +7,7 @@ could lose them, which is exact at the plan and cautious elsewhere.
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -77,7 +78,7 @@ class Steps:
         return values[sorted(places)], sorted(places).index(centre)
 
     def _service(self, t: int, cover: Floats) -> Any:
-        bill, block, size = self._bill, self._block, self._sample.size
+        bill, size = self._bill, self._sample.size
         groups = np.flatnonzero(bill.uncertain[t]).tolist()
         needs, centres = np.empty((size, len(groups)), np.int8), np.empty(len(groups), int)
         missed = []  # by group and need: 1 if the stock does not reach it
@@ -91,17 +92,23 @@ class Steps:
         served = float(chances[np.all(patterns <= centres, axis=1)].sum())
         is_open = np.all(patterns < [len(each) - 1 for each in missed], axis=1)
         benefit = PARAMS.benefit * math.sqrt(max(served * (1 - served), 0) / size)
-        return benefit + float(chances[is_open].sum()) - self._losses(patterns[is_open], chances[is_open], centres, missed)
+        return (
+            benefit
+            + float(chances[is_open].sum())
+            - self._losses(patterns[is_open], chances[is_open], centres, missed)
+        )
 
     def _add_levels(self, t: int, group: int) -> list[Any]:
         bill, block, levels = self._bill, self._block, self.levels[t, group]
         reached = [block.reached.add() for _ in levels]
-        for lower, higher in zip(reached, reached[1:], strict=False):
+        for lower, higher in pairwise(reached):
             block.rows.add(higher <= lower)
         unit = float(bill.unit[t, group])
         least = min(float(bill.cover(np.zeros((1, len(bill.parts))))[0, group]) - unit, levels[0] - unit)
         for _, stock in self._members(t, group):
-            block.rows.add((stock - least) / unit >= weighted_sum(np.diff(levels, prepend=least) / unit, reached))
+            block.rows.add(
+                (stock - least) / unit >= weighted_sum(np.diff(levels, prepend=least) / unit, reached)
+            )
         return reached
 
     def _losses(self, patterns: Ints, chances: Floats, centres: Ints, missed: list[list[Any]]) -> Any:
@@ -115,14 +122,21 @@ class Steps:
         for pattern, chance in zip(patterns[exact].tolist(), chances[exact].tolist(), strict=True):
             lost = block.lost.add()
             terms.append(chance * lost)
-            for bound in (all_lost, *(each[need] for each, need in zip(missed, pattern, strict=True) if need)):
+            for bound in (
+                all_lost,
+                *(each[need] for each, need in zip(missed, pattern, strict=True) if need),
+            ):
                 block.rows.add(lost >= bound)
         patterns, chances = np.delete(patterns, exact, axis=0), np.delete(chances, exact)
         is_far = np.count_nonzero(patterns > centres, axis=1) > 1
         terms.append(float(chances[is_far].sum()) + float(chances[~is_far].sum()) * all_lost)
         for each, needs in zip(missed, patterns[~is_far].T, strict=True):
             weights = np.bincount(needs, chances[~is_far], len(each)).tolist()
-            terms += [weight * (miss - each[0]) for weight, miss in zip(weights[1:], each[1:], strict=True) if weight]
+            terms += [
+                weight * (miss - each[0])
+                for weight, miss in zip(weights[1:], each[1:], strict=True)
+                if weight
+            ]
         return pyo.quicksum(terms)
 
     def _cost(self, t: int) -> Any:
@@ -141,4 +155,6 @@ class Steps:
                 for slope, height in lines.items():
                     block.rows.add(sds >= (height + slope * stock) / unit)
         prices = formulation.model_prices(bill).tolist()
-        return pyo.quicksum(p * (each + PARAMS.tilt * q) for p, each, q in zip(prices, left, orders, strict=True))
+        return pyo.quicksum(
+            p * (each + PARAMS.tilt * q) for p, each, q in zip(prices, left, orders, strict=True)
+        )

@@ -13,6 +13,7 @@ from fullkit.models.common_components import by_product, formulation
 from fullkit.models.common_components.bill import Bill, grouped
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.common_components.limits import Limits
+from fullkit.solvers.common_components.reach import out_of_reach
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.conflicts import no_solution
@@ -83,7 +84,7 @@ def solve_by_product(bill: Bill, model: Any, run: Run) -> Solution:
         kits = np.array([_kits(own, safeties[t], levels[t]) for t, own in enumerate(model._kits)])
         return limits.tidied((bill.usage @ kits.T).T - bill.on_hand)
 
-    return limits.conflict(curves, run) or _solve(limits, orders, run)
+    return out_of_reach(limits, run) if limits.rule_out(curves, run) else _solve(limits, orders, run)
 
 
 def _kits(kits: by_product.Kits, safety: Floats, level: float) -> Floats:
@@ -104,7 +105,7 @@ def _solve(limits: Limits, orders: Callable[[], Floats], run: Run) -> Solution:
     if not outcome.usable:
         return no_solution(model, outcome, run)
     if limits.overrun() and not run.expired:
-        return limits.out_of_reach(outcome)
+        return out_of_reach(limits, run, is_solved=True)
     note_stop(outcome, run)
     estimate = [level ** model.risk[t].value if t in model.risk else 1.0 for t, level in enumerate(levels, 1)]
     return Solution(

@@ -19,6 +19,7 @@ from fullkit.solvers.backends import Outcome
 from fullkit.solvers.common_components import lumpy
 from fullkit.solvers.common_components.approximations import note_stop, orders_by_product
 from fullkit.solvers.common_components.limits import Limits
+from fullkit.solvers.common_components.reach import out_of_reach
 from fullkit.solvers.common_components.regula_falsi import RegulaFalsi
 from fullkit.solvers.common_components.scaling import sample_size
 from fullkit.solvers.kind import Solution
@@ -250,16 +251,16 @@ def solve_joint(bill: Bill, model: Any, run: Run) -> Solution:
     limits, is_lumpy = search.limits, bill.lumpy.any() and search.sample.groups
     search.start()
     limits.relax_service()
-    conflict = limits.conflict({t: fit.curves for t, fit in search.sample.fits.items()}, run)
-    plan = search.calibrated() if conflict is None else None
+    is_ruled_out = limits.rule_out({t: fit.curves for t, fit in search.sample.fits.items()}, run)
+    plan = None if is_ruled_out else search.calibrated()
     if plan is None and not limits.changes:
         run.warn(f"The solver gave no plan ({search.outcome.message}), so the risk was shared out by price.")
         search.start()
         plan = search.scored(search.needed_orders())
     if is_lumpy and not run.expired:
         plan = search.fitted_to_lumps(plan)
-    if conflict is not None and not search.meets(plan):
-        return conflict
+    if is_ruled_out and not search.meets(plan):
+        return out_of_reach(limits, run)
     if plan is None:
         return no_solution(model, search.outcome, run)
     if not limits.changes and not search.meets(plan):
@@ -267,7 +268,7 @@ def solve_joint(bill: Bill, model: Any, run: Run) -> Solution:
         plan = search.topped_up(plan)
     search.restore(plan)
     if limits.changes and not search.meets(plan) and not run.expired:
-        return limits.out_of_reach(plan.outcome, 1 - plan.short)
+        return out_of_reach(limits, run, is_solved=True, service=1 - plan.short)
     if run.expired:
         run.warn("The time limit cut the search short, so the plan may cost more or miss its service level.")
     elif limits.overrun() and not is_lumpy:

@@ -1,6 +1,7 @@
 """The `common-components` kind."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -29,6 +30,7 @@ from fullkit.solvers.run import Run
 MOST_ORDERS = 60_000  # parts × periods
 MOST_WORK = 150_000  # periods × `scenario_work`
 MOST_CLARK_PAIRS = 2.5e7  # periods × parts²
+_FEW_BINARIES = 12  # with more, a limited depth-first search is slower than rounding, and no surer
 
 
 def _too_large(problem: CommonComponents) -> str | None:
@@ -80,8 +82,10 @@ def _method(
         _announce_compiling(run)
         return with_integers_rounded(solve, problem.bill, model, run)
 
-    stated = partial(state, is_heuristic=build is not build_joint)
-    return Method(name, description, announced, _from_problem(build), refusal, options, state=stated)
+    method = Method(name, description, announced, _from_problem(build), refusal, options)
+    if build is build_joint:
+        return replace(method, state=partial(state, is_heuristic=False), few_binaries=_FEW_BINARIES)
+    return replace(method, state=partial(state, is_heuristic=True))
 
 
 def _with_scaling(

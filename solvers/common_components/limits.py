@@ -1,7 +1,6 @@
 """What a user's constraints and integers allow, for steps that change orders outside the solver."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from fullkit.solvers.backends import Outcome
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import changes_to, violations
-from fullkit.solvers.user_constraints.conflicts import conflict, infeasible
+from fullkit.solvers.user_constraints.conflicts import conflict
 from fullkit.solvers.user_constraints.linearization import linear_rows
 from fullkit.solvers.user_constraints.projection import side_problem
 
@@ -39,6 +38,8 @@ class Limits:
         self.rows = rows = linear_rows(model, self.variables)
         if rows is not None:
             for row in np.flatnonzero(np.diff(rows.matrix.indptr) == 1):  # a cap on one order is a bound
+                if not self.changes.constraints[row].active:
+                    continue
                 entry = rows.matrix.indptr[row]
                 column, weight = rows.matrix.indices[entry], rows.matrix.data[entry]
                 least, most = sorted([rows.low[row] / weight, rows.high[row] / weight])
@@ -80,33 +81,18 @@ class Limits:
         """The periods, from 0, in which the solved model fell short of its service constraint."""
         return [period - 1 for period, over in self.model.overrun.items() if over.value > _NO_OVERRUN]
 
-    def conflict(self, curves: dict[int, StockCurves], run: Run) -> Solution | None:
-        """`infeasible`, if the linear constraints rule out even the least safeties on these curves."""
+    def rule_out(self, curves: dict[int, StockCurves], run: Run) -> bool:
+        """Whether the linear constraints leave no room for even the least safeties on these curves."""
         if not self.changes:
-            return None
+            return False
         for t, curve in curves.items():
             needs = formulation.in_period(self.model.need, t)
             least = curve.at(np.full(len(needs), curve.bounds[0]))[0]
             for need, bound in zip(needs, least.tolist(), strict=True):
                 need.setlb(bound)
-        names = conflict(self.model, self.changes.restrictions, run, linear_only=True)
+        names = conflict(self.model, [], run, linear_only=True)
         self.model.need.setlb(None)
-        return None if names is None else infeasible([*names, "service"])
-
-    def out_of_reach(self, outcome: Outcome | None = None, service: Floats | None = None) -> Solution:
-        """`infeasible`, naming the restrictions that bind at the solver's point, and the service there."""
-        everything = self.changes.restrictions
-        names = [each.name for each in everything if outcome is not None and each.binds()]
-        answer = infeasible([*(names or [each.name for each in everything]), "service"])
-        if service is None:
-            return answer
-        targets = self.bill.forecast.service_level
-        t = int(np.argmin(service - targets))
-        when = f" in period {t + 1}" if len(targets) > 1 else ""
-        nearest = (
-            f"The nearest plan found gives {service[t]:.1%}{when}, against a target of {targets[t]:.1%}."
-        )
-        return replace(answer, message=f"{answer.message} {nearest}")
+        return names is not None
 
     def duals(self, outcome: Outcome) -> dict[str, float]:
         """Those of the service level and of the user's own constraints."""

@@ -15,6 +15,7 @@ from fullkit.models.errors import InputError, shown
 from fullkit.solvers.backends import Outcome
 from fullkit.solvers.common_components.approximations import note_stop, part_orders, solve_model
 from fullkit.solvers.common_components.limits import Limits
+from fullkit.solvers.common_components.reach import out_of_reach
 from fullkit.solvers.common_components.regula_falsi import RegulaFalsi
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.run import Run
@@ -157,7 +158,7 @@ class _Scaler:
         if orders is None or self.outcome is None:
             interrupted = self.run.expired or (self.outcome is not None and self.outcome.stop == "error")
             if self.limits.changes and not interrupted:
-                return self.limits.out_of_reach()
+                return out_of_reach(self.limits, self.run)
             reason = self.outcome.message if self.outcome else "no λ serves enough of the sample"
             return Solution(None, "failed", f"Scaling found no plan: {reason}")
         note_stop(self.outcome, self.run)

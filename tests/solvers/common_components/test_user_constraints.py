@@ -41,11 +41,31 @@ def test_a_caps_dual_is_the_slope_of_the_cost(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("limit", [{"cap": 120}, {"cap": 50}, {"budget": 10_900}], ids=str)
+@pytest.mark.parametrize("limit", [{"cap": 120}, {"cap": 50}, {"budget": 10_800}], ids=str)
 def test_a_limit_that_rules_out_the_service_is_named(method, limit):
     result = solve(build(SMOOTH, method, **limit))
     assert (result.status, result.policy, result.cost) == ("infeasible", None, None)
     assert result.details["conflict"] == [*limit, "service"]
+
+
+@pytest.mark.parametrize("method", ["joint", "obp", "obc", "clark-direct"])
+def test_a_search_that_finds_no_plan_proves_nothing(method):
+    """Each part alone reaches 90% for a spend of 10,857, so only a search says that 10,900 is too little."""
+    result = solve(build(SMOOTH, method, budget=10_900))
+    assert (result.status, result.details["conflict"]) == ("failed", ["budget", "service"])
+
+
+def test_a_budget_that_only_a_heuristic_cannot_meet_is_not_infeasible():
+    assert solve(build(SMOOTH, "obp", budget=11_500)).status == "failed"
+    assert solve(build(SMOOTH, "joint", budget=11_500)).status == "feasible"
+
+
+def test_caps_that_rule_out_the_service_only_together_are_a_proof():
+    model = build(SMOOTH, cap=130, budget=1e6)
+    model.cumulative_order["B", 1].setub(130)  # each gives 93%, and both 87%
+    result = solve(model)
+    assert result.status == "infeasible"
+    assert result.details["conflict"] == ["cap", "the bound cumulative_order[B,1] <= 130", "service"]
 
 
 def test_only_the_limit_that_binds_is_blamed_and_the_nearest_service_is_given():
