@@ -211,6 +211,8 @@ class Lifted:
         self._limits = np.array([(-math.inf, math.inf), *map(limits, self.rows)], dtype=float).T
         self.size = np.array(self._sizes)
         self.whole: Bools = np.array([variable.is_integer() for variable in self.variables], bool)
+        self.low: Floats
+        self.high: Floats
         self.low, self.high = bounds_of(self.variables) if self.variables else (np.zeros(0), np.zeros(0))
         self.derived: Bools = np.zeros(len(self.variables), bool)
         self.derived[[link.columns[-1] for link in self.links]] = True
