@@ -66,6 +66,7 @@ class Problem(Record):
     _doubts: tuple[str, ...] = PrivateAttr(default=())
     _source_warnings: tuple[str, ...] = PrivateAttr(default=())
     _source_files: tuple[str, ...] = PrivateAttr(default=())
+    _source_cautions: tuple[str, ...] = PrivateAttr(default=())
     _source_details: dict[str, Any] = PrivateAttr(default_factory=dict)
 
     @field_validator("format")
@@ -86,7 +87,7 @@ class Problem(Record):
     @property
     def warnings(self) -> list[str]:
         """What is odd but usable about this instance; every result repeats it."""
-        return [*self._doubts, *self._source_warnings, *self.oddities()]
+        return [*self._doubts, *self._source_warnings, *self._source_cautions, *self.oddities()]
 
     @property
     def doubts(self) -> list[str]:
@@ -119,8 +120,9 @@ class Problem(Record):
         """How its figures were found, such as a fit of demand. Every result's `details` has these."""
         return self._source_details
 
-    def add_source_details(self, **details: Any) -> None:
-        """Record how some of this instance's figures were found."""
+    def add_source_details(self, cautions: Iterable[str] = (), **details: Any) -> None:
+        """Record how this instance's demand was found, and the warnings that hold as long as it stays."""
+        self._source_cautions = (*self._source_cautions, *cautions)
         self._source_details = {**self._source_details, **details}
 
     @classmethod
@@ -149,7 +151,17 @@ class Problem(Record):
         copy = type(self)(**{**{name: getattr(self, name) for name in self.model_fields_set}, **changes})
         if not all(name in changes for name in self.row_lists()):
             copy.add_doubts(self._doubts)
+        if self._source_details and copy._demand() == self._demand():
+            copy.add_source_details(self._source_cautions, **self._source_details)
         return copy
+
+    def _demand(self) -> object:
+        """What a fit of demand describes: the rows' figures, in their unit of time."""
+        rows = (row for name in self.row_lists() for row in getattr(self, name) or ())
+        figures = (
+            {key: getattr(row, key, None) for key in ("name", "demand_mean", "demand_sd")} for row in rows
+        )
+        return self.time_unit, {row["name"]: row for row in figures if row["demand_mean"] is not None}
 
     def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
         return self  # immutable, so cloning a Pyomo model need not copy it

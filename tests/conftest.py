@@ -6,6 +6,8 @@ import pytest
 # One thread for each test process: the tests run on all cores already.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# A fixed date, in child processes too, so that no due date in a test or an example ever passes.
+os.environ["FULLKIT_TODAY"] = "2026-12-21"
 
 
 @pytest.fixture(scope="session")

@@ -19,8 +19,12 @@ _QUIET_SECONDS = 1.0
 
 
 def say(text: str) -> None:
-    """Print a line on standard error, with any control codes spelt out."""
-    print(printable(text), file=sys.stderr, flush=True)
+    """Print a line on standard error, with any control codes spelt out. Nobody need be listening."""
+    try:
+        print(printable(text), file=sys.stderr, flush=True)
+    except BrokenPipeError:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stderr.fileno())
 
 
 @contextlib.contextmanager

@@ -1,51 +1,41 @@
 """A demand history as an array, from a table with a row for each sale or a column for each period."""
 
-import datetime
 import math
+import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from fullkit.demand import periods
+from fullkit.demand import lines, periods
+from fullkit.demand.lines import COLUMNS, TABLE
 from fullkit.demand.periods import PERIOD_DAYS, Periods
 from fullkit.files import limits
-from fullkit.files.tables.cells import CellType, column_readers, is_empty
+from fullkit.files.tables.cells import column_readers, is_empty
 from fullkit.files.tables.doubts import check_stated
 from fullkit.files.tables.grid import Grid, read_grid
-from fullkit.files.tables.headings import Headings, Term
+from fullkit.files.tables.groups import fill_document_lines, fill_groups
+from fullkit.files.tables.headings import Headings
 from fullkit.files.tables.reader import TOTAL_LABEL
 from fullkit.files.tables.sheet import Cell, Sheet, is_frame
 from fullkit.files.tables.sources import open_sheets
-from fullkit.files.tables.vocabulary import PRODUCT
 from fullkit.files.text import dates
 from fullkit.files.text.conventions import Conventions
+from fullkit.files.text.names import twins_note
+from fullkit.files.text.statuses import word_of
+from fullkit.models import clock
 from fullkit.models.arrays import Floats
-from fullkit.models.errors import InputError, listed, shown
+from fullkit.models.errors import Fault, InputError, listed, shown
 
-TABLE = "demand_history"
-COLUMNS: dict[str, CellType] = {"item": "name", "date": "date", "quantity": "number"}
-_VOCABULARY = {
-    "item": replace(PRODUCT, usual=f"Name, SKU > {PRODUCT.usual}"),
-    "date": Term(
-        "Order date, Sales date, Sale date, Demand date, Date order > Document date, Transaction date, "
-        "Invoice date, Billing date, Posting date, AUDAT, FKDAT, BUDAT > Ship date, Shipment date, "
-        "Delivery date > Period, Month, Week, Day",
-        r"date|day|week|month|period",
-    ),
-    "quantity": Term(
-        "Qty, Demand, Order quantity, Order qty, Ordered quantity, Quantity ordered, Qty ordered, KWMENG > "
-        "Quantity sold, Qty sold, Units sold, Sales quantity, Sales qty, Units, "
-        "Invoiced quantity, FKIMG, MENGE",
-        r"qty|quantity|units|sales|demand",
-        is_amount=True,
-    ),
-}
 _HEADER_ROWS = 30
 _MOST_CELLS = 40_000_000  # items times periods: 320 MB
+_PERIOD_NUMBER = re.compile(r"\d{1,3}")
+_DASHES = ("-", "–", "—")  # how a spreadsheet's accounting format shows 0
+_NO_ACTUALS = re.compile(r"forecast|budget|plan(ned)?", re.IGNORECASE)
 _NO_VALUE, _UNREADABLE = math.inf, -math.inf
 
 
@@ -61,6 +51,7 @@ class History:
         files: Its file, if it had one.
         skipped: The rows left out, by reason.
         warnings: What was odd.
+        doubts: What was left open, with which any answer begins.
     """
 
     names: list[str]
@@ -70,6 +61,7 @@ class History:
     files: tuple[str, ...] = ()
     skipped: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
+    doubts: list[Fault] = field(default_factory=list)
 
     def keep(self, first: int, end: int, reason: str) -> None:
         """Keep the periods from `first` up to `end`, if any are left, and say why the others go."""
@@ -95,16 +87,15 @@ def read_history(source: Any, conventions: Conventions, period: str | None = Non
     """
     if is_frame(source) and source.index.dtype.kind == "O" and source.index.nlevels == 1:
         source = source.rename_axis(source.index.name or "item")
-    sheets, headings = (
-        open_sheets(source, conventions, TABLE),
-        Headings(COLUMNS, _VOCABULARY, conventions, TABLE),
-    )
+    sheets, headings = open_sheets(source, conventions, TABLE), lines.sales_headings(conventions)
     with limits.reading(sheets[0].file):
         header = _wide_header(sheets, headings)
         history = _by_period(*header, headings, period) if header else _by_sale(sheets, headings, period)
+    if history.doubts and conventions.strict:
+        raise InputError(history.doubts)
     history.files = () if is_frame(source) else (sheets[0].file,)
     if history.periods.starts is not None:
-        ended = np.searchsorted(history.periods.starts[1:], np.datetime64(datetime.date.today()) + 1, "right")
+        ended = np.searchsorted(history.periods.starts[1:], np.datetime64(clock.today()) + 1, "right")
         history.keep(0, int(ended), "which has not ended")
     if returned := -history.quantities.clip(max=0).sum():
         # What is left of each sale once later returns are taken off it.
@@ -121,9 +112,10 @@ def _wide_header(sheets: Sequence[Sheet], headings: Headings) -> tuple[Sheet, in
     best, most = None, 1
     for sheet in sheets:
         try:
-            for number, cells in islice(sheet.rows(), _HEADER_ROWS):
+            for number, cells in periods.with_years(list(islice(sheet.rows(), _HEADER_ROWS))):
                 match = headings.match(cells)
-                named, count = {*match.positions, *match.others}, len(periods.period_columns(cells))
+                named = {*match.positions, *match.others} & set(COLUMNS)
+                count = len(periods.period_columns(cells))
                 if {"date", "quantity"} <= named or (len(named) > 1 and count < 2 and best is None):
                     return None
                 if count > most:
@@ -147,7 +139,7 @@ def _by_period(
         remedy = f"The headings are: {listed([cell for cell in others if cell != ''] or cells)}."
         raise InputError(f"has no column {stated or 'item'}", remedy, code="missing", row=top, **sheet.place)
     rows = [(number, [*row, *[""] * len(cells)]) for number, row in sheet.rows() if number > top]
-    figures = [[row[at] for at in columns] for _, row in rows]
+    figures = [[0 if str(row[at]).strip() in _DASHES else row[at] for at in columns] for _, row in rows]
     grid = Grid(sheet, top, {"item": str(cells[item]), "quantity": "of a period"}, [])
     grid.columns = {
         "item": [row[item] for _, row in rows],
@@ -172,40 +164,51 @@ def _by_period(
         raise InputError(replace(fault, row=top, **sheet.place) for fault in error.faults) from None
     last = int(places[filled[usable].any(axis=0)].max(initial=-1))
     at = items[usable, None].astype(int), places[None, :]
+    if len(names) < usable.sum():
+        grid.warnings.append(f"{sheet.label}: added up the rows of items that have several.")
+        labels = {str(row[k]) for k, cell in enumerate(others) if cell != "" and k != item for _, row in rows}
+        if plans := sorted(filter(_NO_ACTUALS.fullmatch, labels)):
+            problem = f"has rows marked {listed(plans)}, which are otherwise added to the sales"
+            grid.doubts.append(Fault(problem, "Remove them.", code="ambiguous", **sheet.place))
     history = _summed(names, found_periods, at, np.where(filled, values, 0)[usable], grid, skipped)
     history.keep(0, last + 1, "which is empty")
-    if len(names) < usable.sum():
-        history.warnings.append(f"{sheet.label}: added up the rows of items that have several.")
     return _coarsened(history, period)
 
 
 def _by_sale(sheets: Sequence[Sheet], headings: Headings, period: str | None) -> History:
     grid = read_grid(sheets, headings, limits.MOST_SALES_ROWS)
-    wanted, present = {TABLE: COLUMNS}, [*grid.headings.values(), *grid.ignored]
+    wanted, present = {TABLE: list(headings.terms)}, [*grid.headings.values(), *grid.ignored]
     used = [key for keys in grid.stated.values() for key in keys]
-    if faults := [*check_stated(headings.conventions, used, wanted, present)] or grid.missing_columns(
-        COLUMNS
-    ):
+    faults = [*check_stated(headings.conventions, used, wanted, present)] or grid.missing_columns(COLUMNS)
+    if faults:
         raise InputError(faults).in_file(grid.sheet.file)
-    cells = grid.columns["date"] = dates.without_times(grid.columns["date"])
-    months = {cell: periods.first_day(cell) for cell in set(cells) if not dates.readings(cell)}
-    grid.columns["date"] = [months.get(cell) or cell for cell in cells] if any(months.values()) else cells
-    readers = column_readers(grid, COLUMNS, headings.conventions)
+    fill_document_lines(grid)
+    fill_groups(grid, "item")
+    is_numbered = _tidy_dates(grid)
+    types = COLUMNS | {"date": "whole"} if is_numbered else COLUMNS
+    needed = replace(grid, columns={name: grid.columns[name] for name in COLUMNS})
+    readers = column_readers(needed, types, headings.conventions)
     names, items = _items(grid.columns["item"], readers["item"])
-    days = _decoded(grid.columns["date"], lambda cell: (date := readers["date"](cell)) and date.toordinal())
-    values = {
-        "item": items,
-        "date": days,
-        "quantity": _decoded(grid.columns["quantity"], readers["quantity"]),
-    }
+    days = _decoded(grid.columns["date"], readers["date"] if is_numbered else partial(_day, readers["date"]))
+    quantities = _decoded(grid.columns["quantity"], readers["quantity"])
     usable, skipped = np.ones(len(items), bool), Counter[str]()
-    for name, column in values.items():
-        skipped[f"no_{name}"] = int(np.sum(usable & (column == _NO_VALUE)))
-        skipped[f"unreadable_{name}"] = int(np.sum(usable & (column == _UNREADABLE)))
-        usable &= np.isfinite(column)
+
+    def skip(reasons: Iterable[tuple[str, Any]]) -> None:
+        for reason, rows in reasons:
+            skipped[reason] += int(np.sum(usable & rows))
+            usable[rows] = False
+
+    skip(lines.no_sales(grid))
+    for name, column in {"item": items, "date": days, "quantity": quantities}.items():
+        skip([(f"no_{name}", column == _NO_VALUE), (f"unreadable_{name}", column == _UNREADABLE)])
+    skip(() if is_numbered else lines.odd_dates(days, usable))
     if not usable.any():
-        remedy = "Give rows with an item, a date and a quantity."
+        remedy = f"Give rows with an item, a date and a quantity. Rows skipped: {_counted(+skipped) or 0}."
         raise InputError("has no sale that can be read", remedy, code="empty", **grid.sheet.place)
+    amounts, whose = lines.signed(grid, quantities, usable), items[usable].astype(int)
+    if is_numbered:
+        found, places = periods.numbered(days[usable].astype(int), grid.headings["date"])
+        return _summed(names, found, (whose, places), amounts, grid, skipped)
     sold = np.datetime64("0000-12-31") + days[usable].astype(int)
     distinct = np.unique(sold)
     found, places = periods.covering(sold, unit := periods.spacing(distinct), distinct[0])
@@ -213,12 +216,33 @@ def _by_sale(sheets: Sequence[Sheet], headings: Headings, period: str | None) ->
         period = max("week", period or "day", key=PERIOD_DAYS.__getitem__)
     if coarser := period is not None and PERIOD_DAYS[period] > PERIOD_DAYS[unit]:
         found, places = periods.covering(sold, str(period))
-    history = _summed(
-        names, found, (items[usable].astype(int), places), values["quantity"][usable], grid, skipped
-    )
+    history = _summed(names, found, (whose, places), amounts, grid, skipped)
     if coarser:
         _drop_partial(history, distinct[0], distinct[-1], np.diff(distinct).astype(int))
     return history
+
+
+def _tidy_dates(grid: Grid) -> bool:
+    """Make dates of months, weeks and the years beside them. Tell whether the periods are only numbered."""
+    cells = dates.without_times(grid.columns["date"])
+    if "year" in grid.columns:
+        pairs = list(zip(grid.columns["year"], cells, strict=True))
+        known = {pair: periods.in_year(*pair, grid.headings["date"]) for pair in set(pairs)}
+        cells = [known[pair] or pair[1] for pair in pairs]
+    distinct = set(cells) - {""}
+    months = {cell: periods.first_day(cell) for cell in distinct if not dates.readings(cell)}
+    grid.columns["date"] = [months.get(cell) or cell for cell in cells] if any(months.values()) else cells
+    return "year" not in grid.columns and all(_PERIOD_NUMBER.fullmatch(word_of(cell)) for cell in distinct)
+
+
+def _day(read: Callable[[Cell], Any], cell: Cell) -> int | None:
+    date = read(cell)
+    return None if date is None or dates.is_placeholder(date) else int(date.toordinal())
+
+
+def _counted(skipped: Counter[str]) -> str:
+    counts = [f"{rows:,} {reason.replace('_', ' ')}" for reason, rows in skipped.items()]
+    return re.sub(r"(?<=\d) (?!cancelled|not )", " with ", listed(counts, len(counts))) if counts else ""
 
 
 def _decoded(cells: Sequence[Cell], read: Callable[[Cell], Any]) -> Floats:
@@ -261,8 +285,9 @@ def _summed(
     sums: Any = np.bincount((at[0] * count + at[1]).ravel(), amounts.ravel(), len(names) * count)
     history = History(names, sums.reshape(-1, count), found, label, skipped=+skipped, warnings=grid.warnings)
     if history.skipped:
-        counts = [f"{rows:,} with {reason.replace('_', ' ')}" for reason, rows in history.skipped.items()]
-        history.warnings.append(f"{label}: skipped rows: {listed(counts)}.")
+        history.warnings.append(f"{label}: skipped rows: {_counted(history.skipped)}.")
+    history.warnings += twins_note(label, names)
+    history.doubts = grid.doubts
     return history
 
 

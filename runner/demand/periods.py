@@ -3,13 +3,15 @@
 import datetime
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from fullkit.files.text import dates
+from fullkit.files.text.statuses import word_of
 from fullkit.models.arrays import Ints
 from fullkit.models.time_units import DAYS_IN, known_unit
 
@@ -23,7 +25,7 @@ _FORMS = [
         rf"(?P<month>\d\d?)[-/. ]{_YEAR}",
         r"(?P<name>[^\W\d]{3,9})\.?[-/ ']*(?P<year>\d\d|\d{4})",
         rf"{_YEAR}[-/. ]*(?P<name>[^\W\d]{{3,9}})",
-        rf"{_YEAR}[-/ ]*q(?P<quarter>[1-4])",
+        rf"{_YEAR}[-/ ]*q(?:tr)?(?P<quarter>[1-4])",
         rf"q(?P<quarter>[1-4])[-/ ]*{_YEAR}",
         rf"{_YEAR}[-/ ]*w(?P<week>\d\d?)",
     )
@@ -91,7 +93,7 @@ def period_columns(cells: Sequence[Any]) -> list[int]:
     families: dict[str, dict[Any, int]] = {}
     for at, cell in enumerate(cells):
         if first_day(cell) or dates.readings(cell):
-            families.setdefault("date", {})[at] = at
+            families.setdefault(_grain(cell), {})[at] = at
         elif _month_number(str(cell).split(".")[0]):
             families.setdefault("month", {})[at] = at
         elif match := _NUMBERED.fullmatch(str(cell).strip().casefold()):
@@ -101,6 +103,40 @@ def period_columns(cells: Sequence[Any]) -> list[int]:
     if not len(steps) or max(np.mean(steps == 1), np.mean(steps == -1)) < 3 / 4:
         families.pop("#", None)
     return list(max([{}, *families.values()], key=len))
+
+
+def _grain(heading: Any) -> str:
+    """Quarters beside months, or months beside weeks, are subtotals, and so a family of their own."""
+    found = re.search(r"(?<![^\W\d])([qw])(?:tr)?\d", str(heading).casefold())
+    return found[1] if found else "date"
+
+
+def with_years(rows: Sequence[tuple[int, Sequence[Any]]]) -> Iterator[tuple[int, Sequence[Any]]]:
+    """The rows, with a row of years and the months or quarters below it joined into one."""
+    for (number, cells), (next_number, below) in zip(rows, [*rows[1:], (0, ())], strict=False):
+        joined, year, count = [], "", 0
+        for upper, lower in zip_longest(cells, below, fillvalue=""):
+            is_year = re.fullmatch(_YEAR, word_of(upper))
+            year = word_of(upper) if is_year else year if upper == "" else ""
+            heading = f"{year} {lower}"
+            is_period = bool(year and str(lower)[:1].isalpha() and first_day(heading))
+            joined.append(heading if is_period else lower or ("" if is_year else upper))
+            count += is_period
+        yield (next_number, joined) if count > 1 else (number, cells)
+
+
+def in_year(year: Any, period: Any, heading: str) -> datetime.date | None:
+    """The first day of a month, or of a week if the heading says so, whose year has a column of its own."""
+    number, words = word_of(period), heading.casefold()
+    if number.isdigit() and not re.search("week|month", words):
+        return None
+    return first_day(f"{word_of(year)} {'w' if number.isdigit() and 'week' in words else ''}{number}")
+
+
+def numbered(numbers: Ints, heading: str) -> tuple[Periods, Ints]:
+    """The periods from the least number to the greatest, and each number's place among them."""
+    labels = [f"{heading} {number}" for number in range(numbers.min(), numbers.max() + 1)]
+    return Periods(labels, word=known_unit(heading)), numbers - numbers.min()
 
 
 def of_headings(cells: Sequence[Any], date_order: str | None) -> tuple[Periods, Ints]:

@@ -80,7 +80,7 @@ class DemandFit(Tabular):
     @property
     def warnings(self) -> list[str]:
         """What to check before trusting the fit."""
-        return [*self.history.warnings, *self.cautions(list(self.items))]
+        return [*self._doubts(), *self.history.warnings, *self.cautions(list(self.items))]
 
     def cautions(self, names: Sequence[str]) -> Iterator[str]:
         """Why the fit of these items may not hold."""
@@ -114,7 +114,7 @@ class DemandFit(Tabular):
         Raises:
             InputError: If the file is of another type, is an input or cannot be written.
         """
-        write_data(path, self.to_dict(), self._records(), self.history.files, "demand")
+        write_data(path, self.to_dict(), self._records(), self.history.files, "demand", self._doubts())
 
     def __repr__(self) -> str:
         return f"DemandFit(items={len(self.items)}, periods={len(self.history.periods.labels)})"
@@ -126,6 +126,9 @@ class DemandFit(Tabular):
             | {"history_mean": item.history_mean, "history_sd": item.history_sd}
             for name, item in self.items.items()
         ]
+
+    def _doubts(self) -> list[str]:
+        return [*map(str, self.history.doubts)]
 
     def _inputs(self) -> Sequence[str]:
         return self.history.files

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fullkit.files.tables.heading_units import parts_of
 from fullkit.files.tables.headings import heading_key
 from fullkit.files.tables.sources import split_reference
 from fullkit.files.text.conventions import Conventions
@@ -91,12 +92,23 @@ def fit(
         dict(sorted(zip(read.names, _item_fits(read.orders, choices), strict=True))),
         read.skipped,
         read.rows,
-        "working day" if working_days else "day" if "order_date" in read.columns else None,
+        _time_unit(read.columns, working_days),
         [*read.doubts, *read.warnings, *_warnings(read, choices, pooled_cv)],
         (os.path.abspath(split_reference(os.fspath(history))[0]),) if is_file else (),
         read.columns,
         tuple(read.doubts),
     )
+
+
+def _time_unit(headings: Mapping[str, str], working_days: bool) -> str | None:
+    """That of the dates, or else the one that the durations' heading states."""
+    dated = "working day" if working_days else "day" if "order_date" in headings else None
+    stated = parts_of(headings.get("duration", "")).time_unit
+    if dated and stated not in (None, "day", dated):
+        problem = f"counts {stated}s, but open orders are counted in {dated}s"
+        remedy = "Convert the column and rename it, or leave out --as-of and --working-days."
+        raise InputError(problem, remedy, column=headings["duration"], code="inconsistent")
+    return dated or stated
 
 
 def _item_fits(orders: Orders, choices: Sequence[Choice]) -> Iterator[ItemFit]:

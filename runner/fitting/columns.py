@@ -6,10 +6,12 @@ from typing import Any
 
 from fullkit.files import limits
 from fullkit.files.tables.grid import Grid, read_grid
+from fullkit.files.tables.groups import fill_document_lines
 from fullkit.files.tables.headings import Headings, Term, heading_key
 from fullkit.files.tables.sheet import Sheet
 from fullkit.files.tables.sources import open_sheets
 from fullkit.files.text.conventions import Conventions
+from fullkit.files.text.statuses import CANCEL_FLAGS
 from fullkit.models.errors import Fault, InputError, listed, nearest, shown, suggest
 
 _NONE_CANCELLED = "empty, so that no line counts as cancelled"
@@ -19,8 +21,8 @@ VOCABULARY = {
     "part_number": Term(
         "Material, MATNR, Material Number, Material No, Part, Part No, Item Number, Item No, Item Code, "
         "Item ID, ITEMID, SKU, Product, Product Code, Product Number, Internal Reference, Component, "
-        "Article, Order Lines/Product "
-        "> Item, Inventory Item ID, Product ID > Item Name, Part Name, Product Name"
+        "Article, Order Lines/Product, Item Code (Items) "
+        "> Item, Inventory Item ID, Product ID > Item Name, Part Name, Product Name > No"
     ),
     "order_date": Term(
         "PO Date, Purchase Order Date, Date Ordered, Ordered Date, Ordered On, BEDAT, Bestelldatum, "
@@ -32,7 +34,7 @@ VOCABULARY = {
     "receipt_date": Term(
         "GR Date, Goods Receipt Date, Date Received, Received Date, Received On, Receiving Date, "
         "Product Receipt Date, Item Receipt Date, Purchase Receipt Date, Actual Receipt Date, "
-        "Actual Delivery Date, Delivered Date, Wareneingangsdatum "
+        "Actual Delivery Date, Delivered Date, Wareneingangsdatum, Wareneingang "
         "> Posting Date, BUDAT, Effective Date, Arrival, Arrival Date, Date Done "
         "> Received, Delivered > Transaction Date",
         hints=r"\bdate\b|datum",
@@ -53,7 +55,7 @@ VOCABULARY = {
     "quantity_ordered": Term(
         "Qty Ordered, Ordered Qty, Ordered Quantity, Order Qty, Order Quantity, PO Qty, PO Quantity, "
         "Ordered Purchase Quantity, PURCHQTY, Bestellmenge "
-        "> Scheduled Quantity, Scheduled Qty, Product Qty, Order Lines/Quantity "
+        "> Scheduled Quantity, Scheduled Qty, Product Qty, Order Lines/Quantity, Qty (Items) "
         "> Quantity, Qty, MENGE > Ordered",
         is_amount=True,
     ),
@@ -81,11 +83,11 @@ VOCABULARY = {
         "PO Status, Purchase Order Status, PURCHSTATUS, Header Status > Document Status, DOCSTATUS > Status"
     ),
     "deletion_flag": Term(
-        "Deletion Indicator, Deletion Ind, Del Ind, LOEKZ, Löschkennzeichen, Deleted, Is Deleted, "
-        "Delete Flag, Cancel Flag, Cancelled Flag, Canceled Flag, Cancelled, Canceled, Is Cancelled, Voided",
+        CANCEL_FLAGS,
         hints=r"\b(cancel|delet|void)",
         assumed=_NONE_CANCELLED,
     ),
+    "movement_type": Term("BWART, MvT, Bewegungsart"),
     "completion_flag": Term(
         "Delivery Completed, Delivery Complete, Delivery Completed Indicator, Deliv Compl, ELIKZ, "
         "Endlieferung, Completely Received > Closed, Is Closed, Line Closed"
@@ -144,6 +146,7 @@ def find_columns(source: Any, named: Mapping[str, str], conventions: Conventions
         grid = read([read(sheets, needed).sheet], names)
     if absent := [field for field, name in needed.items() if name not in grid.headings]:
         raise InputError(_missing(grid, field, named.get(field)) for field in absent)
+    fill_document_lines(grid)
     fields = {name: field for field, name in names.items()}
     if "item" not in named:
         fields[names["part_number"]] = "item"

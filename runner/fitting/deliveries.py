@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fullkit.files.text.statuses import State
 from fullkit.fitting.rows import Mask, RowFilter
-from fullkit.fitting.values import EMPTY, KEYS, UNREADABLE, State
+from fullkit.fitting.values import EMPTY, KEYS, UNREADABLE
 from fullkit.models.arrays import Floats, Ints
 
 MERGED = "merged_part_delivery"

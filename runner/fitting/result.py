@@ -78,7 +78,7 @@ class Fit(Tabular):
         items: The fit of each item, by name.
         skipped: The number of rows left out, by reason.
         rows: The number of rows read, the skipped ones included.
-        time_unit: "day" or "working day"; None if the history gave durations alone.
+        time_unit: "day" or "working day"; for durations alone, the unit in their heading, or None.
         warnings: What to check before trusting the fit.
         source_files: The history's file, which no output may overwrite.
         columns: The heading that was read for each field.

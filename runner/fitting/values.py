@@ -1,7 +1,6 @@
 """A history's cells as arrays of numbers: an item's index, a day's number, a quantity or a `State`."""
 
 import datetime
-import enum
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -13,11 +12,11 @@ import numpy as np
 from fullkit.files import limits
 from fullkit.files.tables.cells import CellType, Reader, column_readers
 from fullkit.files.tables.grid import Grid
-from fullkit.files.tables.headings import heading_key
 from fullkit.files.tables.sheet import Cell
 from fullkit.files.text import dates
 from fullkit.files.text.conventions import Conventions
 from fullkit.files.text.numbers import DecimalMarkError
+from fullkit.files.text.statuses import State, is_set, state_of, word_of
 from fullkit.fitting.calendar import day_number
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import InputError
@@ -38,27 +37,8 @@ _NOTHING = re.compile(
 _NO_DATE = re.compile(
     r"0+([.,]0+)?|9{8}|false|falsch|faux|0?0:00(:00)?|(0?0[-./]0?1|0?1[-./]0?0)[-./](19)?00"
 )
-
-
-class State(enum.IntEnum):
-    """What a status or a flag says of a line. Of several, the highest counts."""
-
-    LIVE = 0
-    DRAFT = 1
-    CLOSED = 2
-    CANCELLED = 3
-
-
-_STATUSES = {
-    State.CANCELLED: r"(?!.*\b(part|not\b|pending|request))"
-    r".*\b(cancel|void|delet|storn|annul|anul|gelöscht).*",
-    State.CLOSED: r"(finally |short )?closed( for receiving| short)?|completed?|fully (billed|received)"
-    r"|pending bill(ing)?|to bill|invoiced|erledigt|abgeschlossen",
-    State.DRAFT: r"draft|rfq( sent)?|to approve|pending (supervisor )?approval|rejected.*|incomplete",
-}
-_DOCSTATUS = {"0": State.DRAFT, "2": State.CANCELLED}  # ERPNext's
 _FLAGS = {"deletion_flag": State.CANCELLED, "completion_flag": State.CLOSED}
-_SET = re.compile(r"[xlyt1]|yes|true|ja|wahr|deleted|cancell?ed|closed")  # SAP's S only blocks a line
+_REVERSALS = ("102", "106", "122", "124", "161")  # SAP's movements back to the supplier
 
 
 def read_values(grid: Grid, conventions: Conventions) -> tuple[list[str], dict[str, Floats]]:
@@ -76,16 +56,21 @@ def read_values(grid: Grid, conventions: Conventions) -> tuple[list[str], dict[s
         if field == "item":
             values[field] = _each(cells, partial(_item, readers[field], names))
         elif field in KEYS:
-            values[field] = _each(cells, partial(_identity, {}))
+            values[field] = _each(cells, partial(_identity, field == "order_number", {}))
+        elif field == "movement_type":
+            values[field] = _each(cells, lambda cell: word_of(cell) in _REVERSALS)
         elif field in _FLAGS:
             values[field] = _each(cells, partial(_flag, _FLAGS[field]))
         elif field not in types:
-            is_coded = heading_key(grid.headings[field]) == "docstatus"
-            values[field] = _each(cells, partial(_status, is_coded))
+            values[field] = _each(cells, partial(state_of, grid.headings[field]))
         elif types[field] == "date":
             values[field] = _each(cells, partial(_day, readers[field]))
         elif (amounts := _amounts(grid, field, readers[field])) is not None:
             values[field] = amounts
+    if (is_reversal := values.pop("movement_type", np.zeros(1))).any():
+        received = values.get("quantity_received", np.full(len(is_reversal), EMPTY))
+        returned = np.where(np.isfinite(received), -np.abs(received), -1)
+        values["quantity_received"] = np.where(is_reversal, returned, received)
     return list(names), values
 
 
@@ -103,10 +88,6 @@ def _each(cells: Sequence[Cell], read: Callable[[Cell], float]) -> Floats:
     return np.fromiter(map(number, cells), float, len(cells))
 
 
-def _word(cell: Cell) -> str:
-    return trimmed(str(cell)).casefold().removesuffix(".0")
-
-
 def _item(reader: Reader, names: dict[str, int], cell: Cell) -> float:
     try:
         name = reader(cell)
@@ -115,25 +96,20 @@ def _item(reader: Reader, names: dict[str, int], cell: Cell) -> float:
     return EMPTY if name is None else names.setdefault(name, len(names))
 
 
-def _identity(seen: dict[str, int], cell: Cell) -> float:
+def _identity(needs_digit: bool, seen: dict[str, int], cell: Cell) -> float:
     """Equal for the same order or line. A placeholder is none, or all that share it would be one order."""
-    word = _word(cell).lstrip("0")
+    word = word_of(cell).lstrip("0")
+    if needs_digit and len(word) > 1 and not re.search(r"\d", word):  # such as "rush" or "verbal"
+        return EMPTY
     return EMPTY if word == "false" or _NOTHING.fullmatch(word) else seen.setdefault(word, len(seen))
 
 
 def _flag(state: State, cell: Cell) -> float:
-    return state if _SET.fullmatch(_word(cell)) else State.LIVE
-
-
-def _status(is_coded: bool, cell: Cell) -> float:
-    word = " ".join(_word(cell)[:100].replace("_", " ").split())
-    if is_coded and word in _DOCSTATUS:
-        return _DOCSTATUS[word]
-    return next((state for state, words in _STATUSES.items() if re.fullmatch(words, word)), State.LIVE)
+    return state if is_set(cell) else State.LIVE
 
 
 def _day(reader: Reader, cell: Cell) -> float:
-    if _NOTHING.fullmatch(word := _word(cell)) or _NO_DATE.fullmatch(word):
+    if _NOTHING.fullmatch(word := word_of(cell)) or _NO_DATE.fullmatch(word):
         return EMPTY
     try:
         date = reader(cell)

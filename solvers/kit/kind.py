@@ -4,6 +4,7 @@ import datetime
 from abc import abstractmethod
 from typing import Any, TypeVar
 
+from fullkit.models import clock
 from fullkit.models.errors import listed
 from fullkit.models.kit.problem import DueKitProblem
 from fullkit.solvers.kind import Kind, Solution
@@ -39,7 +40,7 @@ class DueKitKind(Kind[P]):
 
 
 def _warn_of_past_dates(problem: DueKitProblem, times: dict[str, float], run: Run) -> None:
-    today = datetime.date.today()
+    today = clock.today()
     past = [name for name, time in times.items() if (problem.order_date(time) or datetime.date.min) < today]
     if past:
         run.warn(

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from fullkit.files.instances.levels import read_levels
+from fullkit.files.instances.levels import is_nested, read_levels
+
+_OF_THE_PARENT = ("base_quantity", "default_bill", "alternative", "plant", "revision")
 
 
 @dataclass(slots=True)
@@ -30,6 +32,11 @@ class BillLine:
     is_top: bool = False
     bad_level: bool = False
 
+    @property
+    def pair(self) -> str:
+        """Its two ends, for a sentence."""
+        return f"{self.component} in {self.parent}"
+
 
 def find_parents(lines: Sequence[BillLine], end_items: Collection[str]) -> list[str]:
     """Fill in the parents that levels or a group's first row give, and mark the top items.
@@ -42,6 +49,8 @@ def find_parents(lines: Sequence[BillLine], end_items: Collection[str]) -> list[
         A phrase for each thing that was done.
     """
     levels = [None if (cell := line.fields.pop("level", None)) is None else str(cell) for line in lines]
+    positions = [None if (cell := line.fields.pop("position", None)) is None else str(cell) for line in lines]
+    levels = positions if not any(levels) and is_nested(positions) else levels
     depths, above = read_levels(levels) if any(levels) else ([], [])
     has_parents = any(line.parent for line in lines)
     notes = []
@@ -121,12 +130,15 @@ def _blank_parents(lines: Sequence[BillLine], end_items: Collection[str]) -> lis
         return []
     used = {line.component for line in lines if line.parent}
     if all(line.component in end_items and line.component not in used for line in blank):
-        return []  # either a product that is also a part, or a top item
+        for line in blank:  # one of several products might instead be a part of another
+            line.is_top = len(end_items) == 1
+        return []
     for before, line in pairwise(flat):
         if line.parent is None:
             line.parent = before.parent
-            if "base_quantity" in before.fields:
-                line.fields.setdefault("base_quantity", before.fields["base_quantity"])
+            line.fields = {
+                key: before.fields[key] for key in _OF_THE_PARENT if key in before.fields
+            } | line.fields
             if before.component is None:  # a row that only heads its group
                 before.is_top, before.component = True, before.parent
     return [f"filled the parent down into {rows_counted(len(blank))}"]

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ from fullkit.files.instances.bill_parents import BillLine, find_parents, rows_co
 from fullkit.files.tables.cells import CellType
 from fullkit.files.tables.vocabulary import BILL_ENDS
 from fullkit.files.text.names import respellings, respelt_note, twins_note
+from fullkit.files.text.statuses import is_set, word_of
 from fullkit.models.errors import Code, Fault, InputError, listed, shown
 from fullkit.models.fields import as_date, as_name
 from fullkit.models.numbers import as_number
@@ -24,14 +26,25 @@ EXTRA_COLUMNS: dict[str, CellType] = {
     "valid_from": "open_date",
     "valid_to": "open_date",
     "not_fitted": "word",
+    "fitted": "word",
+    "deleted": "word",
+    "default_bill": "word",
+    "designators": "word",
+    "position": "word",
+    "plant": "word",
+    "revision": "word",
     "alternative": "name",
     "unit": "word",
 }
 _OTHER_KEYS = {"to": "customer", "from": "supplier"}  # as Python spells an arc's ends
 _NO = ("", "0", "0.0", "no", "n", "false", "none", "-", "~")
+_SWITCHED_OFF = ("0", "0.0", "no", "n", "false", "not fitted", "dnp", "dnf")
+_DESIGNATOR = re.compile(r"([a-z]{1,4})(\d{1,5})(?:-\1(\d{1,5}))?")  # R7, or the range R7-R12
 _MIXTURES = (
     ("alternative", "parent", "has several alternative bills", "Export one alternative for each"),
     ("unit", "component", "has several units of measure", "Give each part in one unit"),
+    ("plant", "pair", "has the lines of several plants", "Export one plant"),
+    ("revision", "pair", "has the lines of several revisions", "Export one revision"),
 )
 _NO_DATE_YEAR = 1900  # Dynamics writes a date of this year, or an earlier one, for none
 
@@ -125,6 +138,7 @@ class Bill:
             line.component = meant.get(line.component or "", line.component)
 
     def _set_quantities(self, lines: Sequence[BillLine]) -> None:
+        self._count_designators(lines)
         if self.may_be_totals:
             self._take_as_totals(lines)
         totals = {line.row: self._take(line, "total_quantity", as_number) for line in lines}
@@ -144,6 +158,18 @@ class Bill:
                 self._fault(line, "yield", problem, remedy, "out-of-range")
             elif share is not None and share < 1 and not line.fields.get("scrap"):
                 line.fields["scrap"] = 1 - share
+
+    def _count_designators(self, lines: Sequence[BillLine]) -> None:
+        """A circuit board's bill may list R1, R2, R3 and give no quantity."""
+        counted = 0
+        has_amounts = any(line.fields.keys() & {"quantity", "total_quantity"} for line in lines)
+        for line in lines:
+            words = re.split(r"[,;\s]+", word_of(line.fields.pop("designators", "")))
+            found = [match for word in words if (match := _DESIGNATOR.fullmatch(word))]
+            count = sum(abs(int(match[3] or match[2]) - int(match[2])) + 1 for match in found)
+            if len(found) == len(words) and count > 1 and not has_amounts:
+                line.fields["quantity"], counted = count, counted + 1
+        self._notes += [f"counted the designators of {rows_counted(counted)}"] if counted else []
 
     def _take_as_totals(self, lines: Sequence[BillLine]) -> None:
         """SAP's multi-level list multiplies quantities through, which its heading does not say."""
@@ -174,7 +200,12 @@ class Bill:
             start, end = dates.get(line.row, (None, None))
             is_replaced = end == self.today != start and line.parent in starting
             is_fitted = str(line.fields.pop("not_fitted", "")).lower() in _NO
-            if end and end.year > _NO_DATE_YEAR and (end < self.today or is_replaced):
+            is_fitted &= word_of(line.fields.pop("fitted", "")) not in _SWITCHED_OFF
+            is_deleted = is_set(line.fields.pop("deleted", ""))
+            is_spare = word_of(line.fields.pop("default_bill", "")) in _SWITCHED_OFF
+            if is_deleted or is_spare:
+                dropped[line.row] = "marked as deleted" if is_deleted else "of a bill that is not the default"
+            elif end and end.year > _NO_DATE_YEAR and (end < self.today or is_replaced):
                 dropped[line.row] = "whose validity has ended"
             elif start and start > self.today:
                 dropped[line.row] = "whose validity has not begun"
@@ -238,7 +269,7 @@ class Bill:
             if first is line or not _add(first.fields, line.fields):
                 kept.append(line)
             else:
-                merged[f"{line.component} in {line.parent}"] = None
+                merged[line.pair] = None
         if merged:
             self._notes.append(f"added up the repeated lines for {listed(list(merged))}")
         return kept

@@ -92,7 +92,8 @@ def build_problem(
     problem = _built(problem_class, lists)
     problem.add_source_warnings(joined.warnings)
     problem.add_source_files(map(os.path.abspath, joined.files))
-    problem.add_source_details(demand_fit=joined.details)
+    problem.add_doubts(joined.doubts)
+    problem.add_source_details(joined.cautions, demand_fit=joined.details)
     return problem
 
 

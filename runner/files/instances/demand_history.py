@@ -1,7 +1,7 @@
 """A network's `demand_history`, fitted at its own times and targets and joined to its selling stages."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,6 +29,8 @@ class Joined:
     details: dict[str, Any]
     warnings: list[str]
     files: tuple[str, ...]
+    doubts: Sequence[str] = ()
+    cautions: Sequence[str] = ()
 
 
 def _lacks_demand(row: Any) -> bool:
@@ -79,13 +81,14 @@ def join(source: Any, network: Network, stages: list[Any], conventions: Conventi
     )
     length = _period_length(history, network, warnings)
     fit = fitted(history, _horizons(network, history.names) / length, _targets(network, history.names))
-    warnings += fit.cautions(history.names)
     details = {key: value for key, value in fit.to_dict().items() if key not in ("format", "warnings")}
     stages = list(stages)
     for name, row in wanting.items():
         mean, sd = (item.mean, item.sd) if (item := fit.items.get(name)) else (0.0, 0.0)
         stages[row] = {**stages[row], "demand_mean": mean / length, "demand_sd": sd / math.sqrt(length)}
-    return Joined(stages, {**details, "time_units_in_period": length}, warnings, history.files)
+    details["time_units_in_period"] = length
+    doubts, cautions = [*map(str, history.doubts)], [*fit.cautions(history.names)]
+    return Joined(stages, details, warnings, history.files, doubts, cautions)
 
 
 def _unused(history: History, network: Network, wanting: Mapping[str, int]) -> list[str]:

@@ -29,6 +29,13 @@ def read_levels(cells: Sequence[str | None]) -> tuple[list[int | None], list[int
     return depths, above
 
 
+def is_nested(positions: Sequence[str | None]) -> bool:
+    """Whether a bill's item numbers are an outline, with 2.1 under 2, as CAD programs number them."""
+    texts = {(cell or "").removesuffix(".0") for cell in positions}
+    heads = {text.rpartition(".")[0] for text in texts if "." in text}
+    return bool(heads) and heads <= texts and all(map(_OUTLINE.fullmatch, texts))
+
+
 def _outline(texts: Sequence[str]) -> tuple[list[int | None], list[int | None]]:
     depths: list[int | None] = []
     above: list[int | None] = []

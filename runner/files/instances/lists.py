@@ -21,6 +21,7 @@ from fullkit.files.tables.units import agreed_unit, convert_times
 from fullkit.files.tables.vocabulary import BILL_ENDS, LEAD_TIME_UNIT, PRICE_UNIT, SAP_TOTALS, vocabulary_of
 from fullkit.files.text.conventions import Conventions
 from fullkit.files.text.names import respellings, respelt_note, twins_note
+from fullkit.models import clock
 from fullkit.models.errors import Fault, InputError, shown
 from fullkit.models.fields import as_date, as_name
 from fullkit.models.problem import Problem, Record
@@ -212,10 +213,10 @@ class Lists:
         is_field = TODAY in self._class.model_fields
         given = self.fields.get(TODAY) if is_field else self.fields.pop(TODAY, None)
         try:
-            return datetime.date.today() if given is None else as_date(given)
+            return clock.today() if given is None else as_date(given)
         except InputError as error:
             self.faults += error.under(TODAY).faults
-            return datetime.date.today()
+            return clock.today()
 
     def _tidy_bills(self) -> None:
         for name in (name for name in self._class.row_lists() if name in BILL_ENDS):

@@ -21,6 +21,7 @@ from fullkit.models.errors import Fault, InputError, listed, nearest, shown
 from fullkit.models.fields import trimmed
 
 logger = logging.getLogger(__name__)
+_SCALE = re.compile(r"\b(10{2,}|000s?|thousands?)\b")  # as in "Price (per 100)"
 _MOST_TITLE_ROWS = 100
 _MOST_HEADINGS = 10_000
 _MOST_HINTED = 1_000
@@ -206,8 +207,10 @@ def _explain(grid: Grid, header: _Header, wanted: Headings) -> None:
         if term.time_power and (unit := parts.time_unit or match.implied_units.get(name)):
             grid.time_units[name] = unit
         understood = (term.time_power or not parts.time_unit) and (term.is_share or not parts.percent)
-        if rank == WITH_BRACKETS and parts.percent and not term.is_share:
-            problem = f"the column {shown(text)} might be a rate, and is otherwise taken as {name} itself"
+        is_rate = parts.percent and not term.is_share
+        if rank == WITH_BRACKETS and (is_rate or _SCALE.search(parts.words)):
+            meaning = "be a rate" if is_rate else "have a scale"
+            problem = f"the column {shown(text)} might {meaning}, and is otherwise taken as {name} itself"
             remedy = f"Convert it, or confirm it with {how_to_name(name, text)}."
             grid.doubts.append(Fault(problem, remedy, code="ambiguous", **grid.sheet.place))
         elif rank in (STATED, WITH_BRACKETS) and (parts.unknown_unit or not understood):

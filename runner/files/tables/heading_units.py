@@ -19,6 +19,8 @@ _UNITS = {
 }
 # Too short to be told from other words, except at the end of a heading.
 _LETTERS = {"h": "hour", "d": "day", "wd": WORKING_DAY, "w": "week", "mo": "month", "y": "year", "pa": "year"}
+# In a heading these may be other words, as in "Asset tag".
+_SINGULARS = {"tag": "day", "jour": "day", "woche": "week", "semaine": "week", "stunde": "hour"}
 _ANY_UNIT = "|".join(f"({pattern})" for pattern in _UNITS.values())
 _UNIT = re.compile(rf"(?<!\d )\b(?:(?:in|per|a|pro) )?(?:(?:unit|piece) (?:and |per )?)?(?:{_ANY_UNIT})\b")
 _PERCENT = re.compile(r"(?:\bin )?(?:%|\b(?:percent(?:age)?|pct)\b)")
@@ -66,7 +68,7 @@ def without_brackets(heading: str) -> str:
 
 def unit_named(text: str) -> str:
     """A unit of time as `Parts` spells it. Any other text comes back in lower case and in the singular."""
-    parts = parts_of(f"time {text}")
+    parts = parts_of(f"time {_SINGULARS.get(text.strip().casefold(), text)}")
     return parts.time_unit if parts.time_unit and parts.stem == "time" else _words(text).removesuffix("s")
 
 

@@ -13,6 +13,7 @@ from fullkit.models.fields import trimmed
 
 # How a heading came to stand for a column, best first. Each rank of a term's usual names follows.
 STATED, OWN_NAME, WITH_BRACKETS, WITH_UNIT, USUAL = range(5)
+_LAST = 100
 _LEAST_LIKENESS = 0.85  # a slip of a letter or two
 
 
@@ -31,6 +32,7 @@ class Term:
         is_share: Whether it is a fraction, which a heading may give in percent.
         is_amount: Whether its cells are numbers, so that a column of words is not it.
         is_aside: Whether that holds even under its own name, which is a common heading for other things.
+        is_last_choice: Whether its usual names count only where no other column wants them.
     """
 
     usual: str = ""
@@ -42,6 +44,7 @@ class Term:
     is_share: bool = False
     is_amount: bool = False
     is_aside: bool = False
+    is_last_choice: bool = False
 
 
 Vocabulary: TypeAlias = Mapping[str, Term]
@@ -101,7 +104,7 @@ class Headings:
                 self._stated.setdefault(self.wanted[heading_key(name)], []).append((key, heading))
         self._usual: dict[str, list[tuple[str, int, str]]] = {}
         for name, term in self.terms.items():
-            for rank, equals in enumerate(term.usual.split(" > "), USUAL):
+            for rank, equals in enumerate(term.usual.split(" > "), _LAST if term.is_last_choice else USUAL):
                 for heading, _, unit in (each.partition("=") for each in equals.split(", ") if each):
                     self._usual.setdefault(_squeezed(parts_of(heading).words), []).append((name, rank, unit))
 

@@ -17,6 +17,7 @@ from fullkit.models.time_units import DAYS_IN
 DAYS_IN_UNIT = DAYS_IN | {"minute": 1 / 1440, "quarter": DAYS_IN["year"] / 4}
 _COUNTING = ("poisson", "negative-binomial")  # a multiple of one is not of the same family
 _WITH_UNIT = re.compile(r"([0-9.,]+) ?([^\W\d][^\d]{0,20})")
+_PIECES = re.compile(r"(?<=\d) ?(pcs?|pieces?|ea|each|stk?|x)\.?$", re.IGNORECASE)
 _RULE = re.compile(r"\s*:?[-=]{3,}:?\s*")
 _NEVER_REFUSED = ("scrap", "yield")  # an instance that once ignored such a column must still open
 _ALWAYS_PERCENT = ("ausch",)
@@ -54,16 +55,25 @@ def take_units_row(grid: Grid, types: Mapping[str, CellType], vocabulary: Vocabu
 def split_cell_units(grid: Grid, vocabulary: Vocabulary) -> None:
     """Move into `grid.cell_units` those that stand in a time's cells, as in 2W, or in a column beside it."""
     beside = grid.columns.pop(LEAD_TIME_UNIT, None)
+    if "quantity" in grid.columns:
+        counts = grid.columns["quantity"]
+        grid.columns["quantity"] = [
+            _PIECES.sub("", cell) if isinstance(cell, str) else cell for cell in counts
+        ]
     for name in (name for name in grid.columns if name in vocabulary and vocabulary[name].time_power == 1):
         cells, units = grid.columns[name], {}
         for at, cell in enumerate(cells):
             found = _WITH_UNIT.fullmatch(cell.strip()) if isinstance(cell, str) else None
             if found and (unit := _cell_unit(found[2])) in (*DAYS_IN_UNIT, WORKING_DAY):
                 cells[at], units[at] = found[1], unit
-            elif beside and name.startswith("lead_time") and cell != "" and str(beside[at]).strip():
+            elif beside and name.startswith("lead_time") and cell != "" and _is_unit(beside[at]):
                 units[at] = _cell_unit(str(beside[at]))
         if units:
             grid.cell_units[name] = units
+
+
+def _is_unit(cell: object) -> bool:
+    return str(cell).strip().casefold() not in ("", "-", "n/a", "na", "null", "none")
 
 
 def _cell_unit(text: str) -> str:
@@ -99,6 +109,13 @@ def convert_times(table: Table, vocabulary: Vocabulary, time_unit: str) -> None:
             problem = f"might be in {unit}s as its sd is, and is otherwise taken as in {target}s"
             place = {**grid.sheet.place, "column": grid.headings[means[0]]}
             grid.doubts.append(Fault(problem, "Put the unit in its heading.", code="ambiguous", **place))
+        if target not in DAYS_IN_UNIT and len({each for _, each in rows_by_unit}) == 1:
+            # Any word may be a time_unit, and the table's own unit may be what it stands for.
+            problem = f"is in {unit}s, and one of those is otherwise taken as one {shown(time_unit)}"
+            remedy = "Make time_unit and the heading agree."
+            place = {**grid.sheet.place, "column": grid.headings[name]}
+            grid.doubts.append(Fault(problem, remedy, code="ambiguous", **place))
+            continue
         if unit not in DAYS_IN_UNIT or target not in DAYS_IN_UNIT:
             problem = f"is in {unit}s, which cannot be converted to the time_unit {shown(time_unit)}"
             remedy = "Convert the column and rename it, or change time_unit."

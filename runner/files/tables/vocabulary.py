@@ -20,7 +20,8 @@ _PART_NUMBERS = (
     "Internal part number, IPN > Material, Part > Item number, Item no, SEGMENT1"
 )
 _MAKERS_NUMBERS = (
-    "MPN, Manufacturer part number, Manufacturer part, Manufacturer PN, Mfr part number, Mfr part no, "
+    "MPN, Manufacturer part number, Manufacturer part number 1, "
+    "Manufacturer part, Manufacturer PN, Mfr part number, Mfr part no, "
     "Mfg part number, Mfg part no, Mfr PN, Mfg PN > LCSC part no, LCSC part, LCSC"
 )
 _PRODUCT_NUMBERS = "Product ID, Product code > Product number, Product no"
@@ -42,6 +43,7 @@ PARENT = Term(
     "Product > Parent, Parent item, Parent part, Parent part number, Parent item number, Parent item code, "
     "Parent item name, Parent number, Parent no, Parent ID, Parent material, Parent SKU, Assembly item, "
     "Assembly number, Assembly item number, Assembly item name, Product assembly ID, Header material, "
+    "Manufactured item, "
     "Manufactured item number, Production BOM no, Finished good, Finished item, End item, product_tmpl_id > "
     f"Assembly, Baugruppe > {_PRODUCT_NUMBERS} > Material, Material number, MATNR > Product name, Board",
     r"\b(parent|assembly|assy|header|finished|product|used in|top)\b",
@@ -50,9 +52,10 @@ SAP_TOTALS = "Comp. Qty (CUn)"
 _QUANTITY = _amount(
     "Qty per, Quantity per, Qty per assembly, Quantity per assembly, Per assembly qty, Qty per unit, "
     "Quantity per unit, Qty per parent, Quantity per parent, Qty per product, Quantity per product, "
+    "Qty/Assy, No off, "
     "Qty per board, Quantity per board, Qty per PCB, Quantity per PCB, QPA, Component quantity, "
     "Component qty, Comp qty, BOM quantity, BOM qty, Member quantity, Usage quantity, Usage qty, "
-    f"Qty consumed per unit, Komponentenmenge > Qty, Qnty, MENGE, product_qty > {SAP_TOTALS} > Usage",
+    f"Qty consumed per unit, Komponentenmenge > Qty, Qnty, MENGE, Anzahl, product_qty > {SAP_TOTALS} > Usage",
     r"^(?!.*\b(on hand|stock|on order|min|minimum|max|available|lot|cost|price|weight|measure)\b).*"
     r"(qty|qnt|quant|menge|anzahl|\b(usage|count|amount|pcs|pieces|units|per|required|needed|uses?)\b)",
     "1",
@@ -66,13 +69,15 @@ _SCRAP = _aside(
     is_share=True,
 )
 _SPREAD = r"\b(sd|std|stdev|stddev|dev|deviation|sigma|var|variance|variability|cv|spread|error|mad|rmse)\b"
+_ONLY_SPREAD = rf"^((st|std|standard) )?{_SPREAD}( (days|weeks))?$"
 _LEAD = r"(lead|\blt\b|deliv\w* time|lieferzeit|replenishment time|(production|processing) time|\bdelay\b)"
 _ANY_TIME = (
     r"(?<!review )(?<!service )(?<!date )(\b(time|days|weeks|duration|délai)\b(?! (unit|stamp|zone))|zeit\b)"
 )
 _NO_SD = ("low", "samples", "values", "half_width", "shape", "m", "r")  # each of a family without one
 _LEAD_TIME = _time(
-    "Lead time mean, Mean lead time, Average lead time, Avg lead time, Lead time avg, Lead time average > "
+    "Lead time mean, Mean lead time, Average lead time, Avg lead time, Lead time avg, Lead time average, "
+    "LT mean, Mean LT, Avg LT, Average LT > "
     "LT, Planned delivery time=day, Planned deliv time=day, Pl deliv time=day, PLIFZ=day, "
     "Planlieferzeit=day, "
     "In-house production time=day, In-house production=day, DZEIT=day, Purchase lead time, "
@@ -102,11 +107,12 @@ def _spreads(*names: str) -> str:
 def _random_time(field: str, term: Term, hints: str, *names: str) -> dict[str, Term]:
     """The columns of a time that may be a distribution."""
     others = tuple(f"{field}_{parameter}" for parameter in _NO_SD)
+    bare = "" if field == "supply_time" else f"|{_ONLY_SPREAD}"
     times = ("low", "mode", "high", "half_width", "shift", "values", "samples")
     return {
         field: replace(term, rivals=(f"{field}_mean", *others)),
         f"{field}_mean": _time(rivals=(field, *others)),
-        f"{field}_sd": _time(_spreads(field, *names), rf"^(?=.*{hints}).*{_SPREAD}|^{_SPREAD}$", "0", others),
+        f"{field}_sd": _time(_spreads(field, *names), rf"^(?=.*{hints}).*{_SPREAD}{bare}", "0", others),
         f"{field}_dist": Term(f"{field} distribution"),
         **{f"{field}_{parameter}": _time(rivals=(field, f"{field}_mean")) for parameter in times},
         **{f"{field}_{parameter}": _rate() for parameter in ("m", "k")},
@@ -136,7 +142,7 @@ _FIELDS = {
     ),
     "added_cost": _amount("Value added, Added value, Cost added, Stage cost", rivals=_COSTS),
     "unit_cost": _amount(f"{_PRICES} > Price", r"cost|price", rivals=_COSTS),
-    "price": _amount(f"Unit cost, {_PRICES}", r"cost|price|preis|rate"),
+    "price": _amount(f"Unit cost > {_PRICES}", r"cost|price|preis|rate"),
     "on_hand": _amount(
         "Quantity on hand, Qty on hand, On-hand quantity, On-hand qty, Stock on hand, On-hand stock, QOH, "
         "Unrestricted, Unrestricted stock, Unrestricted-use stock, LABST, Physical inventory, qty_available, "
@@ -195,7 +201,10 @@ _FIELDS = {
     "demand_mean": _rate(f"{_MEAN_DEMAND} > Demand", _DEMAND, "no demand", ("demand_rate",)),
     # Periods are independent, so it is the variance that is in proportion to their length.
     "demand_sd": _amount(
-        _spreads("demand"), rf"^(?=.*({_DEMAND})).*{_SPREAD}", rivals=("demand_rate",), time_power=-0.5
+        _spreads("demand"),
+        rf"^(?=.*({_DEMAND})).*{_SPREAD}|{_ONLY_SPREAD}",
+        rivals=("demand_rate",),
+        time_power=-0.5,
     ),
 }
 PERIOD_TERM = _amount("Period number, Period no, Bucket", r"period|week|month|quarter", "every period")
@@ -221,7 +230,7 @@ _PRODUCTS = {
 # Columns that are no fields, but change what the fields beside them mean.
 PRICE_UNIT, LEAD_TIME_UNIT = "price_unit", "lead_time_unit"
 _UNITS = {
-    PRICE_UNIT: _aside("PEINH, Preiseinheit, Price quantity"),
+    PRICE_UNIT: _aside("PEINH, Preiseinheit, Price quantity > Per"),
     LEAD_TIME_UNIT: Term("Lead time units, Lead time UoM, LT unit, LT UoM > Time unit"),
 }
 BILL = {
@@ -251,6 +260,15 @@ BILL = {
         "no limit",
     ),
     "not_fitted": Term("DNP, DNF, DNI, Do not populate, Do not place, Do not fit, Exclude from BOM"),
+    "fitted": Term("Populate, Populated"),
+    "deleted": Term("LKENZ, Deletion indicator, Deletion flag, Is deleted, Löschkennzeichen"),
+    "default_bill": Term("Is default > Is active"),
+    "designators": Term(
+        "Designator, Reference designator, Reference designators, RefDes > Reference, References"
+    ),
+    "position": Term("Pos, Item no, Find no", is_last_choice=True),
+    "plant": Term("WERKS, Werk, Site, Organization code"),
+    "revision": Term("BOM revision, Parent revision > Rev, Version"),
     "unit": Term(
         "Component unit, BoM Lines/Product Unit of Measure, UOM (Items) > "
         "MEINS, UoM, Unit of measure, Unit of measure code, Unit measure code"

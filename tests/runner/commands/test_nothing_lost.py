@@ -1,5 +1,6 @@
 """Work and files survive a write that fails, and Ctrl-C ends a command as the manual says."""
 
+import contextlib
 import errno
 import os
 import signal
@@ -13,6 +14,7 @@ from saved_tables import save_workbook
 from solved import solved
 
 import fullkit
+from fullkit.cli import main
 
 pytestmark = pytest.mark.usefixtures("folder")
 SOLVE = ("solve", "two-parts", "--no-check", "--method", "mean-lead-time")
@@ -98,3 +100,15 @@ def test_ctrl_c_exits_with_130(interrupt, monkeypatch, request):
     ran = run(*SOLVE, "--out", "plan.csv")
     assert (ran.status, "Error" in ran.err) == (130, False)
     assert Path("plan.csv").exists() == (interrupt is to_finish_with_a_plan)
+
+
+def test_files_are_written_when_nobody_reads_standard_error():
+    reader, writer = os.pipe()
+    os.close(reader)
+    with (
+        open(writer, "w") as closed,
+        contextlib.redirect_stderr(closed),
+        pytest.raises(SystemExit, match="0"),
+    ):
+        main([*SOLVE, "--json", "--out", "plan.json", "--report", "plan.html"])
+    assert Path("plan.json").exists() and Path("plan.html").exists()

@@ -162,3 +162,25 @@ def test_the_sheet_with_the_named_columns_comes_before_one_with_usual_names():
 def test_a_typed_cell_may_be_an_empty_date(blank):
     frame = pd.DataFrame({"Part": "x", "Ordered": "2026-12-01", "Received": ["2026-12-11", blank]})
     assert times(fullkit.fit(frame, as_of="2026-12-20")) == ([10], [19])
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("EBELN,MATNR,BEDAT,BUDAT,BWART\n1,x,20260105,20260204,101\n1,x,20260105,20260604,122\n", [30]),
+        ("Order,Part,Ordered,Received\nrush,x,20260105,20260204\nrush,x,20260105,20260125\n", [30, 20]),
+        ("Confirmation Date,Effective Date,Order Lines/Product\n2026-01-05,2026-02-04,y\n,,x\n", [30]),
+    ],
+    ids=["a return", "a word is no order number", "a document's second line"],
+)
+def test_lines_that_are_not_what_they_seem(text, expected):
+    assert sorted(times(fit(text))[0]) == sorted(expected)
+
+
+def test_durations_keep_the_unit_of_their_heading():
+    text, heading = "Part,Ordered,Lead time (weeks)\nx,2026-01-05,2\n", "Lead time (weeks)"
+    fitted, parts = fit(text, as_of=None, duration=heading), [{"name": "x", "holding_cost": 1}]
+    kit = fullkit.OrderTiming(components=parts, backlog_cost=9, time_unit="day", lead_times=fitted)
+    assert kit.components[0].lead_time.mean == pytest.approx(14)
+    with pytest.raises(fullkit.InputError, match="counts weeks"):
+        fit(text, duration=heading)

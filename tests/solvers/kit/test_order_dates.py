@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import fullkit
+from fullkit.models import clock
 
 DUE = dt.date(2127, 3, 31)  # a Monday
 WEEK = ["Mon", "Tue", "Wed", "Thu", "Fri"]
@@ -100,7 +101,7 @@ def test_a_given_policy_is_scored_on_the_days_that_it_can_be_ordered():
 
 
 def test_a_date_that_has_passed_earns_a_warning():
-    soon = dt.date.today() + dt.timedelta(14)
+    soon = clock.today() + dt.timedelta(14)
     (warning,) = fullkit.solve(kit(backlog_cost=20, due_date=soon), check=False).warnings
     assert "date of B has passed" in warning
 

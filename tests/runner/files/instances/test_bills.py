@@ -2,13 +2,13 @@
 
 import collections
 import csv
-import datetime
 
 import pandas as pd
 import pytest
 from saved_tables import refusal, save, save_workbook
 
 import fullkit
+from fullkit.models import clock
 
 DEMAND = {"mean": 100, "sd": 20}
 EXPLODED = {("Top", "Table"): 1, ("Screw", "Table"): 16}
@@ -45,6 +45,13 @@ EXPORTS = {
     "heading rows": "Parent,Component,Qty\nTable,,\n,Top,1\n,Leg,4\nLeg,,\n,Screw,4\n",
     "blank parent for the top": "Parent,Component,Qty\nLeg,Screw,4\n,Table,1\nTable,Top,1\nTable,Leg,4\n",
     "several lines": "Parent,Component,Qty\nTable,Top,1\nTable,Leg,3\nTable,Leg,1\nLeg,Screw,4\nLeg,Top,0\n",
+    "top item last": "Item,Parent,Qty\nLeg,Table,4\nScrew,Leg,4\nTop,Table,1\nTable,,1\n",
+    "CAD item numbers": "ITEM NO.,PART NUMBER,QTY.\n1,Leg,4\n1.1,Screw,4\n2,Top,1\n",
+    "a deleted line": "MATNR,IDNRK,MENGE,LKENZ\nTable,Top,1,\nTable,Leg,4,\nTable,Leg,3,X\nLeg,Screw,4,\n",
+    "an old bill": "Item,Quantity,Is Default,Item Code (Items),Qty (Items)\n"
+    "Table,1,0,Top,1\n,,,Leg,3\nTable,1,1,Top,1\n,,,Leg,4\nLeg,1,1,Screw,4\n",
+    "designators alone": "Parent,Part,Designator,Fitted\n"
+    "Table,Top,T1,\nTable,Leg,L1 L2 L3 L4,Fitted\nTable,Leg,L5,Not Fitted\nLeg,Screw,S1-S4,\n",
     "totals": "Level,Part,Extended Qty\n0,Table,1\n1,Top,1\n1,Leg,4\n2,Screw,16\n",
     "SAP tables": "MATNR;WERKS;STLAL;BMENG;POSNR;IDNRK;MENGE;MEINS;AUSCH;DATUV;DATUB\n"
     "TABLE;1000;01;10,000;0010;TOP;10,000;ST;0,00;20200101;99991231\n"
@@ -149,9 +156,7 @@ def test_validity_is_judged_on_a_day_that_the_result_names():
     bom += "Table,Top,0,,\n"
     assert usage(furniture(bom, today="2020-05-31")) == {("Leg", "Table"): 3}
     assert usage(furniture(bom, today="2020-06-01")) == usage(furniture(bom)) == {("Leg", "Table"): 4}
-    said = (
-        f"validity on {datetime.date.today()}; dropped 1 row whose validity has ended; dropped 1 row with q"
-    )
+    said = f"validity on {clock.today()}; dropped 1 row whose validity has ended; dropped 1 row with q"
     assert any(said in warning for warning in furniture(bom).warnings)
 
 
@@ -236,3 +241,11 @@ def test_adventure_works_explodes_as_a_plain_recursion_does(shared_data):
 def test_a_bill_that_opens_on_an_assumption_begins_with_it(bom, doubt):
     assert doubt in furniture(bom).warnings[0]
     assert doubt in str(refusal(furniture, bom, strict=True))
+
+
+@pytest.mark.parametrize("heading", ["Plant", "Revision"])
+def test_one_line_in_two_bills_is_a_doubt(heading):
+    text = f"product,{heading},component\nTable,A,Top\nTable,B,"
+    assert not furniture(text + "Leg\n").doubts
+    (doubt,) = furniture(text + "Top\n").doubts
+    assert f"several {heading.lower()}s for Top in Table" in doubt

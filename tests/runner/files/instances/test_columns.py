@@ -59,7 +59,7 @@ def test_a_percentage_is_divided_once(cell):
     ("cells", "time_unit", "message"),
     [
         ({"Lead time (weeks)": 2, "Service time (days)": 1}, None, "time_unit: is missing"),
-        ({"Lead time (weeks)": 2}, "shift", "cannot be converted"),
+        ({"Lead time (weeks)": 2, "Service time (days)": 1}, "shift", "cannot be converted"),
         ({"Lead time (working days)": 2}, "day", "no fixed length"),
         ({"Lead time (weeks)": 2, "lead_time_dist": "poisson"}, "day", "counts whole weeks"),
     ],
@@ -221,3 +221,17 @@ def test_ordinary_extra_columns_are_no_doubt():
         ["Description", "Buyer", "Plant", "ABC class", "Last review date", "Created time stamp"], "x"
     )
     assert shop(extra, strict=True).doubts == []
+
+
+@pytest.mark.parametrize(("time_unit", "doubts"), [("shift", 1), ("working day", 1), ("Tag", 0)])
+def test_a_time_unit_of_unknown_length_keeps_the_numbers(time_unit, doubts):
+    parts = save("parts.csv", "name,holding_cost,Lead time (days)\nA,1,14\n")
+    problem = fullkit.OrderTiming(components=parts, backlog_cost=9, time_unit=time_unit)
+    assert (problem.components[0].lead_time.mean, len(problem.doubts)) == (14, doubts)
+
+
+def test_a_bare_spread_is_a_doubt_and_pieces_are_a_quantity():
+    parts = save("parts.csv", "name,holding_cost,lead_time,Lead time unit,Std Dev,Qty\nA,1,14,n/a,3,4 pcs\n")
+    problem = fullkit.OrderTiming(components=parts, backlog_cost=9, time_unit="day")
+    (doubt,) = problem.doubts
+    assert "'Std Dev' might be lead_time_sd" in doubt and problem.components[0].quantity == 4
