@@ -15,7 +15,7 @@ from fullkit.demand import lines, periods
 from fullkit.demand.lines import COLUMNS, TABLE
 from fullkit.demand.periods import PERIOD_DAYS, Periods
 from fullkit.files import limits
-from fullkit.files.tables.cells import column_readers, is_empty
+from fullkit.files.tables.cells import CellType, column_readers, is_empty
 from fullkit.files.tables.doubts import check_stated
 from fullkit.files.tables.grid import Grid, read_grid
 from fullkit.files.tables.groups import fill_document_lines, fill_groups
@@ -185,7 +185,7 @@ def _by_sale(sheets: Sequence[Sheet], headings: Headings, period: str | None) ->
     fill_document_lines(grid)
     fill_groups(grid, "item")
     is_numbered = _tidy_dates(grid)
-    types = COLUMNS | {"date": "whole"} if is_numbered else COLUMNS
+    types: dict[str, CellType] = {**COLUMNS, "date": "whole" if is_numbered else "date"}
     needed = replace(grid, columns={name: grid.columns[name] for name in COLUMNS})
     readers = column_readers(needed, types, headings.conventions)
     names, items = _items(grid.columns["item"], readers["item"])

@@ -134,4 +134,4 @@ def signed(grid: Grid, quantities: Floats, usable: Any) -> Floats:
         grid.warnings.append(
             f"{grid.sheet.label}: most quantities are negative, as in a stock ledger, so those are the sales."
         )
-    return np.where(is_return, -np.abs(amounts), amounts)
+    return np.asarray(np.where(is_return, -np.abs(amounts), amounts))

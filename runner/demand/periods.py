@@ -102,7 +102,7 @@ def period_columns(cells: Sequence[Any]) -> list[int]:
     steps = np.diff(list(families.get("#", {}).values()))
     if not len(steps) or max(np.mean(steps == 1), np.mean(steps == -1)) < 3 / 4:
         families.pop("#", None)
-    return list(max([{}, *families.values()], key=len))
+    return max([[], *map(list, families.values())], key=lambda family: len(family))
 
 
 def _grain(heading: Any) -> str:

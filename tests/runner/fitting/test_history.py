@@ -152,7 +152,7 @@ def test_working_days_leave_out_weekends_and_holidays():
 def test_a_column_of_durations():
     path = save("orders.csv", "Part;Weeks\nA;1,5\nA;2,5\nA;-1\nA;soon\nA;\n")
     fitted = fullkit.fit(path, "Part", duration="Weeks")
-    assert (fitted.items["A"].mean, fitted.time_unit) == (2, None)
+    assert (fitted.items["A"].mean, fitted.time_unit) == (2, "week")
     assert fitted.skipped == {"unreadable_duration": 1, "negative_duration": 1, "no_duration": 1}
 
 
