@@ -17,7 +17,7 @@ from fullkit.models.network.exact.evaluators import exact_evaluator
 from fullkit.models.network.exact.lone import lone_measures, lone_stages
 from fullkit.models.network.pieces import split
 from fullkit.models.network.problem import Network
-from fullkit.models.network.simulation.estimation import CurveSimulation, measure
+from fullkit.models.network.simulation.estimation import SUPPORTS, measure
 from fullkit.models.outcome import TARGET_TOLERANCE, target_tolerance
 from fullkit.solvers.network.pieces import with_own_runs
 from fullkit.solvers.network.search.effort import INTERRUPTED, full_paths, paths_for, simulator_for, wind_down
@@ -52,7 +52,7 @@ def true_measures(problem: Network, stock: Floats, run: Run) -> Estimate:
         InputError: If the network uses a feature that is not supported, or is too large to simulate.
     """
     layout = problem.layout
-    features.require(layout.features, CurveSimulation.supports, CurveSimulation.name)
+    features.require(layout.features, SUPPORTS, "the simulation")
     lone = lone_stages(layout)
     if not layout.piece.any() and not lone.any():
         return despite_interrupt(partial(_connected, layout, stock, run), run)

@@ -24,7 +24,8 @@ class LoneDemandParams:
     """When orders of varied sizes are tabulated."""
 
     most_levels: int = 2**21  # in a table, to bound memory
-    least_orders: float = 1e4  # in a span: beyond a table, three cumulants then err by under 1e-4
+    least_orders: float = 1e4  # in a span: three cumulants then err by under 1e-4
+    few_spans: int = 100  # a table's work grows with its spans: of more, it takes only those of fewer orders
     faded: float = 40.0  # a term of exp(-faded) in a transform is dropped
 
 
@@ -70,14 +71,15 @@ class WeightedSum:
         keep = np.ones(len(spans.owner), bool)
         first = np.searchsorted(spans.owner, np.arange(len(stages) + 1))
         for owner, number in enumerate(() if layout.per_period else stages):
-            stage, own = layout.stages[number], slice(first[owner], first[owner + 1])
-            levels = levels_needed(stage, float(spans.span[own].max(initial=0.0)))
+            stage, own = layout.stages[number], np.arange(first[owner], first[owner + 1])
+            if len(own) > PARAMS.few_spans:
+                own = own[(stage.demand_rate or 0.0) * spans.span[own] < PARAMS.least_orders]
+            levels = levels_needed(stage, float(spans.span[own].max())) if len(own) else 0.0
             if 0 < levels <= PARAMS.most_levels:
                 self._tables[owner] = _table(stage, spans.span[own], spans.weight[own], levels, function)
                 keep[own] = False
-            else:
-                values, chances = stage.order_size.atoms()
-                self._lump[owner] = (chances @ values**3) / (chances @ values**2)
+            values, chances = stage.order_size.atoms()
+            self._lump[owner] = (chances @ values**3) / (chances @ values**2)
         self._spans = spans.at(np.flatnonzero(keep))
         self._first = np.searchsorted(self._spans.owner, np.arange(len(stages) + 1))
 
@@ -94,7 +96,7 @@ class WeightedSum:
                 unit, table = self._tables[tabulated]
                 level, rest = divmod(min(stock[at] / unit, len(table) - 2), 1)
                 low, high = table[int(level) : int(level) + 2]
-                found[at] = low if self._function == "above" else low + rest * (high - low)
+                found[at] += low if self._function == "above" else low + rest * (high - low)
         return np.asarray(np.maximum(found, 0.0))
 
     def _gamma(self, owner: Ints, span: Floats, stock: Floats) -> Floats:

@@ -1,7 +1,7 @@
-"""A plan's measures from a sample, with their sampling error, and the simulation as an evaluator."""
+"""A plan's measures from a sample, with their sampling error."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,8 +9,7 @@ from scipy import special
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network import features
-from fullkit.models.network.arrays import NetworkArrays
-from fullkit.models.network.evaluation import Estimate, Evaluator
+from fullkit.models.network.evaluation import Estimate
 from fullkit.models.network.simulation import shortfalls
 from fullkit.models.network.simulation.averages import cost_of, delay_moments, measures_of, pooled, ratio
 from fullkit.models.network.simulation.control_variate import ControlVariate, leaving_one_out
@@ -19,8 +18,7 @@ from fullkit.models.network.simulation.paths import Paths
 from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.models.statistics.intervals import mean_and_half_width
 
-# Gives a simulator, random numbers and a count of paths. It is asked only if a sample is needed.
-Sampling = Callable[[NetworkArrays], tuple[Simulator, np.random.Generator, float]]
+SUPPORTS = features.GENERAL
 
 
 @dataclass(frozen=True)
@@ -100,17 +98,3 @@ def measure(simulator: Simulator, stock: Floats, rng: np.random.Generator, paths
     measures = replace(measures, fill_rate=fill_rate)
     cost = measures.cost(layout)
     return Estimate(measures, cost, cost_width, fill_width, delay, variance, count, count * duration)
-
-
-class CurveSimulation(Evaluator):
-    """By the recursion on cumulative demand, whose work does not grow with the size of an order."""
-
-    name = "the simulation"
-    supports = features.GENERAL
-
-    def __init__(self, sampling: Sampling) -> None:
-        self._sampling = sampling
-
-    def _evaluate(self, layout: NetworkArrays, stock: Floats) -> Estimate:
-        simulator, rng, paths = self._sampling(layout)
-        return measure(simulator, stock, rng, paths)

@@ -7,10 +7,7 @@ from networks import either, line, middling_stock, network, random_network
 import fullkit
 from fullkit import Arc, InputError, Network, Stage
 from fullkit.models.network import features
-from fullkit.models.network.evaluation import choose
-from fullkit.models.network.exact.evaluators import EXACT
-from fullkit.models.network.simulation.estimation import CurveSimulation
-from fullkit.models.network.simulation.simulator import Simulator
+from fullkit.models.network.exact.evaluators import EXACT, exact_evaluator
 from fullkit.models.network.two_moment.evaluators import DISCRETE, SMOOTH
 from fullkit.solvers.network.clark_scarf import serial_optimum
 from fullkit.solvers.network.kind import KIND
@@ -19,8 +16,7 @@ from fullkit.solvers.run import Run
 PART = {"holding_cost": 1, "lead_time": 1}
 SHOP = {"holding_cost": 2, "lead_time": 1, "demand_rate": 2, "backorder_cost": 9}
 POLICY = {"base_stock": {"part": 2, "shop": 4}}
-TRUE = [*EXACT, CurveSimulation(lambda layout: (Simulator(layout), np.random.default_rng(0), 2000))]
-EVALUATORS = [*TRUE[1:], DISCRETE, SMOOTH]  # those that take arcs
+EVALUATORS = [*EXACT[1:], DISCRETE, SMOOTH]  # those that take arcs
 
 
 class NewStage(Stage):
@@ -112,9 +108,9 @@ def test_the_first_evaluator_that_applies_is_chosen():
     problems = {
         "the formulas for a lone stage": line([1], [1], **SHOP),
         "the exact decomposition": line([1, 1], [1, 2], **SHOP),
-        "the simulation": line([1, 1], [1, 2], **SHOP, review_period=1),
     }
-    assert [choose(TRUE, problem.layout).name for problem in problems.values()] == list(problems)
+    assert [exact_evaluator(problem.layout).name for problem in problems.values()] == list(problems)
+    assert exact_evaluator(line([1, 1], [1, 2], **SHOP, review_period=1).layout) is None
 
 
 @pytest.mark.parametrize("evaluator", EVALUATORS, ids=lambda evaluator: evaluator.name)

@@ -108,6 +108,15 @@ def test_three_cumulants_agree_with_the_table_where_they_take_over(monkeypatch):
     assert moments.on_hand == pytest.approx(table.on_hand, rel=1e-4)
 
 
+@pytest.mark.parametrize("stock", [9_000, 62_000])
+def test_a_table_for_the_short_spans_alone_agrees_with_one_for_all(stock, monkeypatch):
+    problem = lone(lead_time=GAMMA, demand_rate=2000, demand_size=either(1, 2, 5))
+    mixed = measures(problem, stock)
+    monkeypatch.setattr(lone_demand, "PARAMS", lone_demand.LoneDemandParams(few_spans=10**9))
+    for name, value in vars(measures(problem, stock)).items():
+        assert getattr(mixed, name) == pytest.approx(value, rel=1e-5), name
+
+
 @pytest.mark.parametrize("seed", range(30))
 def test_no_stock_is_cheaper_within_the_limits(seed):
     rng = np.random.default_rng(seed)
