@@ -25,10 +25,10 @@ from fullkit.models.pyomo_tools.statement import Instance, Statement, call, fini
 class StatementParams:
     """When the model is restated."""
 
-    most_tiers: int = 3  # solves of the smooth form, each on the sample that suits the last plan
+    most_tiers: int = 5  # solves of the smooth form, each on the sample that suits the last plan
     most_steps: int = 4  # solves of the integer form, each about the last plan
     poor_start: float = 0.01  # a service, or a share of the risk allowed, so low that it has hardly a slope
-    snap: float = 1e-6  # in sds: what a solver's tolerance may leave an order short of a lump
+    snap: float = 1e-6  # in sds: how far a solver's tolerance may leave an order from a lump
 
 
 PARAMS = StatementParams()
@@ -105,7 +105,7 @@ def state(instance: Instance, is_heuristic: bool) -> Any:
 
 
 def _orders(model: Any) -> Floats:
-    """The model's, without a solver's rounding below 0, a known need or a lump."""
+    """The model's, without a solver's rounding beside 0, a known need or a lump."""
     bill: Bill = model._instance.problem.bill
     orders = np.array([values_of(period) for period in formulation.order_variables(model, bill)]).clip(min=0)
     reach = bill.cover(orders) + PARAMS.snap * bill.unit
@@ -113,7 +113,9 @@ def _orders(model: Any) -> Floats:
     cover = np.where(known <= reach, known, -np.inf)
     for place, levels in model._levels.items():
         cover[place] = levels.max(where=levels <= reach[place], initial=cover[place])
-    return bill.orders_for(cover, orders)
+    needed = bill.orders_for(cover)
+    is_spare = orders > needed + PARAMS.snap * formulation.part_unit(bill)
+    return bill.orders_for(cover, np.where(is_spare, orders, 0))
 
 
 def _policy(model: Any) -> Policy:
@@ -176,5 +178,5 @@ def _integer_forms(model: Any, bill: Bill) -> Iterator[bool]:
             model.achieved_service[t + 1].set_value(service)
         model._levels = program.levels
         yield True
-        if np.allclose(_orders(model), before):
+        if np.allclose(after := _orders(model), before) or program.surround(after):
             return

@@ -50,13 +50,21 @@ class Steps:
     def __init__(self, block: Any, variables: list[list[Any]], sample: StoredSample, orders: Floats) -> None:
         self._block, self._variables, self._sample, self._bill = block, variables, sample, sample.bill
         bill = sample.bill
-        block.reached, block.lost = pyo.VarList(domain=pyo.Binary), pyo.VarList(bounds=(0, 1))
+        block.reached, block.lost = pyo.VarList(domain=pyo.Binary), pyo.VarList(bounds=(0, None))
         block.leftover, block.rows = pyo.VarList(bounds=(0, None)), pyo.ConstraintList()
         self._reach = int(np.clip(PARAMS.levels // (2 * bill.uncertain.sum()), *PARAMS.reaches))
         self.levels: dict[tuple[int, int], Floats] = {}
+        self._is_exact = True  # between the least and the greatest candidates
         periods = np.flatnonzero(bill.uncertain.any(axis=1)).tolist()
         self.service = {t: self._service(t, bill.cover(orders)[t]) for t in periods}
         self.cost = pyo.quicksum(self._cost(t) for t in range(bill.periods))
+
+    def surround(self, orders: Floats) -> bool:
+        """Whether the program is exact on both sides of a plan, so that another about it would add little."""
+        cover = self._bill.cover(orders)
+        return self._is_exact and all(
+            0 < np.searchsorted(own, cover[place]) - 1 < len(own) - 1 for place, own in self.levels.items()
+        )
 
     def _members(self, t: int, group: int) -> list[tuple[int, Any]]:
         """Each part of a group, with its stock in units of the group."""
@@ -118,6 +126,7 @@ class Steps:
             block.rows.add(all_lost >= each[0])
         shared = np.flatnonzero(np.count_nonzero(patterns, axis=1) > 1)
         exact = shared[np.argsort(-chances[shared], kind="stable")[: PARAMS.patterns // self._bill.periods]]
+        self._is_exact &= len(exact) == len(shared)
         terms = []
         for pattern, chance in zip(patterns[exact].tolist(), chances[exact].tolist(), strict=True):
             lost = block.lost.add()

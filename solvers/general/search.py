@@ -13,6 +13,7 @@ from fullkit.solvers.general.subproblems import Subproblems
 from fullkit.solvers.run import Run
 
 OPTIMAL_GAP = 1e-4  # a plan is called optimal when proved this close
+_MANY_BINARIES = 16  # beyond this a MIP solver on tangents does better than a depth-first search
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,10 @@ def optimise(model: Any, run: Run) -> Found:
         switches = [
             k for k in steps.links if isinstance(k.function, Product) and lifted.whole[k.columns].any()
         ]
+        binaries = (lifted.whole & (lifted.high - lifted.low == 1)).sum()
+        is_combinatorial = bool(switches) or binaries > _MANY_BINARIES
         bound = -math.inf
-        if lifted.opaque or (steps.is_smooth and not is_relaxed and not switches):
+        if lifted.opaque or (steps.is_smooth and not is_relaxed and not is_combinatorial):
             local_search(steps)
         else:
             bound = BranchAndBound(steps).search()

@@ -94,8 +94,11 @@ def _restated(model: Any, blocks: Sequence[Any], run: Run) -> Found:
     while not (found and found.has_plan and run.expired) and sum(next(each, False) for each in forms):
         variables = list(model.component_data_objects(pyo.Var))
         before = values_of(variables)
-        if not (found := optimise(model, run)).has_plan:
+        latest = optimise(model, run)
+        if not latest.has_plan:
             set_values(variables, before)
+        if latest.has_plan or found is None:
+            found = latest
     return found or optimise(model, run)
 
 
