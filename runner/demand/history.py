@@ -33,6 +33,7 @@ from fullkit.models.errors import Fault, InputError, listed, shown
 
 _HEADER_ROWS = 30
 _MOST_CELLS = 40_000_000  # items times periods: 320 MB
+_MOST_DAILY_CELLS = 18_000_000  # the fit of more would take over 1 GB, and weeks serve as well
 _PERIOD_NUMBER = re.compile(r"\d{1,3}")
 _DASHES = ("-", "–", "—")  # how a spreadsheet's accounting format shows 0
 _NO_ACTUALS = re.compile(r"forecast|budget|plan(ned)?", re.IGNORECASE)
@@ -203,7 +204,8 @@ def _by_sale(sheets: Sequence[Sheet], headings: Headings, period: str | None) ->
         skip([(f"no_{name}", column == _NO_VALUE), (f"unreadable_{name}", column == _UNREADABLE)])
     skip(() if is_numbered else lines.odd_dates(days, usable))
     if not usable.any():
-        remedy = f"Give rows with an item, a date and a quantity. Rows skipped: {_counted(+skipped) or 0}."
+        remedy = "Give rows with an item, a date and a quantity."
+        remedy += f" Rows skipped: {_counted(+skipped)}." if +skipped else ""
         raise InputError("has no sale that can be read", remedy, code="empty", **grid.sheet.place)
     amounts, whose = lines.signed(grid, quantities, usable), items[usable].astype(int)
     if is_numbered:
@@ -212,7 +214,7 @@ def _by_sale(sheets: Sequence[Sheet], headings: Headings, period: str | None) ->
     sold = np.datetime64("0000-12-31") + days[usable].astype(int)
     distinct = np.unique(sold)
     found, places = periods.covering(sold, unit := periods.spacing(distinct), distinct[0])
-    if unit == "day" and len(names) * len(found.labels) > _MOST_CELLS:
+    if unit == "day" and len(names) * len(found.labels) > _MOST_DAILY_CELLS:
         period = max("week", period or "day", key=PERIOD_DAYS.__getitem__)
     if coarser := period is not None and PERIOD_DAYS[period] > PERIOD_DAYS[unit]:
         found, places = periods.covering(sold, str(period))
@@ -242,7 +244,7 @@ def _day(read: Callable[[Cell], Any], cell: Cell) -> int | None:
 
 def _counted(skipped: Counter[str]) -> str:
     counts = [f"{rows:,} {reason.replace('_', ' ')}" for reason, rows in skipped.items()]
-    return re.sub(r"(?<=\d) (?!cancelled|not )", " with ", listed(counts, len(counts))) if counts else ""
+    return re.sub(r"(?<=\d) (?!cancelled|not )", " with ", listed(counts, len(counts)))
 
 
 def _decoded(cells: Sequence[Cell], read: Callable[[Cell], Any]) -> Floats:
