@@ -37,6 +37,7 @@ class ScoringParams:
     usual_share: float = 0.04  # the most at an ordinary target; a higher one may take more in proportion
     small_cells: float = 4e7  # a small network may take this much instead: a second or two
     most_times: float = 25.0  # the usual most, however high the target
+    most_cells: float = 3e8  # and no more than this for a high target: some ten seconds of one core
     aim: float = 0.8  # of a target's tolerance, for its half-width: the first estimate of that is rough
     seconds_past_limit: float = 2.0  # a plan is scored even when no time is left
     share_past_limit: float = 0.06  # of a shorter time limit
@@ -100,6 +101,7 @@ def _connected(layout: NetworkArrays, stock: Floats, run: Run) -> Estimate:
     tolerance = np.where(layout.fill_target > 0, target_tolerance(layout.fill_target), np.inf)
     usual = max(PARAMS.usual_share, simulator.paths_for(PARAMS.small_cells) / full_paths(simulator))
     most = usual * float(np.clip(TARGET_TOLERANCE / tolerance.min(), 1.0, PARAMS.most_times))
+    most = min(most, max(usual, simulator.paths_for(PARAMS.most_cells) / full_paths(simulator)))
     done = paths_for(simulator, effort * PARAMS.first_share, seconds_for_scoring(run))
     found = measure(simulator, stock, rng, done)
     while (excess := float(np.max(found.fill_half_width / tolerance))) > 1:

@@ -169,11 +169,19 @@ class Improver:
         """Unless `stock` is clearly cheaper, race it against the very plan that `rule-of-thumb` returns."""
         search, rng, share = self._search, self._rng, paths / verification.PARAMS.share
         if not self._limited:
-            ours, theirs = verification.standings(
-                search, [stock, by_rule.stock], rng, PARAMS.comparing * share
+            # Set both anew, since `stock` has a margin for sampling error and `by_rule` has none.
+            own = np.where(search.kept, stock, search.low)
+            found = calibrate(
+                search,
+                [own, by_rule.plan],
+                rng,
+                PARAMS.comparing * share / 2,
+                whole=search.whole,
+                near=[stock, by_rule.stock],
+                ranking=True,
             )
             lead = PARAMS.clear_lead / np.sqrt(np.clip(self._budget.effort, TINY, 1.0))
-            if ours.cost < (1 - lead) * theirs.cost:
+            if found[0].cost < (1 - lead) * found[1].cost:
                 return stock
         plans = [stock, verification.set_and_verify(search, by_rule.plan, self._run, paths)]
         if self._excess(plans[1]) > ROUNDING:
