@@ -78,12 +78,12 @@ class Master:
 
     def __init__(self, model: Any, run: Run) -> None:
         self.model, self.is_unbounded, self._duals = model, False, dict[str, float]()
-        self.run, self._is_timed = Run(seed=run.seed, tee=run.tee), run.time_limit is not None
+        self.run, self._is_timed = Run("highs", run.seed, tee=run.tee), run.time_limit is not None
         layout = approximation_of(model).layout
         self.stocks, self._spread = stock_variables(layout, model), Scales.of(layout).spread
         measures, sizes = self._add_measures()
         self.goal, self.rows = inspection.objective(model), list(inspection.constraints(model))
-        involved = inspection.variables_in([self.goal.expr, *(row.body for row in self.rows)])
+        involved = inspection.variables_in(self._expressions())
         involved += [bound.component for bound in changes_to(model).bounds]
         ids = {id(variable): variable for variable in involved}
         self.used: Ints = np.array([k for k, each in enumerate(measures) if id(each) in ids], dtype=np.int64)
@@ -96,12 +96,21 @@ class Master:
             for row in self.rows
             if all(id(v) in tied or v.fixed for v in inspection.variables_in([row.body]))
         ]
+        # Integers in products call for a slow branch and bound, so most steps hold them.
+        curved = (each for each in self._expressions() if not inspection.is_linear(each))
+        self._switches = [v for v in inspection.variables_in(curved) if v.is_integer() and id(v) not in tied]
         for variable, size in zip(self._tied, [*self._spread, *self._sizes], strict=True):
             model.scaling_factor[variable] = 1 / size
         terms = generate_standard_repn(self.goal.expr, quadratic=False)
         pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
         size = sum(abs(weight) / inspection.scale(model, variable) for weight, variable in pairs)
         model.scaling_factor[self.goal] = PARAMS.objective_size / (size or 1.0)
+
+    def _expressions(self) -> list[Any]:
+        return [
+            *([self.goal.expr] if self.goal.active else []),
+            *(row.body for row in self.rows if row.active),
+        ]
 
     def _add_measures(self) -> tuple[list[Any], Floats]:
         """Each measure's variable, or None, and its typical change."""
@@ -152,15 +161,15 @@ class Master:
         with self._moves(stock, None, None) as block:
             return self._solve(pyo.quicksum([*block.up.values(), *block.down.values()]))
 
-    def improve(self, tangent: Tangent, down: Floats, up: Floats) -> bool:
+    def improve(self, tangent: Tangent, down: Floats, up: Floats, switching: bool = False) -> bool:
         """Optimise the objective, with each stock moving so far at most. False if nothing there will do."""
-        with self._moves(tangent.stock, down, up) as block:
+        with self._moves(tangent.stock, down, up) as block, held([] if switching else self._switches):
             self._tie(block, tangent, np.zeros(len(self.used)))
             return self._solve()
 
     def restore(self, tangent: Tangent, reach: Floats) -> float | None:
         """Make the least move that is allowed, or comes nearest. Returns by how much it falls short."""
-        with self._moves(tangent.stock, reach, reach) as block:
+        with self._moves(tangent.stock, reach, reach) as block, held(self._switches):
             places = range(len(self.used))
             block.over, block.under = (pyo.Var(places, bounds=(0, None)) for _ in range(2))
             self._tie(block, tangent, [block.over[j] - block.under[j] for j in places])
@@ -226,7 +235,7 @@ class Master:
 
     def _chosen(self, points: Floats) -> list[Floats]:
         """The best of the points, by a binary for each."""
-        with self._step() as block:
+        with self._step() as block, held(self._switches):
             block.pick = pyo.Var(range(len(points)), domain=pyo.Binary)
             picks = list(block.pick.values())
             block.rows.add(pyo.quicksum(picks) == 1)
@@ -274,14 +283,20 @@ class Master:
             block.rows.add(variable / size - change - gaps[j] == float(tangent.values[j]) / size)
 
     def _solve(self, instead: Any = None) -> bool:
-        """Optimise the model's objective, or else minimise this one."""
+        """Optimise the model's objective, or else minimise this one. A failure changes no variable."""
+        variables = [*self.stocks, *self.own]
+        before = values_of(variables)
+        if not (has_point := self._has_optimised(instead)):
+            set_values(variables, before)
+        return has_point
+
+    def _has_optimised(self, instead: Any) -> bool:
         model, run = self.model, self.run
         run.time_limit = run.elapsed + PARAMS.seconds if self._is_timed else None
         with switched_off([] if instead is None else [self.goal]):
             if instead is not None:
                 model._step.goal = pyo.Objective(expr=instead)
-            parts = [self.goal.expr if instead is None else instead, *(row.body for row in self.rows)]
-            if not all(map(inspection.is_linear, parts)):
+            if not all(map(inspection.is_linear, self._expressions())):
                 found = optimise(model, run)
                 self._duals = found.duals
                 return found.has_plan

@@ -26,6 +26,7 @@ class PolishParams:
     steps: int = 40  # of a descent
     fine_steps: int = 8  # after an anchor
     choice_steps: int = 20  # to judge another value of one of the user's integers
+    switching_steps: int = 10  # every so many, the user's binaries in products may change
     growth: float = 1.35  # of a stock's limit, while it keeps running into it
     shrinkage: float = 0.5  # and when it turns back
     memory: float = 0.5  # of the last sampled slopes, which damps both noise and zigzags
@@ -90,7 +91,7 @@ class Polish:
             if not self._master.project(stock):
                 return stock
             best = self._in_whole_steps(stock := self._master.stock)
-            best = self._among_neighbours(best.stock if best else stock) or best
+            best = self._among_neighbours(self._master.load(best).stock if best else stock) or best
         return best.stock if best else stock
 
     def verified(self, stock: Floats) -> Plan | None:
@@ -134,7 +135,7 @@ class Polish:
         reach, last, slopes = first * spread, np.zeros(len(stock)), None
         still = np.maximum(self._still, PARAMS.whole_still * self._whole)
         longest = np.maximum(spread, PARAMS.first_reach * truth.scales.total_demand)
-        for _ in range(steps):
+        for step in range(steps):
             if self._run.expired:
                 break
             tangent = self._tangent(stock, np.minimum(reach, truth.scales.own_spread) / 2)
@@ -143,7 +144,8 @@ class Polish:
                     stock, tangent.values, tangent.slopes + PARAMS.memory * (slopes - tangent.slopes)
                 )
             slopes, short = tangent.slopes, 0.0
-            if not master.improve(tangent, reach, np.clip(truth.scales.ample - stock, 0.0, reach)):
+            up = np.clip(truth.scales.ample - stock, 0.0, reach)
+            if not master.improve(tangent, reach, up, switching=step % PARAMS.switching_steps == 0):
                 if (gap := master.restore(tangent, reach)) is None:
                     break
                 short = gap

@@ -102,12 +102,12 @@ def _polished(polish: Polish, truth: Truth, start: Floats, kept: Plan | None, ru
     plans = [kept]
     try:
         run.progress("Moving stock for the model's objective")
-        stocks = [
-            plan.stock for plan in polish.explore(start)[: PARAMS.exact_finalists if truth.exact else 1]
-        ]
+        optima = polish.explore(start)[: PARAMS.exact_finalists if truth.exact else 1]
         run.progress("Verifying the model's constraints")
-        for stock in stocks or [start]:
-            plans.append(polish.verified(polish.refine(stock)))
+        plans.append(polish.verified(polish.refine(optima[0].stock if optima else start)))
+        for optimum in optima[1:]:
+            if all(optimum.objective < plan.objective for plan in filter(None, plans)):
+                plans.append(polish.verified(polish.refine(optimum.stock)))
     except KeyboardInterrupt:
         wind_down(run)
     best = min(filter(None, plans), key=lambda plan: plan.objective, default=None)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -38,7 +37,8 @@ class TruthParams:
     sds_a_width: float = 0.6  # the sd of a close anchor less the scoring, in the scoring's half-widths
     allowed_widths: float = 2.0  # by the final check
     trial_work: float = 4e9  # for a neighbourhood of exact plans: about two seconds
-    most_trials: int = 400  # however little work each is
+    lone_work: float = 1e6  # of the same, for one lone stage
+    most_trials: int = 125  # however little work each is
 
 
 PARAMS = TruthParams()
@@ -69,8 +69,7 @@ class Truth:
         """How many whole plans can be tried round one."""
         if self.exact is None or self.layout.per_period:
             return 0
-        work = PARAMS.trial_work / PARAMS.most_trials / 10 * self.layout.size
-        work = work if self.lone.all() else decomposed_work(self.layout)
+        work = PARAMS.lone_work * self.layout.size if self.lone.all() else decomposed_work(self.layout)
         return int(min(PARAMS.trial_work / work, PARAMS.most_trials))
 
     def values(self, stock: Floats) -> Floats:
@@ -165,7 +164,7 @@ class Truth:
 
     @cached_property
     def _paths(self) -> float:
-        times: Any = rarity(1 - self.layout.fill_target).max() * self._run.options.get("effort", 1.0)
+        times = float(rarity(1 - self.layout.fill_target).max()) * self._run.options.get("effort", 1.0)
         paths = paths_for(self._simulator, PARAMS.share * times**0.5, self._run.remaining / PARAMS.looks)
         return max(paths, PARAMS.least_paths)
 
