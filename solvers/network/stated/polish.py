@@ -40,7 +40,6 @@ class PolishParams:
     most_recentrings: int = 12  # of the neighbourhood of exact plans
     choice_stages: int = 200  # other choices tried, times the stages
     choices: tuple[int, int] = (2, 12)  # the least and the most of them
-    close_effort: float = 2.0  # of the last anchors, against the scoring
     most_anchors: int = 4  # each follows a repair
 
 
@@ -102,7 +101,7 @@ class Polish:
                 return None
             stock = master.stock
             for _ in range(PARAMS.most_anchors):
-                self._truth.anchor(stock, PARAMS.close_effort)
+                self._truth.anchor(stock)
                 if (plan := self._repaired(stock)) is None:
                     break
                 moves, stock = np.abs(plan.stock - stock), plan.stock
@@ -112,15 +111,14 @@ class Polish:
         return plan
 
     def duals(self, plan: Plan) -> dict[str, float]:
-        """The prices at a plan in real stocks. Whole ones have none."""
+        """The prices at a plan, or at the optimum in real stocks that is near a whole one."""
+        stock, reach = self._master.load(plan).stock, PARAMS.fine_reach * self._truth.scales.own_spread
+        values = self._master.measured()
         if self._whole:
-            return {}
-        self._master.load(plan)
-        values, reach = self._master.measured(), PARAMS.fine_reach * self._truth.scales.own_spread
-        slopes = [self._truth.slopes(plan.stock, reach) for _ in range(PARAMS.fine_steps)]
-        return self._master.duals(
-            Tangent(plan.stock, values, sum(slopes[1:], slopes[0]) / len(slopes)), reach
-        )
+            stock = self._descend(stock, PARAMS.first_reach / 2, PARAMS.fine_steps)
+            values, reach = self._truth.values(stock), np.maximum(reach, 0.5)
+        slopes = [self._truth.slopes(stock, reach) for _ in range(PARAMS.fine_steps)]
+        return self._master.duals(Tangent(stock, values, sum(slopes[1:], slopes[0]) / len(slopes)), reach)
 
     def _local(self, start: Floats, steps: int) -> Plan | None:
         if not self._master.project(start):

@@ -35,11 +35,13 @@ class StatedParams:
     start_share: float = 0.35  # for the method's own search
     whole_share: float = 0.75  # for the same, where it solves the whole model
     polish_share: float = 0.6  # of what is then left, since the plan must still be verified and scored
+    few_binaries: int = 12  # of a user's are each tried here, where `refined` itself would only round them
     exact_finalists: int = 3  # rounding can change their order; on a sample only the best is finished
 
 
 PARAMS = StatedParams()
-_METHODS = {method.name: method for method in (by_pieces(REFINED), TWO_MOMENT)}  # a model pickles the name
+_REFINED = replace(by_pieces(REFINED), few_binaries=PARAMS.few_binaries)
+_METHODS = {method.name: method for method in (_REFINED, TWO_MOMENT)}  # a model pickles only the name
 
 
 def _search(name: str, model: Any, run: Run) -> Solution:
@@ -64,7 +66,7 @@ def _search(name: str, model: Any, run: Run) -> Solution:
         best = _polished(polish, truth, start, kept, run)
     if best is None:
         return _no_plan(master)
-    duals = polish.duals(best)
+    duals = polish.duals(best) if changes_to(model).constraints else {}
     load_state(model, State.at(approximation_of(model), best.stock))
     master.load(best)
     policy = read_policy(model)

@@ -33,8 +33,9 @@ class TruthParams:
     least_paths: int = 24  # fewer say little of the random times
     difference_step: float = 1e-5  # of a spread
     least_late: float = 1e-9  # keeps the slope of the log odds finite
+    anchor_effort: float = 2.0  # times the scoring's
     failure: float = 0.01  # the chance that some measure fails the final check by bad luck
-    sds_a_width: float = 0.6  # the sd of a close anchor less the scoring, in the scoring's half-widths
+    sds_a_width: float = 0.6  # the sd of an anchor less the scoring, in the scoring's half-widths
     allowed_widths: float = 2.0  # by the final check
     trial_work: float = 4e9  # for a neighbourhood of exact plans: about two seconds
     lone_work: float = 1e6  # of the same, for one lone stage
@@ -62,6 +63,7 @@ class Truth:
         self._rng, self._shift = run.rng("truth"), np.zeros((4, layout.size))
         self._seed, self._anchor_seed = self._rng.integers(2**31, size=2).tolist()
         self._moments = used[used > 4 * layout.size] - 4 * layout.size - 1
+        self._anchored: Floats = np.empty(0)
         self._known: dict[bytes, Floats] = {}
 
     @property
@@ -105,18 +107,19 @@ class Truth:
         more = [solved.gradient((places == moment).astype(float)) for moment in self._moments]
         return csr_array(vstack([rows, csr_array(np.array(more))]))
 
-    def anchor(self, stock: Floats, effort: float = 1.0) -> None:
-        """Correct the small sample by one so many times the size of the scoring's, but not the same."""
-        if self.lone.all():
-            return
+    def anchor(self, stock: Floats) -> None:
+        """Correct the small sample by a large one, which is not the scoring's."""
         layout, run = self.layout, self._run
         stock = stock if layout.per_period else np.round(stock)
-        options = {"effort": effort * run.options.get("effort", 1.0)}
+        if self.lone.all() or np.array_equal(stock, self._anchored):
+            return
+        self._anchored = stock
+        options = {"effort": PARAMS.anchor_effort * run.options.get("effort", 1.0)}
         judge = replace(run, seed=self._anchor_seed, options=options, warnings=[], on_progress=None)
         found = true_measures(self._problem, stock, judge)
         # Of many limits one would fail the final check by chance, so each then keeps a margin.
         sds = -special.ndtri(PARAMS.failure / max(len(self._used), 1))
-        margin = max(PARAMS.sds_a_width * sds - PARAMS.allowed_widths, 0.0) * effort**0.5
+        margin = max(PARAMS.sds_a_width * sds - PARAMS.allowed_widths, 0.0) * PARAMS.anchor_effort**0.5
         widths = np.full(layout.size, found.cost_half_width / layout.size), found.fill_half_width
         errors = np.array([*widths, found.delay_half_width, found.delay_variance_half_width])
         self._shift = self._by_stage(found.measures) + margin * errors - self._sampled(stock)

@@ -55,7 +55,7 @@ def cost(depot, shop, cost, fill):
 
 
 def solve(model, **keywords):
-    options = {"effort": 0.05} if model._fullkit.method == "refined" else {}
+    options = {"effort": 0.01} if model._fullkit.method == "refined" else {}
     return fullkit.solve(model, check=False, options=options, **keywords)
 
 
@@ -129,10 +129,16 @@ def test_the_fill_rate_rows_may_be_edited_and_a_cap_may_not():
         solve(capped)
 
 
-def test_a_disjunction():
+@pytest.mark.parametrize("by_hand", [False, True])
+def test_a_disjunction(by_hand):
     model = fullkit.build(LINE)
     depot = model.base_stock["depot"]
-    model.few_or_many = Disjunction(expr=[[depot <= 1], [depot >= 9]])
+    if by_hand:
+        model.many = pyo.Var(domain=pyo.Binary)
+        model.least = pyo.Constraint(expr=depot >= 9 * model.many)
+        model.most = pyo.Constraint(expr=depot <= 1 + 99 * model.many)
+    else:
+        model.few_or_many = Disjunction(expr=[[depot <= 1], [depot >= 9]])
     assert solve(model).cost == pytest.approx(brute_force(cost, lambda d, *_: not 1 < d < 9))
 
 
