@@ -82,7 +82,8 @@ class Master:
         layout = approximation_of(model).layout
         self.stocks, self._spread = stock_variables(layout, model), Scales.of(layout).spread
         measures, sizes = self._add_measures()
-        self.goal, self.rows = inspection.objective(model), list(inspection.constraints(model))
+        self.goal: Any = inspection.objective(model)
+        self.rows = list(inspection.constraints(model))
         involved = inspection.variables_in(self._expressions())
         involved += [bound.component for bound in changes_to(model).bounds]
         ids = {id(variable): variable for variable in involved}
@@ -133,10 +134,9 @@ class Master:
         odds = map(dict(program.fill_odds.items()).get, layout.names)
         moments = [*program.mean.values(), *program.sd.values()]
         cost = float((layout.holding_cost + layout.backorder_cost) @ self._spread) or 1.0
-        sizes = [[cost], np.repeat([PARAMS.typical_fill, 1.0], layout.size), times, np.ones(len(moments))]
-        return [block.cost, *block.fill.values(), *odds, *block.delay.values(), *moments], np.concatenate(
-            sizes
-        )
+        sizes = np.append(cost, np.repeat([PARAMS.typical_fill, 1.0], layout.size))
+        measures = [block.cost, *block.fill.values(), *odds, *block.delay.values(), *moments]
+        return measures, np.concatenate([sizes, times, np.ones(len(moments))])
 
     @property
     def stock(self) -> Floats:
