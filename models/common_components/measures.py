@@ -20,6 +20,9 @@ class MeasureParams:
     reach: float = 3.0  # a sample's tails serve up to this multiple of its risk
     risks: tuple[float, float] = 1e-4, 0.6  # the least and most that one is drawn for
     risk_at_certainty: float = 0.01  # where the level is 1, and so says nothing of the range wanted
+    shortages: int = 3000  # in a sample for few groups; fewer than `joint`'s, as a search solves many times
+    least_size: int = 20_000  # scenarios in such a sample
+    few_groups: int = 6  # with more, each has too few of those shortages
     least_safety: float = -2.5  # a stock that is enough once in 200,000 times
     tilt: float = 0.003  # sds for a unit of safety, so that a bounded demand's curve has an inverse
     softmin_width: float = 0.003  # in sds, of the least stock among parts that move together
@@ -51,7 +54,9 @@ class Tiers:
         if tier not in self._samples:
             level = 1 - np.clip(self._risk * PARAMS.tier_ratio**tier, *PARAMS.risks)
             bill = replace(self._bill, forecast=replace(self._bill.forecast, service_level=level))
-            sample = self._samples[tier] = joint.TrainingSample(bill, self._seed)
+            size = max(int(PARAMS.shortages / bill.least_risk), PARAMS.least_size)
+            is_small = bill.groups <= PARAMS.few_groups and size < min(joint.PARAMS.sizes)
+            sample = self._samples[tier] = joint.TrainingSample(bill, self._seed, size if is_small else 0)
             step = joint.PARAMS.grid_step
             sample.grids = {
                 t: np.arange(PARAMS.least_safety, grid[-1] + step, step) for t, grid in sample.grids.items()
