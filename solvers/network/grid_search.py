@@ -44,9 +44,14 @@ PARAMS = GridParams()
 
 
 def grid(search: Search) -> list[Floats]:
-    """An inner stage's upper bound is its demand with no stock upstream, plus two standard deviations."""
+    """An inner stage's upper bound is its demand with no stock upstream, plus two standard deviations.
+
+    That includes its demand in the longest wait for its own review, which is twice the mean wait.
+    """
     scales, layout = search.scales, search.layout
-    most = search.clip(scales.total_demand + 2 * scales.total_sd)
+    most = search.clip(
+        scales.total_demand + 2 * (layout.demand_mean * layout.review_wait[0] + scales.total_sd)
+    )
     levels = np.linspace(search.low, np.where(layout.is_end, search.low, most), STEPS + 1).T
     choices = [np.unique(row if layout.per_period else np.floor(row)) for row in levels]
     return [np.array(plan) for plan in itertools.product(*choices)]

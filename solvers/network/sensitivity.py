@@ -54,8 +54,13 @@ def savings(problem: Network, base_stock: Mapping[str, float], run: Run) -> list
     stage_rows = {stage.name: row for row, stage in enumerate(problem.stages)}
     arc_rows = {(arc.supplier, arc.customer): row for row, arc in enumerate(problem.arcs)}
     found, chosen = [], min(len(times), MOST_SIMULATED)
-    trial, period = _Trial(state, max(chosen, 4), run), float(layout.period.min())
+    trial = _Trial(state, max(chosen, 4), run)
+    # Goods are wanted once a demand period, however rare the reviews, unless some customers come singly.
+    singly = layout.usage @ (layout.sales_period[layout.sellers] == 0) > 0
     for number, (kind, at) in enumerate(times):
+        period = (
+            0.0 if singly[layout.customer[at] if kind == "transit_time" else at] else layout.demand_period
+        )
         if kind == "transit_time":
             ends = layout.names[layout.supplier[at]], layout.names[layout.customer[at]]
             saving = Saving("arcs", arc_rows[ends], kind, {}, period=period)

@@ -24,6 +24,8 @@ class AuditParams:
 
     first_lines: float = 4e5  # before the first look at the half-widths
     most_lines: float = 1e7  # about a second
+    high_target: float = 0.995  # beyond it, a network with arcs may take more: its scoring is sampled too
+    high_lines: float = 4e7  # enough to confirm 0.999 on a few stages
     most_effort: float = 20.0  # every run's totals are held in memory
     lines_at_once: float = 1e6  # bounds memory
     large: int = 500  # stages: no such sample knows every fill rate closely, so it looks for gross errors
@@ -82,7 +84,11 @@ def audit(
         )
     lines = warming + stretch * counting
     wanted = max(math.ceil(first / lines), PARAMS.least_runs)
-    most_lines = PARAMS.large_lines if layout.size > PARAMS.large else PARAMS.most_lines
+    most_lines = PARAMS.most_lines
+    if layout.size > PARAMS.large:
+        most_lines = PARAMS.large_lines
+    elif len(layout.supplier) and layout.fill_target.max() > PARAMS.high_target:
+        most_lines = PARAMS.high_lines
     most = max(math.ceil(effort * most_lines / lines), wanted)
     aim = np.where(layout.fill_target > 0, PARAMS.aim * target_tolerance(layout.fill_target), np.inf)
     parts: list[Totals] = []

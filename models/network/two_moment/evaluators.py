@@ -28,5 +28,10 @@ SMOOTH = TwoMoment("the two-moment approximation", features.GENERAL, SmoothAppro
 
 
 def approximation_for(layout: NetworkArrays) -> Approximation:
-    """The paper's formulas where they apply, or else their smooth stand-in. Raises as `choose` does."""
-    return choose((DISCRETE, SMOOTH), layout).formulas(layout)
+    """The paper's formulas where they apply, or else their smooth stand-in. Raises as `choose` does.
+
+    With orders, either sets whole base stocks.
+    """
+    approx = choose((DISCRETE, SMOOTH), layout).formulas(layout)
+    approx.whole_units = not layout.per_period
+    return approx

@@ -317,11 +317,13 @@ class Improver:
             self._report("Settling whole numbers")
             return run.elapsed >= deadline
 
-        nearby.anchor(budget.take(PARAMS.first_anchor, times))
+        # Where an exact search follows, the anchors need only bring the plan near.
+        anchoring = times**0.5 if DECOMPOSITION.applies(search.layout) else times
+        nearby.anchor(budget.take(PARAMS.first_anchor, anchoring))
         nearby.improve(out_of_time)
         nearby.sharpen(budget.take(PARAMS.sharp_trial, times**0.5))
         for share in PARAMS.anchors:
-            nearby.anchor(budget.take(share, times))
+            nearby.anchor(budget.take(share, anchoring))
             nearby.improve(out_of_time, rounds=1)
         nearby.consider(by_rule)
         self._finalists, self.best = nearby.finalists(), nearby.best

@@ -155,11 +155,18 @@ def test_a_large_network_simulates_the_times_that_matter(monkeypatch):
     assert "Only 1 of the 4" in str(ranking)
 
 
-def test_a_periodic_network_is_cut_by_whole_periods():
+@pytest.mark.parametrize("review", [1, 7])
+def test_a_periodic_network_is_cut_by_whole_demand_periods(review):
     """Goods that took 2.7 days in the place of three would only wait longer."""
-    shop = {"holding_cost": 2, "lead_time": 3, "demand_mean": 100, "demand_sd": 10, "fill_rate": 0.95}
+    shop = {
+        "holding_cost": 2,
+        "lead_time": 3,
+        "demand_mean": 100,
+        "demand_sd": 10 * review,
+        "fill_rate": 0.95,
+    }
     before, after = (
-        fullkit.solve(network({"Shop": shop | {"lead_time": days}}), check=False, options={"effort": 0.2})
+        fullkit.solve(network({"Shop": shop | {"lead_time": days}}, review_period=review), check=False)
         for days in (3, 2)
     )
     (row,) = fullkit.sensitivity(before.problem, before.policy, options={"effort": 0.2})

@@ -52,3 +52,11 @@ def test_a_target_out_of_reach_of_max_stock_is_infeasible_and_names_the_stage(me
     result = solve(network({"plant": {"holding_cost": 1}, "shop": shop}, [("plant", "shop")]), method)
     assert (result.status, result.cost) == ("infeasible", None)
     assert "stage shop" in result.message and "max_stock" in result.message
+
+
+def test_the_grid_covers_the_wait_for_a_suppliers_review():
+    """With a dear shop, the mill should hold the 2 + 13 days of steady demand that it can be asked for."""
+    mill = {"lead_time": 2, "holding_cost": 1, "review_period": 14}
+    shop = {"lead_time": 1, "holding_cost": 50, "demand_mean": 10, "demand_sd": 0, "fill_rate": 0.99}
+    result = solve(network({"mill": mill, "shop": shop}, [("mill", "shop")]), "grid-search")
+    assert result.policy["base_stock"]["mill"] == pytest.approx(150)

@@ -165,3 +165,14 @@ def test_a_real_chain_of_700_stages_converges(shared_data):
     relaxed = solve_program(model, Run())
     assert relaxed.solved
     assert State.at(approximation_of(model), relaxed.stock).shortfall.max() < 1e-5
+
+
+@pytest.mark.parametrize("method", ["two-moment", "tree-dp"])
+def test_a_slow_seller_of_a_fractional_part_is_rounded_up(method):
+    """One unit serves exp(-0.06) = 94.2% at best, so the target needs two."""
+    shop = {"lead_time": 1, "holding_cost": 5, "demand_rate": 0.06, "fill_rate": 0.95}
+    problem = network(
+        {"a": {"lead_time": 0.2, "holding_cost": 1}, "b": shop}, [("a", "b", {"quantity": 0.5})]
+    )
+    result = fullkit.solve(problem, method, check=False)
+    assert (result.status, result.policy["base_stock"]["b"]) == ("feasible", 2)
