@@ -30,7 +30,7 @@ class TrustParams:
     cost: float = 0.1  # of the true cost
     negligible: float = 0.01  # of the cost of holding one order at every stage
     fill_rate: float = 0.03  # or, at a high target, all the lateness that the target allows
-    saving: float = 0.25  # of the true cost, from resetting the sellers; rounding alone can make 10%
+    saving: float = 0.1  # of the true cost, from resetting the sellers, beyond a whole unit at each
 
 
 PARAMS = TrustParams()
@@ -83,6 +83,8 @@ def _errors(
     # Where a rare long delay dominates both moments, the figures can be right and the stock absurd.
     if not constrained:
         (reset,) = calibrate(search, [stock], rng, paths, whole=search.whole, ranking=True)
+        if search.whole:
+            noise += float(layout.holding_cost[layout.sellers].sum())
         if not reset.short.any() and reset.cost < (1 - PARAMS.saving) * true.cost - noise:
             errors.append(f"less stock at the end stages meets the targets for about {figure(reset.cost)}")
     return errors

@@ -176,3 +176,13 @@ def test_a_slow_seller_of_a_fractional_part_is_rounded_up(method):
     )
     result = fullkit.solve(problem, method, check=False)
     assert (result.status, result.policy["base_stock"]["b"]) == ("feasible", 2)
+
+
+def test_a_plan_that_overserves_weekly_reviews_gets_a_warning():
+    mill = {"lead_time": {"mean": 11, "sd": 2}, "holding_cost": 0.3, "review_period": 14}
+    shop = {"lead_time": 3, "holding_cost": 1, "review_period": 7, "demand_mean": 40, "demand_sd": 25}
+    problem = network({"mill": mill, "shop": shop | {"fill_rate": 0.95}}, [("mill", "shop")])
+    result = fullkit.solve(problem, "two-moment", check=False)
+    leaner = fullkit.evaluate(problem, {"base_stock": {"mill": 790, "shop": 450}}, check=False)
+    assert leaner.service["fill_rate"]["shop"] > 0.95 and leaner.cost < 0.87 * result.cost
+    assert "less stock at the end stages" in result.warnings[0]
