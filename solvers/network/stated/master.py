@@ -82,7 +82,9 @@ class Master:
         layout = approximation_of(model).layout
         self.stocks, self._spread = stock_variables(layout, model), Scales.of(layout).spread
         measures, sizes = self._add_measures()
-        self.goal: Any = inspection.objective(model)
+        goal = inspection.objective(model)
+        assert goal is not None
+        self.goal: Any = goal
         self.rows = list(inspection.constraints(model))
         involved = inspection.variables_in(self._expressions())
         involved += [bound.component for bound in changes_to(model).bounds]

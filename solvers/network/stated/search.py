@@ -62,11 +62,12 @@ def _search(name: str, model: Any, run: Run) -> Solution:
     polish = Polish(master, truth, timed)
     best = kept = polish.verified(start)
     is_done = name == REFINED.name and nearest.is_equivalent and kept is not None
-    if not is_done and INTERRUPTED not in run.warnings:
+    if not is_done and INTERRUPTED not in run.warnings and not (kept and timed.expired):
         best = _polished(polish, truth, start, kept, run)
     if best is None:
         return _no_plan(master)
-    duals = polish.duals(best) if changes_to(model).constraints else {}
+    changes, is_cut_short = changes_to(model), timed.expired or INTERRUPTED in run.warnings
+    duals = changes.duals(polish.duals(best)) if changes.constraints and not is_cut_short else {}
     load_state(model, State.at(approximation_of(model), best.stock))
     master.load(best)
     policy = read_policy(model)
@@ -75,6 +76,8 @@ def _search(name: str, model: Any, run: Run) -> Solution:
     if not is_done:
         credit(next(iter(master.run.solvers_used), ""), run)
     message = f"A local optimum of the true objective, from the plan of {method.name}."
+    if is_cut_short:
+        message = f"The search from the plan of {method.name} was cut short: this is its best plan so far."
     return Solution(policy, message=message, duals=duals)
 
 

@@ -86,7 +86,9 @@ class Truth:
     def slopes(self, stock: Floats, reach: Floats) -> csr_array:
         """Their Jacobian, on a new sample that smooths the kinks within `reach`."""
         size = self.layout.size
-        (cost, late), jacobian = np.zeros((2, size)), csr_array((3 * size, size))
+        cost: Floats = np.zeros(size)
+        late: Floats = np.zeros(size)
+        jacobian = csr_array((3 * size, size))
         if not self.lone.all():
             paths = round(self._paths / 2)
             (found,) = gradients(self._simulator, [stock], [reach], self._rng, 2, paths)

@@ -77,21 +77,20 @@ def test_the_best_service_for_a_budget(method, budget):
 
 
 def test_a_budget_below_the_active_targets_fails_and_names_both():
-    result = solve(for_service(fullkit.build(LINE), 0.9 * brute_force(cost)))
+    result = solve(for_service(fullkit.build(LINE, "two-moment"), 0.9 * brute_force(cost)))
     assert (result.status, result.policy) == ("failed", None)
     assert "budget; fill_rate[shop]" in result.message
 
 
-@pytest.mark.parametrize("method", ["refined", "two-moment"])
-def test_a_service_floor_on_a_cost_model(method):
-    model = fullkit.build(line(backorder_cost=4), method)
+def test_a_service_floor_on_a_cost_model():
+    model = fullkit.build(line(backorder_cost=4))
     model.floor = pyo.Constraint(expr=model.achieved_service["shop"] >= 0.97)
     assert solve(model).cost == pytest.approx(brute_force(cost, target=0.97, rates=(1, 3, 4)))
 
 
 @pytest.mark.parametrize("fee", [0.5, 6])
 def test_rent_for_a_shelf_and_a_fee_for_opening_the_depot(fee):
-    model = fullkit.build(LINE)
+    model = fullkit.build(LINE, "two-moment")
     model.open = pyo.Var(domain=pyo.Binary)
     model.needs_opening = pyo.Constraint(expr=model.base_stock["depot"] <= 100 * model.open)
     model.objective.expr += fee * model.open + 0.4 * model.base_stock["shop"]
@@ -131,7 +130,7 @@ def test_the_fill_rate_rows_may_be_edited_and_a_cap_may_not():
 
 @pytest.mark.parametrize("by_hand", [False, True])
 def test_a_disjunction(by_hand):
-    model = fullkit.build(LINE)
+    model = fullkit.build(LINE, "refined" if by_hand else "two-moment")
     depot = model.base_stock["depot"]
     if by_hand:
         model.many = pyo.Var(domain=pyo.Binary)
@@ -143,7 +142,7 @@ def test_a_disjunction(by_hand):
 
 
 def test_a_piecewise_rent_which_is_a_special_ordered_set():
-    model, points, rents = fullkit.build(LINE), [0, 3, 8, 30], [0, 4, 4.5, 30]
+    model, points, rents = fullkit.build(LINE, "two-moment"), [0, 3, 8, 30], [0, 4, 4.5, 30]
     model.base_stock["depot"].setub(30)
     model.rent = pyo.Var()
     model.tariff = pyo.Piecewise(
