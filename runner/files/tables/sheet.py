@@ -65,7 +65,7 @@ def frame_sheet(frame: Any, label: str) -> Sheet:
 
     def rows() -> Rows:
         named = [name for name in frame.index.names if name is not None and name not in frame.columns]
-        full = frame.reset_index(named) if named else frame
+        full = frame.copy().reset_index(named) if named else frame
         yield 0, [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in full.columns]
         for start in range(0, len(full), _FRAME_BLOCK_ROWS):
             block = full.iloc[start : start + _FRAME_BLOCK_ROWS]
