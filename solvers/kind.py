@@ -61,6 +61,7 @@ class Method(Generic[P]):
         options: The method's own options, with their defaults.
         builds_when_needed: `solve` gets None for the model unless a user holds one, and calls `build` itself.
         state: Makes the model that a user gets, from an `Instance`: see `models.pyomo_tools.statement`.
+        for_solvers: Adds to that model what a solver needs if a user hands it over. `solve` never sees that.
         few_binaries: Up to this many of a user's go to the general search, as `solve` would only round them.
         takes_any_change: `solve` honours every change to the model, the objective included, and the general
             search is never tried. It suits a model whose cost and service are far from the true ones.
@@ -74,6 +75,7 @@ class Method(Generic[P]):
     options: Mapping[str, Any] = field(default_factory=dict)
     builds_when_needed: bool = False
     state: Callable[[Any], Any] | None = None
+    for_solvers: Callable[[Any], None] | None = None
     takes_any_change: bool = False
     few_binaries: int = 0
 

@@ -62,6 +62,8 @@ def build(problem: Problem, method_name: str | None, options: Mapping[str, Any],
     instance = Instance(problem, run.seed, method_options(method, options))
     if method.state is not None:
         model = method.state(instance)
+        if method.for_solvers is not None:
+            method.for_solvers(model)
     elif method.build is not None:
         model = method.build(problem)
     else:

@@ -8,7 +8,7 @@ from pyomo.core.base.param import ScalarParam
 
 from fullkit.models.arrays import Floats
 from fullkit.models.contract_assembly.formulation import ContractProgram
-from fullkit.models.kit.statement import OnTime, finish_kit, holding, kit_time, new_kit_model
+from fullkit.models.kit.statement import OnTime, finish_kit, holding, kit_time, named_kit_time, new_kit_model
 from fullkit.models.outcome import Policy
 from fullkit.models.pyomo_tools.components import values_of
 from fullkit.models.pyomo_tools.functions import Box, Convex, Function, Plane, Split
@@ -84,7 +84,7 @@ def state(instance: Instance) -> Any:
     problem = instance.problem
     model = new_kit_model(instance, ContractProgram(problem), FIELDS)
     times, quantity = model.planned_lead_time, model.order_quantity
-    tardiness, accepted = kit_time(model, times, -1), call(model, _Accepted, [quantity], "accepted")
+    tardiness, accepted = named_kit_time(model, times, -1), call(model, _Accepted, [quantity], "accepted")
     held = call(model, _NotNegative, [holding(model, times, -1, tardiness)], "holding")
     # A demand that can be negative gives even an order of 0 a trading cost.
     trading, of_nothing = (call(model, _TradingCost, [amount], "trading_cost") for amount in (quantity, 0.0))

@@ -73,6 +73,7 @@ class OnTime(Chance):
     def __init__(self, instance: Instance) -> None:
         self._parts: list[Distribution] = instance.problem.lead_times
         self.is_smooth = not any(part.is_discrete for part in self._parts)
+        self.can_be_certain = all(math.isfinite(part.ppf(1.0)) for part in self._parts)
         self.is_relaxed = all(part.is_discrete or is_log_concave(part, _LEAST_CHANCE) for part in self._parts)
 
     def _factors(self, inputs: Floats) -> tuple[Floats, Floats]:
@@ -103,6 +104,10 @@ class OnTime(Chance):
         limits = zip(self._parts, box.high.tolist(), strict=False)
         best = math.prod(float(part.cdf(time)) for part, time in limits if time < math.inf)
         box.high[-1] = min(box.high[-1], best)
+        limits = zip(self._parts, box.low.tolist(), strict=False)
+        worst = math.prod(float(part.cdf(time)) if time > -math.inf else 0.0 for part, time in limits)
+        if not self.is_smooth and worst > box.high[-1]:
+            box.low[-1] = worst  # even the earliest times break a cap
         least = min(box.low[-1], box.high[-1]) * (1 - _CONCAVITY_TOLERANCE)
         if least > 0:
             box.low[:-1] = np.maximum(box.low[:-1], [float(part.ppf(least)) for part in self._parts])
@@ -121,6 +126,17 @@ class OnTime(Chance):
                 heights[index], slopes[index] = _hull(part, inputs[index], box.low[index], box.high[index])
         return heights, slopes
 
+    def split(self, point: Floats, box: Box) -> Split | None:
+        """Above a cap on the chance, at the last step that a discrete part has passed."""
+        times = point[:-1] + np.where(box.whole[:-1], _JUST_BEFORE, 0)  # a solver's whole numbers are inexact
+        if self.at(times)[0] <= box.high[-1] * (1 + _CONCAVITY_TOLERANCE):
+            return super().split(point, box)
+        for index, part in enumerate(self._parts):
+            values = part.atoms()[0] if part.is_discrete else np.zeros(0)
+            if len(passed := values[(values > box.low[index]) & (values <= times[index])]):
+                return _split_at(index, passed[-1])
+        return None
+
     def split_input(self, inputs: Floats, box: Box) -> Split | None:
         """At the next step of the part whose hull flatters it most."""
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -130,7 +146,11 @@ class OnTime(Chance):
             return None
         values = self._parts[index].atoms()[0]
         later = values[(values > inputs[index]) & (values <= box.high[index])]
-        return Split(index, later[0] - _JUST_BEFORE * abs(later[0]), later[0]) if len(later) else None
+        return _split_at(index, later[0]) if len(later) else None
+
+
+def _split_at(index: int, step: float) -> Split:
+    return Split(index, step - _JUST_BEFORE * abs(step), step)
 
 
 def _hull(part: Distribution, time: float, low: float, high: float) -> tuple[float, float]:
@@ -175,6 +195,13 @@ def finish_kit(model: Any, cost: Any, service: dict[str, Any], statement: Statem
 def kit_time(model: Any, times: Any, sign: int) -> Any:
     """The expression of `KitTime`."""
     return call(model, partial(KitTime, sign), times.values(), "kit_time" if sign > 0 else "tardiness")
+
+
+def named_kit_time(model: Any, times: Any, sign: int) -> Any:
+    """`kit_time`, which a user also finds under that name on the model's one block."""
+    (block,) = model.component_objects(pyo.Block, descend_into=False)
+    block.kit_time = pyo.Expression(expr=kit_time(model, times, sign))
+    return block.kit_time.expr  # not the component, which a method may replace with a variable
 
 
 def holding(model: Any, times: Any, sign: int, kit: Any) -> Any:

@@ -114,17 +114,25 @@ class GumbelStockProgram(StockProgram):
 
     def add_smooth(self, model: Any, maximum: Maximum, reach: float | None = None) -> None:
         """Add  (h + b) (λ T + Σ_{j<S} (S − j) P(Q = j)) − b S − λ H,  or a grey box if S is large."""
-        stock, terms = model.base_stock, round(model.base_stock.value)
-        if terms > _MOST_TERMS or not is_family(maximum.parts):
+        stock = model.base_stock
+        if not self.is_algebra(round(stock.value), maximum):
             return super().add_smooth(model, maximum, reach)
-        latest = _add_kit_time(self, model)
+        return self.add_poisson_sum(model, [stock - j for j in range(round(stock.value))])
+
+    @staticmethod
+    def is_algebra(stock: int, maximum: Maximum) -> bool:
+        """Whether the cost at this base stock is written out."""
+        return stock <= _MOST_TERMS and is_family(maximum.parts)
+
+    def add_poisson_sum(self, model: Any, on_hand: Sequence[Any]) -> None:
+        """Add the cost as algebra. `on_hand[j]` is the finished stock while j kits are open."""
+        stock, latest = model.base_stock, _add_kit_time(self, model)
         latest.setlb(0.5 * kit_time(self.means, float(self.sds[0])) or _LEAST_KIT_TIME * self.time_scale)
         mean = self.rate * latest
-        chances = (pyo.exp(j * pyo.log(mean) - mean - math.lgamma(j + 1)) for j in range(terms))
-        finished = sum((stock - j) * chance for j, chance in enumerate(chances))
+        chances = (pyo.exp(j * pyo.log(mean) - mean - math.lgamma(j + 1)) for j in range(len(on_hand)))
+        finished = sum(units * chance for units, chance in zip(on_hand, chances, strict=True))
         stock_cost = self.shortage_cost * (mean + finished) - self.problem.backorder_cost * stock
         self.set_smooth_cost(model, stock_cost - self.rate * self.holding_term(model))
-        return None
 
 
 def cmt2_sds(problem: MakeToStock) -> Floats:

@@ -1,7 +1,8 @@
 """Make-to-stock as a user's model states it.
 
 For one base stock S the backorders are convex in the kit time, and the log of the fill rate is concave. Over
-a range of base stocks, a plane joins the tangents that have one slope at the range's two ends.
+a range of base stocks, a plane joins the tangents that have one slope at the range's two ends. The heights
+of those tangents are monotone in S, so a few of them bound the rest.
 """
 
 import math
@@ -14,7 +15,7 @@ import pyomo.environ as pyo
 from scipy import special
 
 from fullkit.models.arrays import Floats
-from fullkit.models.kit.statement import finish_kit, holding, kit_time, new_kit_model
+from fullkit.models.kit.statement import finish_kit, holding, named_kit_time, new_kit_model
 from fullkit.models.make_to_stock import poisson
 from fullkit.models.make_to_stock.formulation import StockProgram
 from fullkit.models.make_to_stock.sample_formulation import PARAMS as SAMPLE
@@ -30,7 +31,7 @@ class StockParams:
     """The derivatives and the planes of the functions of a base stock."""
 
     difference_step: float = 1e-3  # sds of the open kits
-    checked_stocks: int = 33  # at which a plane over a range is moved clear of the function
+    checked_stocks: int = 129  # of a range; more lower its plane less, but each costs a quantile
     bisections: int = 40  # for the point at which a tangent has a given slope
     least_slope: float = 1e-9  # a flatter tangent only harms the LP's conditioning
 
@@ -43,9 +44,16 @@ def _stocks_in(box: Box) -> Floats:
 
 
 def _line_under(stocks: Floats, values: Floats) -> tuple[float, float]:
-    """The height at the first stock and the slope of the chord, lowered until no value is beneath it."""
+    """The height at the first stock and the slope of the chord, lowered beneath a monotone function.
+
+    At a whole stock between two that were checked, the function is at least the less of their values.
+    """
     slope = (values[-1] - values[0]) / (stocks[-1] - stocks[0] or 1)
-    return float(np.min(values - slope * (stocks - stocks[0]))), float(slope)
+    steps = stocks - stocks[0]
+    between = np.minimum(values[:-1], values[1:]) - np.maximum(
+        slope * (steps[:-1] + 1), slope * (steps[1:] - 1)
+    )
+    return float(np.min([*(values - slope * steps), *between[np.diff(steps) > 1]])), float(slope)
 
 
 class _OfStock(Function):
@@ -107,7 +115,7 @@ class _FillRate(_OfStock, Chance):
     """P(Q < S)."""
 
     def __init__(self, instance: Instance) -> None:
-        return
+        self.can_be_certain = not instance.problem.mean_lead_times.any()
 
     def value(self, stock: float, mean: float) -> float:
         return 1 - poisson.chance_short(stock, mean)
@@ -182,7 +190,7 @@ def state(instance: Instance) -> Any:
         cost = call(model, _SAMPLED_COST, [*times.values(), stock], "sampled_cost")
         fill_rate = call(model, _SAMPLED_FILL, [*times.values(), stock], "sampled_fill_rate")
     else:
-        kit = kit_time(model, times, 1)
+        kit = named_kit_time(model, times, 1)
         total = pyo.quicksum(part.quantity * model.holding_cost[part.name] for part in problem.components)
         backorders = call(model, _Backorders, [stock, rate * kit], "backorders")
         cost = rate * holding(model, times, 1, kit) + total * (stock - rate * kit + backorders)

@@ -109,6 +109,15 @@ class Target:
         )
         add_outputs(block, "risks", times, list(block.risk.values()), with_jacobian, hessian)
 
+    def price(self, model: Any, duals: dict[str, float]) -> float | None:
+        """The change in cost for each unit of the chance, from the duals of `add_to`'s rows, if they say."""
+        if self._discrete or self._whole or not self._continuous or "on_time_target" not in duals:
+            return None
+        price = duals["on_time_target"] / (self.chance * math.log(self.chance))
+        for name, part in self._continuous.items():
+            price += duals.get(model.each_on_time[name].name, 0.0) / float(part.pdf(part.ppf(self.chance)))
+        return price
+
     def add_cuts(self, model: Any, times: Floats) -> None:
         """Tangents, or in whole periods the chords between neighbouring whole numbers."""
         known = model.linear.__dict__.setdefault("_risk_cuts", set())

@@ -24,6 +24,7 @@ class FunctionParams:
     difference_step: float = 1e-5  # of an input's size
     most_differences: int = 60  # inputs; beyond this a quasi-Newton Hessian is quicker
     least_split: float = 0.1  # of a range on either side of a split, so that ranges shrink
+    least_risk: float = 1e-9  # a chance nearer to 1 than this is certainty
     narrowest: float = 1e-9  # of its ends: a narrower range is a point
 
 
@@ -156,9 +157,12 @@ class Chance(Function):
 
     On a range of P that is above 0 the logarithm lies above its chord, so  chord(P) <= ln P <= plane(inputs).
     That is exact at the range's ends, as under a floor. Elsewhere the range is split.
+
+    Attributes:
+        can_be_certain: Whether any inputs give a chance of 1.
     """
 
-    is_relaxed = True
+    is_relaxed = can_be_certain = True
 
     def log_plane(self, inputs: Floats, box: Box) -> tuple[float, Floats]:
         """The height at `inputs` and the slopes of a plane above ln P on the box; by default the tangent."""
@@ -171,7 +175,8 @@ class Chance(Function):
 
     def tighten(self, box: Box) -> None:
         """A chance lies between 0 and 1."""
-        box.low[-1], box.high[-1] = max(box.low[-1], 0.0), min(box.high[-1], 1.0)
+        most = 1.0 if self.can_be_certain else 1 - PARAMS.least_risk
+        box.low[-1], box.high[-1] = max(box.low[-1], 0.0), min(box.high[-1], most)
 
     def planes(self, point: Floats, box: Box) -> list[Plane]:
         """The plane above, which needs a range that is above 0."""

@@ -32,6 +32,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.component import Component
 from pyomo.core.expr import ExternalFunctionExpression, NPV_ExternalFunctionExpression, SumExpression
 
+from fullkit.models.arrays import Floats
 from fullkit.models.errors import InputError
 from fullkit.models.outcome import Policy
 from fullkit.models.problem import Problem
@@ -152,8 +153,8 @@ def _value_of(parameter: Any) -> Any:
 class Node:
     """What a Pyomo expression calls to evaluate a `Function`, as it would an `ExternalFunction`."""
 
-    def __init__(self, function: Function) -> None:
-        self._given = function
+    def __init__(self, function: Function, name: str = "") -> None:
+        self._given, self.name = function, name or type(function).__name__
 
     @property
     def function(self) -> Function:
@@ -162,7 +163,7 @@ class Node:
 
     def getname(self, *_: Any, **__: Any) -> str:
         """What Pyomo prints."""
-        return type(self.function).__name__
+        return self.name
 
     def evaluate(self, arguments: Sequence[Any]) -> float:
         """The value."""
@@ -186,10 +187,6 @@ class Call(Node):
     def function(self) -> Function:
         """The function, for the Params' present values."""
         return self.instance.cached(self._make)
-
-    def getname(self, *_: Any, **__: Any) -> str:
-        """What Pyomo prints."""
-        return self.name
 
     def evaluate(self, arguments: Sequence[Any]) -> float:
         """The value of the function `around` these arguments."""
@@ -217,6 +214,19 @@ def call(model: Any, make: Callable[[Instance], Function], inputs: Iterable[Any]
     arguments = tuple(inputs)
     node = ExternalFunctionExpression if arguments else NPV_ExternalFunctionExpression
     return node(arguments, Call(model._instance, make, name or getattr(make, "__name__", "function")))
+
+
+class _Present(Function):
+    def __init__(self, read: Callable[[], float]) -> None:
+        self._read = read
+
+    def at(self, inputs: Floats) -> tuple[float, Floats]:
+        return self._read(), inputs
+
+
+def constant_now(read: Callable[[], float], name: str) -> Any:
+    """An expression that is worked out whenever it is evaluated, and that a solver takes for a constant."""
+    return NPV_ExternalFunctionExpression((), Node(_Present(read), name))
 
 
 class StatedModel(pyo.ConcreteModel):  # type: ignore[misc]

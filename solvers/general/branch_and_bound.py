@@ -95,6 +95,8 @@ class BranchAndBound:
     def search(self) -> float:
         """A lower bound on the objective, which is inf if no plan is allowed."""
         lifted, steps = self._lifted, self._steps
+        if steps.links and lifted.tightened(lifted.low, lifted.high) is None:
+            return math.inf  # or a plan might pass for one, within the solvers' tolerance
         start = steps.point()
         steps.offer(start, "")
         for link in steps.links:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
-from fullkit.models.make_to_stock import gumbel, poisson, scenarios
+from fullkit.models.make_to_stock import gumbel, own_programs, poisson, scenarios
 from fullkit.models.make_to_stock.evaluation import method_estimate
 from fullkit.models.make_to_stock.formulation import FREE_PART_SHARE, ComponentProgram, StockProgram
 from fullkit.models.make_to_stock.problem import MakeToStock
@@ -155,7 +155,14 @@ def _warn_of_free_parts(problem: MakeToStock, run: Run) -> None:
 
 METHODS = (
     Method("optimal", "the optimum; proved where assembly is synchronized", optimal, build, state=state),
-    Method("decomposition", "postponements, then base stock", decomposition, build_components, state=state),
+    Method(
+        "decomposition",
+        "postponements, then base stock",
+        decomposition,
+        build_components,
+        state=state,
+        for_solvers=own_programs.add_decomposition,
+    ),
     Method("gumbel", "the paper's closed form", by_gumbel),
     Method(
         "gumbel-exact",
@@ -163,9 +170,15 @@ METHODS = (
         gumbel_exact,
         gumbel.GumbelStockProgram.build,
         state=state,
+        for_solvers=own_programs.add_gumbel,
     ),
     Method(
-        "cmt2", "the decomposition on fitted CMT2 lead times", cmt2, gumbel.Cmt2Program.build, state=state
+        "cmt2",
+        "the decomposition on fitted CMT2 lead times",
+        cmt2,
+        gumbel.Cmt2Program.build,
+        state=state,
+        for_solvers=own_programs.add_cmt2,
     ),
     Method("deterministic", "as if every lead time were its mean", deterministic),
     Method("independent", "each part as if it were sold alone", independent),

@@ -98,12 +98,14 @@ class Changes:
         bounds: The bounds and fixed values that the user gave to the model's own variables.
         whole: The variables that the user made whole numbers, with their names.
         own: The constraints that the model was built with.
+        is_held: Whether the model stands for one that a user holds, changed or not.
     """
 
     constraints: list[Any] = field(default_factory=list)
     bounds: list[Restriction] = field(default_factory=list)
     whole: list[tuple[str, Any]] = field(default_factory=list)
     own: list[Any] = field(default_factory=list)
+    is_held: bool = False
 
     def __bool__(self) -> bool:
         return bool(self.constraints or self.bounds)

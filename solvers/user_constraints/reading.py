@@ -1,5 +1,6 @@
 """The one place that reads a user's model. Whatever it does not understand, it refuses by name."""
 
+import numbers
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -41,7 +42,10 @@ class Origin:
         self.variables = [(v, place, state_of(v)) for v, place in _members(model, pyo.Var)]
         active = {id(row) for row in inspection.constraints(model)}
         self.rows = [(r, place, r.expr) for r, place in _members(model, pyo.Constraint) if id(r) in active]
-        self.expressions = [(each, place, each.expr) for each, place in _members(model, pyo.Expression)]
+        same = getattr(model, "_same_as", {})  # an expression that only restates another for solvers
+        self.expressions = [
+            (e, same.get(place, place), e.expr) for e, place in _members(model, pyo.Expression)
+        ]
         fields = {id(parameter) for _, parameter in instance.parameters}
         inner = [p for p in model.component_objects(pyo.Param) if p.mutable and id(p) not in fields]
         self.parameters = [(parameter, parameter.extract_values()) for parameter in inner]
@@ -141,6 +145,9 @@ def read(model: Any) -> Reading:
         if len(parts) > 1 and (part.origin.statement is None or part.origin.statement.alone):
             problem = f"{part.name} is a {part.origin.instance.problem.kind} model, which cannot be a block"
             raise refusal(problem, "Solve it on its own.")
+        if inner := built_blocks(part.block)[1:]:
+            problem = f"{inner[0].name} is a built model inside another"
+            raise refusal(problem, "Make both of them blocks of a new ConcreteModel.")
         _check_own_parts(part)
         _read_own_rows(part, active)
     sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
@@ -149,6 +156,12 @@ def read(model: Any) -> Reading:
 
 def _check_own_parts(part: Part) -> None:
     record, again = part.origin, "Build the model again, and add components of your own."
+    instance = record.instance
+    for name in type(instance.problem).model_fields.keys() & vars(part.block).keys():
+        value = vars(part.block)[name]
+        if isinstance(value, numbers.Real) and value != getattr(instance.problem, name):
+            remedy = f"Build the model from problem.replace({name}={value})."
+            raise refusal(f"{name} was set on the model, but is not one of its Params", remedy)
     for component in record.components:
         is_needed = component.ctype is pyo.Var or component.ctype not in UNDERSTOOD  # the latter a grey box
         if is_needed and not _is_in_force(component, part.block):

@@ -51,6 +51,7 @@ class Transfer:
         self._missing: set[int] = set()
         mark_as_built(work)
         self._changes = changes_to(work)
+        self._changes.is_held = True
         self._block = work._added = pyo.Block()
         self._block.variables = pyo.VarList()
         for part, block in zip(reading.parts, blocks, strict=True):
@@ -101,6 +102,9 @@ class Transfer:
             self._twins[id(variable)] = variable if twin is None else twin
             if twin is None:
                 self._missing.add(id(variable))
+            elif not twin.is_variable_type():  # a solver's variable for what is an expression here
+                if state_of(variable) != built:
+                    raise refusal(f"{variable.name} follows from the decisions", "Limit it by a constraint.")
             else:
                 self._pairs.append((variable, twin))
                 if start and variable.value is not None and not twin.fixed:

@@ -248,3 +248,46 @@ def test_a_floor_under_first_come_assembly_holds_on_the_true_fill_rate(monkeypat
     result = fullkit.solve(model)
     assert (result.status, result.lower_bound) == ("feasible", None)
     assert result.check["service"]["fill_rate"] == pytest.approx(0.95, abs=0.01)
+
+
+@pytest.mark.parametrize("cap", [0.1, 0.45, 0.75])
+def test_a_cap_on_a_stepped_service_gives_the_best_plan_under_it(cap):
+    problem = fullkit.OrderTiming(components=PARTS[:2], backlog_cost=10)
+    plans = ({"planned_lead_time": {"A": a, "B": b}} for a in range(9) for b in range(11))
+    scores = [fullkit.evaluate(problem, plan, check=False) for plan in plans]
+    model = fullkit.build(problem)
+    model.cap = pyo.Constraint(expr=model.achieved_service["on_time"] <= cap)
+    result = solve(model)
+    assert result.status == "optimal"
+    assert result.cost == pytest.approx(min(r.cost for r in scores if r.service["on_time"] <= cap))
+
+
+@pytest.mark.parametrize("kind", ["order-timing", "contract-assembly", "make-to-stock"])
+def test_certain_service_is_infeasible_where_a_lead_time_has_no_end(kind):
+    model = smooth(kind)
+    model.always = pyo.Constraint(expr=sum(model.achieved_service.values()) >= 1)
+    assert solve(model).details["conflict"] == ["always"]
+
+
+def test_a_field_that_is_no_param_cannot_be_set_in_silence():
+    model = smooth("make-to-stock")
+    model.demand_rate = 123.0
+    with pytest.raises(fullkit.InputError, match=r"problem.replace\(demand_rate=123"):
+        solve(model)
+
+
+def test_a_built_model_inside_another_is_refused():
+    model = smooth()
+    model.other = stepped()
+    with pytest.raises(fullkit.InputError, match="other is a built model inside another"):
+        solve(model)
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_the_instances_own_target_has_its_price(count):
+    parts = fullkit.load("contract-order").components[:count]
+    model = fullkit.build(fullkit.OrderTiming(components=parts, on_time_target=0.9))
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    cost, price = solve(model).cost, model.dual[model.on_time]
+    model.on_time_target = 0.9002
+    assert price == pytest.approx((solve(model).cost - cost) / 0.0002, rel=0.01)
