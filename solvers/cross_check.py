@@ -23,7 +23,7 @@ class CrossCheckParams:
 PARAMS = CrossCheckParams()
 
 
-def doubts(evaluation: Evaluation, targets: Service) -> list[str]:
+def undecided_targets(evaluation: Evaluation, targets: Service) -> list[str]:
     """A sentence, if the evaluation's sample is too small to tell whether some target is met."""
     untold = _untold(evaluation.service, evaluation.service_half_width or {}, targets)
     if not untold:
@@ -44,7 +44,7 @@ def verdict(evaluation: Evaluation, check: Check, targets: Service) -> tuple[dic
     differences = _disagreements(evaluation, check, targets)
     sampled = {key for key, width in _leaves(evaluation.service_half_width or {}) if width > 0}
     too_short = sampled & _untold(check.service, check.service_half_width, targets).keys()
-    confirmed = not (differences or too_short or doubts(evaluation, targets))
+    confirmed = not (differences or too_short or undecided_targets(evaluation, targets))
     return {**asdict(check), "agrees": not differences, "confirmed": confirmed}, differences
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from fullkit.models.numbers import plain
 from fullkit.models.outcome import Evaluation
 from fullkit.models.problem import Problem
-from fullkit.solvers.cross_check import doubts, verdict
+from fullkit.solvers.cross_check import undecided_targets, verdict
 from fullkit.solvers.kind import Kind, Solution
 from fullkit.solvers.result import Blocks, Result
 from fullkit.solvers.run import Run
@@ -41,8 +41,8 @@ def result_of(
         solution = _with_bound_checked(replace(solution, objective=evaluation.cost), size, width, run)
         scored |= _scores(solution, evaluation) | {"policy": policy}
         targets = kind.targets(problem)
-        for doubt in doubts(evaluation, targets):
-            run.warn(doubt)
+        for warning in undecided_targets(evaluation, targets):
+            run.warn(warning)
         if check:
             run.progress("Checking by simulation")
             scored["check"], differences = verdict(evaluation, kind.check(problem, policy, run), targets)

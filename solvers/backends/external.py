@@ -59,7 +59,7 @@ def solve(
         return _solve_as_it_stands(model, call, sets, relax_integers, is_linear=False)
     if sets:
         return _solve_as_it_stands(model, call, sets, relax_integers, is_linear=True)
-    return form.settled(name) or _solve_scaled(form, call)
+    return form.without_solver(name) or _solve_scaled(form, call)
 
 
 @dataclass(frozen=True)

@@ -51,8 +51,8 @@ class _Session:
 
     def solve(self, form: LinearForm, options: Mapping[str, Any], seconds: float) -> Outcome:
         self._set_options({**_DEFAULTS, **options})
-        if (settled := form.settled("highs")) is not None:
-            return settled
+        if (decided := form.without_solver("highs")) is not None:
+            return decided
         self._update(form)
         is_mip = bool(form.whole.any())
         stop = self._run(min(seconds, float(self._options.get("time_limit", math.inf))), is_mip)

@@ -81,7 +81,7 @@ class LinearForm:
         """Whether a scaled variable has since been made an integer, which its column cannot express."""
         return any(s != 1 and v.is_integer() for v, s in zip(self.variables, self._scale, strict=True))
 
-    def settled(self, solver: str) -> Outcome | None:
+    def without_solver(self, solver: str) -> Outcome | None:
         """The answer, if it needs no solver. Solvers differ over rows and models with no columns."""
         contradiction = inspection.impossible_variable(self._in_use)
         for row in self.rows.values():

@@ -101,7 +101,7 @@ def _levelled(
     for _ in range(PARAMS.most_levellings):
         duals = _solve(program, scaled({}), safeties)
         short, error = sample.shortage_chances(orders_of(program.model))
-        aim, is_settled = np.maximum(allowed - PARAMS.margin * error, allowed / 2), True
+        aim, is_calibrated = np.maximum(allowed - PARAMS.margin * error, allowed / 2), True
         for t, root in roots.items():
             if short[t] <= aim[t] + error[t]:
                 enough[t] = max(enough.get(t, -math.inf), root.point)
@@ -109,7 +109,7 @@ def _levelled(
                     continue
             if root.bracket > PARAMS.narrowest:
                 root.update(math.log(max(short[t] / aim[t], PARAMS.least_ratio)))
-                is_settled = False
-        if is_settled:
+                is_calibrated = False
+        if is_calibrated:
             break
     return scaled(enough)

@@ -265,17 +265,17 @@ class Lifted:
             if by_rows:
                 self._propagate(low, high, cutoff)
             for link in self.links:
-                if not self._settle(low, high):
+                if not self._round_bounds(low, high):
                     return None
                 link.function.tighten(box := self.box(link, low, high))
                 low[link.columns], high[link.columns] = box.low, box.high
-            if not self._settle(low, high):
+            if not self._round_bounds(low, high):
                 return None
             if np.array_equal(low, before[0]) and np.array_equal(high, before[1]):
                 break
         return low, high
 
-    def _settle(self, low: Floats, high: Floats) -> bool:
+    def _round_bounds(self, low: Floats, high: Floats) -> bool:
         """Round the bounds of whole variables, close those that barely cross, and say if room is left."""
         low[self.whole] = np.ceil(low[self.whole] - WHOLE_TOLERANCE)
         high[self.whole] = np.floor(high[self.whole] + WHOLE_TOLERANCE)

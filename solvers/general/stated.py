@@ -27,7 +27,9 @@ class CalibrationParams:
 
     most_rounds: int = 8  # each is a solve and an evaluation
     plain_rounds: int = 2  # after these a plan that still falls short is corrected twice over
-    settled: float = 1e-4  # of a measure: a smaller correction, beyond sampling error, changes nothing
+    shift_tolerance: float = (
+        1e-4  # of a measure: a smaller correction, beyond sampling error, changes nothing
+    )
     widths: float = 0.5  # half-widths by which a plan may fall short here, well inside the final check's
 
 
@@ -127,8 +129,10 @@ def _calibrated(model: Any, blocks: Sequence[Any], run: Run) -> Found:
         holds = not truth.broken(rows, PARAMS.widths)
         if holds:
             kept = found, values_of(variables)
-        settled = all(abs(errors[k]) <= truth.widths[k] + PARAMS.settled * abs(truth.values[k]) for k in used)
-        if (holds and settled) or run.expired:
+        converged = all(
+            abs(errors[k]) <= truth.widths[k] + PARAMS.shift_tolerance * abs(truth.values[k]) for k in used
+        )
+        if (holds and converged) or run.expired:
             break
         for key, error in errors.items():
             shifts[key] += error if holds or count < PARAMS.plain_rounds else 2 * error

@@ -5,7 +5,7 @@ import pytest
 
 import fullkit
 from fullkit.models.outcome import Check, Evaluation, target_tolerance
-from fullkit.solvers.cross_check import doubts, verdict
+from fullkit.solvers.cross_check import undecided_targets, verdict
 
 
 def scored(service, width):
@@ -38,7 +38,7 @@ def test_the_tolerance_is_a_tenth_of_the_shortage_and_at_most_half_a_point():
 def test_a_wide_interval_round_the_target_is_doubted_and_not_confirmed(service, width, doubted):
     evaluation = scored(service, width)
     check, differences = verdict(evaluation, simulated(service, 5e-5), HIGH)
-    assert (bool(doubts(evaluation, HIGH)), check["confirmed"]) == (doubted, not doubted)
+    assert (bool(undecided_targets(evaluation, HIGH)), check["confirmed"]) == (doubted, not doubted)
     assert (check["agrees"], differences) == (True, [])
 
 

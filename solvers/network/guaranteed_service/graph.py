@@ -64,9 +64,9 @@ def graph_of(placement: Placement, apart: bool = False) -> Graph | None:
     table = np.array(list(prices))
     node_at, (shift, floor, ceiling) = table[:, :2].astype(np.int64).ravel(), table[:, 2:].T.copy()
     # A time that is settled links nothing, so each edge gets its own copy.
-    settled = np.flatnonzero((low == high)[node_at])
-    low, high = (np.append(limit, limit[node_at[settled]]) for limit in (low, high))
-    node_at[settled] = np.arange(len(low) - len(settled), len(low))
+    fixed = np.flatnonzero((low == high)[node_at])
+    low, high = (np.append(limit, limit[node_at[fixed]]) for limit in (low, high))
+    node_at[fixed] = np.arange(len(low) - len(fixed), len(low))
     order, core = _trees_first(node_at, len(low))
     position = np.argsort(order)
     low, high, node_at = low[order], high[order], position[node_at]
@@ -92,8 +92,8 @@ def _ranges(placement: Placement, apart: bool) -> tuple[Floats, Floats] | None:
     if np.any(least > placement.latest + placement.tolerance):
         return None
     most = placement.passed_on(least, placement.latest)
-    is_settled = layout.is_end & (not apart)  # an end stage promises as late as it may
-    low = np.column_stack([placement.inbound(least), np.where(is_settled, most, least)])
+    is_fixed = layout.is_end & (not apart)  # an end stage promises as late as it may
+    low = np.column_stack([placement.inbound(least), np.where(is_fixed, most, least)])
     return low.ravel(), np.column_stack([placement.inbound(most), most]).ravel()
 
 

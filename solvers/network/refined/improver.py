@@ -45,7 +45,7 @@ class RefinedParams:
     total: float = 0.25  # about what a solve takes, with its scoring
     exploring: Phase = Phase((0.12, 0.03), 50, 0.024)  # long steps, from the hopeful starts
     # Ever shorter steps from the best of them, for as long as they gain.
-    settling: tuple[Phase, ...] = (
+    converging: tuple[Phase, ...] = (
         Phase((0.05, 0.015), 45, 0.02),
         Phase((0.03, 0.008), 60, 0.035),
         Phase((0.02, 0.004), 60, 0.035),
@@ -53,7 +53,7 @@ class RefinedParams:
     whole_descent: float = 0.3  # of those shares, where an integer search follows
     least_gain: float = 0.002  # of the cost, to earn another phase
     telling_paths: int = 40  # for each plan: fewer cannot show so small a gain
-    blind_phases: int = 2  # of settling, where they cannot
+    blind_phases: int = 2  # of converging, where they cannot
     ends_alone: float = 0.01  # the share when there is no inner stock to move
     comparing: float = 0.004  # for each ranking of a few plans
     repairing: float = 0.015  # for each look at the limits that a plan breaks
@@ -128,7 +128,7 @@ class Improver:
         plans, near = {name: d.plan for name, d in descents.items()}, [d.average for d in descents.values()]
         leader = next(iter(self._compare(plans, PARAMS.comparing, near)))
         descent = descents[leader]
-        self._settle(descent, scale)
+        self._converge(descent, scale)
         if by_compass:
             self._search_by_compass({leader: descent.plan, f"{BY_RULE}, without the descent": by_rule.plan})
         elif coarse:
@@ -186,7 +186,7 @@ class Improver:
         plans = [stock, verification.set_and_verify(search, by_rule.plan, self._run, paths)]
         if self._excess(plans[1]) > ROUNDING:
             return stock
-        ours, theirs = verification.standings(search, plans, rng, PARAMS.last_race * share)
+        ours, theirs = verification.score_plans(search, plans, rng, PARAMS.last_race * share)
         if theirs >= ours:
             return stock
         self.origin = f"{BY_RULE}, unchanged"
@@ -237,16 +237,16 @@ class Improver:
         near = [each.stock for each in found.values()]
         self._compare({name: each.plan for name, each in found.items()}, 2 * PARAMS.repairing, near)
 
-    def _settle(self, descent: Descent, scale: float) -> None:
+    def _converge(self, descent: Descent, scale: float) -> None:
         """Descend until a phase gains next to nothing. A large network's samples are too small to tell."""
         search, budget = self._search, self._budget
         paths = budget.effort * PARAMS.comparing * full_paths(search.simulator) / 2
         telling = paths >= PARAMS.telling_paths and not self._limited
-        for phase in PARAMS.settling[: None if telling or self._limited else PARAMS.blind_phases]:
+        for phase in PARAMS.converging[: None if telling or self._limited else PARAMS.blind_phases]:
             plans, near = [descent.plan], [descent.average]
             self._descend([descent], phase, scale)
             self._plan = descent.plan
-            if telling and phase is not PARAMS.settling[-1]:
+            if telling and phase is not PARAMS.converging[-1]:
                 plans, near = [*plans, descent.plan], [*near, descent.average]
                 before, after = calibrate(
                     search, plans, self._rng, budget.take(PARAMS.comparing) / 2, near=near, ranking=True

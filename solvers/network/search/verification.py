@@ -112,16 +112,16 @@ def _topped_up(
     return stock, float(second.short[sellers] @ shown_short), added_cost
 
 
-class Standing(NamedTuple):
+class PlanScore(NamedTuple):
     """Of a finished plan. The lesser is the better."""
 
     misses: bool  # a target or a cap, beyond its tolerance and sampling error
     cost: float
 
 
-def standings(
+def score_plans(
     search: Search, plans: Sequence[Floats], rng: np.random.Generator, paths: float
-) -> list[Standing]:
+) -> list[PlanScore]:
     """Score finished plans on one common sample. If all of them miss, the nearest counts as not missing."""
     layout, seed = search.layout, int(rng.integers(2**63))
     found = [estimate(search, plan, np.random.default_rng(seed), paths / len(plans)) for plan in plans]
@@ -131,7 +131,7 @@ def standings(
         + over_caps(layout, each, 1.0).sum()
         for each in found
     ]
-    return [Standing(bool(miss > min(misses)), each.cost) for miss, each in zip(misses, found, strict=True)]
+    return [PlanScore(bool(miss > min(misses)), each.cost) for miss, each in zip(misses, found, strict=True)]
 
 
 def with_more_upstream(

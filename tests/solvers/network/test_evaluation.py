@@ -4,7 +4,7 @@ import pytest
 from networks import line, network
 
 import fullkit
-from fullkit.solvers.cross_check import doubts
+from fullkit.solvers.cross_check import undecided_targets
 from fullkit.solvers.network.kind import KIND
 from fullkit.solvers.run import Run
 
@@ -81,7 +81,7 @@ def test_the_sample_is_sized_to_the_target_or_else_the_plan_is_not_confirmed():
         problem = line([3, 2], [1, 2], demand_mean=10, demand_sd=8, fill_rate=target)
         policy = {"base_stock": {"0": 40.0, "1": 78.0}}
         evaluation = KIND.evaluate(problem, policy, Run(options={"effort": effort}))
-        return evaluation, doubts(evaluation, KIND.targets(problem))
+        return evaluation, undecided_targets(evaluation, KIND.targets(problem))
 
     (usual, _), (high, high_doubts) = scored(0.9, 0.1), scored(0.998, 0.1)
     assert high.details["time_simulated"] > usual.details["time_simulated"]
