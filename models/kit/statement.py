@@ -20,6 +20,7 @@ _CONCAVITY_POINTS = 5000  # at which log-concavity is tested
 _CONCAVITY_TOLERANCE = 1e-9  # the tail left out of that test, and the noise it allows
 _LEAST_CHANCE = 1e-6  # from which it is tested where no target says
 _JUST_BEFORE = 1e-7  # of a time: the nearest to a step that a solver tells from the step itself
+_ABOVE_CAP = 1e-8  # by which a chance must pass a cap, so that near certainty is not taken for one
 _STEP = 1e-5  # sds, for a density's slope by central differences
 
 
@@ -106,7 +107,7 @@ class OnTime(Chance):
         box.high[-1] = min(box.high[-1], best)
         limits = zip(self._parts, box.low.tolist(), strict=False)
         worst = math.prod(float(part.cdf(time)) if time > -math.inf else 0.0 for part, time in limits)
-        if not self.is_smooth and worst > box.high[-1]:
+        if not self.is_smooth and worst > box.high[-1] + _ABOVE_CAP:
             box.low[-1] = worst  # even the earliest times break a cap
         least = min(box.low[-1], box.high[-1]) * (1 - _CONCAVITY_TOLERANCE)
         if least > 0:
@@ -129,7 +130,7 @@ class OnTime(Chance):
     def split(self, point: Floats, box: Box) -> Split | None:
         """Above a cap on the chance, at the last step that a discrete part has passed."""
         times = point[:-1] + np.where(box.whole[:-1], _JUST_BEFORE, 0)  # a solver's whole numbers are inexact
-        if self.at(times)[0] <= box.high[-1] * (1 + _CONCAVITY_TOLERANCE):
+        if self.at(times)[0] <= box.high[-1] + _ABOVE_CAP:
             return super().split(point, box)
         for index, part in enumerate(self._parts):
             values = part.atoms()[0] if part.is_discrete else np.zeros(0)

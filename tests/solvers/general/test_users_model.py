@@ -291,3 +291,11 @@ def test_the_instances_own_target_has_its_price(count):
     cost, price = solve(model).cost, model.dual[model.on_time]
     model.on_time_target = 0.9002
     assert price == pytest.approx((solve(model).cost - cost) / 0.0002, rel=0.01)
+
+
+def test_times_so_long_that_the_chance_rounds_to_one_are_allowed():
+    steady = {"name": "D", "holding_cost": 1, "lead_time": {"dist": "gamma", "mean": 5, "sd": 1}}
+    model = fullkit.build(fullkit.OrderTiming(components=[PARTS[0], steady], backlog_cost=10))
+    model.planned_lead_time.setlb(100)
+    model.floor = pyo.Constraint(expr=model.achieved_service["on_time"] >= 0.9)
+    assert solve(model).cost == pytest.approx(200 - 3.6 - 5)
