@@ -30,10 +30,6 @@ def apart(service: float, target: float, decimals: int = 1) -> tuple[str, str]:
     return f"{service:.{decimals}%}", f"{target:.{decimals}%}"
 
 
-class Notice(str):
-    """Progress that explains why a run is slower or quicker than expected, shown even without a bar."""
-
-
 @dataclass(frozen=True)
 class Evaluation:
     """A policy's true cost and service.

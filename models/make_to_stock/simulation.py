@@ -10,7 +10,8 @@ from fullkit.models.arrays import Bools, Floats, Ints
 from fullkit.models.kit.simulation import kit_count, simulate_kits
 from fullkit.models.make_to_stock import paths, snapshots
 from fullkit.models.make_to_stock.problem import MakeToStock
-from fullkit.models.outcome import Check, Notice, Policy
+from fullkit.models.notice import Notice
+from fullkit.models.outcome import Check, Policy
 from fullkit.models.statistics.intervals import mean_and_half_width
 
 

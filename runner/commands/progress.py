@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from fullkit.display.text import printable
-from fullkit.models.outcome import Notice
+from fullkit.models.notice import Notice
 
 if TYPE_CHECKING:
     from fullkit.solvers.run import Progress

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from fullkit.files.output import PathLike
 from fullkit.models.errors import InputError, shown
-from fullkit.models.outcome import Notice
+from fullkit.models.notice import Notice
 from fullkit.parallel.job import Answer, Job, run_job
 from fullkit.parallel.journal import Journal
 from fullkit.solvers.run import Progress

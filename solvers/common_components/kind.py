@@ -17,7 +17,8 @@ from fullkit.models.common_components.scenarios import scenario_work
 from fullkit.models.common_components.statement import state
 from fullkit.models.compiled import needs_compiling
 from fullkit.models.errors import InputError
-from fullkit.models.outcome import Check, Evaluation, Notice, Policy, Service
+from fullkit.models.notice import Notice
+from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.solvers.common_components import report, scenarios
 from fullkit.solvers.common_components.approximations import solve_by_component, solve_by_product
 from fullkit.solvers.common_components.joint import LEAST_RISK, solve_joint

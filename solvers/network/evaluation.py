@@ -15,7 +15,8 @@ from fullkit.models.network.exact.evaluators import exact_evaluator
 from fullkit.models.network.ledger.audit import Audit, audit
 from fullkit.models.network.ledger.books import play
 from fullkit.models.network.problem import Network
-from fullkit.models.outcome import Check, Evaluation, Notice, apart, target_tolerance
+from fullkit.models.notice import Notice
+from fullkit.models.outcome import Check, Evaluation, apart, target_tolerance
 from fullkit.solvers.network.scoring import despite_interrupt, seconds_for_scoring, true_measures
 from fullkit.solvers.network.search.caps import over_caps
 from fullkit.solvers.run import Run

@@ -8,7 +8,8 @@ import numpy as np
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.compiled import needs_compiling
 from fullkit.models.network.guaranteed_service.placement import Placement
-from fullkit.models.outcome import Notice, Policy
+from fullkit.models.notice import Notice
+from fullkit.models.outcome import Policy
 from fullkit.solvers.network.guaranteed_service.graph import Graph, graph_of
 from fullkit.solvers.network.guaranteed_service.labels import Labels, vertex_labels
 from fullkit.solvers.network.guaranteed_service.messages import Dual, bound_trees, decode

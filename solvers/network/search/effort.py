@@ -14,7 +14,7 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation.curve_kernel import run_curves
 from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.simulator import Simulator
-from fullkit.models.outcome import Notice
+from fullkit.models.notice import Notice
 from fullkit.solvers.run import Run
 
 log = logging.getLogger(__name__)
