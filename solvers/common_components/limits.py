@@ -115,12 +115,11 @@ def with_integers_rounded(solve: Solve, bill: Bill, model: Any, run: Run) -> Sol
     first = solve(bill, relaxed, run)
     if first.policy is None:
         return first
-    names = ", ".join(dict.fromkeys(variable.parent_component().name for variable in _free_integers(model)))
     fixed = _fix_integers(bill, model, bill.orders(first.policy), run)
     second = solve(bill, model, run) if fixed else None
     if second is None or second.policy is None:  # rounding proves nothing about other values
-        return Solution(None, "failed", f"Rounding {names} gave no plan. Fix the whole numbers by hand.")
-    run.warn(f"The whole numbers in {names} come from rounding, so other values may cost less.")
+        return Solution(None, "failed", "Rounding the integer variables gave no plan. Fix them by hand.")
+    run.warn("The integer variables' values come from rounding, so others may cost less.")
     return second
 
 
