@@ -16,6 +16,7 @@ class CrossCheckParams:
     cost_widths: float = 2.0  # about four standard errors, so that a sound plan is hardly ever questioned
     service_widths: float = 2.5  # wider, since a plan may have thousands of service figures
     service_slack: float = 0.002  # for a sample in which every order went the same way; less at a high target
+    rare_widths: float = 2.0  # where an interval reaches past 100%, the shortage is too skewed for it
     cost_share: float = 1e-4  # of the cost: the evaluation's own numerical error
     cost_slack: float = 1e-9  # for a cost of 0
 
@@ -56,7 +57,9 @@ def _untold(
     found = {}
     for key, target in _leaves(targets):
         width, tolerance = widths.get(key, 0.0), target_tolerance(target)
-        if width > tolerance and abs(values[key] - (target - tolerance)) < width:
+        # A sample that saw almost no shortage understates its error too.
+        reach = PARAMS.rare_widths * width if values[key] + width > 1 else width
+        if width > tolerance and abs(values[key] - (target - tolerance)) < reach:
             found[key] = values[key], width, target
     return found
 
