@@ -6,6 +6,7 @@ of those tangents are monotone in S, so a few of them bound the rest.
 """
 
 import math
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -59,11 +60,11 @@ def _line_under(stocks: Floats, values: Floats) -> tuple[float, float]:
 class _OfStock(Function):
     """A function of the base stock and the mean number of open kits."""
 
-    def value(self, stock: float, mean: float) -> float:
-        raise NotImplementedError
+    @abstractmethod
+    def value(self, stock: float, mean: float) -> float: ...
 
-    def slope(self, stock: float, mean: float) -> float:
-        raise NotImplementedError
+    @abstractmethod
+    def slope(self, stock: float, mean: float) -> float: ...
 
     def at(self, inputs: Floats) -> tuple[float, Floats]:
         stock, mean = np.maximum(inputs, 0).tolist()

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from fullkit.demand.patterns import lifetimes, ratio
-from fullkit.models.arrays import Bools, Floats
+from fullkit.demand.patterns import lifetimes
+from fullkit.models.arrays import Bools, Floats, ratio
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fullkit.models.arrays import Bools, Floats, Ints
+from fullkit.models.arrays import Bools, Floats, Ints, ratio
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,6 @@ class PatternParams:
 
 
 PARAMS = PatternParams()
-
-
-def ratio(top: Floats, bottom: Floats | Ints) -> Floats:
-    """top / bottom, or 0 where bottom is not positive."""
-    return np.asarray(np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), 0.0))
 
 
 def lifetimes(demand: Floats) -> tuple[Bools, Bools]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fullkit.models.arrays import Floats
+from fullkit.models.arrays import Floats, ratio
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import path_cost
 from fullkit.models.network.evaluation import Measures
@@ -15,11 +15,6 @@ from fullkit.models.network.tolerances import ROUNDING
 def pooled(batches: Iterable[Totals]) -> Totals:
     """The sums over all of the batches."""
     return Totals(*(np.sum(column, axis=0) for column in zip(*batches, strict=True)))
-
-
-def ratio(part: Floats, whole: Floats) -> Floats:
-    """0 where the whole is."""
-    return np.asarray(part / np.where(whole > 0, whole, np.inf))
 
 
 def delay_moments(layout: NetworkArrays, sums: Totals) -> tuple[Floats, Floats]:

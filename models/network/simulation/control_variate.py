@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fullkit.models.arrays import Floats, Ints
-from fullkit.models.network.simulation.averages import ratio
+from fullkit.models.arrays import Floats, Ints, ratio
 from fullkit.models.network.simulation.kernel_data import Totals
 from fullkit.models.network.simulation.paths import Paths
 from fullkit.models.network.simulation.shortfalls import count_fixed_windows

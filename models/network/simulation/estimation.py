@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from fullkit.models.arrays import Floats
+from fullkit.models.arrays import Floats, ratio
 from fullkit.models.network import features
 from fullkit.models.network.evaluation import Estimate
 from fullkit.models.network.simulation import shortfalls
-from fullkit.models.network.simulation.averages import cost_of, delay_moments, measures_of, pooled, ratio
+from fullkit.models.network.simulation.averages import cost_of, delay_moments, measures_of, pooled
 from fullkit.models.network.simulation.control_variate import ControlVariate, leaving_one_out
 from fullkit.models.network.simulation.kernel_data import Totals, zero_totals
 from fullkit.models.network.simulation.paths import Paths

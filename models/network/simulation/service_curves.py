@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fullkit.models.arrays import Bools, Floats
+from fullkit.models.arrays import Bools, Floats, ratio
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import shortage_rates
 from fullkit.models.network.simulation import shortfalls
-from fullkit.models.network.simulation.averages import cost_of, pooled, ratio
+from fullkit.models.network.simulation.averages import cost_of, pooled
 from fullkit.models.network.simulation.control_variate import ControlVariate, leaving_one_out
 from fullkit.models.network.simulation.kernel_data import Totals
 from fullkit.models.network.simulation.paths import Paths

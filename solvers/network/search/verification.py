@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fullkit.models.arrays import Floats
+from fullkit.models.arrays import Floats, ratio
 from fullkit.models.network.exact.decomposed import DECOMPOSITION, decomposed_work, evaluate_decomposed
-from fullkit.models.network.simulation.averages import ratio
 from fullkit.models.network.tolerances import ROUNDING, round_up
 from fullkit.models.outcome import target_tolerance
 from fullkit.solvers.network.search.calibration import (
