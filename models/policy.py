@@ -38,9 +38,13 @@ def read_one(policy: Mapping[str, Any], key: str, read: Callable[[Any], Value]) 
 
 
 def read_each(
-    policy: Mapping[str, Any], key: str, names: Sequence[str], read: Callable[[Any], Value]
+    policy: Mapping[str, Any],
+    key: str,
+    names: Sequence[str],
+    read: Callable[[Any], Value],
+    every: bool = True,
 ) -> dict[str, Value]:
-    """`policy[key]`, which must have a value for each of `names` and no others."""
+    """`policy[key]`, which has values for `names` and no others: for all of them, if `every`."""
 
     def read_all(raw: Any) -> dict[str, Value]:
         if not isinstance(raw, Mapping):
@@ -52,9 +56,8 @@ def read_each(
         faults = [
             Fault("is not in the instance", suggest(n, names), (n,), code="unknown-name") for n in strangers
         ]
-        faults += [
-            Fault("is missing", "Add a value for it.", (n,), code="missing") for n in names if n not in given
-        ]
+        missing = [name for name in names if every and name not in given]
+        faults += [Fault("is missing", "Add a value for it.", (name,), code="missing") for name in missing]
         values = {}
         for name in (name for name in names if name in given):
             try:

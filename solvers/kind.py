@@ -86,12 +86,13 @@ class PolicyField:
 
     `per` is the plan column that names what it is indexed by; None means one number, repeated on every
     row. With `by_period` each name has a list, the variable's second index counts from 1, and the plan has
-    a `period` column.
+    a `period` column. An `optional` one may be left out, for some names or altogether.
     """
 
     name: str
     per: str | None = None
     by_period: bool = False
+    optional: bool = False
 
 
 class Kind(ABC, Generic[P]):

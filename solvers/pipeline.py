@@ -161,7 +161,7 @@ def evaluate(problem: Problem, policy: Mapping[str, Any], run: Run, check: bool)
         policy = policy["policy"]
     keys = [field.name for field in kind.policy_fields]
     if not isinstance(policy, Mapping):
-        remedy = f"Give one with {' and '.join(keys)}."
+        remedy = f"Give one with {' and '.join(f.name for f in kind.policy_fields if not f.optional)}."
         raise InputError("is not a policy", remedy, path=("policy",), found=shown(policy), code="wrong-type")
     for key in policy:
         if key not in keys:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from fullkit.models.arrays import Bools, Floats, Ints
 from fullkit.models.distributions import Distribution
 from fullkit.models.errors import InputError
-from fullkit.models.network import features, reviews, topology
+from fullkit.models.network import features, ordering, reviews, topology
 from fullkit.models.network.features import Features
 from fullkit.models.network.rows import Arc, Stage
 
@@ -67,6 +67,8 @@ class NetworkArrays:
     all_names: tuple[str, ...]  # in the instance's order, idle stages included
     idle: dict[str, tuple[float, float]]  # stages that no demand reaches: (least stock, holding cost)
     idle_sellers: tuple[str, ...]  # those of them that have customers, who ask for nothing
+    idle_lots: dict[str, float]  # the least lot of those of them that have an order cost
+    unit_value: dict[str, float]  # of every stage, idle or not; NaN where the instance does not give it
     stages: tuple[Stage, ...]
     names: tuple[str, ...]
     holding_cost: Floats
@@ -74,6 +76,9 @@ class NetworkArrays:
     supply_time: Times
     period: Floats  # between a stage's orders; 0 where it orders at each demand
     demand_period: float  # as stated, or else its default
+    min_order: Floats  # 0 where there is none, like the next two
+    order_multiple: Floats  # or the order quantity, once `with_lots` has set one
+    order_cost: Floats
     min_stock: Floats  # rounded inwards, like max_stock, where stocks are whole
     max_stock: Floats
     max_delay: Floats
@@ -110,7 +115,27 @@ class NetworkArrays:
             features.PER_PERIOD_DEMAND: self.per_period,
             features.FRACTIONAL_QUANTITIES: np.any(self.quantity % 1),
         }
-        return self.fields | {trait for trait, holds in traits.items() if holds}
+        # A lot that changes nothing, such as 0, is no feature.
+        traits |= {name: getattr(self, name.removeprefix("stages.")).any() for name in features.LOTS}
+        return (self.fields - features.LOTS) | {trait for trait, holds in traits.items() if holds}
+
+    @cached_property
+    def lot_step(self) -> Floats:
+        """What an order quantity must be a multiple of; 0 where it may be any real number."""
+        return np.where(self.order_multiple > 0, self.order_multiple, 0.0 if self.per_period else 1.0)
+
+    @cached_property
+    def least_lot(self) -> Floats:
+        """The smallest order quantity that each stage's rules allow; 0 where there is no such limit."""
+        return ordering.least_lot(self.min_order, self.lot_step)
+
+    def with_lots(self, lots: Floats) -> NetworkArrays:
+        """A copy whose stages order in multiples of `lots`, in place of their rules. At 0 the rules stay."""
+        given = lots > 0
+        if not given.any():
+            return self
+        multiple = np.where(given, lots, self.order_multiple)
+        return replace(self, min_order=np.where(given, 0.0, self.min_order), order_multiple=multiple)
 
     @cached_property
     def piece(self) -> Ints:
@@ -252,11 +277,22 @@ class NetworkArrays:
         return {"fill_rate": {name: float(by_name[name]) for name in self.all_names if name in by_name}}
 
     def policy(self, stock: Floats | Ints, idle: Mapping[str, float] | None = None) -> dict[str, Any]:
-        """The policy that holds `stock`; an idle stage holds its least unless `idle` says otherwise."""
+        """The policy that holds `stock`; an idle stage holds its least unless `idle` says otherwise.
+
+        A stage with an order cost orders its `least_lot`, which is the quantity that `with_lots` set.
+        """
         levels = {name: least for name, (least, _) in self.idle.items()} | dict(idle or {})
         levels.update(zip(self.names, stock.tolist(), strict=True))
         number = float if self.per_period else round
-        return {"base_stock": {name: number(levels[name]) for name in self.all_names}}
+        policy = {"base_stock": {name: number(levels[name]) for name in self.all_names}}
+        lots = self.idle_lots | {self.names[k]: self.least_lot[k] for k in np.flatnonzero(self.order_cost)}
+        if lots:
+            policy["order_quantity"] = {n: self.as_quantity(lots[n]) for n in self.all_names if n in lots}
+        return policy
+
+    def as_quantity(self, amount: float) -> float:
+        """An amount as a result gives it: an `int` if it is whole and the network counts units."""
+        return float(amount) if self.per_period or amount % 1 else round(amount)
 
 
 def to_arrays(
@@ -280,7 +316,7 @@ def to_arrays(
     periods = topology.ordering_periods(
         rows, customers, order, review_period, demand_period if per_period else 0.0
     )
-    holding = _holding_costs([rows[row] for row in full_order], all_arcs, holding_rate or 0.0)
+    holding, value = _rolled_up([rows[row] for row in full_order], all_arcs, holding_rate or 0.0)
     stages = tuple(rows[row] for row in order)
     index = {stage.name: position for position, stage in enumerate(stages)}
     idle = [stage for stage in rows if stage.name not in index]
@@ -292,6 +328,7 @@ def to_arrays(
         return np.array([absent if value is None else value for value in values], dtype=float)
 
     up, down = (np.asarray, np.asarray) if per_period else (np.ceil, np.floor)
+    least_step = 0.0 if per_period else 1.0
     sales = np.array([stage.sales_moments for stage in stages])
     layout = NetworkArrays(
         fields=fields,
@@ -299,6 +336,12 @@ def to_arrays(
         all_names=tuple(stage.name for stage in rows),
         idle={stage.name: (float(up(stage.min_stock or 0.0)), holding[stage.name]) for stage in idle},
         idle_sellers=tuple(stage.name for stage in idle if stage.has_customers),
+        idle_lots={
+            stage.name: float(ordering.least_lot(stage.min_order or 0.0, stage.order_multiple or least_step))
+            for stage in idle
+            if stage.order_cost
+        },
+        unit_value=value,
         stages=stages,
         names=tuple(index),
         holding_cost=np.array([holding[name] for name in index]),
@@ -306,6 +349,9 @@ def to_arrays(
         supply_time=Times.of(stage.supply_time for stage in stages),
         period=np.array([periods[row] for row in order]),
         demand_period=demand_period,
+        min_order=column("min_order", 0.0),
+        order_multiple=column("order_multiple", 0.0),
+        order_cost=column("order_cost", 0.0),
         min_stock=up(column("min_stock", 0.0)),
         max_stock=down(column("max_stock", math.inf)),
         max_delay=column("max_delay", math.inf),
@@ -325,19 +371,34 @@ def to_arrays(
         problem = f"quantities multiply along the paths to a demand or a cost above {LARGEST_FLOW:g}"
         remedy = "Check the quantities, or use larger units."
         raise InputError(problem, remedy, path=("arcs",), code="too-large")
-    return layout
+    return _with_plain_lots(layout)
 
 
-def _holding_costs(stages: Sequence[Stage], arcs: Sequence[Arc], rate: float) -> dict[str, float]:
-    """With `added_cost`, a unit costs as much to hold as its parts, plus the rate on what the stage adds."""
+def _with_plain_lots(layout: NetworkArrays) -> NetworkArrays:
+    """Without the rules that never change an order, and with whole minimums where orders are whole."""
+    if not (layout.min_order.any() or layout.order_multiple.any()):
+        return layout
+    whole, multiple = layout.is_whole, layout.order_multiple
+    least = np.where(whole, np.ceil(layout.min_order - ordering.SLACK), layout.min_order)
+    least = np.where(least > np.where(whole, np.maximum(multiple, 1.0), multiple), least, 0.0)
+    return replace(layout, min_order=least, order_multiple=np.where(whole & (multiple == 1), 0.0, multiple))
+
+
+def _rolled_up(
+    stages: Sequence[Stage], arcs: Sequence[Arc], rate: float
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Each stage's holding cost and value. With `added_cost` they are its parts', plus what it adds."""
     parts: dict[str, list[Arc]] = {stage.name: [] for stage in stages}
     for arc in arcs:
         parts[arc.customer].append(arc)
     costs: dict[str, float] = {}
+    values: dict[str, float] = {}
     for stage in stages:
-        if stage.holding_cost is not None:
-            costs[stage.name] = stage.holding_cost
+        name, own = stage.name, parts[stage.name]
+        if stage.added_cost is not None:
+            costs[name] = sum(arc.need * costs[arc.supplier] for arc in own) + rate * stage.added_cost
+            values[name] = sum(arc.need * values[arc.supplier] for arc in own) + stage.added_cost
         else:
-            inherited = sum(arc.need * costs[arc.supplier] for arc in parts[stage.name])
-            costs[stage.name] = inherited + rate * (stage.added_cost or 0.0)
-    return costs
+            values[name] = math.nan if stage.unit_cost is None else stage.unit_cost
+            costs[name] = rate * values[name] if stage.holding_cost is None else stage.holding_cost
+    return costs, values

@@ -6,7 +6,7 @@ does not depend on the base stocks leaves their choices as they are.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,20 +22,26 @@ class CostDrivers:
         on_hand: Each stage's stock on hand.
         waiting: For each arc, the supplier's units that have arrived and wait for other parts.
         customer_backorders: What each stage owes to its own customers.
+        orders: The orders that each stage places in one time unit. Only an order cost needs them.
     """
 
     on_hand: Floats
     waiting: Floats
     customer_backorders: Floats
+    orders: Floats | None = field(default=None, kw_only=True)
 
     def terms(self, layout: NetworkArrays) -> dict[str, tuple[Floats, Floats, Ints]]:
         """For each key of `cost_breakdown`: the rates, the amounts, and the stages that bear the cost."""
         stages = np.arange(layout.size)
-        return {
+        terms = {
             "on_hand": (layout.holding_cost, self.on_hand, stages),
             "waiting_parts": (part_rates(layout), self.waiting, layout.customer),
             "backorders": (layout.backorder_cost, self.customer_backorders, stages),
         }
+        if layout.order_cost.any():
+            assert self.orders is not None, "whatever supports order costs counts the orders"
+            terms["ordering"] = layout.order_cost, self.orders, stages
+        return terms
 
     def cost_breakdown(self, layout: NetworkArrays) -> dict[str, float]:
         """Each term's cost, over all stages."""

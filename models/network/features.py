@@ -3,7 +3,7 @@
 A feature is a field that the user has set, such as `stages.max_delay`, or a trait of the network as a whole,
 such as `ASSEMBLY`. Fields are read off the records, so a new one is declined until some code declares it.
 Leave the sets below as they are, since all who declare one would claim what is added to it. Code that learns
-a feature declares `GENERAL | {"stages.order_cost"}`.
+a feature declares it beside them, as in `GENERAL | LOTS`.
 """
 
 from collections.abc import Iterable
@@ -25,10 +25,10 @@ PER_PERIOD_DEMAND = "per-period demand"
 FRACTIONAL_QUANTITIES = "fractional quantities"
 
 _FIELDS = {
-    "": "kind name time_unit format stages arcs holding_rate review_period demand_period",
+    "": "kind name time_unit format stages arcs holding_rate annual_holding_rate review_period demand_period",
     "stages.": "name lead_time supply_time holding_cost added_cost review_period min_stock max_stock "
     "max_delay max_delay_variance demand_rate demand_size demand_mean demand_sd fill_rate service_time "
-    "backorder_cost",
+    "backorder_cost unit_cost on_hand on_order current_reorder_point current_order_quantity",
     "arcs.": "supplier customer quantity scrap transit_time",
 }
 # Clark and Scarf's serial line. It takes these fields as long as they give the network none of the traits.
@@ -36,6 +36,7 @@ SERIAL = frozenset(prefix + name for prefix, names in _FIELDS.items() for name i
 DISTRIBUTION = SERIAL | {SEVERAL_SELLERS, RANDOM_TIMES, FILL_RATE_TARGETS}  # trees under continuous review
 WHOLE_UNITS = DISTRIBUTION | {ASSEMBLY, LOOPS, PERIODIC_REVIEW}  # Poisson orders and nested reviews
 GENERAL = WHOLE_UNITS | {PER_PERIOD_DEMAND, FRACTIONAL_QUANTITIES, UNNESTED_REVIEWS}
+LOTS = frozenset({"stages.min_order", "stages.order_multiple", "stages.order_cost"})
 
 
 def fields_in_use(records: Iterable[Record], prefix: str = "") -> Features:

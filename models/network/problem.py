@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -15,12 +15,12 @@ from fullkit.models.fields import NonNegative, Positive
 from fullkit.models.network import topology
 from fullkit.models.network.arrays import NetworkArrays, to_arrays
 from fullkit.models.network.features import Features, fields_in_use
-from fullkit.models.network.plausibility import cost_warnings
+from fullkit.models.network.plausibility import cost_warnings, lot_warnings
 from fullkit.models.network.reviews import common_cycle
 from fullkit.models.network.rows import Arc, Stage
 from fullkit.models.network.tolerances import ROUNDING
 from fullkit.models.problem import Problem, raise_faults, twin_names
-from fullkit.models.time_units import days_in
+from fullkit.models.time_units import DAYS_IN, days_in
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -37,7 +37,8 @@ class Network(Problem):
     Attributes:
         stages: A `Stage` or a dict for each, a DataFrame, or a table's path.
         arcs: The same for each `Arc`. They may not form a cycle.
-        holding_rate: The cost of holding one unit of money for one time unit; `added_cost` needs it.
+        holding_rate: The cost of holding one unit of money for one time unit.
+        annual_holding_rate: The same for one year. `added_cost` and `unit_cost` need one of the two.
         review_period: The time between orders at every stage that has none of its own.
         demand_period: The demand of one such period arrives together at its end. By default the shortest of
             one time unit, one day and the selling stages' review periods.
@@ -52,6 +53,7 @@ class Network(Problem):
     stages: tuple[Stage, ...] = Field(min_length=1, max_length=MOST_STAGES)
     arcs: tuple[Arc, ...] = Field(default=(), max_length=MOST_ARCS)
     holding_rate: NonNegative | None = None
+    annual_holding_rate: NonNegative | None = None
     review_period: Positive | None = None
     demand_period: Positive | None = None
 
@@ -119,7 +121,31 @@ class Network(Problem):
         stages, arcs = self.stages, self.arcs
         fields = fields_in_use([self]) | fields_in_use(stages, "stages.") | fields_in_use(arcs, "arcs.")
         periods = self.review_period, self.demand_period or self._usual_demand_period()
-        return to_arrays(stages, arcs, self.holding_rate, *periods, self.per_period, fields)
+        return to_arrays(stages, arcs, self._rate(), *periods, self.per_period, fields)
+
+    def _rate(self) -> float | None:
+        if self.annual_holding_rate is None:
+            return self.holding_rate
+        return self.annual_holding_rate * (days_in(self.time_unit) or math.nan) / DAYS_IN["year"]
+
+    def with_lots(self, lots: Mapping[str, float]) -> Self:
+        """A copy whose stages order in multiples of `lots`, by name, in place of their own rules.
+
+        Args:
+            lots: Order quantities. A stage with none, or with 0, keeps its rules.
+
+        Returns:
+            The network as a policy with these order quantities runs it.
+        """
+        if not any(lots.values()):
+            return self
+        stages = [
+            stage.model_copy(update={"min_order": None, "order_multiple": float(lots[stage.name])})
+            if lots.get(stage.name)
+            else stage
+            for stage in self.stages
+        ]
+        return self.replace(stages=stages)
 
     def _usual_demand_period(self) -> float:
         reviews = (s.review_period or self.review_period for s in self.stages if s.sales_moments[0] > 0)
@@ -136,22 +162,47 @@ class Network(Problem):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         raise_faults(list(self._faults()))
-        _ = self.layout  # finds cycles
+        raise_faults(list(self._lot_faults(self.layout)))  # making the layout finds cycles
         return self
 
     def _faults(self) -> Iterator[Fault]:
         yield from twin_names("stages", self.names)
         yield from topology.arc_faults(self.stages, self.arcs)
-        if self.holding_rate is None and any(stage.added_cost is not None for stage in self.stages):
-            remedy = (
-                "Stages with added_cost need it: the cost of holding one unit of money for one time unit."
-            )
-            yield Fault("is missing", remedy, ("holding_rate",), code="missing")
+        yield from self._rate_faults()
         if not any(stage.sales_moments[0] > 0 for stage in self.stages):
             remedy = "Give at least one a demand_rate, or a demand_mean and demand_sd."
             yield Fault("no stage has any demand", remedy, ("stages",), code="missing")
         if not self.per_period:
             yield from self._whole_unit_faults()
+
+    def _rate_faults(self) -> Iterator[Fault]:
+        yearly, place = self.annual_holding_rate, ("annual_holding_rate",)
+        if yearly is None and self.holding_rate is None:
+            if any(stage.holding_cost is None for stage in self.stages):
+                remedy = (
+                    "Stages with added_cost or unit_cost need it: the cost of holding one unit of money for "
+                    "one time unit. Or give annual_holding_rate, such as 0.25, with a time_unit."
+                )
+                yield Fault("is missing", remedy, ("holding_rate",), code="missing")
+        elif yearly is not None and self.holding_rate is not None:
+            yield Fault("cannot go with holding_rate", "Keep one of the two.", place, code="inconsistent")
+        elif yearly is not None and days_in(self.time_unit) is None:
+            remedy = f"Set time_unit to one of {listed(list(DAYS_IN))}, or give holding_rate instead."
+            yield Fault("needs a time_unit of known length", remedy, place, code="inconsistent")
+
+    def _lot_faults(self, layout: NetworkArrays) -> Iterator[Fault]:
+        for row, stage in enumerate(self.stages):
+            at = layout.index.get(stage.name)
+            is_whole = not layout.per_period if at is None else layout.is_whole[at]
+            for field in ("order_multiple", "current_order_quantity"):
+                if is_whole and (lot := getattr(stage, field) or 0) % 1:
+                    problem = "must be a whole number, since this stage is asked for whole units"
+                    remedy = "Round it. For a continuous quantity give demand_mean and demand_sd."
+                    yield Fault(problem, remedy, ("stages", row, field), shown(lot), code="out-of-range")
+            if stage.order_cost and at is not None and not layout.holding_cost[at]:
+                problem = "needs a holding cost above 0, or else a larger order is always cheaper"
+                remedy = "Give the stage its cost, or give an order_multiple in place of the order_cost."
+                yield Fault(problem, remedy, ("stages", row, "order_cost"), code="inconsistent")
 
     def _whole_unit_faults(self) -> Iterator[Fault]:
         for row, stage in enumerate(self.stages):
@@ -186,7 +237,10 @@ class Network(Problem):
         return [
             *(note.format(listed(names)) for note, names in notes.items() if names),
             *self._timing_notes(),
-            *cost_warnings(self.stages, self.arcs, self.holding_rate, self.time_unit),
+            *cost_warnings(
+                self.stages, self.arcs, self.holding_rate, self.annual_holding_rate, self.time_unit
+            ),
+            *lot_warnings(self.layout, self.time_unit),
         ]
 
     def _timing_notes(self) -> Iterator[str]:

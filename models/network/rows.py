@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from fullkit.models.distributions import Distribution, distribution
 from fullkit.models.errors import Fault, InputError, shown
-from fullkit.models.fields import Name, NonNegative, Positive, Random, Scrap
+from fullkit.models.fields import Name, NonNegative, Number, Positive, Random, Scrap
 from fullkit.models.numbers import as_number
 from fullkit.models.problem import Record, raise_faults
 
@@ -46,9 +46,13 @@ class Stage(Record):
         name: Unique in the network.
         lead_time: From when all its parts are there until the item is ready: a number or a distribution.
         supply_time: For an input from outside the network to arrive.
-        holding_cost: For one unit and one time unit. Give this or `added_cost`.
+        holding_cost: For one unit and one time unit. Give this, `added_cost` or `unit_cost`.
         added_cost: The value that the stage adds to its parts', held at the network's `holding_rate`.
+        unit_cost: The item's whole value, held at that rate. Beside `holding_cost` it only values the stock.
         review_period: The time between its orders, if not the network's.
+        min_order: The least that it orders at once.
+        order_multiple: Its orders are rounded up to a multiple of this.
+        order_cost: For placing one order of any size. With it, the policy has an `order_quantity`.
         min_stock: The least base stock allowed.
         max_stock: The most.
         max_delay: A cap on the mean time that a unit asked of it waits.
@@ -60,6 +64,10 @@ class Stage(Record):
         fill_rate: The share of units to deliver within `service_time`. Give this or `backorder_cost`.
         service_time: How long a customer may wait and still be on time.
         backorder_cost: For one unit owed to its own customers for one time unit.
+        on_hand: Today's stock, or if negative its backlog. It changes `order_now`, never the policy.
+        on_order: What it has ordered and not yet received today.
+        current_reorder_point: Today's setting, which is scored beside the plan.
+        current_order_quantity: The same.
 
     Raises:
         InputError: With every fault found in the fields.
@@ -70,7 +78,11 @@ class Stage(Record):
     supply_time: Random = Field(default_factory=lambda: NO_TIME)
     holding_cost: NonNegative | None = None
     added_cost: NonNegative | None = None
+    unit_cost: NonNegative | None = None
     review_period: Positive | None = None
+    min_order: NonNegative | None = None
+    order_multiple: NonNegative | None = None
+    order_cost: NonNegative | None = None
     min_stock: NonNegative | None = None
     max_stock: NonNegative | None = None
     max_delay: NonNegative | None = None
@@ -82,6 +94,10 @@ class Stage(Record):
     fill_rate: FillRate | None = None
     service_time: NonNegative = 0.0
     backorder_cost: NonNegative | None = None
+    on_hand: Number | None = None
+    on_order: NonNegative | None = None
+    current_reorder_point: Number | None = None
+    current_order_quantity: NonNegative | None = None
 
     @property
     def has_customers(self) -> bool:
@@ -107,8 +123,11 @@ class Stage(Record):
         return self
 
     def _stock_faults(self) -> Iterator[Fault]:
-        if self.holding_cost is None and self.added_cost is None:
-            yield _missing("holding_cost", "Add holding_cost, or added_cost with a top-level holding_rate.")
+        if self.holding_cost is None and self.added_cost is None and self.unit_cost is None:
+            remedy = "Add holding_cost, or else unit_cost or added_cost with a top-level annual_holding_rate."
+            yield _missing("holding_cost", remedy)
+        if self.added_cost is not None and self.unit_cost is not None:
+            yield _conflict("unit_cost", "cannot go with added_cost", "Keep one of the two.")
         if self.holding_cost is not None and self.added_cost is not None:
             yield _conflict("added_cost", "cannot go with holding_cost", "Keep one of the two.")
         if self.max_stock is not None and (self.min_stock or 0) > self.max_stock:

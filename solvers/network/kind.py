@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from fullkit.models.network.lots import read_lots
 from fullkit.models.network.problem import Network
 from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.models.policy import amount, read_each, whole_amount
@@ -26,21 +27,25 @@ class NetworkKind(Kind[Network]):
 
     name = "network"
     problem_class = Network
-    policy_fields = (PolicyField("base_stock", per="stage"),)
+    policy_fields = (
+        PolicyField("base_stock", "stage"),
+        PolicyField("order_quantity", "stage", optional=True),
+    )
     methods = (*STATED, TREE_DP, GRID_SEARCH, RULE_OF_THUMB, GUARANTEED_SERVICE)
 
     def read_policy(self, problem: Network, policy: Mapping[str, Any]) -> Policy:
-        """A base stock for every stage, which is whole unless demand is per period."""
+        """A base stock for every stage, which is whole unless demand is per period, and any lots."""
         read = amount if problem.per_period else whole_amount
-        return {"base_stock": read_each(policy, "base_stock", problem.names, read)}
+        stocks, lots = read_each(policy, "base_stock", problem.names, read), read_lots(problem, policy)
+        return {"base_stock": stocks} | ({"order_quantity": lots} if lots else {})
 
     def evaluate(self, problem: Network, policy: Policy, run: Run) -> Evaluation:
         """Exactly where that is possible, and otherwise by simulation."""
-        return evaluation.evaluate(problem, policy["base_stock"], run)
+        return evaluation.evaluate(_as_run(problem, policy), policy["base_stock"], run)
 
     def check(self, problem: Network, policy: Policy, run: Run) -> Check:
         """The ledger, which shares no simulation with the search or the scoring."""
-        return evaluation.check(problem.layout, policy["base_stock"], run)
+        return evaluation.check(_as_run(problem, policy).layout, policy["base_stock"], run)
 
     def summary(self, problem: Network, result: Result) -> Summary:
         """Where the stock and the cost are, and which targets are at risk."""
@@ -56,7 +61,11 @@ class NetworkKind(Kind[Network]):
 
     def savings(self, problem: Network, policy: Policy, run: Run) -> list[Saving]:
         """What cutting each lead, supply or transit time would save."""
-        return savings(problem, policy["base_stock"], run)
+        return savings(_as_run(problem, policy), policy["base_stock"], run)
+
+
+def _as_run(problem: Network, policy: Policy) -> Network:
+    return problem.with_lots(policy.get("order_quantity", {}))
 
 
 KIND = NetworkKind()

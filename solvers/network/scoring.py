@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
@@ -58,12 +58,14 @@ def true_measures(problem: Network, stock: Floats, run: Run) -> Estimate:
     if not layout.piece.any() and not lone.any():
         return despite_interrupt(partial(_connected, layout, stock, run), run)
     measures, widths = lone_measures(layout, np.flatnonzero(lone), stock), np.zeros((3, layout.size))
+    if measures.orders is None:
+        measures = replace(measures, orders=np.zeros(layout.size))
     sampled = []
     for piece, own in with_own_runs(split(problem, ~lone), run):
         found = despite_interrupt(partial(_connected, piece.problem.layout, stock[piece.stages], own), own)
-        for name in (field.name for field in fields(Measures)):
-            places = piece.arcs if name == "waiting" else piece.stages
-            getattr(measures, name)[places] = getattr(found.measures, name)
+        for name, values in vars(found.measures).items():
+            if values is not None:
+                getattr(measures, name)[piece.arcs if name == "waiting" else piece.stages] = values
         widths[:, piece.stages] = [getattr(found, name) for name in _WIDTHS]
         if found.duration is not None:
             sampled.append(found)
@@ -118,8 +120,9 @@ def _pooled(layout: NetworkArrays, first: Estimate, second: Estimate) -> Estimat
     """Two independent samples, weighted by the time that each simulated."""
     duration = (first.duration or 0.0) + (second.duration or 0.0)
     share = (first.duration or 0.0) / duration
-    pairs = zip(vars(first.measures).values(), vars(second.measures).values(), strict=True)
-    measures = Measures(*(other + share * (one - other) for one, other in pairs))
+    others = {name: value for name, value in vars(second.measures).items() if value is not None}
+    ones = vars(first.measures)
+    measures = Measures(**{name: other + share * (ones[name] - other) for name, other in others.items()})
     cost, fill, delay, variance = (
         np.hypot(share * getattr(first, name), (1 - share) * getattr(second, name))
         for name in ("cost_half_width", *_WIDTHS)

@@ -160,6 +160,7 @@ class Lists:
             )
             self._columns[name] = columns
             _apply_price_unit(self.tables[name])
+            _prefer_added_cost(self.tables[name])
         except InputError as error:
             self.faults += [fault if fault.file else replace(fault, path=(name,)) for fault in error.faults]
             self.unread.add(name)
@@ -270,6 +271,14 @@ def _parent_doubts(grid: Grid, parent: str, end_items: int) -> Iterator[Fault]:
         assumed = f"the column {shown(grid.headings[parent])}"
     if found:
         yield column_doubt(parent, found, assumed, grid.sheet.place)
+
+
+def _prefer_added_cost(table: Table) -> None:
+    """A table may show each stage's whole value beside the value that it adds."""
+    both = [row for row in table.rows if "added_cost" in row and row.pop("unit_cost", None) is not None]
+    if both:
+        heading = shown(table.grid.headings["unit_cost"])
+        table.warnings.append(f"{table.grid.sheet.label}: ignored {heading} where there is an added_cost.")
 
 
 def _apply_price_unit(table: Table) -> None:

@@ -39,7 +39,7 @@ def read_table_policy(
         convert_times(table, PLAN, unit)
     elif table.grid.time_units:
         table.warnings.append(f"{table.grid.sheet.label}: units are not converted, as there is no time_unit.")
-    needed, dated = [label, *(field.name for field in fields)], {}
+    needed, dated = [label, *(field.name for field in fields if not field.optional)], {}
     if isinstance(problem, DueKitProblem) and problem.due_date and label in table.grid.headings:
         try:
             same = replace(conventions, columns={**table.grid.headings, **conventions.columns})
