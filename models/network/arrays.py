@@ -65,6 +65,7 @@ class NetworkArrays:
     fields: Features  # those that the user has set
     per_period: bool  # real base stocks and a gamma quantity a period; otherwise whole units
     all_names: tuple[str, ...]  # in the instance's order, idle stages included
+    supply_order: tuple[str, ...]  # the same, suppliers before their customers
     idle: dict[str, tuple[float, float]]  # stages that no demand reaches: (least stock, holding cost)
     idle_sellers: tuple[str, ...]  # those of them that have customers, who ask for nothing
     idle_lots: dict[str, float]  # the least lot of those of them that have an order cost
@@ -334,6 +335,7 @@ def to_arrays(
         fields=fields,
         per_period=per_period,
         all_names=tuple(stage.name for stage in rows),
+        supply_order=tuple(rows[row].name for row in full_order),
         idle={stage.name: (float(up(stage.min_stock or 0.0)), holding[stage.name]) for stage in idle},
         idle_sellers=tuple(stage.name for stage in idle if stage.has_customers),
         idle_lots={

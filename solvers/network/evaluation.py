@@ -38,7 +38,11 @@ def evaluate(problem: Network, base_stock: Mapping[str, float], run: Run) -> Eva
         cost_breakdown=breakdown,
         service=layout.service(found.measures.fill_rate),
         plan=_plan(layout, base_stock, found),
-        details={"pipeline_cost": pipeline_cost(layout), "time_simulated": found.duration},
+        details={
+            "pipeline_cost": pipeline_cost(layout),
+            "waiting_parts_value": _waiting_value(layout, found),
+            "time_simulated": found.duration,
+        },
         missed=_missed(layout, found) + missed_caps,
         cost_half_width=found.cost_half_width if sampled else None,
         service_half_width=layout.service(found.fill_half_width, 0.0) if sampled else None,
@@ -66,6 +70,11 @@ def check(layout: NetworkArrays, base_stock: Mapping[str, float], run: Run) -> C
     cost = found.cost + sum(idle_costs(layout, base_stock).values())
     service = layout.service(found.fill_rate)
     return Check(cost, found.cost_half_width, service, layout.service(found.fill_half_width, 0.0))
+
+
+def _waiting_value(layout: NetworkArrays, found: Estimate) -> float:
+    values = np.array([layout.unit_value[layout.names[k]] for k in layout.supplier])
+    return float(values @ found.measures.waiting)
 
 
 def _missed(layout: NetworkArrays, found: Estimate) -> list[str]:

@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
+from fullkit.models.errors import listed
 from fullkit.models.network.lots import read_lots
 from fullkit.models.network.problem import Network
 from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.models.policy import amount, read_each, whole_amount
 from fullkit.solvers.kind import Kind, PolicyField
 from fullkit.solvers.network import evaluation, report
+from fullkit.solvers.network.current import with_current
+from fullkit.solvers.network.erp_settings import with_erp_settings
 from fullkit.solvers.network.grid_search import GRID_SEARCH
 from fullkit.solvers.network.guaranteed_service.method import GUARANTEED_SERVICE
 from fullkit.solvers.network.guaranteed_service.report import with_promises
@@ -41,7 +44,11 @@ class NetworkKind(Kind[Network]):
 
     def evaluate(self, problem: Network, policy: Policy, run: Run) -> Evaluation:
         """Exactly where that is possible, and otherwise by simulation."""
-        return evaluation.evaluate(_as_run(problem, policy), policy["base_stock"], run)
+        as_run, lots = _as_run(problem, policy), policy.get("order_quantity", {})
+        if unset := [s.name for s in problem.stages if s.order_cost and s.name not in lots]:
+            run.warn(f"The policy has no order_quantity at {listed(unset)}, so each gap is ordered there.")
+        found = with_erp_settings(as_run, evaluation.evaluate(as_run, policy["base_stock"], run))
+        return with_current(problem, policy, found, run)
 
     def check(self, problem: Network, policy: Policy, run: Run) -> Check:
         """The ledger, which shares no simulation with the search or the scoring."""
