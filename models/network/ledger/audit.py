@@ -13,9 +13,10 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import CostDrivers, shortage_rates
 from fullkit.models.network.ledger.books import Plant, Totals, keep_books
 from fullkit.models.network.ledger.demand import Demand
+from fullkit.models.network.ledger.survey import Survey, order_rates, survey
 from fullkit.models.outcome import target_tolerance
 
-SUPPORTS = features.GENERAL
+SUPPORTS = features.GENERAL | features.LOTS
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,9 @@ class AuditParams:
     large_lines: float = 2e6  # which takes less
     least_runs: int = 10  # fewer would give no useful variance
     long_runs: int = 30  # where no time is random, the first lines go to so many, to save on warming up
+    lot_runs: int = 300  # or to so many where there are lots, since a run never forgets all of its start
     aim: float = 0.7  # of a target's tolerance: a half-width this narrow is enough
+    lot_aim: float = 0.005  # of the cost, where there are lots: their cycles make it noisier
     unseen: float = 3.0  # spells of shortage that a sample may lack by chance: the rule of three
     unseen_cost: float = 0.5  # of one run's cost, for rare draws of the times
     rounding: float = 1e-9  # of the cost of all that passes in a run
@@ -74,14 +77,19 @@ def audit(
         InputError: If the network uses a feature that is not supported.
     """
     features.require(layout.features, SUPPORTS, "the ledger")
-    plant, demand, began = Plant.of(layout, stock), Demand(layout), time.perf_counter()
-    warming, counting = float(demand.work @ demand.span), float(demand.work @ demand.window)
+    plant, began = Plant.of(layout, stock), time.perf_counter()
+    surveyed = survey(layout, plant, rng)
+    demand = Demand(layout, surveyed.overshoots)
+    # Where a stage always orders its smallest lot, the demand of a step calls for several of them.
+    is_fixed = demand.merges & (layout.min_order > 0) & (surveyed.overshoots == 0)
+    plant = plant._replace(order_multiple=np.where(is_fixed, plant.smallest_order, plant.order_multiple))
+    warming = float(demand.work @ (demand.span + demand.settling))
+    counting = float(demand.work @ demand.window)
     effort = min(effort, PARAMS.most_effort)
     first, stretch = effort * PARAMS.first_lines, 1.0
     if features.RANDOM_TIMES not in layout.features:
-        stretch = max(
-            math.floor((min(first, PARAMS.lines_at_once) / PARAMS.long_runs - warming) / counting), 1
-        )
+        few = PARAMS.lot_runs if plant.smallest_order.any() else PARAMS.long_runs
+        stretch = max(math.floor((min(first, PARAMS.lines_at_once) / few - warming) / counting), 1)
     lines = warming + stretch * counting
     wanted = max(math.ceil(first / lines), PARAMS.least_runs)
     most_lines = PARAMS.most_lines
@@ -100,19 +108,25 @@ def audit(
             done += len(runs.opens)
             late = done >= PARAMS.least_runs and time.perf_counter() - began > seconds
         totals = Totals(*map(np.concatenate, zip(*parts, strict=True)))
-        found = _summarised(layout, demand, totals, runs.closes[0] - runs.opens[0])
+        found = _summarised(layout, demand, surveyed, totals, runs.closes[0] - runs.opens[0])
         excess = float(np.max(found.fill_half_width / aim))
+        if plant.smallest_order.any() and found.cost:
+            excess = max(excess, found.cost_half_width / (PARAMS.lot_aim * found.cost))
         if excess <= 1 or done >= most or late:
             return found
         wanted = min(math.ceil(done * min(1.2 * excess**2, 4.0)), most)
 
 
-def _summarised(layout: NetworkArrays, demand: Demand, totals: Totals, window: Floats) -> Audit:
+def _summarised(
+    layout: NetworkArrays, demand: Demand, surveyed: Survey, totals: Totals, window: Floats
+) -> Audit:
     """Runs are independent. To their Student's t are added the rare events and the effect of any steps."""
     count, piece = len(totals.sold), layout.piece
     student = float(special.stdtrit(count - 1, 0.975)) / math.sqrt(count)
-    rates = CostDrivers(totals.on_hand[0], totals.waiting[0], totals.owed[0]).terms(layout)
+    orders, orders_width = order_rates(layout, demand, surveyed, totals, window)
+    rates = CostDrivers(totals.on_hand[0], totals.waiting[0], totals.owed[0], orders=orders[0]).terms(layout)
     levels = {"on_hand": totals.on_hand, "waiting_parts": totals.waiting, "backorders": totals.owed}
+    levels["ordering"] = orders
     costs = np.sum([levels[term] @ rate for term, (rate, _, _) in rates.items()], axis=0)
     cost = max(float(costs.mean()), 0.0)
     sold = np.where(totals.sold.any(axis=0), totals.sold.mean(axis=0), np.inf)
@@ -132,22 +146,28 @@ def _summarised(layout: NetworkArrays, demand: Demand, totals: Totals, window: F
     lumps = shortage_rates(layout) * layout.sales_mean * lump * span / (count * window)
     unseen_cost += PARAMS.unseen * float(lumps.max())
 
-    fill_bias, cost_bias = _step_bias(layout, demand)
+    fill_bias, cost_bias = _step_bias(layout, demand, surveyed)
+    cost_bias += float(layout.order_cost @ orders_width)
     rounding = PARAMS.rounding * float(shortage_rates(layout) @ (layout.demand_mean * window))
     cost_width = math.hypot(student * float(np.std(costs, ddof=1)), unseen_cost) + cost_bias + rounding
     fill_width = np.minimum(np.hypot(fill_error, unseen) + fill_bias, 1.0) * sells
     return Audit(cost, cost_width, np.clip(1 - late, 0.0, 1.0), fill_width)
 
 
-def _step_bias(layout: NetworkArrays, demand: Demand) -> tuple[Floats, float]:
-    """Bounds on what the added variance does to each fill rate and to the cost, were demand normal."""
+def _step_bias(layout: NetworkArrays, demand: Demand, surveyed: Survey) -> tuple[Floats, float]:
+    """Bounds on what the steps do to each fill rate and to the cost, were demand normal."""
     if not demand.added_variance.any():
         return np.zeros(layout.size), 0.0
     sd = np.sqrt(layout.demand_variance * demand.own_time)
     wider = np.sqrt(sd**2 + demand.added_variance * (demand.own_time > 0))
-    worst = np.zeros(len(demand.span))
-    np.maximum.at(worst, layout.piece, (wider - sd) / np.where(wider > 0, wider, np.inf))
+    # A minimum that is sometimes exceeded leaves the position elsewhere, by under half a step's demand.
+    moved = np.minimum(layout.min_order, layout.demand_mean * demand.step[layout.piece]) / 2
+    moved *= demand.merges & (surveyed.overshoots > 0)
     # z phi(z) is at most 0.25, and phi(z) at most 0.4. Sharing whole units pro rata strands part of one.
+    worst = np.zeros(len(demand.span))
+    np.maximum.at(
+        worst, layout.piece, (0.25 * (wider - sd) + 0.4 * moved) / np.where(wider > 0, wider, np.inf)
+    )
     shared = (demand.added_variance > 0) & layout.is_whole & (np.diff(layout.first_arc) > 0)
-    cost = 0.4 * shortage_rates(layout) @ (wider - sd) + 0.5 * layout.holding_cost @ shared
-    return 0.25 * worst[layout.piece], float(cost)
+    cost = shortage_rates(layout) @ (0.4 * (wider - sd) + moved) + 0.5 * layout.holding_cost @ shared
+    return worst[layout.piece], float(cost)

@@ -12,12 +12,14 @@ import numpy as np
 from fullkit.models.arrays import Bools, Floats, Ints
 from fullkit.models.compiled import compiled, compiled_with
 from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.ledger.starts import smallest_orders
 
 # The columns of a book. Lines of one instant are served by rank, and pro rata where that is equal too.
 TIME, RANK, AMOUNT, ARC = range(4)
 OUTSIDE = -1  # in place of an arc: a stage's own customers, or its outside supplier
 SAME_INSTANT = 1e-11  # of the clock's reading: closer times differ by rounding error
 CRUMB = 1e-11  # of all that has passed through a book: a smaller amount is rounding error
+LOT_CRUMB = 1e-9  # of a lot: a smaller gap is rounding error
 
 # These allocate nothing, so they need not count references, which would take longer than their work.
 _helper = compiled_with(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
@@ -29,6 +31,8 @@ class Plant(NamedTuple):
 
     base_stock: Floats
     review_period: Floats  # 0 where a stage orders at once
+    smallest_order: Floats  # 0 where there is none, like the next
+    order_multiple: Floats
     service_time: Floats
     is_whole: Bools
     first_arc: Ints
@@ -43,20 +47,31 @@ class Plant(NamedTuple):
         """The network with these base stocks."""
         by_supplier = np.argsort(layout.supplier, kind="stable")
         first = np.searchsorted(layout.supplier[by_supplier], np.arange(layout.size + 1))
-        stages = np.array(stock, dtype=float), layout.period, layout.service_time, layout.is_whole
         return cls(
-            *stages, layout.first_arc, layout.supplier, layout.customer, layout.quantity, by_supplier, first
+            base_stock=np.array(stock, dtype=float),
+            review_period=layout.period,
+            smallest_order=smallest_orders(layout),
+            order_multiple=layout.order_multiple,
+            service_time=layout.service_time,
+            is_whole=layout.is_whole,
+            first_arc=layout.first_arc,
+            supplier=layout.supplier,
+            customer=layout.customer,
+            quantity=layout.quantity,
+            arcs_by_supplier=by_supplier,
+            first_by_supplier=first,
         )
 
 
 class Runs(NamedTuple):
-    """Demand and times, made up or real. A run starts with every base stock on hand, and nothing on order.
+    """Demand and times, made up or real. A run starts with full shelves, and nothing on order.
 
     Attributes:
         sales: A line of time, rank and amount for each sale, by stage and then by run.
         first_sale: Where the lines of each stage and run begin in `sales`, and then their count.
-        lead_time: [run, stage], like the next three.
+        lead_time: [run, stage], like the next four.
         supply_time: For the input from outside.
+        surplus: What is on hand at the start beyond the base stock.
         opens: What happens up to this time only warms the network up.
         closes: The end of what is counted. Sales should go on for a service time beyond it.
         transit_time: [run, arc].
@@ -66,32 +81,35 @@ class Runs(NamedTuple):
     first_sale: Ints
     lead_time: Floats
     supply_time: Floats
+    surplus: Floats
     opens: Floats
     closes: Floats
     transit_time: Floats
 
 
 class Totals(NamedTuple):
-    """For each run and stage: three levels averaged over time, and two counts of its customers' units."""
+    """For each run and stage: three levels averaged over time, its customers' units, and its orders."""
 
     on_hand: Floats
     owed: Floats  # to its own customers
     waiting: Floats  # [run, arc]: parts that have arrived and wait for others
     sold: Floats
     late: Floats
+    orders: Floats
+    ordered: Floats  # units
+    overshoots: Floats  # orders above the stage's smallest
 
 
-def keep_books(plant: Plant, runs: Runs) -> Totals:
-    """Run each of `runs` through the plant."""
-    shape = runs.opens.shape
-    waiting = np.zeros(runs.transit_time.shape)
-    totals = Totals(np.zeros(shape), np.zeros(shape), waiting, np.zeros(shape), np.zeros(shape))
-    play(plant, runs, totals)
+def keep_books(plant: Plant, runs: Runs, orders_only: bool = False) -> Totals:
+    """Run each of `runs` through the plant. With `orders_only`, no goods move, which is quicker."""
+    shapes = dict.fromkeys(Totals._fields, runs.opens.shape) | {"waiting": runs.transit_time.shape}
+    totals = Totals(*map(np.zeros, shapes.values()))
+    play(plant, runs, totals, orders_only)
     return totals
 
 
 @compiled
-def play(plant: Plant, runs: Runs, totals: Totals) -> None:
+def play(plant: Plant, runs: Runs, totals: Totals, orders_only: bool) -> None:
     """Fill in `totals`."""
     count, stages = runs.opens.shape
     blank: Floats = np.empty((0, 4))
@@ -101,7 +119,10 @@ def play(plant: Plant, runs: Runs, totals: Totals) -> None:
     for run in range(count):
         for stage in range(stages - 1, -1, -1):
             requests[stage] = _requests(plant, runs, run, stage, orders)
-            orders[stage] = place_orders(requests[stage], plant.review_period[stage])
+            orders[stage] = _place_orders(plant, stage, requests[stage], runs.surplus[run, stage])
+            _count_orders(plant, runs, run, stage, orders[stage], totals)
+        if orders_only:
+            continue
         for stage in range(stages):
             deliveries = _deliveries(plant, runs, run, stage, orders[stage], shipments)
             finished = _assemble(plant, runs, run, stage, deliveries, totals)
@@ -113,21 +134,56 @@ def play(plant: Plant, runs: Runs, totals: Totals) -> None:
                 shipments[arc] = shipments[arc][: written[arc]]
 
 
-@compiled
-def place_orders(requests: Floats, review_period: float) -> Floats:
-    """The ordering rule: at each review, order what brings the position back up to the base stock.
+@_step
+def _place_orders(plant: Plant, stage: int, requests: Floats, surplus: float) -> Floats:
+    """The ordering rule: at each review, order a lot that brings the position to the base stock or above.
 
-    An order has a line for each rank among the requests behind it.
+    An order has a line for each rank among the requests behind it: what that request added to the order.
     """
-    orders, count, gap = np.empty((len(requests), 4)), 0, 0.0
+    period, smallest, multiple = (
+        plant.review_period[stage],
+        plant.smallest_order[stage],
+        plant.order_multiple[stage],
+    )
+    orders, count = np.empty((len(requests), 4)), 0
+    gap, booked = -surplus, 0.0  # before the coming review's order, and that order so far
     for line in range(len(requests)):
         gap += requests[line, AMOUNT]
-        review, rank = _next_review(requests[line, TIME], review_period), requests[line, RANK]
-        goes_on = line + 1 < len(requests) and requests[line + 1, RANK] == rank
-        if not goes_on or _is_before(review, requests[line + 1, TIME]):
-            _write(orders, count, review, rank, gap, OUTSIDE)
-            count, gap = count + 1, 0.0
+        review, rank = _next_review(requests[line, TIME], period), requests[line, RANK]
+        is_last = line + 1 == len(requests) or _is_before(review, requests[line + 1, TIME])
+        if is_last or requests[line + 1, RANK] != rank:
+            lot = _lot(gap, smallest, multiple)
+            if lot > booked:
+                _write(orders, count, review, rank, lot - booked, OUTSIDE)
+                count, booked = count + 1, lot
+        if is_last:
+            gap, booked = gap - booked, 0.0
     return orders[:count]
+
+
+@_helper
+def _lot(gap: float, smallest: float, multiple: float) -> float:
+    if gap <= LOT_CRUMB * smallest:
+        return 0.0
+    if gap <= smallest:
+        return smallest
+    return float(multiple * np.ceil(gap / multiple - LOT_CRUMB)) if multiple else gap
+
+
+@_helper
+def _count_orders(plant: Plant, runs: Runs, run: int, stage: int, orders: Floats, totals: Totals) -> None:
+    """The lines of one instant are one order."""
+    size = 0.0
+    for line in range(len(orders)):
+        size, now = size + orders[line, AMOUNT], orders[line, TIME]
+        if line + 1 < len(orders) and not _is_before(now, orders[line + 1, TIME]):
+            continue
+        if _is_before(runs.opens[run, stage], now) and not _is_before(runs.closes[run, stage], now):
+            totals.orders[run, stage] += 1
+            totals.ordered[run, stage] += size
+            if size > plant.smallest_order[stage] * (1 + LOT_CRUMB):
+                totals.overshoots[run, stage] += 1
+        size = 0.0
 
 
 @_step
@@ -217,7 +273,7 @@ def _serve(
 ) -> None:
     """Fill the requests first come, first served, from the shelf or as soon as more is finished."""
     opens, closes = runs.opens[run, stage], runs.closes[run, stage]
-    shelf = average = passed = plant.base_stock[stage]
+    shelf = average = passed = plant.base_stock[stage] + runs.surplus[run, stage]
     owed, sold, in_time = 0.0, 0.0, 0.0
     first, receipt, restocked = 0, 0, -math.inf
     while first < len(requests):

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fullkit.models.arrays import Floats, Ints
+from fullkit.models.arrays import Bools, Floats, Ints
 from fullkit.models.distributions import Distribution
 from fullkit.models.network.arrays import NetworkArrays, Times
 from fullkit.models.network.ledger.books import Runs
+from fullkit.models.network.ledger.starts import position_steps, smallest_orders, surpluses
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,11 @@ class DemandParams:
     least_periods: int = 2000  # in a span, before demand periods are booked together
     least_lines: int = 30  # that a run counts: a shorter one is mostly overhead
     starts: int = 840  # longest review periods, over which runs start: most cycles of reviews divide it
+    settling_lots: float = 3.0  # a minimum order that is sometimes exceeded forgets its start over so many
+    settling_overshoots: float = 5.0  # and over so many larger orders, which bring positions into step
+    most_settling: int = 1000  # lines of a book spent on the latter
+    survey_lines: float = 2e4  # in all books of one run of orders alone
+    least_survey: int = 30  # lines of each book in such a run, however large the network
     most_sizes: int = 32  # with more order sizes, a step's total is drawn from its mean and variance
 
 
@@ -36,17 +42,26 @@ _MARGIN = 1e-6  # of a step: rounding must not move an instant into another dema
 class Demand:
     """Draws runs of a network.
 
+    Args:
+        layout: The network.
+        overshoots: How often in a time unit each stage with a minimum order exceeds it, as `survey` finds.
+
     Attributes:
         span: For each piece, the time that it takes to forget its start, at the mean times.
         step: For each piece, the time whose demand is booked together, or 0 where each order is booked.
-        window: For each piece, the least time that a run should count.
+        settling: For each piece, the further time that its minimum orders take to forget their start.
+        window: For each piece, the least time that a run should count: its longest lot cycle, if the work
+            allows. Positions start as they go on, so a shorter run is only noisier.
         work: For each piece, about how many lines its books gain in one time unit.
         own_time: For each stage, the mean time that its stock must cover when no supplier is short.
+        merges: The stages that would order more than once in a step.
         added_variance: For each stage, what the steps add to the variance of its demand over any time.
     """
 
-    def __init__(self, layout: NetworkArrays) -> None:
+    def __init__(self, layout: NetworkArrays, overshoots: Floats | None = None) -> None:
         self._layout, piece = layout, layout.piece
+        overshoots = np.zeros(layout.size) if overshoots is None else overshoots
+        self._position_steps = position_steps(layout, overshoots > 0)
         means = layout.lead_time.mean, layout.supply_time.mean, layout.transit_time.mean
         self.span = self._spans(*(mean[None] for mean in means))[0]
         self.own_time = layout.supply_time.mean.copy()
@@ -54,7 +69,7 @@ class Demand:
         self.own_time += layout.lead_time.mean + layout.sales_period
         self._review = self._largest(layout.period[None])[0]
         self._rate = np.array([stage.demand_rate or 0.0 for stage in layout.stages])
-        size = np.bincount(piece) + np.bincount(piece[layout.customer], minlength=len(self.span))
+        size = self._size = np.bincount(piece) + np.bincount(piece[layout.customer], minlength=len(self.span))
         steps = PARAMS.most_lines / size.sum()
         if layout.per_period:
             periods = np.ceil(self.span / max(steps, PARAMS.least_periods) / layout.demand_period)
@@ -62,15 +77,27 @@ class Demand:
             lines, joined = 1 / self.step, np.where(periods > 1, self.step, 0.0)
         else:
             orders = np.bincount(piece, self._rate * (layout.sales_mean > 0))
-            step = np.maximum(self._fine_steps(), self.span / max(steps, PARAMS.least_steps))
+            # A step would change what such a stage orders, so it gets the shortest that the work allows.
+            is_touchy = np.bincount(piece, overshoots * (layout.period == 0)) > 0
+            step = np.maximum(self._fine_steps() * ~is_touchy, self.span / max(steps, PARAMS.least_steps))
             self.step = joined = np.where(step * orders >= PARAMS.least_orders, step, 0.0)
             lines = orders / np.maximum(self.step * orders, 1.0)
-        self.window, self.work = np.maximum(self.span, PARAMS.least_lines / lines), lines * size
         self.added_variance = (layout.demand_mean * joined[piece]) ** 2 / 3
+        self.merges = joined[piece] > layout.period
+
+        cycles, affordable = smallest_orders(layout) / layout.demand_mean, steps / lines
+        longest = np.minimum(self._largest(cycles[None])[0], affordable)
+        self.window = np.maximum(np.maximum(self.span, longest), PARAMS.least_lines / lines)
+        self.work = lines * size
+        in_step = (
+            PARAMS.settling_overshoots * (size[piece] > 1) / np.where(overshoots > 0, overshoots, np.inf)
+        )
+        settling = PARAMS.settling_lots * cycles + np.minimum(in_step, PARAMS.most_settling / lines[piece])
+        self.settling = np.minimum(self._largest((settling * (overshoots > 0))[None])[0], affordable)
 
     def runs(self, rng: np.random.Generator, count: int, stretch: float = 1.0) -> Runs:
         """So many independent runs, each of which counts about `stretch` times `window`."""
-        layout, piece = self._layout, self._layout.piece
+        layout = self._layout
         times = layout.lead_time, layout.supply_time, layout.transit_time
         lead, supply, transit = (_drawn(time, rng, count) for time in times)
         span, cycle = (
@@ -78,18 +105,58 @@ class Demand:
             np.where(self._review > 0, self._review, self.window),
         )
         start = rng.random(span.shape) * PARAMS.starts * self._review
-        opens = start + span + 2 * self.step
+        opens = start + self.settling + span + 2 * self.step
         closes = opens + cycle * np.ceil(stretch * self.window / cycle)
         end = closes + np.minimum(self._largest(layout.service_time[None]), span) + self.step
-        lines, sales = self._sales(rng, start.T, end.T)
-        first = np.concatenate([[0], np.cumsum(lines)])
-        opens, closes = (np.ascontiguousarray(time[:, piece]) for time in (opens, closes))
-        return Runs(sales, first, lead, supply, opens, closes, transit)
+        return self._runs(rng, (lead, supply, transit), self.step, (start, opens, closes, end))
 
-    def _sales(self, rng: np.random.Generator, start: Floats, end: Floats) -> tuple[Ints, Floats]:
-        """The count of lines for each stage and run, and the lines. The arguments are [piece, run]."""
+    def order_runs(self, rng: np.random.Generator, count: int) -> tuple[Runs, Bools]:
+        """Runs for the order books alone, which need no lead times and so can follow fast orders singly.
+
+        Returns:
+            The runs, and the stages that would still order more than once in one of their steps.
+        """
+        layout, piece = self._layout, self._layout.piece
+        times = (
+            np.zeros((count, layout.size)),
+            np.zeros((count, layout.size)),
+            np.zeros((count, len(layout.supplier))),
+        )
+        reviews = self._spans(*times)[0]
+        lines = max(PARAMS.survey_lines / self._size.sum(), PARAMS.least_survey)
+        if layout.per_period:
+            step, window = np.full(len(reviews), layout.demand_period), lines * layout.demand_period
+            is_long = reviews > PARAMS.least_periods * layout.demand_period
+        else:
+            is_singly = np.bincount(piece, layout.sales_mean * (layout.sales_period == 0)) > 0
+            orders = np.bincount(piece, self._rate * (layout.sales_mean > 0))
+            step = np.where(is_singly | (self.step == 0), 0.0, layout.demand_period)
+            window = lines * np.maximum(step, 1 / orders)
+            is_long = reviews > np.maximum(window, PARAMS.least_periods * step)
+        joined = np.where(is_long, self.step, 0.0)
+        step, window = np.where(is_long, self.step, step), np.maximum(window, self._review)
+        start = rng.random((count, len(reviews))) * PARAMS.starts * self._review
+        opens = start + reviews + 2 * step + window / 2
+        runs = self._runs(rng, times, step, (start, opens, opens + window, opens + window + step))
+        return runs, joined[piece] > layout.period
+
+    def _runs(
+        self, rng: np.random.Generator, times: tuple[Floats, ...], step: Floats, clock: tuple[Floats, ...]
+    ) -> Runs:
+        """`clock` has [run, piece] arrays: when demand starts, counting opens and closes, and demand ends."""
+        (lead, supply, transit), (start, opens, closes, end) = times, clock
+        lines, sales = self._sales(rng, step, start.T, end.T)
+        first = np.concatenate([[0], np.cumsum(lines)])
+        opens, closes = (np.ascontiguousarray(time[:, self._layout.piece]) for time in (opens, closes))
+        surplus = surpluses(self._layout, self._position_steps, rng, len(start))
+        return Runs(sales, first, lead, supply, surplus, opens, closes, transit)
+
+    def _sales(
+        self, rng: np.random.Generator, own_step: Floats, start: Floats, end: Floats
+    ) -> tuple[Ints, Floats]:
+        """The count of lines for each stage and run, and the lines. `start` and `end` are [piece, run]."""
         layout, piece, count = self._layout, self._layout.piece, start.shape[1]
-        step = np.broadcast_to(self.step[:, None], start.shape)
+        step = np.broadcast_to(own_step[:, None], start.shape)
         divisor = np.where(step > 0, step, np.inf)
         steps = np.ceil((end - start) / divisor).astype(np.int64).ravel()
         cell, number = _numbered(steps)
@@ -114,11 +181,11 @@ class Demand:
             ends = layout.demand_period * np.ceil(time / layout.demand_period)
             sales[:, 0] = np.where(layout.sales_period[stage] > 0, ends, time)
         if layout.per_period:
-            mean, variance = (self.step[piece] * each for each in (layout.sales_mean, layout.sales_variance))
+            mean, variance = (own_step[piece] * each for each in (layout.sales_mean, layout.sales_variance))
             sales[:, 2] = _gamma(rng, mean[stage], variance[stage])
             return lines, sales
         orders = np.ones(len(owner), np.int64)
-        orders[~alone] = rng.poisson((self._rate * self.step[piece])[stage[~alone]])
+        orders[~alone] = rng.poisson((self._rate * own_step[piece])[stage[~alone]])
         first = np.searchsorted(stage, np.arange(layout.size + 1))
         for seller in layout.sellers:
             own = slice(first[seller], first[seller + 1])

@@ -22,7 +22,7 @@ def test_given_demand_is_booked_as_by_hand():
     layout = network(stages, [("depot", "a"), ("depot", "b")]).layout
     # On day 1, a sells 6 and b 2. The depot's 4 go 3 to 1, and arrive on day 2; the rest on day 6.
     sales, times = np.array([[1.0, 0, 6], [1, 0, 2]]), np.array([[4.0, 0, 0]])
-    runs = Runs(sales, np.array([0, 0, 1, 2]), times, 0 * times, 0 * times, 0 * times + 10, np.ones((1, 2)))
+    runs = Runs(sales, np.array([0, 0, 1, 2]), times, *[0 * times] * 3, 0 * times + 10, np.ones((1, 2)))
     totals = keep_books(Plant.of(layout, np.array([4.0, 1, 2])), runs)
     assert totals.late[0] == pytest.approx([0, 5, 0])
     assert totals.owed[0] == pytest.approx([0, (5 + 2 * 4) / 10, 0])
