@@ -1,16 +1,11 @@
-"""Run strict mypy on the source.
+"""Run strict mypy on the source. Then plant an error, to see the check fail."""
 
-mypy cannot follow the folder mapping in pyproject.toml, so this lays the four source folders out as the
-`fullkit` package in a scratch folder and checks that. It then plants an error, to see the check fail.
-"""
-
-import shutil
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
+from package_tree import ROOT, copy_package
+
 PLANTED = 'planted: int = "text"\n'
 
 
@@ -21,11 +16,7 @@ def mypy(scratch: str) -> subprocess.CompletedProcess[str]:
 
 
 with tempfile.TemporaryDirectory() as scratch:
-    package = Path(scratch, "fullkit")
-    caches = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(ROOT / "runner", package, ignore=caches)
-    for folder in ("models", "solvers", "instances"):
-        shutil.copytree(ROOT / folder, package / folder, ignore=caches)
+    package = copy_package(scratch)
     checked = mypy(scratch)
     print(checked.stdout, end="")
     if checked.returncode:

@@ -19,11 +19,17 @@ import matplotlib
 import pytest
 from command_line import run
 
+import fullkit
+
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SCRIPTS = sorted((ROOT / "docs" / "examples").glob("*.py"))
 BLOCK = re.compile(r"(?:^<!-- file: (\S+) -->\n)?^( *)```(\w*)\n(.*?)^\2```$", re.MULTILINE | re.DOTALL)
 SET_UP = re.compile(r"python3? run\.py\b")  # these make their own environment, and CI runs them itself
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 @pytest.fixture
@@ -73,7 +79,7 @@ def run_page(page):
             assert language in ("text", "csv"), f"{page.name} has a block of an unknown language: {body}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_every_block_runs(page, fresh_folder):
     run_page(page)
 
@@ -100,7 +106,7 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_every_link_leads_somewhere(page):
     prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", page.read_text("utf-8")))
     broken = []
@@ -110,3 +116,14 @@ def test_every_link_leads_somewhere(page):
         if not target.exists() or (anchor and anchor not in anchors(target)):
             broken.append(link)
     assert not broken
+
+
+def test_the_api_reference_has_every_public_name():
+    listed = re.findall(r"(?m)^::: fullkit\.(\w+)$", (ROOT / "docs" / "api-reference.md").read_text("utf-8"))
+    assert sorted(listed) == fullkit.__all__
+
+
+def test_the_index_links_to_every_page():
+    index = ROOT / "docs" / "index.md"
+    linked = {index.parent / file for file in re.findall(r"\]\(([^)#]+)", index.read_text("utf-8"))}
+    assert set(PAGES[1:]) - linked == {index}
