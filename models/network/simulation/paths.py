@@ -22,7 +22,7 @@ class Paths(NamedTuple):
     sales: Floats  # [seller, slot]
     clock: Floats  # each slot's time
     release: Ints  # as in `Slots`
-    times: Floats  # [path, random time]
+    times: Floats  # [path, column], as `Sampler.times` gives them
     noise: Floats  # [row, slot], for `tagged_kernel`
 
 
@@ -36,15 +36,22 @@ class Sampler:
         self.mean_times = np.concatenate([group.mean for group in groups])
         self.random_times = np.flatnonzero([not time.is_constant for time in every])
         self._quantiles = Quantiles([every[number] for number in self.random_times])
+        self.stratified = len(self.random_times) + len(layout.sellers) * (calendar.grain is Grain.PERIODS)
 
     def times(self, rng: np.random.Generator, groups: int, paths: int) -> Floats:
-        """[group, path, random time]: each group is a Latin hypercube of its own."""
-        shape = len(self.random_times), groups, paths
+        """[group, path, column]: each group is a Latin hypercube of its own.
+
+        The columns are the random times and then, for per-period demand, the chance of each seller's total.
+        A path is about as long as the longest lead time, so its totals decide much of its shortage and cost.
+        """
+        shape, times = (self.stratified, groups, paths), len(self.random_times)
         strata = rng.permuted(np.broadcast_to(np.arange(float(paths)), shape), axis=2)
         strata += rng.random(shape)
         strata /= paths
-        values = self._quantiles.at(strata.reshape(-1, groups * paths)).reshape(shape)
-        return np.ascontiguousarray(values.transpose(1, 2, 0))
+        strata[:times] = self._quantiles.at(strata[:times].reshape(-1, groups * paths)).reshape(
+            -1, *shape[1:]
+        )
+        return np.ascontiguousarray(strata.transpose(1, 2, 0))
 
     def paths(self, rng: np.random.Generator, times: Floats) -> Paths:
         """A path of demand for each row of `times`."""
@@ -66,10 +73,10 @@ class Sampler:
         due, slots = fixed.sale[0], len(fixed.instant)
         span, draws, noise = calendar.length / len(due), paths * len(due), NO_NOISE
         if calendar.grain is Grain.PERIODS:
-            sellers = layout.sellers
-            sales = gamma_demand(
-                rng, span * layout.sales_mean[sellers], span * layout.sales_variance[sellers], draws
+            mean, variance = (
+                span * each[layout.sellers] for each in (layout.sales_mean, layout.sales_variance)
             )
+            sales = gamma_demand(rng, mean, variance, times[:, len(self.random_times) :], len(due))
         else:
             sales = np.array([orders.units_within(rng, span, draws) for orders in self._orders])
         if calendar.grain is Grain.CELLS:

@@ -69,9 +69,7 @@ def simulator_for(layout: NetworkArrays, run: Run) -> Simulator:
 
 
 def _refuse_beyond_memory(simulator: Simulator, effort: float) -> None:
-    layout = simulator.layout
-    times = layout.lead_time, layout.supply_time, layout.transit_time
-    drawn = 1 + sum(int(np.count_nonzero(time.variance)) for time in times)
+    drawn = 1 + simulator.sampler.stratified
     at_effort_one = PARAMS.held_share * full_paths(simulator) * drawn * PARAMS.bytes_a_time
     if effort > (most := max(_memory() / at_effort_one, 1.0)):
         problem = (
