@@ -73,6 +73,7 @@ def _beyond_the_method(reading: Reading, tasks: list[Task]) -> str | None:
     if 0 < sum(not variable.fixed for variable in binaries) <= task.method.few_binaries:
         return "binaries"
     decisions = {field.name for field in task.kind.policy_fields}
+    decisions -= set(part.origin.statement.stated_only if part.origin.statement else ())
     others = [(v, built) for v, (name, _), built in part.origin.variables if name not in decisions]
     if part.origin.statement is None:
         others = []

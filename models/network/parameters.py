@@ -1,5 +1,6 @@
 """The mutable Params of a network's models, each indexed by stage name."""
 
+import math
 from typing import Any
 
 from fullkit.models.pyomo_tools.statement import Field
@@ -20,9 +21,16 @@ class HoldingCosts(Field):
         return {name: costs[name] for name in layout.all_names}
 
     def changes(self, problem: Any, value: Any) -> dict[str, Any]:
-        """Every stage gets its own, so that a change at one does not pass to its customers."""
+        """Every stage gets its own, so that a change at one does not pass to its customers.
+
+        The stock keeps its value, as a `unit_cost`.
+        """
         rows = _given(problem)
-        return {"stages": [row | {"holding_cost": value[row["name"]], "added_cost": None} for row in rows]}
+        for row in rows:
+            worth = problem.layout.unit_value[row["name"]]
+            row.update(holding_cost=value[row["name"]], added_cost=None)
+            row["unit_cost"] = None if math.isnan(worth) else worth
+        return {"stages": rows}
 
 
 class FillRateTargets(Field):
@@ -37,15 +45,14 @@ class FillRateTargets(Field):
         return {"stages": [row | {"fill_rate": value.get(row["name"])} for row in _given(problem)]}
 
 
-class BackorderCosts(Field):
-    """The `backorder_cost` of each stage that has one."""
+class StageCosts(Field):
+    """A cost of each stage that has it, such as `backorder_cost`."""
 
     def read(self, problem: Any) -> dict[str, float]:
         """In the instance's order."""
-        return {
-            stage.name: stage.backorder_cost for stage in problem.stages if stage.backorder_cost is not None
-        }
+        costs = {stage.name: getattr(stage, self.name) for stage in problem.stages}
+        return {name: cost for name, cost in costs.items() if cost is not None}
 
     def changes(self, problem: Any, value: Any) -> dict[str, Any]:
         """The other stages stay without."""
-        return {"stages": [row | {"backorder_cost": value.get(row["name"])} for row in _given(problem)]}
+        return {"stages": [row | {self.name: value.get(row["name"])} for row in _given(problem)]}

@@ -1,4 +1,4 @@
-"""A user's model of a network: program P, with its cost and fill rates as functions of the stocks."""
+"""A user's model of a network: program P, with its cost and fill rates as functions of the plan."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,8 +9,15 @@ import pyomo.environ as pyo
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.autodiff.jet import Jet
-from fullkit.models.network.formulation import add_program, approximation_of, cost_terms, typical_cost
-from fullkit.models.network.parameters import BackorderCosts, FillRateTargets, HoldingCosts
+from fullkit.models.network.formulation import (
+    add_program,
+    approximation_of,
+    cost_terms,
+    lot_variables,
+    typical_cost,
+)
+from fullkit.models.network.lots import economic_lots
+from fullkit.models.network.parameters import FillRateTargets, HoldingCosts, StageCosts
 from fullkit.models.network.two_moment.delay_graph import AT_ONCE
 from fullkit.models.network.two_moment.equations import Equations
 from fullkit.models.network.two_moment.reduced import Reduced
@@ -27,11 +34,35 @@ def _equations(instance: Instance) -> Equations:
     return Equations(SmoothApproximation(instance.problem.layout))
 
 
-class _Cost(Function):
-    """(69), without the stages that no demand reaches."""
+def _function(make: Callable[[Equations], Function], stages: Ints, instance: Instance) -> Function:
+    """A function of some base stocks, and after them of the lots of these stages."""
+    equations = instance.cached(_equations)
+    return _OfLots(make, stages, equations.approx) if len(stages) else make(equations)
 
-    def __init__(self, instance: Instance) -> None:
-        self._equations, layout = instance.cached(_equations), instance.problem.layout
+
+class _OfLots(Function):
+    """It jumps wherever one lot divides another, so it has no derivative in them."""
+
+    is_smooth = False
+
+    def __init__(
+        self, make: Callable[[Equations], Function], stages: Ints, approx: SmoothApproximation
+    ) -> None:
+        self._make, self._stages, self._approx = make, stages, approx
+
+    def at(self, inputs: Floats) -> tuple[float, Floats]:
+        stock, given = np.split(inputs, [-len(self._stages)])
+        lots = np.zeros(self._approx.layout.size)
+        lots[self._stages] = given
+        value, gradient = self._make(Equations(self._approx.with_lots(lots))).at(stock)
+        return value, np.append(gradient, np.full(len(given), np.nan))
+
+
+class _Cost(Function):
+    """(69) and the cost of ordering, without the stages that no demand reaches."""
+
+    def __init__(self, equations: Equations) -> None:
+        self._equations, layout = equations, equations.approx.layout
         prices, self._constant = cost_terms(self._equations.approx)
         self._by_stock, by_mean = prices[: layout.size], prices[layout.size + len(layout.idle) :]
         self._by_moment = np.append(by_mean, 0 * by_mean)
@@ -51,8 +82,8 @@ class _Cost(Function):
 class _FillRate(Function):
     """One less (66) at a seller, from the base stocks of the stages that lead to it."""
 
-    def __init__(self, seller: int, stages: Ints, instance: Instance) -> None:
-        self._seller, self._stages, self._equations = np.array([seller]), stages, instance.cached(_equations)
+    def __init__(self, seller: int, stages: Ints, equations: Equations) -> None:
+        self._seller, self._stages, self._equations = np.array([seller]), stages, equations
 
     def at(self, inputs: Floats) -> tuple[float, Floats]:
         approx, seller = self._equations.approx, self._seller
@@ -71,27 +102,37 @@ class _FillRate(Function):
 
 def state(search: Callable[[Any, Any], Any], instance: Instance) -> Any:
     """The model of `refined` and `two-moment`. Its rows `fill_rate` are on the log odds of the fill rate."""
-    fields = (
-        HoldingCosts("holding_cost"),
-        FillRateTargets("fill_rate_target"),
-        BackorderCosts("backorder_cost"),
-    )
-    model, layout = new_model(instance, fields), instance.problem.layout
-    add_program(model, instance.problem)
+    problem, layout = instance.problem, instance.problem.layout
+    fields = [HoldingCosts("holding_cost"), FillRateTargets("fill_rate_target"), StageCosts("backorder_cost")]
+    if any(stage.order_cost is not None for stage in problem.stages):
+        fields.append(StageCosts("order_cost"))
+    model = new_model(instance, fields)
+    add_program(model, problem, economic_lots(layout) if layout.order_cost.any() else None)
+    if model.component("order_quantity") is not None:
+        model._yielding["order_quantity"] = model.order_quantity
     for name, row in model.fill_rate.items():
         target = model.fill_rate_target[name]
         row.set_value(model.approximation.fill_odds[name] >= pyo.log(target / (1 - target)))
     stocks = [model.base_stock[name] for name in layout.names]
-    cost = call(model, _Cost, stocks, "approximate_cost")
+    charged, lots = np.flatnonzero(layout.order_cost), lot_variables(layout, model)
+    cost = call(model, partial(_function, _Cost, charged), stocks + lots, "approximate_cost")
     cost += sum(model.holding_cost[name] * model.base_stock[name] for name in layout.idle)
     service: dict[str, Any] = {stage.name: 1.0 for stage in instance.problem.stages if stage.has_customers}
     usage = layout.usage.tocsc()
     for seller, stages in zip(
         layout.sellers.tolist(), np.split(usage.indices, usage.indptr[1:-1]), strict=True
     ):
-        make, inputs = partial(_FillRate, seller, stages), [stocks[k] for k in stages.tolist()]
+        make = partial(_function, partial(_FillRate, seller, stages), charged)
+        inputs = [stocks[k] for k in stages.tolist()] + lots
         service[layout.names[seller]] = call(model, make, inputs, "approximate_fill_rate")
-    statement = Statement(read_policy, exact=False, targets=("fill_rate",), alone=True, search=search)
+    statement = Statement(
+        read_policy,
+        exact=False,
+        targets=("fill_rate",),
+        alone=True,
+        search=search,
+        stated_only=("order_quantity",),
+    )
     finish(model, cost, service, statement)
     model.scaling_factor[model.objective] = 1 / typical_cost(approximation_of(model))
     return model
@@ -101,4 +142,7 @@ def read_policy(model: Any) -> Policy:
     """The policy that a model's variables hold."""
     layout = approximation_of(model).layout
     stock = values_of(model.base_stock[name] for name in layout.names)
-    return layout.policy(stock, {name: model.base_stock[name].value for name in layout.idle})
+    policy = layout.policy(stock, {name: model.base_stock[name].value for name in layout.idle})
+    for name in (lots := policy.get("order_quantity", {})):
+        lots[name] = layout.as_quantity(model.order_quantity[name].value)
+    return policy

@@ -55,6 +55,7 @@ class Statement:
         restatements: A generator that may rewrite the model near its variables' values. The model is solved
             at each `yield True`, and the last form is the one that is held to the true values.
         search: If `alone`, `search(model, run)` may give the `Solution` in the general search's place.
+        stated_only: Decisions whose limits the method's own search does not take.
     """
 
     policy: Callable[[Any], Policy]
@@ -64,6 +65,7 @@ class Statement:
     alone: bool = False
     restatements: Callable[[Any], Iterator[bool]] | None = None
     search: Callable[[Any, Any], Any] | None = None
+    stated_only: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

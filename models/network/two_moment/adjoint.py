@@ -50,7 +50,9 @@ def _through_stages(state: State, stages: Ints, later: Floats) -> Floats:
     approx, layout, stock = state.approx, state.approx.layout, state.stock[stages]
     rate, start = layout.demand_mean[stages], state.start(stages)
     demand, spread = approx.lead_demand(stages, *start)
-    safety = (stock - demand) / np.where(spread > 0, 2 * spread, np.inf)
+    width = approx.flows.width[stages]
+    spread = spread + width**2 / 12
+    safety = (stock + width / 2 - demand) / np.where(spread > 0, 2 * spread, np.inf)
     follows = np.array([rate + safety * layout.demand_variance[stages], safety * rate**2])
     if (ends := layout.is_end[stages] & (layout.fill_target[stages] > 0)).any():
         late = approx.late(stages[ends], *Jet.inputs(np.array([stock, *start])[:, ends])).gradient

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.evaluation import Measures
 from fullkit.models.network.tolerances import ROUNDING
 from fullkit.models.network.two_moment.delay_graph import DelayGraph, later_of
+from fullkit.models.network.two_moment.flows import order_flows
 
 _SHORTFALL_STEP = 1e-4  # a smaller gain towards a target that is out of reach justifies no stock
 
@@ -38,7 +41,12 @@ PARAMS = ApproximationParams()
 
 
 class Approximation(ABC):
-    """Each method takes stages' indices, their base stocks, and the mean and variance of their starts."""
+    """Each method takes stages' indices, their base stocks, and the mean and variance of their starts.
+
+    Attributes:
+        lots: The order quantities that stand in for the rules of `layout`; 0 where those hold.
+        flows: The orders that follow.
+    """
 
     whole_units: bool
     min_sd = 0.0  # an sd that is added to every delay
@@ -46,6 +54,21 @@ class Approximation(ABC):
     def __init__(self, layout: NetworkArrays) -> None:
         self.graph, self.layout = DelayGraph(layout), layout
         self._delay_rates = cost.delay_rates(layout)
+        self.lots: Floats = np.zeros(layout.size)
+        self.flows = order_flows(layout)
+
+    def with_lots(self, lots: Floats) -> Self:
+        """The same formulas at other order quantities."""
+        twin = copy.copy(self)
+        twin.lots, twin.flows = lots, order_flows(self.layout, lambda stage, _: lots[stage])
+        return twin
+
+    @property
+    def fixed_cost(self) -> float:
+        """The part of program P's cost that no base stock or delay changes, ordering included."""
+        layout, none = self.layout, np.zeros(self.layout.size)
+        lots = cost.CostDrivers(self.flows.width / 2, none[layout.customer], none, orders=self.flows.orders)
+        return float(self.graph.prices[3].sum()) + lots.cost(layout)
 
     @abstractmethod
     def delay(self, stage: Ints, stock: Value, mean: Value, variance: Value) -> tuple[Value, Value]:
@@ -59,7 +82,13 @@ class Approximation(ABC):
         """(59) and (60): the mean and variance of the demand during the lead time, in units."""
         layout, lead = self.layout, mean + self.graph.own_mean[stage]
         rate, lead_variance = layout.demand_mean[stage], variance + self.graph.own_variance[stage]
-        return rate * lead, layout.demand_variance[stage] * lead + rate**2 * lead_variance
+        per_time = layout.demand_variance[stage] + self.flows.lump_rate(stage, lead)
+        return rate * lead, per_time * lead + rate**2 * lead_variance
+
+    def with_safety(self, factor: float, stage: Ints, mean: Floats, variance: Floats) -> Floats:
+        """The base stock whose mean position is so many sds above the demand during the lead time."""
+        (demand, spread), width = self.lead_demand(stage, mean, variance), self.flows.width[stage]
+        return np.asarray(demand - width / 2 + factor * np.sqrt(spread + width**2 / 12))
 
     def ample(self, stage: Ints, mean: Floats, variance: Floats, sds: float = PARAMS.ample_sds) -> Floats:
         """A base stock that all but never runs out. The last term allows for a skewed tail."""
@@ -74,6 +103,7 @@ class Approximation(ABC):
         """Of stock on hand (64) and of backorders."""
         layout = self.layout
         on_hand = stock + layout.demand_mean[stage] * (delay - mean - self.graph.own_mean[stage])
+        on_hand += self.flows.width[stage] / 2
         return cost.stage_cost(layout, stage, on_hand, layout.sales_mean[stage] * delay)
 
     def shortfall(self, stage: Ints, stock: Floats, mean: Floats, variance: Floats) -> Floats:
@@ -179,10 +209,10 @@ class State:
     @property
     def cost(self) -> float:
         """As program P counts it: that of `measures`, but with no amount clipped at 0."""
-        per_cover, per_delay, per_start, constant = self.approx.graph.prices
+        per_cover, per_delay, per_start, _ = self.approx.graph.prices
         cover, starts = self.stock / self.approx.layout.demand_mean, self.mean[self.approx.graph.start]
         delays = self.mean[: len(cover)]
-        return float(per_cover @ cover + per_delay @ delays + per_start @ starts + constant.sum())
+        return float(per_cover @ cover + per_delay @ delays + per_start @ starts + self.approx.fixed_cost)
 
     @property
     def rank(self) -> tuple[int, float]:
@@ -196,13 +226,15 @@ class State:
         fill_rate, sellers = np.ones(layout.size), layout.sellers
         fill_rate[sellers] -= approx.late(sellers, self.stock[sellers], *self.start(sellers))
         wait = (start + graph.lone_mean)[layout.customer] - delay[layout.supplier] - layout.transit_time.mean
+        position = self.stock + approx.flows.width / 2
         return Measures(
-            on_hand=np.maximum(self.stock + layout.demand_mean * (delay - start - graph.own_mean), 0.0),
+            on_hand=np.maximum(position + layout.demand_mean * (delay - start - graph.own_mean), 0.0),
             delay_mean=delay,
             delay_variance=np.maximum(self.variance[: layout.size] - approx.min_sd**2, 0.0),
             fill_rate=fill_rate,
             customer_backorders=layout.sales_mean * delay,
             waiting=np.maximum(wait, 0.0) * layout.arc_flow,
+            orders=approx.flows.orders,
         )
 
 

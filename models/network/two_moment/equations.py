@@ -27,7 +27,8 @@ class Equations:
     """
 
     def __init__(self, approx: SmoothApproximation) -> None:
-        self.approx, graph, size = approx, approx.graph, approx.layout.size
+        self.approx: SmoothApproximation = approx
+        graph, size = approx.graph, approx.layout.size
         self.targets: Ints = np.flatnonzero(approx.layout.fill_target)
         nodes = graph.node_count - 1
         self._shape = 2 * nodes + len(self.targets), size + 2 * nodes
@@ -46,7 +47,11 @@ class Equations:
         self._last: tuple[Floats, list[list[Jet]]] | None = None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self  # holds nothing that a clone of the model could change
+        return self  # only a method's own model, which is never cloned, changes its lots
+
+    def set_lots(self, lots: Floats) -> None:
+        """From here on, let the stages order these quantities."""
+        self.approx, self._last = self.approx.with_lots(lots), None
 
     def _in_time(self, mean: Jet, sd: Jet) -> tuple[Jet, Jet]:
         return mean * self.approx.unit, sd * sd * self.approx.unit**2

@@ -24,7 +24,7 @@ class TwoMoment(Evaluator):
 
 
 DISCRETE = TwoMoment("the discrete two-moment approximation", features.WHOLE_UNITS, DiscreteApproximation)
-SMOOTH = TwoMoment("the two-moment approximation", features.GENERAL, SmoothApproximation)
+SMOOTH = TwoMoment("the two-moment approximation", features.GENERAL | features.LOTS, SmoothApproximation)
 
 
 def approximation_for(layout: NetworkArrays) -> Approximation:

@@ -4,28 +4,54 @@ import numpy as np
 from scipy import special
 
 from fullkit.models.arrays import Floats
-from fullkit.models.autodiff.jet import Jet, Value, chain_two
+from fullkit.models.autodiff.jet import Jet, Value, at_least, chain_two
 
 LEAST_SPREAD = 1e-8  # of variance over squared mean: a larger shape loses its derivatives to rounding
+_NARROW = 0.01  # of an sd: the middle of a narrower range stands for it, since a difference loses digits
 _SERIES_BELOW = 2.0  # the series converges to rounding error within its terms
 _SERIES_TERMS = np.arange(1.0, 25.0)[:, None]
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _LOG_DROP = 32.0  # the quadrature ends where the density has fallen by e to this power
 
 
-def chance_above(level: Value, mean: Value, variance: Value) -> Value:
-    """P(Y > level)."""
+def chance_above(level: Value, mean: Value, variance: Value, width: Value = 0.0) -> Value:
+    """P(Y > level + U), where U is uniform on [0, width]."""
+    if np.any(width):
+        return _averaged(level, mean, variance, width)[0]
     scale = variance / mean + LEAST_SPREAD * mean
     return _tail(mean / scale, level / scale)[0]
 
 
-def excess_moments(level: Value, mean: Value, variance: Value) -> tuple[Value, Value]:
-    """The mean and variance of (Y - level)+, by Stein's identity E[(Y - EY) g(Y)] = scale E[Y g'(Y)]."""
+def excess_moments(level: Value, mean: Value, variance: Value, width: Value = 0.0) -> tuple[Value, Value]:
+    """The mean and variance of (Y - level - U)+, for the same U."""
+    if np.any(width):
+        _, excess, square = _averaged(level, mean, variance, width)
+        return excess, square - excess * excess
     scale = variance / mean + LEAST_SPREAD * mean
     above, density = _tail(mean / scale, level / scale)
     gap = mean - level
     excess = gap * above + scale * density
     return excess, (gap - excess) * excess + scale * (excess + level * above)
+
+
+def _powers(level: Value, mean: Value, variance: Value) -> list[Value]:
+    """The means of (Y - level)+ to the powers 0 to 3, by Stein's E[(Y - EY) g(Y)] = scale E[Y g'(Y)]."""
+    scale = variance / mean + LEAST_SPREAD * mean
+    above, density = _tail(mean / scale, level / scale)
+    gap = mean - level
+    powers = [above, gap * above + scale * density]
+    for n in (1, 2):
+        powers.append(gap * powers[n] + scale * (powers[n] + level * powers[n - 1]) * n)
+    return powers
+
+
+def _averaged(level: Value, mean: Value, variance: Value, width: Floats) -> list[Value]:
+    """Those of the powers 0 to 2, over a uniform level: each is a difference of the next at the two ends."""
+    mean_now, variance_now = (each.value if isinstance(each, Jet) else each for each in (mean, variance))
+    is_wide = width**2 > _NARROW**2 * (variance_now + LEAST_SPREAD * mean_now**2)
+    wide, narrow = is_wide / np.where(is_wide, width, 1.0), 1.0 - is_wide
+    low, high = _powers(level + narrow * width / 2, mean, variance), _powers(level + width, mean, variance)
+    return [at_least((low[n + 1] - high[n + 1]) * (wide / (n + 1)) + low[n] * narrow, 0.0) for n in range(3)]
 
 
 def _tail(shape: Value, point: Value) -> tuple[Value, Value]:

@@ -1,7 +1,7 @@
 """A stage's delay and fill rate with gamma variables standing in for counts of units.
 
 These have the moments of (59) to (63) and (73) to (78), but no kinks, and they need neither a variance
-above the mean nor a sum over units.
+above the mean nor a sum over units. With lots, each is averaged over the stage's position.
 """
 
 from dataclasses import dataclass
@@ -56,9 +56,17 @@ class SmoothApproximation(Approximation):
         """The mean and variance of the stage's own delay, from a gamma's excess over its cover."""
         graph, dispersion = self.graph, self.graph.dispersion[stage]
         lead = self._positive(mean + graph.own_mean[stage])
-        spread = dispersion * lead + variance + graph.own_variance[stage] + self._instant**2
-        delay, backlog_variance = gamma.excess_moments(self._cover(stage, stock), lead, spread)
-        return delay, at_least(backlog_variance - dispersion * delay, 0.0)
+        lead_variance, lumps = variance + graph.own_variance[stage], self._lumps(stage, lead)
+        spread = (dispersion + lumps) * lead + lead_variance + self._instant**2
+        cover, width = self._cover(stage, stock), self._width(stage)
+        delay, backlog_variance = gamma.excess_moments(cover, lead, spread, width)
+        delay_variance = backlog_variance - (dispersion + lumps) * delay
+        if self.flows.lump.any():
+            # Where a lead time seldom holds a customer's lot, a unit waits for all of it or not at all.
+            seldom = lumps * lumps / (lumps * lumps + lead * lead)
+            all_or_nothing = delay * (lead - delay + lead_variance / lead)
+            delay_variance = delay_variance + seldom * (all_or_nothing - delay_variance)
+        return delay, at_least(delay_variance, 0.0)
 
     def late(self, stage: Ints, stock: Value, mean: Value, variance: Value) -> Value:
         """One less the fill rate.
@@ -72,8 +80,8 @@ class SmoothApproximation(Approximation):
         mean, variance = self._positive(mean), variance + self.min_sd**2
 
         def short(overrun: Value, overrun_variance: Value) -> Value:
-            spread = dispersion * overrun + overrun_variance + ahead_variance
-            return gamma.chance_above(cover, overrun + ahead_mean, spread)
+            spread = (dispersion + self._lumps(stage, overrun)) * overrun + overrun_variance + ahead_variance
+            return gamma.chance_above(cover, overrun + ahead_mean, spread, self._width(stage))
 
         late = chance * short(mean + over_mean, variance + over_variance)
         if np.all(chance == 1):
@@ -93,6 +101,13 @@ class SmoothApproximation(Approximation):
 
     def _cover(self, stage: Ints, stock: Value) -> Value:
         return at_least(stock / self.layout.demand_mean[stage] + self._instant, self._instant / 2)
+
+    def _width(self, stage: Ints) -> Floats:
+        return np.asarray(self.flows.width[stage] / self.layout.demand_mean[stage])
+
+    def _lumps(self, stage: Ints, time: Value) -> Value:
+        """What other stages' lots add to the dispersion of the demand over this time."""
+        return self.flows.lump_rate(stage, time) / self.layout.demand_mean[stage] ** 2
 
     def _positive(self, time: Value) -> Value:
         """Smoothly above 0, since a solver's trial points need not be."""

@@ -17,7 +17,7 @@ from fullkit.models.network.two_moment.evaluators import approximation_for
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_limits, stock_variables
 from fullkit.solvers.network.scope import Scope
-from fullkit.solvers.network.two_moment.relaxation import solve_program
+from fullkit.solvers.network.two_moment.relaxation import solve_with_lots
 from fullkit.solvers.network.two_moment.solution import beyond_limits, estimated_solution, unmet
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import changes_to, violations
@@ -33,8 +33,10 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
     layout = problem.layout
     if refusal := beyond_limits(layout, *stock_limits(layout, model), run):
         return refusal
-    relaxed = solve_program(model, run)
-    state = round_plan(approximation_for(layout), model, relaxed.stock, run)
+    relaxed, approx = solve_with_lots(model, run), approximation_for(layout)
+    state = round_plan(
+        approx if relaxed.lots is None else approx.with_lots(relaxed.lots), model, relaxed.stock, run
+    )
     if state is None:
         return not_found("two-moment", changes_to(model).names)
     if relaxed.unreachable and unmet(state):
@@ -99,5 +101,5 @@ TWO_MOMENT = Method(
     "Zhao's approximation as a nonlinear program (program P)",
     _solve,
     build_program,
-    Scope(features.GENERAL),
+    Scope(features.GENERAL | features.LOTS),
 )

@@ -10,8 +10,9 @@ import pyomo.environ as pyo
 
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
-from fullkit.models.network.formulation import approximation_of, load_state
-from fullkit.models.network.two_moment.approximation import Approximation, State, most_useful
+from fullkit.models.network.formulation import approximation_of, load_state, set_lots
+from fullkit.models.network.lots import economic_lots
+from fullkit.models.network.two_moment.approximation import State, most_useful
 from fullkit.models.pyomo_tools.components import switched_off
 from fullkit.solvers.backends import Outcome, ipopt
 from fullkit.solvers.network.allowed import nearest_allowed, stock_in, stock_limits
@@ -49,6 +50,31 @@ class Relaxed:
     duals: dict[str, float]
     message: str
     unreachable: tuple[str, ...] = ()  # requirements that the user's constraints rule out, by a local solver
+    lots: Floats | None = None  # the order quantities, if they were chosen; 0 where there is no order cost
+
+
+def solve_with_lots(
+    model: Any,
+    run: Run,
+    seconds: float = math.inf,
+    iterations: int = PARAMS.iterations,
+    restart: bool = True,
+) -> Relaxed:
+    """`solve_program`, at each of a few promising sets of lots. The best is left in the model."""
+    layout = approximation_of(model).layout
+    if not layout.order_cost.any():
+        return solve_program(model, run, seconds, iterations, restart)
+    choices, tries = [economic_lots(layout)], []
+    for lots in choices:
+        set_lots(model, lots)
+        relaxed = solve_program(model, run, seconds / len(choices), iterations, restart)
+        tries.append((State.at(approximation_of(model), relaxed.stock), replace(relaxed, lots=lots)))
+        if run.expired:
+            break
+    state, best = min(tries, key=lambda each: (bool(each[1].unreachable), each[0].rank))
+    set_lots(model, state.approx.lots)
+    load_state(model, state)
+    return best
 
 
 def solve_program(
@@ -67,7 +93,9 @@ def solve_program(
     low, high = stock_limits(approx.layout, model)
     if seconds < run.remaining:
         run = replace(run, time_limit=run.elapsed + seconds)
-    starts = [_start(approx, factor, low, high) for factor in PARAMS.safety_factors]
+    starts = [
+        State.completed(approx, partial(approx.with_safety, z), low, high) for z in PARAMS.safety_factors
+    ]
     starts.sort(key=lambda state: state.rank)
     if starts[0].rank[0]:  # a limit on some stage's stock calls for more at its suppliers
         starts.insert(0, State.completed(approx, partial(approx.ample, sds=PARAMS.ample_sds), low, high))
@@ -87,14 +115,6 @@ def solve_program(
     best = replace(best, stock=np.minimum(best.stock, most))
     load_state(model, State.at(approx, best.stock))
     return replace(best, duals=changes_to(model).duals(best.duals))
-
-
-def _start(approx: Approximation, safety_factor: float, low: Floats, high: Floats) -> State:
-    def wanted(*stages: Any) -> Floats:
-        demand, variance = approx.lead_demand(*stages)
-        return np.asarray(demand + safety_factor * np.sqrt(variance))
-
-    return State.completed(approx, wanted, low, high)
 
 
 def _local_solves(model: Any, starts: list[State], run: Run, iterations: int, restart: bool) -> list[Relaxed]:

@@ -38,7 +38,7 @@ PARAMS = TrustParams()
 
 def beyond_limits(layout: NetworkArrays, low: Floats, high: Floats, run: Run) -> Solution | None:
     """`infeasible`, if the most stock allowed misses a target. Only a simulation can tell."""
-    if np.isinf(high).all():
+    if np.isinf(high).all() or layout.order_cost.any():  # a larger lot makes up for any base stock
         return None
     simulator = simulator_for(layout, run)
     paths = paths_for(simulator, REACH_SHARE, run.remaining / 10)
@@ -54,7 +54,7 @@ def estimated_solution(
     state: State, run: Run, message: str, idle: dict[str, float] | None = None, constrained: bool = False
 ) -> Solution:
     """The plan, with what the approximation makes of it. A user has `constrained` it, or has not."""
-    layout, measures = state.approx.layout, state.measures()
+    layout, measures = state.approx.layout.with_lots(state.approx.lots), state.measures()
     if short := unmet(state):
         run.warn(f"By its own estimate, the method could not meet the target or cap at {listed(short)}.")
     if errors := _errors(layout, state.stock, measures, run, constrained):
