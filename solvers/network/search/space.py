@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation.sampling import longest_times
 from fullkit.models.network.simulation.simulator import Simulator
+from fullkit.models.network.two_moment.flows import order_flows
 
 _STEEP = 0.12  # of a spread: about the descent's longest step
 
@@ -25,10 +26,41 @@ class Scales:
     total_demand: Floats  # the same if no supplier held any stock
     total_sd: Floats
     lump: Floats  # the size of the order or the period's demand that a typical unit is part of
+    cycle: Floats  # the mean of what its own lots leave above its base stock
+    batch: Floats  # the sum of its customers' lots, which may all be ordered at once
 
     @classmethod
     def of(cls, layout: NetworkArrays) -> Scales:
-        """From the means and variances of the network's times and demand."""
+        """From the means and variances of the network's times, demand and lots."""
+        plain = cls.without_lots(layout)
+        if not (layout.min_order.any() or layout.order_multiple.any()):
+            return plain
+        flows, rate, stages = order_flows(layout), layout.demand_mean, np.arange(layout.size)
+
+        def with_lots(demand: Floats, sd: Floats) -> Floats:
+            lumps = flows.lump_rate(stages, demand / rate) * demand / rate
+            return np.asarray(sd**2 + flows.width**2 / 12 + lumps)
+
+        # A supplier with no base stock is late or not by where it stands in its lot.
+        own = ((np.minimum(flows.width, plain.total_demand) / rate) ** 2 / 12).tolist()
+        upstream = [0.0] * layout.size
+        for supplier, customer in zip(layout.supplier.tolist(), layout.customer.tolist(), strict=True):
+            upstream[customer] = max(upstream[customer], upstream[supplier] + own[supplier])
+        batch = np.zeros(layout.size)
+        for arc in reversed(range(len(layout.supplier))):
+            customer = layout.customer[arc]
+            batch[layout.supplier[arc]] += layout.quantity[arc] * (flows.width[customer] + batch[customer])
+        return replace(
+            plain,
+            own_sd=np.sqrt(with_lots(plain.own_demand, plain.own_sd)),
+            total_sd=np.sqrt(with_lots(plain.total_demand, plain.total_sd) + rate**2 * np.array(upstream)),
+            cycle=flows.width / 2,
+            batch=batch,
+        )
+
+    @classmethod
+    def without_lots(cls, layout: NetworkArrays) -> Scales:
+        """As if every stage reordered just what it was asked for."""
         inbound, variance = layout.supply_time.mean.copy(), layout.supply_time.variance.copy()
         for arc in np.argsort(layout.transit_time.mean, kind="stable"):
             if layout.transit_time.mean[arc] > inbound[layout.customer[arc]]:
@@ -44,7 +76,7 @@ class Scales:
             inbound + layout.lead_time.mean + wait, variance + layout.lead_time.variance + wait_variance
         )
         lump = layout.demand_variance / layout.demand_mean + layout.demand_mean * layout.period / 2
-        return cls(*own, *demand(*longest_times(layout, 2.0)), lump)
+        return cls(*own, *demand(*longest_times(layout, 2.0)), lump, *np.zeros((2, layout.size)))
 
     @property
     def spread(self) -> Floats:
@@ -59,7 +91,7 @@ class Scales:
     @property
     def ample(self) -> Floats:
         """Stock that practically never runs out."""
-        return np.ceil(2 * self.total_demand + 20 * self.spread)
+        return np.ceil(2 * (self.total_demand + self.batch) + 20 * self.spread)
 
 
 @dataclass(frozen=True)
@@ -130,6 +162,13 @@ class Search:
             if all(need % 1 == 0 for need in needs):
                 grain[stage] = math.gcd(*map(int, needs))
         return np.array(grain, dtype=float)
+
+    def for_any_lots(self) -> Search:
+        """A relaxation for proofs: a large lot stands in for stock, and changes its suppliers' demand."""
+        layout, free = self.layout, self.layout.order_cost > 0
+        for arc in reversed(range(len(layout.supplier) if free.any() else 0)):
+            free[layout.supplier[arc]] |= free[layout.customer[arc]]
+        return replace(self, high=np.where(free, np.inf, self.high))
 
     def rounded(self, stock: Floats) -> Floats:
         """The nearest stocks within the bounds; for orders, with no unit that can never be used."""
