@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from fullkit.models.network.rows import Stage as Stage
     from fullkit.models.order_timing.problem import OrderTiming as OrderTiming
     from fullkit.models.problem import Problem as Problem
+    from fullkit.replaying.api import replay as replay
+    from fullkit.replaying.result import Replay as Replay
     from fullkit.result import Result as Result
     from fullkit.studies.comparison import compare as compare
     from fullkit.studies.many import solve_many as solve_many
@@ -59,6 +61,8 @@ _EXPORTS = {
     "models.network.rows": ["Stage", "Arc"],
     "models.order_timing.problem": ["OrderTiming"],
     "models.problem": ["Problem"],
+    "replaying.api": ["replay"],
+    "replaying.result": ["Replay"],
     "result": ["Result"],
     "studies.comparison": ["compare"],
     "studies.many": ["solve_many"],

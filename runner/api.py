@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fullkit.files.plans.reading import read_plan, with_plan_sources
+from fullkit.files.plans.reading import P, read_plan, with_plan_sources
 from fullkit.files.tables.sheet import is_table
 from fullkit.models.problem import Problem
 from fullkit.result import Result
@@ -99,10 +99,16 @@ def evaluate(
         InputError: If the plan cannot be read, the policy does not fit the problem, or the seed is out of
             range.
     """
-    if isinstance(policy, Result):
-        policy = policy.policy
-    elif isinstance(problem, Problem):
-        policy = read_plan(policy, problem) if is_table(policy) else policy
-        problem = with_plan_sources(problem, policy)
+    problem, policy = with_policy(problem, policy)
     run = pipeline.new_run(None, seed, None, None, progress)
     return Result.of(pipeline.evaluate(problem, policy, run, check))
+
+
+def with_policy(problem: P, policy: Any) -> tuple[P, Any]:
+    """The problem with any plan's file among its sources, and the policy in a result, a plan or a dict."""
+    if isinstance(policy, Result):
+        return problem, policy.policy
+    if not isinstance(problem, Problem):
+        return problem, policy
+    policy = read_plan(policy, problem) if is_table(policy) else policy
+    return with_plan_sources(problem, policy), policy

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from fullkit.commands import demand, listings, planning, preparing, what_if
+from fullkit.commands import demand, listings, planning, preparing, replaying, what_if
 from fullkit.commands.delivery import BAD_INPUT, complain
 from fullkit.commands.interrupts import interruptible
 from fullkit.models.errors import InputError
@@ -22,6 +22,7 @@ app = typer.Typer(
 for command in (
     planning.solve,
     planning.evaluate,
+    replaying.replay,
     what_if.compare,
     what_if.sweep,
     what_if.sensitivity,

@@ -157,6 +157,15 @@ def _solve_users_model(
 def evaluate(problem: Problem, policy: Mapping[str, Any], run: Run, check: bool) -> Result:
     """Score a given policy as `solve` scores its own. A faulty policy raises `InputError`."""
     kind = kind_of(problem)
+    solution = Solution(checked_policy(problem, policy), message="The policy was given, not optimised.")
+    return result_of(
+        kind, problem, "evaluate", kind.schedule(problem, solution, run, search=False), run, check
+    )
+
+
+def checked_policy(problem: Problem, policy: Any) -> dict[str, Any]:
+    """A user's policy, bare or as `{"policy": ...}`, as its kind reads it. A fault raises `InputError`."""
+    kind = kind_of(problem)
     if isinstance(policy, Mapping) and "policy" in policy:
         policy = policy["policy"]
     keys = [field.name for field in kind.policy_fields]
@@ -167,10 +176,7 @@ def evaluate(problem: Problem, policy: Mapping[str, Any], run: Run, check: bool)
         if key not in keys:
             fault = f"is not part of a {kind.name} policy"
             raise InputError(fault, suggest(key, keys), path=("policy", key), code="unknown-key")
-    solution = Solution(kind.read_policy(problem, policy), message="The policy was given, not optimised.")
-    return result_of(
-        kind, problem, "evaluate", kind.schedule(problem, solution, run, search=False), run, check
-    )
+    return kind.read_policy(problem, policy)
 
 
 def kind_of(problem: Any) -> Kind[Any]:

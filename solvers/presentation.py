@@ -61,6 +61,7 @@ class Curve:
     x: Sequence[float]
     series: Mapping[str, Sequence[float]]
     chosen: tuple[float, float] | None = None
+    x_labels: Sequence[str] = ()  # shown in place of an `x` that counts from 0
 
 
 @dataclass(frozen=True)

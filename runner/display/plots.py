@@ -19,6 +19,7 @@ from fullkit.solvers.presentation import Bars, Chart, Curve, Frontier, History, 
 
 _MOST_ROWS = 30
 _MOST_LABELLED_POINTS = 14
+_MOST_X_LABELS = 7
 _LABEL_LENGTH = 36
 _LEGEND_WIDTH = 116  # letters
 # The room that a point's label needs, as shares of the axes: half widths, and a height.
@@ -105,6 +106,9 @@ def _curve(chart: Curve, axes: Axes) -> None:
         x, y = chart.chosen
         lines[f"This plan ({figure(x)}, {figure(y)})"] = axes.plot(x, y, "o", color=MARK, markersize=8)[0]
     _axis(axes.xaxis, chart.x_axis, whole=all(float(x).is_integer() for x in chart.x))
+    if chart.x_labels:
+        ticks = range(0, len(chart.x), 1 + (len(chart.x) - 1) // _MOST_X_LABELS)
+        axes.set_xticks(ticks, [shortened(chart.x_labels[at], 14) for at in ticks])
     _axis(axes.yaxis, chart.y_axis)
     _legend(axes, list(lines.values()), list(lines), least=2)
 

@@ -19,7 +19,7 @@ READING = "encoding decimal date_order"
 COLUMNS = "columns ignore_columns strict"
 PARALLEL = "workers scheduler journal progress settings"
 CLASSES = """Arc CommonComponents Component ContractAssembly DemandFit Fit InputError MakeToStock Network
-    OrderTiming Problem Result Stage"""
+    OrderTiming Problem Replay Result Stage"""
 FUNCTIONS = {
     "allocate": f"problem policy demand * whole_units solver time_limit {READING} {COLUMNS}",
     "build": "problem method * options seed",
@@ -31,6 +31,7 @@ FUNCTIONS = {
     "from_dict": "fields *",
     "load": f"source * {READING} {COLUMNS}",
     "read_plan": f"source problem * {READING} {COLUMNS}",
+    "replay": f"problem policy history start * seed replications progress {READING} {COLUMNS}",
     "sensitivity": "problem policy * resolve workers progress settings",
     "solve": "problem method * solver seed time_limit check options solver_options progress tee",
     "solve_many": f"instances * {PARALLEL}",
@@ -50,6 +51,7 @@ SOLVING = "solver json out report seed time-limit option"
 COMMANDS = {
     "solve": f"{SOLVING} method no-check solver-option workers scheduler journal",
     "evaluate": "policy json out report seed no-check",
+    "replay": "policy history from replications seed json out report",
     "compare": f"{SOLVING} methods no-check",
     "sweep": f"{SOLVING} vary method no-check solver-option workers scheduler journal",
     "sensitivity": f"{SOLVING} policy resolve method solver-option workers",

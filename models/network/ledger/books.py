@@ -99,18 +99,40 @@ class Totals(NamedTuple):
     ordered: Floats  # units
     overshoots: Floats  # orders above the stage's smallest
 
+    @classmethod
+    def empty(cls, runs: int, stages: int, arcs: int) -> "Totals":
+        """All 0."""
+        return cls(*(np.zeros((runs, arcs if name == "waiting" else stages)) for name in cls._fields))
 
-def keep_books(plant: Plant, runs: Runs, orders_only: bool = False) -> Totals:
+
+class Trace(NamedTuple):
+    """[stage, stretch]: what happens up to the first of some times, between them, and after the last.
+
+    The books add the changes in the two levels, and the late units among those asked for, over all runs.
+    """
+
+    edges: Floats
+    on_hand: Floats
+    owed: Floats
+    late: Floats
+
+    @classmethod
+    def empty(cls, edges: Floats, stages: int) -> "Trace":
+        """All 0. With no edges, nothing is recorded."""
+        return cls(edges, *(np.zeros((stages, len(edges) + 1)) for _ in range(3)))
+
+
+def keep_books(plant: Plant, runs: Runs, orders_only: bool = False, trace: Trace | None = None) -> Totals:
     """Run each of `runs` through the plant. With `orders_only`, no goods move, which is quicker."""
-    shapes = dict.fromkeys(Totals._fields, runs.opens.shape) | {"waiting": runs.transit_time.shape}
-    totals = Totals(*map(np.zeros, shapes.values()))
-    play(plant, runs, totals, orders_only)
+    count, stages = runs.opens.shape
+    totals = Totals.empty(count, stages, runs.transit_time.shape[1])
+    play(plant, runs, totals, trace or Trace.empty(np.zeros(0), 0), orders_only)
     return totals
 
 
 @compiled
-def play(plant: Plant, runs: Runs, totals: Totals, orders_only: bool) -> None:
-    """Fill in `totals`."""
+def play(plant: Plant, runs: Runs, totals: Totals, trace: Trace, orders_only: bool) -> None:
+    """Fill in `totals`, and add to `trace`."""
     count, stages = runs.opens.shape
     blank: Floats = np.empty((0, 4))
     requests, orders = [blank for _ in range(stages)], [blank for _ in range(stages)]
@@ -129,7 +151,7 @@ def play(plant: Plant, runs: Runs, totals: Totals, orders_only: bool) -> None:
             for arc in _arcs_from(plant, stage):
                 shipments[arc] = np.empty((len(orders[plant.customer[arc]]) + len(finished) + 1, 4))
                 written[arc] = 0
-            _serve(plant, runs, run, stage, requests[stage], finished, shipments, written, totals)
+            _serve(plant, runs, run, stage, requests[stage], finished, shipments, written, totals, trace)
             for arc in _arcs_from(plant, stage):
                 shipments[arc] = shipments[arc][: written[arc]]
 
@@ -270,6 +292,7 @@ def _serve(
     shipments: list[Floats],
     written: Ints,
     totals: Totals,
+    trace: Trace,
 ) -> None:
     """Fill the requests first come, first served, from the shelf or as soon as more is finished."""
     opens, closes = runs.opens[run, stage], runs.closes[run, stage]
@@ -288,6 +311,8 @@ def _serve(
         owed += own * _share_after(asked, opens, closes)
         if is_counted:
             sold += own
+        _record(trace.owed, trace.edges, stage, asked, own)
+        _record(trace.late, trace.edges, stage, asked, own)
         backlog, passed = wanted, passed + wanted
         while backlog > CRUMB * passed:
             now = max(asked, restocked)
@@ -303,8 +328,11 @@ def _serve(
             shelf, backlog, share = shelf - taken, backlog - taken, taken / wanted
             average -= taken * later
             owed -= share * own * later
+            _record(trace.on_hand, trace.edges, stage, now, -taken)
+            _record(trace.owed, trace.edges, stage, now, -share * own)
             if is_counted and not _is_before(asked + plant.service_time[stage], now):
                 in_time += share * own
+                _record(trace.late, trace.edges, stage, asked, -share * own)
             for line in range(first, last):
                 arc = int(requests[line, ARC])
                 if arc != OUTSIDE:
@@ -313,6 +341,8 @@ def _serve(
         first = last
     for line in range(receipt, len(finished)):
         average += finished[line, AMOUNT] * _share_after(finished[line, TIME], opens, closes)
+    for line in range(len(finished)):
+        _record(trace.on_hand, trace.edges, stage, finished[line, TIME], finished[line, AMOUNT])
     totals.on_hand[run, stage], totals.owed[run, stage] = average, owed
     totals.sold[run, stage], totals.late[run, stage] = sold, sold - in_time
 
@@ -320,6 +350,23 @@ def _serve(
 @_step
 def _arcs_from(plant: Plant, stage: int) -> Ints:
     return plant.arcs_by_supplier[plant.first_by_supplier[stage] : plant.first_by_supplier[stage + 1]]
+
+
+@_helper
+def _record(book: Floats, edges: Floats, stage: int, time: float, amount: float) -> None:
+    if len(edges):
+        book[stage, _stretch_of(edges, time)] += amount
+
+
+@_helper
+def _stretch_of(edges: Floats, time: float) -> int:
+    """The number of edges before a time. They are about evenly spaced, so a guess is close."""
+    at = int(min(max((time - edges[0]) / (edges[-1] - edges[0]), 0.0), 1.0) * len(edges))
+    while at and not _is_before(edges[at - 1], time):
+        at -= 1
+    while at < len(edges) and _is_before(edges[at], time):
+        at += 1
+    return at
 
 
 @_helper

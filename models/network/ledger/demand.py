@@ -99,7 +99,7 @@ class Demand:
         """So many independent runs, each of which counts about `stretch` times `window`."""
         layout = self._layout
         times = layout.lead_time, layout.supply_time, layout.transit_time
-        lead, supply, transit = (_drawn(time, rng, count) for time in times)
+        lead, supply, transit = (drawn_times(time, rng, count) for time in times)
         span, cycle = (
             self._spans(lead, supply, transit),
             np.where(self._review > 0, self._review, self.window),
@@ -159,7 +159,7 @@ class Demand:
         step = np.broadcast_to(own_step[:, None], start.shape)
         divisor = np.where(step > 0, step, np.inf)
         steps = np.ceil((end - start) / divisor).astype(np.int64).ravel()
-        cell, number = _numbered(steps)
+        cell, number = numbered(steps)
         within = rng.uniform(_MARGIN, 1 - _MARGIN, len(cell))
         instants = (np.floor(start / divisor).ravel()[cell] + number + within) * step.ravel()[cell]
 
@@ -167,7 +167,7 @@ class Demand:
         length, singly = (end - start).ravel()[cells], step.ravel()[cells] == 0
         lines = np.where(singly, rng.poisson(np.repeat(self._rate, count) * length * singly), steps[cells])
         lines *= np.repeat(layout.sales_mean > 0, count)
-        owner, number = _numbered(lines)
+        owner, number = numbered(lines)
         stage, alone = owner // count, singly[owner]
         time = np.empty(len(owner))
         time[~alone] = instants[((np.cumsum(steps) - steps)[cells][owner] + number)[~alone]]
@@ -219,14 +219,15 @@ class Demand:
         return np.asarray(np.maximum.reduceat(values[:, order], first, axis=1))
 
 
-def _drawn(times: Times, rng: np.random.Generator, count: int) -> Floats:
+def drawn_times(times: Times, rng: np.random.Generator, count: int) -> Floats:
+    """[run, time]: so many draws of each."""
     drawn = np.tile(times.mean, (count, 1))
     for column in np.flatnonzero(times.variance):
         drawn[:, column] = np.maximum(times.distributions[column].sample(rng, count), 0.0)
     return drawn
 
 
-def _numbered(counts: Ints) -> tuple[Ints, Ints]:
+def numbered(counts: Ints) -> tuple[Ints, Ints]:
     """For groups of these sizes laid end to end: each member's group, and its place in it."""
     group = np.repeat(np.arange(len(counts)), counts)
     return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]

@@ -5,6 +5,7 @@ run forgets those parts of its start, however long it is, so every run draws its
 """
 
 import math
+from collections.abc import Mapping
 from fractions import Fraction
 
 import numpy as np
@@ -23,12 +24,15 @@ def smallest_orders(layout: NetworkArrays) -> Floats:
     return np.where(packed, np.maximum(packs, 1.0) * layout.order_multiple, layout.min_order)
 
 
-def position_steps(layout: NetworkArrays, overshoots: Bools) -> Floats:
+def position_steps(
+    layout: NetworkArrays, overshoots: Bools, sold: Mapping[int, float] | None = None
+) -> Floats:
     """The distance between the values that each position can take, or 0 where it can take any.
 
     Args:
         layout: The network.
         overshoots: The stages that sometimes order more than their smallest order.
+        sold: For some stages, what divides all of their real sales, in place of what the instance says.
     """
     lots, steps = smallest_orders(layout), np.zeros(layout.size)
     if not lots.any():
@@ -36,7 +40,8 @@ def position_steps(layout: NetworkArrays, overshoots: Bools) -> Floats:
     ordered = np.zeros(layout.size)  # what divides every order of a stage
     for stage in reversed(range(layout.size)):
         reaching = [layout.quantity[arc] * ordered[layout.customer[arc]] for arc in layout.arcs_from[stage]]
-        asked = _common_divisor(*reaching, *_sizes_sold(layout, stage))
+        own = [sold[stage]] if sold and stage in sold else _sizes_sold(layout, stage)
+        asked = _common_divisor(*reaching, *own)
         lot, multiple = lots[stage], layout.order_multiple[stage]
         if not lot:
             ordered[stage] = asked

@@ -79,7 +79,7 @@ def join(source: Any, network: Network, stages: list[Any], conventions: Conventi
     history = replace(
         history, names=[history.names[row] for row in used], quantities=history.quantities[used]
     )
-    length = _period_length(history, network, warnings)
+    length = period_length(history, network, warnings)
     fit = fitted(history, _horizons(network, history.names) / length, _targets(network, history.names))
     details = {key: value for key, value in fit.to_dict().items() if key not in ("format", "warnings")}
     stages = list(stages)
@@ -107,8 +107,8 @@ def _unused(history: History, network: Network, wanting: Mapping[str, int]) -> l
     return [f"{history.label} {note.format(listed(names))}." for note, names in notes.items() if names]
 
 
-def _period_length(history: History, network: Network, warnings: list[str]) -> float:
-    """In the network's time units."""
+def period_length(history: History, network: Network, warnings: list[str]) -> float:
+    """Of the history's periods, in the network's time units. What had to be assumed joins `warnings`."""
     periods, days = history.periods, days_in(network.time_unit)
     if periods.unit and days:
         return PERIOD_DAYS[periods.unit] / days

@@ -50,7 +50,7 @@ def shared_with(conventions: Conventions, sources: Iterable[Any]) -> Conventions
                 theirs.update(heading_key(cell) for _, cells in rows for cell in cells)
         except InputError:
             continue  # it is no table, or its own reader will say what is wrong
-    fields = {*PLAN, *DEMAND, "name"}
+    fields = {*PLAN, *DEMAND, "name", "item", "date", "quantity"}
     columns = {
         key: SharedHeading(text) if key.rpartition(".")[2] in fields and heading_key(text) in theirs else text
         for key, text in conventions.columns.items()
