@@ -45,6 +45,7 @@ nav:
       - choosing.md
       - fitting.md
       - demand.md
+      - replay.md
       - importing.md
       - reorder-points.md
       - allocating.md
