@@ -94,6 +94,11 @@ def stage_cost(layout: NetworkArrays, stage: Ints, on_hand: Floats, backorders: 
     return np.asarray(layout.holding_cost[stage] * on_hand + layout.backorder_cost[stage] * backorders)
 
 
+def ordering_cost(layout: NetworkArrays, stage: Ints, orders: Floats) -> Floats:
+    """Of so many orders in one time unit at some stages."""
+    return np.asarray(layout.order_cost[stage] * orders)
+
+
 def path_cost(
     layout: NetworkArrays, stock: Floats, held: Floats, outstanding: Floats, delay: Floats, duration: float
 ) -> float:

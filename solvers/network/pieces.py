@@ -14,9 +14,10 @@ from fullkit.models.network.cost import idle_costs
 from fullkit.models.network.exact.lone import lone_stages
 from fullkit.models.network.pieces import Piece, split
 from fullkit.models.network.problem import Network
+from fullkit.models.outcome import Policy
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.allowed import stock_limits, stock_variables
-from fullkit.solvers.network.lone import solve_lone
+from fullkit.solvers.network.lone.method import solve_lone
 from fullkit.solvers.network.search.effort import INTERRUPTED, wind_down
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import changes_to, mark_as_built, violations
@@ -26,7 +27,16 @@ MOST_MESSAGES = 3  # of the pieces' own, in the result's
 
 def by_pieces(method: Method[Network]) -> Method[Network]:
     """The same method, run on each piece of a network that no constraint of the user's ties to others."""
-    return replace(method, solve=partial(_solve, method), builds_when_needed=True)
+    solve, refusal = partial(_solve, method), partial(_refusal, method)
+    return replace(method, solve=solve, refusal=refusal, builds_when_needed=True)
+
+
+def _refusal(method: Method[Network], problem: Network) -> str | None:
+    """The method need support only the pieces that it searches."""
+    if method.refusal(problem) is None:
+        return None
+    pieces = split(problem, ~lone_stages(problem.layout, choosing_lots=True))
+    return next(filter(None, (method.refusal(piece.problem) for piece in pieces)), None)
 
 
 def with_own_runs(pieces: Sequence[Piece], run: Run) -> Iterator[tuple[Piece, Run]]:
@@ -52,7 +62,7 @@ def _report(run: Run, before: float, share: float, text: str, done: float | None
 
 def _solve(method: Method[Network], problem: Network, model: Any, run: Run) -> Solution:
     layout = problem.layout
-    lone = lone_stages(layout)
+    lone = lone_stages(layout, choosing_lots=True)
     if model is not None and changes_to(model):
         return _solve_changed(method, problem, model, lone, run)
     if not layout.piece.any() and not lone.any():
@@ -85,8 +95,7 @@ def _solve_changed(method: Method[Network], problem: Network, model: Any, lone: 
     exact = _lone(layout, free, low, high)
     if exact.policy is None:
         return exact
-    levels = found.policy["base_stock"] | exact.policy["base_stock"]
-    return replace(found, policy=layout.policy(layout.stock_array(levels), levels))
+    return replace(found, policy=_together(layout, [found.policy, exact.policy]))
 
 
 def _lone(layout: NetworkArrays, chosen: Bools, low: Floats, high: Floats) -> Solution:
@@ -101,20 +110,30 @@ def _model(method: Method[Network], problem: Network) -> Any:
     return model
 
 
+def _together(layout: NetworkArrays, policies: list[Policy]) -> Policy:
+    """The whole network's policy. Where two name the same stage, the later holds."""
+    levels, lots = (
+        {name: value for policy in policies for name, value in policy.get(key, {}).items()}
+        for key in ("base_stock", "order_quantity")
+    )
+    chosen = layout.with_lots(np.array([lots.get(name, 0.0) for name in layout.names], dtype=float))
+    return chosen.policy(layout.stock_array(levels), {n: levels[n] for n in layout.idle if n in levels})
+
+
 def _joined(layout: NetworkArrays, parts: list[Solution]) -> Solution:
     """Optimal, or bounded, only if every part is. A part with no plan leaves the whole with none."""
-    levels: dict[str, float] = {}
+    policies = []
     for part in parts:
         if part.policy is None:
             return part
-        levels |= part.policy["base_stock"]
+        policies.append(part.policy)
     bounds = [part.lower_bound for part in parts if part.lower_bound is not None]
     messages = list(dict.fromkeys(part.message for part in parts))[:MOST_MESSAGES]
     if len(parts) > 1:
         messages.insert(0, f"The network falls into {layout.piece.max() + 1:,} unconnected pieces.")
     searched = [part.details for part in parts if part.details]
     return Solution(
-        layout.policy(layout.stock_array(levels)),
+        _together(layout, policies),
         "optimal" if all(part.status == "optimal" for part in parts) else "feasible",
         " ".join(messages),
         lower_bound=sum(bounds) + sum(idle_costs(layout, {}).values()) if len(bounds) == len(parts) else None,

@@ -53,7 +53,6 @@ def true_measures(problem: Network, stock: Floats, run: Run) -> Estimate:
         InputError: If the network uses a feature that is not supported, or is too large to simulate.
     """
     layout = problem.layout
-    features.require(layout.features, SUPPORTS, "the simulation")
     lone = lone_stages(layout)
     if not layout.piece.any() and not lone.any():
         return despite_interrupt(partial(_connected, layout, stock, run), run)
@@ -99,6 +98,7 @@ def _connected(layout: NetworkArrays, stock: Floats, run: Run) -> Estimate:
     if exact := exact_evaluator(layout):
         log.debug("Evaluating by %s", exact.name)
         return exact.evaluate(layout, stock)
+    features.require(layout.features, SUPPORTS, "the simulation")
     simulator, rng, effort = simulator_for(layout, run), run.rng("evaluate"), run.options.get("effort", 1.0)
     tolerance = np.where(layout.fill_target > 0, target_tolerance(layout.fill_target), np.inf)
     usual = max(PARAMS.usual_share, simulator.paths_for(PARAMS.small_cells) / full_paths(simulator))

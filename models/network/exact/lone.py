@@ -6,10 +6,13 @@ whole periods. With m the mean demand in one time unit and w the service time:
 
     backorders = E B(X)                     late share = E [B'(X - w); X > w] / m
     on hand    = S - m E X + backorders     E delay^2  = 2 / m  x  the integral of B(x) P(X > x)
+
+With lots, each is averaged over the position's `Surplus` above S.
 """
 
 import math
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -24,9 +27,11 @@ from fullkit.models.network.arrays import RAREST, NetworkArrays
 from fullkit.models.network.evaluation import Estimate, Evaluator, Measures
 from fullkit.models.network.exact import lone_demand
 from fullkit.models.network.exact.lone_demand import Function, Spans, WeightedSum, levels_needed, most_demand
+from fullkit.models.network.exact.min_order import under_min_order
 from fullkit.models.network.exact.quadrature import merged, time_points
+from fullkit.models.network.exact.surplus import Surplus, position_steps, review_excess
 
-SUPPORTS = features.GENERAL  # the traits of the other pieces do not concern a lone stage
+SUPPORTS = features.GENERAL | features.LOTS  # the traits of the other pieces do not concern a lone stage
 
 
 @dataclass(frozen=True)
@@ -61,19 +66,32 @@ class Exposure:
 _EXPOSURES: WeakKeyDictionary[NetworkArrays, dict[object, Exposure]] = WeakKeyDictionary()
 
 
-def lone_stages(layout: NetworkArrays) -> Bools:
-    """Which stages have no arcs, and demand that can be worked out exactly."""
+def lone_stages(layout: NetworkArrays, choosing_lots: bool = False) -> Bools:
+    """Which stages have no arcs, and demand and lots that can be worked out exactly.
+
+    With `choosing_lots`, an order quantity is to take the place of the rules wherever there is an order cost.
+    """
     lone = np.bincount(layout.piece)[layout.piece] == 1
     if not layout.features <= SUPPORTS:
         return np.zeros(layout.size, bool)
     for number in () if layout.per_period else np.flatnonzero(lone):
         stage, limits = layout.stages[number], lone_demand.PARAMS
-        usual = layout.lead_time.mean[number] + layout.supply_time.mean[number] + layout.period[number]
-        if not stage.order_size.is_constant and (stage.demand_rate or 0.0) * usual < limits.least_orders:
-            longest = _longest(stage.lead_time) + _longest(stage.supply_time) + layout.period[number]
-            lone[number] = (
-                levels_needed(stage, longest + 2 * layout.sales_period[number]) <= limits.most_levels
-            )
+        if stage.order_size.is_constant:
+            continue
+        review, rate = layout.period[number], stage.demand_rate or 0.0
+        longest = review + 2 * layout.sales_period[number]
+        has_lots = layout.order_cost[number] or layout.min_order[number]  # these count each review's demand
+        if (
+            rate * (layout.lead_time.mean[number] + layout.supply_time.mean[number] + review)
+            < limits.least_orders
+        ):
+            longest += _longest(stage.lead_time) + _longest(stage.supply_time)
+        elif not has_lots or rate * review >= limits.least_orders:
+            continue
+        lone[number] = levels_needed(stage, longest) <= limits.most_levels
+    by_rules = layout.order_cost == 0 if choosing_lots else True
+    for number in np.flatnonzero(lone & (layout.min_order > 0) & by_rules):
+        lone[number] = under_min_order(layout, int(number)) is not None
     return np.asarray(lone)
 
 
@@ -82,9 +100,9 @@ class LoneStages:
 
     def __init__(self, layout: NetworkArrays, stages: Ints) -> None:
         self.layout, self.stages, self._rate = layout, stages, layout.sales_mean[stages]
-        self.everyone = np.arange(len(stages))
+        self.everyone = self._own = np.arange(len(stages))
         known = _EXPOSURES.setdefault(layout, {})
-        self._exposures = []
+        exposures = []
         for number in stages.tolist():
             stage, period = layout.stages[number], float(layout.sales_period[number])
             # Only a quadrature over spans depends on the pace of the orders; a power of 4 is near enough.
@@ -94,8 +112,9 @@ class LoneStages:
             key = (*(time.mean if time.is_constant else time for time in times), *rest)
             if key not in known:
                 known[key] = _exposure(times, *rest)
-            self._exposures.append(known[key])
-        self.mean_demand = self._rate * np.array([exposure.mean for exposure in self._exposures])
+            exposures.append(known[key])
+        self._sums = _Sums(layout, stages, exposures)
+        self.mean_demand = self._rate * np.array([exposure.mean for exposure in exposures])
 
     @classmethod
     def in_batches(cls, layout: NetworkArrays, stages: Ints) -> Iterator["LoneStages"]:
@@ -108,68 +127,118 @@ class LoneStages:
     @cached_property
     def ample(self) -> Floats:
         """For each stage, a base stock that is all but never short."""
-        longest = np.array([exposure.backorders[0].max(initial=0.0) for exposure in self._exposures])
+        longest = np.array([exposure.backorders[0].max(initial=0.0) for exposure in self._sums.exposures])
         variance = self.layout.sales_variance[self.stages]
         lump = variance / self._rate
         if not self.layout.per_period:
             lump = np.array([self.layout.stages[k].order_size.atoms()[0][-1] for k in self.stages])
         return most_demand(self._rate * longest, variance * longest, lump)
 
+    def with_lots(self, which: Ints, lots: Floats, steps: Floats) -> "LoneStages":
+        """Some of the stages, which may repeat, ordering multiples of `lots` in place of their rules.
+
+        Their positions move in `steps`, or by any amount where those are 0.
+        """
+        other = copy(self)
+        other.stages, other.everyone, other._own = self.stages[which], np.arange(len(which)), self._own[which]
+        other._rate, other.mean_demand = self._rate[which], self.mean_demand[which]
+        other.ample, other.surplus = self.ample[which], Surplus.uniform(lots, steps)
+        return other
+
+    @cached_property
+    def surplus(self) -> Surplus | None:
+        """Of the positions above the base stocks. It is None if no stage has a rule for its orders."""
+        layout, stages = self.layout, self.stages
+        lots, with_minimum = layout.order_multiple[stages], np.flatnonzero(layout.min_order[stages]).tolist()
+        if not lots.any() and not with_minimum:
+            return None
+        chains = {at: found for at in with_minimum if (found := under_min_order(layout, int(stages[at])))}
+        assert len(chains) == len(with_minimum), "`lone_stages` leaves out the others"
+        return Surplus.uniform(lots, position_steps(layout, stages, lots)).with_some(chains)
+
     def short_chance(self, which: Ints, stock: Floats) -> Floats:
         """The share of the time for which anything is owed."""
-        return self._above(which, stock)
+        return self._fall(self._sums.backorders, which, stock)
 
     def late_share(self, which: Ints, stock: Floats) -> Floats:
         """One less the fill rate."""
-        return np.minimum(self._late(which, stock) / self._rate[which], 1.0)
+        return np.minimum(self._mean(self._sums.late, which, stock) / self._rate[which], 1.0)
 
     def delay_mean(self, which: Ints, stock: Floats) -> Floats:
         """Of a unit."""
-        return np.asarray(self._backorders(which, stock) / self._rate[which])
+        return np.asarray(self._mean(self._sums.backorders, which, stock) / self._rate[which])
 
     def delay_square(self, which: Ints, stock: Floats) -> Floats:
         """The mean square of a unit's delay."""
-        return np.asarray(2 * self._square(which, stock) / self._rate[which])
+        return np.asarray(2 * self._mean(self._sums.square, which, stock) / self._rate[which])
 
-    def on_hand(self, which: Ints, stock: Floats) -> Floats:
-        """On average."""
-        held = stock - self.mean_demand[which] + self._backorders(which, stock)
-        return np.where(stock > 0, np.maximum(held, 0.0), 0.0)
+    def held_and_owed(self, which: Ints, stock: Floats) -> tuple[Floats, Floats]:
+        """The mean stock on hand, and the mean backorders."""
+        position = stock if self.surplus is None else stock + self.surplus.mean[which]
+        owed = self._mean(self._sums.backorders, which, stock)
+        return np.where(position > 0, np.maximum(position - self.mean_demand[which] + owed, 0.0), 0.0), owed
+
+    def orders(self, which: Ints) -> Floats:
+        """Placed in one time unit: one at each review whose demand is more than the surplus."""
+        return self._fall(self._sums.review, which, np.zeros(len(which)))
+
+    def _mean(self, function: WeightedSum, which: Ints, stock: Floats) -> Floats:
+        if self.surplus is None:
+            return function(self._own[which], stock)
+        return self.surplus.average(function, self._own[which], which, stock)
+
+    def _fall(self, function: WeightedSum, which: Ints, stock: Floats) -> Floats:
+        if self.surplus is None:
+            return function.fall(self._own[which], stock)
+        return self.surplus.fall(function, self._own[which], which, stock)
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """The sums behind some stages' measures, which do not depend on their lots."""
+
+    layout: NetworkArrays
+    stages: Ints
+    exposures: list[Exposure]
 
     @cached_property
-    def _backorders(self) -> WeightedSum:
-        return self._sum([exposure.backorders for exposure in self._exposures], "excess")
+    def backorders(self) -> WeightedSum:
+        return self._sum([exposure.backorders for exposure in self.exposures], "excess")
 
     @cached_property
-    def _above(self) -> WeightedSum:
-        return self._sum([exposure.backorders for exposure in self._exposures], "above")
-
-    @cached_property
-    def _late(self) -> WeightedSum:
+    def late(self) -> WeightedSum:
         function: Function = "excess" if self.layout.sales_period[self.stages[0]] else "growth"
-        return self._sum([exposure.late for exposure in self._exposures], function)
+        return self._sum([exposure.late for exposure in self.exposures], function)
 
     @cached_property
-    def _square(self) -> WeightedSum:
-        return self._sum([exposure.square for exposure in self._exposures], "excess")
+    def square(self) -> WeightedSum:
+        return self._sum([exposure.square for exposure in self.exposures], "excess")
+
+    @cached_property
+    def review(self) -> WeightedSum:
+        return review_excess(self.layout, self.stages)
 
     def _sum(self, points: list[Points], function: Function) -> WeightedSum:
         spans, weights = zip(*points, strict=True)
-        owner = np.repeat(self.everyone, [len(each) for each in spans])
+        owner = np.repeat(np.arange(len(points)), [len(each) for each in spans])
         joined = Spans(owner, np.concatenate(spans), np.concatenate(weights))
         return WeightedSum(self.layout, self.stages, joined, function)
 
 
 def lone_measures(layout: NetworkArrays, stages: Ints, stock: Floats) -> Measures:
     """The measures of these lone stages, in arrays over the whole network. `stock` is such an array too."""
-    on_hand, delay, variance, fill_rate = np.zeros((4, layout.size))
+    on_hand, delay, variance, fill_rate, orders = np.zeros((5, layout.size))
+    has_lots = bool(layout.features & features.LOTS)
     for batch in LoneStages.in_batches(layout, stages):
         at, plan = batch.stages, (batch.everyone, stock[batch.stages])
-        on_hand[at], delay[at] = batch.on_hand(*plan), batch.delay_mean(*plan)
+        on_hand[at], owed = batch.held_and_owed(*plan)
+        delay[at] = owed / layout.sales_mean[at]
         variance[at] = np.maximum(batch.delay_square(*plan) - delay[at] ** 2, 0.0)
         fill_rate[at] = 1 - batch.late_share(*plan)
-    waiting = np.zeros(len(layout.supplier))
-    return Measures(on_hand, waiting, delay * layout.sales_mean, delay, variance, fill_rate)
+        if has_lots:
+            orders[at] = batch.orders(batch.everyone)
+    drivers = on_hand, np.zeros(len(layout.supplier)), delay * layout.sales_mean
+    return Measures(*drivers, delay, variance, fill_rate, orders=orders if has_lots else None)
 
 
 class LoneFormulas(Evaluator):

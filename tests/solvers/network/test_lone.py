@@ -143,7 +143,7 @@ def test_no_stock_is_cheaper_within_the_limits(seed):
     delay = stage.delay_mean(*plans)
     allowed = (1 - stage.late_share(*plans) >= layout.fill_target) & (delay <= layout.max_delay)
     allowed &= stage.delay_square(*plans) - delay**2 <= layout.max_delay_variance
-    costs = stage.on_hand(*plans) + layout.backorder_cost * layout.sales_mean * delay
+    costs = stage.held_and_owed(*plans)[0] + layout.backorder_cost * layout.sales_mean * delay
     assert result.status == ("optimal" if allowed.any() else "infeasible")
     if allowed.any():
         assert (
