@@ -151,7 +151,7 @@ class Problem(Record):
         copy = type(self)(**{**{name: getattr(self, name) for name in self.model_fields_set}, **changes})
         if not all(name in changes for name in self.row_lists()):
             copy.add_doubts(self._doubts)
-        if self._source_details and copy._demand() == self._demand():
+        if (self._source_details or self._source_cautions) and copy._demand() == self._demand():
             copy.add_source_details(self._source_cautions, **self._source_details)
         return copy
 

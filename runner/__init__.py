@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from fullkit.files.plans.reading import read_plan as read_plan
     from fullkit.fitting.api import fit as fit
     from fullkit.fitting.result import Fit as Fit
+    from fullkit.importers.erp.api import import_erp as import_erp
     from fullkit.models.common_components.problem import CommonComponents as CommonComponents
     from fullkit.models.contract_assembly.problem import ContractAssembly as ContractAssembly
     from fullkit.models.distributions import distribution as distribution
@@ -51,6 +52,7 @@ _EXPORTS = {
     "files.plans.reading": ["read_plan"],
     "fitting.api": ["fit"],
     "fitting.result": ["Fit"],
+    "importers.erp.api": ["import_erp"],
     "models.common_components.problem": ["CommonComponents"],
     "models.contract_assembly.problem": ["ContractAssembly"],
     "models.distributions": ["distribution"],

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from fullkit.commands import demand, listings, planning, preparing, replaying, what_if
+from fullkit.commands import demand, importing, listings, planning, preparing, replaying, what_if
 from fullkit.commands.delivery import BAD_INPUT, complain
 from fullkit.commands.interrupts import interruptible
 from fullkit.models.errors import InputError
@@ -29,7 +29,7 @@ for command in (
     planning.allocate,
     preparing.fit,
     demand.fit_demand,
-    preparing.import_,
+    importing.import_,
     preparing.init,
     listings.examples,
     listings.methods,

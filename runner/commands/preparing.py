@@ -1,17 +1,14 @@
-"""`init`, `fit` and `import`: from what a planner has to an instance."""
+"""`init` and `fit`: from what a planner has to an instance."""
 
-import enum
 from typing import Annotated
 
 from typer import Argument, Option
 
 import fullkit
 from fullkit.commands import options as o
-from fullkit.commands.delivery import Delivery, copies_told, warn
+from fullkit.commands.delivery import Delivery
 from fullkit.commands.progress import working
-from fullkit.display.text import counted, printable
-from fullkit.files.output import check_destination
-from fullkit.models.errors import InputError
+from fullkit.display.text import printable
 
 
 def init(
@@ -92,53 +89,3 @@ def fit(
             **o.reading(encoding, decimal, date_order, column, ignore_column, strict),
         )
     delivery.send(fitted, fitted.to_dict())
-
-
-class Source(enum.StrEnum):
-    """The formats that `import` reads."""
-
-    willems = "willems"
-    stockpyl = "stockpyl"
-
-
-def import_(
-    form: Annotated[Source, Argument(metavar="FORMAT", help="What the source is.")],
-    source: Annotated[
-        str,
-        Argument(metavar="SOURCE", help="Willems's workbook, CSV pair or folder; or stockpyl's saved JSON."),
-    ],
-    out: Annotated[str, Option(metavar="FILE", help="The instance to write: .toml, .json or .xlsx.")],
-    chain: Annotated[int | None, Option(metavar="N", help="Which Willems chain.")] = None,
-    holding_rate: Annotated[
-        float | None, Option(metavar="RATE", help="Willems: the holding rate a day. Default: 0.3/365.")
-    ] = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    column: o.Columns = None,
-) -> None:
-    """Convert a Willems chain or a stockpyl network to an instance."""
-    from fullkit.files.instances.writing import INSTANCE_SUFFIXES, write_instance
-    from fullkit.files.text.conventions import Conventions
-    from fullkit.importers import stockpyl, willems
-
-    if form is Source.stockpyl and (column or (chain, holding_rate) != (None, None)):
-        remedy = "Leave them out."
-        refusal = "--chain, --holding-rate and --column are for willems alone"
-        raise InputError(refusal, remedy, code="unsupported")
-    check_destination(out, [source], INSTANCE_SUFFIXES)
-    conventions = Conventions.of(**o.reading(encoding, decimal, None, column))
-    with working():
-        if form is Source.stockpyl:
-            imported = stockpyl.read_stockpyl(source, conventions)
-        else:
-            rate = {} if holding_rate is None else {"holding_rate": holding_rate}
-            imported = willems.read_willems(source, chain, **rate, conventions=conventions)
-        try:
-            problem = fullkit.from_dict(imported.instance)  # never write one that cannot be read
-        except InputError as error:
-            raise error.in_file(source) from None
-    with copies_told():
-        write_instance(imported.instance, out, imported.files)
-    warn([*imported.warnings, *problem.warnings])
-    stages, arcs = (len(imported.instance.get(rows, ())) for rows in ("stages", "arcs"))
-    print(printable(f"Wrote {out}: {counted(stages, 'stage')} and {counted(arcs, 'arc')}."))

@@ -26,7 +26,7 @@ MOST_FAULTS_KEPT = 1_000  # a column that is wrong throughout needs no more than
 
 def row_limit(list_name: str) -> int:
     """The most rows that an instance's list of this name may have."""
-    return MOST_LINKS if list_name in ("arcs", "bom", "correlation") else MOST_ROWS
+    return MOST_LINKS if list_name in ("arcs", "bom", "correlation", "items") else MOST_ROWS
 
 
 def too_many_rows(limit: int, **place: Any) -> InputError:

@@ -86,15 +86,23 @@ def fit(
         remedy = suggest(family, CHOICES)
         raise InputError("cannot be fitted", remedy, path=("dist",), found=shown(dist), code="unknown-name")
     read = read_history(history, named, calendar, conventions)
-    choices, pooled_cv = choose(read.orders, family)
     is_file = isinstance(history, str | os.PathLike)
+    files = (os.path.abspath(split_reference(os.fspath(history))[0]),) if is_file else ()
+    return fitted(read, family, working_days, files)
+
+
+def fitted(
+    read: History, family: str | None = None, working_days: bool = False, files: tuple[str, ...] = ()
+) -> Fit:
+    """The fit of a history that has been read."""
+    choices, pooled_cv = choose(read.orders, family)
     return Fit(
         dict(sorted(zip(read.names, _item_fits(read.orders, choices), strict=True))),
         read.skipped,
         read.rows,
         _time_unit(read.columns, working_days),
         [*read.doubts, *read.warnings, *_warnings(read, choices, pooled_cv)],
-        (os.path.abspath(split_reference(os.fspath(history))[0]),) if is_file else (),
+        files,
         read.columns,
         tuple(read.doubts),
     )

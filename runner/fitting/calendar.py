@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fullkit.files.text import dates
+from fullkit.models import clock
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import Code, InputError, shown
 
@@ -22,7 +23,16 @@ def day_number(date: datetime.date) -> int:
 class Calendar:
     """The days that count, and the export's date. An option that is not valid raises `InputError`."""
 
-    def __init__(self, as_of: Any, working_days: bool, holidays: Any, date_order: str | None) -> None:
+    def __init__(
+        self,
+        as_of: Any,
+        working_days: bool,
+        holidays: Any,
+        date_order: str | None,
+        ends_with_history: bool = False,
+    ) -> None:
+        """With `ends_with_history`, the history's last date stands in for a missing `as_of`."""
+        self.ends_with_history = ends_with_history and as_of is None
         self.as_of = None if as_of is None else _date("as_of", as_of, date_order)
         self.working_days = working_days
         is_one = isinstance(holidays, str | os.PathLike) or not isinstance(holidays, Iterable)
@@ -31,6 +41,14 @@ class Calendar:
         if self._holidays and not working_days:
             remedy = "Add --working-days (working_days=True)."
             raise InputError("count only with working days", remedy, path=("holidays",), code="inconsistent")
+
+    def see(self, ordered: Floats, received: Floats) -> None:
+        """Take `as_of` from these days, but from no receipt that is still in the future."""
+        placed = ordered[np.isfinite(ordered)]
+        if len(placed):
+            latest = max(day_number(clock.today()), placed.max())
+            last = received[received <= latest].max(initial=placed.max())
+            self.as_of = _EPOCH + datetime.timedelta(int(last))
 
     def days_between(self, first: Floats, last: Floats) -> Floats:
         """The days from `first` up to but not including `last`; 0 where either is not a day's number."""

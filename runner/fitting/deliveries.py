@@ -27,10 +27,11 @@ _PARAMS = DeliveryParams()
 
 @dataclass(frozen=True)
 class Receipts:
-    """For each row, its order's `last` receipt (or `EMPTY`), and whether more of it `is_due`."""
+    """For each row, its order's `last` receipt (or `EMPTY`), whether more `is_due`, and how much is `left`."""
 
     last: Floats
     is_due: Mask
+    left: Floats  # NaN where the quantities do not tell
 
 
 def merge_deliveries(rows: RowFilter, values: Mapping[str, Floats], field: str) -> Receipts:
@@ -38,7 +39,7 @@ def merge_deliveries(rows: RowFilter, values: Mapping[str, Floats], field: str) 
     end, size = values[field], len(rows.kept)
     if len(values.keys() - {"item", "order_date", field}) == 0:
         rows.skip(f"unreadable_{field}", end == UNREADABLE, field)
-        return Receipts(end, end == EMPTY)
+        return Receipts(end, end == EMPTY, np.full(size, np.nan))
     ordered, received, outstanding = (
         _known(values.get(f"quantity_{name}"), size) for name in ("ordered", "received", "outstanding")
     )
@@ -76,7 +77,7 @@ def merge_deliveries(rows: RowFilter, values: Mapping[str, Floats], field: str) 
     is_due = (last == EMPTY) | ((is_short | is_awaited) & ~is_closed)
     rows.note(is_short & is_closed, "the order was closed short, and counts as complete at its last receipt.")
     rows.note(is_due & (last != EMPTY), "part of the order is still outstanding, so it counts as open.")
-    return Receipts(last, is_due)
+    return Receipts(last, is_due, np.where(np.isnan(least_left), asked - got, least_left))
 
 
 def _known(amounts: Floats | None, size: int) -> Floats:

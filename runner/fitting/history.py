@@ -36,7 +36,10 @@ _PARAMS = StaleParams()
 
 @dataclass
 class History:
-    """The usable orders and their items' `names`. `label` names the table, and `rows` counts its rows."""
+    """The usable orders and their items' `names`. `label` names the table, and `rows` counts its rows.
+
+    `due` has each item's units that are still to come, where the quantities tell.
+    """
 
     names: list[str]
     orders: Orders
@@ -46,6 +49,7 @@ class History:
     columns: dict[str, str]
     doubts: list[str]
     warnings: list[str]
+    due: dict[str, float]
 
 
 def read_history(
@@ -57,11 +61,15 @@ def read_history(
         names, values = read_values(grid, conventions)
         if grid.doubts and conventions.strict:
             raise InputError(grid.doubts)
+        if calendar.ends_with_history:
+            calendar.see(values["order_date"], values["receipt_date"])
         rows = RowFilter(grid, np.ones(len(grid.row_numbers), dtype=bool))
         _skip_incomplete(rows, names, values)
         receipts = merge_deliveries(rows, values, "duration" if "duration" in values else "receipt_date")
         item = np.where(rows.kept, values["item"], 0).astype(int)
         time, is_open = _times(rows, values, receipts, item, calendar)
+        awaited = rows.kept & is_open & (receipts.left > 0)
+        left = np.bincount(item[awaited], receipts.left[awaited], len(names)).tolist()
         completed = np.bincount(item[rows.kept & ~is_open], minlength=len(names) + 1) > 0
         rows.skip("item_has_no_completed_order", ~completed[item], "item")
         if not rows.kept.any():
@@ -71,7 +79,10 @@ def read_history(
     used = [name for name, is_used in zip(names, completed, strict=False) if is_used]
     doubts, warnings = [*map(str, grid.doubts)], [*grid.warnings, *_skip_warnings(rows)]
     row_count = len(orders.item) + sum(rows.skipped.values())
-    return History(used, orders, grid.sheet.label, row_count, rows.skipped, grid.headings, doubts, warnings)
+    due = {name: units for name, units in zip(names, left, strict=True) if units}
+    return History(
+        used, orders, grid.sheet.label, row_count, rows.skipped, grid.headings, doubts, warnings, due
+    )
 
 
 def _skip_incomplete(rows: RowFilter, names: list[str], values: Mapping[str, Floats]) -> None:

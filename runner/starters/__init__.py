@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fullkit.files.instances.settings_sheet import NOTES, SETTINGS
+from fullkit.files.instances.lists import NOTES
+from fullkit.files.instances.settings_sheet import SETTINGS
 from fullkit.files.output import PathLike, check_destination, write_file
 from fullkit.files.tables.columns import columns_of, flatten
 from fullkit.files.tables.reader import read_table

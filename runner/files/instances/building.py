@@ -7,7 +7,15 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from fullkit.files.instances import lead_times
-from fullkit.files.instances.lists import HISTORY, Lists, is_plain_bill, resolve_path, takes_history
+from fullkit.files.instances.lists import (
+    CAUTIONS,
+    HISTORY,
+    NOTES,
+    Lists,
+    is_plain_bill,
+    resolve_path,
+    takes_history,
+)
 from fullkit.files.spelling import did_you_mean
 from fullkit.files.tables.columns import PERIOD, columns_of
 from fullkit.files.tables.sheet import is_table
@@ -71,6 +79,27 @@ def build_problem(
 
     Paths are relative to `folder`. A fault that is not in a table keeps its path and has no file.
     """
+    texts = {key: _texts(key, given.get(key)) for key in (NOTES, CAUTIONS)}
+    problem = _with_history(
+        problem_class, {k: v for k, v in given.items() if k not in texts}, conventions, folder
+    )
+    problem.add_source_details(texts[CAUTIONS])
+    return problem
+
+
+def _texts(key: str, given: Any) -> list[str]:
+    texts = [] if given is None else [given] if isinstance(given, str) else given
+    if not isinstance(texts, list | tuple) or not all(isinstance(text, str) for text in texts):
+        remedy = f'Write it as {key} = ["One sentence.", "Another."].'
+        raise InputError(
+            "must be a list of texts", remedy, path=(key,), found=shown(given), code="wrong-type"
+        )
+    return list(texts)
+
+
+def _with_history(
+    problem_class: type[P], given: Mapping[str, Any], conventions: Conventions, folder: str
+) -> P:
     if not takes_history(problem_class) or given.get(HISTORY) is None:
         return _built(problem_class, Lists(problem_class, given, conventions, folder))
     from fullkit.files.instances import demand_history  # SciPy's optimisers are slow to import
@@ -128,7 +157,7 @@ def _validated(problem_class: type[P], fields: Mapping[str, Any]) -> P:
 
 def _with_toml_hint(problem_class: type[Problem], fault: Fault) -> Fault:
     """TOML gives a key that follows [[rows]] to the last row, which surprises everyone once."""
-    top_level = (*problem_class.model_fields, lead_times.KEY, HISTORY, *NAMES)
+    top_level = (*problem_class.model_fields, lead_times.KEY, HISTORY, NOTES, CAUTIONS, *NAMES)
     in_row = len(fault.path) == 3 and isinstance(fault.path[1], int)
     if fault.code == "unknown-key" and in_row and fault.path[2] in top_level:
         return replace(fault, remedy=f"It is a top-level key: move it above the first [[{fault.path[0]}]].")

@@ -61,9 +61,17 @@ def join(source: Any, network: Network, stages: list[Any], conventions: Conventi
     Raises:
         InputError: If the history cannot be read, or has none of those stages.
     """
-    unit = known_unit(network.time_unit)
-    counted = unit and {"hour": "day", "year": "month"}.get(unit, unit)
-    history = read_history(source, conventions, counted)
+    return fit_stages(read_history(source, conventions, counting_period(network.time_unit)), network, stages)
+
+
+def counting_period(time_unit: str | None) -> str | None:
+    """The period in which dated sales are counted for an instance with this unit."""
+    unit = known_unit(time_unit)
+    return unit and {"hour": "day", "year": "month"}.get(unit, unit)
+
+
+def fit_stages(history: History, network: Network, stages: list[Any]) -> Joined:
+    """`join`, for a history that has been read."""
     wanting = {network.names[row]: row for row, fields in enumerate(stages) if _lacks_demand(fields)}
     meant = respellings(history.names, set(network.names))
     history.warnings += respelt_note(history.label, meant)

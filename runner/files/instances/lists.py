@@ -28,6 +28,7 @@ from fullkit.models.problem import Problem, Record
 
 TODAY = "today"
 HISTORY = "demand_history"
+NOTES, CAUTIONS = "notes", "cautions"  # texts for whoever reads the file, and for whoever reads a plan
 _PRICES = ("price", "unit_cost")
 _NAMES_PARENT = re.compile(r"parent(?!.*(desc|qty|quant|unit|uom|rev))|(sub.?)?assembly$", re.IGNORECASE)
 _SELLING = ("demand_rate", "demand_mean", "fill_rate", "backorder_cost")
@@ -230,7 +231,7 @@ class Lists:
             if grid and grid.headings.get("quantity") == SAP_TOTALS and "quantity" not in grid.stated:
                 bill.may_be_totals = SAP_TOTALS
             if grid and "level" not in grid.headings:
-                self.doubts += _parent_doubts(grid, BILL_ENDS[name][0], len(sold))
+                self.doubts += parent_doubts(grid, BILL_ENDS[name][0], len(sold))
             self.fields[name] = bill.tidied(self.fields[name])
             self._origins[name] = bill.origins
             self.faults += self._in_cells([replace(fault, path=(name, *fault.path)) for fault in bill.faults])
@@ -261,7 +262,7 @@ def resolve_path(name: str, source: Any, folder: str) -> Any:
     return os.path.join(folder, path)
 
 
-def _parent_doubts(grid: Grid, parent: str, end_items: int) -> Iterator[Fault]:
+def parent_doubts(grid: Grid, parent: str, end_items: int) -> Iterator[Fault]:
     """Parts that are put straight under the end product lose the quantities of the levels between."""
     if parent not in grid.headings:
         found, assumed = grid.candidates.get(parent, []) if end_items == 1 else [], "the only end product"

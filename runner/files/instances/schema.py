@@ -3,7 +3,7 @@
 from typing import Any
 
 from fullkit.files.instances import bills, lead_times
-from fullkit.files.instances.lists import HISTORY, TODAY, takes_history
+from fullkit.files.instances.lists import CAUTIONS, HISTORY, NOTES, TODAY, takes_history
 from fullkit.files.tables.vocabulary import BILL_ENDS
 from fullkit.models.distributions import DISTRIBUTION_SCHEMA
 from fullkit.solvers.registry import KINDS, kind_named
@@ -23,6 +23,7 @@ _READER_KEYS = {
     "columns": {"type": "object", "additionalProperties": {"type": ["string", "object"]}},
     "ignore_columns": {"type": "array", "items": {"type": "string"}},
     "strict": {"type": "boolean"},
+    **{key: {"type": ["array", "string"], "items": {"type": "string"}} for key in (NOTES, CAUTIONS)},
 }
 
 

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any
 
 from fullkit.files.instances import lead_times
-from fullkit.files.instances.lists import HISTORY, TODAY, has_bill, takes_history
+from fullkit.files.instances.lists import CAUTIONS, HISTORY, NOTES, TODAY, has_bill, takes_history
 from fullkit.files.instances.row_lists import nest_rows
 from fullkit.files.tables.cells import as_flag, is_empty
 from fullkit.files.tables.columns import columns_of
@@ -21,7 +21,7 @@ from fullkit.models.fields import trimmed
 from fullkit.models.problem import Problem
 from fullkit.solvers.registry import kind_named
 
-SETTINGS, NOTES = "settings", "notes"
+SETTINGS = "settings"
 _MOST_ROWS = 10_000
 
 
@@ -50,6 +50,13 @@ class SettingsSheet:
         self.conventions = stated.over(own)
         tables = self._take_tables(sheets)
         self.fields = self._values() | tables
+        if CAUTIONS in sheets:
+            cells = (
+                trimmed(str(cell))
+                for _, row in islice(sheets.pop(CAUTIONS).rows(), _MOST_ROWS)
+                for cell in row
+            )
+            self.fields[CAUTIONS] = [text for text in cells if heading_key(text) not in ("", CAUTIONS)]
         self.warnings = self._values_read.table.warnings
         if unread := [sheet.name for key, sheet in sheets.items() if key != NOTES]:
             self.warnings.append(f"{file}: ignored the sheets {listed(unread)}.")

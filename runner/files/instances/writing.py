@@ -6,6 +6,7 @@ from typing import Any
 
 import tomli_w
 
+from fullkit.files.instances.lists import CAUTIONS, NOTES
 from fullkit.files.instances.settings_sheet import SETTINGS
 from fullkit.files.output import PathLike, check_destination, write_file
 from fullkit.files.tables.columns import PERIOD, flatten
@@ -42,10 +43,12 @@ def write_instance(fields: Mapping[str, Any], path: PathLike, inputs: Iterable[P
 def _sheets(fields: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]]:
     row_lists = kind_named(fields.get("kind")).problem_class.row_lists()
     lists = {name: rows for name, rows in fields.items() if name in row_lists and isinstance(rows, list)}
-    settings = flatten({name: value for name, value in fields.items() if name not in lists})
+    texts = {name: [{name: text} for text in fields.get(name, ())] for name in (CAUTIONS, NOTES)}
+    settings = flatten({name: value for name, value in fields.items() if name not in {*lists, *texts}})
     sheets = {
         SETTINGS: [{"key": key, "value": value} for key, value in settings.items()],
         **{name: [cells for row in rows for cells in _table_rows(row)] for name, rows in lists.items()},
+        **texts,
     }
     return {name: rows for name, rows in sheets.items() if rows}
 

@@ -20,7 +20,8 @@ def column_doubt(column: str, headings: Sequence[str], assumed: str, place: Mapp
     which = f"the column {names}" if len(headings) == 1 else f"one of the columns {names}"
     problem = f"{which} might be {column}, which is otherwise taken as {assumed}"
     ignoring = f"ignore_columns = [{', '.join(map(_quoted, headings[:20]))}]"
-    remedy = f"Read it with {how_to_name(column, headings[0])}, or pass over it with {ignoring}."
+    remedy = f"Read it with {how_to_name(column, headings[0])}, or pass over it with {ignoring}"
+    remedy += f" ({' '.join(f'--ignore-column {_quoted(text)}' for text in headings[:20])})."
     return Fault(problem, remedy, code="ambiguous", **place)
 
 

@@ -137,6 +137,12 @@ def read_grid(sheets: Sequence[Sheet], wanted: Collection[str] | Headings, limit
     return grid
 
 
+def find_header(sheets: Sequence[Sheet], headings: Headings) -> tuple[Sheet, int]:
+    """The sheet that `read_grid` would read, and the number of its header row."""
+    header = _choose([_find_header(sheet, headings) for sheet in sheets])
+    return header.sheet, header.row
+
+
 def _find_header(sheet: Sheet, headings: Headings) -> _Header:
     best = _Header(sheet, 0, (), Match())
     try:

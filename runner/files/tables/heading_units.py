@@ -26,6 +26,7 @@ _UNIT = re.compile(rf"(?<!\d )\b(?:(?:in|per|a|pro) )?(?:(?:unit|piece) (?:and |
 _PERCENT = re.compile(r"(?:\bin )?(?:%|\b(?:percent(?:age)?|pct)\b)")
 _BRACKET = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 _NO_SCALE = {*"$€£¥", "usd", "eur", "gbp", "chf", "ea", "each", "pc", "pcs", "unit", "units", "per", "and"}
+_NO_SCALE |= {"euro", "euros", "dollar", "dollars"}
 
 
 @dataclass(frozen=True)
