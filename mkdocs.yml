@@ -43,6 +43,7 @@ nav:
       - network-tutorial.md
   - How-to guides:
       - choosing.md
+      - erp.md
       - fitting.md
       - demand.md
       - replay.md

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -73,7 +73,10 @@ def distribution(value: Any) -> Distribution:
     if value is None or isinstance(value, str | list | tuple | bool):
         remedy = 'Write a number, or for example {dist = "gamma", mean = 38, sd = 9}.'
         raise InputError("must be a number or a distribution", remedy, code="wrong-type", found=shown(value))
-    return constant(as_number(value))
+    return _shared_constant(as_number(value))
+
+
+_shared_constant = lru_cache(maxsize=1 << 10)(constant)  # thousands of stages have a few lead times
 
 
 def _from_mapping(fields: Mapping[str, Any]) -> Distribution:

@@ -1,5 +1,6 @@
 """`init` and `fit`: from what a planner has to an instance."""
 
+import shlex
 from typing import Annotated
 
 from typer import Argument, Option
@@ -16,24 +17,33 @@ def init(
         str,
         Argument(
             metavar="KIND",
-            help="order-timing, contract-assembly, make-to-stock, common-components or network.",
+            help="order-timing, contract-assembly, make-to-stock, common-components or network; or erp, for "
+            "the exports of a made-up plant.",
         ),
     ],
     out: Annotated[
         str | None,
         Option(
             metavar="FILE",
-            help="A .toml file, with CSV tables beside it, or a .xlsx workbook. Default: KIND.toml.",
+            help="A .toml file, with CSV tables beside it, or a .xlsx workbook. Default: KIND.toml. "
+            "For erp, a folder.",
         ),
     ] = None,
 ) -> None:
     """Write a commented starter instance to edit."""
-    from fullkit.starters import write_starter
+    from fullkit.starters import write_plant, write_starter
 
-    written = write_starter(kind, out)
+    written = write_plant(out) if kind == "erp" else write_starter(kind, out)
     for path in written:
         print(printable(f"Wrote {path}"))
-    print(printable(f"Put in your own figures, then run: fullkit solve {written[0]}"))
+    if kind == "erp":
+        tables = "--items {} --bom {} --sales {} --orders {}".format(
+            *(shlex.quote(p.as_posix()) for p in written)
+        )
+        settings = "--set fill_rate=0.95 --set annual_holding_rate=0.25"
+        print(printable(f"Then run: fullkit import erp {tables} {settings} --out plant.xlsx"))
+    else:
+        print(printable(f"Put in your own figures, then run: fullkit solve {written[0]}"))
 
 
 def fit(

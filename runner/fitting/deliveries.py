@@ -27,7 +27,7 @@ _PARAMS = DeliveryParams()
 
 @dataclass(frozen=True)
 class Receipts:
-    """For each row, its order's `last` receipt (or `EMPTY`), whether more `is_due`, and how much is `left`."""
+    """By row, its order's `last` receipt (or `EMPTY`), whether more `is_due`, and how much is `left`."""
 
     last: Floats
     is_due: Mask

@@ -1,5 +1,6 @@
 """The starter instances that `fullkit init` writes: each kind's commented TOML file and its tables."""
 
+import csv
 import json
 import os
 import re
@@ -48,6 +49,35 @@ def write_starter(kind: str, out: PathLike | None = None) -> list[Path]:
             contents[copy] = table.read_bytes()
             text = text.replace(f'"{table.name}"', json.dumps(copy.name, ensure_ascii=False))
         contents[target] = text
+    return _written(contents)
+
+
+def write_plant(folder: PathLike | None = None) -> list[Path]:
+    """Write a made-up plant's four ERP exports into a folder, which is made if need be.
+
+    Raises:
+        InputError: If a file already exists or cannot be written.
+    """
+    target = Path(folder or "")
+    try:
+        target.mkdir(exist_ok=True)
+    except (OSError, ValueError):
+        raise InputError(
+            "cannot be made a folder", "Choose another.", file=str(target), code="unwritable"
+        ) from None
+    with open(_FOLDER / "erp-items.csv", encoding="utf-8", newline="") as stream:
+        items = [{key: _typed(text) for key, text in row.items()} for row in csv.DictReader(stream)]
+    contents: dict[Path, str | bytes] = {target / "items.xlsx": workbook_bytes({"items": items})}
+    for name in ("bom.csv", "sales.csv", "purchases.csv"):
+        contents[target / name] = (_FOLDER / f"erp-{name}").read_bytes()
+    return _written(contents)
+
+
+def _typed(text: str) -> Any:
+    return float(text) if text[:1].isdigit() else text or None
+
+
+def _written(contents: dict[Path, str | bytes]) -> list[Path]:
     for path in filter(os.path.lexists, contents):
         remedy = "Choose another name with --out, or remove it."
         raise InputError("already exists", remedy, file=str(path), code="unwritable")

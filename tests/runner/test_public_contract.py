@@ -29,6 +29,7 @@ FUNCTIONS = {
     "fit": f"history item ordered received * duration as_of working_days holidays dist {READING} {COLUMNS}",
     "fit_demand": f"history item date quantity * period lead_time fill_rate {READING} {COLUMNS}",
     "from_dict": "fields *",
+    "import_erp": f"items bom sales orders * settings out {READING} columns ignore_columns more_settings",
     "load": f"source * {READING} {COLUMNS}",
     "read_plan": f"source problem * {READING} {COLUMNS}",
     "replay": f"problem policy history start * seed replications progress {READING} {COLUMNS}",

@@ -72,7 +72,7 @@ def counting_period(time_unit: str | None) -> str | None:
 
 def fit_stages(history: History, network: Network, stages: list[Any]) -> Joined:
     """`join`, for a history that has been read."""
-    wanting = {network.names[row]: row for row, fields in enumerate(stages) if _lacks_demand(fields)}
+    wanting = {network.stages[row].name: row for row, fields in enumerate(stages) if _lacks_demand(fields)}
     meant = respellings(history.names, set(network.names))
     history.warnings += respelt_note(history.label, meant)
     history.names = [meant.get(name, name) for name in history.names]

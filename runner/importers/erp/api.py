@@ -20,14 +20,13 @@ from fullkit.importers.erp.item_tables import ItemTable
 from fullkit.importers.erp.notes import Notes
 from fullkit.importers.erp.settings import Settings, read_settings
 from fullkit.importers.erp.sources import Source, Sources
-from fullkit.importers.erp.stages import Stages
+from fullkit.importers.erp.stages import FITTED_DIGITS, Stages, in_order, rounded
 from fullkit.importers.erp.vocabulary import NOT_STOCKED
 from fullkit.models import clock
 from fullkit.models.errors import InputError
 from fullkit.models.network.problem import Network
 from fullkit.models.problem import FORMAT, raise_faults
 
-_DIGITS = 7  # more than any fit knows, and few enough to read
 _MOST_SD = 999  # times the mean, since a stage refuses more
 
 
@@ -130,9 +129,8 @@ def _instance(
     notes.add("Read", *(text for table in tables for text in table.table.warnings))
     catalogue = Catalogue(tables, notes)
     of_sales = _own_history(of_items, tables, of_sales) or of_sales
-    history = of_sales and histories.read_sales(
-        of_sales, catalogue, times.stated_unit(tables, settings), notes
-    )
+    stated = times.stated_unit(tables, settings)
+    history = histories.read_sales(of_sales, catalogue, stated, notes) if of_sales else None
     unit = times.settle_times(tables, history, of_orders is not None, settings, notes)
     notes.add("Read", *(text for table in tables for text in table.table.warnings))
     items = Items(catalogue, notes)
@@ -155,11 +153,11 @@ def _instance(
         ["lead_time_sd", *([] if "lead_time" in stages.lacking else ["lead_time"])] if of_orders else []
     )
     doubts = [*column_doubts(tables, settled)]
-    doubts += [doubt for table in tables for doubt in table.table.grid.doubts if doubt.column]
+    doubts += [doubt for table in tables for doubt in table.table.grid.doubts]
     raise_faults(dict.fromkeys([*doubts, *notes.questions]))
     arcs = [arc for row in rows for arc in explosion.parts[row["name"]]]
     top = {"kind": "network", "format": FORMAT, "time_unit": unit, **settings.top}
-    lists = _rounded({"stages": rows} | ({"arcs": arcs} if arcs else {}))
+    lists = {"stages": rows} | ({"arcs": arcs} if arcs else {})
     try:
         network = Network(**top, **lists | {"stages": demand_history.with_placeholders(lists["stages"])})
     except InputError as error:
@@ -200,21 +198,11 @@ def _fit_demand(history: History, network: Network, lists: dict[str, Any], notes
     names = [history.names[row] for row in kept]
     history = replace(history, names=names, quantities=history.quantities[kept], periods=found, warnings=[])
     joined = demand_history.fit_stages(history, network, lists["stages"])
-    fields = network.stages[0].field_names()
     for row in (row for row in joined.stages if "demand_mean" in row):
-        row["demand_sd"] = min(row["demand_sd"], _MOST_SD * row["demand_mean"])
-    lists["stages"] = _rounded([{key: row[key] for key in fields if key in row} for row in joined.stages])
+        mean, sd = row["demand_mean"], min(row["demand_sd"], _MOST_SD * row["demand_mean"])
+        row |= rounded({"demand_mean": mean, "demand_sd": sd}, FITTED_DIGITS)
+    lists["stages"] = [in_order(row) for row in joined.stages]
     text = "Demand is fitted for these lead times and targets, with an sd that allows for error and drift."
     notes.add("Assumed", f"{text} Import again if they change much.")
     notes.add("Check", *joined.cautions)
     return {"demand_fit": joined.details}
-
-
-def _rounded(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _rounded(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_rounded(each) for each in value]
-    if not isinstance(value, float):
-        return value
-    return int(value) if value.is_integer() and abs(value) < 1e15 else float(f"{value:.{_DIGITS}g}")

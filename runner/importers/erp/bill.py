@@ -58,7 +58,7 @@ def explode(
 ) -> Explosion:
     """Follow the rows that are in force. A bad cell or a cycle raises `InputError`."""
     table = _read(source, catalogue, sold)
-    grid, units = table.grid, defaultdict(set)
+    grid, units = table.grid, defaultdict[str, set[str]](set)
     rows = [{_ENDS.get(key, key): value for key, value in row.items()} for row in table.rows]
     bill = Bill("arcs", grid.sheet.label, items.names, sold, today)
     if grid.headings.get("quantity") == SAP_TOTALS and "quantity" not in grid.stated:
@@ -75,7 +75,7 @@ def explode(
         elif "from" in arc:
             loose.append(arc["from"])
     parts: dict[str, list[dict[str, Any]]] = {}
-    waiting, faults = list(sold), []
+    waiting, faults = list(sold), list[Fault]()
     for name in (name for name in waiting if name not in parts):
         parts[name] = []
         if name in lines and BOUGHT.fullmatch(items.word(name, "make_or_buy")):

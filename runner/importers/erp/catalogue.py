@@ -112,6 +112,7 @@ class Catalogue:
             matches = {key: self._matches(set(table.values(key))) for key in table.keys}
             column = _best(matches, {key: order for order, key in enumerate(table.keys)}) or column
             known = self.find(table.values(column), table.headings[column], table.label)
+        self._notes.add("Read", f"{table.label}: items are known by {shown(table.headings[column])}.")
         taken, rows, item, nameless = set(self.names), defaultdict(list), None, []
         is_first = not self.names
         for index, row in enumerate(table.table.rows):

@@ -153,7 +153,7 @@ class Items:
 
 
 def _lists_vendors(table: ItemTable, rows: dict[int, list[int]]) -> bool:
-    """Whether an item's rows are its vendors. Terms without stock are, whatever the vendors' column is called."""
+    """Whether an item's rows are its vendors. Terms without stock are, whatever their column is called."""
     several = [[table.table.rows[at] for at in own] for own in rows.values() if len(own) > 1]
     if "vendor" in table.headings:
         is_terms = not table.headings.keys() & {"on_hand", "location", "current_reorder_point", "make_or_buy"}

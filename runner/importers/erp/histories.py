@@ -41,8 +41,8 @@ def read_sales(source: Source, catalogue: Catalogue, unit: str | None, notes: No
     stated = _with_item(source, catalogue)
     heading = stated.columns.get("item", "")
     history = read_history(source.table, stated, counting_period(unit))
-    label, selling = history.label, history.quantities.any(axis=1)
-    sold = [name for name, sells in zip(history.names, selling, strict=True) if sells]
+    label, selling = history.label, np.flatnonzero(history.quantities.any(axis=1))
+    sold = [history.names[row] for row in selling]
     if not sold:
         raise InputError("has no sale", "Give a history with some.", file=label, code="empty")
     catalogue.name_as(sold, heading)

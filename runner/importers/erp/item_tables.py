@@ -28,6 +28,12 @@ FIELDS["lead_time_mean"] = "lead_time"
 _MOST_HEADING_ROWS = 10
 _FEWEST_PERIODS = 4  # fewer are as likely "Vendor 1" to "Vendor 3"
 _NO_NUMBER = re.compile(r"[-–—]+|#?n/?a|nan|null|none|false|\\n")
+# NetSuite repeats an item's totals, under the plain names, beside these.
+_OF_A_LOCATION = {
+    "locationonhand": "on_hand",
+    "locationonorder": "on_order",
+    "locationreorderpoint": "current_reorder_point",
+}
 _BARE_QUANTITY = ("quantity", "qty", "menge")
 
 Row = tuple[int, Sequence[Cell]]
@@ -84,19 +90,19 @@ def read_items(source: Source, has_sales: bool, notes: Notes) -> ItemTable:
     stated = {name: text for name, text in source.conventions.columns.items() if name in terms}
     named = {f"key_{order}" if order else "name": str(header[at]) for order, at in enumerate(keys)}
     found = wanted.match(header).positions
-    implied, terms = _in_context(header, found, terms, dict(joined))
+    implied, terms = _in_context(header, wanted, terms, dict(joined))
     body = list(
         _without_blanks(
             rows[end:], [at[0] for name, at in found.items() if TYPES.get(name) == "number"], keys
         )
     )
-    types: dict[str, CellType] = dict.fromkeys(named, "name") | {name: TYPES[name] for name in terms}
+    types: dict[str, CellType] = {name: TYPES.get(name, "name") for name in (*named, *terms)}
     table = read_list_table(
         replace(sheet, rows=lambda: iter([(top, header), *body]), fewest_rows=int),
         "items",
         Columns(types, {name: (name,) for name in types}, frozenset(), frozenset(types)),
         replace(source.conventions, columns=implied | stated | named),
-        terms,
+        {name: replace(term, assumed=None) for name, term in terms.items()},  # another table may have it
     )
     table.raise_faults()
     grid = table.grid
@@ -169,14 +175,18 @@ def _joined(column: Sequence[Cell], wanted: Headings) -> tuple[Cell, str | None]
 
 def _in_context(
     header: Sequence[Cell],
-    found: Mapping[str, list[int]],
+    wanted: Headings,
     terms: Mapping[str, Term],
     units: Mapping[Cell, str | None],
 ) -> tuple[dict[str, str], dict[str, Term]]:
     """The headings whose meaning depends on the rest of the table, and the terms that are left."""
-    implied, terms = {}, dict(terms)
-    bare = [str(cell) for cell in header if heading_key(cell) in _BARE_QUANTITY]
-    if len(bare) == 1 and "location" in found and not found.keys() & {"on_hand", "vendor"}:
+    terms, found, stated = dict(terms), wanted.match(header).positions, wanted.conventions.columns
+    taken = {*map(heading_key, stated.values())}
+    free = {heading_key(cell): str(cell) for cell in header if not wanted.is_ignored(cell)}
+    free = {key: text for key, text in free.items() if key not in taken}
+    implied = {name: free[key] for key, name in _OF_A_LOCATION.items() if key in free and name not in stated}
+    bare = [free[key] for key in _BARE_QUANTITY if key in free]
+    if len(bare) == 1 and "location" in found and not {*found, *implied} & {"on_hand", "vendor"}:
         implied["on_hand"] = bare[0]
     if "holding_cost" in found:  # an "inventory cost" that is for no length of time is a value
         text = str(header[found["holding_cost"][0]])

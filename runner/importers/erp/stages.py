@@ -1,4 +1,4 @@
-"""Each item as a stage: its figures, the user's defaults for those that it lacks, and questions for the rest."""
+"""Each item as a stage: its figures, the user's defaults for those it lacks, and questions for the rest."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -19,6 +19,9 @@ from fullkit.models.errors import Fault, listed, shown
 from fullkit.models.network.rows import Stage
 from fullkit.models.time_units import DAYS_IN
 
+FITTED_DIGITS = 7  # more than any fit knows, and few enough to read
+_EXACT_DIGITS = 14  # which hides only the rounding of a sum
+_ORDER = Stage.field_names()
 _GOALS = ("fill_rate", "backorder_cost")
 _OF_SELLING = (*_GOALS, "service_time", "demand_mean", "demand_sd")
 _VALUES = ("holding_cost", "unit_cost", "added_cost")
@@ -67,9 +70,8 @@ class Stages:
             for row in self._rows.values():  # a column that nobody has filled in
                 row.pop("current_reorder_point", None)
         order = dict.fromkeys([*self.items.names, *self._rows])
-        fields = Stage.field_names()
         rows = (self._rows[name] for name in order if name in self._rows)
-        return [{key: row[key] for key in fields if key in row} for row in rows]
+        return [in_order(rounded(row, _EXACT_DIGITS)) for row in rows]
 
     def placed(self, faults: Iterable[Fault]) -> Iterator[Fault]:
         """The network's faults, each in the cell or the setting that it came from."""
@@ -137,7 +139,7 @@ class Stages:
         receipt = facts["receipt_time"].value if "receipt_time" in facts else 0
         if fit and not has_parts and (fit.count >= _PARAMS.fewest_orders or not (stated and stated.value)):
             scale = DAYS_IN_UNIT.get(self.purchases.unit or "", DAYS_IN[self.unit]) / DAYS_IN[self.unit]
-            row["lead_time"] = _scaled(fit.lead_time, scale, receipt)
+            row["lead_time"] = rounded(_scaled(fit.lead_time, scale, receipt), FITTED_DIGITS)
             self.notes.about("Assumed", f"The lead time is fitted to {self.purchases.label} for", [name])
             return
         if fit:
@@ -215,6 +217,23 @@ class Stages:
             remedy = f"{column_hint(self.tables, 'holding_cost')}Give the yearly cost of holding stock, as a "
             remedy += "share of its value, as in --set annual_holding_rate=0.25."
             self.notes.ask("is missing", remedy, "annual_holding_rate")
+
+
+def in_order(row: dict[str, Any]) -> dict[str, Any]:
+    """A stage's row with its fields in the order of the manual."""
+    return {key: row[key] for key in _ORDER if key in row}
+
+
+def rounded(value: Any, digits: int) -> Any:
+    """With every number inside it cut to so many digits, and a whole one written as such."""
+    if isinstance(value, dict):
+        return {key: rounded(each, digits) for key, each in value.items()}
+    if isinstance(value, list):
+        return [rounded(each, digits) for each in value]
+    if not isinstance(value, float):
+        return value
+    value = float(f"{value:.{digits}g}")
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
 def _scaled(time: Distribution, factor: float, shift: float) -> Any:

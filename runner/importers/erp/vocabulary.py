@@ -84,10 +84,10 @@ ITEMS = {
         _also("order_cost", after="Fixed cost per order, Lot-size-independent costs"),
         hints=r"\b(order\w*|set ?up|fixed) costs?\b",
     ),
-    "on_hand": _also("on_hand", "Location on hand, On-hand inventory", "Stock quantity, Stock qty"),
-    "on_order": _also("on_order", "Location on order", "On order qty, Open purchase quantity, Ordered qty"),
+    "on_hand": _also("on_hand", after="On-hand inventory, Stock quantity, Stock qty"),
+    "on_order": _also("on_order", after="On order qty, Open purchase quantity, Ordered qty"),
     "current_reorder_point": replace(
-        _also("current_reorder_point", "Location reorder point", "product_min_qty, Re-order level"),
+        _also("current_reorder_point", after="product_min_qty, Re-order level"),
         hints=r"\bre ?order (point|level|pt|min)|\border point",
         assumed="absent, so that today's settings are not scored",
     ),
