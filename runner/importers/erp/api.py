@@ -157,7 +157,7 @@ def _instance(
     raise_faults(dict.fromkeys([*doubts, *notes.questions]))
     arcs = [arc for row in rows for arc in explosion.parts[row["name"]]]
     top = {"kind": "network", "format": FORMAT, "time_unit": unit, **settings.top}
-    lists = {"stages": rows} | ({"arcs": arcs} if arcs else {})
+    lists: dict[str, Any] = {"stages": rows} | ({"arcs": arcs} if arcs else {})
     try:
         network = Network(**top, **lists | {"stages": demand_history.with_placeholders(lists["stages"])})
     except InputError as error:
