@@ -25,8 +25,9 @@ def target_tolerance(target: Level) -> Level:
 
 
 def apart(service: float, target: float, decimals: int = 1) -> tuple[str, str]:
-    """A service and its target as percentages, with more decimals where these would hide the gap."""
-    decimals = max(decimals, math.ceil(-math.log10(100 * abs(target - service) or 1)))
+    """A service and its target as percentages, with the decimals to tell them from each other and 100%."""
+    gaps = abs(target - service), abs(1 - target), abs(1 - service)
+    decimals = max(decimals, *(math.ceil(round(-math.log10(100 * gap or 1), 6)) for gap in gaps))
     return f"{service:.{decimals}%}", f"{target:.{decimals}%}"
 
 

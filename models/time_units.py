@@ -9,6 +9,12 @@ def known_unit(name: str | None) -> str | None:
     return unit if unit in DAYS_IN else None
 
 
+def in_a_year(name: str | None) -> float | None:
+    """How many such units make a year, or None if the unit is not known."""
+    days = days_in(name)
+    return None if days is None else DAYS_IN["year"] / days
+
+
 def days_in(name: str | None) -> float | None:
     """The days in one such unit, or None if it is not known."""
     unit = known_unit(name)

@@ -9,7 +9,7 @@ from fullkit.models.errors import InputError, shown, suggest
 from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.models.problem import Problem
 from fullkit.solvers.presentation import Chart, Summary
-from fullkit.solvers.result import Result, Sense, Status
+from fullkit.solvers.result import Baseline, Result, Sense, Status
 from fullkit.solvers.run import Run
 from fullkit.solvers.sensitivity import Saving
 
@@ -81,6 +81,23 @@ class Method(Generic[P]):
 
 
 @dataclass(frozen=True)
+class PlainRule(Generic[P]):
+    """What a planner would do without an optimiser.
+
+    Attributes:
+        name: The rule in words that can follow "against".
+        method: Finds its plan.
+        hurried: The warnings by which the method says that it had too little time.
+        interrupted: Those by which any of the kind's methods says that the user stopped it.
+    """
+
+    name: str
+    method: Method[P]
+    hurried: Sequence[str] = ()
+    interrupted: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
 class PolicyField:
     """One key of a policy, which is also a variable of the model and a column of the plan.
 
@@ -136,11 +153,19 @@ class Kind(ABC, Generic[P]):
 
     @abstractmethod
     def charts(self, problem: P, result: Result) -> list[Chart]:
-        """The pictures that suit a result that has a policy."""
+        """The pictures that suit a result that has a policy, the main one first."""
 
-    def restrict(self, problem: P, model: Any) -> None:
-        """Add to a model for a user what `schedule` would otherwise see to after the solve."""
-        return
+    @abstractmethod
+    def plain_rule(self, problem: P) -> PlainRule[P]:
+        """What a plan is measured against, unless the instance gives today's settings."""
+
+    def todays_settings(self, problem: P, result: Result) -> Baseline | None:
+        """The score of the settings that are in use, where the instance gives them."""
+        return None
+
+    def restrict(self, problem: P, model: Any) -> Any:
+        """Add to a user's model a block for what `schedule` would otherwise see to, and return any such."""
+        return None
 
     def schedule(self, problem: P, solution: Solution, run: Run, search: bool) -> Solution:
         """The solution as it can be carried out, such as on working days. `search` asks for the best way."""

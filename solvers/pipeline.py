@@ -72,7 +72,8 @@ def build(problem: Problem, method_name: str | None, options: Mapping[str, Any],
         )
         raise InputError(f"the method {method.name} has no Pyomo model", remedy, code="unsupported")
     model._fullkit = Origin(model, instance, method.name, dict(options))
-    kind.restrict(problem, model)  # after the mark, so that every method honours it as it would a user's
+    # After the mark, so that every method honours it as it would a user's.
+    model._fullkit.restriction = kind.restrict(problem, model)
     return model
 
 
@@ -108,11 +109,16 @@ def solve(subject: Any, method_name: str | None, options: Mapping[str, Any], run
     run.started = time.perf_counter()  # importing the kind, and Pyomo with it, is no part of the time limit
     method = _applicable(kind, subject, method_name)
     run.options = method_options(method, options)
+    return solve_by(kind, subject, method, run, check)
+
+
+def solve_by(kind: Kind[Any], problem: Problem, method: Method[Any], run: Run, check: bool) -> Result:
+    """Run a method that applies, with the run's options, and score its policy."""
     run.progress(f"Solving by {method.name}")
     logger.info("Solving a %s problem by %s, with seed %d", kind.name, method.name, run.seed)
-    solution = method.solve(subject, _formulation(subject, method), run)
-    solution = kind.schedule(subject, solution, run, search=method is kind.methods[0])
-    return result_of(kind, subject, method.name, solution, run, check)
+    solution = method.solve(problem, _formulation(problem, method), run)
+    solution = kind.schedule(problem, solution, run, search=method is kind.methods[0])
+    return result_of(kind, problem, method.name, solution, run, check)
 
 
 def _built_blocks(subject: Any) -> list[Any]:

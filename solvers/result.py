@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from fullkit.models.numbers import plain
@@ -17,6 +18,7 @@ Status: TypeAlias = Literal["optimal", "feasible", "target-missed", "infeasible"
 
 Sense: TypeAlias = Literal["minimize", "maximize"]
 
+UNSAVED = ("problem", "conditions")  # the fields that `to_dict` leaves out
 _NEGLIGIBLE_COST = 1e-9
 
 
@@ -40,6 +42,40 @@ class Blocks(Problem):
 
         graphs = [problem.graph for problem in self.problems.values()]
         return nx.union_all(graphs, rename=[f"{name}." for name in self.problems])
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What a plan was sought under: the time limit, the method's options, and any change to its model."""
+
+    time_limit: float | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    model_changed: bool = False
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """What a plan is measured against, scored as the plan is.
+
+    Attributes:
+        name: Today's settings, or the kind's plain rule, in words.
+        cost: Its true cost, or None if there is no comparison. `note` then says why.
+        service: Its true service.
+        cost_breakdown: The parts of the cost, where they are known.
+        cost_half_width: The 95% margin of `cost`, where that is sampled.
+        service_half_width: The same for `service`.
+        misses_target: Whether it misses one of the instance's service targets.
+        note: What a reader of the comparison must know.
+    """
+
+    name: str
+    cost: float | None = None
+    service: Service | None = None
+    cost_breakdown: dict[str, float] | None = None
+    cost_half_width: float | None = None
+    service_half_width: Service | None = None
+    misses_target: bool = False
+    note: str = ""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -71,6 +107,7 @@ class Result:
         warnings: Everything odd, and every fallback.
         blocks: A result for each problem that is a block of the model, by name. If there are several, the
             kind is `blocks`, `cost` is their sum, and `policy` and `service` hold theirs by name.
+        conditions: What the plan was sought under, which its baseline has to respect. It is not saved.
     """
 
     problem: Problem
@@ -96,6 +133,7 @@ class Result:
     details: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     blocks: dict[str, Result] = field(default_factory=dict)
+    conditions: Conditions = field(default_factory=Conditions)
 
     @property
     def kind(self) -> str:
@@ -123,10 +161,10 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        fields = {name: value for name, value in vars(self).items() if name != "problem"}
-        fields["blocks"] = {name: block.to_dict() for name, block in self.blocks.items()}
+        saved = {each.name: getattr(self, each.name) for each in fields(self) if each.name not in UNSAVED}
+        saved["blocks"] = {name: block.to_dict() for name, block in self.blocks.items()}
         head = {"format": self.format, "kind": self.kind, "name": self.problem.name}
-        return dict(plain({**head, **fields, "gap": self.gap}))
+        return dict(plain({**head, **saved, "gap": self.gap}))
 
     def to_frame(self) -> pd.DataFrame:
         """The plan, with a row for each component or stage."""

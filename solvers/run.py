@@ -40,6 +40,7 @@ class Run:
         started: The clock's reading at the start.
         tee: Whether the back end prints its log.
         solvers_failed: The back ends that have failed on the main problem, and never answered it.
+        model_changed: Whether a user has added constraints to the model, or changed its objective.
     """
 
     solver: str | None = None
@@ -53,6 +54,7 @@ class Run:
     started: float = field(default_factory=time.perf_counter)
     tee: bool = False
     solvers_failed: list[str] = field(default_factory=list)
+    model_changed: bool = False
 
     def rng(self, purpose: str) -> np.random.Generator:
         """The same stream for the same seed and purpose, and an independent one for any other."""

@@ -10,7 +10,7 @@ from fullkit.models.outcome import Evaluation
 from fullkit.models.problem import Problem
 from fullkit.solvers.cross_check import undecided_targets, verdict
 from fullkit.solvers.kind import Kind, Solution
-from fullkit.solvers.result import Blocks, Result
+from fullkit.solvers.result import Blocks, Conditions, Result
 from fullkit.solvers.run import Run
 
 logger = logging.getLogger(__name__)
@@ -55,6 +55,7 @@ def result_of(
         seed=run.seed,
         seconds=run.elapsed,
         warnings=list(dict.fromkeys([*problem.warnings, *run.warnings])),
+        conditions=Conditions(run.time_limit, run.options, run.model_changed),
         **plain(scored),
     )
 

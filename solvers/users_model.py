@@ -43,7 +43,7 @@ def solve(model: Any, task_of: Callable[[Origin], Task], run: Run, check: bool) 
     algebraic = Algebraic(model)
     reading = read(algebraic.model)
     tasks = [task_of(part.origin) for part in reading.parts]
-    run.options = tasks[0].instance.options
+    run.options, run.model_changed = tasks[0].instance.options, reading.is_changed
     run.progress(f"Solving by {tasks[0].method.name}")
     beyond = _beyond_the_method(reading, tasks)
     if beyond is None:

@@ -50,19 +50,21 @@ class Delivery:
         """Print `data` as JSON or else the page, and write the files. Neither failing loses the other."""
         from fullkit.display import terminal
 
-        page = answer._whole_page()
         try:
             if self.as_json:
                 print_json(data)
             else:
-                terminal.show(page)
-            warn(page.warnings)
+                _prepare(answer)
+                terminal.show(answer._whole_page())
+            warn(answer._warnings())
         finally:
             self.write(answer, savable)
 
     def write(self, answer: Presentable, savable: bool = True) -> None:
         """Write the files. An answer that is not `savable`, having no plan, leaves --out as it was."""
         faults = []
+        if self.report is not None or (self.out or "").lower().endswith(".xlsx"):
+            _prepare(answer)
         if self.out is not None and savable:
             faults += _write(answer.save, self.out, answer)
         elif self.out is not None:
@@ -84,6 +86,11 @@ def write_each(deliveries: Iterable[Delivery], results: Iterable[Result]) -> Non
             faults += error.faults
     if faults:
         raise InputError(faults)
+
+
+def _prepare(answer: Presentable) -> None:
+    with working() as progress:
+        answer._prepare(progress)
 
 
 def _draw(answer: Presentable, path: str) -> None:

@@ -39,7 +39,7 @@ def lay_out(chart: StockMap) -> tuple[list[list[Node]], Counter[tuple[Node, Node
 
 def _layers(chart: StockMap) -> list[list[str]]:
     graph = nx.DiGraph()
-    graph.add_nodes_from(chart.base_stock)
+    graph.add_nodes_from(chart.stock)
     graph.add_edges_from(chart.arcs)
     generations = list(nx.topological_generations(graph))
     depth = {stage: number for number, stages in enumerate(generations) for stage in stages}
@@ -59,14 +59,14 @@ def _nodes(chart: StockMap, stages: list[str], layer: int) -> list[Node]:
     if len(stages) > MOST_IN_A_LAYER:
         ranked = sorted(stages, key=lambda stage: -chart.cost.get(stage, 0.0))
         named, rest = ranked[: MOST_IN_A_LAYER - 4], ranked[MOST_IN_A_LAYER - 4 :]
-        stocked = [stage for stage in rest if chart.base_stock.get(stage, 0) > 0]
-        bare = [stage for stage in rest if not chart.base_stock.get(stage, 0) > 0]
+        stocked = [stage for stage in rest if chart.stock.get(stage, 0) > 0]
+        bare = [stage for stage in rest if not chart.stock.get(stage, 0) > 0]
         groups = [[stage] for stage in named] + [group for group in (stocked, bare) if group]
     return [
         Node(
             group,
             layer,
-            sum(chart.base_stock.get(stage, 0) for stage in group),
+            sum(chart.stock.get(stage, 0) for stage in group),
             sum(chart.cost.get(stage, 0.0) for stage in group),
         )
         for group in groups

@@ -8,7 +8,7 @@ from matplotlib.patches import FancyArrowPatch
 from fullkit.display.network_layout import Node, lay_out
 from fullkit.display.style import COLOURS, INK, WIDTH
 from fullkit.display.text import shortened
-from fullkit.solvers.presentation import StockMap, figure
+from fullkit.solvers.presentation import StockMap, quantity
 
 _LARGEST_RADIUS = 14.0  # points
 _SMALLEST_RADIUS = 3.0
@@ -42,7 +42,7 @@ def draw_network(chart: StockMap, axes: Axes) -> None:
     axes.figure.set_figheight(1.3 + 0.8 * tallest)  # type: ignore[union-attr]
     axes.set(xlim=(-0.5, len(layers) - 0.5), ylim=(1 + 0.3 / tallest, 0), xticks=[], yticks=[])
     axes.spines[:].set_visible(False)
-    key = "Goods flow from left to right. Area shows the cost at a stage, and the number its base stock."
+    key = f"Goods flow from left to right. Area shows a stage's cost, and the number its {chart.stock_words}."
     if any(len(node.stages) > 1 for node in nodes):
         key += "\nThe dearest stages of each layer are named. "
         key += "A square stands for the others, with their total."
@@ -65,7 +65,7 @@ def _draw_node(axes: Axes, node: Node, radius: float, letters: int) -> None:
     )
     name = f"{len(node.stages):,} stages" if is_group else shortened(node.stages[0], letters)
     axes.annotate(
-        f"{name}\n{f'stock {figure(node.stock)}' if node.stock > 0 else 'no stock'}",
+        f"{name}\n{f'stock {quantity(node.stock)}' if node.stock > 0 else 'no stock'}",
         (node.layer, node.height),
         (0, -radius - 3),
         textcoords="offset points",

@@ -1,6 +1,7 @@
 """Each chart as a matplotlib figure."""
 
 import functools
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -15,9 +16,21 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from fullkit.display.network_plot import draw_network
 from fullkit.display.style import COLOURS, INK, MARK, RULE, WIDTH
 from fullkit.display.text import column_texts, printable, shortened
-from fullkit.solvers.presentation import Bars, Chart, Curve, Frontier, History, StockMap, Timeline, figure
+from fullkit.models.outcome import apart, target_tolerance
+from fullkit.solvers.presentation import (
+    Bars,
+    Chart,
+    Curve,
+    Distances,
+    Frontier,
+    History,
+    StockMap,
+    Timeline,
+    figure,
+    percent,
+)
 
-_MOST_ROWS = 30
+_MOST_ROWS, _MOST_DISTANCES = 30, 20
 _MOST_LABELLED_POINTS = 14
 _MOST_X_LABELS = 7
 _LABEL_LENGTH = 36
@@ -28,17 +41,17 @@ _LABEL_MARGIN, _LETTER_WIDTH, _LABEL_HEIGHT = 0.012, 0.005, 0.07
 _LEAST_SHARE_SPAN, _LEAST_RELATIVE_SPAN = 0.005, 5e-4
 
 
-def draw(chart: Chart, canvas: Figure) -> Figure:
-    """Draw the chart on an empty figure, and return that figure."""
+def draw(chart: Chart, canvas: Figure, width: float = WIDTH) -> Figure:
+    """Draw the chart on an empty figure, so many inches wide, and return that figure."""
     canvas.set_layout_engine("constrained")
-    canvas.set_size_inches(WIDTH, 4.0)
+    canvas.set_size_inches(width, 4.0 if width >= WIDTH else 3.4)
     axes = canvas.add_subplot()
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(RULE)
     axes.tick_params(color=RULE, labelsize=9)
     axes.set_axisbelow(True)
     note = _draw(chart, axes)
-    title = textwrap.fill(printable(chart.title) + (note or ""), 90)
+    title = textwrap.fill(printable(chart.title) + (note or ""), _letters(axes, 90))
     canvas.suptitle(title, x=0.01, ha="left", fontsize=11, fontweight="bold", color=INK)
     for text in canvas.findobj(Text):  # a name with dollar signs is no formula
         text.set_parse_math(False)
@@ -68,10 +81,50 @@ def _bars(chart: Bars, axes: Axes) -> str | None:
         known = [None if np.isnan(value) else value for value in shown.tolist()]
         texts = column_texts(known, "percent" if chart.percent else "money")
         axes.bar_label(handles[-1], texts, padding=3, fontsize=8, color=INK)
-    axes.margins(x=0.12)
+    axes.margins(x=0.12 * (WIDTH / _inches(axes)) ** 1.3)
     axes.axvline(0, color=RULE, linewidth=1)
     _axis(axes.xaxis, chart.axis, chart.percent)
     _legend(axes, handles, list(chart.series), least=2)
+    return note
+
+
+@_draw.register
+def _distances(chart: Distances, axes: Axes) -> str | None:
+    levels, targets = np.asarray(chart.levels, dtype=float), np.asarray(chart.targets, dtype=float)
+    widths = np.asarray(chart.half_widths or np.zeros(len(levels)), dtype=float)
+    shown, note = np.arange(len(levels)), None
+    if len(shown) > _MOST_DISTANCES:
+        ranked, above = np.argsort(levels - targets, kind="stable"), _MOST_DISTANCES // 4
+        shown = np.r_[ranked[: _MOST_DISTANCES - above], ranked[-above:]]
+        note = f" (the {len(shown) - above} lowest and {above} highest of {len(levels):,})"
+    levels, targets, widths = levels[shown], targets[shown], widths[shown]
+    rows, _ = _rows(axes, [chart.labels[k] for k in shown.tolist()], 0.26)
+    tolerances = target_tolerance(targets)
+    points, missed = 100 * (levels - targets), levels + widths < targets - tolerances
+    axes.use_sticky_edges = False
+    marks: dict[str, Any] = {
+        "Tolerance": axes.barh(rows, -100 * tolerances, 1.0, color="#e3e8ee"),
+        "This plan": axes.barh(rows[~missed], points[~missed], 0.56, color=COLOURS[0]),
+        "Target missed": axes.barh(rows[missed], points[missed], 0.56, color=MARK),
+    }
+    marks = {name: bars for name, bars in marks.items() if len(bars)}
+    if widths.any():
+        ends = points - 100 * widths, np.minimum(points + 100 * widths, 100 * (1 - targets))
+        marks["Sampling error"] = axes.hlines(rows, *ends, color=INK, linewidth=1)
+    if chart.other is not None:
+        others = 100 * (np.asarray(chart.other[1], dtype=float)[shown] - targets)
+        marks[chart.other[0]] = axes.scatter(others, rows, marker="D", s=22, color=COLOURS[1], zorder=4)
+    axes.axvline(0, color=INK, linewidth=1)
+    pairs = zip(levels.tolist(), targets.tolist(), missed.tolist(), strict=True)
+    texts = [
+        apart(level, target) if short else (percent(level), percent(target)) for level, target, short in pairs
+    ]
+    beside = axes.secondary_yaxis("right")
+    beside.set_yticks(rows, [f"{level} for {target}" for level, target in texts], fontsize=8, color=INK)
+    beside.tick_params(length=0)
+    beside.spines[:].set_visible(False)
+    _axis(axes.xaxis, "Percentage points from the target")
+    _legend(axes, list(marks.values()), list(marks))
     return note
 
 
@@ -138,7 +191,7 @@ def _label_points(axes: Axes, points: Sequence[tuple[float, float, str]]) -> Non
     for x, y, label in [*points[:1], *points[-1:], *points[1:-1]]:
         text = shortened(label, 20)
         across, up = (x - left) / (right - left), (y - bottom) / (top - bottom)
-        reach = _LABEL_MARGIN + _LETTER_WIDTH * len(text)
+        reach = _LABEL_MARGIN + _LETTER_WIDTH * len(text) * WIDTH / _inches(axes)
         is_clear = all(abs(across - u) > reach + r or abs(up - v) > _LABEL_HEIGHT for u, v, r in taken)
         if is_clear and len(taken) < _MOST_LABELLED_POINTS:
             taken.append((across, up, reach))
@@ -160,10 +213,19 @@ def _history(chart: History, axes: Axes) -> None:
     _legend(axes, list(lines.values()), list(lines))
 
 
+def _inches(axes: Axes) -> float:
+    return float(axes.figure.get_figwidth())  # type: ignore[union-attr]
+
+
+def _letters(axes: Axes, at_full_width: int) -> int:
+    """So many in a wide figure, and fewer in a narrow one."""
+    return int(at_full_width * _inches(axes) / WIDTH)
+
+
 def _rows(axes: Axes, labels: Sequence[str], inches_each: float) -> tuple[Any, str | None]:
     """Give each label a row, the first at the top, and make the figure tall enough for them."""
     rows = np.arange(min(len(labels), _MOST_ROWS))
-    axes.set_yticks(rows, [shortened(label, _LABEL_LENGTH) for label in labels[:_MOST_ROWS]])
+    axes.set_yticks(rows, [shortened(label, _letters(axes, _LABEL_LENGTH)) for label in labels[:_MOST_ROWS]])
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.figure.set_figheight(1.35 + inches_each * max(len(rows), 2))  # type: ignore[union-attr]
@@ -181,8 +243,11 @@ def _axis(axis: Any, label: str, share: bool = False, whole: bool = False) -> No
     least = _LEAST_SHARE_SPAN if share else _LEAST_RELATIVE_SPAN * abs(middle)
     if high - low < least:
         getattr(axis.axes, f"set_{axis.axis_name}lim")(middle - least, middle + least)
-    axis.set_label_text(shortened(label, 90 if axis.axis_name == "x" else 48), fontsize=9, color=INK)
-    axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole))
+    is_across = axis.axis_name == "x"
+    text = textwrap.fill(shortened(label, 90), _letters(axis.axes, 80)) if is_across else shortened(label, 48)
+    axis.set_label_text(text, fontsize=9, color=INK)
+    ticks = max(_letters(axis.axes, 7), 3) if is_across else 7
+    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=whole))
     axis.set_major_formatter(FuncFormatter(tick))
     axis.grid(True, color="#e8ebef")
 
@@ -191,7 +256,10 @@ def _legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str], least: in
     if len(labels) >= least:
         texts = [shortened(label, 48) for label in labels]
         widths = [len(text) + 8 for text in texts]
-        columns = len(texts) if sum(widths) <= _LEGEND_WIDTH else max(_LEGEND_WIDTH // max(widths), 1)
+        room = _letters(axes, _LEGEND_WIDTH)
+        columns = len(texts) if sum(widths) <= room else max(room // max(widths), 1)
+        more_lines = math.ceil(len(texts) / columns) - 1
+        axes.figure.set_figheight(axes.figure.get_figheight() + 0.2 * more_lines)  # type: ignore[union-attr]
         axes.figure.legend(
             handles, texts, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
         )

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from fullkit.solvers.run import Progress
+
 
 class Presentable(ABC):
     """Gives whatever has a page its printed form, its notebook display, its plots and its report."""
@@ -32,6 +34,14 @@ class Presentable(ABC):
     def _doubts(self) -> Sequence[str]:
         """What the input left open."""
         return ()
+
+    def _warnings(self) -> Sequence[str]:
+        """Those of the page. Override it where the page is costly."""
+        return self._page().warnings
+
+    def _prepare(self, progress: Progress | None = None) -> None:
+        """Do any long work that the page needs, once."""
+        return
 
     def _whole_page(self) -> Page:
         return replace(self._page(), doubts=self._doubts())

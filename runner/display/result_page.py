@@ -1,14 +1,16 @@
-"""A result's page: its kind's own words and tables, then the cost, the service and the verdict."""
+"""A result's page: the decision and its worth, the plan, the cost and service, and how it was worked out."""
 
-import statistics
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from fullkit.display.page import Page
+from fullkit.display.service import Level, levels_of, overall
+from fullkit.display.worth import Worth
 from fullkit.models.problem import Problem
 from fullkit.solvers.presentation import Column, Style, Summary, Table, figure, in_words, percent
 from fullkit.solvers.registry import kind_named
-from fullkit.solvers.result import Result
+from fullkit.solvers.result import Baseline, Result
 
 _MOST_SERVICE_ROWS = 6
 _SMALL_GAP, _TINY_GAP = 1e-3, 1e-6  # below these a gap gets four decimals, and is too small even for those
@@ -31,16 +33,7 @@ def summary_of(result: Result) -> Summary:
     return kind_named(result.kind).summary(result.problem, result)
 
 
-def service_levels(service: Any) -> dict[str, float]:
-    """One key of a service, which is a number, a list by period or a mapping by name, as a mapping."""
-    if isinstance(service, Mapping):
-        return {f"at {name}": level for name, level in service.items() if level is not None}
-    if isinstance(service, list):
-        return {f"in period {period}" if len(service) > 1 else "": v for period, v in enumerate(service, 1)}
-    return {} if service is None else {"": service}
-
-
-def result_page(result: Result) -> Page:
+def result_page(result: Result, baseline: Baseline | None = None) -> Page:
     """The page of any result. One with no plan says only why."""
     title = title_of(result.problem)
     solver = f" with {result.solver}" if result.solver else ""
@@ -50,56 +43,144 @@ def result_page(result: Result) -> Page:
         opening = [f"{_STATUS[result.status]}: there is no plan.", result.message]
         return Page(title, subtitle, opening, warnings=result.warnings, alarming=True)
     summary = summary_of(result)
+    worth = Worth(result, baseline, summary.wording)
     missed = result.status == "target-missed"
-    tables = [*summary.tables, _cost_table(result, summary), _service_table(result, summary)]
-    is_cut = len(result.plan) > max((len(table.rows) for table in summary.tables), default=0)
+    decision, *findings = summary.recommendation
+    decision = f"The plan that you gave: {decision}" if result.method == "evaluate" else decision
+    opening = [decision, *findings, *worth.sentences(), *summary.remarks]
+    totals = [_cost_table(worth, summary), _service_table(worth, summary)]
+    whole = whole_plan(result, summary)
+    is_cut = bool(summary.tables) and len(whole.rows) > len(summary.tables[0].rows)
+    appendix = f"The whole plan ({len(whole.rows):,} rows)"
     return Page(
         title,
         subtitle,
-        [*(["This plan misses its service target."] if missed else []), *summary.recommendation],
-        [table for table in tables if table.rows],
+        [*(["This plan misses its service target."] if missed else []), *opening],
+        summary.tables,
         list(_verdict(result)),
         result.warnings,
         summary.assumptions,
-        [_whole_plan(result, summary)] if is_cut else [],
+        [Table(appendix, summary.tables[0].columns, whole.rows)] if is_cut else [],
         alarming=missed,
+        figures=[*summary.figures, *worth.figures()],
+        leading_charts=1,
+        totals=[table for table in totals if table.rows],
+        workings=[table for table in [_margin_table(worth, summary)] if table.rows],
     )
+
+
+def whole_plan(result: Result, summary: Summary) -> Table:
+    """Every row and column of a plan. A column that its kind gives no heading has its key in words."""
+    plan = summary.plan or Table("Plan", [], result.plan)
+    filled = (key for row in plan.rows for key, value in row.items() if value is not None or not plan.columns)
+    keys = dict.fromkeys(key for key in filled if key not in plan.unlisted)
+    known = {column.key for column in plan.columns}
+    others = [Column(key, in_words(key), _style(plan, key)) for key in keys if key not in known]
+    return replace(
+        plan, columns=[*(c for c in plan.columns if any(c.key in row for row in plan.rows)), *others]
+    )
+
+
+def _style(table: Table, key: str) -> Style:
+    return "text" if any(isinstance(row.get(key), str) for row in table.rows) else "number"
 
 
 def _label(summary: Summary, key: str) -> str:
     return in_words(summary.labels.get(key, key))
 
 
-def _cost_table(result: Result, summary: Summary) -> Table:
-    parts = result.cost_breakdown or {}
-    rows: list[dict[str, Any]] = [{"part": _label(summary, key), "cost": cost} for key, cost in parts.items()]
-    rows.append({"part": "Total", "cost": result.cost})
-    width = result.cost_half_width
-    note = f"The total is sampled, to within {figure(width)}." if width else ""
-    columns = [Column("part", "Part of the cost", "text"), Column("cost", "Amount", "money")]
-    return Table(summary.cost_label, columns, rows, note)
+def _scored(worth: Worth) -> Baseline | None:
+    return worth.baseline if worth.baseline and worth.baseline.cost is not None else None
 
 
-def _service_table(result: Result, summary: Summary) -> Table:
-    check, rows = result.check or {}, []
-    for key, service in (result.service or {}).items():
-        levels = service_levels(service)
-        simulated = service_levels(check.get("service", {}).get(key))
-        widths = service_levels(check.get("service_half_width", {}).get(key))
-        label, places = _label(summary, key), list(levels)
-        if len(places) > _MOST_SERVICE_ROWS:
-            mean = {"level": statistics.fmean(levels.values())}
-            mean |= {"simulated": statistics.fmean(simulated.values())} if simulated else {}
-            rows.append({"measure": f"{label}, mean of {len(places):,}", **mean})
-            label, places = f"{label}, lowest,", [min(levels, key=levels.__getitem__)]
-        for place in places:
-            width = f"± {widths[place]:.2%}" if place in widths else None
-            row = {"level": levels[place], "simulated": simulated.get(place), "width": width}
-            rows.append({"measure": f"{label} {place}".strip(), **row})
-    columns = [Column("measure", "Measure", "text"), Column("level", "This plan", "percent")]
-    if check:
-        columns += [Column("simulated", "Simulated", "percent"), Column("width", "95% margin")]
-    return Table("Service", columns, rows)
+def _cost_table(worth: Worth, summary: Summary) -> Table:
+    result, baseline, scale = worth.result, _scored(worth), worth.in_a_year or 1.0
+    plans: dict[str, Result | Baseline] = {"cost": result}
+    plans |= {"baseline": baseline} if baseline else {}
+    keys = dict.fromkeys(key for plan in plans.values() for key in plan.cost_breakdown or {})
+    rows: list[dict[str, Any]] = []
+    for key in keys:
+        parts = {name: plan.cost_breakdown for name, plan in plans.items() if plan.cost_breakdown}
+        amounts = {name: scale * each.get(key, 0.0) for name, each in parts.items() if each}
+        rows += [{"part": _label(summary, key), **amounts}] if any(amounts.values()) else []
+    rows = rows if len(rows) > 1 else []
+    rows.append({"part": "Total", **{name: scale * (plan.cost or 0.0) for name, plan in plans.items()}})
+    columns = [Column("part", "Part of the cost", "text"), Column("cost", "This plan", "money")]
+    columns += [Column("baseline", in_words(baseline.name), "money")] if baseline else []
+    return Table("Expected cost per year" if worth.in_a_year else summary.cost_label, columns, rows)
+
+
+def _own_levels(result: Result) -> list[Level]:
+    targets = kind_named(result.kind).targets(result.problem)
+    return levels_of(result.service, result.service_half_width, targets)
+
+
+def _shown(levels: list[Level]) -> list[Level]:
+    """All of a few levels, and of many those that stand lowest against their targets."""
+    if len(levels) <= _MOST_SERVICE_ROWS:
+        return levels
+    return sorted(levels, key=lambda level: level.value - (level.target or 0.0))[:_MOST_SERVICE_ROWS]
+
+
+def _service_table(worth: Worth, summary: Summary) -> Table:
+    """It is empty for a service of one figure, which the opening gives."""
+    levels, baseline, weights = _own_levels(worth.result), _scored(worth), summary.wording.weights
+    if len(levels) < 2:
+        return Table("Service", [], [])
+    others = {(level.key, level.place): level.value for level in worth.levels}
+    rows: list[dict[str, Any]] = [
+        {
+            "measure": f"{_label(summary, level.key)} {level.place}",
+            "target": level.target,
+            "level": level.value,
+            "baseline": others.get((level.key, level.place)),
+        }
+        for level in _shown(levels)
+    ]
+    note = f"The {len(rows)} of {len(levels):,} that stand lowest." if len(rows) < len(levels) else ""
+    if weights:
+        totals = {"level": overall(levels, weights), "baseline": overall(worth.levels, weights)}
+        rows.insert(0, {"measure": f"{_label(summary, levels[0].key)} over all units", **totals})
+    columns = [Column("measure", "Measure", "text")]
+    columns += [Column("target", "Target", "percent")] if any(level.target for level in levels) else []
+    columns += [Column("level", "This plan", "percent")]
+    columns += [Column("baseline", in_words(baseline.name), "percent")] if baseline else []
+    return Table("Service", columns, rows, note)
+
+
+def _margin_table(worth: Worth, summary: Summary) -> Table:
+    """The figures with their half-widths, beside the independent simulation's."""
+    result, baseline, check = worth.result, _scored(worth), worth.result.check or {}
+    if not (check or result.cost_half_width or worth.half_width):
+        return Table("", [], [])
+
+    def amount(value: float | None, width: float | None) -> str | None:
+        return None if value is None else figure(value) + (f" ± {figure(width)}" if width else "")
+
+    def share(level: Level | None) -> str | None:
+        width = f" ± {100 * level.half_width:.2g}%" if level and level.half_width else ""
+        return percent(level.value) + width if level else None
+
+    checked = levels_of(check.get("service"), check.get("service_half_width"), {})
+    simulated = {(level.key, level.place): level for level in checked}
+    rows = [
+        {
+            "measure": summary.cost_label,
+            "own": amount(result.cost, result.cost_half_width),
+            "check": amount(check.get("cost"), check.get("cost_half_width")),
+        }
+    ]
+    if baseline and worth.half_width:
+        own = amount(baseline.cost, baseline.cost_half_width)
+        rows.append({"measure": f"The same for {baseline.name}", "own": own})
+    for level in _shown(_own_levels(result)):
+        measure = f"{_label(summary, level.key)} {level.place}".strip()
+        rows.append(
+            {"measure": measure, "own": share(level), "check": share(simulated.get((level.key, level.place)))}
+        )
+    columns = [Column("measure", "Figure", "text"), Column("own", "Reported")]
+    columns += [Column("check", "Independent simulation")] if check else []
+    return Table("Margins of error (95%)", columns, rows, "A figure with no margin is exact.")
 
 
 def bound_sentences(result: Result) -> Iterator[str]:
@@ -134,14 +215,3 @@ def _verdict(result: Result) -> Iterator[str]:
         return
     confirms = "confirms" if result.check["agrees"] else "does NOT confirm"
     yield f"An independent simulation {confirms} these figures: its cost is {cost}."
-
-
-def _whole_plan(result: Result, summary: Summary) -> Table:
-    known = {column.key: column for table in reversed(summary.tables) for column in table.columns}
-    keys = dict.fromkeys(key for row in result.plan for key in row)
-    columns = [known.get(key) or Column(key, _label(summary, key), _style(result.plan, key)) for key in keys]
-    return Table(f"The whole plan ({len(result.plan):,} rows)", columns, result.plan)
-
-
-def _style(rows: list[dict[str, Any]], key: str) -> Style:
-    return "text" if any(isinstance(row.get(key), str) for row in rows) else "number"

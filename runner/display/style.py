@@ -1,6 +1,7 @@
 """The plots' colours and size."""
 
 WIDTH = 9.0  # inches: the report's column at 100 dots an inch
+PHONE_WIDTH = 4.4
 INK = "#1f2933"
 RULE = "#b6bfc9"
 MARK = "#c0392b"

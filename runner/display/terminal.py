@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from fullkit.display.page import Page
+from fullkit.display.page import WORKINGS, Page
 from fullkit.display.text import cells, printable
 from fullkit.solvers.presentation import Table
 
@@ -43,14 +43,26 @@ def _draw(page: Page, console: Console) -> None:
         _say(console, f"In doubt: {doubt}", "bold red")
         console.print()
     _say(console, page.title, "bold")
+    _paragraphs(console, page.opening[:1], "bold red" if page.alarming else "bold")
+    for sentence in page.opening[1:]:
+        _say(console, sentence)
+    _tables(console, [*page.tables, *page.totals])
+    if not page.subtitle:
+        _paragraphs(console, page.verdict)
+        return
+    _paragraphs(console, [WORKINGS], "bold")
     _say(console, page.subtitle, "dim")
-    _paragraphs(console, page.opening, "bold red" if page.alarming else "")
-    for table in page.tables:
+    for sentence in page.verdict:
+        _say(console, sentence)
+    _tables(console, page.workings)
+
+
+def _tables(console: Console, tables: Iterable[Table]) -> None:
+    for table in tables:
         console.print()
         _say(console, table.title, "bold")
         _lines(console, _grid(table), console.width)
         _say(console, table.note, "dim")
-    _paragraphs(console, page.verdict)
 
 
 def _paragraphs(console: Console, texts: Iterable[str], style: str = "") -> None:
@@ -78,7 +90,7 @@ def _grid(table: Table) -> Grid:
     rows = cells(table)
     for place, column in enumerate(table.columns):
         label = printable(column.label)
-        if column.style == "text":
+        if column.style in ("text", "date"):
             grid.add_column(Text(label), overflow="fold", max_width=70)
             continue
         # A heading folds at its spaces before a number ever does.

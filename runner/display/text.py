@@ -6,10 +6,12 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from fullkit.solvers.presentation import Style, Table, figure, percent
+from fullkit.solvers.presentation import Style, Table, exactly, figure, percent, quantity
 
 # Control codes, lone surrogates and direction overrides, with which a name could redraw what is around it.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+_OWN_DIGITS = {"percent": percent, "quantity": quantity, "exact": exactly}
 
 
 def printable(text: str) -> str:
@@ -37,14 +39,28 @@ def cells(table: Table) -> list[tuple[str, ...]]:
 
 def column_texts(values: Sequence[Any], style: Style) -> list[str]:
     """One column's values as text, with None as an empty cell."""
-    sizes = [abs(float(value)) for value in values if _is_number(value) and value]
-    # One number of decimals for the whole column, so that its digits line up.
-    whole = style == "whole" or all(size >= 1000 or size.is_integer() for size in sizes)
-    largest = max(sizes, default=0.0)
-    decimals = 0 if whole or largest >= 1e5 else 3 if style == "money" and largest < 10 else 2
-    if decimals and largest < 0.1:
-        decimals = 2 - math.floor(math.log10(largest))
+    decimals = decimals_for(values, style)
     return [_cell(value, style, decimals) for value in values]
+
+
+def decimals_for(values: Sequence[Any], style: Style) -> int:
+    """One number of decimals for a whole column, so that its digits line up."""
+    sizes = [abs(float(value)) for value in values if _is_number(value) and value]
+    largest = max(sizes, default=0.0)
+    if (
+        style == "whole"
+        or largest >= (1e3 if style == "money" else 1e4)
+        or all(size >= 1000 or size.is_integer() for size in sizes)
+    ):
+        return 0
+    if largest < 0.1:
+        return 2 - math.floor(math.log10(largest))
+    return 3 if style == "money" and largest < 10 else 1 if style == "time" and largest >= 10 else 2
+
+
+def key_figure(value: float | str, style: Style) -> str:
+    """A figure that stands alone, as a sentence would give it."""
+    return printable(value) if isinstance(value, str) else _OWN_DIGITS.get(style, figure)(value)
 
 
 def _cell(value: Any, style: Style, decimals: int) -> str:
@@ -52,9 +68,9 @@ def _cell(value: Any, style: Style, decimals: int) -> str:
         return "yes" if value else "no"
     if style == "text" or not _is_number(value):
         return "" if value is None else printable(str(value))
-    if style == "percent":
-        return percent(value)
-    if style != "whole" and (decimals > 6 or (decimals == 0 and 0.005 < abs(value) < 100)):
+    if style in _OWN_DIGITS:
+        return _OWN_DIGITS[style](value)
+    if style != "whole" and (decimals > 6 or (decimals == 0 and 0.005 < abs(value) < 1)):
         return figure(value)
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 

@@ -15,6 +15,7 @@ from fullkit.api import solve
 from fullkit.models.errors import InputError
 from fullkit.models.problem import Problem
 from fullkit.result import Result
+from fullkit.solvers.result import UNSAVED
 from fullkit.solvers.run import DEFAULT_SEED
 from fullkit.version import __version__
 
@@ -67,7 +68,7 @@ def run_job(job: Job) -> Answer:
     try:
         with _ONE_AT_A_TIME:
             data = solve(job.problem, **job.settings).to_dict()
-        names = [field.name for field in dataclasses.fields(Result) if field.name != "problem"]
+        names = [field.name for field in dataclasses.fields(Result) if field.name not in UNSAVED]
         answer: Answer = json.loads(json.dumps({name: data[name] for name in names}))  # as a journal holds it
         return answer
     except InputError as error:

@@ -10,7 +10,8 @@ from typing import Any
 
 from fullkit.api import solve
 from fullkit.display.page import Page
-from fullkit.display.result_page import service_levels, summary_of, title_of
+from fullkit.display.result_page import summary_of, title_of
+from fullkit.display.service import service_levels
 from fullkit.display.text import counted
 from fullkit.models.errors import InputError, suggest
 from fullkit.models.problem import Problem

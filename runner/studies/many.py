@@ -20,6 +20,7 @@ from fullkit.parallel.job import Job
 from fullkit.result import Result
 from fullkit.solvers import pipeline
 from fullkit.solvers.presentation import Bars, Chart, Column, Table
+from fullkit.solvers.result import Conditions
 from fullkit.solvers.run import Progress
 from fullkit.studies.results import Results, figures, solve_settings
 
@@ -113,7 +114,8 @@ def solve_loaded(loaded: Loaded, batch: Batch, settings: Mapping[str, Any]) -> M
             answer = Job(problem, settings).failure(problem.reason, bad_input=True)
         else:
             answer = next(answers)
-        results.append(FromFile(problem=problem, file=file, **answer))
+        conditions = Conditions(settings.get("time_limit"), settings.get("options") or {})
+        results.append(FromFile(problem=problem, file=file, conditions=conditions, **answer))
     return Many(results, batch.warnings)
 
 

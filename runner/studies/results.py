@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar, overload
 
 from fullkit.display.presentable import Tabular
-from fullkit.display.result_page import service_levels, summary_of
+from fullkit.display.result_page import summary_of
+from fullkit.display.service import service_levels
 from fullkit.files.output import PathLike
 from fullkit.files.tables.writing import write_data
 from fullkit.models.errors import InputError, suggest

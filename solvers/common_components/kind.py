@@ -20,12 +20,16 @@ from fullkit.models.errors import InputError
 from fullkit.models.notice import Notice
 from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.solvers.common_components import report, scenarios
-from fullkit.solvers.common_components.approximations import solve_by_component, solve_by_product
+from fullkit.solvers.common_components.approximations import (
+    orders_by_product,
+    solve_by_component,
+    solve_by_product,
+)
 from fullkit.solvers.common_components.joint import LEAST_RISK, solve_joint
 from fullkit.solvers.common_components.limits import Solve, with_integers_rounded
 from fullkit.solvers.common_components.scaling import OPTIONS, solve_scaled
 from fullkit.solvers.general.scenarios import scenario_method
-from fullkit.solvers.kind import Kind, Method, PolicyField, Solution
+from fullkit.solvers.kind import Kind, Method, PlainRule, PolicyField, Solution
 from fullkit.solvers.run import Run
 
 MOST_ORDERS = 60_000  # parts × periods
@@ -99,6 +103,12 @@ def _with_scaling(
         yield _method(f"{name}-{suffix}", summary, solve, build, refusal, **OPTIONS)
 
 
+def _by_product(problem: CommonComponents, model: None, run: Run) -> Solution:
+    """`obp`, by the short cut that keeps a long bill quick."""
+    orders = orders_by_product(problem.bill, run)
+    return Solution(None, "failed") if orders is None else Solution(problem.bill.policy(orders))
+
+
 class CommonComponentsKind(Kind[CommonComponents]):
     """The methods, evaluation and report of `common-components`."""
 
@@ -135,6 +145,11 @@ class CommonComponentsKind(Kind[CommonComponents]):
     def check(self, problem: CommonComponents, policy: Policy, run: Run) -> Check:
         """The same by a separate, plain simulation."""
         return simulation.simulate(problem.bill, problem.bill.orders(policy), run.rng("check"))
+
+    def plain_rule(self, problem: CommonComponents) -> PlainRule[CommonComponents]:
+        """No pooling of the parts that products share."""
+        method = replace(self.method("obp"), solve=_by_product, build=None)
+        return PlainRule("ordering for each product by itself", method)
 
     def targets(self, problem: CommonComponents) -> Service:
         """Each period's service level."""

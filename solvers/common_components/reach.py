@@ -9,6 +9,7 @@ from scipy import stats
 from fullkit.models.arrays import Floats
 from fullkit.models.common_components import formulation
 from fullkit.models.common_components.stored import StoredSample
+from fullkit.models.outcome import apart
 from fullkit.models.pyomo_tools.components import fresh_block
 from fullkit.solvers.common_components.limits import Limits
 from fullkit.solvers.kind import Solution
@@ -45,7 +46,8 @@ def out_of_reach(
     targets = limits.bill.forecast.service_level
     t = int(np.argmin(service - targets))
     when = f" in period {t + 1}" if len(targets) > 1 else ""
-    nearest = f"The nearest plan found gives {service[t]:.1%}{when}, against a target of {targets[t]:.1%}."
+    reached, asked = apart(service[t], targets[t])
+    nearest = f"The nearest plan found gives {reached}{when}, against a target of {asked}."
     return replace(answer, message=f"{answer.message} {nearest}")
 
 

@@ -1,10 +1,24 @@
 """An order's plan in words, tables and pictures."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fullkit.models.contract_assembly.problem import ContractAssembly
 from fullkit.solvers.kit import report
-from fullkit.solvers.presentation import Chart, Curve, Summary, figure, percent
+from fullkit.solvers.presentation import (
+    ROUNDED_UP,
+    Chart,
+    Column,
+    Curve,
+    KeyFigure,
+    Summary,
+    Wording,
+    exactly,
+    figure,
+    orderable,
+    percent,
+)
 from fullkit.solvers.result import Result
 
 _ASSUMPTIONS = (
@@ -27,16 +41,38 @@ _LEAST_REACH, _LEAST_SIZE = 0.2, 0.05  # of the quantity: the cost curve's half-
 def summary(problem: ContractAssembly, result: Result) -> Summary:
     """How much to buy and when, or that the order should be declined."""
     quantity, cost = (result.policy or {})["order_quantity"], result.cost or 0.0
+    name = "Expected loss" if cost > 0 else "Expected profit"
+    wording = Wording(report.ON_TIME, "lose {}", "make a profit of {}", "gains", name)
+    label, size = "Expected cost (a profit is negative)", Column("order_quantity", "Order quantity (units)")
     if quantity == 0:
         reason = " It can only lose money." if result.status == "optimal" else ""
-        return Summary([f"Decline the order and buy nothing.{reason}"], [], _ASSUMPTIONS, labels=_LABELS)
-    opening = (
-        f"Buy parts for {figure(quantity)} units, for an expected {'profit' if cost < 0 else 'loss'} of "
-        f"{figure(abs(cost))}. That covers the demand "
-        f"{percent(result.details['chance_demand_met'])} of the time."
+        plan, decline = (
+            report.due_plan(problem, result.plan, [size]),
+            f"Decline the order and buy nothing.{reason}",
+        )
+        return Summary([decline], [], _ASSUMPTIONS, label, _LABELS, plan=plan, wording=wording)
+    ordered, spend = orderable(quantity), (result.cost_breakdown or {})["purchases"]
+    rows = [row | {"to_order": ordered * row["units"] / quantity} for row in result.plan]
+    to_order = Column("to_order", "Parts to order", "quantity")
+    plan = report.due_plan(problem, rows, [to_order, size, Column("units", "Parts needed (units)")])
+    table = report.due_table(problem, plan, [to_order])
+    table = table if ordered == quantity else replace(table, note=f"{table.note} {ROUNDED_UP}".strip())
+    order, on_time = report.due_sentences(problem, result)
+    covered = f"covers the demand {percent(result.details['chance_demand_met'])} of the time"
+    return Summary(
+        [
+            f"Buy parts for {exactly(ordered)} units. {order}",
+            f"That {covered}, and takes {figure(spend)} in parts and assembly. {on_time}",
+        ],
+        [table],
+        _ASSUMPTIONS,
+        label,
+        _LABELS,
+        [KeyFigure("Units to make", quantity, "quantity", covered), *report.due_figures(problem, result)],
+        report.due_remarks(problem, result),
+        plan,
+        wording,
     )
-    sentences, table = [opening, *report.due_sentences(problem, result)], report.due_table(problem, result)
-    return Summary(sentences, [table], _ASSUMPTIONS, "Expected cost (a profit is negative)", _LABELS)
 
 
 def charts(problem: ContractAssembly, result: Result) -> list[Chart]:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from fullkit.models import clock
 from fullkit.models.errors import listed
 from fullkit.models.kit.problem import DueKitProblem
-from fullkit.solvers.kind import Kind, Solution
+from fullkit.solvers.kind import Kind, PlainRule, Solution
 from fullkit.solvers.kit import order_dates
 from fullkit.solvers.run import Run
 
@@ -17,10 +17,16 @@ P = TypeVar("P", bound=DueKitProblem)
 class DueKitKind(Kind[P]):
     """A kind whose policy has a `planned_lead_time` for each part."""
 
-    def restrict(self, problem: P, model: Any) -> None:
+    def plain_rule(self, problem: P) -> PlainRule[P]:
+        """Each part its mean lead time ahead."""
+        return PlainRule("ordering at the mean lead times", self.method("mean-lead-time"))
+
+    def restrict(self, problem: P, model: Any) -> Any:
         """Hold the model to the days on which orders can be placed."""
-        if problem.has_calendar:
-            order_dates.add_calendar(problem, model)
+        if not problem.has_calendar:
+            return None
+        order_dates.add_calendar(problem, model)
+        return model.calendar
 
     def schedule(self, problem: P, solution: Solution, run: Run, search: bool) -> Solution:
         """Put the orders on open days, or without `today` warn of those whose day has passed."""

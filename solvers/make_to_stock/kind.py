@@ -7,7 +7,7 @@ from fullkit.models.make_to_stock import evaluation, simulation
 from fullkit.models.make_to_stock.problem import MakeToStock
 from fullkit.models.outcome import Check, Evaluation, Policy
 from fullkit.models.policy import amount, read_each, read_one, whole_amount
-from fullkit.solvers.kind import Kind, PolicyField
+from fullkit.solvers.kind import Kind, PlainRule, PolicyField
 from fullkit.solvers.make_to_stock import report, sensitivity
 from fullkit.solvers.make_to_stock.methods import METHODS
 from fullkit.solvers.run import Run
@@ -38,6 +38,10 @@ class MakeToStockKind(Kind[MakeToStock]):
     def check(self, problem: MakeToStock, policy: Policy, run: Run) -> Check:
         """The same figures from a simulation of customers, orders and deliveries."""
         return simulation.simulate(problem, policy, run.rng("check"), run.progress)
+
+    def plain_rule(self, problem: MakeToStock) -> PlainRule[MakeToStock]:
+        """The best plan if every lead time were its mean."""
+        return PlainRule("planning on the mean lead times", self.method("deterministic"))
 
 
 KIND = MakeToStockKind()

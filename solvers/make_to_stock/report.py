@@ -7,7 +7,17 @@ import numpy as np
 from fullkit.models.make_to_stock import evaluation, snapshots
 from fullkit.models.make_to_stock.problem import MakeToStock
 from fullkit.solvers.kit import report
-from fullkit.solvers.presentation import Chart, Column, Curve, Summary, figure, percent
+from fullkit.solvers.presentation import (
+    Chart,
+    Column,
+    Curve,
+    KeyFigure,
+    Summary,
+    Table,
+    Wording,
+    percent,
+    singular,
+)
 from fullkit.solvers.result import Result
 
 _ASSEMBLY = {
@@ -26,21 +36,25 @@ _CURVE_SDS = 2.5  # of the open kits, on either side of the base stock in the co
 def summary(problem: MakeToStock, result: Result) -> Summary:
     """The base stock, what to order when, the plan's table, and what it assumes."""
     unit, first = report.unit_of(problem), min(result.plan, key=lambda row: row["postponement"])
-    when = f"{figure(first['postponement'])} {unit} later" if first["postponement"] else "at once"
+    when = f"{report.duration(first['postponement'])} {unit} later" if first["postponement"] else "at once"
     others = ", and each other part after its delay" if len(result.plan) > 1 else ""
+    stock, fill_rate = first["base_stock"], (result.service or {})["fill_rate"]
     sentences = [
-        f"Keep a base stock of {first['base_stock']:,} products, finished or on order. "
-        f"That meets {percent((result.service or {})['fill_rate'])} of demand from stock.",
+        f"Keep a base stock of {stock:,} products, finished or on order.",
         f"For every sale, order {first['component']} {when}{others}.",
+        f"That meets {percent(fill_rate)} of demand from stock.",
     ]
-    if others:
-        worst = max(result.plan, key=lambda row: row["chance_last"])
-        sentences += [f"{worst['component']} most often holds up the kit ({percent(worst['chance_last'])})."]
+    worst = max(result.plan, key=lambda row: row["chance_last"])
+    culprit = f"{worst['component']} most often holds up the kit ({percent(worst['chance_last'])})."
+    figures = [
+        KeyFigure("Base stock", stock, "whole", "products, finished or on order"),
+        KeyFigure("Fill rate", fill_rate, "percent", "of demand met from stock"),
+    ]
     columns = [
-        Column("postponement", f"Order after ({unit})"),
-        Column("mean_lead_time", "Mean lead time"),
-        Column("waiting_time", "Safety time"),
-        Column("component_base_stock", "As a base stock"),
+        Column("postponement", f"Order after ({unit})", "time"),
+        Column("mean_lead_time", "Mean lead time", "time"),
+        Column("waiting_time", "Safety time", "time"),
+        Column("component_base_stock", "As a base stock", "quantity"),
     ]
     assumptions = [
         "Demand comes one unit at a time, as a Poisson process, and waits if there is no stock.",
@@ -48,8 +62,33 @@ def summary(problem: MakeToStock, result: Result) -> Summary:
         _ASSEMBLY[problem.assembly],
         "Assembly takes no time, and holding a product costs the same as holding its parts.",
     ]
-    label = f"Expected cost per {unit.removesuffix('s') if len(unit) > 2 else unit}"
-    return Summary(sentences, [report.plan_table(result.plan, columns)], assumptions, label, _LABELS)
+    plan = _whole_plan(result, unit)
+    return Summary(
+        sentences,
+        [report.plan_table(plan.rows, columns)],
+        assumptions,
+        f"Expected cost per {singular(unit)}",
+        _LABELS,
+        figures,
+        [culprit] if others else [],
+        plan,
+        Wording("{} of demand met from stock", is_rate=True),
+    )
+
+
+def _whole_plan(result: Result, unit: str) -> Table:
+    columns = [
+        report.PART,
+        Column("postponement", f"Postponement ({unit})", "time"),
+        Column("base_stock", "Base stock (units)", "whole"),
+        Column("component_base_stock", "The part's own stock, on hand or on order (units)", "quantity"),
+        Column("mean_lead_time", f"Mean lead time ({unit})", "time"),
+        Column("waiting_time", f"Safety time ({unit})", "time"),
+        report.CHANCE_LAST,
+        Column("expected_holding_cost", f"Holding cost per {singular(unit)}", "money"),
+    ]
+    note = "A part is ordered its postponement after each sale. The base stock counts products."
+    return Table("Plan", columns, sorted(result.plan, key=lambda row: row["postponement"]), note)
 
 
 def charts(problem: MakeToStock, result: Result) -> list[Chart]:

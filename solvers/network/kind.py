@@ -8,16 +8,22 @@ from fullkit.models.network.lots import read_lots
 from fullkit.models.network.problem import Network
 from fullkit.models.outcome import Check, Evaluation, Policy, Service
 from fullkit.models.policy import amount, read_each, whole_amount
-from fullkit.solvers.kind import Kind, PolicyField
-from fullkit.solvers.network import evaluation, report
+from fullkit.solvers.kind import Kind, PlainRule, PolicyField
+from fullkit.solvers.network import evaluation
 from fullkit.solvers.network.current import with_current
 from fullkit.solvers.network.erp_settings import with_erp_settings
 from fullkit.solvers.network.grid_search import GRID_SEARCH
 from fullkit.solvers.network.guaranteed_service.method import GUARANTEED_SERVICE
 from fullkit.solvers.network.guaranteed_service.report import with_promises
+from fullkit.solvers.network.pieces import by_pieces
+from fullkit.solvers.network.report.charts import charts
+from fullkit.solvers.network.report.view import View, todays_settings
+from fullkit.solvers.network.report.words import summarise
 from fullkit.solvers.network.rule_of_thumb import RULE_OF_THUMB
+from fullkit.solvers.network.search.effort import CUT_SHORT, INTERRUPTED
 from fullkit.solvers.network.sensitivity import savings
 from fullkit.solvers.network.stated.search import STATED
+from fullkit.solvers.network.textbook import TEXTBOOK
 from fullkit.solvers.network.tree_dp.method import TREE_DP
 from fullkit.solvers.presentation import Chart, Summary
 from fullkit.solvers.result import Result
@@ -35,6 +41,7 @@ class NetworkKind(Kind[Network]):
         PolicyField("order_quantity", "stage", optional=True),
     )
     methods = (*STATED, TREE_DP, GRID_SEARCH, RULE_OF_THUMB, GUARANTEED_SERVICE)
+    todays_settings = staticmethod(todays_settings)
 
     def read_policy(self, problem: Network, policy: Mapping[str, Any]) -> Policy:
         """A base stock for every stage, which is whole unless demand is per period, and any lots."""
@@ -56,11 +63,17 @@ class NetworkKind(Kind[Network]):
 
     def summary(self, problem: Network, result: Result) -> Summary:
         """Where the stock and the cost are, and which targets are at risk."""
-        return with_promises(report.summarise(problem, result), result)
+        return with_promises(summarise(View(problem, result)), result)
 
     def charts(self, problem: Network, result: Result) -> list[Chart]:
         """The map of stock, the cost by stage and the fill rates."""
-        return report.charts(problem, result)
+        return charts(View(problem, result))
+
+    def plain_rule(self, problem: Network) -> PlainRule[Network]:
+        """The rule of thumb, or the textbook's formula where there is no inner stage for it to set."""
+        if not problem.arcs:
+            return PlainRule("the textbook formula", TEXTBOOK, interrupted=[INTERRUPTED])
+        return PlainRule("the rule of thumb", by_pieces(RULE_OF_THUMB), [CUT_SHORT], [INTERRUPTED])
 
     def targets(self, problem: Network) -> Service:
         """Each stage's fill-rate target, or None."""

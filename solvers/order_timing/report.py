@@ -2,7 +2,7 @@
 
 from fullkit.models.order_timing.problem import OrderTiming
 from fullkit.solvers.kit import report
-from fullkit.solvers.presentation import Summary
+from fullkit.solvers.presentation import Summary, Wording
 from fullkit.solvers.result import Result
 
 _ASSUMPTIONS = (
@@ -17,5 +17,14 @@ charts = report.due_charts
 
 def summary(problem: OrderTiming, result: Result) -> Summary:
     """What to order first, the plan's table, and what it assumes."""
-    tables = [report.due_table(problem, result)]
-    return Summary(report.due_sentences(problem, result), tables, _ASSUMPTIONS, labels=_LABELS)
+    plan, target = report.due_plan(problem, result.plan), problem.on_time_target
+    return Summary(
+        report.due_sentences(problem, result, target),
+        [report.due_table(problem, plan)],
+        _ASSUMPTIONS,
+        labels=_LABELS,
+        figures=report.due_figures(problem, result, target),
+        remarks=report.due_remarks(problem, result),
+        plan=plan,
+        wording=Wording(report.ON_TIME),
+    )

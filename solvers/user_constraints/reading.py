@@ -49,6 +49,7 @@ class Origin:
         fields = {id(parameter) for _, parameter in instance.parameters}
         inner = [p for p in model.component_objects(pyo.Param) if p.mutable and id(p) not in fields]
         self.parameters = [(parameter, parameter.extract_values()) for parameter in inner]
+        self.restriction: Any = None  # the block that the kind adds afterwards, which is not the user's
         goal = inspection.objective(model)
         self.costs = () if goal is None else (goal.expr, model.component("expected_cost"))
 
@@ -106,6 +107,18 @@ class Reading:
         costs = {id(cost): part.name for part in self.parts for cost in part.origin.costs}
         found = [costs.get(id(goal.expr)) if goal.is_minimizing() else None for goal in self.objectives]
         return len(found) != len(self.parts) or set(found) != set(costs.values())
+
+    @property
+    def is_changed(self) -> bool:
+        """Whether the user asks for anything that the problems themselves do not."""
+        own = {id(part.origin.restriction) for part in self.parts}
+        return (
+            any(id(row.parent_block()) not in own for row in self.rows)
+            or bool(self.sets)
+            or self.has_own_objective
+            or any(part.lifted for part in self.parts)
+            or any(state_of(v) != built for part in self.parts for v, _, built in part.origin.variables)
+        )
 
 
 def check_types(model: Any) -> None:

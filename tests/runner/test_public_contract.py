@@ -1,6 +1,7 @@
 """What programs and saved files rely on. Names may be added here, but none may change or go.
 
-The files in `format-1/` are made up, and their plans were saved by release 1.0. Never regenerate them.
+The files in `format-1/` are made up, and their plans were saved by release 1.0. The workbooks hold the same
+results, as that release wrote them. Never regenerate them.
 """
 
 import inspect

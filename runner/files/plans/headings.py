@@ -6,6 +6,7 @@ from itertools import islice
 from typing import Any
 
 from fullkit.files.tables.doubts import SharedHeading, check_stated
+from fullkit.files.tables.heading_units import parts_of, without_brackets
 from fullkit.files.tables.headings import Term, heading_key
 from fullkit.files.tables.reader import Table
 from fullkit.files.tables.sources import open_sheets
@@ -38,6 +39,17 @@ DEMAND = {
         is_amount=True,
     ),
 }
+
+
+def readable(key: str, heading: str) -> str:
+    """A heading for a column of the policy, less any unit in brackets that the reader would have to doubt."""
+    parts = parts_of(heading)
+    is_known = not parts.unknown_unit and not parts.percent
+    return (
+        heading
+        if is_known and heading_key(without_brackets(heading)) == heading_key(key)
+        else key.replace("_", " ").capitalize()
+    )
 
 
 def shared_with(conventions: Conventions, sources: Iterable[Any]) -> Conventions:

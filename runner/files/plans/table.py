@@ -69,6 +69,10 @@ def read_table_policy(
         for fault in error.faults:
             _place_fault(table, fault, label, origins)
     table.raise_faults()
+    if label == "stage":
+        from fullkit.files.plans.reorder_points import stale_reorder_points  # no other kind needs networks
+
+        warnings += stale_reorder_points(table, problem, policy, conventions)
     return policy
 
 

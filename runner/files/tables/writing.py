@@ -23,6 +23,7 @@ from fullkit.models.errors import InputError
 
 _LONGEST_CELL = 32_767
 _MOST_SHEET_ROWS = 1_048_575
+_WIDEST, _FILTER_BUTTON = 100, 2  # letters
 _LIKE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 # A spreadsheet that splits at another mark would find a formula in the rest; a reader would see a code fence.
 _NEEDS_QUOTES = re.compile(r"[;,\t] *[=+\-@]|```")
@@ -90,32 +91,57 @@ def _delimited_text(rows: Rows, delimiter: str) -> str:
 
 def workbook_bytes(sheets: Mapping[str, Rows], doubts: Sequence[str] = ()) -> bytes:
     """An .xlsx file with these sheets, after one of any doubts. What does not fit raises `InputError`."""
+    book = new_workbook()
+    first = {"doubts": [{"In doubt": doubt} for doubt in doubts]} if doubts else {}
+    for name, rows in {**first, **sheets}.items():
+        headings, *cells = _with_headings(rows)
+        add_sheet(book, name, headings, cells)
+    return packed(book)
+
+
+def new_workbook() -> Any:
+    """An openpyxl workbook with no sheet."""
     from openpyxl import Workbook
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
 
     book = Workbook()
     book.remove(book.active)
-    first = {"doubts": [{"In doubt": doubt} for doubt in doubts]} if doubts else {}
-    for name, rows in {**first, **sheets}.items():
-        if len(rows) > _MOST_SHEET_ROWS:
-            remedy = "Write a .csv file instead."
-            raise InputError(f"{len(rows):,} rows are more than a sheet holds", remedy, code="too-large")
-        sheet, table = book.create_sheet(name), _with_headings(rows)
-        for row, cells in enumerate(table, 1):
-            for column, value in enumerate(cells, 1):
-                if value is not None:
-                    _fill(sheet.cell(row, column), value)
-        for column, sample in enumerate(zip(*table[:200], strict=True), 1):
-            widest = max(len(cell) if isinstance(cell, str) else 10 for cell in sample)
-            sheet.column_dimensions[get_column_letter(column)].width = min(widest + 2, 100)
-            sheet.cell(1, column).font = Font(bold=True)
-        sheet.freeze_panes = "A2"
-    return _packed(book)
+    return book
 
 
-def _packed(book: Any) -> bytes:
-    """`book.save` goes through temporary files, and on a full disk it fails with several tracebacks."""
+def add_sheet(book: Any, name: str, headings: Sequence[str], rows: Sequence[Sequence[Any]]) -> Any:
+    """A new sheet, with its headings frozen and filtered. What does not fit raises `InputError`."""
+    from openpyxl.styles import Alignment, Font, PatternFill
+    from openpyxl.utils import get_column_letter
+
+    if len(rows) > _MOST_SHEET_ROWS:
+        remedy = "Write a .csv file instead."
+        raise InputError(f"{len(rows):,} rows are more than a sheet holds", remedy, code="too-large")
+    sheet = book.create_sheet(name)
+    for row, cells in enumerate([headings, *rows], 1):
+        for column, value in enumerate(cells, 1):
+            if value is not None:
+                fill(sheet.cell(row, column), value)
+    for column, (heading, *values) in enumerate(zip(headings, *rows, strict=True), 1):
+        folded = max(len(heading) // 2 + 2, *map(len, heading.split() or [""]))  # on two lines at most
+        widest = max([folded + _FILTER_BUTTON, *map(_letters, values)])
+        sheet.column_dimensions[get_column_letter(column)].width = min(widest + 2, _WIDEST)
+        cell = sheet.cell(1, column)
+        cell.font, cell.fill = Font("Calibri", 11, bold=True), PatternFill("solid", fgColor="EEF4FA")
+        cell.alignment = Alignment(vertical="top", wrap_text=True)
+    sheet.freeze_panes, sheet.print_title_rows = "A2", "1:1"
+    sheet.auto_filter.ref = sheet.dimensions if rows else None
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    sheet.page_setup.fitToHeight, sheet.page_setup.orientation = 0, "landscape"
+    return sheet
+
+
+def _letters(value: Any) -> int:
+    """The room that a cell needs."""
+    return max(len(f"{value:,.2f}"), 10) if isinstance(value, int | float) else len(str(value or ""))
+
+
+def packed(book: Any) -> bytes:
+    """The file. `book.save` uses temporary ones, and on a full disk it fails with several tracebacks."""
     from openpyxl.worksheet._writer import WorksheetWriter
     from openpyxl.writer.excel import ExcelWriter
 
@@ -157,8 +183,9 @@ def _text(value: Any) -> str:
     return "'" + text if isinstance(value, str) and FORMULA_START.match(text.lstrip()) else text
 
 
-def _fill(cell: Any, value: Any) -> None:
-    if isinstance(value, bool | int | datetime.date):
+def fill(cell: Any, value: Any) -> None:
+    """Put a value in a cell: a number with every digit, and text as text. Raises `InputError` if too long."""
+    if value is None or isinstance(value, bool | int | datetime.date):
         cell.value = value
     elif isinstance(value, float):
         cell.value, cell.data_type = repr(value), "n"  # openpyxl itself would drop the 17th digit

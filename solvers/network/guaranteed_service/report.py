@@ -35,4 +35,4 @@ def with_promises(summary: Summary, result: Result) -> Summary:
     if len(names) < len(result.plan):
         note += " These are the costliest stages; --json gives all."
     tables = [*summary.tables, Table("Service times", columns, rows, note)]
-    return replace(summary, recommendation=[*summary.recommendation, *sentences], tables=tables)
+    return replace(summary, remarks=[*summary.remarks, *sentences], tables=tables)

@@ -31,7 +31,7 @@ CLASHES = """[...document.querySelectorAll('figure svg')].flatMap(svg => {
     ]);
 })"""
 DRAWN = """[...document.querySelectorAll('figure')]
-    .filter(figure => figure.offsetHeight > 100 && figure.querySelectorAll('svg path').length > 3)
+    .filter(figure => figure.offsetHeight > 100 && figure.querySelectorAll('.wide path').length > 3)
     .map(figure => figure.getAttribute('aria-label'))"""
 PICTURES = {
     "order-timing": ["is ordered and arrives", "hold up the kit"],
@@ -78,7 +78,9 @@ def test_each_kinds_report_has_its_sections_and_pictures(kind, opened):
     result = solved(kind)
     text, pictures = opened(result)
     assert all(title in pictures for title in PICTURES[kind]), pictures
-    assert re.search(r"Total.*Service.*Verdict.*simulation confirms.*Assumptions.*Pictures", text, re.DOTALL)
+    assert re.search(
+        r"expected to.*against.*Total.*Assumptions.*worked out.*seed.*simulation confirms", text, re.DOTALL
+    )
     assert figure(result.check["cost"]) in text
     assert_in_words(text)
 

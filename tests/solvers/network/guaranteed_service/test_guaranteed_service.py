@@ -79,11 +79,11 @@ def test_a_missed_target_is_explained_and_can_be_met():
     plain, met = solve(problem), solve(problem, meet_targets=True, effort=0.1)
     assert plain.status == "target-missed"
     assert any("Lead times vary at 0" in warning for warning in plain.warnings)
-    assert "expedited" in " ".join(KIND.summary(problem, plain).recommendation)
+    assert "expedited" in " ".join(KIND.summary(problem, plain).remarks)
     assert met.status == "feasible"
     assert met.service["fill_rate"]["1"] == pytest.approx(0.95, abs=0.012)
     assert met.policy["base_stock"]["0"] == plain.policy["base_stock"]["0"]
-    assert "expedited" not in " ".join(KIND.summary(problem, met).recommendation)
+    assert "expedited" not in " ".join(KIND.summary(problem, met).remarks)
 
 
 def test_the_default_time_limit_is_stated(monkeypatch):

@@ -1,0 +1,1 @@
+"""A network plan in words, short tables and pictures, however many stages it has."""

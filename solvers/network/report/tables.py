@@ -1,0 +1,114 @@
+"""A network plan's tables."""
+
+from fullkit.solvers.network.report.view import RISKY_SHORTFALL, View
+from fullkit.solvers.presentation import ROUNDED_UP, Column, Table, percent, plural
+
+MOST_ROWS = 25
+MOST_COSTLY_STAGES = 15
+MOST_AT_RISK = 10
+
+_STAGE = Column("stage", "Stage", "text")
+_POSITION = "Order when stock on hand and on order, less what is owed,"
+
+
+def tables(view: View) -> list[Table]:
+    """The plan, and then any orders that it has no room for, and the stages at risk."""
+    found = [_plan(view)]
+    if view.due and len(view.rows) > MOST_ROWS:
+        note = f"Those of the {MOST_COSTLY_STAGES} costliest stages, of {len(view.due):,} that order."
+        columns = [_STAGE, Column("order_now", "Order today", "exact"), _reorder_point("Reorder point")]
+        shown = view.due[:MOST_COSTLY_STAGES]
+        found.append(Table("Orders to place today", columns, shown, note if shown != view.due else ""))
+    return found + _at_risk(view)
+
+
+def _reorder_point(label: str) -> Column:
+    return Column("reorder_point", label, "quantity")
+
+
+def _plan(view: View) -> Table:
+    has_lots, per_period = view.has("lot"), view.problem.per_period
+    by_point = has_lots or bool(view.current)
+    columns = [
+        _STAGE,
+        _reorder_point("Reorder point") if by_point else Column("base_stock", "Base stock", "quantity"),
+        Column("current_reorder_point", "(today)", "quantity"),
+        Column("lot", "Order quantity", "exact"),
+        Column("current_order_quantity", "(today)", "exact"),
+        Column("order_now", "Order today", "exact"),
+        *([] if view.current else [Column("safety_stock", "Safety stock", "quantity")]),
+        Column("on_hand", "Mean on hand")
+        if view.value is None
+        else Column("stock_value", "Stock value", "money"),
+        Column("fill_rate", "Fill rate", "percent"),
+        Column("current_fill_rate", "(today)", "percent"),
+        Column("saving", f"Saving per {view.cost_unit}", "money")
+        if view.changed
+        else Column("cost", f"Cost per {view.cost_unit}", "money"),
+    ]
+    kept = {"lot"} if view.has("current_order_quantity") else set()
+    columns = [column for column in columns if view.has(column.key) or column.key in kept]
+    falls = "is below" if per_period else "is at or below"
+    notes = [
+        f"{_POSITION} {falls} the reorder point." if by_point else f"{_POSITION} is below the base stock."
+    ]
+    notes += [ROUNDED_UP] if per_period else []
+    if len(view.rows) <= MOST_ROWS:
+        return Table("Plan", columns, view.rows, " ".join(notes))
+    shown, total = (
+        (view.changed or view.costliest)[:MOST_COSTLY_STAGES],
+        sum(row["cost"] for row in view.rows),
+    )
+    share = percent(sum(row["cost"] for row in shown) / total if total else 1.0)
+    others = f"These have {share} of the cost. The saved plan (--out) has all {len(view.rows):,} stages."
+    title = "The changes that matter most" if view.changed else "Stages that hold most of the money"
+    return Table(title, columns, shown, " ".join([others, *notes]))
+
+
+def _at_risk(view: View) -> list[Table]:
+    if not view.at_risk:
+        return []
+    columns = [
+        _STAGE,
+        Column("fill_rate", "Fill rate", "percent"),
+        Column("fill_rate_target", "Target", "percent"),
+    ]
+    note = f"Short by over {percent(RISKY_SHORTFALL)}, or less at a high target, beyond sampling error (95%)."
+    if len(view.at_risk) > MOST_AT_RISK:
+        note += f" So are {len(view.at_risk) - MOST_AT_RISK:,} more, by less."
+    return [Table("Stages at risk", columns, view.at_risk[:MOST_AT_RISK], note)]
+
+
+def whole_plan(view: View) -> Table:
+    """Every row, with those of the columns that hold anything."""
+    times = plural(view.unit)
+    columns = [
+        _STAGE,
+        _reorder_point("Reorder point (units)"),
+        Column("base_stock", "Base stock (units)"),
+        Column("order_quantity", "Order quantity (units)", "exact"),
+        Column("order_now", "Order now (units)", "exact"),
+        Column("safety_stock", "Safety stock (units)", "quantity"),
+        Column("stock_value", "Stock value", "money"),
+        Column("cost", f"Cost per {view.cost_unit}", "money"),
+        Column("fill_rate", "Fill rate", "percent"),
+        Column("fill_rate_target", "Fill rate target", "percent"),
+        Column("current_reorder_point", "Today's reorder point (units)", "quantity"),
+        Column("current_order_quantity", "Today's lot (units)", "exact"),
+        Column("current_stock_value", "Today's stock value", "money"),
+        Column("current_fill_rate", "Today's fill rate", "percent"),
+        Column("saving", f"Saving per {view.cost_unit}", "money"),
+        Column("on_hand", "Mean on hand (units)"),
+        Column("backorders", "Mean backorders (units)"),
+        Column("waiting_parts", "Parts waiting (units)"),
+        Column("in_process", "In process (units)"),
+        Column("cover", f"Cover ({times})", "time"),
+        Column("delay_mean", f"Mean delay ({times})"),
+        Column("delay_variance", f"Variance of the delay ({times}²)"),
+        Column("fill_rate_half_width", "Margin of the fill rate (95%)", "percent"),
+    ]
+    note = (
+        "The reorder point and the safety stock follow from the base stock. Where they are rounded up, the "
+        "cost and service are those of the exact base stock."
+    )
+    return Table("Plan", [column for column in columns if view.has(column.key)], view.rows, note, ["lot"])
