@@ -112,6 +112,7 @@ def _wide_header(sheets: Sequence[Sheet], headings: Headings) -> tuple[Sheet, in
     """The first row with the most periods among its headings, unless a row names the columns of sales."""
     best, most = None, 1
     for sheet in sheets:
+        above: Sequence[Cell] = ()
         try:
             for number, cells in periods.with_years(list(islice(sheet.rows(), _HEADER_ROWS))):
                 match = headings.match(cells)
@@ -120,12 +121,20 @@ def _wide_header(sheets: Sequence[Sheet], headings: Headings) -> tuple[Sheet, in
                 if {"date", "quantity"} <= named or (len(named) > 1 and count < 2 and best is None):
                     return None
                 if count > most:
-                    best, most = (sheet, number, cells), count
+                    best, most = (sheet, number, _completed(cells, above)), count
+                above = cells
                 if "item" in match.positions and count == most > 1:
                     break
         except InputError:  # only because this delimiter is the wrong one, or else `read_grid` reports it
             continue
     return best
+
+
+def _completed(cells: Sequence[Cell], above: Sequence[Cell]) -> list[Cell]:
+    """The headings before the periods may stand a row higher than theirs."""
+    first = periods.period_columns(cells)[0]
+    higher = {at: cell for at, cell in enumerate(above[:first]) if isinstance(cell, str)}
+    return [higher.get(at, "") if cell == "" else cell for at, cell in enumerate(cells)]
 
 
 def _by_period(

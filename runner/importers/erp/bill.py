@@ -86,6 +86,10 @@ def explode(
                 parts[name].append(arc)
                 waiting.append(arc["from"])
                 units[arc["from"]].update(filter(None, [rows[index].get("unit")]))
+                if "quantity" not in arc:
+                    notes.about(
+                        "Assumed", "The bill has no quantity, so it is 1, for", [f"{arc['from']} in {name}"]
+                    )
                 faults += _arc_faults(table, index, arc)
     raise_faults(faults)
     notes.about("Left out", f"Rows of {bill.label} with no parent", dict.fromkeys(loose))

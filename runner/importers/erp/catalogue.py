@@ -90,14 +90,20 @@ class Catalogue:
         for top in source.tops:
             for row, cells in enumerate(top):
                 for at, cell in enumerate(cells):
-                    is_key = isinstance(cell, str) and (key_rank(cell) or heading_key(cell) in self._keys)
-                    if is_key and cell not in source.conventions.ignore_columns:
-                        below = {_text(later[at]) for later in top[row + 1 :] if at < len(later)}
+                    if self._may_name_items(cell) and cell not in source.conventions.ignore_columns:
+                        below = [_text(later[at]) for later in top[row + 1 :] if at < len(later)]
                         found[cell] = max(found.get(cell, 0), self._matches(below))
         return _best(found, {heading: key_rank(heading) or 0 for heading in found})
 
-    def _matches(self, names: Collection[str]) -> int:
-        return max(len(key.spellings(names)) for key in self._keys.values())
+    def _may_name_items(self, cell: object) -> bool:
+        """A bare id in a table of sales or orders is the line's own."""
+        rank = key_rank(cell) if isinstance(cell, str) else None
+        return rank < FIRST_ID if rank else isinstance(cell, str) and heading_key(cell) in self._keys
+
+    def _matches(self, names: Sequence[str]) -> int:
+        """The most of these cells that one key knows."""
+        counts = Counter(names)
+        return max(sum(counts[name] for name in key.spellings(counts)) for key in self._keys.values())
 
     def _ranked(self, names: Collection[str], heading: str) -> list[_Key]:
         def fit(key: _Key) -> tuple[int, bool, bool]:
@@ -109,7 +115,7 @@ class Catalogue:
     def _add(self, table: ItemTable) -> None:
         column, known = table.keys[0], {}
         if self._keys:
-            matches = {key: self._matches(set(table.values(key))) for key in table.keys}
+            matches = {key: self._matches(table.values(key)) for key in table.keys}
             column = _best(matches, {key: order for order, key in enumerate(table.keys)}) or column
             known = self.find(table.values(column), table.headings[column], table.label)
         self._notes.add("Read", f"{table.label}: items are known by {shown(table.headings[column])}.")

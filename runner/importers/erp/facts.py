@@ -91,7 +91,8 @@ class Items:
         rows = {at: table.table.rows[at] for at in indices}
         rows = {at: row for at, row in rows.items() if not is_set(row.get("deleted", ""))} or rows
         fields = [field for field in table.headings if field in ITEMS and field not in _NO_FIGURES]
-        order = sorted(rows, key=lambda at: _appeal(rows[at])) if of_vendors else list(rows)
+        usual = self._usual_vendors(name, table)
+        order = sorted(rows, key=lambda at: _appeal(rows[at], usual)) if of_vendors else list(rows)
         found = {}
         for field in fields:
             filled = [at for at in order if field in rows[at]]
@@ -134,6 +135,15 @@ class Items:
             )
         return found
 
+    def _usual_vendors(self, name: str, table: ItemTable) -> set[str]:
+        """Those that the item's only row in another table names."""
+        alone = (
+            other.table.rows[own[0]]
+            for other, own, _ in self._rows(name)
+            if other is not table and not own[1:]
+        )
+        return {row[field] for row in alone for field in ("preferred", "vendor") if field in row}
+
     def _has_locations(self, table: ItemTable) -> bool:
         figures = {field for field in table.headings if field in ITEMS and ITEMS[field].is_amount}
         return "location" in table.headings or (
@@ -168,10 +178,10 @@ def _differing(rows: Collection[dict[str, Any]], fields: Collection[str]) -> lis
     return sorted(field for field in fields if len({row[field] for row in rows if field in row}) > 1)
 
 
-def _appeal(row: dict[str, Any]) -> tuple[bool, float, float]:
-    """`VENDOR_RULE`. The preferred vendor is flagged, or named on each row."""
+def _appeal(row: dict[str, Any], usual: Collection[str]) -> tuple[bool, float, float]:
+    """`VENDOR_RULE`. The preferred vendor is flagged, named on each row, or among the `usual` ones."""
     preferred = row.get("preferred", "")
-    is_preferred = is_set(preferred) or preferred == row.get("vendor")
+    is_preferred = is_set(preferred) or row.get("vendor") in (preferred, *usual)
     prices = (row[field] for field in ("purchase_price", "price", *COSTS) if row.get(field))
     return not is_preferred, next(prices, math.inf), row.get("lead_time", math.inf)
 
@@ -181,7 +191,9 @@ def column_doubts(tables: Sequence[ItemTable], settled: Collection[str]) -> Iter
     for table in tables:
         for field, headings in table.table.grid.candidates.items():
             assumed = ITEMS[field].assumed if field in ITEMS else None
-            if assumed and field not in settled and not any(field in other.headings for other in tables):
+            # A table of vendors has its own lead times, whatever the item master says.
+            others = [table] if field == "lead_time" and "vendor" in table.headings else tables
+            if assumed and field not in settled and not any(field in other.headings for other in others):
                 yield column_doubt(field, headings, assumed, table.table.grid.sheet.place)
 
 

@@ -19,10 +19,12 @@ from fullkit.importers.erp.catalogue import Catalogue
 from fullkit.importers.erp.notes import Notes
 from fullkit.importers.erp.sources import Source
 from fullkit.models.errors import InputError, listed
+from fullkit.solvers.presentation import percent
 
 SALES_FIELDS = {name: name for name in lines.sales_headings(Conventions()).terms}
 _OPTIONS = {name: option.removeprefix("--") for name, option in columns.OPTIONS.items()}
 ORDER_FIELDS = {name: name for name in (*columns.VOCABULARY, *_OPTIONS.values())} | _OPTIONS
+_PLANS_TELL = 0.02  # of the units sold: more than freight lines and samples explain
 _FIT_OPTION = re.compile("|".join(columns.OPTIONS.values()))
 
 
@@ -58,8 +60,10 @@ def read_sales(source: Source, catalogue: Catalogue, unit: str | None, notes: No
         if name in meant:
             quantities[places[meant[name]]] += row
     lost = 1 - quantities.sum() / history.quantities.sum()
-    text = f"Sales of items that no table of items has, {100 * lost:.2g}% of the units"
-    notes.about("Left out", text, (name for name in sold if name not in meant))
+    text = f"{percent(lost)} of the units sold are not planned, since no table of items has"
+    notes.about(
+        "Check" if lost > _PLANS_TELL else "Left out", text, (name for name in sold if name not in meant)
+    )
     found = history.periods
     span = f"{len(found.labels):,} {found.unit or found.word or 'period'}s"
     notes.add(

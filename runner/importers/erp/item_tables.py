@@ -34,6 +34,7 @@ _OF_A_LOCATION = {
     "locationonorder": "on_order",
     "locationreorderpoint": "current_reorder_point",
 }
+_UNIT_AFTER = re.compile(r"(?<=\d) ?[^\W\d][^\d]{0,20}$")
 _BARE_QUANTITY = ("quantity", "qty", "menge")
 
 Row = tuple[int, Sequence[Cell]]
@@ -110,6 +111,9 @@ def read_items(source: Source, has_sales: bool, notes: Notes) -> ItemTable:
     for name, text in grid.headings.items():
         if name in terms and terms[name].time_power and (unit := dict(joined).get(text)):
             grid.time_units[name] = unit
+    grid.candidates = {
+        name: kept for name, texts in grid.candidates.items() if (kept := _of_figures(texts, header, body))
+    }
     _per_piece(table)
     is_named = "identifier" in source.conventions.columns
     history = _history(sheet, rows[end - 1][0], body, keys[0], period_headings) if period_headings else None
@@ -201,6 +205,19 @@ def _without_blanks(rows: Sequence[Row], amounts: Sequence[int], keys: Sequence[
         blank = [at for at in amounts if at < len(cells) and _NO_NUMBER.fullmatch(word_of(cells[at]))]
         blank += [at for at in keys if at < len(cells) and str(cells[at]) in ("NULL", "False", "FALSE")]
         yield number, ["" if at in blank else cell for at, cell in enumerate(cells)] if blank else cells
+
+
+def _of_figures(texts: Sequence[str], header: Sequence[Cell], body: Sequence[Row]) -> list[str]:
+    """The headings that have an amount below them. A column of words or dates is in no doubt."""
+    places = {heading_key(cell): at for at, cell in enumerate(header)}
+
+    def has_figure(at: int) -> bool:
+        cells = {str(row[at]) for _, row in body if at < len(row)}
+        return any(numbers.readings(_UNIT_AFTER.sub("", cell)).values for cell in cells)
+
+    return [
+        text for text in texts if heading_key(text) not in places or has_figure(places[heading_key(text)])
+    ]
 
 
 def _per_piece(table: Table) -> None:

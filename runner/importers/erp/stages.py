@@ -160,7 +160,7 @@ class Stages:
                 row |= {key: self._default(name, key, value) for key, value in given.items()}
             if not row["lead_time"] and not has_parts:
                 self.notes.about(
-                    "Assumed", "A lead time of 0 is real, so that no stock is needed, for", [name]
+                    "Check", "A lead time of 0 is taken as real, and needs no stock, for", [name]
                 )
             elif not has_parts and "lead_time_sd" not in row:
                 self.notes.about("Assumed", "Deliveries take just the stated lead time for", [name])

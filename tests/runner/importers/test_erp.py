@@ -240,6 +240,31 @@ def test_the_preferred_vendor_comes_before_the_cheapest():
     assert (stage.unit_cost, stage.lead_time.mean, stage.min_order) == (2, 8, None)
 
 
+def test_the_item_master_may_name_the_vendor():
+    vendors = "Item,Vendor,Price,Lead time (days)\nA,X,1,40\nA,Y,2,8\n"
+    assert imported(("Item,Description,Vendor No.\nA,Axle,Y\n", vendors)).stages[0].lead_time.mean == 8
+
+
+def test_a_sale_s_own_id_is_no_item():
+    sales = daily("A").assign(ID=range(1, 61))
+    items = "ID,Item,Cost,LT days\n" + "".join(f"{k},{'A' * k},1,1\n" for k in range(1, 61))
+    assert imported(items, sales=sales).names == ["A"]
+
+
+def test_words_and_dates_are_in_no_doubt():
+    assert imported("Item,Cost,LT days,Lot size,Last stock count\nA,1,1,EX,2024-03-01\n").names == ["A"]
+
+
+def test_plans_tell_of_many_sales_that_are_not_planned():
+    imported(ITEMS, sales=("A", "Z"), out="plant.json")
+    assert "50" in told(fullkit.load("plant.json")) and "has: Z" in told(fullkit.load("plant.json"))
+
+
+def test_sales_may_have_their_items_headed_a_row_above_their_periods():
+    sales = saved("sales.csv", "Group,SKU,History,,\n,,week 1,week 2,week 3\nx,A,7,7,7\n")
+    assert imported(ITEMS, sales=sales, time_unit="day").stages[0].demand_mean == 1
+
+
 def test_purchases_give_lead_times_and_what_is_on_order():
     orders = "PO,Item,Ordered,Received,Qty ordered,Qty received\n"
     orders += "".join(f"{k},B,2024-0{k}-01,2024-0{k}-15,10,10\n" for k in range(1, 5))
