@@ -270,3 +270,10 @@ def test_the_plain_gamma_plan_on_the_hospitals_last_third(shared_data):
     problem = network({name: plain | {"demand_mean": mean, "demand_sd": sd} for name, mean, sd in moments})
     found = fullkit.replay(problem, fullkit.solve(problem, check=False), frame, frame.columns[56])
     assert found.overall_fill_rate == pytest.approx(0.790, abs=0.0005)
+
+
+def test_a_plan_with_lots_and_no_name_in_a_row_is_told_so_once():
+    plan = pd.DataFrame({"stage": ["a", None], "base_stock": [22, 5], "order_quantity": [30, 30]})
+    with pytest.raises(fullkit.InputError) as raised:
+        fullkit.replay(shop(order_cost=7), plan, table(a=DEMAND))
+    assert [fault.code for fault in raised.value.faults] == ["missing"]

@@ -63,7 +63,7 @@ class Table:
     def raise_faults(self) -> None:
         """Raise an `InputError` with the faults from the top down, if there are any."""
         if self.faults:
-            raise InputError(sorted(self.faults, key=lambda fault: fault.row or 0))
+            raise InputError(sorted(dict.fromkeys(self.faults), key=lambda fault: fault.row or 0))
 
 
 def read_table(

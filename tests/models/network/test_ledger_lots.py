@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from networks import either, line, network
+from networks import either, line, middling_stock, network
 from scipy import stats
 
 from fullkit.models.network.ledger.audit import audit
 from fullkit.models.network.ledger.books import Plant, Runs, keep_books
 from fullkit.models.network.ledger.starts import position_steps
+from fullkit.models.network.ordering import order_size
 
 
 def audited(problem, stock, seed=0, effort=0.3):
@@ -130,3 +131,71 @@ def test_positions_step_by_the_common_divisor_of_the_lots(shop, quantity, oversh
     }
     layout = network(stages, [("depot", "shop", {"quantity": quantity})]).layout
     assert position_steps(layout, np.array([False, overshoots])) == pytest.approx(steps)
+
+
+def by_cumulative_curves(layout, stock, rng, runs, periods=900, warm=300):
+    """Each run's cost and fill rates, under per-period demand and whole, constant times."""
+    shape = layout.sales_mean**2 / np.where(layout.sales_mean > 0, layout.sales_variance, 1)
+    scale = layout.sales_variance / np.maximum(layout.sales_mean, 1e-9)
+    sales = rng.gamma(shape, scale, (runs, periods, layout.size)).transpose(2, 0, 1)
+    asked, orders = sales.copy(), np.zeros(sales.shape)
+    start = stock[:, None] + layout.least_lot[:, None] * rng.random((layout.size, runs))
+    for k in reversed(range(layout.size)):
+        asked[k] += sum(layout.quantity[arc] * orders[layout.customer[arc]] for arc in layout.arcs_from[k])
+        position = start[k].copy()
+        for t in range(periods):
+            position -= asked[k, :, t]
+            if t % max(layout.period[k], 1) == 0:
+                gap = np.round(stock[k] - position, 9)
+                orders[k, :, t] = order_size(gap, layout.min_order[k], layout.order_multiple[k])
+                position += orders[k, :, t]
+
+    def later(curve, lag):
+        return np.pad(curve, ((0, 0), (int(lag), 0)))[:, :periods]
+
+    def served(k, part):
+        return np.array(list(map(np.interp, shipped[k], asked[k].cumsum(axis=1), part.cumsum(axis=1))))
+
+    shipped, cost, fill = np.zeros(sales.shape), 0, np.ones((layout.size, runs))
+    for k in range(layout.size):
+        parts = {arc: served(layout.supplier[arc], orders[k]) for arc in layout.arcs_into(k)}
+        started = np.min([orders[k].cumsum(axis=1), *parts.values()], axis=0)
+        had = start[k, :, None] + later(started, layout.lead_time.mean[k])
+        shipped[k] = np.minimum(had, asked[k].cumsum(axis=1))
+        cost += layout.holding_cost[k] * (had - shipped[k]) + layout.order_cost[k] * (orders[k] > 0)
+        for arc, kits in parts.items():
+            cost += layout.holding_cost[layout.supplier[arc]] * layout.quantity[arc] * (kits - started)
+        if layout.sales_mean[k]:
+            late = np.minimum(sales[k].cumsum(axis=1) - served(k, sales[k]), sales[k])
+            fill[k] -= late[:, warm:].mean(axis=1) / layout.sales_mean[k]
+    return cost[:, warm:].mean(axis=1), fill
+
+
+def network_with_lots(seed):
+    """Paths rejoin. Every stage sells a little, so that no position moves in steps."""
+    rng, stages = np.random.default_rng(seed), {}
+    for name in "abcd":
+        rules = [{}, {"min_order": 9}, {"order_multiple": 6}, {"min_order": 10, "order_multiple": 4}]
+        stages[name] = {
+            "holding_cost": 1,
+            "demand_mean": 2,
+            "demand_sd": 2,
+            "fill_rate": 0.9,
+            "order_cost": 5,
+        }
+        stages[name] |= {"lead_time": int(rng.integers(1, 4)), "review_period": int(rng.integers(1, 3))}
+        stages[name] |= rules[rng.integers(4)]
+    return network(stages, [("a", "b"), ("a", "c", {"quantity": 2}), ("b", "d"), ("c", "d")])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_networks_agree_with_their_cumulative_curves(seed):
+    problem, runs = network_with_lots(seed), 200
+    stock = middling_stock(problem, seed)
+    cost, fill = by_cumulative_curves(problem.layout, stock, np.random.default_rng(seed), runs)
+    found = audited(problem, stock, effort=1)
+    width = np.hypot(found.cost_half_width, 2 * cost.std() / runs**0.5)
+    assert found.cost == pytest.approx(cost.mean(), abs=2 * width)
+    widths = np.hypot(found.fill_half_width, 2 * fill.std(axis=1) / runs**0.5)
+    assert np.all(np.abs(found.fill_rate - fill.mean(axis=1)) <= 2 * widths)
+    assert width < 0.015 * found.cost
