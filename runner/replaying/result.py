@@ -13,7 +13,7 @@ from fullkit.models.errors import listed
 from fullkit.models.network.problem import Network
 from fullkit.models.outcome import Policy, target_tolerance
 from fullkit.models.problem import FORMAT
-from fullkit.solvers.presentation import Chart, Column, Curve, Table, figure, percent
+from fullkit.solvers.presentation import Chart, Column, Curve, KeyFigure, Table, figure, percent, singular
 
 _MOST_ROWS = 25
 _FIGURES = """cost cost_half_width cost_breakdown service service_half_width overall_fill_rate
@@ -116,6 +116,10 @@ class Replay(Tabular):
     def __repr__(self) -> str:
         return f"Replay(cost={self.cost:.6g}, overall_fill_rate={self.overall_fill_rate:.4f})"
 
+    @property
+    def _unit(self) -> str:
+        return singular(self.problem.time_unit or "time unit")
+
     def _records(self) -> list[dict[str, Any]]:
         return self.stages
 
@@ -137,24 +141,31 @@ class Replay(Tabular):
             *(Column("on_hand", "On hand"), Column("orders", "Orders"), Column("cost", "Cost", "money")),
         ]
         return Page(
-            self.problem.name or "Replay",
-            f"Replay of {self.history.label}, from {self.periods[0]} to {self.history.periods.labels[-1]}",
+            f"{self.problem.name or 'The plan'} on real demand",
+            f"Replayed {self.history.label} with the seed {self.seed}",
             list(self._findings()),
             [Table("Stages", columns, rows, note)],
             list(self._verdict()),
             self.warnings,
             _ASSUMPTIONS,
+            figures=[
+                KeyFigure("Units on time", self.overall_fill_rate, "percent"),
+                KeyFigure("Cost", self.cost, "money", f"per {self._unit}"),
+            ],
+            leading_charts=2,
         )
 
     def _findings(self) -> Iterator[str]:
         units = figure(sum(self.course.demand))
-        served = f"The plan would have served {percent(self.overall_fill_rate)} of {units} units on time"
+        served = (
+            f"From {self.periods[0]} to {self.history.periods.labels[-1]}, the plan would have served "
+            f"{percent(self.overall_fill_rate)} of {units} units on time"
+        )
         aimed = [row for row in self.stages if row["fill_rate_target"] and row["demand"]]
         if len(aimed) == sum(row["demand"] > 0 for row in self.stages):
             asked = sum(row["fill_rate_target"] * row["demand"] for row in aimed) / sum(self.course.demand)
             served += f", where its targets ask for {percent(asked)}"
-        unit = (self.problem.time_unit or "time unit").removesuffix("s")
-        yield f"{served}. It would have cost {figure(self.cost)} per {unit}."
+        yield f"{served}. It would have cost {figure(self.cost)} per {self._unit}."
         short = [row for row in sorted(aimed, key=lambda row: -row["late"]) if _fell_short(row)]
         if short:
             yield f"The fill rate fell short of its target at {listed([row['stage'] for row in short])}."

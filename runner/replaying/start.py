@@ -41,10 +41,15 @@ def first_counted(history: History, start: Any, date_order: str | None) -> int:
 def _by_heading(history: History, start: Any) -> int:
     labels, wanted = [word_of(label) for label in history.periods.labels], word_of(start)
     places = [at for at, label in enumerate(labels) if label == wanted]
+    if not places and (nth := re.fullmatch(r"period ([1-9]\d{0,8})", wanted)) and int(nth[1]) <= len(labels):
+        places = [int(nth[1]) - 1]
     if not places and wanted.isdecimal():  # 57 for "week 57"
         places = [at for at, label in enumerate(labels) if re.findall(r"\d+", label) == [wanted]]
     if len(places) > 1:
-        problem, remedy = f"{_OPTION} names {len(places)} periods", "Head the periods with dates."
+        problem = f"{_OPTION} names {len(places)} periods"
+        remedy = (
+            "Give its place in the history: " + " or ".join(f"'period {at + 1}'" for at in places[:5]) + "."
+        )
         raise InputError(problem, remedy, found=shown(start), file=history.label, code="ambiguous")
     if not places:
         raise _error(history, "is none of the periods' headings", start, "unknown-name")

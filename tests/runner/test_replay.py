@@ -223,6 +223,13 @@ def test_a_bad_start_is_refused(headings, start, code):
     assert raised.value.faults[0].code == code
 
 
+def test_a_heading_that_repeats_is_named_by_its_place():
+    history = table([f"week {k % 12 + 1}" for k in range(24)], a=DEMAND)
+    with pytest.raises(fullkit.InputError, match="'period 3' or 'period 15'"):
+        replayed(shop(), history, "week 3")
+    assert replayed(shop(), history, "period 15").warm_up_periods == 14
+
+
 def test_other_bad_input_is_refused():
     for code, call in {
         "unsupported": lambda: fullkit.replay(fullkit.load("two-parts"), {}, table(a=DEMAND)),

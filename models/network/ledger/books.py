@@ -19,7 +19,7 @@ TIME, RANK, AMOUNT, ARC = range(4)
 OUTSIDE = -1  # in place of an arc: a stage's own customers, or its outside supplier
 SAME_INSTANT = 1e-11  # of the clock's reading: closer times differ by rounding error
 CRUMB = 1e-11  # of all that has passed through a book: a smaller amount is rounding error
-LOT_CRUMB = 1e-9  # of a lot: a smaller gap is rounding error
+LOT_CRUMB = 1e-9  # of a lot, or of the demand since the last order: a smaller gap is rounding error
 
 # These allocate nothing, so they need not count references, which would take longer than their work.
 _helper = compiled_with(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
@@ -169,24 +169,23 @@ def _place_orders(plant: Plant, stage: int, requests: Floats, surplus: float) ->
     )
     orders, count = np.empty((len(requests), 4)), 0
     gap, booked = -surplus, 0.0  # before the coming review's order, and that order so far
+    since = 0.0  # the demand since the last order: at the base stock itself, the least of it calls for a lot
     for line in range(len(requests)):
-        gap += requests[line, AMOUNT]
+        gap, since = gap + requests[line, AMOUNT], since + requests[line, AMOUNT]
         review, rank = _next_review(requests[line, TIME], period), requests[line, RANK]
         is_last = line + 1 == len(requests) or _is_before(review, requests[line + 1, TIME])
         if is_last or requests[line + 1, RANK] != rank:
-            lot = _lot(gap, smallest, multiple)
+            lot = _lot(gap, smallest, multiple) if gap > LOT_CRUMB * since else 0.0
             if lot > booked:
                 _write(orders, count, review, rank, lot - booked, OUTSIDE)
                 count, booked = count + 1, lot
-        if is_last:
-            gap, booked = gap - booked, 0.0
+        if is_last and booked:
+            gap, booked, since = min(gap - booked, 0.0), 0.0, 0.0
     return orders[:count]
 
 
 @_helper
 def _lot(gap: float, smallest: float, multiple: float) -> float:
-    if gap <= LOT_CRUMB * smallest:
-        return 0.0
     if gap <= smallest:
         return smallest
     return float(multiple * np.ceil(gap / multiple - LOT_CRUMB)) if multiple else gap

@@ -36,6 +36,7 @@ class DemandParams:
 
 
 PARAMS = DemandParams()
+_LEAST_DEMAND = 1e-200  # a very lumpy gamma quantity underflows, though it is never 0
 _MARGIN = 1e-6  # of a step: rounding must not move an instant into another demand period
 
 
@@ -89,9 +90,10 @@ class Demand:
         longest = np.minimum(self._largest(cycles[None])[0], affordable)
         self.window = np.maximum(np.maximum(self.span, longest), PARAMS.least_lines / lines)
         self.work = lines * size
-        in_step = (
-            PARAMS.settling_overshoots * (size[piece] > 1) / np.where(overshoots > 0, overshoots, np.inf)
-        )
+        in_step = PARAMS.settling_overshoots / np.where(overshoots > 0, overshoots, np.inf)
+        # A lone stage has none to fall into step with, but must still meet a few lumps of its demand.
+        lumps = PARAMS.settling_lots * layout.demand_variance / layout.demand_mean**2
+        in_step = np.where(size[piece] > 1, in_step, np.minimum(in_step, lumps))
         settling = PARAMS.settling_lots * cycles + np.minimum(in_step, PARAMS.most_settling / lines[piece])
         self.settling = np.minimum(self._largest((settling * (overshoots > 0))[None])[0], affordable)
 
@@ -182,7 +184,7 @@ class Demand:
             sales[:, 0] = np.where(layout.sales_period[stage] > 0, ends, time)
         if layout.per_period:
             mean, variance = (own_step[piece] * each for each in (layout.sales_mean, layout.sales_variance))
-            sales[:, 2] = _gamma(rng, mean[stage], variance[stage])
+            sales[:, 2] = np.maximum(_gamma(rng, mean[stage], variance[stage]), _LEAST_DEMAND)
             return lines, sales
         orders = np.ones(len(owner), np.int64)
         orders[~alone] = rng.poisson((self._rate * own_step[piece])[stage[~alone]])

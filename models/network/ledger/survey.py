@@ -85,10 +85,14 @@ def order_rates(
 
 
 def _rates(layout: NetworkArrays, totals: Totals, window: Floats) -> tuple[Floats, Floats]:
-    """A ratio estimate, since the units ordered average the demand: exact if all orders are of one size."""
+    """The plain counts or, where it varies less, a ratio estimate: the units ordered average the demand."""
     orders, units = totals.orders.sum(axis=0), totals.ordered.sum(axis=0)
     per_unit = orders / np.where(units > 0, units, np.inf)
     expected = layout.demand_mean * window
     deviation = (totals.orders - per_unit * totals.ordered) * expected * len(totals.orders)
     rates = (per_unit * expected + deviation / np.where(units > 0, units, np.inf)) / window
+    counted = totals.orders / window
+    rates = np.where(
+        rates.std(axis=0) <= counted.std(axis=0) + LOT_CRUMB * rates.mean(axis=0), rates, counted
+    )
     return rates, np.where(orders > 0, 0.0, PARAMS.unseen / (len(rates) * window))

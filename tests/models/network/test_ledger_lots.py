@@ -5,6 +5,7 @@ import pytest
 from networks import either, line, middling_stock, network
 from scipy import stats
 
+import fullkit
 from fullkit.models.network.ledger.audit import audit
 from fullkit.models.network.ledger.books import Plant, Runs, keep_books
 from fullkit.models.network.ledger.starts import position_steps
@@ -88,6 +89,23 @@ def test_a_minimum_that_is_sometimes_exceeded_follows_its_markov_chain():
     assert found.cost_half_width < 0.03
 
 
+@pytest.mark.parametrize("sd", [40, 300])
+def test_at_the_base_stock_the_least_demand_calls_for_a_lot(sd):
+    problem = line([0], [1], demand_mean=10, demand_sd=sd, min_order=30, order_cost=10, fill_rate=0.9)
+    exact = fullkit.evaluate(problem, {"base_stock": {"0": 20}}, check=False)
+    found = audited(problem, [20], effort=2)
+    assert exact.cost_half_width is None
+    assert found.cost == pytest.approx(exact.cost, rel=0.004)
+
+
+def test_rounding_error_calls_for_no_lot():
+    layout = line([0], [1], demand_mean=0.1, demand_sd=0, order_multiple=0.3, fill_rate=0.9).layout
+    sales, zero = np.column_stack([np.arange(1.0, 301), np.zeros(300), np.full(300, 0.1)]), np.zeros((1, 1))
+    runs = Runs(sales, np.array([0, 300]), *[zero] * 4, zero + 300, np.zeros((1, 0)))
+    totals = keep_books(Plant.of(layout, np.zeros(1)), runs)
+    assert (totals.orders[0, 0], totals.on_hand[0, 0]) == pytest.approx((100, 0.1))
+
+
 @pytest.mark.parametrize("rule", ["min_order", "order_multiple"])
 @pytest.mark.parametrize("lot", [5, 3000, 10**7])
 def test_fast_orders_keep_their_lots_and_their_count(rule, lot):
@@ -146,9 +164,9 @@ def by_cumulative_curves(layout, stock, rng, runs, periods=900, warm=300):
         for t in range(periods):
             position -= asked[k, :, t]
             if t % max(layout.period[k], 1) == 0:
-                gap = np.round(stock[k] - position, 9)
+                gap = stock[k] - position
                 orders[k, :, t] = order_size(gap, layout.min_order[k], layout.order_multiple[k])
-                position += orders[k, :, t]
+                position = np.maximum(position + orders[k, :, t], stock[k])
 
     def later(curve, lag):
         return np.pad(curve, ((0, 0), (int(lag), 0)))[:, :periods]
