@@ -81,12 +81,14 @@ def import_(
     given = {"SOURCE": source, "--items": items, "--bom": bom, "--sales": sales, "--orders": orders}
     others = {"--set": settings, "--chain": chain, "--holding-rate": holding_rate, "--column": column}
     _check_options(form, given | others | {"--ignore-column": ignore_column, "--date-order": date_order})
-    conventions = Conventions.of(**o.reading(encoding, decimal, date_order, column, ignore_column))
+    conventions = Conventions.of(
+        **o.reading(encoding, decimal, date_order, column if source else None, ignore_column)
+    )
     if source is not None:
         problem = _convert(form, source, out, chain, holding_rate, conventions)
     else:
         values = {key: o.value_of(text) for key, text in o.pairs("--set", settings or ()).items()}
-        problem = _from_erp([items, bom, sales, orders], values, conventions, out)
+        problem = _from_erp([items, bom, sales, orders], values, column or [], conventions, out)
     stages, arcs = counted(len(problem.stages), "stage"), counted(len(problem.arcs), "arc")
     print(printable(f"Wrote {out}: {stages} and {arcs}."))
 
@@ -100,12 +102,16 @@ def _check_options(form: Source, given: Mapping[str, Any]) -> None:
         raise InputError(f"import {form} needs {takes[0]}", "Give the file to read.", code="missing")
 
 
-def _from_erp(tables: list[Any], settings: dict[str, Any], conventions: Any, out: str) -> Any:
+def _from_erp(
+    tables: list[Any], settings: dict[str, Any], column: list[str], conventions: Any, out: str
+) -> Any:
     from fullkit.importers.erp.api import import_plant
+    from fullkit.importers.erp.sources import Sources
 
     items, bom, sales, orders = tables
+    columns = [pair for text in column for pair in o.pairs("--column", [text], "FIELD=HEADING").items()]
     with copies_told(), working():
-        plant = import_plant(items, bom, sales, orders, settings, conventions, out)
+        plant = import_plant(items, bom, sales, orders, settings, Sources(conventions, columns), out)
     for topic, texts in plant.notes.by_topic().items():
         if topic != "Check":  # these are among the network's warnings
             print(topic, *(printable(f"  {text}") for text in texts), sep="\n", flush=True)

@@ -49,7 +49,7 @@ def import_erp(
     encoding: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
     ignore_columns: Sequence[str] | None = None,
     **more_settings: Any,
 ) -> Network:
@@ -66,6 +66,7 @@ def import_erp(
         decimal: The decimal mark, "point" or "comma", where a table leaves it in doubt.
         date_order: "day-first", "month-first" or "year-first", likewise.
         columns: The heading for a field, as in `{"on_hand": "Free"}` or `{"sales.quantity": "Shipped"}`.
+            A list gives the headings of several tables.
         ignore_columns: Headings to pass over.
         **more_settings: Settings as keywords, as in `fill_rate=0.95`.
 
@@ -75,13 +76,22 @@ def import_erp(
     Raises:
         InputError: If a table cannot be read or a heading is in doubt, and for all that cannot be inferred.
     """
-    conventions = Conventions(encoding, decimal, date_order, columns or {}, ignore_columns or ())
-    plant = import_plant(items, bom, sales, orders, {**(settings or {}), **more_settings}, conventions, out)
+    conventions = Conventions(encoding, decimal, date_order, {}, ignore_columns or ())
+    sources = Sources(conventions, _pairs(columns or {}))
+    plant = import_plant(items, bom, sales, orders, {**(settings or {}), **more_settings}, sources, out)
     told = plant.notes.by_topic().items()
     plant.network.add_source_warnings(
         f"{key}: {text}" for key, texts in told for text in texts if key != "Check"
     )
     return plant.network
+
+
+def _pairs(columns: Any) -> list[tuple[str, str]]:
+    singles = [columns]  # which `Conventions` refuses, if it is no mapping
+    if isinstance(columns, Mapping):
+        lists = {key: each if isinstance(each, list | tuple) else [each] for key, each in columns.items()}
+        singles = [{key: heading} for key, headings in lists.items() for heading in headings]
+    return [pair for single in singles for pair in Conventions(columns=single).columns.items()]
 
 
 def import_plant(
@@ -90,16 +100,16 @@ def import_plant(
     sales: Any,
     orders: Any,
     given: Mapping[str, Any],
-    conventions: Conventions,
+    sources: Sources,
     out: PathLike | None,
 ) -> Plant:
     """`import_erp`, with the notes kept apart from the network's own warnings."""
     settings, notes = read_settings(given), Notes()
-    sources = Sources(conventions.over(settings.conventions))
+    sources.conventions = sources.conventions.over(settings.conventions)
     tables = items if isinstance(items, list | tuple) else [items]
     if not tables or items is None:
         raise InputError("is missing", "Give the item master with --items.", path=("items",), code="missing")
-    of_items = [sources.open(table, "items", item_tables.FIELDS) for table in tables]
+    of_items = [sources.open(table, "items", item_tables.FIELDS, at) for at, table in enumerate(tables, 1)]
     of_bill = None if bom is None else sources.open(bom, "bom", bill.FIELDS)
     of_sales = None if sales is None else sources.open(sales, "sales", histories.SALES_FIELDS)
     of_orders = None if orders is None else sources.open(orders, "orders", histories.ORDER_FIELDS)

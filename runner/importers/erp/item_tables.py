@@ -35,6 +35,7 @@ _OF_A_LOCATION = {
     "locationreorderpoint": "current_reorder_point",
 }
 _UNIT_AFTER = re.compile(r"(?<=\d) ?[^\W\d][^\d]{0,20}$")
+_MAKING = Headings(["production_time"], ITEMS)
 _BARE_QUANTITY = ("quantity", "qty", "menge")
 
 Row = tuple[int, Sequence[Cell]]
@@ -89,6 +90,8 @@ def read_items(source: Source, has_sales: bool, notes: Notes) -> ItemTable:
     if any(cell != "" for row in below for cell in row):
         notes.add("Read", f"{sheet.label}: read rows {top} to {rows[end - 1][0]} as the headings.")
     stated = {name: text for name, text in source.conventions.columns.items() if name in terms}
+    if _MAKING.match([stated.get("lead_time", "")]).positions:  # so that it does not displace a vendor's
+        stated.setdefault("production_time", stated.pop("lead_time"))
     named = {f"key_{order}" if order else "name": str(header[at]) for order, at in enumerate(keys)}
     found = wanted.match(header).positions
     implied, terms = _in_context(header, wanted, terms, dict(joined))

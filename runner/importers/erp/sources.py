@@ -42,19 +42,25 @@ class Source:
 
 @dataclass
 class Sources:
-    """Opens tables, and keeps track of the `files` that were read and of the `columns` that found a use."""
+    """Opens tables, and keeps track of the `files` that were read and of the `columns` that found a use.
+
+    `columns` are pairs of a key and a heading, since tables that are joined may head one field differently.
+    """
 
     conventions: Conventions
+    columns: Sequence[tuple[str, str]]
     files: list[str] = field(default_factory=list)
-    _used: set[str] = field(default_factory=set)
+    _used: set[tuple[str, str]] = field(default_factory=set)
     _fields: dict[str, Collection[str]] = field(default_factory=dict)
     _headings: dict[str, None] = field(default_factory=dict)
 
-    def open(self, given: Any, role: str, fields: Mapping[str, str]) -> Source:
+    def open(self, given: Any, role: str, fields: Mapping[str, str], number: int = 1) -> Source:
         """Look at a table. `fields` leads from each key that `columns` may have for it to its reader's."""
         if is_frame(given) and given.index.dtype.kind == "O" and given.index.names == [None]:
             given = given.rename_axis("item")
-        sheets = open_sheets(given, self.conventions, role)
+        sheets = open_sheets(
+            given, self.conventions, f"{role} {number}" if number > 1 and is_frame(given) else role
+        )
         if not is_frame(given):
             self.files.append(split_reference(os.fspath(given))[0])
         tops = [list(_top(sheet)) for sheet in sheets]
@@ -62,27 +68,25 @@ class Sources:
         widest = max((row for top in tops for row in top), key=_texts, default=())
         self._headings |= dict.fromkeys(cell for cell in widest if isinstance(cell, str) and cell)
         self._fields[role], columns = fields, {}
-        for key, heading in sorted(self.conventions.columns.items(), key=lambda pair: "." in pair[0]):
+        for key, heading in sorted(self.columns, key=lambda pair: "." not in pair[0]):
             within, name = _split(key)
             if within in ("", role) and name in fields and heading_key(heading) in present:
-                columns[fields[name]] = heading
-                self._used.add(key)
+                is_taken = columns.setdefault(fields[name], heading) != heading
+                self._used |= set() if is_taken else {(key, heading)}
         return Source(given, sheets, tops, replace(self.conventions, columns=columns))
 
     def unused_columns(self) -> Iterator[Fault]:
         """A fault for each of the user's `columns` that no table has a use for."""
-        for key, heading in self.conventions.columns.items():
+        for key, heading in (pair for pair in self.columns if pair not in self._used):
             within, name = _split(key)
             fields = {
                 each: None for role, own in self._fields.items() if within in ("", role) for each in own
             }
-            if key not in self._used and name in fields:
-                problem, remedy = (
-                    "no table with that field has this heading",
-                    suggest(heading, self._headings),
-                )
+            if name in fields:
+                problem = "no table that still needs this field has this heading"
+                remedy = suggest(heading, [text for text in self._headings if text != heading])
                 yield Fault(problem, remedy, ("columns", key), shown(heading), code="unknown-name")
-            elif key not in self._used:
+            else:
                 remedy = suggest(name, fields) if fields else suggest(within, self._fields)
                 yield Fault(
                     "is no field of a table that is read", remedy, ("columns", key), code="unknown-key"

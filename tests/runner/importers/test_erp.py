@@ -181,6 +181,17 @@ def test_a_named_column_names_the_stages_and_wins():
     assert plant.names == ["1", "2", "3"] and plant.stages[2].unit_cost == 6
 
 
+def test_a_field_may_be_named_for_each_table():
+    saved("a.csv", "Teil,Cost,DaysToManufacture\nA,1,2\n")
+    saved("b.csv", "Ware,Vendor,Frist\nA,X,30\n")
+    daily("A").to_csv("sales.csv", index=False)
+    named = ("name=Teil", "name=Ware", "lead_time=DaysToManufacture", "lead_time=Frist")
+    tables = ["--items", "a.csv", "--items", "b.csv", "--sales", "sales.csv", "--out", "plant.json"]
+    ran = run("import", "erp", *tables, *SET, *(f"--column={pair}" for pair in named))
+    assert ran.status == 0, ran.err
+    assert fullkit.load("plant.json").stages[0].lead_time.mean == 30
+
+
 def test_sap():
     items = (
         "MATNR;MAKTX;WERKS;BESKZ;PLIFZ;DZEIT;WEBAZ;STPRS;VERPR;PEINH;BSTMI;BSTRF;MINBE;MTART\n"
