@@ -100,7 +100,13 @@ def ordering_cost(layout: NetworkArrays, stage: Ints, orders: Floats) -> Floats:
 
 
 def path_cost(
-    layout: NetworkArrays, stock: Floats, held: Floats, outstanding: Floats, delay: Floats, duration: float
+    layout: NetworkArrays,
+    stock: Floats,
+    held: Floats,
+    outstanding: Floats,
+    delay: Floats,
+    duration: float,
+    orders: Floats | None,
 ) -> float:
     """The total from a simulation's sums, out of which the delays between stages cancel.
 
@@ -108,15 +114,18 @@ def path_cost(
         layout: The network.
         stock: The base stocks.
         held: For each arc, the time from order to start of work, less transit, summed over its parts.
-        outstanding: For each stage, the time until a unit is replaced, summed over units.
+        outstanding: For each stage, the time until a unit is replaced, summed over units. A lot
+            replaces some before they are asked for, and those times are negative.
         delay: For each stage, the delay of its own customers, summed over units.
         duration: The time simulated.
+        orders: As in `CostDrivers`.
 
     Returns:
         The cost for one time unit.
     """
     flows = part_rates(layout) @ held - layout.holding_cost @ outstanding
-    return float(layout.holding_cost @ stock + (flows + shortage_rates(layout) @ delay) / duration)
+    ordering = 0.0 if orders is None else layout.order_cost @ orders
+    return float(layout.holding_cost @ stock + ordering + (flows + shortage_rates(layout) @ delay) / duration)
 
 
 def linear_cost(layout: NetworkArrays, lone_time: Floats, own_time: Floats) -> tuple[Floats, ...]:

@@ -8,7 +8,8 @@ from fullkit.models.arrays import Floats, ratio
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import path_cost
 from fullkit.models.network.evaluation import Measures
-from fullkit.models.network.simulation.kernel_data import Totals
+from fullkit.models.network.positions import positions
+from fullkit.models.network.simulation.kernel_data import ORDERS, SINGLE_UNITS, UNITS, Totals
 from fullkit.models.network.tolerances import ROUNDING
 
 
@@ -24,13 +25,29 @@ def delay_moments(layout: NetworkArrays, sums: Totals) -> tuple[Floats, Floats]:
     return ratio(first, sums.ordered), ratio(second, sums.ordered)
 
 
+def order_rates(layout: NetworkArrays, sums: Totals, duration: float) -> Floats | None:
+    """Each stage's orders in one time unit, or None if none has an order cost.
+
+    The units that the sample ordered are a control variate, which leaves no error where lots come singly.
+    """
+    if not layout.order_cost.any():
+        return None
+    orders, units, single = sums.lots[[ORDERS, UNITS, SINGLE_UNITS]] / duration
+    per_unit = ratio(np.where(units > 0, ratio(single, units), 1.0), positions(layout).lot)
+    return np.asarray(np.maximum(orders + per_unit * (layout.demand_mean - units), 0.0))
+
+
 def measures_of(layout: NetworkArrays, stock: Floats, sums: Totals, duration: float) -> Measures:
     """Stock on hand is the base stock, less what is on order, plus what is owed."""
     mean, square = delay_moments(layout, sums)
     on_hand = stock + (mean * sums.ordered - sums.outstanding) / duration
     waiting = (sums.arc_held - sums.arc_delay) / duration
+    holds = stock > 0
+    if layout.min_order.any() or layout.order_multiple.any():
+        holds |= positions(layout).mean_excess > 0
     return Measures(
-        on_hand=np.where(on_hand > ROUNDING * layout.demand_mean, on_hand, 0.0) * (stock > 0),
+        orders=order_rates(layout, sums, duration),
+        on_hand=np.where(on_hand > ROUNDING * layout.demand_mean, on_hand, 0.0) * holds,
         delay_mean=mean,
         delay_variance=np.maximum(square - mean**2, 0.0),
         fill_rate=np.clip(1 - ratio(sums.late, sums.sold), 0.0, 1.0),
@@ -41,4 +58,5 @@ def measures_of(layout: NetworkArrays, stock: Floats, sums: Totals, duration: fl
 
 def cost_of(layout: NetworkArrays, stock: Floats, sums: Totals, duration: float) -> float:
     """The same total as `measures_of` gives. Delays between stages cancel out of it, so it needs none."""
-    return path_cost(layout, stock, sums.arc_held, sums.outstanding, sums.sold_delay, duration)
+    orders = order_rates(layout, sums, duration)
+    return path_cost(layout, stock, sums.arc_held, sums.outstanding, sums.sold_delay, duration, orders)

@@ -15,7 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
-from fullkit.models.network.simulation.kernel_data import PADDING, KernelNetwork, Path, advance, ix, step
+from fullkit.models.network.simulation.kernel_data import (
+    PADDING,
+    KernelNetwork,
+    Path,
+    advance,
+    ix,
+    least_wait,
+    step,
+)
 
 NO_CAUSE = -1
 BELOW_ONE = 1 - 2**-52
@@ -115,9 +123,7 @@ def _gather(
     """Find the earliest start at each slot's edge, and count the candidates within slots that are later."""
     stages, slots, earliest = len(net.seller), len(clock), starts.earliest
     arcs, ordered = range(net.first_arc[stage], net.first_arc[stage + 1]), path.curves[net.ordered_row[stage]]
-    wait = path.times[stages + stage]
-    for arc in arcs:
-        wait = max(wait, path.times[2 * stages + arc])
+    wait = least_wait(net, path, stage)
     for n in range(slots):
         earliest[n] = clock[n] + wait
     earliest[slots] = latest = earliest[slots - 1]
@@ -128,7 +134,7 @@ def _gather(
         for point in range(ix(passed.first[supplier]), ix(passed.first[supplier + 1])):
             edge, due = ix(passed.slot[point] + int(passed.share[point] > 0)), passed.time[point] + transit
             earliest[edge], latest = max(earliest[edge], due), max(latest, due)
-    latest -= net.length  # the end of the circle holds up its beginning
+    latest -= net.lap  # the end of the circle holds up its beginning
     for n in range(slots + 1):
         earliest[n] = latest = max(latest, earliest[n])
     count = 0
@@ -152,15 +158,15 @@ def pass_on(
     count: int,
     passed: Breakpoints,
 ) -> None:
-    """Move the starts along by the base stock, and keep those that make someone wait."""
+    """Move the starts along by the stage's first `stock`, and keep those that make someone wait."""
     asked, kept, n = path.curves[stage], passed.first[stage], 0
     total = asked[len(clock)]
-    laps = np.floor(stock / total)
+    laps = 0.0 if net.warm_up else np.floor(stock / total)
     ahead, lead = max(stock - laps * total, 0.0), path.times[stage] - laps * net.length
     wraps = count
     while wraps > 0 and starts.units[ix(wraps - 1)] + ahead >= total:
         wraps -= 1
-    for lap in range(1, -1, -1):  # those that pass the end of the circle come first
+    for lap in range(0 if net.warm_up else 1, -1, -1):  # those that pass the end of a circle come first
         shift, later = ahead - lap * total, lead - lap * net.length
         for start in range(ix(wraps if lap else 0), ix(count if lap else wraps)):
             units, time = (
@@ -198,4 +204,4 @@ def slot_delays(net: KernelNetwork, stage: int, clock: Floats, passed: Breakpoin
                 break
             n, share = n + 1, 0.0
             if n == slots:
-                n, last, time = 0, last - slots, time - net.length
+                n, last, time = 0, last - slots, time - net.lap

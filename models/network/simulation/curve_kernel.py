@@ -29,7 +29,7 @@ from fullkit.models.network.simulation.kernel_data import (
     step,
 )
 from fullkit.models.network.simulation.paths import Paths
-from fullkit.models.network.simulation.shortfalls import Histograms, count_backlog, count_late, second_lap
+from fullkit.models.network.simulation.shortfalls import Histograms, close_starts, count_backlog, count_late
 
 WHOLE_WITHIN = 1e-6  # of a unit: rounding error in a position
 LATE, DELAY, SQUARE = range(3)  # the row of a stage's measure is its kind times the stages, plus the stage
@@ -74,7 +74,7 @@ def _ratio(path: Path, ordered: Floats, passed: Breakpoints, cause: int) -> floa
 
 @step
 def link_causes(
-    net: KernelNetwork, path: Path, stage: int, starts: Starts, count: int, passed: Breakpoints
+    net: KernelNetwork, path: Path, stage: int, window: int, starts: Starts, count: int, passed: Breakpoints
 ) -> None:
     """Tie the stage's breakpoints to its suppliers', and price theirs.
 
@@ -87,9 +87,9 @@ def link_causes(
     for entry in range(traced):
         at = ix(starts.candidate[entry])
         ratios[at] = _ratio(path, ordered, passed, starts.cause[at])
-        sooner = starts.time[at] - starts.time[at - ix(1)]
+        sooner = (starts.time[at] - starts.time[at - ix(1)]) * (passed.slot[ix(starts.cause[at])] >= window)
         passed.adjoint[ix(starts.cause[at])] += net.echelon_rate[stage] * sooner * ratios[at]
-    lap_before = starts.time[count - 1] - net.length
+    lap_before = starts.time[max(count - 1, 0)] - net.lap
     for point in range(ix(passed.first[stage]), ix(passed.first[stage + 1])):
         at = ix(passed.cause[point])
         passed.jump[point] = starts.time[at] - (starts.time[at - ix(1)] if at else lap_before)
@@ -104,6 +104,7 @@ def trace_measure(
     stage: int,
     kind: int,
     clock: Floats,
+    window: int,
     passed: Breakpoints,
     sums: Derivatives,
 ) -> None:
@@ -111,6 +112,8 @@ def trace_measure(
     asked, row, block = path.curves[stage], kind * len(net.seller) + stage, sums.used[0]
     sold, limit = path.curves[net.sold_row[stage]], net.service_time[stage] + net.instant
     for point in range(ix(passed.first[stage]), ix(passed.first[stage + 1])):
+        if passed.slot[point] < window:
+            continue
         n = ix(passed.slot[point])
         delay = max(passed.time[point] - clock[n], 0.0)
         eased = max(delay - passed.jump[point], 0.0)  # the delay of a unit that the breakpoint moves past
@@ -150,28 +153,39 @@ class Request(NamedTuple):
 
 
 @step
-def _start_times(starts: Starts, count: int, total: float, whole: bool) -> float:
-    """The sum over a stage's `total` units. If `whole`, a unit waits for all of its parts."""
+def _start_times(starts: Starts, count: int, skipped: float, total: float, whole: bool) -> float:
+    """The sum over the units from `skipped` to `total`. If `whole`, a unit waits for all of its parts."""
     for start in range(count if whole else 0):
         starts.units[start] = np.floor(starts.units[start] + WHOLE_WITHIN)
     starts.units[count] = total
-    return over_units(starts.units, starts.time[:count])
+    first = 0
+    while first < count and starts.units[first] < skipped:
+        first += 1
+    cut = (starts.units[first] - skipped) * starts.time[first - 1] if first else 0.0
+    return cut + over_units(starts.units[first:], starts.time[first:count])
 
 
 @step
 def _record_delays(
-    net: KernelNetwork, path: Path, stage: int, slots: int, by_slot: Floats, watched: bool, sums: Totals
+    net: KernelNetwork,
+    path: Path,
+    stage: int,
+    window: int,
+    slots: int,
+    by_slot: Floats,
+    watched: bool,
+    sums: Totals,
 ) -> None:
     """Book the delays of a stage's own customers, and if it is `watched`, those of other stages."""
-    mean, square = by_slot[0][:slots], by_slot[1][:slots]
+    mean, square = by_slot[0][window:slots], by_slot[1][window:slots]
     if net.seller[stage] >= 0:
-        sold = path.curves[net.sold_row[stage]]
+        sold = path.curves[net.sold_row[stage], window:]
         sums.sold_delay[stage] += over_units(sold, mean)
         sums.sold_square[stage] += over_units(sold, square)
-        sums.late[stage] += over_units(sold, by_slot[2][:slots])
+        sums.late[stage] += over_units(sold, by_slot[2][window:slots])
     if watched:
         for arc in net.arcs_out[net.first_out[stage] : net.first_out[stage + 1]]:
-            ordered = path.curves[net.ordered_row[net.customer[arc]]]
+            ordered = path.curves[net.ordered_row[net.customer[arc]], window:]
             sums.arc_delay[arc] += net.quantity[arc] * over_units(ordered, mean)
             sums.arc_square[arc] += net.quantity[arc] * over_units(ordered, square)
 
@@ -184,36 +198,38 @@ def run_curves(
     stages, sums, histograms, found = len(net.seller), request.sums, request.histograms, request.derivatives
     with_histograms, differentiate = len(histograms.centre) > 0, len(found.cost) > 0
     for number in range(len(paths.times)):
-        kernel_data.unroll(net, paths, number, path)
+        window = kernel_data.unroll(net, paths, number, path)
         first, slots = paths.first_instant[number], paths.first_slot[number + 1] - paths.first_slot[number]
         clock = paths.clock[first : first + slots]
         stock = request.stock[number % len(request.stock)]
         for stage in range(stages):
             passed.first[stage + 1] = passed.first[stage]
             count = find_starts(net, path, stage, clock, passed, starts)
-            if count == 0:
+            if count == 0 and not net.warm_up:
                 continue
             if passed.first[stage] + count >= len(passed.time):
                 return False
             if differentiate and found.used[0] + 3 * stages > len(found.value):
                 return False
             whole, sells = request.whole_units and net.is_whole[stage] > 0, net.seller[stage] >= 0
-            start_times = _start_times(starts, count, path.curves[stage, slots], whole)
-            kernel_data.record_orders(net, path, stage, clock, start_times, sums)
+            ordered = path.curves[net.ordered_row[stage]]
+            start_times = _start_times(starts, count, ordered[window], ordered[slots], whole)
+            kernel_data.record_orders(net, path, stage, clock, window, start_times, sums)
             if with_histograms and sells:
-                second_lap(starts, count, path.curves[stage, slots], net.length)
-                count_late(net, path, stage, clock, starts, histograms)
+                close_starts(net, starts, count)
+                count_late(net, path, stage, clock, window, starts, histograms)
                 if net.is_end[stage]:
-                    count_backlog(net, path, stage, clock, starts, histograms)
+                    count_backlog(net, path, stage, clock, window, starts, histograms)
                     continue
-            pass_on(net, path, stage, stock[stage], clock, starts, count, passed)
+            held = stock[stage] + kernel_data.first_excess(net, path, stage)
+            pass_on(net, path, stage, held, clock, starts, count, passed)
             if (sells or request.watched[stage]) and passed.first[stage + 1] > passed.first[stage]:
                 slot_delays(net, stage, clock, passed, starts.by_slot)
-                _record_delays(net, path, stage, slots, starts.by_slot, request.watched[stage], sums)
+                _record_delays(net, path, stage, window, slots, starts.by_slot, request.watched[stage], sums)
             if differentiate:
-                link_causes(net, path, stage, starts, count, passed)
+                link_causes(net, path, stage, window, starts, count, passed)
                 for kind in range(0 if sells else 1, 3 if request.watched[stage] else 1):
-                    trace_measure(net, path, stage, kind, clock, passed, found)
+                    trace_measure(net, path, stage, kind, clock, window, passed, found)
         if differentiate:
             sweep_back(passed, found)
     return True

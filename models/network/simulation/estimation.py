@@ -18,7 +18,7 @@ from fullkit.models.network.simulation.paths import Paths
 from fullkit.models.network.simulation.simulator import Simulator
 from fullkit.models.statistics.intervals import mean_and_half_width
 
-SUPPORTS = features.GENERAL
+SUPPORTS = features.GENERAL | features.LOTS
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Draws sample paths: stratified times, and demand in the slots that a `Calendar` calls for."""
 
+import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.positions import positions
 from fullkit.models.network.simulation.draws import MergedOrders, Orders, Quantiles, gamma_demand
 from fullkit.models.network.simulation.sampling import Calendar, Grain
 from fullkit.models.network.simulation.slots import Slots
@@ -22,12 +24,16 @@ class Paths(NamedTuple):
     sales: Floats  # [seller, slot]
     clock: Floats  # each slot's time
     release: Ints  # as in `Slots`
-    times: Floats  # [path, column], as `Sampler.times` gives them
+    times: Floats  # [path, column], as `Sampler.times` gives them, but with each first excess for its chance
     noise: Floats  # [row, slot], for `tagged_kernel`
 
 
 class Sampler:
-    """Times are numbered as the stages' lead times, then their supply times, then the arcs' transit times."""
+    """Times are numbered as the stages' lead times, then their supply times, then the arcs' transit times.
+
+    On a line, each stage's first position follows them. It is drawn as a chance, stratified like a time, and
+    at every stage, so that networks that differ only in their lots see the same numbers.
+    """
 
     def __init__(self, layout: NetworkArrays, calendar: Calendar) -> None:
         self.layout, self.calendar = layout, calendar
@@ -36,15 +42,25 @@ class Sampler:
         self.mean_times = np.concatenate([group.mean for group in groups])
         self.random_times = np.flatnonzero([not time.is_constant for time in every])
         self._quantiles = Quantiles([every[number] for number in self.random_times])
+        self.timed = len(self.random_times)  # the columns of `times` before the first positions
+        if calendar.warm_up:
+            self.random_times = np.append(self.random_times, len(every) + np.arange(layout.size))
+            self.mean_times = np.append(self.mean_times, np.zeros(layout.size))
         self.stratified = len(self.random_times) + len(layout.sellers) * (calendar.grain is Grain.PERIODS)
+
+    def for_lots(self, layout: NetworkArrays, calendar: Calendar) -> "Sampler":
+        """For a network that differs only in its lots, and is also run on a line."""
+        twin = copy.copy(self)
+        twin.layout, twin.calendar = layout, calendar
+        return twin
 
     def times(self, rng: np.random.Generator, groups: int, paths: int) -> Floats:
         """[group, path, column]: each group is a Latin hypercube of its own.
 
-        The columns are the random times and then, for per-period demand, the chance of each seller's total.
+        The columns are the `random_times` and then, for per-period demand, the chance of each seller's total.
         A path is about as long as the longest lead time, so its totals decide much of its shortage and cost.
         """
-        shape, times = (self.stratified, groups, paths), len(self.random_times)
+        shape, times = (self.stratified, groups, paths), self.timed
         strata = rng.permuted(np.broadcast_to(np.arange(float(paths)), shape), axis=2)
         strata += rng.random(shape)
         strata /= paths
@@ -55,9 +71,16 @@ class Sampler:
 
     def paths(self, rng: np.random.Generator, times: Floats) -> Paths:
         """A path of demand for each row of `times`."""
+        if self.calendar.warm_up:
+            excess, times = self.first_excess(times), times.copy()
+            times[:, self.timed : len(self.random_times)] = excess
         if self.calendar.fixed is None:
             return self._at_random_instants(rng, times)
         return self._at_fixed_instants(rng, times, self.calendar.fixed)
+
+    def first_excess(self, times: Floats) -> Floats:
+        """[path, stage]: how far above its base stock each position starts, on a line."""
+        return positions(self.layout).excess_at(times[:, self.timed : len(self.random_times)])
 
     @cached_property
     def _orders(self) -> list[Orders]:
@@ -71,7 +94,7 @@ class Sampler:
     def _at_fixed_instants(self, rng: np.random.Generator, times: Floats, fixed: Slots) -> Paths:
         layout, calendar, paths = self.layout, self.calendar, len(times)
         due, slots = fixed.sale[0], len(fixed.instant)
-        span, draws, noise = calendar.length / len(due), paths * len(due), NO_NOISE
+        span, draws, noise = calendar.end / len(due), paths * len(due), NO_NOISE
         if calendar.grain is Grain.PERIODS:
             mean, variance = (
                 span * each[layout.sellers] for each in (layout.sales_mean, layout.sales_variance)
@@ -86,11 +109,11 @@ class Sampler:
             drawn, sales = sales, np.zeros((len(sales), paths * slots))
             sales.reshape(-1, slots)[:, due] = drawn.reshape(-1, len(due))
         first, shared = slots * np.arange(paths + 1), np.zeros(paths, np.int64)
-        return Paths(first, shared, sales, calendar.length * fixed.instant, fixed.release, times, noise)
+        return Paths(first, shared, sales, calendar.end * fixed.instant, fixed.release, times, noise)
 
     def _at_random_instants(self, rng: np.random.Generator, times: Floats) -> Paths:
         calendar, bundle = self.calendar, self.calendar.bundle
-        orders = rng.poisson(self._merged.rate * calendar.length, len(times))
+        orders = rng.poisson(self._merged.rate * calendar.end, len(times))
         counts = np.maximum((orders + rng.integers(bundle, size=len(times))) // bundle, 1)
         slots = calendar.chains.slots(_sorted_instants(rng, counts, bundle), counts)
         arrival, seller, size = self._merged.draw(rng, int(counts.sum()), bundle)
@@ -102,7 +125,7 @@ class Sampler:
             .reshape(shape)
             .astype(float, copy=False)
         )
-        clock = calendar.length * slots.instant
+        clock = calendar.end * slots.instant
         return Paths(slots.first, slots.first[:-1], sales, clock, slots.release, times, NO_NOISE)
 
 

@@ -1,14 +1,17 @@
-"""The plan of a sample path: how long its circle must be, and how finely its demand is drawn."""
+"""The plan of a sample path: how long its circle or its line must be, and how finely its demand is drawn."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import InputError
-from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network import features
+from fullkit.models.network.arrays import NetworkArrays, Times
+from fullkit.models.network.positions import positions
+from fullkit.models.network.simulation.draws import Quantiles
 from fullkit.models.network.simulation.slots import Chains, Slots
 from fullkit.models.network.tolerances import ROUNDING, round_up
 
@@ -18,6 +21,8 @@ class SamplingParams:
     """The bounds on a path's length, and when orders are too many to follow one by one."""
 
     span_sds: float = 6.0  # a path outlasts the longest mean time by so many standard deviations
+    warm_up_sds: float = 4.5  # and a warm-up by so many, or by more if a time has a long tail
+    warm_up_tail: float = 1e-5  # the chance that such a time outlasts it
     least_slots: int = 64  # a shorter path would be mostly overhead
     most_cells: int = 20_000_000  # in one path, to bound memory
     arcs_a_cell: int = 5  # a slot costs about as much at one stage as on this many arcs
@@ -28,6 +33,12 @@ class SamplingParams:
     most_tags: int = 512  # in a path
     bundle_variance: float = 0.01  # of that of any lead time's demand: the most that random bundles may add
     small_order: float = 0.1  # of the sd of demand in a lead time: a smaller order's own size hardly matters
+    # A bundle moves a delay by about a sixth of the time between bundles, so that time may be:
+    gap_a_cycle: float = 0.005  # of the time that a seller's lot lasts, and
+    gap_a_late_share: float = 0.1  # of the part of it that its target lets be late; or
+    gap_an_sd: float = 0.04  # of the sd of its own random time
+    bundle_ratio: int = 4  # bundles grow by this factor, so that like lots share their random numbers
+    small_minimum: float = 0.04  # of the sd of demand in a lead time: bundles may swamp a smaller `min_order`
 
 
 PARAMS = SamplingParams()
@@ -44,15 +55,26 @@ class Grain(Enum):
 
 @dataclass(frozen=True)
 class Calendar:
-    """What all paths of a network have in common."""
+    """What all paths of a network have in common.
 
-    length: float
+    A lot seldom divides a circle's demand. With lots, a path is therefore a line, which starts with the
+    positions in steady state and nothing on order, and is measured once no unit's history reaches that start.
+    """
+
+    length: float  # that is measured
     slots: float  # in a path, on average or a little above
     cells: float  # the work of a path: its slots times the size of the network
     grain: Grain
     chains: Chains
     fixed: Slots | None  # every path's slots, unless orders fall at random
     bundle: int = 1  # orders that are then taken to arrive together
+    warm_up: float = 0.0  # before the `length`; 0 on a circle
+    tick: float = 0.0  # every review is at a multiple of it; 0 if there is none
+
+    @property
+    def end(self) -> float:
+        """Of the path."""
+        return self.warm_up + self.length
 
 
 def longest_times(layout: NetworkArrays, deviations: float = 0.0) -> tuple[Floats, Floats]:
@@ -78,33 +100,74 @@ def longest_times(layout: NetworkArrays, deviations: float = 0.0) -> tuple[Float
 
 def plan_calendar(layout: NetworkArrays) -> Calendar:
     """A circle is exact while no unit's history reaches all the way round it."""
-    mean, variance = longest_times(layout, PARAMS.span_sds)
-    span = float(np.max(mean + PARAMS.span_sds * np.sqrt(variance) + 2 * layout.period + layout.sales_period))
-    cycle, rate = layout.cycle, sum(layout.stages[seller].demand_rate or 0.0 for seller in layout.sellers)
-    length = max(span, PARAMS.least_slots * (layout.demand_period if layout.per_period else 1 / rate))
-    laps = int(round_up(np.array(length / cycle.length))) if cycle.length else 0
-    length = laps * cycle.length or length
+    cycle, rate, on_line = layout.cycle, _order_rate(layout), bool(layout.features & features.LOTS)
+    least = PARAMS.least_slots * (layout.demand_period if layout.per_period else 1 / rate)
+    length, warm_up = max(_span(layout, PARAMS.span_sds), least), 0.0
+    if on_line:
+        warm_up = max(_span(layout, PARAMS.warm_up_sds) + _long_tail(layout), least / PARAMS.least_slots)
+        length = max(length, warm_up)
+    laps = 0
+    if cycle.length:
+        measured, skipped = round_up(np.array([length, warm_up]) / cycle.length).astype(int).tolist()
+        laps, length, warm_up = measured + skipped, measured * cycle.length, skipped * cycle.length
     periods = laps * cycle.counts[layout.demand_period] if layout.sales_period.any() else 0
     reviews = [laps * cycle.counts.get(period, 0) for period in layout.period.tolist()]
     chains = Chains.of(layout, reviews, periods)
-    grain, arrivals = _grain(layout, length, periods, rate * length)
+    tick = cycle.length / math.lcm(*cycle.counts.values())
+    grain, arrivals = _grain(layout, length + warm_up, periods, rate * (length + warm_up), on_line)
     if grain is Grain.CELLS and arrivals < PARAMS.least_slots:
         length, arrivals = length * PARAMS.least_slots / arrivals, PARAMS.least_slots
     size, slots = layout.size + len(layout.supplier) / PARAMS.arcs_a_cell, arrivals * len(chains.chains)
     if grain is Grain.ORDERS:
-        bundle = _bundle(layout, rate) if arrivals > PARAMS.many_orders else 1
+        bundle = _bundle(layout, arrivals)
         slots /= bundle
         _refuse_beyond_bound(grain, length, slots, size)
-        return Calendar(length, slots, slots * size, grain, chains, None, bundle)
+        return Calendar(length, slots, slots * size, grain, chains, None, bundle, warm_up, tick)
     _refuse_beyond_bound(grain, length, arrivals, max(size, len(chains.chains)))
     count = round(arrivals)
     fixed = chains.slots(np.arange(1, count + 1) / count, np.array([count]), pooled=grain is Grain.PERIODS)
     slots = len(fixed.instant)
     _refuse_beyond_bound(grain, length, slots, size)
-    return Calendar(length, slots, slots * size, grain, chains, fixed)
+    return Calendar(length, slots, slots * size, grain, chains, fixed, 1, warm_up, tick)
 
 
-def _grain(layout: NetworkArrays, length: float, periods: int, orders: float) -> tuple[Grain, float]:
+def suited_to_lots(calendar: Calendar, layout: NetworkArrays) -> Calendar:
+    """The calendar of a like network, changed only as far as this one's lots call for."""
+    if not calendar.warm_up:
+        return plan_calendar(layout) if layout.features & features.LOTS else calendar
+    if calendar.grain is not Grain.ORDERS:
+        return calendar
+    bundle = _bundle(layout, _order_rate(layout) * calendar.end)
+    if calendar.bundle <= bundle < PARAMS.bundle_ratio * calendar.bundle:
+        return calendar
+    more = calendar.bundle / bundle
+    _refuse_beyond_bound(
+        calendar.grain, calendar.length, more * calendar.slots, calendar.cells / calendar.slots
+    )
+    return replace(calendar, slots=more * calendar.slots, cells=more * calendar.cells, bundle=bundle)
+
+
+def _order_rate(layout: NetworkArrays) -> float:
+    return sum(layout.stages[seller].demand_rate or 0.0 for seller in layout.sellers)
+
+
+def _span(layout: NetworkArrays, deviations: float) -> float:
+    """How far back a unit's history can reach. Lots only make orders earlier."""
+    mean, variance = longest_times(layout, deviations)
+    return float(np.max(mean + deviations * np.sqrt(variance) + 2 * layout.period + layout.sales_period))
+
+
+def _long_tail(layout: NetworkArrays) -> float:
+    """The most by which a skewed time reaches beyond `warm_up_sds`."""
+    groups = layout.lead_time, layout.supply_time, layout.transit_time
+    random = Times.of({time: 0 for group in groups for time in group.distributions if not time.is_constant})
+    far = Quantiles(random.distributions).at(np.full((len(random.mean), 1), 1 - PARAMS.warm_up_tail))[:, 0]
+    return float(np.max(far - random.mean - PARAMS.warm_up_sds * np.sqrt(random.variance), initial=0.0))
+
+
+def _grain(
+    layout: NetworkArrays, length: float, periods: int, orders: float, on_line: bool
+) -> tuple[Grain, float]:
     """The grain, and the draws of demand in a path."""
     if layout.per_period:
         return Grain.PERIODS, periods
@@ -112,8 +175,9 @@ def _grain(layout: NetworkArrays, length: float, periods: int, orders: float) ->
         return Grain.ORDERS, orders
     grain, draws = Grain.ORDERS, orders
     if layout.sales_period[layout.sellers].all():
-        grain, draws = Grain.BUNDLES, periods * (PARAMS.bundles if len(layout.sellers) > 1 else 1)
-    elif not layout.period.any() and _shared_orders_are_alike(layout):
+        queued = len(layout.sellers) > 1 or (on_line and features.LOOPS in layout.features)
+        grain, draws = Grain.BUNDLES, periods * (PARAMS.bundles if queued else 1)
+    elif not on_line and not layout.period.any() and _shared_orders_are_alike(layout):
         times = _own_times(layout)
         tags = PARAMS.tags_a_time * length / times[times > 0].min(initial=length)
         grain, draws = Grain.CELLS, math.ceil(min(tags, PARAMS.most_tags) - ROUNDING)
@@ -127,16 +191,43 @@ def _own_times(layout: NetworkArrays) -> Floats:
     return inbound + layout.lead_time.mean
 
 
-def _bundle(layout: NetworkArrays, rate: float) -> int:
+def _bundle(layout: NetworkArrays, orders: float) -> int:
     """Taking m orders together keeps every mean, and adds up to m² / 4 to the variance of a count."""
-    own = _own_times(layout)
+    if orders <= PARAMS.many_orders:
+        return 1
+    own, rate = _own_times(layout), _order_rate(layout)
     times = np.concatenate([own, own - layout.service_time, layout.sales_period])
     times = times[times > ROUNDING * times.max()]
-    return (
-        max(int(math.sqrt(4 * PARAMS.bundle_variance * rate * times.min()) + ROUNDING), 1)
-        if len(times)
-        else 1
+    shortest = times.min() if len(times) else 0.0
+    bundle = max(int(math.sqrt(4 * PARAMS.bundle_variance * rate * shortest) + ROUNDING), 1)
+    if not layout.features & features.LOTS:
+        return bundle
+    most = min(rate * _widest_gap(layout), orders / PARAMS.many_orders)
+    if most > bundle:
+        bundle *= PARAMS.bundle_ratio ** int(math.log(most / bundle, PARAMS.bundle_ratio))
+    # A bundle that exceeds a minimum order would reset the position, where its sales one by one do not.
+    held, spread = positions(layout), np.sqrt(layout.demand_variance * shortest)
+    exposed = ~held.is_uniform & (layout.period == 0) & (held.lot > PARAMS.small_minimum * spread)
+    return max(int(np.min(rate * (held.lot / layout.demand_mean)[exposed] / 2, initial=bundle)), 1)
+
+
+def _widest_gap(layout: NetworkArrays) -> float:
+    """The time between bundles that no seller's service can feel, thanks to its lot or its random time."""
+    if layout.has_cap.any():
+        return 0.0
+
+    def variance(times: Times) -> Floats:
+        return np.where([time.is_discrete for time in times.distributions], 0.0, times.variance)
+
+    inputs = np.diff(layout.first_arc) + (layout.supply_time.mean > 0)
+    inbound = variance(layout.supply_time) + np.bincount(
+        layout.customer, variance(layout.transit_time), layout.size
     )
+    by_time = PARAMS.gap_an_sd * np.sqrt(variance(layout.lead_time) + inbound * (inputs == 1))
+    share = np.minimum(PARAMS.gap_a_cycle, PARAMS.gap_a_late_share * (1 - layout.fill_target))
+    by_lot = share * 2 * positions(layout).mean_excess * positions(layout).is_uniform / layout.demand_mean
+    gaps = np.maximum(by_time, by_lot)[layout.sellers]
+    return float(min(gaps.min(), layout.period[layout.period > 0].min(initial=math.inf) / PARAMS.bundles))
 
 
 def _shared_orders_are_alike(layout: NetworkArrays) -> bool:

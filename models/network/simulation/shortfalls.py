@@ -15,6 +15,7 @@ from fullkit.models.network.simulation.kernel_data import (
     KernelNetwork,
     Path,
     advance,
+    first_excess,
     ix,
     kernel,
     step,
@@ -67,29 +68,35 @@ def add_step(bins: Floats, value: float, weight: float, centre: float, width: fl
 
 
 @step
-def second_lap(starts: Starts, count: int, total: float, length: float) -> None:
-    """Repeat the starts one circle later, so that the two counts below need not wrap round."""
-    for start in range(count + 1):
-        starts.units[ix(count + start)] = starts.units[start] + total
-        starts.time[ix(count + start)] = starts.time[start] + length
-    for start in range(2 * count + 1, 2 * count + 1 + PADDING):
-        starts.units[start], starts.time[start] = starts.units[2 * count], np.inf
+def close_starts(net: KernelNetwork, starts: Starts, count: int) -> None:
+    """End the starts for the two counts below. On a circle they repeat, so that neither need wrap round."""
+    if not net.warm_up:
+        total = starts.units[count]
+        for start in range(count + 1):
+            starts.units[ix(count + start)] = starts.units[start] + total
+            starts.time[ix(count + start)] = starts.time[start] + net.length
+        count = 2 * count + 1
+        starts.units[count] = starts.units[count - 1]
+    for start in range(count, count + PADDING):
+        starts.units[start], starts.time[start] = starts.units[count], np.inf
 
 
 @step
 def count_late(
-    net: KernelNetwork, path: Path, stage: int, clock: Floats, starts: Starts, into: Histograms
+    net: KernelNetwork, path: Path, stage: int, clock: Floats, window: int, starts: Starts, into: Histograms
 ) -> None:
     """A slot's late units are those of its demand that lie beyond the base stock plus all that is ready."""
     seller = net.seller[stage]
     asked, sold, bins = path.curves[stage], path.curves[net.sold_row[stage]], into.late[seller]
     centre, width, selling = into.centre[seller], into.width[seller], 0
-    for n in range(len(clock)):
+    for n in range(ix(window), ix(len(clock))):
         starts.place[ix(selling)] = n
-        selling += int((sold[n + 1] > sold[n]) & (asked[n + 1] > asked[n]))
+        selling += int((sold[n + ix(1)] > sold[n]) & (asked[n + ix(1)] > asked[n]))
     slack = min(net.service_time[stage] - path.times[stage], net.length) + net.instant
-    start, lap = 0, np.floor((clock[0] + slack - starts.time[0]) / net.length)
-    slack, earlier = slack - lap * net.length, lap * asked[len(clock)]
+    start, earlier = -1, first_excess(net, path, stage)
+    if not net.warm_up:
+        start, lap = 0, np.floor((clock[0] + slack - starts.time[0]) / net.length)
+        slack, earlier = slack - lap * net.length, lap * asked[len(clock)]
     for entry in range(selling):
         slot = ix(starts.place[entry])
         start, before, after = (
@@ -105,19 +112,21 @@ def count_late(
 
 @step
 def count_backlog(
-    net: KernelNetwork, path: Path, stage: int, clock: Floats, starts: Starts, into: Histograms
+    net: KernelNetwork, path: Path, stage: int, clock: Floats, window: int, starts: Starts, into: Histograms
 ) -> None:
     """For an end stage: what has been asked for and is not ready, weighted by how long that lasts."""
     seller, asked, steps = net.seller[stage], path.curves[stage], 0
     bins, centre, width = into.backlog[seller], into.centre[seller], into.width[seller]
-    lap = np.floor((clock[0] - path.times[stage] - starts.time[0]) / net.length)
-    lead, earlier = path.times[stage] + lap * net.length, lap * asked[len(clock)]
+    lead, earlier, now, start = path.times[stage], first_excess(net, path, stage), net.warm_up, -1
+    if not net.warm_up:
+        lap = np.floor((clock[0] - lead - starts.time[0]) / net.length)
+        lead, earlier, now, start, window = lead + lap * net.length, lap * asked[len(clock)], clock[0], 0, 1
     ends, levels = starts.by_slot[0], starts.by_slot[1]  # of the steps in what has been asked for
-    for n in range(1, len(clock)):
+    for n in range(ix(window), ix(len(clock))):
         ends[ix(steps)], levels[ix(steps)] = clock[n], asked[n] - earlier
-        steps += int(asked[n + 1] > asked[n])
-    ends[steps], levels[steps] = clock[0] + net.length, asked[len(clock)] - earlier
-    now, level, start = clock[0], 0, advance(starts.time, 0, clock[0] - lead) + 1
+        steps += int(asked[n + ix(1)] > asked[n])
+    ends[steps], levels[steps] = now + (net.length - net.warm_up), asked[len(clock)] - earlier
+    level, start = 0, advance(starts.time, start, now - lead) + 1
     while level <= steps:
         due, end = starts.time[ix(start)] + lead, ends[ix(level)]
         until = min(due, end)
@@ -127,16 +136,22 @@ def count_backlog(
 
 @kernel
 def count_fixed_windows(
-    sales: Floats, windows: Ints, centre: Floats, width: Floats, bins: Floats, sold: Floats
+    sales: Floats, windows: Ints, skipped: int, lots: Floats, excess: Floats, into: Histograms, sold: Floats
 ) -> None:
     """The same as `count_late` for lone stages, in paths of `sales` [seller, path and demand period].
 
     In each period a seller has yet to replace the demand of so many `windows` [seller, period], that period
-    included. 0 skips a seller. `sold` is room for two laps of its cumulative demand.
+    included. 0 skips a seller. On a line the first periods are `skipped`, and a seller may order `lots`, with
+    a first `excess` [seller, path]. `sold` is room for two laps of its cumulative demand.
     """
     periods = windows.shape[1]
     for seller in range(len(windows)):
-        window, own, middle, reach = windows[seller], bins[seller], centre[seller], width[seller]
+        window, own, middle, reach = (
+            windows[seller],
+            into.late[seller],
+            into.centre[seller],
+            into.width[seller],
+        )
         for first in range(0, sales.shape[1] if window[0] else 0, periods):
             demand, total = sales[seller, first:], 0.0
             sold[0] = 0.0
@@ -145,7 +160,11 @@ def count_fixed_windows(
                 sold[n + 1] = total
             for n in range(periods):
                 sold[periods + n + 1] = total + sold[n + 1]
-            for n in range(periods):
-                earlier = sold[periods + n] - sold[periods + n + 1 - window[n]]
+            lot, start = lots[seller], total + excess[seller, first // periods]
+            for n in range(ix(skipped), ix(periods)):
+                replaced = sold[ix(periods + 1 - window[n]) + n]
+                if lot:
+                    replaced = start + lot * np.ceil((replaced - start) / lot)
+                earlier = sold[ix(periods) + n] - replaced
                 add(own, earlier + demand[n], 1.0, middle, reach)
                 add(own, earlier, -1.0, middle, reach)

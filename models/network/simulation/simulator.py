@@ -1,5 +1,6 @@
 """Runs the kernels over batches of paths, on all cores and in bounded memory."""
 
+import copy
 import logging
 import math
 import os
@@ -7,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -17,7 +19,8 @@ from fullkit.models.network.simulation import kernel_data
 from fullkit.models.network.simulation.breakpoints import allocate_breakpoints
 from fullkit.models.network.simulation.curve_kernel import Request, run_curves, zero_derivatives
 from fullkit.models.network.simulation.paths import Paths, Sampler
-from fullkit.models.network.simulation.sampling import Calendar, Grain, plan_calendar
+from fullkit.models.network.simulation.sampling import Calendar, Grain, plan_calendar, suited_to_lots
+from fullkit.models.network.simulation.settling import Settling
 from fullkit.models.network.simulation.shortfalls import Histograms, no_bins
 from fullkit.models.network.simulation.tagged_kernel import allocate_tags, run_tagged, tagged_network
 
@@ -42,21 +45,43 @@ class Simulator:
 
         Args:
             layout: The network.
-            calendar: Networks that differ only in their times see the same samples if they share one.
+            calendar: Networks that differ only in their times or lots see the same samples if they share
+                one, as far as it suits their lots.
 
         Raises:
             InputError: If a path would be too large.
         """
-        self.layout, self.calendar = layout, calendar or plan_calendar(layout)
-        self.sampler = Sampler(layout, self.calendar)
-        self.network = kernel_data.kernel_network(layout, self.sampler)
+        self._prepare(
+            Sampler(layout, suited_to_lots(calendar, layout) if calendar else plan_calendar(layout))
+        )
+        self._threads = ThreadPoolExecutor(_cores(), thread_name_prefix="fullkit")
+        self._local = threading.local()
+        self._pace = 0.0
+
+    def _prepare(self, sampler: Sampler) -> None:
+        self.sampler, self.layout, self.calendar = sampler, sampler.layout, sampler.calendar
+        layout = self.layout
+        self.network = kernel_data.kernel_network(layout, sampler)
+        self._rows, self._settling = kernel_data.curve_rows(self.network), Settling.of(layout, self.calendar)
         self._tagged = tagged_network(layout) if self.calendar.grain is Grain.CELLS else None
         self._most_slots = slots = math.ceil(self.calendar.slots)
         if self.calendar.fixed is None:
             self._most_slots += math.ceil(10 * math.sqrt(slots * len(self.calendar.chains.chains)) + 10)
-        self._threads = ThreadPoolExecutor(_cores(), thread_name_prefix="fullkit")
-        self._local = threading.local()
-        self._pace = 0.0
+
+    def with_lots(self, lots: Floats) -> "Simulator":
+        """A simulator of `layout.with_lots(lots)`, at little cost.
+
+        If this network has lots or order costs, a seed gives both the same times, demand and first positions.
+        The exception is orders so fast that they are bundled, where far larger lots allow larger bundles.
+        """
+        layout = self.layout.with_lots(lots)
+        if not self.calendar.warm_up:
+            return Simulator(layout, self.calendar)
+        twin = copy.copy(self)
+        twin._prepare(self.sampler.for_lots(layout, suited_to_lots(self.calendar, layout)))
+        if twin.calendar is not self.calendar:
+            twin._local, twin._pace = threading.local(), 0.0
+        return twin
 
     @property
     def kernel(self) -> Callable[..., bool]:
@@ -88,13 +113,25 @@ class Simulator:
         abandoned, began = threading.Event(), time.perf_counter()
         at_once = max(1, int(CELLS_AT_ONCE / self.calendar.cells))
 
-        def chunks(number: int, seed: int) -> Iterator[Paths]:
-            own = np.random.default_rng(seed)
-            drawn = self.sampler.times(own, 1, paths)[0] if times is None else times[number]
-            for first in range(0, paths, at_once):
+        def drawn_in_chunks(own: np.random.Generator, drawn: Floats) -> Iterator[Paths]:
+            for first in range(0, len(drawn), at_once):
                 if abandoned.is_set():
                     raise CancelledError
                 yield self.sampler.paths(own, drawn[first : first + at_once])
+
+        def independent(own: np.random.Generator, count: int) -> Iterator[Paths]:
+            return drawn_in_chunks(own, self.sampler.times(own, count, 1)[:, 0])
+
+        def chunks(number: int, seed: int) -> Iterator[Paths]:
+            own = np.random.default_rng(seed)
+            drawn = self.sampler.times(own, 1, paths)[0] if times is None else times[number]
+            found = drawn_in_chunks(own, drawn)
+            if self._settling is None:
+                return found
+            earlier = partial(independent, np.random.default_rng([seed, 2]))
+            return self._settling.settled(
+                self.network, self.sampler, drawn, found, earlier, self._path_buffer
+            )
 
         def batch(number: int, seed: int) -> Batch:
             while True:
@@ -157,6 +194,7 @@ class Simulator:
             done = run_curves(self.network, paths, request, path, *local.breakpoints)
         if not done:
             raise _BufferFull
+        request.sums.duration[0] += len(paths.times) * self.calendar.length
 
     def _counts_units(self, stock: Floats) -> bool:
         """Whether starts are rounded to whole units. A share of a bundle stands for the chance of a unit."""
@@ -170,7 +208,7 @@ class Simulator:
         return int(getattr(self._local, "buffer_scale", 1))
 
     def _path_buffer(self, paths: Paths) -> kernel_data.Path:
-        if not hasattr(self._local, "path"):
+        if not hasattr(self._local, "path") or len(self._local.path.curves) < self._rows:
             scale = self._buffer_scale if self.calendar.fixed is None else 1
             self._local.path = kernel_data.allocate_path(self.network, scale * self._most_slots)
         path: kernel_data.Path = self._local.path

@@ -285,9 +285,7 @@ def _start(
         range(net.first_arc[stage], net.first_arc[stage + 1]),
         more.rate[stage] * net.length / cells,
     )
-    least = path.times[stages + stage]
-    for arc in arcs:
-        least = max(least, path.times[2 * stages + arc])
+    least = kernel_data.least_wait(net, path, stage)
     for n in range(cells):
         tags.wait[stage, n], tags.margin[stage, n], tags.cause[stage, n] = least, 0.0, NO_CAUSE
         tags.adjoint[stage, n] = -net.echelon_rate[stage] * weight
