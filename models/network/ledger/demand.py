@@ -13,7 +13,7 @@ from fullkit.models.arrays import Bools, Floats, Ints
 from fullkit.models.distributions import Distribution
 from fullkit.models.network.arrays import NetworkArrays, Times
 from fullkit.models.network.ledger.books import Runs
-from fullkit.models.network.ledger.starts import position_steps, smallest_orders, surpluses
+from fullkit.models.network.ledger.starts import Starts, smallest_orders
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,8 @@ class DemandParams:
     most_settling: int = 1000  # lines of a book spent on the latter
     survey_lines: float = 2e4  # in all books of one run of orders alone
     least_survey: int = 30  # lines of each book in such a run, however large the network
+    negligible: float = 1e-13  # of a gamma's scale: smaller quantities add up to this share of demand
+    worth_skipping: float = 0.5  # the share of periods with so little, from which skipping them is quicker
     most_sizes: int = 32  # with more order sizes, a step's total is drawn from its mean and variance
 
 
@@ -62,12 +64,13 @@ class Demand:
     def __init__(self, layout: NetworkArrays, overshoots: Floats | None = None) -> None:
         self._layout, piece = layout, layout.piece
         overshoots = np.zeros(layout.size) if overshoots is None else overshoots
-        self._position_steps = position_steps(layout, overshoots > 0)
+        self._starts = Starts.of(layout, overshoots > 0)
         means = layout.lead_time.mean, layout.supply_time.mean, layout.transit_time.mean
         self.span = self._spans(*(mean[None] for mean in means))[0]
         self.own_time = layout.supply_time.mean.copy()
         np.maximum.at(self.own_time, layout.customer, layout.transit_time.mean)
         self.own_time += layout.lead_time.mean + layout.sales_period
+        self._skipped = _negligible_chances(layout)
         self._review = self._largest(layout.period[None])[0]
         self._rate = np.array([stage.demand_rate or 0.0 for stage in layout.stages])
         size = self._size = np.bincount(piece) + np.bincount(piece[layout.customer], minlength=len(self.span))
@@ -150,7 +153,7 @@ class Demand:
         lines, sales = self._sales(rng, step, start.T, end.T)
         first = np.concatenate([[0], np.cumsum(lines)])
         opens, closes = (np.ascontiguousarray(time[:, self._layout.piece]) for time in (opens, closes))
-        surplus = surpluses(self._layout, self._position_steps, rng, len(start))
+        surplus = self._starts.surpluses(rng, len(start))
         return Runs(sales, first, lead, supply, surplus, opens, closes, transit)
 
     def _sales(
@@ -161,11 +164,13 @@ class Demand:
         step = np.broadcast_to(own_step[:, None], start.shape)
         divisor = np.where(step > 0, step, np.inf)
         steps = np.ceil((end - start) / divisor).astype(np.int64).ravel()
+        cells = (piece[:, None] * count + np.arange(count)).ravel()  # of each stage and run
+        if self._skipped is not None and np.all(own_step == layout.demand_period):
+            return self._lumps(rng, self._skipped, steps[cells], np.floor(start / divisor).ravel()[cells])
         cell, number = numbered(steps)
         within = rng.uniform(_MARGIN, 1 - _MARGIN, len(cell))
         instants = (np.floor(start / divisor).ravel()[cell] + number + within) * step.ravel()[cell]
 
-        cells = (piece[:, None] * count + np.arange(count)).ravel()  # of each stage and run
         length, singly = (end - start).ravel()[cells], step.ravel()[cells] == 0
         lines = np.where(singly, rng.poisson(np.repeat(self._rate, count) * length * singly), steps[cells])
         lines *= np.repeat(layout.sales_mean > 0, count)
@@ -195,6 +200,25 @@ class Demand:
         sales[:, 1] = time
         return lines, sales
 
+    def _lumps(
+        self, rng: np.random.Generator, skipped: Floats, periods: Ints, begins: Floats
+    ) -> tuple[Ints, Floats]:
+        """As `_sales`, without the negligible quantities, given each stage and run's periods and the first.
+
+        A gamma of shape a is one of shape a + 1 times U^(1/a), so the uniform U tells which are negligible.
+        """
+        layout, count = self._layout, len(periods) // self._layout.size
+        periods = periods * np.repeat(layout.sales_mean > 0, count)
+        uniform, ends = rng.random(periods.sum()), np.cumsum(periods)
+        kept = np.flatnonzero(uniform >= np.repeat(np.repeat(skipped, count), periods))
+        lines = np.diff(np.searchsorted(kept, ends), prepend=0)
+        owner = np.repeat(np.arange(len(lines)), lines)
+        mean = layout.demand_period * layout.sales_mean[owner // count]
+        scale = layout.demand_period * layout.sales_variance[owner // count] / mean
+        amounts = _gamma(rng, mean + scale, (mean + scale) * scale) * uniform[kept] ** (scale / mean)
+        times = (kept + (begins + 1 + periods - ends)[owner]) * layout.demand_period
+        return lines, np.column_stack([times, np.zeros(len(kept)), np.maximum(amounts, _LEAST_DEMAND)])
+
     def _spans(self, lead: Floats, supply: Floats, transit: Floats) -> Floats:
         """[run, piece]: the longest that a unit can take with no stock anywhere, reviews included."""
         layout = self._layout
@@ -219,6 +243,20 @@ class Demand:
         order = np.argsort(piece, kind="stable")
         first = np.searchsorted(piece[order], np.arange(piece.max() + 1))
         return np.asarray(np.maximum.reduceat(values[:, order], first, axis=1))
+
+
+def _negligible_chances(layout: NetworkArrays) -> Floats | None:
+    """For each stage, the share of periods that need no line; None if skipping them would gain little."""
+    if not layout.per_period:
+        return None
+    varies = layout.sales_variance > 0
+    shape = layout.demand_period * layout.sales_mean**2 / np.where(varies, layout.sales_variance, 1.0)
+    # The least demand can call for a minimum order, or for any order where there is no lot.
+    orders_at_once = (layout.min_order > 0) | ((layout.order_cost > 0) & (layout.order_multiple == 0))
+    chances = (
+        PARAMS.negligible**shape * varies * (np.bincount(layout.piece, orders_at_once) == 0)[layout.piece]
+    )
+    return chances if chances[layout.sellers].mean() > PARAMS.worth_skipping else None
 
 
 def drawn_times(times: Times, rng: np.random.Generator, count: int) -> Floats:

@@ -13,7 +13,7 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.ledger.books import AMOUNT, RANK, Plant, Runs, Totals, Trace, keep_books
 from fullkit.models.network.ledger.demand import drawn_times
 from fullkit.models.network.ledger.history import Booked
-from fullkit.models.network.ledger.starts import position_steps, surpluses
+from fullkit.models.network.ledger.starts import Amounts, Starts
 
 SUPPORTS = features.GENERAL | features.LOTS
 
@@ -114,7 +114,7 @@ def play_history(
     for done, stages in enumerate(groups):
         sales, first_sale = booked.sales(layout, stages)
         plain = Runs(sales, first_sale, lead[:1], supply[:1], 0 * lead[:1], *window, transit[:1])
-        surplus = surpluses(layout, _steps(layout, plant, plain), rng, count)
+        surplus = _starts(layout, plant, plain).surpluses(rng, count)
         trace.on_hand[stages, 0] += (stock + surplus).sum(axis=0)[stages]
         ranks = sales[:, RANK].copy()
         for run in range(count):
@@ -133,18 +133,16 @@ def play_history(
     return Played(totals, float(clock[-1] - clock[first]), points, course, chances)
 
 
-def _steps(layout: NetworkArrays, plant: Plant, runs: Runs) -> Floats:
-    """The steps of the positions under the sales that were really made."""
+def _starts(layout: NetworkArrays, plant: Plant, runs: Runs) -> Starts:
+    """The values that the positions can take under the sales that were really made."""
     if not plant.smallest_order.any():
-        return np.zeros(layout.size)
+        return Starts(plant.smallest_order, plant.smallest_order)
     sold = {}
     for stage in np.flatnonzero(np.diff(runs.first_sale)).tolist():
         amounts = runs.sales[runs.first_sale[stage] : runs.first_sale[stage + 1], AMOUNT]
-        if not np.ptp(amounts):
-            sold[stage] = float(amounts[0])
-        elif not np.any(amounts % 1):
-            sold[stage] = float(np.gcd.reduce(amounts.astype(np.int64)))
-        else:
-            sold[stage] = 0.0
+        divisor = 0.0 if np.ptp(amounts) else amounts[0]
+        if not np.any(amounts % 1):
+            divisor = np.gcd.reduce(amounts.astype(np.int64))
+        sold[stage] = Amounts(float(divisor), float(amounts.min()))
     overshoots = keep_books(plant, runs._replace(opens=0 * runs.opens), orders_only=True).overshoots[0]
-    return position_steps(layout, overshoots > 0, sold)
+    return Starts.of(layout, overshoots > 0, sold)

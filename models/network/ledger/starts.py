@@ -7,6 +7,7 @@ run forgets those parts of its start, however long it is, so every run draws its
 import math
 from collections.abc import Mapping
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,59 +25,69 @@ def smallest_orders(layout: NetworkArrays) -> Floats:
     return np.where(packed, np.maximum(packs, 1.0) * layout.order_multiple, layout.min_order)
 
 
-def position_steps(
-    layout: NetworkArrays, overshoots: Bools, sold: Mapping[int, float] | None = None
-) -> Floats:
-    """The distance between the values that each position can take, or 0 where it can take any.
+class Amounts(NamedTuple):
+    """What is known of some orders or sales: a divisor of all, or 0 if there is none, and the least."""
 
-    Args:
-        layout: The network.
-        overshoots: The stages that sometimes order more than their smallest order.
-        sold: For some stages, what divides all of their real sales, in place of what the instance says.
-    """
-    lots, steps = smallest_orders(layout), np.zeros(layout.size)
-    if not lots.any():
-        return steps
-    ordered = np.zeros(layout.size)  # what divides every order of a stage
-    for stage in reversed(range(layout.size)):
-        reaching = [layout.quantity[arc] * ordered[layout.customer[arc]] for arc in layout.arcs_from[stage]]
-        own = [sold[stage]] if sold and stage in sold else _sizes_sold(layout, stage)
-        asked = _common_divisor(*reaching, *own)
-        lot, multiple = lots[stage], layout.order_multiple[stage]
-        if not lot:
-            ordered[stage] = asked
-            continue
-        if multiple and overshoots[stage]:
-            lot = multiple
-        steps[stage] = _common_divisor(lot, asked)
-        if asked >= lots[stage] and (not multiple or math.isclose(steps[stage], lot)):
-            ordered[stage] = asked  # its rules never change an order
-        elif not multiple and overshoots[stage]:
-            ordered[stage] = steps[stage]
-        else:
-            ordered[stage] = lot
-    return steps
+    divisor: float
+    least: float
 
 
-def surpluses(layout: NetworkArrays, steps: Floats, rng: np.random.Generator, count: int) -> Floats:
-    """[run, stage]: how far above its base stock each position begins."""
-    lots = smallest_orders(layout)
-    if not lots.any():
-        return np.zeros((count, layout.size))
-    drawn = lots * rng.random((count, layout.size))
-    return np.where(steps > 0, steps * np.floor(drawn / np.where(steps > 0, steps, 1.0)), drawn)
+class Starts(NamedTuple):
+    """Each position is less than `width` above its base stock, by a multiple of `step` unless that is 0."""
+
+    width: Floats
+    step: Floats
+
+    @classmethod
+    def of(
+        cls, layout: NetworkArrays, overshoots: Bools, sold: Mapping[int, Amounts] | None = None
+    ) -> "Starts":
+        """The values that the positions can take in the long run.
+
+        Args:
+            layout: The network.
+            overshoots: The stages that sometimes order more than their smallest order.
+            sold: For some stages, their real sales in place of what the instance says.
+        """
+        width, step = smallest_orders(layout), np.zeros(layout.size)
+        ordered: dict[int, Amounts] = {}
+        for stage in reversed(range(layout.size if width.any() else 0)):
+            requests = [sold[stage]] if sold and stage in sold else _sales(layout, stage)
+            for arc in layout.arcs_from[stage]:
+                placed, quantity = ordered[layout.customer[arc]], layout.quantity[arc]
+                requests.append(Amounts(quantity * placed.divisor, quantity * placed.least))
+            divisors, leasts = zip(*requests, strict=True)
+            asked, multiple = Amounts(_common_divisor(*divisors), min(leasts)), layout.order_multiple[stage]
+            if asked.least >= width[stage] * (1 - _ROUNDING):
+                width[stage] = multiple  # its minimum never binds
+            lot = multiple if multiple and overshoots[stage] else width[stage]
+            step[stage] = _common_divisor(lot, asked.divisor)
+            if not lot or (width[stage] == multiple and math.isclose(step[stage], lot)):
+                ordered[stage] = asked  # its rules never change an order
+            else:
+                divisor = step[stage] if overshoots[stage] and not multiple else lot
+                packs = math.floor(asked.least / lot * (1 + _ROUNDING))
+                ordered[stage] = Amounts(divisor, max(width[stage], packs * lot))
+        return cls(width, step)
+
+    def surpluses(self, rng: np.random.Generator, count: int) -> Floats:
+        """[run, stage]: how far above its base stock each position begins."""
+        if not self.width.any():
+            return np.zeros((count, len(self.width)))
+        drawn, step = self.width * rng.random((count, len(self.width))), self.step
+        return np.where(step > 0, step * np.floor(drawn / np.where(step > 0, step, 1.0)), drawn)
 
 
-def _sizes_sold(layout: NetworkArrays, stage: int) -> list[float]:
-    """The amounts that a stage's own customers ask for, with 0 for any real amount."""
+def _sales(layout: NetworkArrays, stage: int) -> list[Amounts]:
+    """What a stage's own customers ask for, if it has any."""
     if not layout.sales_mean[stage]:
         return []
     if layout.per_period:
-        return [0.0 if layout.sales_variance[stage] else layout.sales_mean[stage] * layout.demand_period]
+        steady = 0.0 if layout.sales_variance[stage] else layout.sales_mean[stage] * layout.demand_period
+        return [Amounts(steady, steady)]
     size = layout.stages[stage].order_size
-    return [
-        size.mean if size.is_constant else float(np.gcd.reduce(np.rint(size.atoms()[0]).astype(np.int64)))
-    ]
+    sizes = np.rint([size.mean] if size.is_constant else size.atoms()[0]).astype(np.int64)
+    return [Amounts(float(np.gcd.reduce(sizes)), float(sizes[sizes > 0].min()))]
 
 
 def _common_divisor(divisor: float, *others: float) -> float:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from networks import either, line, middling_stock, network, random_network
 
+import fullkit
 from fullkit.models.network.exact.evaluators import exact_evaluator
 from fullkit.models.network.ledger.audit import audit
 from fullkit.models.network.ledger.books import Plant, Runs, keep_books
@@ -68,6 +69,23 @@ def test_the_half_widths_cover_the_exact_values(problem, stock):
     assert sum(abs(each.cost - exact.cost) <= each.cost_half_width for each in found) >= 35
     errors = [abs(each.fill_rate - exact.measures.fill_rate) - each.fill_half_width for each in found]
     assert sum(error[-1] <= 0 for error in errors) >= 35
+
+
+def test_skipping_negligible_periods_keeps_the_figures():
+    lumpy = {"lead_time": 40, "holding_cost": 1, "demand_mean": 1, "demand_sd": 10, "fill_rate": 0.9}
+    stages = {
+        "a": lumpy,
+        "b": lumpy | {"order_multiple": 50},
+        "c": lumpy | {"demand_sd": 15, "review_period": 3},
+    }
+    problem = network(stages | {"steady": lumpy | {"demand_sd": 0}})
+    exact = fullkit.evaluate(problem, {"base_stock": dict.fromkeys(problem.names, 150)}, check=False)
+    found = audited(problem, [150] * 4, effort=1)
+    assert Demand(problem.layout)._skipped is not None
+    assert found.cost == pytest.approx(exact.cost, abs=2 * found.cost_half_width)
+    errors = found.fill_rate - [exact.service["fill_rate"][name] for name in problem.layout.names]
+    assert np.all(np.abs(errors) <= 2 * found.fill_half_width)
+    assert found.fill_half_width.max() < 0.04
 
 
 def test_the_work_is_bounded_at_any_volume():

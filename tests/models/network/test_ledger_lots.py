@@ -8,7 +8,7 @@ from scipy import stats
 import fullkit
 from fullkit.models.network.ledger.audit import audit
 from fullkit.models.network.ledger.books import Plant, Runs, keep_books
-from fullkit.models.network.ledger.starts import position_steps
+from fullkit.models.network.ledger.starts import Starts
 from fullkit.models.network.ordering import order_size
 
 
@@ -98,6 +98,21 @@ def test_at_the_base_stock_the_least_demand_calls_for_a_lot(sd):
     assert found.cost == pytest.approx(exact.cost, rel=0.004)
 
 
+def test_a_minimum_that_never_binds_changes_nothing():
+    plain = {"lead_time": 1, "holding_cost": 1}
+    shop = plain | {"demand_rate": 2, "order_multiple": 12, "backorder_cost": 9}
+    free, bound = (
+        audited(
+            network({"a": plain | {"order_multiple": 24}, "b": plain | rule, "c": shop}, ["ab", "bc"]),
+            [0, 0, 4],
+        )
+        for rule in ({}, {"min_order": 7})
+    )
+    assert bound.cost == pytest.approx(
+        free.cost, abs=2 * np.hypot(free.cost_half_width, bound.cost_half_width)
+    )
+
+
 def test_rounding_error_calls_for_no_lot():
     layout = line([0], [1], demand_mean=0.1, demand_sd=0, order_multiple=0.3, fill_rate=0.9).layout
     sales, zero = np.column_stack([np.arange(1.0, 301), np.zeros(300), np.full(300, 0.1)]), np.zeros((1, 1))
@@ -138,6 +153,7 @@ def test_the_half_width_covers_starts_that_a_run_never_forgets():
         ({"demand_rate": 1, "order_multiple": 2}, 3, False, [6, 1]),
         ({"demand_rate": 1, "demand_size": either(2, 4), "min_order": 6}, 1, False, [6, 2]),
         ({"demand_rate": 1, "demand_size": either(2, 8), "min_order": 6}, 1, True, [2, 2]),
+        ({"demand_rate": 1, "demand_size": either(8, 20), "min_order": 7}, 1, True, [4, 0]),
         ({"demand_mean": 1, "demand_sd": 1, "order_multiple": 2.5}, 0.3, False, [0.75, 0]),
         ({"demand_mean": 1, "demand_sd": 1, "min_order": 3}, 1, True, [0, 0]),
     ],
@@ -148,7 +164,7 @@ def test_positions_step_by_the_common_divisor_of_the_lots(shop, quantity, oversh
         "shop": shop | {"holding_cost": 1, "fill_rate": 0.9},
     }
     layout = network(stages, [("depot", "shop", {"quantity": quantity})]).layout
-    assert position_steps(layout, np.array([False, overshoots])) == pytest.approx(steps)
+    assert Starts.of(layout, np.array([False, overshoots])).step == pytest.approx(steps)
 
 
 def by_cumulative_curves(layout, stock, rng, runs, periods=900, warm=300):
