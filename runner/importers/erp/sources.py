@@ -67,7 +67,7 @@ class Sources:
         present = {heading_key(cell) for top in tops for row in top for cell in row}
         widest = max((row for top in tops for row in top), key=_texts, default=())
         self._headings |= dict.fromkeys(cell for cell in widest if isinstance(cell, str) and cell)
-        self._fields[role], columns = fields, {}
+        self._fields[role], columns = fields, dict[str, str]()
         for key, heading in sorted(self.columns, key=lambda pair: "." not in pair[0]):
             within, name = _split(key)
             if within in ("", role) and name in fields and heading_key(heading) in present:
