@@ -4,22 +4,27 @@ Under a fill-rate target or compound demand the cost can have many local minima 
 a larger lot adds only higher positions, so it raises the stock on hand and lowers the backorders, the late
 share and the orders. Hence the best base stock S(Q) never rises with Q, and falls by no more than Q grows.
 
-That holds among lots whose positions move in the same step, so each step has a `Family` of its own.
+That holds among lots whose positions move in the same step, so each of the `Families` is searched.
 """
 
-import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 
 from fullkit.models.arrays import Bools, Floats, Ints, ratio
 from fullkit.models.network.cost import ordering_cost, stage_cost
 from fullkit.models.network.exact.lone import LoneStages
-from fullkit.models.network.exact.surplus import common_divisor, demand_step
 from fullkit.models.network.lots import economic_lots
 from fullkit.models.network.tolerances import ROUNDING
 from fullkit.solvers.general.search import OPTIMAL_GAP
+from fullkit.solvers.network.lone.families import (
+    Families,
+    Lots,
+    has_endless_steps,
+    possible_steps,
+    steady_steps,
+)
 from fullkit.solvers.network.lone.stocks import best_stocks, service_limits, stock_cost
 
 
@@ -33,94 +38,36 @@ class LotSearchParams:
     reach: float = 4.0  # a range is cut at no more than this many times its least lot
     rounds: int = 80  # of cuts, after which the bound is left as it stands
     most_ranges: int = 20_000  # open at once for a stage, with the same result
-    parts: tuple[int, ...] = (8, 64, 512)  # of a period's steady demand: the finest step tried, in turn
+    parts: tuple[int, ...] = (8, 32, 128, 512)  # of a period's steady demand: the finest step tried, in turn
 
 
 PARAMS = LotSearchParams()
 
 
-class Lots(NamedTuple):
-    """Each stage's order quantity, its cost and a bound under any. They are infinite if there is no plan."""
-
-    lot: Floats
-    cost: Floats
-    bound: Floats
-
-
-class Family(NamedTuple):
-    """Sets of lots. Each holds the multiples of `spacing`, or any amounts if that is 0, from `least` up.
-
-    They are costed with positions in `step`s. A lot that shares a factor with `parts`, the steps in the
-    demand's own divisor, really moves in larger ones: here it only serves the bounds.
-    """
-
-    owner: Ints
-    step: Floats
-    parts: Floats
-    spacing: Floats
-    least: Floats
-
-
 def best_lots(batch: LoneStages, low: Floats, high: Floats) -> Lots:
     """For stages with an order cost and these limits on their stocks, but none on a delay's variance."""
-    layout, at = batch.layout, batch.stages
-    divisors = np.array([demand_step(layout, stage) for stage in at.tolist()])
-    rules = zip(divisors.tolist(), layout.lot_step[at].tolist(), strict=True)
-    steps = [_steps(divisor, multiple) for divisor, multiple in rules]
-    found = _Search(batch, _families(batch, dict(enumerate(steps))), low, high).run()
-    steady = np.flatnonzero((divisors > 0) & (layout.lot_step[at] == 0) & np.isfinite(found.cost))
-    return _for_steady_demand(batch, found, steady, divisors, low, high) if len(steady) else found
+    steps = {one: possible_steps(batch, one) for one in batch.everyone.tolist()}
+    found = _Search(Families.of(batch, steps), low, high).run()
+    steady = np.flatnonzero(has_endless_steps(batch) & np.isfinite(found.cost))
+    return _for_steady_demand(batch, found, steady, low, high) if len(steady) else found
 
 
-def _steps(divisor: float, multiple: float) -> list[float]:
-    """Those in which a position may move, with this divisor of the demands and this of the lots."""
-    finest = common_divisor(divisor, multiple)
-    if not finest:
-        return [0.0]
-    parts = round(divisor / finest)
-    small = np.arange(1, math.isqrt(parts) + 1)
-    small = small[parts % small == 0]
-    return list((finest * np.union1d(small, parts // small)).tolist())
+def _for_steady_demand(batch: LoneStages, smooth: Lots, which: Ints, low: Floats, high: Floats) -> Lots:
+    """Ever finer steps, until the rest are ruled out by `smooth`, which was found with none.
 
-
-def _families(batch: LoneStages, steps: dict[int, list[float]]) -> Family:
-    layout, rows = batch.layout, []
-    for one, own in steps.items():
-        stage = int(batch.stages[one])
-        multiple, least, divisor = layout.lot_step[stage], layout.least_lot[stage], demand_step(layout, stage)
-        for step in own:
-            spacing = multiple * round(step / own[0]) if step and multiple else step or multiple
-            first = spacing * max(math.ceil(least / spacing - ROUNDING), 1) if spacing else least
-            rows.append((one, step, round(divisor / step) if step else 1, spacing, first))
-    owner, *columns = np.array(rows, dtype=float).T
-    return Family(owner.astype(np.int64), *columns)
-
-
-def _for_steady_demand(
-    batch: LoneStages, smooth: Lots, which: Ints, divisors: Floats, low: Floats, high: Floats
-) -> Lots:
-    """With any real lot allowed, steady demand has a family for each whole part of a period's demand.
-
-    `smooth` was found with no steps. Filling in the steps of any plan serves as well and holds half a step
-    more, which bounds all the families that are too fine to try.
+    Filling in the steps of any plan serves as well, and holds only half a step more.
     """
     layout, (lot, cost, bound) = batch.layout, (each.copy() for each in smooth)
-    cost[which], tried, done = np.inf, np.full(len(lot), np.inf), 0
-    for parts in PARAMS.parts:
-        steps = {one: (divisors[one] / np.arange(done + 1, parts + 1)).tolist() for one in which.tolist()}
-        for one in () if done else steps:  # the least lot may need a finer step
-            least = common_divisor(float(layout.least_lot[batch.stages[one]]), float(divisors[one]))
-            steps[one] += [least] if 0 < least < steps[one][-1] else []
-        found = _Search(batch, _families(batch, steps), low, high).run(cost)
-        lot, cost, tried = (
-            np.where(found.cost < cost, found.lot, lot),
-            found.cost,
-            np.minimum(tried, found.bound),
-        )
-        half_step = stage_cost(layout, batch.stages, divisors / (parts + 1) / 2, np.zeros(len(lot)))
+    demand = layout.sales_mean[batch.stages] * layout.demand_period
+    cost[which], tried = np.inf, np.full(len(lot), np.inf)
+    for done, parts in pairwise((0, *PARAMS.parts)):
+        steps = {one: steady_steps(batch, one, range(done + 1, parts + 1)) for one in which.tolist()}
+        found = _Search(Families.of(batch, steps), low, high).run(cost)
+        lot, cost = np.where(found.cost < cost, found.lot, lot), found.cost
+        tried = np.minimum(tried, found.bound)
+        half_step = stage_cost(layout, batch.stages, demand / (parts + 1) / 2, np.zeros(len(lot)))
         bound[which] = np.minimum(tried, smooth.bound - half_step)[which]
-        which, done = which[bound[which] < cost[which] * (1 - OPTIMAL_GAP)], parts
-        if not len(which):
+        if not len(which := which[bound[which] < cost[which] * (1 - OPTIMAL_GAP)]):
             break
     return Lots(lot, cost, bound)
 
@@ -160,8 +107,9 @@ class _Points:
 class _Search:
     """All families at once. Each has ranges between lots that were tried, and one beyond the greatest."""
 
-    def __init__(self, batch: LoneStages, families: Family, low: Floats, high: Floats) -> None:
-        self._batch, self._families, self._layout = batch, families, batch.layout
+    def __init__(self, families: Families, low: Floats, high: Floats) -> None:
+        batch = families.batch
+        self._families, self._layout = families, batch.layout
         self._low, self._high = low[families.owner], high[families.owner]
         self._lot = batch.layout.least_lot[batch.stages].copy()
         self._cost = np.full(len(batch.stages), np.inf)
@@ -170,14 +118,15 @@ class _Search:
         """The best lots, of those that are cheaper than the `known` costs."""
         families, size = self._families, len(self._cost)
         self._cost = self._cost if known is None else known.copy()
-        start = economic_lots(self._layout)[self._batch.stages[families.owner]]
+        start = economic_lots(self._layout)[families.batch.stages[families.owner]]
         last = self._tried(np.arange(len(start)), families.least, self._low, self._high)
         # However large the lot, the position is sometimes at its lowest, so a cap of 0 is never met.
-        last = last[~(last.short & (self._layout.max_delay[self._stages(last.family)] == 0))]
+        last = last[~(last.short & (self._layout.max_delay[families.stages(last.family)] == 0))]
         left, right, bound = last[:0], last[:0], np.full(size, np.inf)
         for turn in range(PARAMS.rounds + 1):
             owner = families.owner[np.append(left.family, last.family)]
-            floors = np.append(self._between(left, right), self._beyond(last))
+            beyond = families.beyond(last.family, last.lot, self._low[last.family])
+            floors = np.append(self._between(left, right), beyond)
             is_open = floors < self._cost[owner] * (1 - PARAMS.gap)
             is_open &= (np.bincount(owner[is_open], minlength=size) <= PARAMS.most_ranges)[owner]
             is_open &= turn < PARAMS.rounds
@@ -191,23 +140,16 @@ class _Search:
             )
             further = np.maximum(PARAMS.reach * last.lot, start[last.family])
             both = left + last
-            spacing, lots = families.spacing[both.family], np.append(cut, further)
-            lots = np.where(spacing > 0, np.round(ratio(lots, spacing)) * spacing, lots)
+            lots = families.nearest(both.family, np.append(cut, further))
             least = np.append(right.stock, self._low[last.family])
             new = self._tried(both.family, lots, least, both.stock)
             middle, last = new[: len(cut)], new[len(cut) :]
             left, right = both + middle, new + right
         return Lots(self._lot, self._cost, np.minimum(bound, self._cost))
 
-    def _stages(self, family: Ints) -> Ints:
-        return self._batch.stages[self._families.owner[family]]
-
-    def _at(self, family: Ints, lots: Floats) -> LoneStages:
-        return self._batch.with_lots(self._families.owner[family], lots, self._families.step[family])
-
     def _tried(self, family: Ints, lots: Floats, least: Floats, most: Floats) -> _Points:
         """These lots, whose best stocks are known to lie between `least` and `most`."""
-        batch, count = self._at(family, lots), len(lots)
+        batch, count = self._families.at(family, lots), len(lots)
         for_late, for_delay, stock = best_stocks(batch, least, most)
         short, full = np.zeros(count, bool), np.flatnonzero(stock >= self._high[family])
         for measure, limit in service_limits(batch):
@@ -226,18 +168,17 @@ class _Search:
 
     def _keep_best(self, family: Ints, lots: Floats, costs: Floats) -> None:
         families = self._families
-        steps = np.round(ratio(lots, families.step[family])).astype(np.int64)
-        costs = np.where(np.gcd(steps, families.parts[family].astype(np.int64)) == 1, costs, np.inf)
-        order = np.lexsort((lots, costs))
+        costs = np.where(families.is_true(family, lots), costs, np.inf)
+        order = np.argsort(costs * (1 - ROUNDING / families.parts[family]))  # a tie goes to the larger step
         owner, first = np.unique(families.owner[family][order], return_index=True)
-        better = costs[order[first]] < self._cost[owner] * (1 - ROUNDING)  # a tie keeps the plainer lot
+        better = costs[order[first]] < self._cost[owner] * (1 - ROUNDING)
         self._cost[owner[better]], self._lot[owner[better]] = (
             each[order[first[better]]] for each in (costs, lots)
         )
 
     def _slopes(self, family: Ints, lots: Floats, stock: Floats, held: Floats) -> tuple[Floats, Floats]:
         """A mean over the positions changes by what stands at their two ends."""
-        ends = self._at(np.tile(family, 2), np.zeros(2 * len(lots)))
+        ends = self._families.at(np.tile(family, 2), np.zeros(2 * len(lots)))
         levels = np.append(stock, stock + lots)
         bottom, top = stock_cost(ends, ends.everyone, levels).reshape(2, -1)
         by_stock, by_lot = ratio(top - bottom, lots), ratio(top - held, lots)
@@ -252,13 +193,6 @@ class _Search:
         over, under = np.split(margins, 2)
         return np.array([by_stock, by_lot]), np.maximum([over, -under], 0.0)
 
-    def _beyond(self, last: _Points) -> Floats:
-        """Under the cost of all greater lots: the stock on hand is at least the mean net stock."""
-        family = last.family
-        position = self._low[family] + (last.lot - self._families.step[family]) / 2
-        net = position - self._batch.mean_demand[self._families.owner[family]]
-        return stage_cost(self._layout, self._stages(family), np.maximum(net, 0.0), np.zeros(len(net)))
-
     def _between(self, left: _Points, right: _Points) -> Floats:
         """Under the cost of the lots strictly between two."""
         spacing, floors = self._families.spacing[left.family], np.full(len(left.lot), np.inf)
@@ -272,7 +206,10 @@ class _Search:
     def _by_corners(self, left: _Points, right: _Points) -> Floats:
         """Each cost at the stock and lot that make it least."""
         spacing = self._families.spacing[left.family]
-        small, large = self._at(left.family, left.lot + spacing), self._at(left.family, right.lot - spacing)
+        small, large = (
+            self._families.at(left.family, left.lot + spacing),
+            self._families.at(left.family, right.lot - spacing),
+        )
         held, owed = small.held_and_owed(small.everyone, right.stock)[0], np.zeros(len(spacing))
         if len(priced := np.flatnonzero(self._layout.backorder_cost[large.stages])):
             owed[priced] = large.held_and_owed(priced, left.stock[priced])[1]

@@ -12,8 +12,10 @@ from fullkit.models.network.exact.lone import LoneStages
 from fullkit.models.network.exact.surplus import position_steps
 from fullkit.solvers.general.search import OPTIMAL_GAP
 from fullkit.solvers.kind import Solution
-from fullkit.solvers.network.lone.lots import Lots, best_lots
-from fullkit.solvers.network.lone.stocks import best_stocks, service_limits, steady_stock, stock_cost
+from fullkit.solvers.network.lone.families import Lots
+from fullkit.solvers.network.lone.lots import best_lots
+from fullkit.solvers.network.lone.stocks import best_stocks, service_limits, stock_cost
+from fullkit.solvers.network.lone.variance import steady_lots, steady_stock
 
 Faults = dict[tuple[str, str], str]  # what is out of reach, by field and stage
 
@@ -27,12 +29,12 @@ def solve_lone(layout: NetworkArrays, stages: Ints, low: Floats, high: Floats) -
     for batch, lots in _at_best_lots(layout, stages, low, high):
         at, everyone = batch.stages, batch.everyone
         names, proved = [layout.names[k] for k in at], np.ones(len(at), bool)
-        _, least, stock = best_stocks(batch, low[at], high[at])
+        best = best_stocks(batch, low[at], high[at])
+        stock = best[-1].copy()
         faults |= _out_of_reach(batch, np.flatnonzero(stock >= high[at]), stock)
         floor = stock_cost(batch, everyone, stock)
         for one in np.flatnonzero(np.isfinite(layout.max_delay_variance[at])).tolist():
-            ends = np.array([least[one], np.clip(batch.ample[one], low[at[one]], high[at[one]])])
-            level, proved[one] = steady_stock(batch, one, stock[one], ends)
+            level, proved[one] = steady_stock(batch, one, best[:, one], high[at[one]])
             if level is None:
                 name, cap = names[one], layout.max_delay_variance[at[one]]
                 faults["max_delay_variance", name] = f"stage {name} exceeds its max_delay_variance of {cap:g}"
@@ -68,7 +70,8 @@ def _at_best_lots(
     for batch in LoneStages.in_batches(layout, stages[~charged]):
         yield batch, None
     for batch in LoneStages.in_batches(layout, stages[charged]):
-        lots = best_lots(batch, low[batch.stages], high[batch.stages])
+        limits = low[batch.stages], high[batch.stages]
+        lots = steady_lots(batch, best_lots(batch, *limits), *limits)
         yield batch.with_lots(batch.everyone, lots.lot, position_steps(layout, batch.stages, lots.lot)), lots
 
 

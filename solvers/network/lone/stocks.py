@@ -25,8 +25,6 @@ class LoneSearchParams:
 
     precision: float = 1e-10  # of a real stock
     slack: float = 1e-11  # of a limit: one that is met but for rounding error is met
-    grid: int = 128  # intervals in each round of the search on the variance
-    rounds: int = 60  # of that search, which then gives up its proof
 
 
 PARAMS = LoneSearchParams()
@@ -67,18 +65,6 @@ def best_stocks(batch: LoneStages, low: Floats, high: Floats) -> Floats:
     ):
         rows.append(_least(batch, *limit, rows[-1], most))
     return np.array(rows[1:])
-
-
-def steady_stock(batch: LoneStages, one: int, start: float, ends: Floats) -> tuple[float | None, bool]:
-    """The cheapest stock between `ends` that meets the cap on the variance, and whether that is proved.
-
-    `start` is the cheapest without the cap.
-    """
-    found = [_steady_enough(batch, one, start, end) for end in ends]
-    fits, proved = np.array([level for level, _ in found if level is not None]), all(ok for _, ok in found)
-    if not len(fits):
-        return None, proved
-    return float(fits[np.argmin(stock_cost(batch, np.full(len(fits), one), fits))]), proved
 
 
 def stock_cost(batch: LoneStages, which: Ints, stock: Floats) -> Floats:
@@ -129,26 +115,3 @@ def _least(batch: LoneStages, measure: Measure, limit: Floats, low: Floats, high
     # Stay on the safe side of the slack, so that a target is never missed in the last digit.
     varies = (found > low) & (batch.layout.sales_variance[batch.stages] > 0)
     return np.where(varies, np.minimum(found * (1 + PARAMS.precision), high), found)
-
-
-def _steady_enough(batch: LoneStages, one: int, start: float, end: float) -> tuple[float | None, bool]:
-    """The stock nearest `start`, up to `end`, that meets the cap on the variance; and whether that is proved.
-
-    Both moments fall with the stock, so on [a, b] the variance is at least square(b) - mean(a)^2.
-    """
-    cap = allowed_variance(batch)[one]
-    whole, best = not batch.layout.per_period, None
-    for _ in range(PARAMS.rounds):
-        grid = np.linspace(start, end, PARAMS.grid + 1)
-        grid = np.round(grid) if whole else grid
-        which = np.full(len(grid), one)
-        square, mean = batch.delay_square(which, grid), batch.delay_mean(which, grid)
-        if len(meets := np.flatnonzero(square - mean**2 <= cap)):
-            best = end = float(grid[meets[0]])
-        least = np.minimum(square[:-1], square[1:]) - np.maximum(mean[:-1], mean[1:]) ** 2
-        apart = np.abs(np.diff(grid)) > (1.0 if whole else PARAMS.precision * grid.max())
-        unsure = np.flatnonzero(((least <= cap) & apart)[: meets[0] if len(meets) else None])
-        if not len(unsure):
-            return best, True
-        start = float(grid[unsure[0]])
-    return best, False

@@ -226,6 +226,12 @@ def test_no_plan_is_cheaper_within_the_limits(seed):
     assert_optimal(lone(**random_stage(seed)))
 
 
+@pytest.mark.parametrize("seed", range(100, 112))
+def test_nor_is_one_under_a_cap_on_the_variance(seed):
+    fields = random_stage(seed) | {"lead_time": either(1, 5), "max_delay_variance": 0.1}
+    assert_optimal(lone(**fields | ({"order_multiple": 1} if fields.get("demand_sd") == 0 else {})))
+
+
 def test_a_larger_lot_makes_up_for_a_limit_on_the_stock_but_never_for_all_delay():
     fields = {"demand_rate": 2, "lead_time": 5, "max_stock": 3, "fill_rate": 0.999}
     assert fullkit.solve(lone(**fields, order_multiple=20), check=False).status == "infeasible"
