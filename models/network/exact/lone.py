@@ -101,6 +101,7 @@ class LoneStages:
     def __init__(self, layout: NetworkArrays, stages: Ints) -> None:
         self.layout, self.stages, self._rate = layout, stages, layout.sales_mean[stages]
         self.everyone = self._own = np.arange(len(stages))
+        self.is_whole = not layout.per_period  # of the stocks
         known = _EXPOSURES.setdefault(layout, {})
         exposures = []
         for number in stages.tolist():
@@ -137,12 +138,13 @@ class LoneStages:
     def with_lots(self, which: Ints, lots: Floats, steps: Floats) -> "LoneStages":
         """Some of the stages, which may repeat, ordering multiples of `lots` in place of their rules.
 
-        Their positions move in `steps`, or by any amount where those are 0.
+        Their positions move in `steps`, or by any amount where those are 0. Stocks may then be real too.
         """
         other = copy(self)
         other.stages, other.everyone, other._own = self.stages[which], np.arange(len(which)), self._own[which]
         other._rate, other.mean_demand = self._rate[which], self.mean_demand[which]
         other.ample, other.surplus = self.ample[which], Surplus.uniform(lots, steps)
+        other.is_whole = self.is_whole and bool(steps.all())
         return other
 
     @cached_property
@@ -155,6 +157,11 @@ class LoneStages:
         chains = {at: found for at in with_minimum if (found := under_min_order(layout, int(stages[at])))}
         assert len(chains) == len(with_minimum), "`lone_stages` leaves out the others"
         return Surplus.uniform(lots, position_steps(layout, stages, lots)).with_some(chains)
+
+    @property
+    def work(self) -> Ints:
+        """For each stage, the terms in one measure of one plan."""
+        return self._sums.backorders.terms[self._own] + 1
 
     def short_chance(self, which: Ints, stock: Floats) -> Floats:
         """The share of the time for which anything is owed."""

@@ -33,6 +33,8 @@ class LoneDemandParams:
     faded: float = 40.0  # a term of exp(-faded) in a transform is dropped
     spans_with_lots: int = 8  # lots try many stocks, so beyond this a table pays for orders of one size too
     terms_at_once: int = 2**17  # bounds memory
+    low_level: float = 1.1  # in scales of a gamma: below it, at least a sixth of the shape lies above
+    small_shape: float = 1e-4  # so beyond this, 1 less the lower tail keeps ten digits
     large_shape: float = 100.0  # of a gamma: beyond it, the logarithm of its density loses digits
 
 
@@ -102,6 +104,11 @@ class WeightedSum:
         """The sum for each of `owners`, which may repeat, at the stock beside it."""
         return np.asarray(self._sums(owners, stock, "value")[0])
 
+    @property
+    def terms(self) -> Ints:
+        """For each stage, how many spans are worked out anew for every stock."""
+        return np.diff(self._first)
+
     def fall(self, owners: Ints, stock: Floats) -> Floats:
         """How fast the sum falls as the stock rises from there."""
         return np.asarray(self._sums(owners, stock, "fall")[0])
@@ -145,7 +152,7 @@ class WeightedSum:
         varies = (lump > 0) & (span > 0)
         scale = np.where(varies, lump, 1.0)
         shape, level = np.where(varies, mean / scale, 1.0), stock / scale
-        above = np.where(varies, special.gammaincc(shape, level), mean > stock)
+        above = np.where(varies, _gamma_above(shape, level), mean > stock)
         if form == "fall":
             return [above]
         spread = varies * mean * _gamma_step(shape, level, above)
@@ -184,6 +191,14 @@ def rows_of(first: Ints, owners: Ints) -> tuple[Ints, Ints]:
     counts = first[owners + 1] - first[owners]
     query = np.repeat(np.arange(len(owners)), counts)
     return query, np.arange(len(query)) + (first[owners] - np.cumsum(counts) + counts)[query]
+
+
+def _gamma_above(shape: Floats, level: Floats) -> Floats:
+    """SciPy takes ten times as long over this tail as over the other, where the level is low."""
+    above, low = np.empty(len(shape)), (level < PARAMS.low_level) & (shape > PARAMS.small_shape)
+    above[low] = 1 - special.gammainc(shape[low], level[low])
+    above[~low] = special.gammaincc(shape[~low], level[~low])
+    return above
 
 
 def _gamma_step(shape: Floats, level: Floats, above: Floats) -> Floats:

@@ -38,7 +38,7 @@ class MinOrderParams:
     few_states: int = 300  # are each given their own equation at once
     states_a_cell: float = 2.5  # and so are more, once the cells would be nearly as many
     cells: tuple[int, ...] = (16, 32, 64, 128, 256, 512, 1024)  # the work grows with their square
-    settled: float = 3e-5  # of the least order: how far a halving may move E (V - x)+, at any x
+    settled: float = 1e-4  # of the least order: how far a halving may move E (V - x)+, at any x
 
 
 PARAMS = MinOrderParams()
@@ -85,14 +85,16 @@ class _Chain:
             return Surplus.uniform(np.array([least]), np.array([common_divisor(least, self._demand_step)]))
         if self._is_steady:  # every order is more than the least
             return Surplus.uniform(np.array([self._multiple]), np.array([step]))
-        states, coarse = round(least / step) if step else math.inf, None
+        states = round(least / step) if step else math.inf
+        coarse = earlier = None
         for cells in PARAMS.cells:
             if states <= max(PARAMS.few_states, PARAMS.states_a_cell * cells):
                 return self._solved(2 * int(states))
             fine = self._solved(cells)
-            if coarse and _alike(coarse, fine, least):
-                return fine
-            coarse = fine
+            better = _extrapolated(coarse, fine) if coarse else None
+            if earlier and better and _alike(earlier, better, least):
+                return better
+            coarse, earlier = fine, better
         return None
 
     def _solved(self, cells: int) -> Surplus:
@@ -141,6 +143,13 @@ class _Chain:
 def _at(function: Callable[..., Floats], amounts: Floats) -> Floats:
     distinct, place = np.unique(amounts, return_inverse=True)
     return function(np.zeros(len(distinct), int), distinct)[place].reshape(amounts.shape)
+
+
+def _extrapolated(coarse: Surplus, fine: Surplus) -> Surplus:
+    """By Richardson: the error falls with the square of the cells' width. Chances may be negative."""
+    start, width, step = (np.append(*pair) for pair in zip(coarse.columns[:3], fine.columns[:3], strict=True))
+    chance = np.append(-coarse.chance, 4 * fine.chance) / 3
+    return Surplus(np.array([0, len(start)]), start, width, step, chance)
 
 
 def _alike(one: Surplus, other: Surplus, least: float) -> bool:

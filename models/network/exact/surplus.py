@@ -59,12 +59,13 @@ class Surplus:
         """A copy in which some stages have other windows."""
         if not others:
             return self
-        parts = np.split(self._columns, self.first[1:-1], axis=1)
-        parts = [others[at]._columns if at in others else part for at, part in enumerate(parts)]
+        parts = np.split(self.columns, self.first[1:-1], axis=1)
+        parts = [others[at].columns if at in others else part for at, part in enumerate(parts)]
         return Surplus(np.cumsum([0, *(part.shape[1] for part in parts)]), *np.concatenate(parts, axis=1))
 
     @property
-    def _columns(self) -> Floats:
+    def columns(self) -> Floats:
+        """The fields but `first`, as rows."""
         return np.array([self.start, self.width, self.step, self.chance])
 
     @cached_property

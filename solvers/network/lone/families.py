@@ -59,6 +59,13 @@ class Families:
         owner, *columns = np.array(rows, dtype=float).T
         return cls(batch, owner.astype(np.int64), *columns)
 
+    @property
+    def step_cost(self) -> Floats:
+        """Of holding one step."""
+        return stage_cost(
+            self.batch.layout, self.batch.stages[self.owner], self.step, np.zeros(len(self.step))
+        )
+
     def stages(self, family: Ints) -> Ints:
         """Their positions in the network's arrays."""
         return self.batch.stages[self.owner[family]]

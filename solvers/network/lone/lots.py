@@ -4,7 +4,8 @@ Under a fill-rate target or compound demand the cost can have many local minima 
 a larger lot adds only higher positions, so it raises the stock on hand and lowers the backorders, the late
 share and the orders. Hence the best base stock S(Q) never rises with Q, and falls by no more than Q grows.
 
-That holds among lots whose positions move in the same step, so each of the `Families` is searched.
+That holds among lots whose positions move in the same step, so each of the `Families` is searched. Filling
+in a plan's steps serves as well and holds only half a step more, so a search with no steps bounds them all.
 """
 
 from dataclasses import dataclass
@@ -37,7 +38,11 @@ class LotSearchParams:
     )
     reach: float = 4.0  # a range is cut at no more than this many times its least lot
     rounds: int = 80  # of cuts, after which the bound is left as it stands
-    most_ranges: int = 20_000  # open at once for a stage, with the same result
+    most_ranges: int = 50_000  # open at once in a family, with the same result
+    # Where one step is as nothing to the cost, the search without steps gives the proof, and fewer will do:
+    fine_steps: float = 2 / OPTIMAL_GAP  # the least such cost, in steps held
+    fine_ranges: tuple[int, int] = (48, 4000)  # the least and the most
+    fine_work: int = 50_000  # and within those, so many terms in all
     parts: tuple[int, ...] = (8, 32, 128, 512)  # of a period's steady demand: the finest step tried, in turn
 
 
@@ -53,10 +58,7 @@ def best_lots(batch: LoneStages, low: Floats, high: Floats) -> Lots:
 
 
 def _for_steady_demand(batch: LoneStages, smooth: Lots, which: Ints, low: Floats, high: Floats) -> Lots:
-    """Ever finer steps, until the rest are ruled out by `smooth`, which was found with none.
-
-    Filling in the steps of any plan serves as well, and holds only half a step more.
-    """
+    """Ever finer steps, until the rest are ruled out by `smooth`, which was found with none."""
     layout, (lot, cost, bound) = batch.layout, (each.copy() for each in smooth)
     demand = layout.sales_mean[batch.stages] * layout.demand_period
     cost[which], tried = np.inf, np.full(len(lot), np.inf)
@@ -109,14 +111,14 @@ class _Search:
 
     def __init__(self, families: Families, low: Floats, high: Floats) -> None:
         batch = families.batch
-        self._families, self._layout = families, batch.layout
+        self._families, self._layout, self._limits = families, batch.layout, (low, high)
         self._low, self._high = low[families.owner], high[families.owner]
         self._lot = batch.layout.least_lot[batch.stages].copy()
         self._cost = np.full(len(batch.stages), np.inf)
 
     def run(self, known: Floats | None = None) -> Lots:
         """The best lots, of those that are cheaper than the `known` costs."""
-        families, size = self._families, len(self._cost)
+        families, size = self._families, len(self._families.owner)
         self._cost = self._cost if known is None else known.copy()
         start = economic_lots(self._layout)[families.batch.stages[families.owner]]
         last = self._tried(np.arange(len(start)), families.least, self._low, self._high)
@@ -124,13 +126,13 @@ class _Search:
         last = last[~(last.short & (self._layout.max_delay[families.stages(last.family)] == 0))]
         left, right, bound = last[:0], last[:0], np.full(size, np.inf)
         for turn in range(PARAMS.rounds + 1):
-            owner = families.owner[np.append(left.family, last.family)]
+            family = np.append(left.family, last.family)
             beyond = families.beyond(last.family, last.lot, self._low[last.family])
             floors = np.append(self._between(left, right), beyond)
-            is_open = floors < self._cost[owner] * (1 - PARAMS.gap)
-            is_open &= (np.bincount(owner[is_open], minlength=size) <= PARAMS.most_ranges)[owner]
+            is_open = floors < self._cost[families.owner[family]] * (1 - PARAMS.gap)
+            is_open &= (np.bincount(family[is_open], minlength=size) <= self._most_ranges())[family]
             is_open &= turn < PARAMS.rounds
-            np.minimum.at(bound, owner[~is_open], floors[~is_open])
+            np.minimum.at(bound, family[~is_open], floors[~is_open])
             if not is_open.any():
                 break
             inner, outer = np.split(is_open, [len(left.lot)])
@@ -145,7 +147,25 @@ class _Search:
             new = self._tried(both.family, lots, least, both.stock)
             middle, last = new[: len(cut)], new[len(cut) :]
             left, right = both + middle, new + right
-        return Lots(self._lot, self._cost, np.minimum(bound, self._cost))
+        least = self._cost.copy()
+        np.minimum.at(least, families.owner, self._raised(bound))
+        return Lots(self._lot, self._cost, least)
+
+    def _most_ranges(self) -> Ints:
+        families = self._families
+        is_fine = (families.step > 0) & (self._cost[families.owner] > PARAMS.fine_steps * families.step_cost)
+        few = np.clip(PARAMS.fine_work // families.batch.work[families.owner], *PARAMS.fine_ranges)
+        return np.where(is_fine, few, PARAMS.most_ranges)
+
+    def _raised(self, bound: Floats) -> Floats:
+        """The families' bounds. Weak ones get that of a search with no steps, less half a step."""
+        families, cost = self._families, self._cost[self._families.owner]
+        weak = (families.step > 0) & (bound < cost * (1 - OPTIMAL_GAP))
+        if not weak.any():
+            return bound
+        steps = {one: [0.0] for one in families.owner[weak].tolist()}
+        smooth = _Search(Families.of(families.batch, steps), *self._limits).run()
+        return np.where(weak, np.maximum(bound, smooth.bound[families.owner] - families.step_cost / 2), bound)
 
     def _tried(self, family: Ints, lots: Floats, least: Floats, most: Floats) -> _Points:
         """These lots, whose best stocks are known to lie between `least` and `most`."""

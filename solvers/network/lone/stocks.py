@@ -92,7 +92,7 @@ def _least(batch: LoneStages, measure: Measure, limit: Floats, low: Floats, high
 
     which = which[(over := gap(which, low[which])) > 0]
     left, right, over, under = low[which], high[which], over[over > 0], gap(which, high[which])
-    whole, moved, count = not batch.layout.per_period, np.zeros(len(which)), 0
+    whole, moved, count = batch.is_whole, np.zeros(len(which)), 0
     earlier = right - left
     while len(which):
         found[which] = right

@@ -1,7 +1,7 @@
 """A lone stage under a cap on the variance of its delay, which may rise and fall with its stock and its lot.
 
 Both moments of the delay fall with either. So between a least and a greatest plan, the variance is at least
-the mean square of the greatest less the squared mean of the least. That rules out ranges, by branch and bound.
+the mean square of the greatest less the squared mean of the least. Branch and bound does the rest.
 """
 
 from dataclasses import dataclass
