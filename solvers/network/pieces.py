@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
+from fullkit.models.errors import listed
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import idle_costs
 from fullkit.models.network.exact.lone import lone_stages
@@ -66,13 +67,23 @@ def _solve(method: Method[Network], problem: Network, model: Any, run: Run) -> S
     if model is not None and changes_to(model):
         return _solve_changed(method, problem, model, lone, run)
     if not layout.piece.any() and not lone.any():
-        return method.solve(problem, _model(method, problem) if model is None else model, run)
+        whole = method.solve(problem, _model(method, problem) if model is None else model, run)
+        return _noting_searched(whole, layout, lone)
     parts = [_lone(layout, lone, layout.min_stock, layout.max_stock)] if lone.any() else []
     for piece, own in with_own_runs(split(problem, ~lone), run):
         if parts and parts[-1].policy is None:
             break
         parts.append(method.solve(piece.problem, _model(method, piece.problem), own))
-    return _joined(layout, parts)
+    return _noting_searched(_joined(layout, parts), layout, lone)
+
+
+def _noting_searched(solution: Solution, layout: NetworkArrays, lone: Bools) -> Solution:
+    """Say which stages have no arcs, and yet no formulas."""
+    names = [layout.names[k] for k in np.flatnonzero(~lone & (np.bincount(layout.piece)[layout.piece] == 1))]
+    if not names:
+        return solution
+    note = f"The formulas for a lone stage do not cover {listed(names)}, so nothing is proved there."
+    return replace(solution, message=f"{solution.message} {note}".strip())
 
 
 def _solve_changed(method: Method[Network], problem: Network, model: Any, lone: Bools, run: Run) -> Solution:

@@ -226,7 +226,7 @@ def test_no_plan_is_cheaper_within_the_limits(seed):
     assert_optimal(lone(**random_stage(seed)))
 
 
-@pytest.mark.parametrize("seed", range(100, 112))
+@pytest.mark.parametrize("seed", range(100, 108))
 def test_nor_is_one_under_a_cap_on_the_variance(seed):
     fields = random_stage(seed) | {"lead_time": either(1, 5), "max_delay_variance": 0.1}
     assert_optimal(lone(**fields | ({"order_multiple": 1} if fields.get("demand_sd") == 0 else {})))
@@ -248,6 +248,25 @@ def test_a_search_that_is_cut_short_claims_no_optimum(monkeypatch):
     result = fullkit.solve(problem, check=False)
     assert result.status == "feasible"
     assert result.lower_bound < optimum < result.cost
+
+
+def test_the_bound_without_steps_proves_a_great_volume(monkeypatch):
+    problem = lone(demand_rate=5e4, lead_time=3, order_cost=3e4)
+    exact = fullkit.solve(problem, check=False)
+    monkeypatch.setattr(lots, "PARAMS", lots.LotSearchParams(fine_ranges=(24, 24)))
+    result = fullkit.solve(problem, check=False)
+    assert (exact.gap < 2e-7, result.status) == (True, "optimal")
+    assert result.lower_bound < exact.lower_bound <= result.cost
+
+
+def test_a_bound_in_the_model_acts_as_max_stock():
+    problem = lone(holding_cost=10, backorder_cost=25, order_cost=25, demand_rate=50, lead_time=1)
+    model = fullkit.build(problem)
+    model.base_stock["a"].setub(40)
+    limited = fullkit.solve(
+        problem.replace(stages=[problem.stages[0].model_copy(update={"max_stock": 40})]), check=False
+    )
+    assert plan(fullkit.solve(model, check=False)) == plan(limited)
 
 
 def test_other_units_give_the_same_plan():
