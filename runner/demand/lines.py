@@ -30,14 +30,16 @@ _VOCABULARY = {
     "date": Term(
         "Order date, Ordered date, Sales date, Sale date, Demand date, Date order > Document date, "
         "Transaction date, TRANDATE, Invoice date, Billing date, Posting date, AUDAT, FKDAT, BUDAT > "
-        "Ship date, Shipment date, Delivery date > Created on, Creation date, ERDAT > "
+        "Auftragsdatum, Belegdatum, Datum > Ship date, Shipment date, Delivery date > "
+        "Requested ship date, Requested shipping date > Created on, Creation date, ERDAT > "
         "Period, Month, Week, Day",
         r"date|day|week|month|period",
     ),
     "quantity": Term(
         "Qty, Demand, Order quantity, Order qty, Ordered quantity, Quantity ordered, Qty ordered, KWMENG, "
         "Order Lines/Quantity, order_line/product_uom_qty, product_uom_qty, Invoice lines/Quantity, "
-        "Qty (Items) > Quantity sold, Qty sold, Units sold, Sales quantity, Sales qty, Units, "
+        "Qty (Items), Quantity (Items), Ordered sales quantity, Auftragsmenge > "
+        "Quantity sold, Qty sold, Units sold, Sales quantity, Sales qty, Units, "
         "Invoiced quantity, Billed quantity, FKIMG, MENGE > Shipped quantity, Quantity shipped, Qty shipped",
         r"qty|quantity|units|sales|demand|consumption|usage",
         is_amount=True,

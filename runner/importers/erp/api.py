@@ -147,7 +147,9 @@ def _instance(
     sold = _sold(items, history, tables)
     explosion = bill.Explosion({name: [] for name in sold})
     if of_bill:
-        explosion = bill.explode(of_bill, catalogue, items, sold, settings.today or clock.today(), notes)
+        explosion = bill.explode(
+            of_bill, catalogue, items, sold, settings.today or clock.today(), unit, notes
+        )
     catalogue.check_joined(explosion.parts)
     purchases = histories.Purchases()
     if of_orders:

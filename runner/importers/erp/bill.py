@@ -13,6 +13,7 @@ from fullkit.files.instances.row_lists import read_list_table
 from fullkit.files.tables.cells import CellType
 from fullkit.files.tables.columns import Columns
 from fullkit.files.tables.reader import Table
+from fullkit.files.tables.units import convert_times
 from fullkit.files.tables.vocabulary import SAP_TOTALS, vocabulary_of
 from fullkit.importers.erp.catalogue import Catalogue
 from fullkit.importers.erp.facts import Items
@@ -29,9 +30,12 @@ _TYPES: dict[str, CellType] = {
     "quantity": "number",
     "scrap": "number",
 }
-_TYPES |= EXTRA_COLUMNS
+_TYPES |= {"transit_time": "number", **EXTRA_COLUMNS}
 _ENDS = {"product": "to", "component": "from"}
 _COLUMN_OF = {end: column for column, end in _ENDS.items()}
+_TERMS = vocabulary_of("bom")
+_TERMS |= {name: replace(_TERMS[name], usual=f"{_TERMS[name].usual} > {end}") for name, end in _ENDS.items()}
+_TERMS["transit_time"] = replace(_TERMS["transit_time"], assumed=None)  # a bill's other times are the items'
 FIELDS = {name: name for name in _TYPES} | _COLUMN_OF | {"parent": "product", "child": "component"}
 
 
@@ -54,10 +58,11 @@ def explode(
     items: Items,
     sold: Collection[str],
     today: datetime.date,
+    unit: str,
     notes: Notes,
 ) -> Explosion:
     """Follow the rows that are in force. A bad cell or a cycle raises `InputError`."""
-    table = _read(source, catalogue, sold)
+    table = _read(source, catalogue, sold, unit)
     grid, units = table.grid, defaultdict[str, set[str]](set)
     rows = [{_ENDS.get(key, key): value for key, value in row.items()} for row in table.rows]
     bill = Bill("arcs", grid.sheet.label, items.names, sold, today)
@@ -100,12 +105,13 @@ def explode(
     return Explosion(_parts_first(parts, table), units)
 
 
-def _read(source: Source, catalogue: Catalogue, sold: Collection[str]) -> Table:
+def _read(source: Source, catalogue: Catalogue, sold: Collection[str], unit: str) -> Table:
     columns = Columns(_TYPES, {name: (name,) for name in _TYPES}, frozenset(), frozenset(EXTRA_COLUMNS))
-    table = read_list_table(source.table, "bom", columns, source.conventions, vocabulary_of("bom"))
+    table = read_list_table(source.table, "bom", columns, source.conventions, _TERMS)
     grid = table.grid
     needs_parents = len(sold) > 1 and not grid.headings.keys() & {"level", "position"}
     raise_faults(grid.missing_columns(_ENDS if needs_parents else ["component"]))
+    convert_times(table, _TERMS, unit)
     table.raise_faults()
     for column in (column for column in _ENDS if column in grid.headings):
         for row in (row for row in table.rows if row.get(column) == "NULL"):

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from fullkit.files.tables.doubts import column_doubt
+from fullkit.files.tables.vocabulary import PRICE_UNIT
 from fullkit.files.text.statuses import is_set
 from fullkit.importers.erp.catalogue import Catalogue
 from fullkit.importers.erp.item_tables import ItemTable
 from fullkit.importers.erp.notes import Notes
-from fullkit.importers.erp.vocabulary import COSTS, ITEMS, STOCKS
+from fullkit.importers.erp.vocabulary import COSTS, ITEMS, PURCHASE_PRICE_UNIT, STOCKS
 from fullkit.models.errors import Fault, shown
 
 _VENDORS_TERMS = ("lead_time", "lead_time_sd", "lead_time_dist", "min_order", "order_multiple", "order_cost")
 _BY_LOCATION = (*STOCKS, "current_reorder_point", "demand_mean")
-_NO_FIGURES = ("vendor", "location", "preferred")
+_NO_FIGURES = ("vendor", "location", "preferred", PRICE_UNIT, PURCHASE_PRICE_UNIT)
 VENDOR_RULE = (
     "Of several vendors, the preferred one is taken, or else the cheapest, and then the quickest. Its price, "
     "lead time and minimum order hold for"
@@ -47,7 +48,8 @@ class Items:
         self._catalogue, self._notes = catalogue, notes
         self._items = {name: item for item, name in enumerate(catalogue.names)}
         self._of_vendors = [
-            _lists_vendors(*pair) for pair in zip(catalogue.tables, catalogue.rows, strict=True)
+            _lists_vendors(table, rows, table is catalogue.tables[0])
+            for table, rows in zip(catalogue.tables, catalogue.rows, strict=True)
         ]
 
     @property
@@ -77,12 +79,16 @@ class Items:
             for field, fact in self._merged(name, table, rows, of_vendors).items():
                 is_second = of_vendors != (field in _VENDORS_TERMS)
                 rank = not fact.value, field not in table.table.grid.stated, is_second
-                offers.setdefault(field, []).append((rank, fact))
+                offers.setdefault("purchase_price" if of_vendors and field == "price" else field, []).append(
+                    (rank, fact)
+                )
         found = {}
         for field, ranked in offers.items():
             found[field], *others = (fact for _, fact in sorted(ranked, key=lambda pair: pair[0]))
             for other in (other for other in others if other.value and not isinstance(other.value, str)):
-                if not math.isclose(other.value, found[field].value):
+                if other.table is not found[field].table and not math.isclose(
+                    other.value, found[field].value
+                ):
                     text = f"{found[field].table.label} and {other.table.label} differ on {field}"
                     self._notes.about("Assumed", f"{text}, and the first holds for", [name])
         return found
@@ -162,12 +168,12 @@ class Items:
         return found
 
 
-def _lists_vendors(table: ItemTable, rows: dict[int, list[int]]) -> bool:
+def _lists_vendors(table: ItemTable, rows: dict[int, list[int]], is_master: bool) -> bool:
     """Whether an item's rows are its vendors. Terms without stock are, whatever their column is called."""
     several = [[table.table.rows[at] for at in own] for own in rows.values() if len(own) > 1]
     if "vendor" in table.headings:
         is_terms = not table.headings.keys() & {"on_hand", "location", "current_reorder_point", "make_or_buy"}
-        return is_terms or any(
+        return (is_terms and not is_master) or any(
             _differing(own, ["vendor"]) or "location" not in table.headings for own in several
         )
     is_bare = len(table.keys) == 1 and not table.headings.keys() & {"location", "on_hand"}
@@ -191,8 +197,10 @@ def column_doubts(tables: Sequence[ItemTable], settled: Collection[str]) -> Iter
     for table in tables:
         for field, headings in table.table.grid.candidates.items():
             assumed = ITEMS[field].assumed if field in ITEMS else None
-            # A table of vendors has its own lead times, whatever the item master says.
-            others = [table] if field == "lead_time" and "vendor" in table.headings else tables
+            # A table has its own price unit, and one of vendors its own lead times.
+            is_own = field == "lead_time" and "vendor" in table.headings
+            is_own |= field == PRICE_UNIT and bool(table.headings.keys() & COSTS)
+            others = [table] if is_own else tables
             if assumed and field not in settled and not any(field in other.headings for other in others):
                 yield column_doubt(field, headings, assumed, table.table.grid.sheet.place)
 

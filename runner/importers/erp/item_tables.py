@@ -20,7 +20,16 @@ from fullkit.files.text import numbers
 from fullkit.files.text.statuses import word_of
 from fullkit.importers.erp.notes import Notes
 from fullkit.importers.erp.sources import Source
-from fullkit.importers.erp.vocabulary import COSTS, FIRST_ID, FIRST_NAME, ITEMS, KEY, TYPES, key_rank
+from fullkit.importers.erp.vocabulary import (
+    COSTS,
+    FIRST_ID,
+    FIRST_NAME,
+    ITEMS,
+    KEY,
+    PURCHASE_PRICE_UNIT,
+    TYPES,
+    key_rank,
+)
 from fullkit.models.errors import InputError, listed, shown
 
 FIELDS = {name: name for name in ITEMS} | dict.fromkeys(("name", "item"), "identifier")
@@ -28,8 +37,9 @@ FIELDS["lead_time_mean"] = "lead_time"
 _MOST_HEADING_ROWS = 10
 _FEWEST_PERIODS = 4  # fewer are as likely "Vendor 1" to "Vendor 3"
 _NO_NUMBER = re.compile(r"[-–—]+|#?n/?a|nan|null|none|false|\\n")
-# NetSuite repeats an item's totals, under the plain names, beside these.
-_OF_A_LOCATION = {
+# NetSuite repeats an item's totals under the plain names, and what Dynamics calls "On order" is outgoing.
+_BEFORE_OWN_NAMES = {
+    "orderedintotal": "on_order",
     "locationonhand": "on_hand",
     "locationonorder": "on_order",
     "locationreorderpoint": "current_reorder_point",
@@ -191,10 +201,18 @@ def _in_context(
     taken = {*map(heading_key, stated.values())}
     free = {heading_key(cell): str(cell) for cell in header if not wanted.is_ignored(cell)}
     free = {key: text for key, text in free.items() if key not in taken}
-    implied = {name: free[key] for key, name in _OF_A_LOCATION.items() if key in free and name not in stated}
+    implied = {
+        name: free[key] for key, name in _BEFORE_OWN_NAMES.items() if key in free and name not in stated
+    }
     bare = [free[key] for key in _BARE_QUANTITY if key in free]
     if len(bare) == 1 and "location" in found and not {*found, *implied} & {"on_hand", "vendor"}:
         implied["on_hand"] = bare[0]
+    elif bare and "vendor" in found:
+        terms["min_order"] = replace(
+            terms["min_order"], hints=f"{terms['min_order'].hints}|^{parts_of(bare[0]).words}$"
+        )
+    if {"minquantity", "maxquantity"} <= free.keys() and "location" in found and "vendor" not in found:
+        implied["current_reorder_point"] = free["minquantity"]  # Odoo's reordering rules
     if "holding_cost" in found:  # an "inventory cost" that is for no length of time is a value
         text = str(header[found["holding_cost"][0]])
         if parts_of(text).outside == "inventory cost" and not (parts_of(text).time_unit or units[text]):
@@ -211,12 +229,12 @@ def _without_blanks(rows: Sequence[Row], amounts: Sequence[int], keys: Sequence[
 
 
 def _of_figures(texts: Sequence[str], header: Sequence[Cell], body: Sequence[Row]) -> list[str]:
-    """The headings that have an amount below them. A column of words or dates is in no doubt."""
+    """The headings that have an amount below them. A column of words, dates or zeros is in no doubt."""
     places = {heading_key(cell): at for at, cell in enumerate(header)}
 
     def has_figure(at: int) -> bool:
         cells = {str(row[at]) for _, row in body if at < len(row)}
-        return any(numbers.readings(_UNIT_AFTER.sub("", cell)).values for cell in cells)
+        return any(any(numbers.readings(_UNIT_AFTER.sub("", cell)).values.values()) for cell in cells)
 
     return [
         text for text in texts if heading_key(text) not in places or has_figure(places[heading_key(text)])
@@ -224,12 +242,17 @@ def _of_figures(texts: Sequence[str], header: Sequence[Cell], body: Sequence[Row
 
 
 def _per_piece(table: Table) -> None:
-    priced = [row for row in table.rows if row.get(PRICE_UNIT) not in (None, 0, 1)]
-    for row in priced:
-        row |= {name: row[name] / row[PRICE_UNIT] for name in COSTS if name in row}
-    if priced:
-        heading = shown(table.grid.headings[PRICE_UNIT])
-        table.warnings.append(f"{table.grid.sheet.label}: divided the prices by the pieces in {heading}.")
+    units = dict.fromkeys(COSTS, PRICE_UNIT)
+    units |= {"purchase_price": PURCHASE_PRICE_UNIT} if PURCHASE_PRICE_UNIT in table.grid.headings else {}
+    used: dict[str, None] = {}
+    for row in table.rows:
+        for name, unit in units.items():
+            if name in row and row.get(unit) not in (None, 0, 1):
+                row[name], used[shown(table.grid.headings[unit])] = row[name] / row[unit], None
+    if used:
+        table.warnings.append(
+            f"{table.grid.sheet.label}: divided the prices by the pieces in {listed([*used])}."
+        )
 
 
 def _history(sheet: Sheet, top: int, body: Sequence[Row], key: int, headings: Mapping[int, Cell]) -> Sheet:

@@ -27,7 +27,7 @@ _OF_SELLING = (*_GOALS, "service_time", "demand_mean", "demand_sd")
 _VALUES = ("holding_cost", "unit_cost", "added_cost")
 # A 0 is how an ERP system says that it has none of these, and a 0 of those is a figure.
 _UNLESS_ZERO = ("holding_cost", "review_period", "min_order", "order_multiple", "order_cost", *_GOALS)
-_UNLESS_ZERO_TOO = ("current_order_quantity", "service_time")
+_UNLESS_ZERO_TOO = ("current_order_quantity", "service_time", "supply_time")
 _EVEN_ZERO = ("on_hand", "on_order", "current_reorder_point", "demand_mean", "demand_sd")
 _EXAMPLES = {"lead_time": 14, "unit_cost": 1, "fill_rate": 0.95, "demand_sd": 1}
 
@@ -69,6 +69,8 @@ class Stages:
         if not any(row.get("current_reorder_point") for row in self._rows.values()):
             for row in self._rows.values():  # a column that nobody has filled in
                 row.pop("current_reorder_point", None)
+        zeros = (name for name, row in self._rows.items() if row.get("current_reorder_point") == 0)
+        self.notes.about("Assumed", "A reorder point of 0 is today's setting, and not a blank, for", zeros)
         order = dict.fromkeys([*self.items.names, *self._rows])
         rows = (self._rows[name] for name in order if name in self._rows)
         return [in_order(rounded(row, _EXACT_DIGITS)) for row in rows]
@@ -184,6 +186,8 @@ class Stages:
             if fact.column != "unit_cost" or fact.table is not self.tables[0]:
                 source = f"{shown(fact.table.headings[fact.column])} in {fact.table.label}"
                 self.notes.about("Assumed", f"unit_cost is {source} for", [name])
+        elif "added_cost" in facts:
+            self._take(row, "added_cost", facts["added_cost"])
         elif of_parts:
             row["unit_cost"] = of_parts
             self.notes.about("Assumed", "With no cost of its own, an item is worth its parts", [name])
@@ -239,8 +243,8 @@ def rounded(value: Any, digits: int) -> Any:
 def _scaled(time: Distribution, factor: float, shift: float) -> Any:
     """A fitted lead time in another unit, as a file holds it."""
     spec = time.to_spec()
-    if not isinstance(spec, dict):
-        return spec * factor + shift
+    if not (isinstance(spec, dict) and time.sd):
+        return time.mean * factor + shift
     spec = {key: value * factor if key in ("mean", "sd", "shift") else value for key, value in spec.items()}
     spec |= {key: [each * factor for each in spec[key]] for key in ("samples", "values") if key in spec}
     return spec | ({"shift": spec.get("shift", 0) + shift} if shift else {})

@@ -48,15 +48,19 @@ def _also(field: str, before: str = "", after: str = "") -> Term:
 
 # An item's value, in the order in which they are trusted. A bare price may be the selling one.
 COSTS = ("unit_cost", "average_cost", "purchase_price", "price")
+PURCHASE_PRICE_UNIT = "purchase_price_unit"
 STOCKS = ("on_hand", "on_order")
 ITEMS = {
     "production_time": _time(
         "In-house production time=day, In-house production=day, DZEIT=day, Eigenfertigungszeit=day, "
         "Manufacturing lead time, Manuf lead time=day, Mfg lead time, Production lead time, "
-        "Manufacturing time, Build time, Assembly time, Days to manufacture, produce_delay=day"
+        "Manufacturing time, Build time, Assembly time, Days to manufacture, produce_delay=day, "
+        "Inventory lead time"
     ),
     "lead_time": _also(
-        "lead_time", after="Vendors/Delivery Lead Time=day, seller_ids/delay=day, Purchase time > Delay=day"
+        "lead_time",
+        after="Vendors/Delivery Lead Time=day, seller_ids/delay=day, Purchase time, Wiederbeschaffungszeit > "
+        "Delay=day",
     ),
     "lead_time_sd": _STAGE["lead_time_sd"],
     "lead_time_dist": _STAGE["lead_time_dist"],
@@ -76,19 +80,31 @@ ITEMS = {
         "seller_ids/price, Einkaufspreis > Last purchase price, Last purchase rate, Last direct cost"
     ),
     "price": _amount("Unit price, Price per unit, Preis"),
-    PRICE_UNIT: _STAGE[PRICE_UNIT],
+    PRICE_UNIT: replace(
+        _also(PRICE_UNIT, "Unit cost quantity, Cost price unit"),
+        hints=r"\b(price|cost) (unit|quantity|qty|base|basis)$",
+        assumed="1",
+    ),
+    PURCHASE_PRICE_UNIT: _amount("Purchase price quantity"),
+    "added_cost": _amount(),
+    "supply_time": _time(),
     "holding_cost": _also("holding_cost", after="Inventory cost"),
-    "min_order": _also("min_order", after="Minimal quantity, Vendors/Quantity, seller_ids/min_qty, MINBM"),
-    "order_multiple": _STAGE["order_multiple"],
+    "min_order": _also(
+        "min_order",
+        after="Minimal quantity, Vendors/Quantity, seller_ids/min_qty, MINBM, Mindestbestellmenge, "
+        "Minimum procurement order quantity",
+    ),
+    "order_multiple": _also("order_multiple", after="Procurement quantity multiples, Rundungswert"),
     "order_cost": replace(
         _also("order_cost", after="Fixed cost per order, Lot-size-independent costs"),
         hints=r"\b(order\w*|set ?up|fixed) costs?\b",
     ),
-    "on_hand": _also("on_hand", after="On-hand inventory, Stock quantity, Stock qty"),
-    "on_order": _also("on_order", after="On order qty, Open purchase quantity, Ordered qty"),
+    "on_hand": _also("on_hand", after="On-hand inventory, Stock quantity, Stock qty, Qty OH, Lagerbestand"),
+    # Beside the ordered quantity, Dynamics means by "on order" what customers have ordered.
+    "on_order": _also("on_order", "Ordered quantity, Ordered qty", "On order qty, Open purchase quantity"),
     "current_reorder_point": replace(
         _also("current_reorder_point", after="product_min_qty, Re-order level"),
-        hints=r"\bre ?order (point|level|pt|min)|\border point",
+        hints=r"\bre ?order (point|level|pt|min)|\border point|^min\w* (stock|level|inventory)",
         assumed="absent, so that today's settings are not scored",
     ),
     "current_order_quantity": _also("current_order_quantity", after="Re-order qty"),
@@ -106,11 +122,12 @@ ITEMS = {
     "preferred": Term(
         "Preferred vendor, Preferred supplier, Is preferred, Primary vendor, Primary supplier, Is primary, "
         "Default vendor, Default supplier, Is default, Fixed vendor, Fixed source, Regular vendor, FLIFN, "
-        "RELIF > Primary, Default"
+        "RELIF, Primary vendor account number > Primary, Default"
     ),
     "location": Term(
         "Location ID, Location code, Location name, Inventory location, Storage location, LGORT, SLoc, "
-        "Lagerort, Subinventory > Warehouse, Warehouse ID, Warehouse code > Bin, Storage bin > "
+        "Lagerort, Subinventory > Warehouse, Warehouse ID, Warehouse code, "
+        "Inventory warehouse ID > Bin, Storage bin > "
         "Batch, Lot number, Batch number > Plant, WERKS, Werk, Site, Organization code"
     ),
     "make_or_buy": Term(
@@ -119,16 +136,20 @@ ITEMS = {
     ),
     "item_type": Term("Product type, Material type, MTART, detailed_type > Type"),
     "deleted": Term(f"{CANCEL_FLAGS}, LVORM"),
-    "unit": Term(f"Base unit of measure, Base unit, Stock UOM, Stock unit > {BILL['unit'].usual}"),
+    "unit": Term(
+        f"Base unit of measure, Base unit, Stock UOM, Stock unit, "
+        f"Inventory unit, Inventory unit symbol > {BILL['unit'].usual}"
+    ),
     "purchase_unit": Term(
-        "Purchase unit of measure, Purch unit of measure, Purchase UoM, Order unit, BSTME, uom_po_id"
+        "Purchase unit of measure, Purch unit of measure, Purchase UoM, Order unit, BSTME, uom_po_id, "
+        "Purchase unit symbol"
     ),
 }
 _WORDS = ("lead_time_dist", LEAD_TIME_UNIT, "preferred", "make_or_buy", "item_type", "deleted")
 _WORDS_TOO = ("vendor", "location", "unit", "purchase_unit")
 TYPES: dict[str, CellType] = {name: "word" if name in _WORDS + _WORDS_TOO else "number" for name in ITEMS}
 
-BOUGHT = re.compile(r"f|b|p|2|0|no?|false|buy|bought|purchased?|purchase order|external( procurement)?")
+BOUGHT = re.compile(r"f|b|p|2|0|no?|false|buy|bought|purch(ased?)?|purchase order|external( procurement)?")
 MADE = re.compile(r"e|m|1|y(es)?|true|make|made|manufactured?|prod(uction|\.)?( order)?|assembly|in-house.*")
 NOT_STOCKED = re.compile(r"services?|dien|nlag|non-?\s?(inventory|stock)( item| part)?|other charge|discount")
 _EACH = re.compile(r"ea|each|pcs?|pce|pieces?|st|stk|stück|units?|unit\(s\)|nos?|nr")

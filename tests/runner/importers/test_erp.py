@@ -223,6 +223,20 @@ def test_business_central():
     ]
 
 
+def test_dynamics_prices_are_for_a_quantity_and_on_order_is_outgoing():
+    items = (
+        "ItemNumber,UnitCost,UnitCostQuantity,PurchasePrice,PurchasePriceQuantity,ProcurementLeadTimeDays\n"
+    )
+    stock = "ItemNumber,InventoryWarehouseId,OnHandQuantity,OrderedQuantity,OnOrderQuantity\nA,11,30,100,7\n"
+    a, b = imported((items + "A,12,100,9,1,5\nB,0,1,30,10,5\n", stock), sales=("A", "B")).stages
+    assert (a.unit_cost, b.unit_cost, a.on_hand, a.on_order) == (0.12, 3, 30, 100)
+
+
+def test_a_bill_may_be_a_list_of_arcs():
+    (arc,) = imported(ITEMS, "from,to,quantity,Transit time (weeks)\nB,A,4,2\n").arcs
+    assert (arc.supplier, arc.customer, arc.quantity, arc.transit_time.mean) == ("B", "A", 4, 14)
+
+
 def test_odoo():
     items = (
         "Internal Reference,Name,Cost,Sales Price,Quantity On Hand,Vendors/Vendor,Vendors/Price,"
@@ -254,6 +268,9 @@ def test_the_preferred_vendor_comes_before_the_cheapest():
 def test_the_item_master_may_name_the_vendor():
     vendors = "Item,Vendor,Price,Lead time (days)\nA,X,1,40\nA,Y,2,8\n"
     assert imported(("Item,Description,Vendor No.\nA,Axle,Y\n", vendors)).stages[0].lead_time.mean == 8
+    assert (
+        imported(("Item,Vendor,Price\nA,Y,99\n", vendors)).stages[0].unit_cost == 2
+    )  # 99 is what it sells for
 
 
 def test_a_sale_s_own_id_is_no_item():
