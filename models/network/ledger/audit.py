@@ -147,7 +147,7 @@ def _summarised(
     unseen_cost += PARAMS.unseen * float(lumps.max())
 
     fill_bias, cost_bias = _step_bias(layout, demand, surveyed)
-    cost_bias += float(layout.order_cost @ orders_width)
+    cost_bias += float(layout.order_cost @ orders_width + layout.holding_cost @ demand.unsettled)
     rounding = PARAMS.rounding * float(shortage_rates(layout) @ (layout.demand_mean * window))
     cost_width = math.hypot(student * float(np.std(costs, ddof=1)), unseen_cost) + cost_bias + rounding
     fill_width = np.minimum(np.hypot(fill_error, unseen) + fill_bias, 1.0) * sells

@@ -29,7 +29,8 @@ class DemandParams:
     starts: int = 840  # longest review periods, over which runs start: most cycles of reviews divide it
     settling_lots: float = 3.0  # a minimum order that is sometimes exceeded forgets its start over so many
     settling_overshoots: float = 5.0  # and over so many larger orders, which bring positions into step
-    most_settling: int = 1000  # lines of a book spent on the latter
+    settling_requests: float = 20.0  # cycles of its customers' lots, each of which is only one move of it
+    most_settling: int = 1000  # lines of a book spent waiting for larger orders
     survey_lines: float = 2e4  # in all books of one run of orders alone
     least_survey: int = 30  # lines of each book in such a run, however large the network
     negligible: float = 1e-13  # of a gamma's scale: smaller quantities add up to this share of demand
@@ -53,6 +54,7 @@ class Demand:
         span: For each piece, the time that it takes to forget its start, at the mean times.
         step: For each piece, the time whose demand is booked together, or 0 where each order is booked.
         settling: For each piece, the further time that its minimum orders take to forget their start.
+        unsettled: For each stage, how far its mean position may be off where the work cuts that short.
         window: For each piece, the least time that a run should count: its longest lot cycle, if the work
             allows. Positions start as they go on, so a shorter run is only noisier.
         work: For each piece, about how many lines its books gain in one time unit.
@@ -93,12 +95,10 @@ class Demand:
         longest = np.minimum(self._largest(cycles[None])[0], affordable)
         self.window = np.maximum(np.maximum(self.span, longest), PARAMS.least_lines / lines)
         self.work = lines * size
-        in_step = PARAMS.settling_overshoots / np.where(overshoots > 0, overshoots, np.inf)
-        # A lone stage has none to fall into step with, but must still meet a few lumps of its demand.
-        lumps = PARAMS.settling_lots * layout.demand_variance / layout.demand_mean**2
-        in_step = np.where(size[piece] > 1, in_step, np.minimum(in_step, lumps))
-        settling = PARAMS.settling_lots * cycles + np.minimum(in_step, PARAMS.most_settling / lines[piece])
-        self.settling = np.minimum(self._largest((settling * (overshoots > 0))[None])[0], affordable)
+        needed = _settling_times(layout, overshoots, size[piece] > 1, lines[piece])
+        self.settling = np.minimum(self._largest(needed[None])[0], affordable)
+        undone = np.maximum(needed - self.settling[piece], 0) / np.where(needed > 0, needed, 1.0)
+        self.unsettled = undone**2 * self._starts.width / 2
 
     def runs(self, rng: np.random.Generator, count: int, stretch: float = 1.0) -> Runs:
         """So many independent runs, each of which counts about `stretch` times `window`."""
@@ -243,6 +243,23 @@ class Demand:
         order = np.argsort(piece, kind="stable")
         first = np.searchsorted(piece[order], np.arange(piece.max() + 1))
         return np.asarray(np.maximum.reduceat(values[:, order], first, axis=1))
+
+
+def _settling_times(layout: NetworkArrays, overshoots: Floats, is_linked: Bools, lines: Floats) -> Floats:
+    """The time in which each stage forgets a uniform start, which is right unless it exceeds a minimum."""
+    if not overshoots.any():
+        return np.zeros(layout.size)
+    cycles, below = smallest_orders(layout) / layout.demand_mean, np.zeros(layout.size)
+    for supplier, customer in zip(layout.supplier[::-1], layout.customer[::-1], strict=True):
+        below[supplier] = max(below[supplier], cycles[customer] or below[customer])
+    in_step = PARAMS.settling_overshoots / np.where(overshoots > 0, overshoots, np.inf)
+    # A lone stage has none to fall into step with, but must still meet a few lumps of its demand.
+    lumps = PARAMS.settling_lots * layout.demand_variance / layout.demand_mean**2
+    in_step = np.minimum(
+        np.where(is_linked, in_step, np.minimum(in_step, lumps)), PARAMS.most_settling / lines
+    )
+    moves = np.maximum(in_step, PARAMS.settling_requests * below)
+    return np.asarray((PARAMS.settling_lots * cycles + moves) * (overshoots > 0))
 
 
 def _negligible_chances(layout: NetworkArrays) -> Floats | None:

@@ -100,10 +100,7 @@ def test_the_work_does_not_grow_with_the_rate_for_lots_of_a_given_cover():
     assert max(map(slots, (1e3, 1e5, 1e7, 1e9))) <= 4000
 
 
-SHIFTED = pytest.mark.xfail(reason="the ledger's start shifts the steps behind a minimum that never binds")
-
-
-@pytest.mark.parametrize("seed", [pytest.param(n, marks=[SHIFTED] * (n in (4, 7))) for n in range(12)])
+@pytest.mark.parametrize("seed", range(12))
 def test_random_networks_agree_with_the_ledger(seed):
     problem = with_random_lots(seed)
     stock = middling_stock(problem, seed)
@@ -141,9 +138,12 @@ def test_a_minimum_behind_slow_lots_forgets_its_start():
     shop = {"holding_cost": 1, "demand_rate": 0.2, "fill_rate": 0.5}
     stages = {"depot": {"holding_cost": 1, "min_order": 70}}
     stages |= {"a": shop | {"order_multiple": 60}, "b": shop | {"order_multiple": 90}}
-    found = sampled(network(stages, [("depot", "a"), ("depot", "b")]), {"depot": 0, "a": 1, "b": 1})
+    problem = network(stages, [("depot", "a"), ("depot", "b")])
+    found = sampled(problem, {"depot": 0, "a": 1, "b": 1})
     mean = np.average(excess[1:-1], weights=np.diff(np.sort(times)))
     assert found.measures.on_hand[0] == pytest.approx(mean, rel=0.02)
+    other = audit(problem.layout, np.array([0.0, 1, 1]), rng(0))
+    assert other.cost - (30.5 + 45.5) == pytest.approx(mean, abs=2 * other.cost_half_width)
 
 
 def test_bundled_sales_set_off_as_many_orders_as_single_ones():
