@@ -7,6 +7,7 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network import features
+from fullkit.models.network.lots import economic_lots
 from fullkit.models.network.problem import Network
 from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.scope import Scope
@@ -24,8 +25,12 @@ _CLOSE = 0.007  # of the cost: two factors that differ by less are tried again o
 
 
 def plan_by_rule(search: Search, safety_factor: float) -> Floats:
-    """Each inner stage holds its demand over its own lead time, plus so many standard deviations."""
-    stock = np.maximum(search.scales.own_demand + safety_factor * search.scales.own_sd, 0.0)
+    """Each inner stage holds its demand over its own lead time, plus so many standard deviations.
+
+    Its customers' lots and its own widen the deviation, and what its own leave on hand counts as stock.
+    """
+    scales = search.scales
+    stock = np.maximum(scales.own_demand + safety_factor * scales.own_sd - scales.cycle, 0.0)
     return search.rounded(np.where(search.calibrated, 0.0, stock))
 
 
@@ -53,16 +58,18 @@ def best_by_rule(search: Search, run: Run, paths: float) -> tuple[float, Calibra
 
 
 def _solve(problem: Network, model: Any, run: Run) -> Solution:
-    layout = problem.layout
+    layout = problem.layout.with_lots(economic_lots(problem.layout))
     search = Search(simulator_for(layout, run), layout.min_stock, layout.max_stock)
     budget = Budget(search.simulator, run, total=TOTAL_SHARE)
-    if refusal := out_of_reach(search, run.rng("reach"), budget.take(REACH_SHARE)):
+    if refusal := out_of_reach(search.for_any_lots(), run.rng("reach"), budget.take(REACH_SHARE)):
         return refusal
     run.progress("Trying each safety factor", budget.done)
     factor, best = best_by_rule(search, run, budget.take(CHOOSING_SHARE))
     run.progress("Setting the end stages", budget.done)
     stock = verification.set_and_verify(search, best.plan, run, verification.allowance(search, budget))
     message = f"Inner stages hold their demand over their own lead time, with a safety factor of {factor:g}."
+    if layout.order_cost.any():
+        message += " Order quantities are the economic ones, rounded to the stages' rules."
     return Solution(layout.policy(stock), message=message, details={"safety_factor": factor})
 
 
@@ -70,6 +77,6 @@ RULE_OF_THUMB = Method(
     "rule-of-thumb",
     "lead-time demand plus one safety factor everywhere; end stages set by simulation",
     _solve,
-    refusal=Scope(features.GENERAL),
+    refusal=Scope(features.GENERAL | features.LOTS),
     options=OPTIONS,
 )

@@ -25,7 +25,7 @@ from fullkit.solvers.network.search.space import Scales
 from fullkit.solvers.run import Run
 from fullkit.solvers.sensitivity import Saving, cuts
 
-SUPPORTS = features.GENERAL
+SUPPORTS = features.GENERAL | features.LOTS
 MOST_SIMULATED = 25  # times; the approximation ranks the rest
 _REPEATS = 6  # independent samples, for the half-widths
 _SHARE = 0.4  # of the work of a `refined` solve, shared among the times; each is simulated four ways

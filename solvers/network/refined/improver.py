@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -84,33 +84,44 @@ class RefinedParams:
 PARAMS = RefinedParams()
 
 
-class Improver:
-    """`best` is always the best plan that a sample has vouched for, so the work may stop at any time."""
+class Rival(NamedTuple):
+    """The plan of `rule-of-thumb`, on the network with its order quantities."""
 
-    def __init__(self, search: Search, rows: Linearization, model: Any, run: Run) -> None:
-        self._search, self._rows, self._model, self._run = search, rows, model, run
+    search: Search
+    calibrated: Calibrated
+
+
+class Improver:
+    """`best` is always the best plan that a sample has vouched for, so the work may stop at any time.
+
+    The `rival` to beat is by default the rule of thumb on the same network. If it wins, `search` becomes its.
+    """
+
+    def __init__(
+        self, search: Search, rows: Linearization, model: Any, run: Run, rival: Rival | None = None
+    ) -> None:
+        self.search, self._rows, self._model, self._run, self._rival = search, rows, model, run, rival
         self._budget, self._rng = Budget(search.simulator, run, PARAMS.total), run.rng("refined")
         self._excess = partial(rows.excess, spread=search.scales.spread)
         self.best: RankedPlan | None = None
         self.origin = ""
         self._plan: Floats | None = None  # `best`'s, or where the descent has taken it since
         self._finalists: list[Calibrated] = []  # whose selling stages are already set
-        self._by_rule: Calibrated | None = None
         self._limited = bool(len(rows) or np.any(search.layout.has_cap | (search.high < search.scales.ample)))
         self.start_costs: dict[str, float] = {}
 
-    def improve(self, program: Floats) -> None:
-        """Search from program P's stocks and from two simpler plans, keeping `best` up to date."""
-        search, budget = self._search, self._budget
+    def improve(self, given: dict[str, Floats]) -> None:
+        """Search from the `given` stocks and from two simpler plans, keeping `best` up to date."""
+        search, budget = self.search, self._budget
         if not search.movable.any():
             self._compare({"the end stages alone": search.low}, PARAMS.ends_alone)
             return
         self._report("Trying the rule of thumb")
         _, by_rule = rule_of_thumb.best_by_rule(search, self._run, budget.take(rule_of_thumb.CHOOSING_SHARE))
-        self.best, self.origin, self._by_rule = RankedPlan(by_rule, 0.0), BY_RULE, by_rule
-        self._plan = by_rule.plan
+        self.best, self.origin = RankedPlan(by_rule, 0.0), BY_RULE
+        self._plan, self._rival = by_rule.plan, self._rival or Rival(search, by_rule)
         starts = {
-            "program P": np.where(search.kept, program, search.low),
+            **{name: np.where(search.kept, stock, search.low) for name, stock in given.items()},
             BY_RULE: by_rule.plan,
             "stock at the ends only": search.low,
         }
@@ -142,14 +153,14 @@ class Improver:
         """The best plan so far, or else `otherwise`, with its selling stages set and verified."""
         self._budget.keep_only(verification.PARAMS.share + PARAMS.scoring)
         self._report("Verifying the fill rates")
-        paths = verification.allowance(self._search, self._budget)
+        paths = verification.allowance(self.search, self._budget)
         stock = self._verified(otherwise, paths)
-        if self._by_rule is None or INTERRUPTED in self._run.warnings or self._run.expired:
+        if self._rival is None or INTERRUPTED in self._run.warnings or self._run.expired:
             return stock
-        return self._or_by_rule(stock, self._by_rule, paths)
+        return self._or_by_rule(stock, self._rival, paths)
 
     def _verified(self, otherwise: Floats, paths: float) -> Floats:
-        search = self._search
+        search = self.search
         plan = otherwise if self._plan is None else self._plan
         if self._finalists and DECOMPOSITION.applies(search.layout):
             exact = verification.ExactSearch(search, self._finalists, self._excess)
@@ -165,31 +176,31 @@ class Improver:
         more = verification.with_more_upstream(search, stock, self._rng, paths / 4)
         return stock if more is None else verification.set_and_verify(search, more, self._run, paths)
 
-    def _or_by_rule(self, stock: Floats, by_rule: Calibrated, paths: float) -> Floats:
+    def _or_by_rule(self, stock: Floats, rival: Rival, paths: float) -> Floats:
         """Unless `stock` is clearly cheaper, race it against the very plan that `rule-of-thumb` returns."""
-        search, rng, share = self._search, self._rng, paths / verification.PARAMS.share
+        searches, by_rule, share = (
+            (self.search, rival.search),
+            rival.calibrated,
+            paths / verification.PARAMS.share,
+        )
         if not self._limited:
             # Set both anew, since `stock` has a margin for sampling error and `by_rule` has none.
-            own = np.where(search.kept, stock, search.low)
-            found = calibrate(
-                search,
-                [own, by_rule.plan],
-                rng,
-                PARAMS.comparing * share / 2,
-                whole=search.whole,
-                near=[stock, by_rule.stock],
-                ranking=True,
-            )
+            plans = [np.where(self.search.kept, stock, self.search.low), by_rule.plan]
+            seed, each, costs = int(self._rng.integers(2**63)), PARAMS.comparing * share / 2, []
+            for search, plan, near in zip(searches, plans, (stock, by_rule.stock), strict=True):
+                rng = np.random.default_rng(seed)
+                (found,) = calibrate(search, [plan], rng, each, whole=search.whole, near=[near], ranking=True)
+                costs.append(found.cost)
             lead = PARAMS.clear_lead / np.sqrt(np.clip(self._budget.effort, TINY, 1.0))
-            if found[0].cost < (1 - lead) * found[1].cost:
+            if costs[0] < (1 - lead) * costs[1]:
                 return stock
-        plans = [stock, verification.set_and_verify(search, by_rule.plan, self._run, paths)]
-        if self._excess(plans[1]) > ROUNDING:
+        plans = [stock, verification.set_and_verify(rival.search, by_rule.plan, self._run, paths)]
+        if self._excess(plans[1]) > ROUNDING or np.any(plans[1] != self.search.clip(plans[1])):
             return stock
-        ours, theirs = verification.score_plans(search, plans, rng, PARAMS.last_race * share)
+        ours, theirs = verification.score_plans(searches, plans, self._rng, PARAMS.last_race * share)
         if theirs >= ours:
             return stock
-        self.origin = f"{BY_RULE}, unchanged"
+        self.origin, self.search = f"{BY_RULE}, unchanged", rival.search
         return plans[1]
 
     def _floor(self) -> Floats:
@@ -197,7 +208,7 @@ class Improver:
 
         Below that their service falls off a cliff, which a step sized to their whole spread would go over.
         """
-        search, scales, sellers = self._search, self._search.scales, self._search.layout.sellers
+        search, scales, sellers = self.search, self.search.scales, self.search.layout.sellers
         if not search.steep.any():
             return search.low
         plan = np.where(search.layout.is_end, search.low, search.clip(scales.ample))
@@ -208,12 +219,12 @@ class Improver:
 
     def _is_coarse(self, cost: float) -> bool:
         """Whether rounding the stocks may break a user's constraint, or add more than `cost`."""
-        search = self._search
+        search = self.search
         steps = search.layout.holding_cost * search.grain * (search.calibrated | (search.grain > 1))
         return search.whole and bool(len(self._rows) or steps.sum() > cost)
 
     def _suits_compass(self, cost: float) -> bool:
-        search = self._search
+        search = self.search
         if len(self._rows) or search.layout.has_cap.any() or self._is_coarse(PARAMS.fine * cost):
             return False
         kinked = search.steep & (
@@ -223,7 +234,7 @@ class Improver:
         return bool(kinked.any()) and paths / compass.most_trials(search) >= compass.PARAMS.least_paths
 
     def _search_by_compass(self, plans: dict[str, Floats]) -> None:
-        search, budget, run = self._search, self._budget, self._run
+        search, budget, run = self.search, self._budget, self._run
         starts, seed = self._compare(plans, PARAMS.comparing), int(self._rng.integers(2**63))
         self._report("Moving stock")
         deadline = run.elapsed + budget.seconds(PARAMS.compass) / 2
@@ -239,7 +250,7 @@ class Improver:
 
     def _converge(self, descent: Descent, scale: float) -> None:
         """Descend until a phase gains next to nothing. A large network's samples are too small to tell."""
-        search, budget = self._search, self._budget
+        search, budget = self.search, self._budget
         paths = budget.effort * PARAMS.comparing * full_paths(search.simulator) / 2
         telling = paths >= PARAMS.telling_paths and not self._limited
         for phase in PARAMS.converging[: None if telling or self._limited else PARAMS.blind_phases]:
@@ -265,8 +276,8 @@ class Improver:
         """The plans from best to worst. The first becomes `best`."""
         self._report("Comparing plans")
         paths = self._budget.take(share) / len(plans)
-        found = calibrate(self._search, [*plans.values()], self._rng, paths, near=near, ranking=True)
-        assessed = assess(self._search, found, int(self._rng.integers(2**63)), paths, self._excess)
+        found = calibrate(self.search, [*plans.values()], self._rng, paths, near=near, ranking=True)
+        assessed = assess(self.search, found, int(self._rng.integers(2**63)), paths, self._excess)
         ranked = sorted(zip(plans, assessed, strict=True), key=lambda pair: pair[1].rank(repairable))
         self.origin, self.best = ranked[0]
         self._plan = self.best.calibrated.plan
@@ -276,18 +287,18 @@ class Improver:
     def _descend(self, descents: list[Descent], phase: Phase, scale: float) -> None:
         budget, share = self._budget, phase.share * scale
         longer = PARAMS.limited_steps if self._limited else 1
-        times = longer * float(rarity(self._search.allowed_late).max()) ** 0.5
+        times = longer * float(rarity(self.search.allowed_late).max()) ** 0.5
         seconds, before, paths = budget.seconds(share), budget.done, budget.take(share, times)
 
         def report(done: float) -> None:
             self._report("Moving stock", before + done * (budget.done - before))
 
-        effort = max(paths / times / share / full_paths(self._search.simulator), PARAMS.least_effort)
+        effort = max(paths / times / share / full_paths(self.search.simulator), PARAMS.least_effort)
         steps = round(longer * phase.steps * effort**PARAMS.step_growth)
-        descend(self._search.simulator, descents, self._rng, phase.rates, steps, paths, seconds, report)
+        descend(self.search.simulator, descents, self._rng, phase.rates, steps, paths, seconds, report)
 
     def _repaired(self, descent: Descent) -> Floats:
-        search, plan = self._search, descent.plan
+        search, plan = self.search, descent.plan
         paths, seed = self._budget.take(PARAMS.repairing), int(self._rng.integers(2**63))
         for _ in range(PARAMS.most_repairs):
             rng = np.random.default_rng(seed)
@@ -299,7 +310,7 @@ class Improver:
         return plan
 
     def _search_integers(self, descent: Descent, by_rule: Calibrated) -> None:
-        search, budget, run = self._search, self._budget, self._run
+        search, budget, run = self.search, self._budget, self._run
         follows = search.calibrated & (descent.plan <= search.low)
         nearest = nearest_allowed(search.layout, self._model, descent.average)
         allowed = search.rounded(descent.average if nearest is None else nearest)

@@ -9,7 +9,8 @@ from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
 from fullkit.models.network import features
 from fullkit.models.network.arrays import NetworkArrays
-from fullkit.models.network.formulation import build_program
+from fullkit.models.network.formulation import build_program, set_lots
+from fullkit.models.network.lots import economic_lots
 from fullkit.models.network.problem import Network
 from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.simulator import Simulator
@@ -19,7 +20,8 @@ from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_limits, stock_variables
 from fullkit.solvers.network.clark_scarf import serial_optimum
 from fullkit.solvers.network.evaluation import exact_cost
-from fullkit.solvers.network.refined.improver import Improver
+from fullkit.solvers.network.refined.improver import Improver, Rival
+from fullkit.solvers.network.refined.lot_search import LotSearch
 from fullkit.solvers.network.scope import Scope
 from fullkit.solvers.network.search import effort
 from fullkit.solvers.network.search.caps import out_of_reach
@@ -33,6 +35,7 @@ from fullkit.solvers.user_constraints.linearization import Linearization
 
 log = logging.getLogger(__name__)
 
+PROGRAM = "program P"
 _PROGRAM_WORK = 80_000  # IPOPT's iterations times stages and arcs: P is only a start
 _ITERATIONS = 15, 35  # the least and the most, whatever the size
 _CONSTRAINED_ITERATIONS = 8  # times as many with a user's constraints, whose duals need P's optimum
@@ -43,31 +46,50 @@ def _solve(problem: Network, model: Any, run: Run) -> Solution:
     layout = problem.layout
     if proved := _serial_solution(layout, model, run):
         return proved
-    simulator = simulator_for(layout, run)
-    start, duals = _program_start(layout, model, run)
+    simulator, rival = simulator_for(layout.with_lots(economic_lots(layout)), run), None
+    starts: dict[str, Floats] = {}
+    if layout.order_cost.any():
+        simulator, starts, rival = _with_chosen_lots(layout, simulator, model, run)
+    start, duals = _program_start(simulator.layout, model, run)
     rows = Linearization(model, stock_variables(layout, model))
     search, limited_by = _search_within(simulator, model, rows)
     paths = Budget(search.simulator, run).take(effort.REACH_SHARE)
-    if refusal := out_of_reach(search, run.rng("reach"), paths, limited_by):
+    if refusal := out_of_reach(search.for_any_lots(), run.rng("reach"), paths, limited_by):
         return refusal
-    improver, stock = _improved(search, rows, model, run, start)
+    improver, stock = _improved(Improver(search, rows, model, run, rival), starts | {PROGRAM: start}, run)
     allowed = nearest_allowed(layout, model, stock)
     if allowed is not None and not (rows.complete or np.allclose(allowed, stock)):
         # The constraints with the user's own variables bind: hold those where the projection put them.
         rows = Linearization(model, stock_variables(layout, model), frozen=True)
-        search, _ = _search_within(simulator, model, rows)
-        improver, stock = _improved(search, rows, model, run, allowed)
+        search, _ = _search_within(improver.search.simulator, model, rows)
+        improver, stock = _improved(Improver(search, rows, model, run, rival), {PROGRAM: allowed}, run)
         allowed = nearest_allowed(layout, model, stock)
     if allowed is None:
         return not_found("refined", changes_to(model).names)
     message = f"Improved by simulation from {improver.origin}."
     if INTERRUPTED in run.warnings:
         message = INTERRUPTED
-    if changes_to(model) and _falls_short(search, allowed, run):
+    if changes_to(model) and _falls_short(improver.search, allowed, run):
         names = listed(changes_to(model).names)
         message += f" No plan was found that meets the fill rates together with {names}."
-    policy = layout.policy(allowed, idle_stock(layout, model))
+    policy = improver.search.layout.policy(allowed, idle_stock(layout, model))
     return Solution(policy, message=message, duals=duals, details={"start_costs": improver.start_costs})
+
+
+def _with_chosen_lots(
+    layout: NetworkArrays, simulator: Simulator, model: Any, run: Run
+) -> tuple[Simulator, dict[str, Floats], Rival | None]:
+    """The network with its lots, a start for its stocks, and the plan to beat. P moves to those lots."""
+    rows = Linearization(model, stock_variables(layout, model))
+    economic, _ = _search_within(simulator, model, rows)
+    lots = LotSearch(layout, economic, rows, run)
+    try:
+        lots.improve()
+    except KeyboardInterrupt:
+        wind_down(run)
+    set_lots(model, lots.lots)
+    starts = {} if lots.best is None else {"the search for order quantities": lots.best.calibrated.plan}
+    return lots.search.simulator, starts, None if lots.by_rule is None else Rival(economic, lots.by_rule)
 
 
 def _program_start(layout: NetworkArrays, model: Any, run: Run) -> tuple[Floats, dict[str, float]]:
@@ -115,18 +137,17 @@ def _falls_short(search: Search, stock: Floats, run: Run) -> bool:
     return bool(np.any(reached < search.layout.fill_target))
 
 
-def _improved(
-    search: Search, rows: Linearization, model: Any, run: Run, start: Floats
-) -> tuple[Improver, Floats]:
+def _improved(improver: Improver, starts: dict[str, Floats], run: Run) -> tuple[Improver, Floats]:
     """The search and its verified stocks. Ctrl-C skips to the verification, and a second one gives up."""
-    improver, start = Improver(search, rows, model, run), search.clip(start)
+    starts = {name: improver.search.clip(stock) for name, stock in starts.items()}
+    first = next(iter(starts.values()))
     if INTERRUPTED not in run.warnings:
         try:
-            improver.improve(start)
-            return improver, improver.finish(start)
+            improver.improve(starts)
+            return improver, improver.finish(first)
         except KeyboardInterrupt:
             wind_down(run)
-    return improver, improver.finish(start)
+    return improver, improver.finish(first)
 
 
 REFINED = Method(
@@ -134,6 +155,6 @@ REFINED = Method(
     "program P and simpler plans, improved and verified by exact simulation",
     _solve,
     build_program,
-    refusal=Scope(features.GENERAL),
+    refusal=Scope(features.GENERAL | features.LOTS),
     options=effort.OPTIONS,
 )

@@ -119,11 +119,14 @@ class PlanScore(NamedTuple):
 
 
 def score_plans(
-    search: Search, plans: Sequence[Floats], rng: np.random.Generator, paths: float
+    searches: Sequence[Search], plans: Sequence[Floats], rng: np.random.Generator, paths: float
 ) -> list[PlanScore]:
-    """Score finished plans on one common sample. If all of them miss, the nearest counts as not missing."""
-    layout, seed = search.layout, int(rng.integers(2**63))
-    found = [estimate(search, plan, np.random.default_rng(seed), paths / len(plans)) for plan in plans]
+    """Score finished plans on one common sample. If all of them miss, the nearest counts as not missing.
+
+    Each has its own of the `searches`, which may differ in their lots.
+    """
+    layout, seed, pairs = searches[0].layout, int(rng.integers(2**63)), zip(searches, plans, strict=True)
+    found = [estimate(*pair, np.random.default_rng(seed), paths / len(plans)) for pair in pairs]
     least = layout.fill_target - target_tolerance(layout.fill_target)
     misses = [
         np.maximum(least - each.measures.fill_rate - each.fill_half_width, 0.0).sum()
