@@ -11,7 +11,7 @@ from markupsafe import Markup
 from fullkit.display.page import WORKINGS, Page
 from fullkit.display.style import PHONE_WIDTH, WIDTH
 from fullkit.display.text import cells, key_figure, printable
-from fullkit.solvers.presentation import Chart, StockMap
+from fullkit.solvers.presentation import Chart
 from fullkit.version import __version__
 
 _TEMPLATES = jinja2.Environment(
@@ -28,9 +28,11 @@ _MOST_DRAWN_TWICE = 6  # further pictures scroll on a phone, so that a long repo
 
 def document(page: Page, charts: Sequence[Chart]) -> str:
     """The whole report, with its charts drawn inline as SVG: once for a screen or paper, once for a phone."""
+    from fullkit.display.plots import fits_a_phone
+
     pictures = []
     for number, chart in enumerate(charts):
-        has_narrow = number < _MOST_DRAWN_TWICE and not isinstance(chart, StockMap)
+        has_narrow = number < _MOST_DRAWN_TWICE and fits_a_phone(chart)
         narrow = _svg(chart, f"narrow{number}", PHONE_WIDTH) if has_narrow else None
         pictures.append((chart.title, _svg(chart, f"picture{number}", WIDTH), narrow))
     return _TEMPLATES.get_template("report.html").render(page=page, pictures=pictures, version=__version__)
@@ -55,7 +57,7 @@ def _svg(chart: Chart, name: str, width: float) -> Markup:
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        draw(chart, Figure(), width).savefig(buffer, format="svg", metadata=no_metadata)
+        draw(chart, Figure(), width).savefig(buffer, format="svg", metadata=no_metadata, transparent=True)
     svg = buffer.getvalue()
 
     def own_names(tag: re.Match[str]) -> str:

@@ -1,12 +1,13 @@
 """The network as a picture: a circle for each stage, with its area showing the cost of its stock."""
 
 import math
+import textwrap
 
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
 from fullkit.display.network_layout import Node, lay_out
-from fullkit.display.style import COLOURS, INK, WIDTH
+from fullkit.display.style import COLOURS, INK
 from fullkit.display.text import shortened
 from fullkit.solvers.presentation import StockMap, quantity
 
@@ -35,7 +36,8 @@ def draw_network(chart: StockMap, axes: Axes) -> None:
             zorder=1,
         )
         axes.add_patch(arrow)
-    letters = min(int(WIDTH * 13 / len(layers)), 32)
+    inches = axes.figure.get_figwidth()  # type: ignore[union-attr]
+    letters = min(int(inches * 13 / len(layers)), 32)
     for node in nodes:
         _draw_node(axes, node, radius[node], letters)
     tallest = max(map(len, layers))
@@ -48,7 +50,8 @@ def draw_network(chart: StockMap, axes: Axes) -> None:
         key += "A square stands for the others, with their total."
     if links.total() < len(chart.arcs):
         key += "\nNeighbouring tiers share a layer, and the arcs within a layer are not drawn."
-    axes.set_xlabel(key, fontsize=8.5, color=INK)
+    lines = (textwrap.fill(line, int(inches * 14)) for line in key.split("\n"))
+    axes.set_xlabel("\n".join(lines), fontsize=8.5, color=INK)
 
 
 def _draw_node(axes: Axes, node: Node, radius: float, letters: int) -> None:

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from fullkit.display.network_layout import lay_out
 from fullkit.display.network_plot import draw_network
 from fullkit.display.style import COLOURS, INK, MARK, RULE, WIDTH
 from fullkit.display.text import column_texts, printable, shortened
@@ -34,6 +35,7 @@ _MOST_ROWS, _MOST_DISTANCES = 30, 20
 _MOST_LABELLED_POINTS = 14
 _MOST_X_LABELS = 7
 _LABEL_LENGTH = 36
+_MOST_NARROW_LAYERS = 4
 _LEGEND_WIDTH = 116  # letters
 # The room that a point's label needs, as shares of the axes: half widths, and a height.
 _LABEL_MARGIN, _LETTER_WIDTH, _LABEL_HEIGHT = 0.012, 0.005, 0.07
@@ -57,6 +59,11 @@ def draw(chart: Chart, canvas: Figure, width: float = WIDTH) -> Figure:
         text.set_parse_math(False)
         text.set_usetex(False)
     return canvas
+
+
+def fits_a_phone(chart: Chart) -> bool:
+    """Whether the chart is still legible when it is drawn narrow."""
+    return not isinstance(chart, StockMap) or len(lay_out(chart)[0]) <= _MOST_NARROW_LAYERS
 
 
 @functools.singledispatch
@@ -120,7 +127,7 @@ def _distances(chart: Distances, axes: Axes) -> str | None:
         apart(level, target) if short else (percent(level), percent(target)) for level, target, short in pairs
     ]
     beside = axes.secondary_yaxis("right")
-    beside.set_yticks(rows, [f"{level} for {target}" for level, target in texts], fontsize=8, color=INK)
+    beside.set_yticks(rows, [f"{level} vs {target}" for level, target in texts], fontsize=8, color=INK)
     beside.tick_params(length=0)
     beside.spines[:].set_visible(False)
     _axis(axes.xaxis, "Percentage points from the target")
@@ -246,7 +253,7 @@ def _axis(axis: Any, label: str, share: bool = False, whole: bool = False) -> No
     is_across = axis.axis_name == "x"
     text = textwrap.fill(shortened(label, 90), _letters(axis.axes, 80)) if is_across else shortened(label, 48)
     axis.set_label_text(text, fontsize=9, color=INK)
-    ticks = max(_letters(axis.axes, 7), 3) if is_across else 7
+    ticks = max(_letters(axis.axes, 7), 4) if is_across else 7
     axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=whole))
     axis.set_major_formatter(FuncFormatter(tick))
     axis.grid(True, color="#e8ebef")

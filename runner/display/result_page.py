@@ -1,5 +1,6 @@
 """A result's page: the decision and its worth, the plan, the cost and service, and how it was worked out."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -13,6 +14,7 @@ from fullkit.solvers.registry import kind_named
 from fullkit.solvers.result import Baseline, Result
 
 _MOST_SERVICE_ROWS = 6
+_MOST_DECIMALS = 8
 _SMALL_GAP, _TINY_GAP = 1e-3, 1e-6  # below these a gap gets four decimals, and is too small even for those
 _STATUS = {
     "optimal": "Optimal",
@@ -155,7 +157,10 @@ def _margin_table(worth: Worth, summary: Summary) -> Table:
         return Table("", [], [])
 
     def amount(value: float | None, width: float | None) -> str | None:
-        return None if value is None else figure(value) + (f" ± {figure(width)}" if width else "")
+        if value is None or not width:
+            return None if value is None else figure(value)
+        decimals = min(max(1 - math.floor(math.log10(width)), 0), _MOST_DECIMALS)
+        return f"{value:,.{decimals}f} ± {width:,.{decimals}f}" if round(width, decimals) else figure(value)
 
     def share(level: Level | None) -> str | None:
         width = f" ± {100 * level.half_width:.2g}%" if level and level.half_width else ""

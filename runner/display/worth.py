@@ -84,7 +84,7 @@ class Worth:
         missing = f"missing {self._missed}" if baseline.misses_target else ""
         if self.difference > 0 and not self.no_claim:
             note = f"{self._period} against {baseline.name}".strip()
-            note += f", which at {percent(level)} service would be {missing}" if missing and level else ""
+            note += f" ({percent(level or 0.0)} service, {missing})" if missing else ""
             return [own, KeyFigure("Saving", self._rounded_difference, "money", note)]
         if missing and level is not None:
             note = f"service, {missing}; would {self._costs(baseline.cost)}"

@@ -12,8 +12,8 @@ def charts(view: View) -> list[Chart]:
     """What changes from today, the map of stock, the fill rates against their targets, and the cost."""
     drawn: list[Chart] = []
     if view.changed and view.value is not None and view.current["stock_value"] is not None:
-        series = {"Today": "current_stock_value", "This plan": "stock_value"}
-        drawn.append(_bars("Stock value, today and planned", "Mean value on hand", view.changed, series))
+        series = {"This plan": "stock_value", "Today": "current_stock_value"}
+        drawn.append(_bars("Stock value, planned and today", "Mean value on hand", view.changed, series))
     if view.problem.arcs:
         # Under lots a stage holds stock even at a base stock of 0.
         held, words = ("on_hand", "mean stock on hand") if view.has("lot") else ("base_stock", "base stock")

@@ -16,9 +16,9 @@ def tables(view: View) -> list[Table]:
     found = [_plan(view)]
     if view.due and len(view.rows) > MOST_ROWS:
         note = f"Those of the {MOST_COSTLY_STAGES} costliest stages, of {len(view.due):,} that order."
-        columns = [_STAGE, Column("order_now", "Order today", "exact"), _reorder_point("Reorder point")]
+        columns = [_STAGE, Column("order_now", "Order now", "exact"), _reorder_point("Reorder point")]
         shown = view.due[:MOST_COSTLY_STAGES]
-        found.append(Table("Orders to place today", columns, shown, note if shown != view.due else ""))
+        found.append(Table("Orders to place now", columns, shown, note if shown != view.due else ""))
     return found + _at_risk(view)
 
 
@@ -32,16 +32,16 @@ def _plan(view: View) -> Table:
     columns = [
         _STAGE,
         _reorder_point("Reorder point") if by_point else Column("base_stock", "Base stock", "quantity"),
-        Column("current_reorder_point", "(today)", "quantity"),
+        Column("current_reorder_point", "Today's point", "quantity"),
         Column("lot", "Order quantity", "exact"),
-        Column("current_order_quantity", "(today)", "exact"),
-        Column("order_now", "Order today", "exact"),
+        Column("current_order_quantity", "Today's quantity", "exact"),
+        Column("order_now", "Order now", "exact"),
         *([] if view.current else [Column("safety_stock", "Safety stock", "quantity")]),
         Column("on_hand", "Mean on hand")
         if view.value is None
         else Column("stock_value", "Stock value", "money"),
         Column("fill_rate", "Fill rate", "percent"),
-        Column("current_fill_rate", "(today)", "percent"),
+        Column("current_fill_rate", "Today's fill rate", "percent"),
         Column("saving", f"Saving per {view.cost_unit}", "money")
         if view.changed
         else Column("cost", f"Cost per {view.cost_unit}", "money"),

@@ -48,7 +48,7 @@ def _decision(view: View) -> list[str]:
     rows, count = view.rows, len(view.rows)
     if count == 1:
         (row,) = rows
-        today = [f"Order {exactly(row['order_now'])} today."] if view.due else []
+        today = [f"Order {exactly(row['order_now'])} now."] if view.due else []
         if not (row["lot"] or view.current):
             return [f"Hold a base stock of {quantity(row['base_stock'])} at {row['stage']}.", *today]
         lots = f", in lots of at least {exactly(row['lot'])}" if row["lot"] else ""
@@ -59,7 +59,7 @@ def _decision(view: View) -> list[str]:
     )
     lots = f", and order in lots at {_of_all(in_lots, count, 'of them')}" if in_lots else ""
     decision = f"Hold stock at {_of_all(stocked, count, 'stages')}{lots}." if stocked else "Hold no stock."
-    due = f"Order today at {listed([row['stage'] for row in view.due], 3)}."
+    due = f"Order now at {listed([row['stage'] for row in view.due], 3)}."
     return [_changes(view) if view.current else decision, *([due] if view.due else [])]
 
 
