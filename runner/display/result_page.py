@@ -1,7 +1,7 @@
 """A result's page: the decision and its worth, the plan, the cost and service, and how it was worked out."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -112,34 +112,37 @@ def _cost_table(worth: Worth, summary: Summary) -> Table:
     return Table("Expected cost per year" if worth.in_a_year else summary.cost_label, columns, rows)
 
 
-def _own_levels(result: Result) -> list[Level]:
-    targets = kind_named(result.kind).targets(result.problem)
-    return levels_of(result.service, result.service_half_width, targets)
+def _shown(levels: list[Level], others: Mapping[str, float]) -> list[Level]:
+    """All of a few levels. Of many, those that stand lowest against their targets, here or in `others`."""
 
+    def distance(level: Level) -> float:
+        return min(level.value, others.get(level.place, 1.0)) - (level.target or 0.0)
 
-def _shown(levels: list[Level]) -> list[Level]:
-    """All of a few levels, and of many those that stand lowest against their targets."""
     if len(levels) <= _MOST_SERVICE_ROWS:
         return levels
-    return sorted(levels, key=lambda level: level.value - (level.target or 0.0))[:_MOST_SERVICE_ROWS]
+    return sorted([level for level in levels if level.target] or levels, key=distance)[:_MOST_SERVICE_ROWS]
 
 
 def _service_table(worth: Worth, summary: Summary) -> Table:
     """It is empty for a service of one figure, which the opening gives."""
-    levels, baseline, weights = _own_levels(worth.result), _scored(worth), summary.wording.weights
+    levels, baseline, weights = worth.own_levels, _scored(worth), summary.wording.weights
     if len(levels) < 2:
         return Table("Service", [], [])
-    others = {(level.key, level.place): level.value for level in worth.levels}
+    others = {level.place: level.value for level in worth.levels}
     rows: list[dict[str, Any]] = [
         {
             "measure": f"{_label(summary, level.key)} {level.place}",
             "target": level.target,
             "level": level.value,
-            "baseline": others.get((level.key, level.place)),
+            "baseline": others.get(level.place),
         }
-        for level in _shown(levels)
+        for level in _shown(levels, others)
     ]
-    note = f"The {len(rows)} of {len(levels):,} that stand lowest." if len(rows) < len(levels) else ""
+    note = (
+        f"The {len(rows)} of {len(levels):,} that stand lowest{' under either' * bool(others)}."
+        if len(rows) < len(levels)
+        else ""
+    )
     if weights:
         totals = {"level": overall(levels, weights), "baseline": overall(worth.levels, weights)}
         rows.insert(0, {"measure": f"{_label(summary, levels[0].key)} over all units", **totals})
@@ -178,7 +181,7 @@ def _margin_table(worth: Worth, summary: Summary) -> Table:
     if baseline and worth.half_width:
         own = amount(baseline.cost, baseline.cost_half_width)
         rows.append({"measure": f"The same for {baseline.name}", "own": own})
-    for level in _shown(_own_levels(result)):
+    for level in _shown(worth.own_levels, {}):
         measure = f"{_label(summary, level.key)} {level.place}".strip()
         rows.append(
             {"measure": measure, "own": share(level), "check": share(simulated.get((level.key, level.place)))}

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from fullkit.display.service import Level, levels_of, overall
+from fullkit.display.service import Level, levels_of, overall, service_levels
 from fullkit.models.outcome import apart
 from fullkit.models.time_units import in_a_year
 from fullkit.solvers.presentation import KeyFigure, Wording, figure, in_words, percent, singular
@@ -33,12 +33,21 @@ class Worth:
         return in_a_year(self.unit)
 
     @cached_property
+    def own_levels(self) -> list[Level]:
+        """The plan's service."""
+        return self._levels_of(self.result)
+
+    @cached_property
     def levels(self) -> list[Level]:
         """The baseline's service."""
-        if self.baseline is None:
-            return []
+        return [] if self.baseline is None else self._levels_of(self.baseline)
+
+    def _levels_of(self, plan: Result | Baseline) -> list[Level]:
+        """A place with no weight has no demand, so its service says nothing."""
         targets = kind_named(self.result.kind).targets(self.result.problem)
-        return levels_of(self.baseline.service, self.baseline.service_half_width, targets)
+        weighed = service_levels(self.wording.weights)
+        levels = levels_of(plan.service, plan.service_half_width, targets)
+        return [level for level in levels if level.place in weighed or not weighed]
 
     @cached_property
     def difference(self) -> float:
@@ -102,7 +111,7 @@ class Worth:
         if self.difference > 0:
             return f"It {self.wording.saves} {amount} against {baseline.name}, which {would}."
         if self.difference < 0 and baseline.misses_target:
-            return f"{name} {would}. The better service costs {amount}."
+            return f"{name} {would}. This plan misses none, for {amount} more."
         if self.difference < 0:
             return f"{name} {would}. That is better than this plan by {amount}."
         within = ", to within sampling error" if self.half_width else ""

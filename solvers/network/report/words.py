@@ -53,20 +53,22 @@ def _decision(view: View) -> list[str]:
             return [f"Hold a base stock of {quantity(row['base_stock'])} at {row['stage']}.", *today]
         lots = f", in lots of at least {exactly(row['lot'])}" if row["lot"] else ""
         return [f"Reorder {row['stage']} at a position of {quantity(row['reorder_point'])}{lots}.", *today]
-    stocked, in_lots = (
-        sum(row["base_stock"] > 0 or bool(row["lot"]) for row in rows),
-        sum(bool(r["lot"]) for r in rows),
+    stocked = sum(row["base_stock"] > 0 or row["on_hand"] > 0 for row in rows)
+    in_lots = sum(bool(row["lot"] and row["on_hand"]) for row in rows)
+    lots = (
+        f", and order in lots at {'each' if in_lots == stocked else f'{in_lots:,} of those'}"
+        if in_lots
+        else ""
     )
-    lots = f", and order in lots at {_of_all(in_lots, count, 'of them')}" if in_lots else ""
-    decision = f"Hold stock at {_of_all(stocked, count, 'stages')}{lots}." if stocked else "Hold no stock."
+    decision = f"Hold stock at {_some_stages(stocked, count)}{lots}." if stocked else "Hold no stock."
     due = f"Order now at {listed([row['stage'] for row in view.due], 3)}."
     return [_changes(view) if view.current else decision, *([due] if view.due else [])]
 
 
-def _of_all(some: int, count: int, noun: str) -> str:
+def _some_stages(some: int, count: int) -> str:
     if some == count:
-        return f"both {noun}" if count == 2 else f"all {count:,} {noun}"
-    return f"{some:,} of the {count:,} stages" if noun == "stages" else f"{some:,}"
+        return "both stages" if count == 2 else f"all {count:,} stages"
+    return f"{some:,} of the {count:,} stages"
 
 
 def _changes(view: View) -> str:

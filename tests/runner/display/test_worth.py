@@ -49,7 +49,7 @@ def test_the_saving_is_the_difference_of_two_true_costs():
 def test_a_rule_that_misses_the_target_is_shown_with_its_service():
     text = opening(fullkit.solve(kit(on_time_target=0.9), check=False))
     assert "would miss the target of 90.0%, with the kit on time 50.0% of the time, and cost 1.25" in text
-    assert "The better service costs 2.80" in text
+    assert "misses none, for 2.80 more" in text
     assert "sav" not in text
 
 
