@@ -69,7 +69,6 @@ def baseline_of(result: Result, progress: Progress | None = None) -> Baseline | 
     if plain.policy is None:
         return left_out(f"it gives no plan. {plain.message}".strip())
     is_hurried = bool(set(rule.hurried) & set(plain.warnings)) or (bool(plain.solver) and run.expired)
-    hurried = f"The rule was set in haste, and may do better: solve by {rule.method.name} to be sure."
     return Baseline(
         rule.name,
         plain.cost,
@@ -78,7 +77,8 @@ def baseline_of(result: Result, progress: Progress | None = None) -> Baseline | 
         plain.cost_half_width,
         plain.service_half_width,
         misses_target=plain.status == "target-missed",
-        note=hurried if is_hurried else "",
+        is_hurried=is_hurried,
+        note=f"To give it all the time it needs, solve by {rule.method.name}." if is_hurried else "",
     )
 
 

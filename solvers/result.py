@@ -65,6 +65,7 @@ class Baseline:
         cost_half_width: The 95% margin of `cost`, where that is sampled.
         service_half_width: The same for `service`.
         misses_target: Whether it misses one of the instance's service targets.
+        is_hurried: Whether the rule had too little time, so that it may cost more than it need.
         note: What a reader of the comparison must know.
     """
 
@@ -75,6 +76,7 @@ class Baseline:
     cost_half_width: float | None = None
     service_half_width: Service | None = None
     misses_target: bool = False
+    is_hurried: bool = False
     note: str = ""
 
 

@@ -35,6 +35,7 @@ _MOST_ROWS, _MOST_DISTANCES = 30, 20
 _MOST_LABELLED_POINTS = 14
 _MOST_X_LABELS = 7
 _LABEL_LENGTH = 36
+_DISTANCE, _TOLERANCE = "Percentage points from the target", "#e3e8ee"
 _MOST_NARROW_LAYERS = 4
 _LEGEND_WIDTH = 116  # letters
 # The room that a point's label needs, as shares of the axes: half widths, and a height.
@@ -96,21 +97,19 @@ def _bars(chart: Bars, axes: Axes) -> str | None:
 
 
 @_draw.register
-def _distances(chart: Distances, axes: Axes) -> str | None:
+def _distances(chart: Distances, axes: Axes) -> None:
     levels, targets = np.asarray(chart.levels, dtype=float), np.asarray(chart.targets, dtype=float)
     widths = np.asarray(chart.half_widths or np.zeros(len(levels)), dtype=float)
-    shown, note = np.arange(len(levels)), None
-    if len(shown) > _MOST_DISTANCES:
-        ranked, above = np.argsort(levels - targets, kind="stable"), _MOST_DISTANCES // 4
-        shown = np.r_[ranked[: _MOST_DISTANCES - above], ranked[-above:]]
-        note = f" (the {len(shown) - above} lowest and {above} highest of {len(levels):,})"
-    levels, targets, widths = levels[shown], targets[shown], widths[shown]
-    rows, _ = _rows(axes, [chart.labels[k] for k in shown.tolist()], 0.26)
     tolerances = target_tolerance(targets)
     points, missed = 100 * (levels - targets), levels + widths < targets - tolerances
+    others = {name: 100 * (np.asarray(other) - targets) for name, other in filter(None, [chart.other])}
+    if len(levels) > _MOST_DISTANCES:
+        _ranked_distances(axes, points, missed, -100 * tolerances, others)
+        return
+    rows, _ = _rows(axes, chart.labels, 0.26)
     axes.use_sticky_edges = False
     marks: dict[str, Any] = {
-        "Tolerance": axes.barh(rows, -100 * tolerances, 1.0, color="#e3e8ee"),
+        "Tolerance": axes.barh(rows, -100 * tolerances, 1.0, color=_TOLERANCE),
         "This plan": axes.barh(rows[~missed], points[~missed], 0.56, color=COLOURS[0]),
         "Target missed": axes.barh(rows[missed], points[missed], 0.56, color=MARK),
     }
@@ -118,21 +117,37 @@ def _distances(chart: Distances, axes: Axes) -> str | None:
     if widths.any():
         ends = points - 100 * widths, np.minimum(points + 100 * widths, 100 * (1 - targets))
         marks["Sampling error"] = axes.hlines(rows, *ends, color=INK, linewidth=1)
-    if chart.other is not None:
-        others = 100 * (np.asarray(chart.other[1], dtype=float)[shown] - targets)
-        marks[chart.other[0]] = axes.scatter(others, rows, marker="D", s=22, color=COLOURS[1], zorder=4)
+    for name, other in others.items():
+        marks[name] = axes.scatter(other, rows, marker="D", s=22, color=COLOURS[1], zorder=4)
     axes.axvline(0, color=INK, linewidth=1)
     pairs = zip(levels.tolist(), targets.tolist(), missed.tolist(), strict=True)
-    texts = [
-        apart(level, target) if short else (percent(level), percent(target)) for level, target, short in pairs
-    ]
+    texts = [apart(level, aim) if short else (percent(level), percent(aim)) for level, aim, short in pairs]
     beside = axes.secondary_yaxis("right")
-    beside.set_yticks(rows, [f"{level} vs {target}" for level, target in texts], fontsize=8, color=INK)
+    beside.set_yticks(rows, [f"{level} vs {aim}" for level, aim in texts], fontsize=8, color=INK)
     beside.tick_params(length=0)
     beside.spines[:].set_visible(False)
-    _axis(axes.xaxis, "Percentage points from the target")
+    _axis(axes.xaxis, _DISTANCE)
     _legend(axes, list(marks.values()), list(marks))
-    return note
+
+
+def _ranked_distances(axes: Axes, points: Any, missed: Any, tolerated: Any, others: dict[str, Any]) -> None:
+    """Too many to name, so all of them are drawn from the lowest to the highest."""
+    order, edges = np.argsort(points, kind="stable"), np.arange(len(points) + 1)
+    axes.use_sticky_edges = False
+    marks = {"Tolerance": axes.stairs(tolerated[order], edges, fill=True, color=_TOLERANCE)}
+    axes.axhline(0, color=INK, linewidth=0.8)
+    axes.stairs(points[order], edges, fill=True, color=COLOURS[0], alpha=0.25)
+    marks["This plan"] = axes.stairs(
+        points[order], edges, baseline=None, color=COLOURS[0], linewidth=2, zorder=3
+    )
+    if missed.any():
+        marks["Target missed"] = axes.stairs((points * missed)[order], edges, fill=True, color=MARK)
+    for name, other in others.items():
+        marks[name] = axes.stairs(np.sort(other), edges, baseline=None, color=COLOURS[1], linewidth=2)
+    axes.margins(x=0.01)
+    _axis(axes.xaxis, f"All {len(points):,} targets, from the least served to the best", whole=True)
+    _axis(axes.yaxis, _DISTANCE)
+    _legend(axes, list(marks.values()), list(marks))
 
 
 @_draw.register

@@ -59,7 +59,7 @@ def result_page(result: Result, baseline: Baseline | None = None) -> Page:
         subtitle,
         [*(["This plan misses its service target."] if missed else []), *opening],
         summary.tables,
-        list(_verdict(result)),
+        list(_verdict(result, f" per {worth.unit}" if worth.unit else "")),
         result.warnings,
         summary.assumptions,
         [Table(appendix, summary.tables[0].columns, whole.rows)] if is_cut else [],
@@ -191,8 +191,8 @@ def _margin_table(worth: Worth, summary: Summary) -> Table:
     return Table("Margins of error (95%)", columns, rows, "A figure with no margin is exact.")
 
 
-def bound_sentences(result: Result) -> Iterator[str]:
-    """The status, the objective if it is not the cost, and the gap."""
+def bound_sentences(result: Result, per: str = "") -> Iterator[str]:
+    """The status, the objective if it is not the cost, and the gap. `per` follows a cost."""
     says_so = result.status == "optimal"  # its message is the proof
     yield result.message if says_so else f"{_STATUS[result.status]}. {result.message}".strip()
     is_cost = result.objective == result.cost
@@ -203,18 +203,18 @@ def bound_sentences(result: Result) -> Iterator[str]:
         gap = f"under {_TINY_GAP:.4%}" if result.gap < _TINY_GAP else gap
         beyond = "have an objective above" if result.sense == "maximize" else "have an objective below"
         beyond = "cost less than" if is_cost else beyond
-        yield f"Gap {gap}: no plan can {beyond} {figure(result.lower_bound)}."
+        yield f"Gap {gap}: no plan can {beyond} {figure(result.lower_bound)}{per * is_cost}."
 
 
-def _verdict(result: Result) -> Iterator[str]:
-    yield from bound_sentences(result)
+def _verdict(result: Result, per: str) -> Iterator[str]:
+    yield from bound_sentences(result, per)
     estimate = (result.method_estimate or {}).get("cost")
     if estimate is not None and result.cost is not None and figure(estimate) != figure(result.cost):
         yield f"The method itself expected a cost of {figure(estimate)}; the figures above are the true ones."
     if result.check is None:
         yield "The plan was not checked by simulation."
         return
-    cost = f"{figure(result.check['cost'])} ± {figure(result.check['cost_half_width'])} (95%)"
+    cost = f"{figure(result.check['cost'])} ± {figure(result.check['cost_half_width'])}{per} (95%)"
     if result.check["agrees"] and not result.check["confirmed"]:
         yield (
             f"An independent simulation agrees with these figures: its cost is {cost}. "

@@ -71,6 +71,8 @@ class Worth:
             return "No saving is claimed for a plan that misses its own target."
         if self.result.conditions.model_changed:
             return "That takes no account of your changes to the model, so the difference is no saving."
+        if self.baseline is not None and self.baseline.is_hurried and self.difference >= 0:
+            return "The rule was set in haste and may do better, so no saving is claimed."
         return ""
 
     def sentences(self) -> list[str]:

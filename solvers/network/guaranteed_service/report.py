@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from fullkit.solvers.presentation import Column, Summary, Table, figure
+from fullkit.solvers.presentation import Column, Summary, Table, figure, singular
 from fullkit.solvers.result import Result
 
 MOST_ROWS = 25
@@ -21,7 +21,8 @@ def with_promises(summary: Summary, result: Result) -> Summary:
     if "service_time" not in details or result.method_estimate is None:
         return summary
     promised, covered = details["service_time"], details["net_replenishment_time"]
-    safety_cost = figure(result.method_estimate["cost"])
+    unit = singular(result.problem.time_unit or "time unit")
+    safety_cost = f"{figure(result.method_estimate['cost'])} per {unit}"
     sentences = [f"The model's own figure, {safety_cost}, is the cost of its safety stock alone."]
     if result.status == "target-missed" and not details["meet_targets"]:
         sentences.append(WHY_MISSED)

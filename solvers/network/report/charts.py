@@ -13,7 +13,15 @@ def charts(view: View) -> list[Chart]:
     drawn: list[Chart] = []
     if view.changed and view.value is not None and view.current["stock_value"] is not None:
         series = {"This plan": "stock_value", "Today": "current_stock_value"}
-        drawn.append(_bars("Stock value, planned and today", "Mean value on hand", view.changed, series))
+        drawn.append(
+            _bars(
+                "Stock value, planned and today",
+                "Mean value on hand",
+                view.changed,
+                series,
+                "largest changes",
+            )
+        )
     if view.problem.arcs:
         # Under lots a stage holds stock even at a base stock of 0.
         held, words = ("on_hand", "mean stock on hand") if view.has("lot") else ("base_stock", "base stock")
@@ -21,13 +29,17 @@ def charts(view: View) -> list[Chart]:
         arcs = [(arc.supplier, arc.customer) for arc in view.problem.arcs]
         drawn.append(StockMap("Where the stock is", arcs, stock, cost, words))
     if len(view.rows) > 1:
-        drawn.append(_bars("Cost by stage", f"Cost per {view.cost_unit}", view.costliest, {"Cost": "cost"}))
+        drawn.append(
+            _bars(
+                "Cost by stage", f"Cost per {view.cost_unit}", view.costliest, {"Cost": "cost"}, "costliest"
+            )
+        )
     return [*drawn, *_fill_rates(view)]
 
 
-def _bars(title: str, axis: str, rows: list[Row], keys: dict[str, str]) -> Bars:
+def _bars(title: str, axis: str, rows: list[Row], keys: dict[str, str], chosen: str) -> Bars:
     shown = rows[:MOST_BARS]
-    title += f" (the first {len(shown)} of {len(rows):,})" if len(shown) < len(rows) else ""
+    title += f" (the {len(shown)} {chosen} of {len(rows):,})" if len(shown) < len(rows) else ""
     series = {label: [row[key] or 0.0 for row in shown] for label, key in keys.items()}
     return Bars(title, axis, [row["stage"] for row in shown], series)
 

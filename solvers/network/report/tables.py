@@ -28,6 +28,7 @@ def _reorder_point(label: str) -> Column:
 
 def _plan(view: View) -> Table:
     has_lots, per_period = view.has("lot"), view.problem.per_period
+    waits = any(row["waiting_parts"] >= 1 for row in view.rows)
     by_point = has_lots or bool(view.current)
     columns = [
         _STAGE,
@@ -36,7 +37,8 @@ def _plan(view: View) -> Table:
         Column("lot", "Order quantity", "exact"),
         Column("current_order_quantity", "Today's quantity", "exact"),
         Column("order_now", "Order now", "exact"),
-        *([] if view.current else [Column("safety_stock", "Safety stock", "quantity")]),
+        *([] if view.current else [Column("buffer", "Safety stock", "quantity")]),
+        *([Column("waiting_parts", "Parts waiting", "whole")] if waits and not by_point else []),
         Column("on_hand", "Mean on hand")
         if view.value is None
         else Column("stock_value", "Stock value", "money"),
@@ -111,4 +113,6 @@ def whole_plan(view: View) -> Table:
         "The reorder point and the safety stock follow from the base stock. Where they are rounded up, the "
         "cost and service are those of the exact base stock."
     )
-    return Table("Plan", [column for column in columns if view.has(column.key)], view.rows, note, ["lot"])
+    return Table(
+        "Plan", [column for column in columns if view.has(column.key)], view.rows, note, ["lot", "buffer"]
+    )

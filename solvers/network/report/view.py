@@ -91,7 +91,9 @@ class View:
                 row |= {f"current_{key}": value for key, value in today.items()}
                 row["current_fill_rate"] = self.current["service"]["fill_rate"].get(name)
                 row["saving"] = saving if name in changes else None
-            rows.append(self._as_ordered(row, name in packed))
+            row = self._as_ordered(row, name in packed)
+            # A stage that holds nothing has a negative safety stock, which would only puzzle a reader.
+            rows.append(row | {"buffer": row["safety_stock"] if row["base_stock"] or row["lot"] else None})
         return rows
 
     def _as_ordered(self, row: Row, is_packed: bool) -> Row:

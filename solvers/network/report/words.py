@@ -17,6 +17,8 @@ from fullkit.solvers.presentation import (
     quantity,
 )
 
+_ROUNDING = 1e-6  # of an exact fill rate that was solved to equal its target
+
 LABELS = {
     "on_hand": "Holding stock",
     "waiting_parts": "Parts waiting at assemblies",
@@ -100,7 +102,8 @@ def _service(view: View) -> str:
         return overall
     met = f"{overall} {'Both' if count == 2 else f'All {count:,}'} targets are met"
     if not any(
-        row["fill_rate_half_width"] or row["fill_rate"] < row["fill_rate_target"] for row in view.targeted
+        row["fill_rate_half_width"] or row["fill_rate"] < row["fill_rate_target"] - _ROUNDING
+        for row in view.targeted
     ):
         return f"{met}."
     allowed = max(allowance(row["fill_rate_target"]) for row in view.targeted)

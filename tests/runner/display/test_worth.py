@@ -182,5 +182,7 @@ def test_a_baseline_that_fails_loses_no_plan(fault, words, monkeypatch, folder):
 def test_a_networks_rule_is_skipped_after_ctrl_c_and_flagged_when_hurried(monkeypatch):
     result = solved("network")
     assert "interrupted" in replace(result, warnings=[INTERRUPTED]).baseline().note
-    monkeypatch.setattr(pipeline, "solve_by", lambda *_, **__: replace(result, warnings=[CUT_SHORT]))
-    assert "in haste" in opening(replace(result))
+    monkeypatch.setattr(
+        pipeline, "solve_by", lambda *_, **__: replace(result, cost=999, warnings=[CUT_SHORT])
+    )
+    assert "in haste and may do better, so no saving" in opening(replace(result))
