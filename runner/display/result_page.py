@@ -15,6 +15,7 @@ from fullkit.solvers.result import Baseline, Result
 
 _MOST_SERVICE_ROWS = 6
 _MOST_DECIMALS = 8
+_WIDEST_MARGIN = 0.5  # of a share: a wider one covers every value
 _SMALL_GAP, _TINY_GAP = 1e-3, 1e-6  # below these a gap gets four decimals, and is too small even for those
 _STATUS = {
     "optimal": "Optimal",
@@ -105,7 +106,8 @@ def _cost_table(worth: Worth, summary: Summary) -> Table:
         parts = {name: plan.cost_breakdown for name, plan in plans.items() if plan.cost_breakdown}
         amounts = {name: scale * each.get(key, 0.0) for name, each in parts.items() if each}
         rows += [{"part": _label(summary, key), **amounts}] if any(amounts.values()) else []
-    rows = rows if len(rows) > 1 else []
+    if len(rows) < 2:  # the opening has said it all
+        return Table(summary.cost_label, [], [])
     rows.append({"part": "Total", **{name: scale * (plan.cost or 0.0) for name, plan in plans.items()}})
     columns = [Column("part", "Part of the cost", "text"), Column("cost", "This plan", "money")]
     columns += [Column("baseline", in_words(baseline.name), "money")] if baseline else []
@@ -166,6 +168,8 @@ def _margin_table(worth: Worth, summary: Summary) -> Table:
         return f"{value:,.{decimals}f} ± {width:,.{decimals}f}" if round(width, decimals) else figure(value)
 
     def share(level: Level | None) -> str | None:
+        if level and level.half_width >= _WIDEST_MARGIN:
+            return "too few units to tell"
         width = f" ± {100 * level.half_width:.2g}%" if level and level.half_width else ""
         return percent(level.value) + width if level else None
 

@@ -10,7 +10,7 @@ from openpyxl.utils import get_column_letter
 
 from fullkit.display.page import WORKINGS, Page
 from fullkit.display.text import decimals_for
-from fullkit.files.plans.table import SHEET
+from fullkit.files.plans.headings import SHEET
 from fullkit.files.tables.writing import add_sheet, fill, new_workbook, packed
 from fullkit.solvers.presentation import Column, Style, Table, exactly, orderable, percent
 

@@ -5,16 +5,22 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+from fullkit.files import limits
+from fullkit.files.tables.cells import CellType
 from fullkit.files.tables.doubts import SharedHeading, check_stated
+from fullkit.files.tables.grid import read_grid
 from fullkit.files.tables.heading_units import parts_of, without_brackets
-from fullkit.files.tables.headings import Term, heading_key
-from fullkit.files.tables.reader import Table
+from fullkit.files.tables.headings import Headings, Term, Vocabulary, heading_key
+from fullkit.files.tables.reader import Table, read_cells
+from fullkit.files.tables.sheet import is_frame
 from fullkit.files.tables.sources import open_sheets
+from fullkit.files.tables.units import take_units_row
 from fullkit.files.tables.vocabulary import ITEM, PERIOD_TERM, PRODUCT
 from fullkit.files.text.conventions import Conventions
 from fullkit.files.text.names import respellings, respelt_note
 from fullkit.models.errors import InputError
 
+SHEET = "plan"
 _MOST_TITLE_ROWS = 100
 
 PLAN = {
@@ -41,15 +47,22 @@ DEMAND = {
 }
 
 
+def scan_plan(
+    source: Any, types: Mapping[str, CellType], conventions: Conventions, vocabulary: Vocabulary
+) -> Table:
+    """As `scan_table`, for a plan, which may have a row of units below its headings."""
+    headings = Headings(types, vocabulary, conventions, SHEET)
+    grid = read_grid(open_sheets(source, conventions, SHEET), headings, limits.MOST_PLAN_ROWS)
+    take_units_row(grid, types, vocabulary)
+    return read_cells(grid, types, (), conventions, () if is_frame(source) else (grid.sheet.file,))
+
+
 def readable(key: str, heading: str) -> str:
     """A heading for a column of the policy, less any unit in brackets that the reader would have to doubt."""
     parts = parts_of(heading)
     is_known = not parts.unknown_unit and not parts.percent
-    return (
-        heading
-        if is_known and heading_key(without_brackets(heading)) == heading_key(key)
-        else key.replace("_", " ").capitalize()
-    )
+    is_own = heading_key(without_brackets(heading)) == heading_key(key)
+    return heading if is_known and is_own else key.replace("_", " ").capitalize()
 
 
 def shared_with(conventions: Conventions, sources: Iterable[Any]) -> Conventions:

@@ -6,9 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from fullkit.files import limits
+from fullkit.files.plans.headings import scan_plan
 from fullkit.files.tables.cells import CellType
-from fullkit.files.tables.reader import scan_table
 from fullkit.files.text.conventions import Conventions
 from fullkit.models.errors import InputError, listed
 from fullkit.models.kit.problem import DueKitProblem
@@ -20,7 +19,7 @@ _SHOWN_DIGITS = 0.011  # a spreadsheet may save each of them to two decimals
 Rows = Sequence[Mapping[str, Any]]
 
 
-def dated_rows(source: Any, problem: DueKitProblem, label: str, conventions: Conventions, sheet: str) -> Rows:
+def dated_rows(source: Any, problem: DueKitProblem, label: str, conventions: Conventions) -> Rows:
     """A table's rows with their dates. Where day and month could be swapped, the other columns decide."""
     types: dict[str, CellType] = {
         label: "name",
@@ -29,9 +28,7 @@ def dated_rows(source: Any, problem: DueKitProblem, label: str, conventions: Con
     }
 
     def read(order: str | None) -> Rows:
-        table = scan_table(
-            source, types, (), replace(conventions, date_order=order), limits.MOST_PLAN_ROWS, sheet
-        )
+        table = scan_plan(source, types, replace(conventions, date_order=order), {})
         heading = table.grid.headings.get(DATE)
         table.faults = [fault for fault in table.faults if fault.column == heading]
         table.raise_faults()

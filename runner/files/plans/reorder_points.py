@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from fullkit.files import limits
+from fullkit.files.plans.headings import scan_plan
 from fullkit.files.tables.heading_units import without_brackets
 from fullkit.files.tables.headings import heading_key
-from fullkit.files.tables.reader import Table, scan_table
+from fullkit.files.tables.reader import Table
 from fullkit.files.text.conventions import Conventions
 from fullkit.models.errors import InputError, listed
 from fullkit.models.outcome import Policy
@@ -23,9 +23,7 @@ def stale_reorder_points(table: Table, problem: Any, policy: Policy, conventions
         return []
     lenient = replace(conventions, columns={"stage": grid.headings["stage"]}, strict=False)
     try:
-        points = scan_table(
-            grid.sheet, {"stage": "name", POINT: "number"}, (), lenient, limits.MOST_PLAN_ROWS
-        )
+        points = scan_plan(grid.sheet, {"stage": "name", POINT: "number"}, lenient, {})
     except InputError:
         return []  # the column is no part of the policy, so nothing in it can be a fault
     gaps = reorder_gaps(problem.layout)

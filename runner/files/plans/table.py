@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from fullkit.files import limits
-from fullkit.files.plans.headings import PLAN, check_columns, match_names
+from fullkit.files.plans.headings import PLAN, SHEET, check_columns, match_names, scan_plan
 from fullkit.files.plans.order_dates import TIME, dated_rows, times_from_dates
 from fullkit.files.tables.cells import CellType
 from fullkit.files.tables.columns import PERIOD
-from fullkit.files.tables.reader import EMPTY_CELL, Table, drop_totals, scan_table
+from fullkit.files.tables.reader import EMPTY_CELL, Table, drop_totals
 from fullkit.files.tables.units import convert_times
 from fullkit.files.text.conventions import Conventions
 from fullkit.models.errors import Fault, InputError, Path, listed, shown
@@ -17,8 +16,6 @@ from fullkit.models.kit.problem import DueKitProblem
 from fullkit.models.outcome import Policy
 from fullkit.models.problem import Problem
 from fullkit.solvers.kind import Kind, PolicyField
-
-SHEET = "plan"
 
 
 def read_table_policy(
@@ -30,7 +27,7 @@ def read_table_policy(
     types |= {PERIOD: "whole"} if any(field.by_period for field in fields) else {}
     types["name"] = "name"
     types |= {field.name: "number" for field in fields}
-    table = scan_table(source, types, (), conventions, limits.MOST_PLAN_ROWS, SHEET, PLAN)
+    table = scan_plan(source, types, conventions, PLAN)
     check_columns(table, SHEET, types, conventions)
     label = next((field.per for field in fields if field.per), "name")
     label = "name" if label not in table.grid.headings and "name" in table.grid.headings else label
@@ -43,7 +40,7 @@ def read_table_policy(
     if isinstance(problem, DueKitProblem) and problem.due_date and label in table.grid.headings:
         try:
             same = replace(conventions, columns={**table.grid.headings, **conventions.columns})
-            rows = dated_rows(source, problem, label, same, SHEET)
+            rows = dated_rows(source, problem, label, same)
             if len(rows) == len(table.rows):  # with the names and the unit as they have been read
                 rows = [
                     {**row, **read, "component": read.get(label)}

@@ -82,6 +82,12 @@ def test_a_plan_edited_in_a_european_spreadsheet():
     assert fullkit.read_plan(path, two_parts()) == {"planned_lead_time": {"Motor": 5.5, "Seal": 7}}
 
 
+def test_a_row_of_units_below_the_headings_is_read_as_their_units():
+    path = save("plan.csv", "component,planned_lead_time\n-,weeks\nMotor,2\nSeal,1\n")
+    policy = fullkit.read_plan(path, two_parts().replace(time_unit="day"))
+    assert policy == {"planned_lead_time": {"Motor": 14, "Seal": 7}}
+
+
 def test_all_of_a_plans_faults_come_together():
     path = save("plan.csv", "component,planned_lead_time\nMotor,soon\nSael,7\n")
     message = str(refusal(fullkit.read_plan, path, two_parts()))
