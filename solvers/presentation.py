@@ -62,6 +62,7 @@ class Wording:
         gain: The same for a negative cost.
         saves: What a plan does that costs less.
         cost_name: The cost as a key figure.
+        saving_name: The saving as one.
         is_rate: Whether the cost is for one unit of time.
         weights: Of the places, in a service overall. Without them that is the lowest.
     """
@@ -71,6 +72,7 @@ class Wording:
     gain: str = "earn {}"
     saves: str = "saves"
     cost_name: str = "Expected cost"
+    saving_name: str = "Saving"
     is_rate: bool = False
     weights: Mapping[str, float] = field(default_factory=dict)
 

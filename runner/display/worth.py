@@ -96,7 +96,7 @@ class Worth:
         if self.difference > 0 and not self.no_claim:
             note = f"{self._period} against {baseline.name}".strip()
             note += f" ({percent(level or 0.0)} service, {missing})" if missing else ""
-            return [own, KeyFigure("Saving", self._rounded_difference, "money", note)]
+            return [own, KeyFigure(self.wording.saving_name, self._rounded_difference, "money", note)]
         if missing and level is not None:
             note = f"service, {missing}; would {self._costs(baseline.cost)}"
             return [own, KeyFigure(in_words(baseline.name), level, "percent", note)]

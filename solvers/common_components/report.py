@@ -68,7 +68,11 @@ def summary(problem: CommonComponents, result: Result) -> Summary:
     in_all = f", summed over the {problem.periods} periods" if several else ""
     served = "every product served {} of the time" + (" in the weakest period" if several else "")
     wording = Wording(
-        served, "leave {} in excess stock", saves="cuts the excess stock by", cost_name="Excess stock"
+        served,
+        "leave {} in excess stock",
+        saves="cuts the excess stock by",
+        cost_name="Excess stock",
+        saving_name="Less excess stock",
     )
     price = sum(result.details.get("price_of_service", []))
     has_price = price > _LEAST_PRICE * (result.cost or 0) and not problem.bill.lumpy.any()

@@ -42,7 +42,7 @@ def summary(problem: ContractAssembly, result: Result) -> Summary:
     """How much to buy and when, or that the order should be declined."""
     quantity, cost = (result.policy or {})["order_quantity"], result.cost or 0.0
     name = "Expected loss" if cost > 0 else "Expected profit"
-    wording = Wording(report.ON_TIME, "lose {}", "make a profit of {}", "gains", name)
+    wording = Wording(report.ON_TIME, "lose {}", "make a profit of {}", "gains", name, "Gain")
     label, size = "Expected cost (a profit is negative)", Column("order_quantity", "Order quantity (units)")
     if quantity == 0:
         reason = " It can only lose money." if result.status == "optimal" else ""

@@ -118,7 +118,7 @@ def due_sentences(problem: DueKitProblem, result: Result, target: float | None =
     first = max(result.plan, key=lambda row: row["planned_lead_time"])
     when = f"{duration(first['planned_lead_time'])} {unit_of(problem)} before assembly starts"
     if first.get("order_date"):
-        when = f"on {first['order_date']}, {when}"
+        when = f"on {first['order_date']}"
     order = f"Order {first['component']}{' first,' if len(result.plan) > 1 else ''} {when}."
     on_time, asked = against((result.service or {})["on_time"], target)
     return [order, f"The full kit is on time {on_time} of the time{asked}."]

@@ -33,6 +33,10 @@ CLASHES = """[...document.querySelectorAll('figure svg')].flatMap(svg => {
 DRAWN = """[...document.querySelectorAll('figure')]
     .filter(figure => figure.offsetHeight > 100 && figure.querySelectorAll('.wide path').length > 3)
     .map(figure => figure.getAttribute('aria-label'))"""
+SMALLEST_LABEL = """Math.min(99, ...[...document.querySelectorAll('figure text')]
+    .filter(label => label.getBoundingClientRect().height)
+    .map(label => parseFloat(getComputedStyle(label).fontSize) * label.getScreenCTM().a))"""  # pixels
+PHONE = 375
 PICTURES = {
     "order-timing": ["is ordered and arrives", "hold up the kit"],
     "contract-assembly": ["is ordered and arrives", "hold up the kit", "against quantity"],
@@ -57,6 +61,10 @@ def opened(browser, folder, request):
         page = folder / "report.html"
         if answer is not None:
             answer.report(page)
+        browser.visit(page, width=PHONE)
+        assert browser.evaluate(CLASHES) == []
+        assert browser.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        assert browser.evaluate(SMALLEST_LABEL) >= 7
         visit = browser.visit(page)
         if os.environ.get("FULLKIT_SCREENSHOTS"):
             browser.screenshot(Path(os.environ["FULLKIT_SCREENSHOTS"], f"{request.node.name}.png"))
@@ -74,14 +82,16 @@ def assert_in_words(text):
 
 
 @pytest.mark.parametrize("kind", QUICK)
-def test_each_kinds_report_has_its_sections_and_pictures(kind, opened):
+def test_each_kinds_report_has_its_sections_and_pictures(kind, opened, browser):
     result = solved(kind)
     text, pictures = opened(result)
     assert all(title in pictures for title in PICTURES[kind]), pictures
     assert re.search(
-        r"expected to.*against.*Total.*Assumptions.*worked out.*seed.*simulation confirms", text, re.DOTALL
+        r"expected to.*against.*Assumptions.*worked out.*seed.*simulation confirms", text, re.DOTALL
     )
     assert figure(result.check["cost"]) in text
+    parts = browser.evaluate("[...document.querySelectorAll('.figures, figure, table')].map(e => e.tagName)")
+    assert parts[:3] == ["DL", "FIGURE", "TABLE"]
     assert_in_words(text)
 
 
@@ -142,7 +152,7 @@ def test_a_network_of_2000_stages_stays_legible(layers, width, opened, browser, 
     text, pictures = opened()
     assert pictures == chart.title
     grouped = sum(int(count.replace(",", "")) for count in re.findall(r"([\d,]+) stages", text))
-    labels = browser.evaluate("[...document.querySelectorAll('svg text')].map(label => label.textContent)")
+    labels = browser.evaluate("[...document.querySelectorAll('.wide text')].map(label => label.textContent)")
     assert grouped + sum(bool(re.search(r"-?\d{4}$", label)) for label in labels) == 2000
 
 

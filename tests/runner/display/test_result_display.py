@@ -9,7 +9,7 @@ from solved import QUICK, solved
 import fullkit
 from fullkit.display.plots import draw
 from fullkit.display.text import cells
-from fullkit.solvers.presentation import Column, Frontier, Table
+from fullkit.solvers.presentation import Column, Distances, Frontier, Table
 
 
 @pytest.fixture(autouse=True)
@@ -31,6 +31,12 @@ def test_the_timeline_shows_the_plan_and_the_arrivals():
     ahead, uniform_part = result.policy["planned_lead_time"]["Part 2"], axes.patches[0]
     assert axes.collections[1].get_offsets()[0][0] == -ahead
     assert (uniform_part.get_x(), uniform_part.get_width()) == pytest.approx((4.05 - ahead, 0.9))
+
+
+def test_a_fill_rate_is_drawn_as_its_distance_from_its_own_target():
+    chart = Distances("", ["a", "b"], [0.96, 0.96], [0.9, 0.99])
+    _, met, missed = draw(chart, pyplot.figure()).axes[0].containers
+    assert [bar.get_width() for bar in (*met, *missed)] == pytest.approx([6, -3])
 
 
 def test_an_axis_never_zooms_in_on_rounding_error():
@@ -66,6 +72,9 @@ def test_a_plan_too_long_for_its_table_is_whole_in_the_report(folder):
         ("money", [0.00042, 0.00007], ["0.000420", "0.000070"]),
         ("money", [1234567.8, 0.25, None], ["1,234,568", "0.25", ""]),
         ("number", [12.0, 3.0], ["12", "3"]),
+        ("percent", [0.9998, 0.9975, 0.995, 0.9504], ["99.98%", "99.75%", "99.5%", "95.0%"]),
+        ("quantity", [1234.01, 60.000000000001, 2.34, 0.3, -14.5], ["1,235", "60", "2.4", "0.3", "-14"]),
+        ("exact", [37.5, 1200], ["37.5", "1,200"]),
         ("percent", [0.99999, 0.0001, 1], [">99.99%", "<0.1%", "100.0%"]),
     ],
 )
