@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from fullkit.display.page import Page
 from fullkit.display.result_page import bound_sentences, result_page
+from fullkit.models.errors import listed
 from fullkit.solvers.presentation import Column, Table
 from fullkit.solvers.result import Baseline, Result
 
@@ -24,7 +25,10 @@ def blocks_page(result: Result, baselines: Mapping[str, Baseline | None]) -> Pag
     return Page(
         f"{len(pages)} problems together",
         f"method {result.method}, seed {result.seed}, {result.seconds:.1f} s",
-        [f"{name}: {sentence}" for name, page in pages.items() for sentence in page.opening],
+        [
+            f"There is a plan for each of {listed(list(pages))}.",
+            *(f"{name}: {sentence}" for name, page in pages.items() for sentence in page.opening),
+        ],
         [_named(name, table) for name, page in pages.items() for table in page.tables],
         [*bound_sentences(result), *(f"{name}: {page.verdict[-1]}" for name, page in pages.items())],
         result.warnings,

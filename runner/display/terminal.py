@@ -3,6 +3,7 @@
 import io
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TextIO
 
 from rich import box
@@ -15,6 +16,7 @@ from fullkit.display.text import cells, printable
 from fullkit.solvers.presentation import Table
 
 _PROSE_WIDTH = 100
+_LEAST_TEXT_WIDTH, _GAP = 16, 2  # longer text may fold; and the spaces between columns
 _PIPE_WIDTH = 240  # a file or a pipe has no edge at which to fold a table
 
 
@@ -61,7 +63,10 @@ def _tables(console: Console, tables: Iterable[Table]) -> None:
     for table in tables:
         console.print()
         _say(console, table.title, "bold")
-        _lines(console, _grid(table), console.width)
+        for number, part in enumerate(_fitted(table, console.width)):
+            if number:
+                console.print()
+            _lines(console, _grid(part), console.width)
         _say(console, table.note, "dim")
 
 
@@ -83,6 +88,26 @@ def _lines(console: Console, content: Text | Grid, width: int) -> None:
         line = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
         line.rstrip()
         console.print(line, soft_wrap=True)
+
+
+def _fitted(table: Table, width: int) -> list[Table]:
+    """A table too wide for the terminal would lose digits, so it is cut into several, each with its names."""
+    rows, (first, *others) = cells(table), table.columns
+    needs = [
+        max(map(len, [*column.label.split(), *(row[place] for row in rows)]), default=1)
+        for place, column in enumerate(table.columns)
+    ]
+    needs = [
+        min(need, _LEAST_TEXT_WIDTH) if c.style == "text" else need
+        for c, need in zip(table.columns, needs, strict=True)
+    ]
+    groups, used = [[first]], needs[0]
+    for column, need in zip(others, needs[1:], strict=True):
+        if used + _GAP + need > width and len(groups[-1]) > 1:
+            groups, used = [*groups, [first]], needs[0]
+        groups[-1].append(column)
+        used += _GAP + need
+    return [replace(table, columns=columns) for columns in groups]
 
 
 def _grid(table: Table) -> Grid:

@@ -11,13 +11,14 @@ from openpyxl.utils import get_column_letter
 from fullkit.display.page import WORKINGS, Page
 from fullkit.display.text import decimals_for
 from fullkit.files.plans.headings import SHEET
-from fullkit.files.tables.writing import add_sheet, fill, new_workbook, packed
+from fullkit.files.tables.writing import LINE_HEIGHT, add_sheet, fill, fit_height, new_workbook, packed
 from fullkit.solvers.presentation import Column, Style, Table, exactly, orderable, percent
 
 SUMMARY = "summary"
-_SUMMARY_WIDTHS = (40, 20, 26, 26)  # letters
+_SUMMARY_WIDTHS = (44, 24, 28, 24)  # letters
 _LONGEST_SENTENCE = 2_000
-_LINE_HEIGHT, _MOST_HEIGHT = 15, 409  # points
+_MOST_HEIGHT = 409  # points
+_MOST_DECIMALS, _LOT_DECIMALS = 6, 3  # more would not fit a column
 _FIRST_DAY = datetime.date(1900, 3, 1)  # spreadsheets disagree on the days before it
 _RED, _GREY = "C0392B", "5F6B7A"
 _EDITABLE = PatternFill("solid", fgColor="FFF8E1")
@@ -66,11 +67,8 @@ class _Summary:
             self._say(each.note, Font(color=_GREY), beside=2)
         for table in page.totals:
             self._table(table)
-        shaded = " and ".join(column.label for column in plan.columns if column.key in editable)
-        advice = (
-            f"To score a change, edit the shaded cells ({shaded}) and give this file to fullkit evaluate."
-        )
-        self._section(f"The sheet {SHEET}", [*filter(None, [plan.note, shaded and advice])])
+        advice = "To score a change, edit the shaded columns and give this file to fullkit evaluate --policy."
+        self._section(f"The sheet {SHEET}", [*filter(None, [plan.note, advice if editable else ""])])
         self._section("Assumptions", page.assumptions)
         self._section(WORKINGS, [*page.verdict, f"{page.subtitle}."])
         for table in page.workings:
@@ -96,7 +94,7 @@ class _Summary:
         cell.font, cell.alignment = font, Alignment("left", "top", wrap_text=True, indent=bool(beside))
         self._sheet.merge_cells(None, self._row, beside + 1, self._row, len(_SUMMARY_WIDTHS))
         lines = math.ceil(len(text) * size / 11 / sum(_SUMMARY_WIDTHS[beside:])) or 1
-        self._sheet.row_dimensions[self._row].height = min(lines * _LINE_HEIGHT * size / 11, _MOST_HEIGHT)
+        self._sheet.row_dimensions[self._row].height = min(lines * LINE_HEIGHT * size / 11, _MOST_HEIGHT)
 
     def _cells(self, values: Sequence[Any], styles: Sequence[Style], bold: bool = False) -> list[Any]:
         self._row += 1
@@ -105,6 +103,7 @@ class _Summary:
             fill(cell, value)
             cell.font = Font("Calibri", 11, bold=bold)
             cell.alignment = Alignment("left" if style == "text" else "right", "top", wrap_text=True)
+        fit_height(self._sheet, self._row)
         return cells
 
     def _table(self, table: Table) -> None:
@@ -140,7 +139,9 @@ def _format(cells: Sequence[Any], values: Sequence[Any], style: Style, least_dec
             text = percent(value)
             cell.number_format = f'"{text}"' if text[0] == ">" else f"0{_places(text.rstrip('%'))}%"
         elif style in ("quantity", "exact"):
-            cell.number_format = f"#,##0{_places(exactly(value))}"
+            cell.number_format = f"#,##0{_places(exactly(round(value, _LOT_DECIMALS) or value))}"
+        elif decimals > _MOST_DECIMALS:
+            cell.number_format = "0.00E+00"
         else:
             cell.number_format = "#,##0." + "0" * decimals if decimals else "#,##0"
 

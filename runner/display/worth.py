@@ -89,7 +89,7 @@ class Worth:
         """The cost, and the saving or else what stands in its place."""
         cost, baseline = self.result.cost or 0.0, self.baseline
         own = KeyFigure(self.wording.cost_name, self._scaled(abs(cost)), "money", self._period.strip())
-        if baseline is None or baseline.cost is None:
+        if baseline is None or baseline.cost is None or baseline.cost == cost == 0:
             return [own]
         level = overall(self.levels, self.wording.weights)
         missing = f"missing {self._missed}" if baseline.misses_target else ""
@@ -104,6 +104,8 @@ class Worth:
         return [own, KeyFigure(in_words(baseline.name), self._scaled(abs(baseline.cost)), "money", note)]
 
     def _compared(self, baseline: Baseline, cost: float) -> str:
+        if not (cost or self.result.cost or baseline.misses_target):
+            return f"There is nothing to save against {baseline.name}."
         would = f"would {self._costs(cost)}{self._service}"
         if baseline.misses_target:
             would = f"would miss {self._missed}{self._service}, and {self._costs(cost)}"

@@ -6,6 +6,7 @@ import io
 import json
 import math
 import re
+import textwrap
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -23,6 +24,7 @@ from fullkit.models.errors import InputError
 
 _LONGEST_CELL = 32_767
 _MOST_SHEET_ROWS = 1_048_575
+LINE_HEIGHT, _FILTER_HEIGHT = 15, 6  # points
 _WIDEST, _FILTER_BUTTON = 100, 2  # letters
 _LIKE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 # A spreadsheet that splits at another mark would find a formula in the rest; a reader would see a code fence.
@@ -128,11 +130,20 @@ def add_sheet(book: Any, name: str, headings: Sequence[str], rows: Sequence[Sequ
         cell = sheet.cell(1, column)
         cell.font, cell.fill = Font("Calibri", 11, bold=True), PatternFill("solid", fgColor="EEF4FA")
         cell.alignment = Alignment(vertical="top", wrap_text=True)
+    fit_height(sheet, 1, spare=_FILTER_HEIGHT)
     sheet.freeze_panes, sheet.print_title_rows = "A2", "1:1"
     sheet.auto_filter.ref = sheet.dimensions if rows else None
     sheet.sheet_properties.pageSetUpPr.fitToPage = True
     sheet.page_setup.fitToHeight, sheet.page_setup.orientation = 0, "landscape"
     return sheet
+
+
+def fit_height(sheet: Any, row: int, spare: float = 0) -> None:
+    """Make a row of folded text tall enough, since not every spreadsheet does."""
+    texts = [cell for cell in sheet[row] if isinstance(cell.value, str)]
+    widths = [int(sheet.column_dimensions[cell.column_letter].width) - 2 for cell in texts]
+    lines = [len(textwrap.wrap(cell.value[:200], width)) for cell, width in zip(texts, widths, strict=True)]
+    sheet.row_dimensions[row].height = LINE_HEIGHT * max([1, *lines]) + spare
 
 
 def _letters(value: Any) -> int:

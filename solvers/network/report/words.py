@@ -101,10 +101,10 @@ def _service(view: View) -> str:
     if not count:
         return overall
     met = f"{overall} {'Both' if count == 2 else f'All {count:,}'} targets are met"
-    if not any(
-        row["fill_rate_half_width"] or row["fill_rate"] < row["fill_rate_target"] - _ROUNDING
-        for row in view.targeted
-    ):
+    margins = (
+        row["fill_rate"] - row["fill_rate_half_width"] - row["fill_rate_target"] for row in view.targeted
+    )
+    if min(margins) > -_ROUNDING:
         return f"{met}."
     allowed = max(allowance(row["fill_rate_target"]) for row in view.targeted)
     return f"{met}, to within {100 * allowed:.2g}% and sampling error."

@@ -1,12 +1,16 @@
 """A result in Python: its plots, its notebook form and its printed tables."""
 
+import io
 import re
 
 import pytest
 from matplotlib import pyplot
+from rich.console import Console
 from solved import QUICK, solved
 
 import fullkit
+from fullkit.display import terminal
+from fullkit.display.page import Page
 from fullkit.display.plots import draw
 from fullkit.display.text import cells
 from fullkit.solvers.presentation import Column, Distances, Frontier, Table
@@ -37,6 +41,18 @@ def test_a_fill_rate_is_drawn_as_its_distance_from_its_own_target():
     chart = Distances("", ["a", "b"], [0.96, 0.96], [0.9, 0.99])
     _, met, missed = draw(chart, pyplot.figure()).axes[0].containers
     assert [bar.get_width() for bar in (*met, *missed)] == pytest.approx([6, -3])
+
+
+@pytest.mark.parametrize("width", [40, 60, 80, 100, 130])
+def test_a_narrow_terminal_loses_no_digit(width):
+    columns = [Column(str(k), "Saving per year", "whole") for k in range(9)]
+    row = {"name": "Circuit board", "date": "2027-03-31"} | {str(k): 1_234_560 + k for k in range(9)}
+    table = Table("", [Column("name", "Part", "text"), Column("date", "Order on", "date"), *columns], [row])
+    console = Console(file=io.StringIO(), width=width)
+    terminal._draw(Page("", "", [], [table]), console)
+    text = console.file.getvalue()
+    assert all(cell in text for cell in cells(table)[0][1:]), text
+    assert "Circuit" in text and max(map(len, text.splitlines())) <= width
 
 
 def test_an_axis_never_zooms_in_on_rounding_error():
