@@ -33,9 +33,10 @@ CLASHES = """[...document.querySelectorAll('figure svg')].flatMap(svg => {
 DRAWN = """[...document.querySelectorAll('figure')]
     .filter(figure => figure.offsetHeight > 100 && figure.querySelectorAll('.wide path').length > 3)
     .map(figure => figure.getAttribute('aria-label'))"""
+# In pixels.
 SMALLEST_LABEL = """Math.min(99, ...[...document.querySelectorAll('figure text')]
     .filter(label => label.getBoundingClientRect().height)
-    .map(label => parseFloat(getComputedStyle(label).fontSize) * label.getScreenCTM().a))"""  # pixels
+    .map(label => parseFloat(getComputedStyle(label).fontSize) * label.ownerSVGElement.getScreenCTM().a))"""
 PHONE = 375
 PICTURES = {
     "order-timing": ["is ordered and arrives", "hold up the kit"],
