@@ -55,14 +55,15 @@ class Sampler:
         return twin
 
     def times(self, rng: np.random.Generator, groups: int, paths: int) -> Floats:
-        """[group, path, column]: each group is a Latin hypercube of its own.
+        """[group, path, column]: each group is a Latin hypercube, and so are all of them together.
 
         The columns are the `random_times` and then, for per-period demand, the chance of each seller's total.
         A path is about as long as the longest lead time, so its totals decide much of its shortage and cost.
         """
         shape, times = (self.stratified, groups, paths), self.timed
         strata = rng.permuted(np.broadcast_to(np.arange(float(paths)), shape), axis=2)
-        strata += rng.random(shape)
+        slices = rng.permuted(np.broadcast_to(np.arange(groups)[:, None], shape), axis=1) if groups > 1 else 0
+        strata += np.take_along_axis(slices + rng.random(shape), strata.astype(np.int64), 2) / groups
         strata /= paths
         strata[:times] = self._quantiles.at(strata[:times].reshape(-1, groups * paths)).reshape(
             -1, *shape[1:]

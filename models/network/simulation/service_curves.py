@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -61,9 +62,24 @@ class ServiceCurves:
         levels, control = _along(-self.late, self.edges, -late_share), self.query.control
         if control is None:
             return levels[0], np.std(levels[1:], axis=0) * math.sqrt(len(levels) - 2)
-        exact = _along(-control.late_share(self.edges), self.edges, -late_share)
+        exact = _along(-self._exact_control_late, self.edges, -late_share)
         level, error = control.corrected(levels, _along(-self.control_late, self.edges, -late_share), exact)
         return np.maximum(level, 0.0), error
+
+    @cached_property
+    def _exact_control_late(self) -> Floats:
+        assert self.query.control is not None
+        return self.query.control.late_share(self.edges)
+
+    def joined(self, other: "ServiceCurves") -> "ServiceCurves":
+        """With an independent sample of the same query, in as many batches, which are joined in pairs."""
+        duration = self.duration + other.duration
+        late, control, owed = (
+            (self.duration * getattr(self, name) + other.duration * getattr(other, name)) / duration
+            for name in ("late", "control_late", "backorders")
+        )
+        sums = pooled([self.sums, other.sums])
+        return replace(self, late=late, control_late=control, backorders=owed, sums=sums, duration=duration)
 
     def cheapest_stock(self, whole: bool) -> Floats:
         """For end stages with a backorder cost."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network.arrays import NetworkArrays
@@ -49,17 +50,20 @@ class Moves:
 
     The cost has long, shallow valleys that no single stock follows. So besides each stock alone, there is a
     move for each stage that draws stock down to it from its suppliers, and one for each set of parts that go
-    to the same customers, which are short together and so must move together.
+    to the same customers, which are short together and so must move together. So, more loosely, must a whole
+    family of parts that are linked by sharing some customer.
     """
 
     def __init__(self, layout: NetworkArrays, spread: Floats) -> None:
         shape = layout.size, layout.size
         self._parts = csr_array((layout.quantity, (layout.customer, layout.supplier)), shape=shape)
         self._uses = self._parts.T.tocsr()
-        alike = defaultdict(list)
-        for stage, arcs in enumerate(layout.arcs_from):
-            alike[frozenset(layout.customer[arcs].tolist())].append(stage)
-        sets = [stages for customers, stages in alike.items() if customers and len(stages) > 1]
+        _, family = connected_components(self._uses @ self._parts, directed=False)
+        alike: dict[frozenset[int] | int, list[int]] = defaultdict(list)
+        for stage in np.flatnonzero(~layout.is_end).tolist():
+            alike[frozenset(layout.customer[layout.arcs_from[stage]].tolist())].append(stage)
+            alike[int(family[stage])].append(stage)
+        sets = [list(stages) for stages in dict.fromkeys(map(tuple, alike.values())) if len(stages) > 1]
         members = np.array([stage for stages in sets for stage in stages], dtype=np.int64)
         rows = np.repeat(np.arange(len(sets)), [len(stages) for stages in sets]).astype(np.int64)
         self._sets = csr_array((layout.demand_mean[members], (rows, members)), shape=(len(sets), layout.size))

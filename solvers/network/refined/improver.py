@@ -53,7 +53,7 @@ class RefinedParams:
     whole_descent: float = 0.3  # of those shares, where an integer search follows
     least_gain: float = 0.002  # of the cost, to earn another phase
     telling_paths: int = 40  # for each plan: fewer cannot show so small a gain
-    blind_phases: int = 2  # of converging, where they cannot
+    blind_phases: int = 2  # of converging, before any such look: the first is too noisy to end on
     ends_alone: float = 0.01  # the share when there is no inner stock to move
     comparing: float = 0.004  # for each ranking of a few plans
     repairing: float = 0.015  # for each look at the limits that a plan breaks
@@ -253,11 +253,12 @@ class Improver:
         search, budget = self.search, self._budget
         paths = budget.effort * PARAMS.comparing * full_paths(search.simulator) / 2
         telling = paths >= PARAMS.telling_paths and not self._limited
-        for phase in PARAMS.converging[: None if telling or self._limited else PARAMS.blind_phases]:
+        phases = PARAMS.converging[: None if telling or self._limited else PARAMS.blind_phases]
+        for done, phase in enumerate(phases, 1):
             plans, near = [descent.plan], [descent.average]
             self._descend([descent], phase, scale)
             self._plan = descent.plan
-            if telling and phase is not PARAMS.converging[-1]:
+            if telling and PARAMS.blind_phases <= done < len(phases):
                 plans, near = [*plans, descent.plan], [*near, descent.average]
                 before, after = calibrate(
                     search, plans, self._rng, budget.take(PARAMS.comparing) / 2, near=near, ranking=True

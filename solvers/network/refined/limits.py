@@ -71,8 +71,12 @@ class EndStages:
         self._late = late
         self._weight += PARAMS.jacobian_pace * pace * (1 - self._weight)
         share = PARAMS.jacobian_pace * pace / self._weight
-        self._jacobian = diags_array(1 - share) @ self._jacobian + diags_array(share) @ jacobian
-        own = -self._jacobian[np.arange(len(self.stages)), self.stages]
+        # Scaled in place: on a small network, building sparse arrays would take as long as the sample.
+        for rows, weight in ((self._jacobian, 1 - share), (jacobian, share)):
+            rows.data *= np.repeat(weight, np.diff(rows.indptr))
+        self._jacobian = pooled = self._jacobian + jacobian
+        row = np.repeat(np.arange(len(share)), np.diff(pooled.indptr))
+        own = -np.bincount(row, pooled.data * (pooled.indices == self.stages[row]), len(share))
         self._own = np.maximum(own, self._allowed / (2 * self._spread))
         self.price += share * (prices[self.stages] - self.price)
         most = self._spread * np.where(self._steep, rate, 1.0)

@@ -17,7 +17,7 @@ from fullkit.models.network.simulation.control_variate import ControlVariate
 from fullkit.models.network.simulation.estimation import batch_sizes, measure
 from fullkit.models.network.simulation.service_curves import CurveQuery, ServiceCurves, service_curves
 from fullkit.models.network.tolerances import ROUNDING, round_up
-from fullkit.models.outcome import target_tolerance
+from fullkit.solvers.network.search.guards import Guards
 from fullkit.solvers.network.search.space import Search
 
 Excess = Callable[[Floats], float]  # by how much some stocks break a user's constraints, in spreads
@@ -27,15 +27,11 @@ _REPAIRABLE_CAPS = 0.3  # a little more stock at the stage itself always cures t
 
 @dataclass(frozen=True)
 class CalibrationParams:
-    """The pilot runs, and the sampling error that a fill rate may carry."""
+    """The pilot runs, and how a sample is split."""
 
     most_pilots: int = 6  # each closes in on the answer, so few are needed
     pilot_divisor: int = 100  # a pilot batch is this much smaller than the sample
     ranking_batches: int = 6  # few, so that each covers the random times finely
-    sure: float = 2.5  # standard errors: a miss about once in 160
-    tolerated_share: float = 0.9  # of the shortfall at which a target counts as missed
-    whole_tolerance: float = 0.002  # of a stage's fill rate at most, for orders, which are less noisy
-    mean_tolerance: float = 0.004  # of the stages' mean fill rate
 
 
 PARAMS = CalibrationParams()
@@ -122,6 +118,15 @@ def calibrate_again(
     return _from_queries(search, plans, queries, rng, paths, final and search.whole, final, batches)
 
 
+def sharpened(search: Search, found: Calibrated, rng: np.random.Generator, paths: float) -> Calibrated:
+    """A `final` answer of `calibrate_again`, with so many more paths in its sample."""
+    curves = found.curves
+    batches = len(curves.late) - 1
+    (more,) = service_curves(search.simulator, [curves.query], rng, batches, math.ceil(paths / batches))
+    least = np.where(search.layout.is_end, found.plan, curves.query.stock)
+    return replace(read_stocks(search, curves.joined(more), least, search.whole, True), plan=found.plan)
+
+
 def _from_queries(
     search: Search,
     plans: Sequence[Floats],
@@ -172,7 +177,7 @@ def read_stocks(
     allowed, stock, short = search.allowed_late[sellers], plan.copy(), np.zeros(layout.size)
     need, error = curves.stock_for(allowed)
     if guarded:
-        correction = correction + _guarded(search, curves, need, error) - need
+        correction = correction + Guards(search, curves).stock() - need
     need = np.maximum(need + correction, 0.0) * (allowed < 1)
     wanted, kept = round_up(need) if whole else need, search.kept[sellers]
     if np.any(priced := search.priced[sellers]):
@@ -182,43 +187,6 @@ def read_stocks(
     stock = search.clip(stock)
     short[sellers] = capped * np.maximum(curves.late_share(stock[sellers] - correction) - allowed, 0.0)
     return Calibrated(plan, stock, need, error, curves.cost(stock), short, curves)
-
-
-def tolerance(search: Search) -> Floats:
-    """The shortfall in each fill rate that sampling error may cause before stock is added against it."""
-    tolerated = PARAMS.tolerated_share * target_tolerance(search.layout.fill_target)
-    return np.minimum(tolerated, PARAMS.whole_tolerance) if search.whole else tolerated
-
-
-def imprecision(search: Search, found: Calibrated) -> Floats:
-    """For each seller: its sampling error over the most that calls for no stock to be added against it."""
-    each, common = _late_errors(search, found.curves, found.need, found.error)
-    alone = PARAMS.sure * each / tolerance(search)[search.layout.sellers]
-    return np.asarray(np.maximum(alone, PARAMS.sure * common / PARAMS.mean_tolerance))
-
-
-def _late_errors(search: Search, curves: ServiceCurves, need: Floats, error: Floats) -> tuple[Floats, float]:
-    """The standard error of each seller's late share, and of their mean."""
-    targeted = search.allowed_late[search.layout.sellers] < 1
-    each = (curves.late_share(need - error) - curves.late_share(need)) * targeted
-    if not targeted.any():
-        return each, 0.0
-    return each, min(curves.mean_late_error(need, targeted), float(each[targeted].mean()))
-
-
-def _guarded(search: Search, curves: ServiceCurves, need: Floats, error: Floats) -> Floats:
-    """Enough that sampling error is unlikely to leave any stage, or all of them on average, far short.
-
-    The stages' errors do not cancel where they come from a lead time that they share.
-    """
-    sellers = search.layout.sellers
-    allowed = search.allowed_late[sellers]
-    if np.all(allowed >= 1):
-        return need
-    _, common = _late_errors(search, curves, need, error)
-    margin = np.minimum(max(PARAMS.sure * common - PARAMS.mean_tolerance, 0.0), allowed / 4)
-    lenient, _ = curves.stock_for(allowed + tolerance(search)[sellers])
-    return np.maximum(curves.stock_for(allowed - margin)[0], lenient + PARAMS.sure * error)
 
 
 @dataclass(frozen=True)

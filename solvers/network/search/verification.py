@@ -1,6 +1,6 @@
-"""The last steps of every simulated method: set the selling stages on one sample, and verify on another.
+"""The last steps of every simulated method: set the selling stages on a new sample, or verify them on one.
 
-On the networks that decompose, an exact search takes the place of the second sample.
+On the networks that decompose, an exact search finishes the work.
 """
 
 import itertools
@@ -20,11 +20,11 @@ from fullkit.solvers.network.search.calibration import (
     Excess,
     calibrate,
     calibrate_again,
-    imprecision,
-    tolerance,
+    sharpened,
 )
 from fullkit.solvers.network.search.caps import estimate, meet_caps, over_caps
 from fullkit.solvers.network.search.effort import Budget, rarity
+from fullkit.solvers.network.search.guards import Guards, tolerance
 from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.run import Run
 
@@ -38,10 +38,16 @@ _HALVINGS = 4  # between the two of those that hold the answer
 class VerificationParams:
     """How the last samples are shared out, and when an exact search stops."""
 
-    share: float = 0.085  # of `full_paths` at most, at usual targets
-    setting: float = 0.8  # of those set the stocks, and the rest verify them
-    first_setting: float = 0.1  # of the most: a first look, which shows how many paths are needed
-    aim: float = 0.45  # of the error that would call for more stock: a smaller one is not worth its time
+    share: float = 0.085  # of `full_paths`, at usual targets
+    first_look: float = 0.05  # of those paths, to place the finest bins
+    first_setting: float = 0.24  # of them: enough to show the errors, and all that many networks need
+    most_setting: float = 2.0  # of them at usual targets, where the stock added against errors is dear
+    sizes: int = 12  # of the sample, between those two, that are weighed
+    finer: float = 1.25  # variance falls as this power of the size, since larger batches have finer strata
+    worth: float = 0.003  # of the cost: about what so many paths would gain in the search instead
+    luck: float = 0.5  # of the sd of the plan's cost counts as a cost, so that seeds agree
+    time_left: float = 0.4  # the share of it that paths beyond the allowance may take
+    capping: float = 0.1  # of the allowance, for each look at the caps on delay
     short_by: float = 2.0  # standard errors, before stock is added: less would add it for noise
     work: float = 1e10  # multiplications for a whole exact search: a few seconds
     least_effort: float = 0.1  # a lower effort shortens it no further
@@ -53,29 +59,51 @@ PARAMS = VerificationParams()
 
 
 def allowance(search: Search, budget: Budget, share: float = PARAMS.share) -> float:
-    """The most paths for setting and verifying, which are more where a target is high."""
+    """The paths allowed for setting and verifying, which are more where a target is high."""
     return budget.take(share, float(rarity(search.allowed_late).max()))
 
 
 def set_and_verify(search: Search, plan: Floats, run: Run, paths: float) -> Floats:
-    """Set the selling stages on as much of the `allowance` as their tolerances need, and verify them."""
+    """Set the selling stages on a new sample that is as large as pays, and verify any caps on delay.
+
+    `paths` is the `allowance`. Stock is added against the error that remains in the sample.
+    """
     layout, whole, rng = search.layout, search.whole, run.rng("set the selling stages")
     if layout.has_cap.any():
         (rough,) = calibrate(search, [plan], rng, paths / 20, whole=whole)
         capped = meet_caps(search, rough.stock, rng, paths / 5)
         plan = np.where(capped > rough.stock, capped, plan)
-    used = PARAMS.first_setting * PARAMS.setting * paths
-    found = calibrate(search, [plan], rng, used, whole=whole, guarded=True)
+    found = calibrate(search, [plan], rng, PARAMS.first_look * paths, whole=whole, guarded=True)
     if DECOMPOSITION.applies(layout):
         return ExactSearch(search, found).best
-    # A stage may ask for no more than its own target's part of the allowance.
-    rare = rarity(search.allowed_late[layout.sellers])
-    needed = used * (imprecision(search, found[0]) / PARAMS.aim) ** 2
-    wanted = float(np.minimum(needed, PARAMS.setting * paths * rare / rare.max()).max())
-    used = max(wanted, 2 * used)
-    found = calibrate_again(search, found[0], [plan], rng, used, final=True)
-    checking = paths if layout.has_cap.any() else used / PARAMS.setting
-    return verified(search, found, run, (1 - PARAMS.setting) * checking)
+    (best,) = calibrate_again(search, found[0], [plan], rng, PARAMS.first_setting * paths, final=True)
+    affordable = max(search.simulator.paths_within(PARAMS.time_left * run.remaining), paths / 2)
+    if more := min(_worth_adding(search, best, paths), affordable):
+        best = sharpened(search, best, rng, more)
+    return meet_caps(search, best.stock, rng, PARAMS.capping * paths, half_widths=0.5)
+
+
+def _worth_adding(search: Search, found: Calibrated, paths: float) -> float:
+    """The further paths that save more in guard stock than they are worth, if the allowance is `paths`."""
+    curves, sellers = found.curves, search.layout.sellers
+    guards, used = Guards(search, curves), curves.duration / search.simulator.calendar.length
+    most = paths * max(PARAMS.most_setting / float(rarity(search.allowed_late).max()), 1.0)
+    sizes = np.geomspace(used, max(most, used), PARAMS.sizes)
+    targeted = search.layout.fill_target[sellers] > 0
+
+    def cost(needs: Floats) -> float:
+        stock = found.stock.copy()
+        stock[sellers] = np.where(targeted, needs, stock[sellers])
+        return curves.cost(search.clip(stock))
+
+    precisions = (sizes / used) ** PARAMS.finer
+    luck = (cost(guards.need + found.error) - cost(guards.need)) / np.sqrt(
+        max(targeted.sum(), 1) * precisions
+    )
+    costs = [cost(guards.stock(times)) for times in precisions] + PARAMS.luck * luck
+    best = np.argmin(costs + PARAMS.worth * abs(found.cost) * sizes / paths)
+    log.debug("Setting the selling stages on %.0f paths, after %.0f", sizes[best], used)
+    return float(sizes[best] - used)
 
 
 def verified(search: Search, finalists: Sequence[Calibrated], run: Run, paths: float) -> Floats:
