@@ -81,7 +81,7 @@ def _follow_orders(layout: NetworkArrays) -> Positions:
     step, passed, least = ([0.0] * layout.size for _ in range(3))
     single, customer = [False] * layout.size, layout.customer.tolist()
     for stage in reversed(range(layout.size)):
-        sold, arcs = _sales_step(layout, stage), layout.arcs_from[stage]
+        sold, arcs = sales_step(layout, stage), layout.arcs_from[stage]
         asked = common_divisor(*sold, *(quantity[arc] * passed[customer[arc]] for arc in arcs))
         least[stage] = min([*sold, *(quantity[arc] * least[customer[arc]] for arc in arcs)])
         if largest and lot[stage]:
@@ -119,7 +119,7 @@ def common_divisor(divisor: float, *others: float) -> float:
     return divisor
 
 
-def _sales_step(layout: NetworkArrays, stage: int) -> list[float]:
+def sales_step(layout: NetworkArrays, stage: int) -> list[float]:
     """What divides every sale, if the stage has any."""
     if not layout.sales_mean[stage]:
         return []

@@ -28,16 +28,7 @@ MOST_MESSAGES = 3  # of the pieces' own, in the result's
 
 def by_pieces(method: Method[Network]) -> Method[Network]:
     """The same method, run on each piece of a network that no constraint of the user's ties to others."""
-    solve, refusal = partial(_solve, method), partial(_refusal, method)
-    return replace(method, solve=solve, refusal=refusal, builds_when_needed=True)
-
-
-def _refusal(method: Method[Network], problem: Network) -> str | None:
-    """The method need support only the pieces that it searches."""
-    if method.refusal(problem) is None:
-        return None
-    pieces = split(problem, ~lone_stages(problem.layout, choosing_lots=True))
-    return next(filter(None, (method.refusal(piece.problem) for piece in pieces)), None)
+    return replace(method, solve=partial(_solve, method), builds_when_needed=True)
 
 
 def with_own_runs(pieces: Sequence[Piece], run: Run) -> Iterator[tuple[Piece, Run]]:

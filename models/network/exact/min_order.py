@@ -23,11 +23,11 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.exact.lone_demand import Spans, WeightedSum
 from fullkit.models.network.exact.surplus import (
     Surplus,
-    common_divisor,
     demand_step,
     review_excess,
     review_spans,
 )
+from fullkit.models.network.positions import common_divisor
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,16 @@ difference of its integral, so the work does not grow with the lot.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from fullkit.models.arrays import Floats, Ints, ratio
 from fullkit.models.network.arrays import NetworkArrays
-from fullkit.models.network.exact.lone_demand import Spans, WeightedSum, rows_of, size_divisor
+from fullkit.models.network.exact.lone_demand import Spans, WeightedSum, rows_of
+from fullkit.models.network.positions import common_divisor, sales_step
 from fullkit.models.network.tolerances import ROUNDING
 
 
@@ -26,8 +25,6 @@ class SurplusParams:
     """Where floating point ends."""
 
     narrow: float = 1e-6  # a window with less of an integral is taken at its middle: the difference is noise
-    most_steps: int = 10**4  # in the smaller of two fractional amounts: finer steps are as good as none
-    same_amount: float = 1e-12  # relative
 
 
 PARAMS = SurplusParams()
@@ -112,28 +109,14 @@ def _ends(owner: Ints, low: Floats, width: Floats) -> tuple[Ints, Floats]:
 
 def demand_step(layout: NetworkArrays, stage: int) -> float:
     """What divides every demand of a stage's customers, or 0 if they may ask for any amount."""
-    if not layout.per_period:
-        return float(size_divisor(layout.stages[stage]))
-    return 0.0 if layout.sales_variance[stage] else float(layout.sales_mean[stage] * layout.demand_period)
+    (step,) = sales_step(layout, stage)
+    return step
 
 
 def position_steps(layout: NetworkArrays, stages: Ints, lots: Floats) -> Floats:
     """The steps in which these stages' positions move, if they order multiples of `lots`."""
     pairs = zip(stages.tolist(), lots.tolist(), strict=True)
     return np.array([lot and common_divisor(lot, demand_step(layout, stage)) for stage, lot in pairs])
-
-
-def common_divisor(one: float, other: float) -> float:
-    """The greatest of two real amounts. It is 0 if one of them is, or if they have none."""
-    small, large = sorted((one, other))
-    if not small:
-        return 0.0
-    if not small % 1 and not large % 1:
-        return float(math.gcd(int(small), int(large)))
-    times = Fraction(large / small).limit_denominator(PARAMS.most_steps)
-    return (
-        small / times.denominator if math.isclose(times, large / small, rel_tol=PARAMS.same_amount) else 0.0
-    )
 
 
 def review_spans(layout: NetworkArrays, stages: Ints) -> Spans:

@@ -14,7 +14,8 @@ import numpy as np
 from fullkit.models.arrays import Bools, Floats, Ints, ratio
 from fullkit.models.network.cost import stage_cost
 from fullkit.models.network.exact.lone import LoneStages
-from fullkit.models.network.exact.surplus import common_divisor, demand_step
+from fullkit.models.network.exact.surplus import demand_step
+from fullkit.models.network.positions import common_divisor
 from fullkit.models.network.tolerances import ROUNDING
 
 

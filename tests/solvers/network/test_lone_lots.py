@@ -280,6 +280,9 @@ def test_other_units_give_the_same_plan():
 def test_a_minimum_that_meets_reviews_of_unequal_length_has_no_formula():
     fields = {"demand_mean": 10, "demand_sd": 4, "review_period": 2.5}
     assert [lone_stages(lone(**fields, min_order=m).layout)[0] for m in (1, 25, 500)] == [True, False, True]
+    result = fullkit.solve(lone(**fields, min_order=25, lead_time=3), options={"effort": 0.02}, check=False)
+    assert (result.status, result.lower_bound) == ("feasible", None)
+    assert "do not cover a" in result.message
 
 
 def test_lone_stages_with_lots_beside_a_line():
