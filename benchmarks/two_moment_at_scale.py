@@ -2,7 +2,7 @@
 
     python benchmarks/two_moment_at_scale.py WORKBOOK_OR_FOLDER [CHAIN ...]
 
-Seconds are CPU time to build and solve the program. All 38 chains take about five minutes.
+Seconds are CPU time to build and solve the program, and for the method's short simulation of its plan.
 """
 
 import argparse
@@ -10,8 +10,8 @@ import time
 
 import numpy as np
 
-import fullkit
 from fullkit.importers.willems import read_willems
+from fullkit.models.network.formulation import build_program
 from fullkit.models.network.problem import Network
 from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.simulator import Simulator
@@ -24,7 +24,7 @@ CELLS = 5e7  # of simulation for each chain
 def chain_row(source: str, chain: int) -> str:
     problem, run = Network(**read_willems(source, chain).instance), Run()
     began = time.process_time()
-    solution = TWO_MOMENT.solve(problem, fullkit.build(problem, "two-moment"), run)
+    solution = TWO_MOMENT.solve(problem, build_program(problem), run)
     seconds, layout = time.process_time() - began, problem.layout
     assert solution.policy is not None and solution.method_estimate is not None
     simulator, stock = Simulator(layout), layout.stock_array(solution.policy["base_stock"])
@@ -34,7 +34,7 @@ def chain_row(source: str, chain: int) -> str:
         f"{solution.method_estimate['cost'] / true.cost - 1:+.1%} ± {true.cost_half_width / true.cost:.1%}"
     )
     size = f"{len(problem.stages):,} | {len(problem.arcs):,}"
-    return f"| {chain:02d} | {size} | {seconds:.1f} | {not run.warnings} | {error} | {shortfall:+.3f} |"
+    return f"| {chain:02d} | {size} | {seconds:.1f} | {'not solved' not in solution.message} | {error} | {shortfall:+.3f} |"
 
 
 def main() -> None:

@@ -78,14 +78,14 @@ def _beyond_the_method(reading: Reading, tasks: list[Task]) -> str | None:
     if part.origin.statement is None:
         others = []
     inner = {id(variable) for variable, _ in others}
+    own = {id(v) for v, (name, _), _ in part.origin.variables if name in decisions}
     for row in reading.rows:
         variables = inspection.variables_in([row.expr])
         nodes = list(subexpressions(row.expr))
         if any(id(node) in measures or isinstance(getattr(node, "_fcn", None), Call) for node in nodes):
             return str(row.name)
         switched = not inspection.is_linear(row.body) and any(
-            not variable.is_continuous() and variable.parent_component().local_name not in decisions
-            for variable in variables
+            not variable.is_continuous() and id(variable) not in own for variable in variables
         )
         if switched or any(id(variable) in inner for variable in variables):
             return str(row.name)

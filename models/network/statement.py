@@ -100,13 +100,18 @@ class _FillRate(Function):
         return 1 - float(late.value[0]), -gradient[self._stages]
 
 
-def state(search: Callable[[Any, Any], Any], instance: Instance) -> Any:
-    """The model of `refined` and `two-moment`. Its rows `fill_rate` are on the log odds of the fill rate."""
+def state(search: Callable[[Any, Any, Any], Any], method: str, is_true: bool, instance: Instance) -> Any:
+    """The model of `refined` and `two-moment`. Its rows `fill_rate` are on the log odds of the fill rate.
+
+    A method that works on true values (`is_true`) leaves limits on the stocks to `search` wherever other
+    lots could make up for them.
+    """
     problem, layout = instance.problem, instance.problem.layout
     fields = [HoldingCosts("holding_cost"), FillRateTargets("fill_rate_target"), StageCosts("backorder_cost")]
     if any(stage.order_cost is not None for stage in problem.stages):
         fields.append(StageCosts("order_cost"))
     model = new_model(instance, fields)
+    model._method = method
     add_program(model, problem, economic_lots(layout) if layout.order_cost.any() else None)
     if model.component("order_quantity") is not None:
         model._yielding["order_quantity"] = model.order_quantity
@@ -131,7 +136,7 @@ def state(search: Callable[[Any, Any], Any], instance: Instance) -> Any:
         targets=("fill_rate",),
         alone=True,
         search=search,
-        stated_only=("order_quantity",),
+        stated_only=("order_quantity", "base_stock") if is_true and lots else ("order_quantity",),
     )
     finish(model, cost, service, statement)
     model.scaling_factor[model.objective] = 1 / typical_cost(approximation_of(model))

@@ -51,10 +51,10 @@ class Statement:
             value at the plan and the model is solved again, and nothing is called optimal.
         targets: The model's own constraints that a user may deactivate or edit. Others are refused.
         whole: Continuous variables that are made whole, unless no plan is then allowed.
-        alone: Whether it is refused as one of several blocks.
+        alone: Whether it is refused as one of several blocks, unless they all have its `search`.
         restatements: A generator that may rewrite the model near its variables' values. The model is solved
             at each `yield True`, and the last form is the one that is held to the true values.
-        search: If `alone`, `search(model, run)` may give the `Solution` in the general search's place.
+        search: If `alone`, `search(model, blocks, run)` gives the `Solution` in the general search's place.
         stated_only: Decisions whose limits the method's own search does not take.
     """
 
@@ -64,7 +64,7 @@ class Statement:
     whole: tuple[str, ...] = ()
     alone: bool = False
     restatements: Callable[[Any], Iterator[bool]] | None = None
-    search: Callable[[Any, Any], Any] | None = None
+    search: Callable[[Any, Any, Any], Any] | None = None
     stated_only: tuple[str, ...] = ()
 
 

@@ -46,13 +46,13 @@ def solve_stated(state: Callable[[Instance], Any], problem: Problem, model: None
 
 def solve_blocks(model: Any, blocks: Sequence[Any], run: Run) -> Solution:
     """Optimise a model that is, or holds, some stated models. The policy lists theirs under `blocks`."""
-    if (own_search := blocks[0]._statement.search) is not None:
-        own: Solution = own_search(model, run)
-        return own if own.policy is None else replace(own, policy={"blocks": [own.policy]})
     if model.component("scaling_factor") is None:
         model.scaling_factor = pyo.Suffix()
     for block in (block for block in blocks if block is not model):
         model.scaling_factor.update(block.component("scaling_factor") or {})
+    if (own_search := blocks[0]._statement.search) is not None:
+        own: Solution = own_search(model, blocks, run)
+        return own
     preferred = [v for b in blocks for name in b._statement.whole for v in b.component(name).values()]
     domains = [(v, v.domain) for v in preferred if v.is_continuous() and not v.fixed]
     for variable, _ in domains:

@@ -154,9 +154,16 @@ def read(model: Any) -> Reading:
         for block in built_blocks(model)
     ]
     active = {id(row): row for row in inspection.constraints(model)}
+    searches = {part.origin.statement and part.origin.statement.search for part in parts}
+    is_shared = len(searches) == 1 and None not in searches
     for part in parts:
-        if len(parts) > 1 and (part.origin.statement is None or part.origin.statement.alone):
-            problem = f"{part.name} is a {part.origin.instance.problem.kind} model, which cannot be a block"
+        if (
+            len(parts) > 1
+            and not is_shared
+            and (part.origin.statement is None or part.origin.statement.alone)
+        ):
+            kind = part.origin.instance.problem.kind
+            problem = f"{part.name} is a {kind} model, which cannot be a block beside these others"
             raise refusal(problem, "Solve it on its own.")
         if inner := built_blocks(part.block)[1:]:
             problem = f"{inner[0].name} is a built model inside another"

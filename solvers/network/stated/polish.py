@@ -1,16 +1,17 @@
-"""Local search on the true measures, by sequential linear programming with a move limit for each stock."""
+"""Local search on the true measures, by sequential linear programming with a move limit for each level."""
 
 import itertools
 import logging
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fullkit.models.arrays import Floats
-from fullkit.models.network.arrays import NetworkArrays
-from fullkit.models.pyomo_tools.components import confined, values_of
+from fullkit.models.arrays import Bools, Floats
+from fullkit.models.pyomo_tools.components import confined, limits, values_of
+from fullkit.solvers.network.stated.lots import nested, other_lots
 from fullkit.solvers.network.stated.master import Master, Plan, Tangent
+from fullkit.solvers.network.stated.neighbours import among_neighbours
 from fullkit.solvers.network.stated.truth import Truth
 from fullkit.solvers.run import Run
 
@@ -36,10 +37,14 @@ class PolishParams:
     most_repairs: int = 12  # each is a Newton step
     whole_rounds: int = 6  # of steps in whole units
     whole_reach: int = 2  # units, in the first of them
-    longest_trade: int = 8  # units at a supplier, for one at its customer
-    most_recentrings: int = 12  # of the neighbourhood of exact plans
     choice_stages: int = 200  # other choices tried, times the stages
     choices: tuple[int, int] = (2, 12)  # the least and the most of them
+    lot_factors: tuple[float, ...] = (
+        1.4,
+        1.15,
+        1.05,
+    )  # by which single lots are changed: the last costs 0.1%
+    lot_trials: tuple[int, int] = (2, 24)  # the least and the most such changes
     most_anchors: int = 4  # each follows a repair
 
 
@@ -50,174 +55,213 @@ class Polish:
     """Every plan that it returns satisfies the model on the measures as they are then known."""
 
     def __init__(self, master: Master, truth: Truth, run: Run) -> None:
-        self._master, self._truth, self._run = master, truth, run
-        self._whole, self._spread = not truth.layout.per_period, truth.scales.spread
-        self._still = np.where(truth.lone, PARAMS.exactly_still, PARAMS.still) * truth.scales.own_spread
+        self._master, self._space, self._truth, self._run = master, master.space, truth, run
+        self._stages = sum(site.layout.size for site in master.space.sites)
+        # No slope shows what a lot in a network gains by nesting, so most steps hold such lots.
+        self._smooth = ~master.space.is_rough
+        self._named = self._smooth | master.is_involved
 
     def explore(self, start: Floats) -> list[Plan]:
-        """Local optima in real stocks, the best first: from `start`, and with the user's integers changed."""
-        master = self._master
+        """Local optima in real stocks, the best first: from `start`, and with other integers and lots."""
+        master, space = self._master, self._space
+        if master.project(start):
+            space.rescale(start := space.levels)
         self._truth.anchor(start)
-        found = [plan] if (plan := self._local(start, PARAMS.steps)) else []
-        integers = [variable for variable in master.own if variable.is_integer()]
-        integers.sort(key=lambda variable: not variable.is_binary())
-        left = int(np.clip(PARAMS.choice_stages / len(start), *PARAMS.choices))
-        seen = {values_of(integers).round().tobytes()} if found else set()
-        for variable, change in itertools.product(integers, (-1, 1)):
-            if left == 0 or self._run.expired:
-                break
-            stock = master.load(found[0]).stock if found else start
-            level = round(variable.value or 0) + change
-            if (variable.has_lb() and level < variable.lb) or (variable.has_ub() and level > variable.ub):
-                continue
-            with confined(variable, level, level):
-                if not master.project(stock) or (choice := values_of(integers).round().tobytes()) in seen:
-                    continue
-                seen.add(choice)
-                left -= 1
-                if plan := self._local(master.stock, PARAMS.choice_steps):
-                    found = sorted([*found, plan], key=lambda each: each.objective)
+        plans = [self._local(start, PARAMS.steps, self._smooth)]
+        if np.any(self._named & space.is_rough):
+            plans.append(loose := self._local(start, PARAMS.steps, self._named))
+            if loose and not np.array_equal(levels := nested(space, loose.levels), loose.levels):
+                plans.append(self._local(levels, PARAMS.choice_steps, self._smooth))
+        found = self._with_other_lots(self._with_other_integers(_ranked(plans), start))
         log.debug("The local optima have the objectives %s", [plan.objective for plan in found])
         return found
 
-    def refine(self, stock: Floats) -> Floats:
-        """Stocks near a local optimum that make the most of a fresh anchor, and are whole if they must be."""
-        self._truth.anchor(stock)
-        if not self._whole:
-            steps = PARAMS.steps if self._truth.lone.all() else PARAMS.fine_steps
-            return self._descend(stock, PARAMS.fine_reach, steps)
-        with self._master.whole(True):
-            if not self._master.project(stock):
-                return stock
-            best = self._in_whole_steps(stock := self._master.stock)
-            best = self._among_neighbours(self._master.load(best).stock if best else stock) or best
-        return best.stock if best else stock
+    def refine(self, levels: Floats) -> Floats:
+        """Levels near a local optimum that make the most of a fresh anchor, and are whole if they must be."""
+        master, space = self._master, self._space
+        space.rescale(levels)
+        self._truth.anchor(levels)
+        if not space.step.all():
+            steps = PARAMS.steps if space.is_lone.all() else PARAMS.fine_steps
+            levels = self._descend(levels, PARAMS.fine_reach, steps, self._smooth & (space.step == 0))
+        if not space.is_counted.any():
+            return levels
+        with master.whole():
+            if not master.project(levels):
+                return levels
+            best = self._in_whole_steps(levels := space.levels)
+            centre = master.load(best).levels if best else levels
+            best = among_neighbours(master, self._truth, centre, self._run) or best
+        return best.levels if best else levels
 
-    def verified(self, stock: Floats) -> Plan | None:
+    def verified(self, levels: Floats) -> Plan | None:
         """The nearest plan that satisfies the model on a large sample, if one is found."""
-        master, plan = self._master, None
-        with master.whole(self._whole):
-            if not master.project(stock):
+        master, space, plan = self._master, self._space, None
+        with master.whole():
+            if not master.project(levels):
                 return None
-            stock = master.stock
+            space.rescale(levels := space.levels)
             for _ in range(PARAMS.most_anchors):
-                self._truth.anchor(stock)
-                if (plan := self._repaired(stock)) is None:
+                self._truth.anchor(levels)
+                plan = self._repaired(levels, self._smooth)
+                if plan is None and not self._smooth.all():
+                    plan = self._repaired(levels, self._named)
+                if plan is None:
                     break
-                moves, stock = np.abs(plan.stock - stock), plan.stock
-                near = 0.0 if self._whole else PARAMS.fine_reach * self._truth.scales.own_spread
-                if np.all(moves <= near) or self._run.expired:
+                moves, levels = np.abs(plan.levels - levels), plan.levels
+                if (
+                    np.all(moves <= PARAMS.fine_reach * space.own_spread * (space.step == 0))
+                    or self._run.expired
+                ):
                     break
         return plan
 
     def duals(self, plan: Plan) -> dict[str, float]:
         """The prices at a plan, or at the optimum in real stocks that is near a whole one."""
-        stock, reach = self._master.load(plan).stock, PARAMS.fine_reach * self._truth.scales.own_spread
-        values = self._master.measured()
-        if self._whole:
-            stock = self._descend(stock, PARAMS.first_reach / 2, PARAMS.fine_steps)
-            values, reach = self._truth.values(stock), np.maximum(reach, 0.5)
-        slopes = [self._truth.slopes(stock, reach) for _ in range(PARAMS.fine_steps)]
-        return self._master.duals(Tangent(stock, values, sum(slopes[1:], slopes[0]) / len(slopes)), reach)
+        space, levels = self._space, self._master.load(plan).levels
+        reach, values = PARAMS.fine_reach * space.own_spread * self._smooth, self._master.measured()
+        if space.is_counted.any():
+            levels = self._descend(levels, PARAMS.first_reach / 2, PARAMS.fine_steps, ~space.is_lot)
+            values, reach = self._truth.values(levels), np.maximum(reach, space.is_counted / 2)
+        slopes = [self._truth.slopes(levels, reach) for _ in range(PARAMS.fine_steps)]
+        return self._master.duals(Tangent(levels, values, sum(slopes[1:], slopes[0]) / len(slopes)), reach)
 
-    def _local(self, start: Floats, steps: int) -> Plan | None:
+    @property
+    def _still(self) -> Floats:
+        return np.asarray(
+            np.where(self._space.is_lone, PARAMS.exactly_still, PARAMS.still) * self._space.own_spread
+        )
+
+    def _with_other_integers(self, found: list[Plan], start: Floats) -> list[Plan]:
+        master = self._master
+        integers = [variable for variable in master.own if variable.is_integer()]
+        integers.sort(key=lambda variable: not variable.is_binary())
+        left = int(np.clip(PARAMS.choice_stages / self._stages, *PARAMS.choices))
+        seen = {values_of(integers).round().tobytes() for _ in map(master.load, found[:1])}
+        for variable, change in itertools.product(integers, (-1, 1)):
+            if left == 0 or self._run.expired:
+                break
+            levels = master.load(found[0]).levels if found else start
+            level = round(variable.value or 0) + change
+            if (variable.has_lb() and level < variable.lb) or (variable.has_ub() and level > variable.ub):
+                continue
+            with confined(variable, level, level):
+                if not master.project(levels) or (choice := values_of(integers).round().tobytes()) in seen:
+                    continue
+                seen.add(choice)
+                left -= 1
+                found = _ranked([*found, self._local(self._space.levels, PARAMS.choice_steps, self._smooth)])
+        return found
+
+    def _with_other_lots(self, found: list[Plan]) -> list[Plan]:
+        """A pattern search on the lots that slopes cannot settle, with the stocks set again for each."""
+        space = self._space
+        is_open = space.is_rough | (space.is_lot & (space.step > 0) & (not self._truth.trials))
+        places = sorted(np.flatnonzero(is_open).tolist(), key=lambda k: not self._master.is_involved[k])
+        left = int(np.clip(PARAMS.choice_stages / self._stages, *PARAMS.lot_trials))
+        seen = {plan.levels[space.is_lot].tobytes() for plan in found}
+        for factor, place, power in itertools.product(PARAMS.lot_factors if found else (), places, (-1, 1)):
+            before = None
+            while before is not found[0]:
+                before = found[0]
+                for wish in other_lots(space, before.levels, place, factor**power):
+                    if left == 0 or self._run.expired:
+                        return found
+                    self._master.load(before)
+                    if (
+                        self._reaches(wish, place, power)
+                        and (key := space.levels[space.is_lot].tobytes()) not in seen
+                    ):
+                        seen.add(key)
+                        left -= 1
+                        found = _ranked(
+                            [*found, self._local(space.levels, PARAMS.choice_steps, ~space.is_lot)]
+                        )
+        return found
+
+    def _reaches(self, wish: Floats, place: int, side: int) -> bool:
+        """Move to the allowed levels nearest to a wish, with one lot going as far as that or its bound."""
+        variable = self._space.variables[place]
+        low, high = limits(variable)
+        level = float(np.clip(wish[place], low, high))
+        with confined(variable, *((level, high) if side > 0 else (low, level))):
+            return self._master.project(wish)
+
+    def _local(self, start: Floats, steps: int, moving: Bools) -> Plan | None:
         if not self._master.project(start):
             return None
-        return self._repaired(self._descend(self._master.stock, PARAMS.first_reach, steps))
+        return self._repaired(self._descend(self._space.levels, PARAMS.first_reach, steps, moving), moving)
 
-    def _tangent(self, stock: Floats, reach: Floats) -> Tangent:
-        return Tangent(stock, self._truth.values(stock), self._truth.slopes(stock, reach))
+    def _tangent(self, levels: Floats, reach: Floats) -> Tangent:
+        return Tangent(levels, self._truth.values(levels), self._truth.slopes(levels, reach))
 
-    def _descend(self, stock: Floats, first: float, steps: int) -> Floats:
-        master, truth, spread = self._master, self._truth, self._spread
-        reach, last, slopes = first * spread, np.zeros(len(stock)), None
-        still = np.maximum(self._still, PARAMS.whole_still * self._whole)
-        longest = np.maximum(spread, PARAMS.first_reach * truth.scales.total_demand)
+    def _descend(self, levels: Floats, first: float, steps: int, moving: Bools) -> Floats:
+        master, space = self._master, self._space
+        packs, last, slopes = space.step * space.is_lot, np.zeros(len(levels)), None
+        reach = np.maximum(first * space.spread, PARAMS.whole_reach * packs) * moving
+        still = np.maximum(self._still, PARAMS.whole_still * space.step)
+        longest = np.maximum(space.spread, PARAMS.first_reach * space.total_demand)
         for step in range(steps):
             if self._run.expired:
                 break
-            tangent = self._tangent(stock, np.minimum(reach, truth.scales.own_spread) / 2)
-            if slopes is not None and not truth.lone.all():
+            tangent = self._tangent(levels, np.minimum(reach, space.own_spread) / 2)
+            if slopes is not None and not space.is_lone.all():
                 tangent = Tangent(
-                    stock, tangent.values, tangent.slopes + PARAMS.memory * (slopes - tangent.slopes)
+                    levels, tangent.values, tangent.slopes + PARAMS.memory * (slopes - tangent.slopes)
                 )
             slopes, short = tangent.slopes, 0.0
-            up = np.clip(truth.scales.ample - stock, 0.0, reach)
+            up = np.clip(space.ample - levels, 0.0, reach)
             if not master.improve(tangent, reach, up, switching=step % PARAMS.switching_steps == 0):
                 if (gap := master.restore(tangent, reach)) is None:
                     break
                 short = gap
-            move = master.stock - stock
+            move = space.levels - levels
             if np.all(np.abs(move) <= still):
                 if not short or not last.any():
-                    return master.stock
+                    return space.levels
                 # The last step went over a cliff, at whose foot no slope shows the way back.
-                stock, last, reach = stock - last / 2, last / 2, PARAMS.shrinkage * reach
+                levels, last, reach = levels - last / 2 * (packs == 0), last / 2, PARAMS.shrinkage * reach
                 continue
-            is_stopped = np.abs(move) >= (1 - PARAMS.still) * reach
+            is_stopped = np.abs(move) + packs >= (1 - PARAMS.still) * reach
             factor = np.where(
                 move * last < 0, PARAMS.shrinkage, np.where(move * last > 0, PARAMS.growth, 1.0)
             )
             reach = np.minimum(np.where(is_stopped, factor * reach, reach), longest)
-            stock, last = master.stock, move
-        return stock
+            levels, last = space.levels, move
+        return levels
 
-    def _repaired(self, stock: Floats) -> Plan | None:
+    def _repaired(self, levels: Floats, moving: Bools) -> Plan | None:
         """The nearest plan that satisfies the model."""
-        master, truth = self._master, self._truth
+        master, space = self._master, self._space
         for _ in range(PARAMS.most_repairs):
-            if plan := master.best_of([(stock, truth.values(stock))]):
+            if plan := master.best_of([(levels, self._truth.values(levels))]):
                 return plan
-            tangent = self._tangent(stock, np.maximum(self._still, self._whole / 2))
-            if (short := master.restore(tangent, np.maximum(self._spread / 2, 1.0 * self._whole))) is None:
+            tangent = self._tangent(levels, np.maximum(self._still, space.step / 2))
+            if (short := master.restore(tangent, np.maximum(space.spread / 2, space.step) * moving)) is None:
                 break
-            is_still, stock = np.all(np.abs(master.stock - stock) <= self._still), master.stock
+            is_still, levels = np.all(np.abs(space.levels - levels) <= self._still), space.levels
             if is_still:
-                return None if short else master.best_of([(stock, master.measured())])
+                return None if short else master.best_of([(levels, master.measured())])
         return None
 
-    def _in_whole_steps(self, stock: Floats) -> Plan | None:
-        """A stock that turns back moves less far from then on."""
-        master, plans = self._master, [self._repaired(stock)]
-        reach, last = np.full(len(stock), float(PARAMS.whole_reach)), np.zeros(len(stock))
+    def _in_whole_steps(self, levels: Floats) -> Plan | None:
+        """A level that turns back moves less far from then on."""
+        master, space = self._master, self._space
+        unit = np.where(space.step > 0, space.step, PARAMS.fine_reach * space.own_spread)
+        plans, last = [self._repaired(levels, self._smooth)], np.zeros(len(levels))
+        reach = PARAMS.whole_reach * unit * self._smooth
         for _ in range(PARAMS.whole_rounds):
-            tangent = self._tangent(stock, np.full(len(stock), 0.5))
-            up = np.clip(self._truth.scales.ample - stock, 0.0, reach)
+            tangent = self._tangent(levels, unit / 2)
+            up = np.clip(space.ample - levels, 0.0, reach)
             if self._run.expired or not master.improve(tangent, reach, up):
                 break
-            move, stock = master.stock - stock, master.stock
+            move, levels = space.levels - levels, space.levels
             if not move.any():
                 break
-            plans.append(self._repaired(stock))
-            reach, last = reach - (move * last < 0), np.where(move, move, last)
-        return min(filter(None, plans), key=lambda plan: plan.objective, default=None)
-
-    def _among_neighbours(self, stock: Floats) -> Plan | None:
-        """Move to the best of many exact plans nearby, for as long as that gains."""
-        truth, best = self._truth, None
-        if len(stock) > truth.trials:
-            return None
-        moves = np.unique(
-            list(itertools.islice(_moves(truth.layout, truth.trials), 2 * truth.trials)), axis=0
-        )
-        for _ in range(PARAMS.most_recentrings):
-            near = [each for each in stock + moves if self._master.is_within_bounds(each)]
-            plans = [(each, truth.values(each)) for each in near if not self._run.expired]
-            plan = self._master.best_of(plans)
-            if plan is None or (best is not None and plan.objective >= best.objective):
-                break
-            best, is_centre, stock = plan, np.array_equal(plan.stock, stock), plan.stock
-            if is_centre:
-                break
-        return best
+            plans.append(self._repaired(levels, self._smooth))
+            reach, last = np.maximum(reach - unit * (move * last < 0), 0.0), np.where(move, move, last)
+        return next(iter(_ranked(plans)), None)
 
 
-def _moves(layout: NetworkArrays, trials: int) -> Iterator[Floats]:
-    """The largest cube of so many plans; then single units, and trades of one for several at a supplier."""
-    radius, unit = int((trials ** (1 / layout.size) - 1) / 2), np.eye(layout.size)
-    yield from map(np.array, itertools.product(np.arange(-radius, radius + 1.0), repeat=layout.size))
-    yield from (*unit, *-unit)
-    for count, sign in itertools.product(range(1, PARAMS.longest_trade + 1), (1, -1)):
-        for seller in range(len(layout.sellers)):
-            for stage in layout.usage[:, [seller]].nonzero()[0]:
-                yield sign * (count * unit[stage] - unit[layout.sellers[seller]])
+def _ranked(plans: Sequence[Plan | None]) -> list[Plan]:
+    return sorted(filter(None, plans), key=lambda plan: plan.objective)

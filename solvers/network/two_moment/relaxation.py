@@ -11,11 +11,11 @@ import pyomo.environ as pyo
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
 from fullkit.models.network.formulation import approximation_of, load_state, set_lots
-from fullkit.models.network.lots import economic_lots
 from fullkit.models.network.two_moment.approximation import State, most_useful
 from fullkit.models.pyomo_tools.components import switched_off
 from fullkit.solvers.backends import Outcome, ipopt
 from fullkit.solvers.network.allowed import nearest_allowed, stock_in, stock_limits
+from fullkit.solvers.network.search.lot_model import LotModel
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import changes_to
 
@@ -60,11 +60,11 @@ def solve_with_lots(
     iterations: int = PARAMS.iterations,
     restart: bool = True,
 ) -> Relaxed:
-    """`solve_program`, at each of a few promising sets of lots. The best is left in the model."""
+    """`solve_program`, at each set of lots that their closed form proposes. The best is left in the model."""
     layout = approximation_of(model).layout
     if not layout.order_cost.any():
         return solve_program(model, run, seconds, iterations, restart)
-    choices, tries = [economic_lots(layout)], []
+    choices, tries = np.unique([plan.lots for plan in LotModel(layout).optima()], axis=0), []
     for lots in choices:
         set_lots(model, lots)
         relaxed = solve_program(model, run, seconds / len(choices), iterations, restart)

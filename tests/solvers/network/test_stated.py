@@ -251,8 +251,22 @@ def test_handed_straight_to_ipopt_the_model_is_program_p_with_its_params():
     assert pyo.value(model.achieved_service["shop"]) == pytest.approx(0.97)
 
 
-def test_a_network_is_refused_as_one_of_several_blocks():
+def test_two_networks_share_a_shelf():
     plant = pyo.ConcreteModel()
-    plant.north, plant.south = fullkit.build(LINE), fullkit.build(LONE)
+    plant.north, plant.south = fullkit.build(LINE), fullkit.build(line(backorder_cost=30), "two-moment")
+    plant.shelf = pyo.Constraint(expr=plant.north.base_stock["shop"] + plant.south.base_stock["shop"] <= 8)
+    result = fullkit.solve(plant, check=False)
+    best = min(
+        brute_force(cost, lambda d, s, *_, n=north: s <= n)
+        + brute_force(cost, lambda d, s, *_, n=north: s <= 8 - n, target=0, rates=(1, 3, 30))
+        for north in range(4, 9)
+    )
+    assert result.cost == pytest.approx(best)
+    assert result.blocks["south"].policy["base_stock"] == plant.south.base_stock.extract_values()
+
+
+def test_a_network_is_refused_as_a_block_beside_another_kind():
+    plant = pyo.ConcreteModel()
+    plant.north, plant.south = fullkit.build(LINE), fullkit.build(fullkit.load("hp-gamma"))
     with pytest.raises(InputError, match="north is a network"):
         fullkit.solve(plant)
