@@ -33,8 +33,9 @@ def chain_row(source: str, chain: int) -> str:
     error = (
         f"{solution.method_estimate['cost'] / true.cost - 1:+.1%} ± {true.cost_half_width / true.cost:.1%}"
     )
+    is_solved = solution.message.startswith("A local optimum")
     size = f"{len(problem.stages):,} | {len(problem.arcs):,}"
-    return f"| {chain:02d} | {size} | {seconds:.1f} | {'not solved' not in solution.message} | {error} | {shortfall:+.3f} |"
+    return f"| {chain:02d} | {size} | {seconds:.1f} | {is_solved} | {error} | {shortfall:+.3f} |"
 
 
 def main() -> None:

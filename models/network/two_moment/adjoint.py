@@ -55,7 +55,8 @@ def _through_stages(state: State, stages: Ints, later: Floats) -> Floats:
     safety = (stock + width / 2 - demand) / np.where(spread > 0, 2 * spread, np.inf)
     follows = np.array([rate + safety * layout.demand_variance[stages], safety * rate**2])
     if (ends := layout.is_end[stages] & (layout.fill_target[stages] > 0)).any():
-        late = approx.late(stages[ends], *Jet.inputs(np.array([stock, *start])[:, ends])).gradient
+        delayed = np.maximum(start[0], approx.min_sd)  # the formulas round off a delay of 0
+        late = approx.late(stages[ends], *Jet.inputs(np.array([stock, delayed, start[1]])[:, ends])).gradient
         follows[:, ends] = np.where(late[0] < 0, late[1:] / np.maximum(-late[0], TINY), follows[:, ends])
     mean, variance = approx.delay(stages, *Jet.inputs(np.array([stock, *start])))
     gradient = later[0] * mean.gradient + later[1] * variance.gradient

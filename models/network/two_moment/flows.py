@@ -47,6 +47,7 @@ class Flows:
 
     Attributes:
         width: How far its position can be above its base stock.
+        grain: The step in which its position moves, or 0.
         orders: How many it places in one time unit. Without lots in the network they are not counted.
         step: The greatest common divisor of what it is asked for, or 0.
         lump: The variance that other stages' lots add to its demand over a long time.
@@ -54,6 +55,7 @@ class Flows:
     """
 
     width: Floats
+    grain: Floats
     orders: Floats
     step: Floats
     lump: Floats
@@ -80,7 +82,7 @@ def order_flows(layout: NetworkArrays, lot_at: Callable[[int, Flow], float] | No
     Returns:
         The flows.
     """
-    table = np.zeros((5, layout.size))
+    table = np.zeros((6, layout.size))
     placed: dict[int, Flow] = {}
     for stage in reversed(range(layout.size if layout.features & features.LOTS else 0)):
         streams = [
@@ -90,15 +92,15 @@ def order_flows(layout: NetworkArrays, lot_at: Callable[[int, Flow], float] | No
         lot = 0.0 if lot_at is None else lot_at(stage, asked)
         least, multiple = (lot, lot) if lot else (layout.least_lot[stage], layout.order_multiple[stage])
         if lot or multiple or layout.min_order[stage]:
-            placed[stage], width = in_lots(asked, least, multiple)
+            placed[stage], *position = in_lots(asked, least, multiple)
         else:
-            placed[stage], width = asked, 0.0
-        table[:, stage] = width, placed[stage].count, asked.step, asked.lump, asked.growth
+            placed[stage], position = asked, [0.0, 0.0]
+        table[:, stage] = *position, placed[stage].count, asked.step, asked.lump, asked.growth
     return Flows(*table)
 
 
-def in_lots(asked: Flow, least: Value, multiple: Value) -> tuple[Flow, Value]:
-    """The orders of a stage with these rules, and the width of its position."""
+def in_lots(asked: Flow, least: Value, multiple: Value) -> tuple[Flow, Value, Value]:
+    """The orders of a stage with these rules, and the width and the step of its position."""
     mean = asked.mean / asked.count
     variance, pack = max(mean * (asked.size - mean), 0.0), np.where(multiple > 0, multiple, least)
     step = np.vectorize(_common_divisor, otypes=[float])(pack, asked.step)
@@ -115,7 +117,7 @@ def in_lots(asked: Flow, least: Value, multiple: Value) -> tuple[Flow, Value]:
     passed = np.where(share > _NEARLY_ALWAYS, least, np.where(multiple > 0, multiple, step))
     passed = np.where(width > ROUNDING * least, passed, asked.step)
     lumps = asked.lump + lump, asked.growth + asked.mean * added
-    return Flow(asked.mean, count, asked.size + added, passed, asked.beat, *lumps), width
+    return Flow(asked.mean, count, asked.size + added, passed, asked.beat, *lumps), width, step
 
 
 def _sales(layout: NetworkArrays, stage: int) -> list[Flow]:

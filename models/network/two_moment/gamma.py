@@ -14,18 +14,20 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _LOG_DROP = 32.0  # the quadrature ends where the density has fallen by e to this power
 
 
-def chance_above(level: Value, mean: Value, variance: Value, width: Value = 0.0) -> Value:
-    """P(Y > level + U), where U is uniform on [0, width]."""
+def chance_above(level: Value, mean: Value, variance: Value, width: Value = 0.0, step: Value = 0.0) -> Value:
+    """P(Y > level + U), where U is uniform on [0, width]: in steps of `step`, unless that is 0."""
     if np.any(width):
-        return _averaged(level, mean, variance, width)[0]
+        return _averaged(level, mean, variance, width, step)[0]
     scale = variance / mean + LEAST_SPREAD * mean
     return _tail(mean / scale, level / scale)[0]
 
 
-def excess_moments(level: Value, mean: Value, variance: Value, width: Value = 0.0) -> tuple[Value, Value]:
+def excess_moments(
+    level: Value, mean: Value, variance: Value, width: Value = 0.0, step: Value = 0.0
+) -> tuple[Value, Value]:
     """The mean and variance of (Y - level - U)+, for the same U."""
     if np.any(width):
-        _, excess, square = _averaged(level, mean, variance, width)
+        _, excess, square = _averaged(level, mean, variance, width, step)
         return excess, square - excess * excess
     scale = variance / mean + LEAST_SPREAD * mean
     above, density = _tail(mean / scale, level / scale)
@@ -45,13 +47,18 @@ def _powers(level: Value, mean: Value, variance: Value) -> list[Value]:
     return powers
 
 
-def _averaged(level: Value, mean: Value, variance: Value, width: Floats) -> list[Value]:
-    """Those of the powers 0 to 2, over a uniform level: each is a difference of the next at the two ends."""
+def _averaged(level: Value, mean: Value, variance: Value, width: Floats, step: Floats) -> list[Value]:
+    """Those of the powers 0 to 2, over a uniform level: each is a difference of the next at the two ends.
+
+    For steps, some chance moves to the ends themselves: just so much that the level has its true variance.
+    """
     mean_now, variance_now = (each.value if isinstance(each, Jet) else each for each in (mean, variance))
     is_wide = width**2 > _NARROW**2 * (variance_now + LEAST_SPREAD * mean_now**2)
-    wide, narrow = is_wide / np.where(is_wide, width, 1.0), 1.0 - is_wide
+    narrow, per_width = 1.0 - is_wide, is_wide / np.where(is_wide, width, 1.0)
+    ends = np.minimum(step * per_width, 1.0)
     low, high = _powers(level + narrow * width / 2, mean, variance), _powers(level + width, mean, variance)
-    return [at_least((low[n + 1] - high[n + 1]) * (wide / (n + 1)) + low[n] * narrow, 0.0) for n in range(3)]
+    between = [(low[n] - high[n]) * ((1 - ends) * per_width / n) for n in (1, 2, 3)]
+    return [at_least(between[n] + low[n] * (narrow + ends / 2) + high[n] * (ends / 2), 0.0) for n in range(3)]
 
 
 def _tail(shape: Value, point: Value) -> tuple[Value, Value]:

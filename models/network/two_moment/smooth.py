@@ -58,8 +58,8 @@ class SmoothApproximation(Approximation):
         lead = self._positive(mean + graph.own_mean[stage])
         lead_variance, lumps = variance + graph.own_variance[stage], self._lumps(stage, lead)
         spread = (dispersion + lumps) * lead + lead_variance + self._instant**2
-        cover, width = self._cover(stage, stock), self._width(stage)
-        delay, backlog_variance = gamma.excess_moments(cover, lead, spread, width)
+        cover = self._cover(stage, stock)
+        delay, backlog_variance = gamma.excess_moments(cover, lead, spread, *self._position(stage))
         delay_variance = backlog_variance - (dispersion + lumps) * delay
         if self.flows.lump.any():
             # Where a lead time seldom holds a customer's lot, a unit waits for all of it or not at all.
@@ -81,7 +81,7 @@ class SmoothApproximation(Approximation):
 
         def short(overrun: Value, overrun_variance: Value) -> Value:
             spread = (dispersion + self._lumps(stage, overrun)) * overrun + overrun_variance + ahead_variance
-            return gamma.chance_above(cover, overrun + ahead_mean, spread, self._width(stage))
+            return gamma.chance_above(cover, overrun + ahead_mean, spread, *self._position(stage))
 
         late = chance * short(mean + over_mean, variance + over_variance)
         if np.all(chance == 1):
@@ -102,8 +102,9 @@ class SmoothApproximation(Approximation):
     def _cover(self, stage: Ints, stock: Value) -> Value:
         return at_least(stock / self.layout.demand_mean[stage] + self._instant, self._instant / 2)
 
-    def _width(self, stage: Ints) -> Floats:
-        return np.asarray(self.flows.width[stage] / self.layout.demand_mean[stage])
+    def _position(self, stage: Ints) -> Floats:
+        """Its width and its step, as times."""
+        return np.asarray([self.flows.width[stage], self.flows.grain[stage]] / self.layout.demand_mean[stage])
 
     def _lumps(self, stage: Ints, time: Value) -> Value:
         """What other stages' lots add to the dispersion of the demand over this time."""

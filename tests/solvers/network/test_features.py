@@ -123,3 +123,17 @@ def test_the_stages_costs_add_up_to_the_total():
     problem = random_network(5, 6, "any")
     found = SMOOTH.evaluate(problem.layout, middling_stock(problem))
     assert found.measures.cost_by_stage(problem.layout).sum() == pytest.approx(found.cost)
+
+
+@pytest.mark.parametrize("field", ["min_order", "order_multiple", "order_cost"])
+def test_the_methods_without_lots_decline_them_and_compare_says_so(field):
+    shop = {"holding_cost": 2, "lead_time": 1, "demand_rate": 2, "fill_rate": 0.9, field: 4}
+    without = ["tree-dp", "grid-search", "guaranteed-service"]
+    for method in without:
+        with pytest.raises(InputError, match=f"{method} does not apply: .*stages.{field}"):
+            fullkit.solve(network({"shop": shop}), method)
+    skipped = fullkit.compare(network({"shop": shop}), check=False).skipped
+    assert list(skipped) == without and all(field in reason for reason in skipped.values())
+    assert (
+        serial_optimum(network({"part": PART, "shop": SHOP | {field: 4}}, [("part", "shop")]).layout) is None
+    )

@@ -1,8 +1,11 @@
+import itertools
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from networks import either, line, network, random_network
 from scipy import stats
+from two_stages import counted, depot_and_shop
 
 import fullkit
 from fullkit.importers.willems import read_willems
@@ -186,3 +189,18 @@ def test_a_plan_that_overserves_weekly_reviews_gets_a_warning():
     leaner = fullkit.evaluate(problem, {"base_stock": {"mill": 790, "shop": 450}}, check=False)
     assert leaner.service["fill_rate"]["shop"] > 0.95 and leaner.cost < 0.87 * result.cost
     assert "less stock at the end stages" in result.warnings[0]
+
+
+def test_it_chooses_lots_that_are_close_to_the_best():
+    policy = unscored(depot_and_shop(shop={"backorder_cost": 20})).policy
+    (depot, shop), (depot_lot, lot) = (each.values() for each in policy.values())
+    plans = itertools.product(range(6), range(8, 22), range(4, 14))
+    assert counted(depot, depot_lot, lot, 20)[0][shop] <= 1.03 * min(
+        counted(*plan, 20)[0].min() for plan in plans
+    )
+
+
+def test_its_lots_keep_to_the_rules():
+    depot, shop = {"min_order": 23, "order_multiple": 5}, {"order_multiple": 4, "fill_rate": 0.95}
+    lots = unscored(depot_and_shop(depot, shop)).policy["order_quantity"]
+    assert lots["depot"] >= 25 and lots["depot"] % 5 == lots["shop"] % 4 == 0

@@ -9,6 +9,11 @@ from fullkit.models.network.two_moment.equations import Equations
 from fullkit.models.network.two_moment.smooth import SmoothApproximation
 
 NETWORKS = [random_network(seed, 7, "any", seed % 2, [(None,), (1, 2)][seed // 2]) for seed in range(4)]
+RULES = [{"order_multiple": 40, "order_cost": 5}, {}, {"min_order": 9}]
+NETWORKS += [
+    problem.replace(stages=[stage.model_copy(update=RULES[k % 3]) for k, stage in enumerate(problem.stages)])
+    for problem in NETWORKS[:2]
+]
 
 
 def equations_and_point(problem):
