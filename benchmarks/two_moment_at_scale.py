@@ -10,6 +10,7 @@ import time
 
 import numpy as np
 
+import fullkit
 from fullkit.importers.willems import read_willems
 from fullkit.models.network.formulation import build_program
 from fullkit.models.network.problem import Network
@@ -22,7 +23,8 @@ CELLS = 5e7  # of simulation for each chain
 
 
 def chain_row(source: str, chain: int) -> str:
-    problem, run = Network(**read_willems(source, chain).instance), Run()
+    problem, run = fullkit.from_dict(read_willems(source, chain).instance), Run()
+    assert isinstance(problem, Network)
     began = time.process_time()
     solution = TWO_MOMENT.solve(problem, build_program(problem), run)
     seconds, layout = time.process_time() - began, problem.layout
