@@ -82,8 +82,8 @@ def main() -> None:
 
         def imported(name: str) -> Network:
             problem = fullkit.from_dict(read_stockpyl(f"{saved}#{name}").instance)
-        assert isinstance(problem, Network)
-        return problem
+            assert isinstance(problem, Network)
+            return problem
 
         compare_simulation(imported("tree").replace(review_period=1), peer["tree"])
         print("\n| line | stockpyl | fullkit | with its check | status | same base stocks |")

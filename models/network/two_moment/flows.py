@@ -15,10 +15,11 @@ from fullkit.models.arrays import Floats, Ints
 from fullkit.models.autodiff.jet import Value
 from fullkit.models.network import features
 from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.positions import common_divisor
 from fullkit.models.network.tolerances import ROUNDING, TINY
 from fullkit.models.network.two_moment import gamma
 
-_FINEST = 1e-6  # of a lot: a smaller common divisor is as good as none
+_JUST_ABOVE = 1.001  # of a minimum: a gap of exactly that size does not exceed it
 _NEARLY_ALWAYS = 0.95  # a stage that orders just its minimum this often passes on lots of that size
 
 
@@ -103,10 +104,10 @@ def in_lots(asked: Flow, least: Value, multiple: Value) -> tuple[Flow, Value, Va
     """The orders of a stage with these rules, and the width and the step of its position."""
     mean = asked.mean / asked.count
     variance, pack = max(mean * (asked.size - mean), 0.0), np.where(multiple > 0, multiple, least)
-    step = np.vectorize(_common_divisor, otypes=[float])(pack, asked.step)
+    step = np.vectorize(common_divisor, otypes=[float])(pack, asked.step)
     share = 1.0
     if np.any(least > multiple):  # a gap above the minimum is ordered as it is, which leaves no surplus
-        enters = 1 - gamma.chance_above(least * (1 + _FINEST**0.5), mean, variance)
+        enters = 1 - gamma.chance_above(least * _JUST_ABOVE, mean, variance)
         leaves = gamma.chance_above(least + least / 2, mean, variance)
         share = enters / (enters + leaves + ROUNDING)
     in_packs = np.maximum(multiple - step, 0.0)
@@ -135,9 +136,7 @@ def _sales(layout: NetworkArrays, stage: int) -> list[Flow]:
 
 def _merged(layout: NetworkArrays, stage: int, streams: Sequence[Flow]) -> Flow:
     """What a stage sees at its reviews. The streams are taken as independent."""
-    mean, step = layout.demand_mean[stage], streams[0].step
-    for stream in streams[1:]:
-        step = _common_divisor(step, stream.step)
+    mean, step = layout.demand_mean[stage], common_divisor(*(stream.step for stream in streams))
     lump, growth = sum(stream.lump for stream in streams), sum(stream.growth for stream in streams)
     count, square = sum(stream.count for stream in streams), sum(each.mean * each.size for each in streams)
     together = layout.demand_variance[stage]
@@ -154,13 +153,3 @@ def _quiet(stream: Flow, time: float) -> float:
     if stream.beat:
         return float(max(1 - stream.count * stream.beat, 0.0) ** (time / stream.beat))
     return math.exp(-stream.count * time)
-
-
-def _common_divisor(one: float, other: float) -> float:
-    """Euclid's, up to rounding error. It is 0 if either is."""
-    if not (one and other):
-        return 0.0
-    largest = max(one, other)
-    while other > ROUNDING * largest:
-        one, other = other, abs(math.remainder(one, other))
-    return one if one > _FINEST * largest else 0.0

@@ -1,7 +1,8 @@
 """Order quantities in a user's model: the stages' rules as rows, the lots worth a try, and their slopes."""
 
 import copy
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from fullkit.models.arrays import Floats, ratio
+from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.lots import listed_lots
 from fullkit.models.network.tolerances import ROUNDING
 from fullkit.models.network.two_moment.approximation import State
@@ -19,10 +21,12 @@ from fullkit.solvers.user_constraints.transfer import add_row
 
 @dataclass(frozen=True)
 class LotParams:
-    """Both are shares of a lot."""
+    """When lots fit one another."""
 
-    finest: float = 0.05  # nesting in a smaller divisor gains next to nothing
-    difference_step: float = 1e-3
+    finest: float = 0.05  # of a lot: nesting in a smaller divisor gains next to nothing
+    digits: int = 9  # of a ratio of lots: the rest is rounding error
+    most_parts: int = 50  # tried, in the search for a divisor that the rules allow
+    difference_step: float = 1e-3  # of a lot
 
 
 PARAMS = LotParams()
@@ -42,15 +46,15 @@ def add_rules(site: Site) -> list[Any]:
     return rows
 
 
-def nested(space: Space, levels: Floats) -> Floats:
-    """The levels with each lot at the nearest multiple of the lots that reach it."""
+def nested(space: Space, levels: Floats, rounding: Callable[[float], int]) -> Floats:
+    """The levels with each lot rounded so that it fits the lots that reach it."""
     found = levels.copy()
     for site in space.sites:
         lots = site.split(levels)[1]
 
-        def nest(stage: int, asked: Flow, lots: Floats = lots) -> float:
+        def nest(stage: int, asked: Flow, site: Site = site, lots: Floats = lots) -> float:
             if lots[stage] and asked.step > PARAMS.finest * lots[stage]:
-                lots[stage] = asked.step * max(round(lots[stage] / asked.step), 1)
+                lots[stage] = _fitted(site.layout, stage, lots[stage], asked.step, rounding)
             return float(lots[stage])
 
         order_flows(site.layout, nest)
@@ -58,20 +62,36 @@ def nested(space: Space, levels: Floats) -> Floats:
     return found
 
 
+def _fitted(
+    layout: NetworkArrays, stage: int, lot: float, asked: float, rounding: Callable[[float], int]
+) -> float:
+    """A multiple of what is asked. Or else a part of it, with which the stage orders just what is asked."""
+    if count := rounding(round(lot / asked, PARAMS.digits)):
+        return asked * count
+    parts = asked / (math.ceil(asked / lot - ROUNDING) + np.arange(PARAMS.most_parts))
+    step = layout.lot_step[stage]
+    parts = parts[np.isclose(np.round(parts / step) * step, parts)] if step else parts
+    return float(next(iter(parts[parts >= layout.least_lot[stage]]), lot))
+
+
 def other_lots(space: Space, levels: Floats, place: int, factor: float) -> Iterator[Floats]:
-    """The levels with one lot changed by about a factor. Suppliers' lots that are multiples of it follow."""
+    """The levels with one lot changed by about a factor. Suppliers' lots that fit it follow."""
     site = next(site for site in space.sites if place < site.places.stop)
     layout, lots, moved = site.layout, site.split(levels)[1], site.stages[place - site.first]
-    before, lot = order_flows(layout, lambda stage, _: lots[stage]).step, levels[place]
+    before, lot = order_flows(layout, lambda stage, _: lots[stage]), levels[place]
+    is_nested = (before.grain > PARAMS.finest * lots) & (lots > 0)
     sign, change = np.sign(factor - 1), abs(factor - 1) * max(lot, space.spread[place])
-    for unit in dict.fromkeys([before[moved] * (before[moved] > PARAMS.finest * lot), space.step[place]]):
+    for unit in dict.fromkeys(
+        [before.step[moved] * (before.step[moved] > PARAMS.finest * lot), space.step[place]]
+    ):
         wishes, wish = lots.copy(), lot + sign * max(change, unit)
         wishes[moved] = unit * round(wish / unit) if unit else wish
 
         def follow(stage: int, asked: Flow, wishes: Floats = wishes) -> float:
-            count = lots[stage] / before[stage] if before[stage] > PARAMS.finest * lots[stage] else 0.0
-            if stage != moved and asked.step and abs(count - round(count)) < ROUNDING < count:
-                wishes[stage] = asked.step * count
+            if stage != moved and is_nested[stage] and asked.step not in (0, before.step[stage]):
+                count = lots[stage] / before.step[stage]
+                wish = asked.step * count if count > 1 - ROUNDING else lots[stage]
+                wishes[stage] = _fitted(layout, stage, wish, asked.step, math.floor)
             return float(wishes[stage])
 
         if wishes[moved] > 0:

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -39,11 +40,8 @@ class PolishParams:
     whole_reach: int = 2  # units, in the first of them
     choice_stages: int = 200  # other choices tried, times the stages
     choices: tuple[int, int] = (2, 12)  # the least and the most of them
-    lot_factors: tuple[float, ...] = (
-        1.4,
-        1.15,
-        1.05,
-    )  # by which single lots are changed: the last costs 0.1%
+    lot_factors: tuple[float, ...] = (2.0, 1.3, 1.1)  # of a single lot: half the last costs about 0.1%
+    lot_steps: int = 10  # to judge other lots, which move the best stocks little
     lot_trials: tuple[int, int] = (2, 24)  # the least and the most such changes
     most_anchors: int = 4  # each follows a repair
 
@@ -70,8 +68,11 @@ class Polish:
         plans = [self._local(start, PARAMS.steps, self._smooth)]
         if np.any(self._named & space.is_rough):
             plans.append(loose := self._local(start, PARAMS.steps, self._named))
-            if loose and not np.array_equal(levels := nested(space, loose.levels), loose.levels):
-                plans.append(self._local(levels, PARAMS.choice_steps, self._smooth))
+            centres = [start, loose.levels] if loose else [start]
+            seen = {each[space.is_lot].tobytes() for each in centres}
+            for levels, rounding in itertools.product(centres, (math.floor, math.ceil)):
+                if not self._run.expired and master.project(nested(space, levels, rounding)):
+                    plans.append(self._at_new_lots(seen))
         found = self._with_other_lots(self._with_other_integers(_ranked(plans), start))
         log.debug("The local optima have the objectives %s", [plan.objective for plan in found])
         return found
@@ -158,26 +159,31 @@ class Polish:
         space = self._space
         is_open = space.is_rough | (space.is_lot & (space.step > 0) & (not self._truth.trials))
         places = sorted(np.flatnonzero(is_open).tolist(), key=lambda k: not self._master.is_involved[k])
-        left = int(np.clip(PARAMS.choice_stages / self._stages, *PARAMS.lot_trials))
         seen = {plan.levels[space.is_lot].tobytes() for plan in found}
+        most = len(seen) + int(np.clip(PARAMS.choice_stages / self._stages, *PARAMS.lot_trials))
         for factor, place, power in itertools.product(PARAMS.lot_factors if found else (), places, (-1, 1)):
             before = None
             while before is not found[0]:
                 before = found[0]
                 for wish in other_lots(space, before.levels, place, factor**power):
-                    if left == 0 or self._run.expired:
+                    if len(seen) >= most or self._run.expired:
                         return found
                     self._master.load(before)
-                    if (
-                        self._reaches(wish, place, power)
-                        and (key := space.levels[space.is_lot].tobytes()) not in seen
-                    ):
-                        seen.add(key)
-                        left -= 1
-                        found = _ranked(
-                            [*found, self._local(space.levels, PARAMS.choice_steps, ~space.is_lot)]
-                        )
+                    if not self._reaches(wish, place, power):
+                        continue
+                    refitted, is_moved = nested(space, space.levels, math.floor), space.levels != wish
+                    found = _ranked([*found, self._at_new_lots(seen)])
+                    if np.any(is_moved & space.is_rough) and self._master.project(refitted):
+                        found = _ranked([*found, self._at_new_lots(seen)])
         return found
+
+    def _at_new_lots(self, seen: set[bytes]) -> Plan | None:
+        """The best stocks near the model's at its lots, unless those are among the ones `seen`."""
+        levels, is_lot = self._space.levels, self._space.is_lot
+        if (key := levels[is_lot].tobytes()) in seen:
+            return None
+        seen.add(key)
+        return self._repaired(self._descend(levels, PARAMS.first_reach, PARAMS.lot_steps, ~is_lot), ~is_lot)
 
     def _reaches(self, wish: Floats, place: int, side: int) -> bool:
         """Move to the allowed levels nearest to a wish, with one lot going as far as that or its bound."""
