@@ -253,7 +253,9 @@ def test_handed_straight_to_ipopt_the_model_is_program_p_with_its_params():
 
 def test_two_networks_share_a_shelf():
     plant = pyo.ConcreteModel()
-    plant.north, plant.south = fullkit.build(LINE), fullkit.build(line(backorder_cost=30), "two-moment")
+    plant.north, plant.south = (
+        fullkit.build(each, options={"effort": 0.01}) for each in (LINE, line(backorder_cost=30))
+    )
     plant.shelf = pyo.Constraint(expr=plant.north.base_stock["shop"] + plant.south.base_stock["shop"] <= 8)
     result = fullkit.solve(plant, check=False)
     best = min(

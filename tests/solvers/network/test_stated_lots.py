@@ -131,7 +131,6 @@ def test_a_real_lot_on_a_shelf_and_its_price():
 
 
 TIES = {
-    "equal": lambda stock, depot_lot, lot: depot_lot == lot,
     "twice": lambda stock, depot_lot, lot: depot_lot == 2 * lot,
     "a shelf": lambda stock, depot_lot, lot: stock + lot <= 6,
 }

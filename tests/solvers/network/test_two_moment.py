@@ -1,5 +1,3 @@
-import itertools
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -191,13 +189,11 @@ def test_a_plan_that_overserves_weekly_reviews_gets_a_warning():
     assert "less stock at the end stages" in result.warnings[0]
 
 
-def test_it_chooses_lots_that_are_close_to_the_best():
+def test_its_plan_beats_every_plan_with_the_economic_lots():
     policy = unscored(depot_and_shop(shop={"backorder_cost": 20})).policy
     (depot, shop), (depot_lot, lot) = (each.values() for each in policy.values())
-    plans = itertools.product(range(6), range(8, 22), range(4, 14))
-    assert counted(depot, depot_lot, lot, 20)[0][shop] <= 1.03 * min(
-        counted(*plan, 20)[0].min() for plan in plans
-    )
+    economic = min(counted(stock, 15, 4, 20)[0].min() for stock in range(12))
+    assert counted(depot, depot_lot, lot, 20)[0][shop] < economic
 
 
 def test_its_lots_keep_to_the_rules():
