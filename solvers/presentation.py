@@ -8,8 +8,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
-from fullkit.models.outcome import apart, target_tolerance
-
 # A `quantity` is shown as one would order it, and an `exact` figure with all its digits. A `date` is ISO.
 Style: TypeAlias = Literal["text", "date", "number", "whole", "quantity", "exact", "time", "money", "percent"]
 
@@ -232,6 +230,8 @@ def percent(share: float) -> str:
 
 def against(level: float, target: float | None) -> tuple[str, str]:
     """A service level, and the words that set it against its target, with digits enough to show a miss."""
+    from fullkit.models.outcome import apart, target_tolerance  # it brings numpy, which --help must not
+
     if target is None:
         return percent(level), ""
     is_short = level < target - target_tolerance(target)

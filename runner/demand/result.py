@@ -17,7 +17,7 @@ from fullkit.files.tables.writing import write_data
 from fullkit.models.arrays import Floats
 from fullkit.models.errors import listed
 from fullkit.models.problem import FORMAT
-from fullkit.solvers.presentation import Bars, Chart, Column, Curve, Table
+from fullkit.solvers.presentation import Bars, Chart, Column, Curve, Table, percent
 
 _MOST_ROWS = 25
 _MOST_PICTURES = 8
@@ -147,8 +147,8 @@ class DemandFit(Tabular):
         opening = [f"The sd allows for the error in the mean and for drift. Figures are for one {unit}."]
         if self.backtest_fill_rate is not None:
             opening.append(
-                f"Fitted to the first two thirds, stocks served {self.backtest_fill_rate:.1%} of the units "
-                f"in the last third. The variances were multiplied by {self.variance_factor:.2f}."
+                f"Fitted to the first two thirds, stocks served {percent(self.backtest_fill_rate)} of the "
+                f"units in the last third. The variances were multiplied by {self.variance_factor:.2f}."
             )
         subtitle = f"{self.history.label}: {len(labels):,} {unit}s, from {labels[0]} to {labels[-1]}"
         table = Table("Items", columns, rows[:_MOST_ROWS], note)

@@ -10,6 +10,7 @@ from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import ordering_cost
 from fullkit.models.network.exact.lone import LoneStages
 from fullkit.models.network.exact.surplus import position_steps
+from fullkit.models.outcome import apart
 from fullkit.solvers.general.search import OPTIMAL_GAP
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.network.lone.families import Lots
@@ -84,8 +85,9 @@ def _out_of_reach(batch: LoneStages, which: Ints, stock: Floats) -> Faults:
     most_late, most_delay = (limit.most[which] for limit in service_limits(batch))
     for at in np.flatnonzero(late > most_late):
         name, target = layout.names[stages[at]], layout.fill_target[stages[at]]
+        reached, asked = apart(1 - late[at], target, 2)
         faults["fill_rate", name] = (
-            f"stage {name} reaches a fill rate of only {1 - late[at]:.2%} against its target of {target:.2%}"
+            f"stage {name} reaches a fill rate of only {reached} against its target of {asked}"
         )
     for at in np.flatnonzero(delay > most_delay):
         name, cap = layout.names[stages[at]], layout.max_delay[stages[at]]

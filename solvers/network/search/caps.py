@@ -11,6 +11,7 @@ from fullkit.models.network.evaluation import Estimate
 from fullkit.models.network.exact.evaluators import exact_evaluator
 from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.tolerances import ROUNDING
+from fullkit.models.outcome import apart
 from fullkit.solvers.kind import Solution
 from fullkit.solvers.network.search.space import Search
 
@@ -96,8 +97,8 @@ def out_of_reach(
     sampled = estimate(search, search.clip(search.scales.ample), rng, paths)
     fill, delay = sampled.measures.fill_rate, sampled.measures.delay_mean
     reasons = {
-        f"fill_rate[{layout.names[k]}]": f"stage {layout.names[k]} reaches a fill rate of only {fill[k]:.2%} "
-        f"against its target of {layout.fill_target[k]:.2%}"
+        f"fill_rate[{layout.names[k]}]": f"stage {layout.names[k]} reaches a fill rate of only "
+        + " against its target of ".join(apart(fill[k], layout.fill_target[k], 2))
         for k in np.flatnonzero(fill + 2 * sampled.fill_half_width < layout.fill_target)
     } | {
         f"max_delay[{layout.names[k]}]": f"stage {layout.names[k]} has a mean delay of {delay[k]:.3g} "
