@@ -86,9 +86,7 @@ def find_starts(
     for entry in range(candidates):
         place[ix(passed.slot[ix(starts.candidate[entry])])] += 1
     listed = 0
-    for n in range(
-        slots
-    ):  # each slot that has orders opens with its edge, and leaves room for its candidates
+    for n in range(slots):  # each slot with orders opens with its edge, and leaves room for its candidates
         units[ix(listed)], time[ix(listed)], cause[ix(listed)] = ordered[n], starts.earliest[n], NO_CAUSE
         place[n], listed = listed + 1, listed + place[n] + int(ordered[n + 1] > ordered[n])
     for entry in range(candidates):
@@ -97,15 +95,11 @@ def find_starts(
         at, before = place[slot], ordered[slot]
         place[slot] = at + 1
         before += passed.share[ix(point)] * (ordered[slot + ix(1)] - before)
-        while cause[ix(at - 1)] != NO_CAUSE and (
-            units[ix(at - 1)] > before or (units[ix(at - 1)] == before and time[ix(at - 1)] < due)
-        ):
-            units[ix(at)], time[ix(at)], cause[ix(at)] = (
-                units[ix(at - 1)],
-                time[ix(at - 1)],
-                cause[ix(at - 1)],
-            )
-            at -= 1
+        while units[ix(at - 1)] >= before and cause[ix(at - 1)] != NO_CAUSE:  # the rare test first
+            here, last = ix(at), ix(at - 1)
+            if units[last] == before and time[last] >= due:
+                break
+            units[here], time[here], cause[here], at = units[last], time[last], cause[last], at - 1
         units[ix(at)], time[ix(at)], cause[ix(at)] = before, due, point
     count, latest = 0, -math.inf
     for entry in range(listed):  # keep those that are later than all before them
@@ -127,7 +121,10 @@ def _gather(
     for n in range(slots):
         earliest[n] = clock[n] + wait
     earliest[slots] = latest = earliest[slots - 1]
-    if not len(arcs):
+    short = 0
+    for arc in arcs:
+        short += passed.first[net.supplier[arc] + 1] - passed.first[net.supplier[arc]]
+    if not short:
         return 0
     for arc in arcs:
         transit, supplier = path.times[2 * stages + arc], net.supplier[arc]

@@ -20,8 +20,11 @@ SLACK = 1e-7  # of a lot, and
 STEP_SLACK = 1e-3  # of a position's step: a smaller gap is rounding error
 
 # The kernels allocate nothing, so they can do without reference counts, which threads would fight over.
+# Steps are inlined, since a call copies every array of its tuples.
 kernel = compiled_with(_nrt=False, fastmath={"nnan"})
-step = compiled_with(_nrt=False, fastmath={"nnan"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+step = compiled_with(
+    _nrt=False, fastmath={"nnan"}, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
 _sum = compiled_with(_nrt=False, fastmath={"reassoc"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 ix = np.uint64  # an unsigned index needs no test for counting from the end
