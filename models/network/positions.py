@@ -35,6 +35,7 @@ class Positions:
         multiple: Of every order. A minimum that no gap exceeds acts as one.
         step: In which the excess moves; 0 if it takes any real value.
         passed: The greatest common divisor of its orders; 0 if they have none.
+        least: No order is smaller, given its lot and those that reach it.
         is_single: Whether every order is known to be of just one `lot`.
     """
 
@@ -42,6 +43,7 @@ class Positions:
     multiple: Floats
     step: Floats
     passed: Floats
+    least: Floats
     is_single: Bools
 
     @property
@@ -93,12 +95,13 @@ def _follow_orders(layout: NetworkArrays) -> Positions:
                 lot[stage] = multiple[stage]
         passed[stage] = asked
         if lot[stage]:
-            step[stage], least[stage] = common_divisor(multiple[stage] or lot[stage], asked), lot[stage]
+            step[stage] = common_divisor(multiple[stage] or lot[stage], asked)
+            least[stage] = max(lot[stage], least[stage] - lot[stage] + step[stage])
             if step[stage] < lot[stage] * (1 - PARAMS.same):
                 passed[stage] = multiple[stage] or step[stage]
             else:  # its lot divides all that reaches it, and so changes nothing
-                step[stage], least[stage] = lot[stage], max(asked, lot[stage])
-    return Positions(np.array(lot), np.array(multiple), np.array(step), np.array(passed), np.array(single))
+                step[stage] = lot[stage]
+    return Positions(*map(np.array, (lot, multiple, step, passed, least, single)))
 
 
 def common_divisor(divisor: float, *others: float) -> float:

@@ -28,12 +28,15 @@ def delay_moments(layout: NetworkArrays, sums: Totals) -> tuple[Floats, Floats]:
 def order_rates(layout: NetworkArrays, sums: Totals, duration: float) -> Floats | None:
     """Each stage's orders in one time unit, or None if none has an order cost.
 
-    The units that the sample ordered are a control variate, which leaves no error where lots come singly.
+    The units that the sample ordered are a control variate, which leaves no error where orders are of one
+    size, and adds none where every review has an order.
     """
     if not layout.order_cost.any():
         return None
     orders, units, single = sums.lots[[ORDERS, UNITS, SINGLE_UNITS]] / duration
-    per_unit = ratio(np.where(units > 0, ratio(single, units), 1.0), positions(layout).lot)
+    held = positions(layout)
+    per_unit = ratio(np.maximum(ratio(single, held.lot), orders * (1 - orders * layout.period)), units)
+    per_unit = np.where(units > 0, per_unit, ratio(np.ones(layout.size), held.least))
     return np.asarray(np.maximum(orders + per_unit * (layout.demand_mean - units), 0.0))
 
 

@@ -104,8 +104,11 @@ def plan_calendar(layout: NetworkArrays) -> Calendar:
     least = PARAMS.least_slots * (layout.demand_period if layout.per_period else 1 / rate)
     length, warm_up = max(_span(layout, PARAMS.span_sds), least), 0.0
     if on_line:
-        warm_up = max(_span(layout, PARAMS.warm_up_sds) + _long_tail(layout), least / PARAMS.least_slots)
-        length = max(length, warm_up)
+        lead, supply, transit = map(
+            _with_long_tails, (layout.lead_time, layout.supply_time, layout.transit_time)
+        )
+        stretched = replace(layout, lead_time=lead, supply_time=supply, transit_time=transit)
+        warm_up = max(_span(stretched, PARAMS.warm_up_sds), least / PARAMS.least_slots)
     laps = 0
     if cycle.length:
         measured, skipped = round_up(np.array([length, warm_up]) / cycle.length).astype(int).tolist()
@@ -157,12 +160,13 @@ def _span(layout: NetworkArrays, deviations: float) -> float:
     return float(np.max(mean + deviations * np.sqrt(variance) + 2 * layout.period + layout.sales_period))
 
 
-def _long_tail(layout: NetworkArrays) -> float:
-    """The most by which a skewed time reaches beyond `warm_up_sds`."""
-    groups = layout.lead_time, layout.supply_time, layout.transit_time
-    random = Times.of({time: 0 for group in groups for time in group.distributions if not time.is_constant})
-    far = Quantiles(random.distributions).at(np.full((len(random.mean), 1), 1 - PARAMS.warm_up_tail))[:, 0]
-    return float(np.max(far - random.mean - PARAMS.warm_up_sds * np.sqrt(random.variance), initial=0.0))
+def _with_long_tails(times: Times) -> Times:
+    """With the variance of each skewed time raised, so that `warm_up_sds` reach as far as its tail."""
+    random, variance = np.flatnonzero(times.variance), times.variance.copy()
+    quantiles = Quantiles([times.distributions[number] for number in random])
+    far = quantiles.at(np.full((len(random), 1), 1 - PARAMS.warm_up_tail))[:, 0] - times.mean[random]
+    variance[random] = np.maximum(variance[random], (np.maximum(far, 0.0) / PARAMS.warm_up_sds) ** 2)
+    return replace(times, variance=variance)
 
 
 def _grain(

@@ -5,6 +5,7 @@ import pytest
 from networks import either, line, middling_stock, network, random_network
 from scipy import stats
 
+from fullkit.models.network.exact.evaluators import exact_evaluator
 from fullkit.models.network.ledger.audit import audit
 from fullkit.models.network.positions import common_divisor
 from fullkit.models.network.simulation.estimation import measure
@@ -90,6 +91,38 @@ def test_a_lot_may_outlast_many_paths_or_be_sold_in_a_moment(rate, lot):
     on_hand = positions * served - 2 * rate * stats.poisson.cdf(positions - 2, 2 * rate)
     assert abs(found.measures.fill_rate[0] - served.mean()) <= 2 * found.fill_half_width[0]
     assert abs(found.cost - on_hand.mean()) <= 2 * found.cost_half_width < 0.2 * found.cost
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"demand_rate": 2, "demand_size": either(1, 4), "order_multiple": 25},
+        {"demand_rate": 2, "demand_size": either(1, 4), "min_order": 8, "review_period": 2},
+        {"demand_mean": 5, "demand_sd": 6, "order_multiple": 31.5, "review_period": 3, "service_time": 1},
+        {"demand_mean": 5, "demand_sd": 6, "min_order": 9},
+    ],
+)
+def test_a_lone_stage_has_its_exact_delays_and_orders(fields):
+    problem = line([either(2, 5)], [1], fill_rate=0.8, order_cost=10, **fields)
+    found, exact = (
+        sampled(problem, [15]),
+        exact_evaluator(problem.layout).evaluate(problem.layout, np.array([15.0])),
+    )
+    errors = np.abs(found.measures.delay_moments - exact.measures.delay_moments)[:, 0]
+    assert np.all(errors <= 2 * np.concatenate([found.delay_half_width, found.delay_variance_half_width]))
+    assert found.measures.orders == pytest.approx(exact.measures.orders, rel=0.003)
+    assert abs(found.cost - exact.cost) <= 2 * found.cost_half_width
+    assert abs(found.measures.fill_rate - exact.measures.fill_rate) <= 2 * found.fill_half_width
+
+
+def test_the_warm_up_outlasts_a_long_tail():
+    time = {"dist": "lognormal", "mean": 5, "sd": 5}
+    problem = line([time], [1], demand_mean=10, demand_sd=3, fill_rate=0.999, order_multiple=30)
+    found, exact = (
+        sampled(problem, [500], 2e7),
+        exact_evaluator(problem.layout).evaluate(problem.layout, np.array([500.0])),
+    )
+    assert 1 - found.measures.fill_rate == pytest.approx(1 - exact.measures.fill_rate, rel=0.15)
 
 
 def test_the_work_does_not_grow_with_the_rate_for_lots_of_a_given_cover():
