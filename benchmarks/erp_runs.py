@@ -33,7 +33,9 @@ pd.DataFrame(sales | {"Qty": rng.geometric(0.2, rows)}).to_csv(f"{folder}/sales.
 def plan(name: str, options: list[object], folder: Path) -> None:
     plant, answer = folder / "plant.xlsx", folder / "plan.json"
     measure(f"{name}: import", ["-m", "fullkit", "import", "erp", *options, "--out", plant])
-    measure(f"{name}: solve", ["-m", "fullkit", "solve", plant, "--out", answer])
+    saved = ["--out", folder / "plan.xlsx", "--report", folder / "plan.html", "--json"]
+    with answer.open("wb") as output:
+        measure(f"{name}: solve", ["-m", "fullkit", "solve", plant, *saved], output=output)
     result = json.loads(answer.read_text("utf-8"))
     print(f"    {len(result['policy']['base_stock']):,} stages, {result['status']} by {result['method']}")
     sides = {"plan": result["details"] | {"cost": result["cost"]}, "today": result["details"].get("current")}

@@ -14,6 +14,7 @@ import time
 import zipfile
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 AS_OF = "2026-12-31"
 FIT = ["-m", "fullkit", "fit", "--item", "Part", "--ordered", "Ordered", "--received", "Received"]
@@ -33,10 +34,12 @@ frame.to_excel(path, index=False) if form == "xlsx" else frame.to_csv(path, inde
 """
 
 
-def measure(label: str, arguments: Iterable[object], expected_status: int = 0) -> None:
+def measure(
+    label: str, arguments: Iterable[object], expected_status: int = 0, output: Any = subprocess.DEVNULL
+) -> None:
     start = time.perf_counter()
     command = [sys.executable, *map(str, arguments)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = subprocess.Popen(command, stdout=output, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode != expected_status:
