@@ -72,6 +72,7 @@ nav:
       - python-api.md
       - api-reference.md
       - glossary.md
+      - upgrading.md
       - benchmarks.md
   - Contributing:
       - contributing.md
