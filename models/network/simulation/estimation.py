@@ -28,6 +28,8 @@ class BatchParams:
     least: int = 4  # batches: fewer give no useful variance
     most: int = 24  # more would hardly narrow Student's t
     pilot_divisor: int = 200  # a pilot batch, which only picks the control variate, is this much smaller
+    finer_work: float = 3.0  # times the work asked for, where a score needs smaller bundles than a search
+    unseen_paths: float = 3.0  # a sample with no late path may lack so many by chance: the rule of three
     least_error: float = 0.1  # of a lump: batches that differ by less cannot show the control's effect
     least_unseen: float = 0.2  # of the allowance for unseen lumps stays, however good the control
 
@@ -48,12 +50,17 @@ def measure(simulator: Simulator, stock: Floats, rng: np.random.Generator, paths
         simulator: Of the network.
         stock: The base stocks, in the order of its stages.
         rng: Seeds the batches.
-        paths: About how many to simulate.
+        paths: About how many to simulate. Where `Simulator.for_scoring` makes them finer, they are fewer.
 
     Returns:
         The measures, with their sampling error.
     """
-    layout, sellers = simulator.layout, simulator.layout.sellers
+    if (finer := simulator.for_scoring()) is not simulator:
+        simulator, paths = (
+            finer,
+            min(paths, PARAMS.finer_work * paths * simulator.calendar.cells / finer.calendar.cells),
+        )
+    layout, sellers, calendar = simulator.layout, simulator.layout.sellers, simulator.calendar
     everywhere, width = np.ones(layout.size, bool), layout.sales_mean[sellers]
     control: ControlVariate | None = None
 
@@ -72,7 +79,7 @@ def measure(simulator: Simulator, stock: Floats, rng: np.random.Generator, paths
     control = ControlVariate.like(simulator, pilot)
     count, each = batch_sizes(paths)
     batches, controls = zip(*simulator.batches(work, rng, count, each), strict=True)
-    duration = each * simulator.calendar.length
+    duration = each * calendar.length
     measures = measures_of(layout, stock, pooled(batches), count * duration)
 
     sold = leaving_one_out(np.array([sums.sold[sellers] for sums in batches]))
@@ -88,7 +95,11 @@ def measure(simulator: Simulator, stock: Floats, rng: np.random.Generator, paths
     unseen = np.clip(ratio(error, plain), PARAMS.least_unseen, 1.0)
     lump *= 2 * np.where(plain > PARAMS.least_error * lump, unseen, 1.0)
     student = float(special.stdtrit(count - 1, 0.975))
-    fill_width[sellers] = np.minimum(lump + np.hypot(student * error, lump), 1.0)
+    fill_width[sellers] = lump + np.hypot(student * error, lump)
+    if calendar.warm_up and calendar.bundle > 1:  # demand is so smooth that whole paths are the lumps
+        seen = np.maximum(late_share * count * each, 1.0)
+        fill_width[sellers] = np.maximum(fill_width[sellers], PARAMS.unseen_paths / (count * each * seen))
+    np.minimum(fill_width, 1.0, out=fill_width)
 
     _, cost_width = mean_and_half_width(np.array([cost_of(layout, stock, s, duration) for s in batches]))
     means, squares = np.swapaxes([delay_moments(layout, sums) for sums in batches], 0, 1)

@@ -37,6 +37,8 @@ class SamplingParams:
     gap_a_cycle: float = 0.005  # of the time that a seller's lot lasts, and
     gap_a_late_share: float = 0.1  # of the part of it that its target lets be late; or
     gap_an_sd: float = 0.04  # of the sd of its own random time
+    # A search may take wider gaps. They blur a seller's service, so that it holds a little too much.
+    gap_cost: float = 0.015  # of what lots and random times cost anyway: the most that a gap's stock may cost
     bundle_ratio: int = 4  # bundles grow by this factor, so that like lots share their random numbers
     small_minimum: float = 0.04  # of the sd of demand in a lead time: bundles may swamp a smaller `min_order`
 
@@ -122,9 +124,9 @@ def plan_calendar(layout: NetworkArrays) -> Calendar:
         length, arrivals = length * PARAMS.least_slots / arrivals, PARAMS.least_slots
     size, slots = layout.size + len(layout.supplier) / PARAMS.arcs_a_cell, arrivals * len(chains.chains)
     if grain is Grain.ORDERS:
-        bundle = _bundle(layout, arrivals)
+        _refuse_beyond_bound(grain, length, slots / _bundle(layout, arrivals, scoring=True), size)
+        bundle = _bundle(layout, arrivals, scoring=False)
         slots /= bundle
-        _refuse_beyond_bound(grain, length, slots, size)
         return Calendar(length, slots, slots * size, grain, chains, None, bundle, warm_up, tick)
     _refuse_beyond_bound(grain, length, arrivals, max(size, len(chains.chains)))
     count = round(arrivals)
@@ -134,13 +136,13 @@ def plan_calendar(layout: NetworkArrays) -> Calendar:
     return Calendar(length, slots, slots * size, grain, chains, fixed, 1, warm_up, tick)
 
 
-def suited_to_lots(calendar: Calendar, layout: NetworkArrays) -> Calendar:
-    """The calendar of a like network, changed only as far as this one's lots call for."""
+def suited_to_lots(calendar: Calendar, layout: NetworkArrays, *, scoring: bool = False) -> Calendar:
+    """The calendar of a like network, changed only as far as this one's lots call for, or its `scoring`."""
     if not calendar.warm_up:
         return plan_calendar(layout) if layout.features & features.LOTS else calendar
     if calendar.grain is not Grain.ORDERS:
         return calendar
-    bundle = _bundle(layout, _order_rate(layout) * calendar.end)
+    bundle = _bundle(layout, _order_rate(layout) * calendar.end, scoring=scoring)
     if calendar.bundle <= bundle < PARAMS.bundle_ratio * calendar.bundle:
         return calendar
     more = calendar.bundle / bundle
@@ -195,7 +197,7 @@ def _own_times(layout: NetworkArrays) -> Floats:
     return inbound + layout.lead_time.mean
 
 
-def _bundle(layout: NetworkArrays, orders: float) -> int:
+def _bundle(layout: NetworkArrays, orders: float, *, scoring: bool) -> int:
     """Taking m orders together keeps every mean, and adds up to m² / 4 to the variance of a count."""
     if orders <= PARAMS.many_orders:
         return 1
@@ -206,7 +208,7 @@ def _bundle(layout: NetworkArrays, orders: float) -> int:
     bundle = max(int(math.sqrt(4 * PARAMS.bundle_variance * rate * shortest) + ROUNDING), 1)
     if not layout.features & features.LOTS:
         return bundle
-    most = min(rate * _widest_gap(layout), orders / PARAMS.many_orders)
+    most = min(rate * _widest_gap(layout, scoring), orders / PARAMS.many_orders)
     if most > bundle:
         bundle *= PARAMS.bundle_ratio ** int(math.log(most / bundle, PARAMS.bundle_ratio))
     # A bundle that exceeds a minimum order would reset the position, where its sales one by one do not.
@@ -215,8 +217,11 @@ def _bundle(layout: NetworkArrays, orders: float) -> int:
     return max(int(np.min(rate * (held.lot / layout.demand_mean)[exposed] / 2, initial=bundle)), 1)
 
 
-def _widest_gap(layout: NetworkArrays) -> float:
-    """The time between bundles that no seller's service can feel, thanks to its lot or its random time."""
+def _widest_gap(layout: NetworkArrays, scoring: bool) -> float:
+    """The time between bundles that no seller's service can feel, thanks to its lot or its random time.
+
+    Unless a plan is being scored, it is enough that the cost can hardly feel it.
+    """
     if layout.has_cap.any():
         return 0.0
 
@@ -230,8 +235,12 @@ def _widest_gap(layout: NetworkArrays) -> float:
     by_time = PARAMS.gap_an_sd * np.sqrt(variance(layout.lead_time) + inbound * (inputs == 1))
     share = np.minimum(PARAMS.gap_a_cycle, PARAMS.gap_a_late_share * (1 - layout.fill_target))
     by_lot = share * 2 * positions(layout).mean_excess * positions(layout).is_uniform / layout.demand_mean
-    gaps = np.maximum(by_time, by_lot)[layout.sellers]
-    return float(min(gaps.min(), layout.period[layout.period > 0].min(initial=math.inf) / PARAMS.bundles))
+    gap = np.maximum(by_time, by_lot)[layout.sellers].min()
+    flow_cost = layout.holding_cost * layout.demand_mean
+    if not scoring and flow_cost.any():
+        anyway = layout.holding_cost @ positions(layout).mean_excess + flow_cost @ by_time / PARAMS.gap_an_sd
+        gap = max(gap, PARAMS.gap_cost * anyway / flow_cost.sum())
+    return float(min(gap, layout.period[layout.period > 0].min(initial=math.inf) / PARAMS.bundles))
 
 
 def _shared_orders_are_alike(layout: NetworkArrays) -> bool:

@@ -77,8 +77,16 @@ class Simulator:
         layout = self.layout.with_lots(lots)
         if not self.calendar.warm_up:
             return Simulator(layout, self.calendar)
+        return self._twin(layout, suited_to_lots(self.calendar, layout))
+
+    def for_scoring(self) -> "Simulator":
+        """Itself, unless it takes sales in bundles that are too large to report a plan's service by."""
+        calendar = suited_to_lots(self.calendar, self.layout, scoring=True)
+        return self if calendar is self.calendar else self._twin(self.layout, calendar)
+
+    def _twin(self, layout: NetworkArrays, calendar: Calendar) -> "Simulator":
         twin = copy.copy(self)
-        twin._prepare(self.sampler.for_lots(layout, suited_to_lots(self.calendar, layout)))
+        twin._prepare(self.sampler.for_lots(layout, calendar))
         if twin.calendar is not self.calendar:
             twin._local, twin._pace = threading.local(), 0.0
         return twin

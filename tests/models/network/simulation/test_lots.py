@@ -125,6 +125,21 @@ def test_the_warm_up_outlasts_a_long_tail():
     assert 1 - found.measures.fill_rate == pytest.approx(1 - exact.measures.fill_rate, rel=0.15)
 
 
+def test_a_search_takes_large_bundles_behind_a_lot_but_a_score_does_not():
+    def simulator(rate):
+        stages = {"depot": {"lead_time": 1, "holding_cost": 1, "order_multiple": 28 * rate}}
+        stages["shop"] = {"lead_time": 2, "holding_cost": 2, "demand_rate": rate, "fill_rate": 0.95}
+        return Simulator(network(stages, [("depot", "shop")]).layout)
+
+    assert max(simulator(rate).calendar.slots for rate in (1e4, 1e6, 1e8)) <= 4000
+    found = measure(simulator(1e6), np.array([2e6, 2_002_000]), rng(), 600)
+    assert (
+        abs(found.measures.fill_rate[1] - stats.poisson.cdf(2_001_999, 2e6))
+        <= 2 * found.fill_half_width[1]
+        < 0.2
+    )
+
+
 def test_the_work_does_not_grow_with_the_rate_for_lots_of_a_given_cover():
     def slots(rate):
         problem = line([5, 2], [1, 2], demand_rate=rate, fill_rate=0.95, order_multiple=14 * rate)
