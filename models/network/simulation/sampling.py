@@ -38,8 +38,8 @@ class SamplingParams:
     gap_a_late_share: float = 0.1  # of the part of it that its target lets be late; or
     gap_an_sd: float = 0.04  # of the sd of its own random time
     # A search may take wider gaps. They blur a seller's service, so that it holds a little too much.
-    gap_cost: float = 0.015  # of what lots and random times cost anyway: the most that a gap's stock may cost
-    bundle_ratio: int = 4  # bundles grow by this factor, so that like lots share their random numbers
+    gap_cost: float = 0.03  # of what lots and random times cost anyway: the most that a gap's stock may cost
+    bundle_ratio: int = 2  # bundles grow by this factor, so that like lots share their random numbers
     small_minimum: float = 0.04  # of the sd of demand in a lead time: bundles may swamp a smaller `min_order`
 
 
