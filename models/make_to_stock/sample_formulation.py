@@ -175,7 +175,8 @@ class SampleCost:
             program, stock, exact = self._program, point[-1], self.lateness(point)
             least = -PARAMS.never_late * self._plus_width - self._max_width * math.log(len(point))
             kept = np.flatnonzero(exact > least)
-            arrivals = self._arrivals[:, kept] + (program.means + point[:-1])[:, None]
+            # Indexing would lay the result out by kit, which makes each pass over the parts far slower.
+            arrivals = self._arrivals.take(kept, axis=1) + (program.means + point[:-1])[:, None]
             behind = np.maximum(arrivals - arrivals.max(axis=0), -PARAMS.never_last * self._max_width)
             shares = np.exp(behind / self._max_width)
             totals, demands = shares.sum(axis=0), self._demands[kept]
