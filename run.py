@@ -37,7 +37,9 @@ def main(arguments: list[str]) -> int:
         sys.exit("fullkit needs Python 3.11 or later.")
     if arguments[:1] == ["test"]:
         install("[test]")
-        return subprocess.call([PYTHON, "-m", "pytest", "-q", "-n", "auto", *arguments[1:]], cwd=ROOT)
+        # Each worker takes a run of neighbours, which share kernels and solved cases, and none idles.
+        options = ["-q", "-n", "auto", "--dist", "worksteal", *arguments[1:]]
+        return subprocess.call([PYTHON, "-m", "pytest", *options], cwd=ROOT)
     install("")
     return subprocess.call([PYTHON, "-m", "fullkit", *(arguments or ["solve", "hp-gamma"])])
 

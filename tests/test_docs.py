@@ -33,7 +33,7 @@ def name_of(page):
 
 
 @pytest.fixture
-def fresh_folder(tmp_path, monkeypatch):
+def fresh_folder(tmp_path, monkeypatch, small_searches, jobs_in_this_process):
     shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")

@@ -25,6 +25,7 @@ def test_a_result_survives_pickling():
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
 
 
+@pytest.mark.usefixtures("jobs_in_this_process")
 def test_a_sweep_over_scipy_distributions_can_be_saved(folder):
     vary = {"components.Part 1.lead_time": [stats.halfnorm(), {"mean": 3, "sd": 1}]}
     fullkit.sweep(fullkit.load("two-parts"), vary, workers=1, check=False).save("runs.json")

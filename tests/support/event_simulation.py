@@ -33,6 +33,8 @@ class Run:
     def __init__(self, problem, base_stock, times, horizon):
         self.problem, self.times = problem, times
         self.stages = {stage.name: stage for stage in problem.stages}
+        self.per_period = problem.per_period
+        self.periods = {name: self.period(name) for name in self.stages}
         self.parts = {name: {} for name in self.stages}
         for arc in problem.arcs:
             self.parts[arc.customer][arc.supplier] = arc.quantity / (1 - arc.scrap)
@@ -47,11 +49,12 @@ class Run:
         made_by = {}
         for name in reversed(self.downstream_first):
             inputs = [made_by[part] + times[part, name] for part in self.parts[name]]
-            made_by[name] = max([*inputs, times[OUTSIDE, name]]) + times[name] + self.period(name)
-        longest_period = max(map(self.period, self.stages)) or 1
+            made_by[name] = max([*inputs, times[OUTSIDE, name]]) + times[name] + self.periods[name]
+        longest_period = max(self.periods.values()) or 1
         self.opens = longest_period * math.ceil(max(made_by.values()) / longest_period + 1)
         self.closes, self.horizon = self.opens + horizon, horizon
         self.now, self.events, self.tickets = 0.0, [], itertools.count()
+        self.share_left = 1.0  # of the measured window
         self.free, self.queue = dict(base_stock), defaultdict(deque)
         self.sums = defaultdict(float)
         for name, stock in base_stock.items():
@@ -75,15 +78,16 @@ class Run:
 
     def change(self, level, amount):
         """A level's time average gains the amount for what is left of the measured window."""
-        self.sums[level] += amount * max(self.closes - max(self.now, self.opens), 0) / self.horizon
+        self.sums[level] += amount * self.share_left
 
     def play(self, rng):
         for name, stage in self.stages.items():
-            period = self.problem.layout.demand_period if self.period(name) else 0
+            period = self.problem.layout.demand_period if self.periods[name] else 0
             for time, amount in self.sales(stage, rng):
-                self.due_at(time, period, 0 if self.problem.per_period else time)[0][name] += amount
+                self.due_at(time, period, 0 if self.per_period else time)[0][name] += amount
         while self.events:
             self.now, _, _, action, arguments = heapq.heappop(self.events)
+            self.share_left = max(self.closes - max(self.now, self.opens), 0) / self.horizon
             action(*arguments)
         return self.sums
 
@@ -114,7 +118,7 @@ class Run:
             if size := sum(amount for _, amount, _ in claims[name]):
                 self.queue[name].append(Lot(name, size, claims[name], size))
                 self.commit(name)
-                self.due_at(now, self.period(name), priority)[1][name] += size
+                self.due_at(now, self.periods[name], priority)[1][name] += size
             if to_order[name]:
                 lot = Lot(name, to_order[name])
                 for part, quantity in self.parts[name].items():

@@ -64,6 +64,7 @@ def test_a_given_plan_is_measured_and_not_the_best_one():
     assert row.saving_per_sd == pytest.approx(43 * stats.norm.pdf(0), rel=1e-5)
 
 
+@pytest.mark.usefixtures("jobs_in_this_process")
 def test_resolve_confirms_the_first_rows_and_a_constant_has_no_sd_to_cut(folder):
     lumpy = {"values": [5, 8, 20], "probabilities": [0.6, 0.3, 0.1]}
     parts = [PARTS[1] | {"holding_cost": 0.01}, *({"name": n, "holding_cost": 1} for n in "DE")]

@@ -28,6 +28,7 @@ def test_a_sweep_equals_the_single_solves(folder):
     assert len((folder / "runs.csv").read_text().splitlines()) == 5
 
 
+@pytest.mark.usefixtures("jobs_in_this_process")
 def test_one_bad_value_loses_no_other_run(folder):
     ran = run("sweep", "two-parts", "--vary", "backlog_cost=1,-1,2x", "--workers", 1, "--json")
     assert ran.status == 2

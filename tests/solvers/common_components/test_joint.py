@@ -45,6 +45,7 @@ def least_cost(weights, service, level):
     return found.fun * weights.sum(), found.x
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_one_product_gets_its_quantile_of_every_part():
     products = {"X": (gamma(100, 50), {"A": 2, "B": 0.5})}
     result = solve(instance({"A": 5, "B": 1, "Unused": 3}, products, 0.95, on_hand={"A": 30}, fraction=0.9))
@@ -83,6 +84,7 @@ def test_two_products_with_a_common_part_match_integration(level, correlation):
     assert result.cost == pytest.approx(cost, rel=3e-3)
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_products_that_move_as_one_act_as_one():
     result = solve(shared_part(DEMAND, DEMAND, correlation=1))
     assert orders(result)[:, 0] == pytest.approx(stats.norm.ppf(0.9, 100, 20) * np.array([1, 1, 2]), rel=1e-3)
@@ -103,6 +105,7 @@ def test_products_that_move_as_one_act_as_one():
     ],
     ids=["opposed", "opposed and skewed", "heavy tails", "far apart", "free part", "half lumpy", "periods"],
 )
+@pytest.mark.usefixtures("small_searches")
 def test_awkward_instances_meet_their_target_in_a_separate_simulation(fields):
     result = solve(fields)
     cost, service = simulate(fields, result.policy, size=100_000)
@@ -119,16 +122,19 @@ def test_lumpy_demand_matches_enumeration(seed):
     assert result.service["joint"][0] >= fields["service_level"]
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_a_lump_that_meets_the_target_exactly_is_enough():
     assert orders(solve(shared_part(discrete({0: 0.9, 100: 0.1}), 5))).tolist() == [[0], [5], [5]]
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_an_order_that_equals_a_lump_covers_it_in_plain_arithmetic():
     result = solve(instance({"A": 1}, {"X": (poisson(4), {"A": 0.1})}))
     assert 0.1 * 7 <= orders(result)[0, 0] < 0.7 + 1e-9
     assert 0.7 < 0.1 * 7
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_stock_above_need_is_charged_for_and_frees_risk_for_the_other_parts():
     result = solve(shared_part(DEMAND, DEMAND, on_hand={"A": 1000, "C": 2000}))
     z = stats.norm.ppf(0.9)
@@ -136,6 +142,7 @@ def test_stock_above_need_is_charged_for_and_frees_risk_for_the_other_parts():
     assert result.cost == pytest.approx(10 * 900 + 30 * 1800 + 20 * 20 * left_over(z), rel=1e-4)
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_orders_never_decrease_when_the_target_falls():
     result = solve(shared_part([DEMAND, 1], [DEMAND, 0], level=[0.95, 0.6]))
     assert orders(result)[:, 1].tolist() == orders(result)[:, 0].tolist()
@@ -167,6 +174,7 @@ def test_a_long_bill_of_many_groups_meets_its_target_and_compares_with_obp():
     assert result.details["obp_cost"] == pytest.approx(solve(fields, "obp").cost, rel=1e-3)
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_the_seed_fixes_the_plan_and_scipy_finds_it_too():
     fields = shared_part(DEMAND, gamma(50, 20))
     first = solve(fields, seed=3)

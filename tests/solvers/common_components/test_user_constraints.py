@@ -10,6 +10,7 @@ SMOOTH = shared_part(normal(100, 20), normal(100, 20))
 LUMPY = shared_part(poisson(2), poisson(0.3), level=0.95)
 PRICES = {"A": 10, "B": 20, "C": 30}
 METHODS = ["joint", "obp", "obc", "obc-lambda", "obc-direct", "clark", "clark-lambda", "clark-direct"]
+pytestmark = pytest.mark.usefixtures("small_searches")
 
 
 def build(fields, method=None, cap=None, budget=None):

@@ -1,5 +1,6 @@
 """What a user puts on a built model holds in the answer."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -13,10 +14,16 @@ from fullkit.solvers.backends import catalogue
 KINDS = ("order-timing", "contract-assembly", "make-to-stock")
 
 
+@functools.cache
+def free_plan(kind, families, method, **changes):
+    problem = fullkit.from_dict(made_up(kind, 4, families, **changes))
+    return fullkit.solve(problem, method=method, check=False)
+
+
 def built(kind, families=("gamma",), method=None, **changes):
     """A model, its time variables, and the free plan's longest time with its part."""
     problem = fullkit.from_dict(made_up(kind, 4, families, **changes))
-    free = fullkit.solve(problem, method=method, check=False)
+    free = free_plan(kind, tuple(families), method, **changes)
     model = fullkit.build(problem, method=method)
     times = times_and_level(free)[0]
     variables = model.postponement if kind == "make-to-stock" else model.planned_lead_time
@@ -77,7 +84,7 @@ def test_a_dual_is_the_change_in_cost(kind, solver):
 @pytest.mark.parametrize("solver", ["ipopt", "scipy"])
 def test_limits_on_the_base_stock_hold(method, solver):
     for restrict in ("cap", "fix", "floor"):
-        model, _, free, *_ = built("make-to-stock", method=method)
+        model, _, free, *_ = built("make-to-stock", method=method, demand_rate=0.3)
         stock = free.policy["base_stock"] + (6 if restrict == "floor" else -4)
         if restrict == "fix":
             model.base_stock.fix(stock)

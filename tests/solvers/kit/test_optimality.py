@@ -26,7 +26,8 @@ def levels(instance):
     "families", [CONTINUOUS, ("gamma", "constant", "fractional")], ids=["continuous", "mixed"]
 )
 @pytest.mark.parametrize("seed", range(2))
-def test_no_method_and_no_nearby_plan_beats_the_bound(kind, seed, families):
+def test_no_method_and_no_nearby_plan_beats_the_bound(kind, seed, families, tune):
+    tune("models.kit.scenarios", least_count=128)
     instance = made_up(kind, seed, families, count=4)
     problem, result = fullkit.from_dict(instance), solved(instance)
     times, level = times_and_level(result)

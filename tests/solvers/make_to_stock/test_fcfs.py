@@ -81,6 +81,7 @@ def test_constant_lead_times_make_the_two_rules_agree():
     assert first_come.cost == pytest.approx(solved(instance).cost)
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_whole_periods_and_a_users_limits_hold():
     problem = fullkit.from_dict(
         made_up("make-to-stock", 3, ["gamma"], count=2, assembly="fcfs", whole_periods=True, demand_rate=1)

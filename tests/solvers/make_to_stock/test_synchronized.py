@@ -70,7 +70,7 @@ def test_the_gumbel_programs_are_plain_algebra(method):
 
 
 def test_gumbel_exact_on_other_lead_times_claims_no_proof():
-    result = solved(made_up("make-to-stock", 0, ["gamma"]), method="gumbel-exact")
+    result = solved(made_up("make-to-stock", 0, ["gamma"], demand_rate=0.3), method="gumbel-exact")
     assert (result.status, result.lower_bound) == ("feasible", None)
     assert result.method_estimate["cost"] != pytest.approx(result.cost)
 

@@ -105,6 +105,7 @@ def test_two_candidates_are_a_doubt_and_not_a_choice():
     assert "Did you mean 'SKU' or 'Part No'?" in str(error)
 
 
+@pytest.mark.usefixtures("jobs_in_this_process")
 def test_every_answer_begins_with_the_doubt():
     save("parts.csv", DOUBTFUL), save("kit.toml", START)
     doubt = "parts.csv: the column 'Pcs/set' might be quantity, which is otherwise taken as 1."
