@@ -6,6 +6,9 @@ DATA is the workbook or the folder of CSV pairs. Every stage draws a whole numbe
 gets the order cost for which that supply is its economic order quantity. Every stage with no supplier draws
 again, for its minimum order. The chain's number seeds the draws, and both figures keep two digits.
 
+The stocks that are best without lots are run twice: under the minimum orders alone, and with the economic
+order quantities. Each shows its cost and its mean fill rate.
+
 Each chain is added to the results file as it ends, so a run that is stopped goes on from there.
 """
 
@@ -25,8 +28,8 @@ from fullkit.importers.willems import read_willems
 CHAINS = range(1, 11)
 WEEKS = 1, 8
 HEADER = (
-    "| chain | stages | `rule-of-thumb` | `refined` | saving | mean shortfalls | ignoring lots: cost | "
-    "fill rate (target) | CPU seconds | times that without lots |\n|---" + "|--:" * 9 + "|"
+    "| chain | stages | `rule-of-thumb` | `refined` | saving | mean shortfalls | ignoring lots | "
+    "the same with EOQs | CPU seconds | times that without lots |\n|---" + "|--:" * 9 + "|"
 )
 
 
@@ -60,10 +63,12 @@ def run_chain(data: Path, chain: int) -> dict[str, Any]:
     plain = without_lots(data, chain)
     problem = with_made_up_lots(plain, chain)
     (unaware, plain_seconds), (refined, seconds) = timed_solve(plain), timed_solve(problem)
+    by_rule = fullkit.solve(problem, "rule-of-thumb", check=False)
     results = {
         "refined": refined,
-        "rule_of_thumb": fullkit.solve(problem, "rule-of-thumb", check=False),
-        "ignoring": fullkit.evaluate(problem, {"base_stock": unaware.policy["base_stock"]}, check=False),
+        "rule_of_thumb": by_rule,
+        "ignoring": fullkit.evaluate(problem, unaware.policy, check=False),
+        "with_eoq": fullkit.evaluate(problem, by_rule.policy | unaware.policy, check=False),
     }
     return {
         "chain": chain,
@@ -88,8 +93,7 @@ def table_row(found: dict[str, Any]) -> str:
         money["refined"],
         f"{1 - cost['refined'] / cost['rule_of_thumb']:.1%}",
         f"{target - fill['rule_of_thumb']:.4f}, {target - fill['refined']:.4f}",
-        money["ignoring"],
-        f"{fill['ignoring']:.3f} ({target:.3f})",
+        *(f"{money[name]} at {fill[name]:.3f}" for name in ("ignoring", "with_eoq")),
         f"{found['cpu_seconds']:.0f}",
         f"{found['slowdown']:.1f}",
     ]

@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 class LotSearchParams:
     """The plan of work. A share is of `full_paths`."""
 
-    total: float = 0.36  # with the search for stocks that follows, which shares a time limit
+    total: float = 0.45  # with the search for stocks that follows, which shares a time limit
     first_look: float = 0.006  # at all the proposals
     descended: int = 2  # of them, at most
     hopeful: float = 1.08  # times the leader's cost: a descent rarely makes up more
@@ -41,16 +41,17 @@ class LotSearchParams:
     rounds: int = 4  # of neighbours, for as long as they gain
     most_effort: float = 9.0  # up to which they grow as the root of the effort
     rounds_while_short: int = 8  # where larger lots may make up for a limit on stock
-    screening: float = 0.012  # for a round's neighbours
-    race: float = 0.008  # for its finalists and the leader, on a new sample
-    finalists: int = 3
-    neighbours: tuple[int, int] = (4, 16)  # the least and the most in a round
-    telling_paths: int = 50  # for each: fewer would pick one by noise
+    screening: float = 0.024  # for a round's neighbours
+    race: float = 0.02  # for its finalists and the leader, on a new sample
+    finalists: int = 2  # or one, where the samples are small
+    neighbours: tuple[int, int] = (4, 12)  # the least and the most in a round
+    telling_paths: int = 100  # for each: fewer would pick one by noise
     least_gain: float = 0.001  # of the cost: the closed form is a better guide to anything smaller
     # The closed form's `overlap` and a factor on the order costs. A lot grows as the root of that.
     reweightings: tuple[tuple[float, float], ...] = ((1.0, 0.65), (1.0, 1.5), (0.5, 1.0), (0.0, 1.5))
     single_stages: int = 8  # the dearest, whose lots are also moved one at a time
     factor: float = 1.25  # by so much
+    most_loss: float = 0.03  # by the closed form, for such a move: it is seldom further out
     least_stake: float = 0.05  # of the cost, at the stages that a move changes: less is lost in the noise
     growth: tuple[float, ...] = (
         1.1,
@@ -163,7 +164,10 @@ class LotSearch:
         if not plans:
             return best
         starts = [(plan, self._search_with(plan), [self._following(best, plan)]) for plan in plans]
-        finalists = [best, *self._ranked(starts, paths, best)[: PARAMS.finalists if count > 4 else 1]]
+        finalists = [
+            best,
+            *self._ranked(starts, paths, best)[: PARAMS.finalists if count > PARAMS.neighbours[0] else 1],
+        ]
         starts = [(each.plan, each.search, [each.calibrated.plan]) for each in finalists]
         raced = self._ranked(starts, self._budget.take(PARAMS.race), best)
         (kept,) = (each for each in raced if each.plan is best.plan)
@@ -182,8 +186,9 @@ class LotSearch:
         singles, costs = [], plan.cost_by_stage
         for stage in np.flatnonzero(charged)[np.argsort(-costs[charged])][: PARAMS.single_stages].tolist():
             for other in plan.neighbours(stage, PARAMS.factor):
-                if (stake := costs[other.lots != plan.lots].sum()) > PARAMS.least_stake * plan.cost:
-                    singles.append(((other.cost - plan.cost) / stake, other))
+                stake, loss = costs[other.lots != plan.lots].sum(), other.cost - plan.cost
+                if stake > PARAMS.least_stake * plan.cost and loss < PARAMS.most_loss * plan.cost:
+                    singles.append((loss / stake, other))
         yield from (other for _, other in sorted(singles, key=lambda single: single[0]))
 
     def _unseen(self, plans: Iterable[LotPlan], most: int | None = None) -> list[LotPlan]:
