@@ -27,6 +27,7 @@ from fullkit.solvers.user_constraints.linearization import Linearization
 log = logging.getLogger(__name__)
 
 BY_RULE = "the rule of thumb"
+BY_LOTS = "the search for order quantities"  # whose stocks are whole where they must be
 
 
 @dataclass(frozen=True)
@@ -143,7 +144,9 @@ class Improver:
         if by_compass:
             self._search_by_compass({leader: descent.plan, f"{BY_RULE}, without the descent": by_rule.plan})
         elif coarse:
-            self._search_integers(descent, by_rule)
+            self._search_integers(
+                descent, by_rule, [ranked[name].calibrated for name in given if name == BY_LOTS]
+            )
         elif self._limited:
             plans = {leader: self._repaired(descent), f"{BY_RULE}, unchanged": by_rule.plan}
             near = [descent.average, by_rule.stock]
@@ -310,7 +313,7 @@ class Improver:
             plan = corrected(search, self._rows, descent.ends, found.calibrated)
         return plan
 
-    def _search_integers(self, descent: Descent, by_rule: Calibrated) -> None:
+    def _search_integers(self, descent: Descent, by_rule: Calibrated, whole: list[Calibrated]) -> None:
         search, budget, run = self.search, self._budget, self._run
         follows = search.calibrated & (descent.plan <= search.low)
         nearest = nearest_allowed(search.layout, self._model, descent.average)
@@ -322,6 +325,8 @@ class Improver:
         times = float(rarity(search.allowed_late).max())
         paths = budget.take(PARAMS.rough_trial, times**0.5)
         nearby = IntegerSearch(descent, rounded, self._excess, self._rng, paths)
+        for start in whole:
+            nearby.consider(start)
 
         def out_of_time() -> bool:
             self.best = nearby.best

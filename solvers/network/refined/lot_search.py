@@ -19,7 +19,7 @@ from fullkit.solvers.network.refined.descent import Descent, descend
 from fullkit.solvers.network.search.calibration import Calibrated, RankedPlan, assess, calibrate
 from fullkit.solvers.network.search.effort import Budget
 from fullkit.solvers.network.search.lot_model import LotModel, LotPlan
-from fullkit.solvers.network.search.space import Search
+from fullkit.solvers.network.search.space import Scales, Search
 from fullkit.solvers.presentation import figure
 from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.linearization import Linearization
@@ -38,20 +38,30 @@ class LotSearchParams:
     descent: float = 0.008  # for each
     rates: tuple[float, float] = (0.12, 0.03)  # as when `refined` explores
     steps: int = 30
-    rounds: int = 4  # of neighbours, for as long as they gain
+    rounds: int = 4  # of neighbours, at most
     most_effort: float = 9.0  # up to which they grow as the root of the effort
     rounds_while_short: int = 8  # where larger lots may make up for a limit on stock
     screening: float = 0.024  # for a round's neighbours
     race: float = 0.02  # for its finalists and the leader, on a new sample
-    finalists: int = 2  # or one, where the samples are small
+    screened: int = 4  # neighbours for each finalist
     neighbours: tuple[int, int] = (4, 12)  # the least and the most in a round
     telling_paths: int = 100  # for each: fewer would pick one by noise
     least_gain: float = 0.001  # of the cost: the closed form is a better guide to anything smaller
-    # The closed form's `overlap` and a factor on the order costs. A lot grows as the root of that.
-    reweightings: tuple[tuple[float, float], ...] = ((1.0, 0.65), (1.0, 1.5), (0.5, 1.0), (0.0, 1.5))
-    single_stages: int = 8  # the dearest, whose lots are also moved one at a time
+    # The closed form's overlap, and its factors on order costs and split deliveries.
+    proposals: tuple[tuple[float, float, float], ...] = ((0.0, 1.0, 1.0), (1.0, 1.0, 0.0))
+    reweightings: tuple[tuple[float, float, float], ...] = (
+        (1.0, 0.65, 1.0),
+        (1.0, 1.5, 1.0),
+        (1.0, 1.0, 2.0),
+        (0.0, 1.5, 0.5),
+    )
+    # Where the sample allows, each neighbour's inner stocks are also moved together, by so many steps.
+    shifts: tuple[int, ...] = (0, -1, 1, -2, 2)
+    shift: float = 0.25  # a step, as a share of a stage's own spread without lots; one unit at least
+    patience: int = 2  # rounds in a row with no gain, in the same case; otherwise one ends the search
+    single_stages: int = 8  # the dearest, whose lots are also moved one at a time, as are all the end stages'
     factor: float = 1.25  # by so much
-    most_loss: float = 0.03  # by the closed form, for such a move: it is seldom further out
+    most_loss: float = 0.05  # by the closed form, for such a move: it is seldom further out
     least_stake: float = 0.05  # of the cost, at the stages that a move changes: less is lost in the noise
     growth: tuple[float, ...] = (
         1.1,
@@ -100,6 +110,7 @@ class LotSearch:
         self._layout, self.economic, self._rows, self._run = layout, economic, rows, run
         self._budget, self._rng = Budget(economic.simulator, run, PARAMS.total), run.rng("lots")
         self._model, self._seen = LotModel(layout), set[bytes]()
+        self._shift = np.maximum(PARAMS.shift * Scales.without_lots(layout).own_spread, economic.whole)
         self.by_rule: Calibrated | None = None
         self.best: Trial | None = None
 
@@ -118,13 +129,17 @@ class LotSearch:
         self._report()
         paths = self._budget.take(rule_of_thumb.CHOOSING_SHARE)
         _, self.by_rule = rule_of_thumb.best_by_rule(self.economic, self._run, paths)
-        best = self._first_leader(self.by_rule)
+        best = origin = self._first_leader(self.by_rule)
         rounds = max(round(PARAMS.rounds * min(self._budget.effort, PARAMS.most_effort) ** 0.5), 1)
+        in_vain = 0
         for done in range(max(rounds, PARAMS.rounds_while_short)):
             if self._run.expired or (done >= rounds and not best.rank()[0]):
                 return
-            before, best = best, self._step(best)
-            if best.plan is before.plan:
+            paths = self._budget.take(PARAMS.screening)
+            shifts = PARAMS.shifts[: max(int(paths / PARAMS.telling_paths / PARAMS.neighbours[1]), 1)]
+            before, (best, origin) = best, self._step(best, origin, paths, shifts)
+            in_vain = in_vain + 1 if best.plan is before.plan else 0
+            if in_vain == (PARAMS.patience if len(shifts) > 1 else 1):
                 return
 
     def _first_leader(self, by_rule: Calibrated) -> Trial:
@@ -132,7 +147,7 @@ class LotSearch:
         economic = self._model.at(economic_lots(self._layout))
         starts = [(economic, self.economic, [by_rule.plan])]
         self._unseen([economic])
-        for plan in self._unseen([*optima, optima[0].reweighted(overlap=0.0)]):
+        for plan in self._unseen([*optima, *(optima[0].reweighted(*each) for each in PARAMS.proposals)]):
             starts.append((plan, self._search_with(plan), [plan.stock, low]))
         trials = self._ranked(starts, self._budget.take(PARAMS.first_look))
         self.best = leader = trials[0]
@@ -156,24 +171,24 @@ class LotSearch:
         descend(search.simulator, [descent], self._rng, PARAMS.rates, *work, lambda _: self._report())
         return [descent.plan]
 
-    def _step(self, best: Trial) -> Trial:
-        """The best neighbour on a small sample must beat the leader on a new one."""
-        paths = self._budget.take(PARAMS.screening)
+    def _step(self, best: Trial, origin: Trial, paths: float, shifts: Sequence[int]) -> tuple[Trial, Trial]:
+        """The best neighbours of `origin` on a small sample must beat the leader on a new one.
+
+        Returns the leader, and the next origin: the winner, or else the nearest loser.
+        """
         count = int(np.clip(paths / PARAMS.telling_paths, *PARAMS.neighbours))
-        plans = self._unseen(self._neighbours(best), count)
+        plans = self._unseen(self._neighbours(origin), count)
         if not plans:
-            return best
-        starts = [(plan, self._search_with(plan), [self._following(best, plan)]) for plan in plans]
-        finalists = [
-            best,
-            *self._ranked(starts, paths, best)[: PARAMS.finalists if count > PARAMS.neighbours[0] else 1],
-        ]
+            return best, best
+        starts = [(plan, self._search_with(plan), self._following(origin, plan, shifts)) for plan in plans]
+        finalists = self._ranked(starts, paths, origin)[: max(count // PARAMS.screened, 1)]
         starts = [(each.plan, each.search, [each.calibrated.plan]) for each in finalists]
+        starts.append((best.plan, best.search, self._following(best, best.plan, shifts[:3])))
         raced = self._ranked(starts, self._budget.take(PARAMS.race), best)
         (kept,) = (each for each in raced if each.plan is best.plan)
-        violation, cost = kept.rank()
-        self.best = raced[0] if raced[0].rank() < (violation, (1 - PARAMS.least_gain) * cost) else kept
-        return self.best
+        rival, (violation, cost) = next(each for each in raced if each is not kept), kept.rank()
+        self.best = rival if rival.rank() < (violation, (1 - PARAMS.least_gain) * cost) else kept
+        return self.best, rival
 
     def _neighbours(self, best: Trial) -> Iterable[LotPlan]:
         """The most promising first: those for a missed target, for all lots at once, and for single ones."""
@@ -183,9 +198,11 @@ class LotSearch:
             for growth in PARAMS.growth if limited.any() else ():
                 yield plan.with_wishes(limited, growth * plan.lots + self._layout.lot_step / 2)
         yield from (plan.reweighted(*weights) for weights in PARAMS.reweightings)
-        singles, costs = [], plan.cost_by_stage
-        for stage in np.flatnonzero(charged)[np.argsort(-costs[charged])][: PARAMS.single_stages].tolist():
-            for other in plan.neighbours(stage, PARAMS.factor):
+        singles, costs, layout = [], plan.cost_by_stage, self._layout
+        dearest = np.flatnonzero(charged)[np.argsort(-costs[charged])][: PARAMS.single_stages]
+        ends = np.flatnonzero(charged & layout.is_end)
+        for stages in (*dearest[:, None], *([ends] if len(ends) > 1 else [])):
+            for other in plan.neighbours(stages, PARAMS.factor):
                 stake, loss = costs[other.lots != plan.lots].sum(), other.cost - plan.cost
                 if stake > PARAMS.least_stake * plan.cost and loss < PARAMS.most_loss * plan.cost:
                     singles.append((loss / stake, other))
@@ -201,10 +218,11 @@ class LotSearch:
                 break
         return found
 
-    def _following(self, best: Trial, plan: LotPlan) -> Floats:
+    def _following(self, best: Trial, plan: LotPlan, shifts: Sequence[int]) -> list[Floats]:
         """A stage that holds nothing goes on so, and the others follow the closed form."""
-        stock = best.calibrated.plan
-        return np.where(stock > best.search.low, stock + plan.stock - best.plan.stock, stock)
+        stock, inner = best.calibrated.plan, ~self._layout.is_end
+        stock = np.where(stock > best.search.low, stock + plan.stock - best.plan.stock, stock)
+        return [stock + shift * self._shift * inner for shift in shifts]
 
     def _search_with(self, plan: LotPlan) -> Search:
         return replace(self.economic, simulator=self.economic.simulator.with_lots(plan.lots))

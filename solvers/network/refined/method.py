@@ -20,7 +20,7 @@ from fullkit.solvers.kind import Method, Solution
 from fullkit.solvers.network.allowed import idle_stock, nearest_allowed, stock_limits, stock_variables
 from fullkit.solvers.network.clark_scarf import serial_optimum
 from fullkit.solvers.network.evaluation import exact_cost
-from fullkit.solvers.network.refined.improver import Improver, Rival
+from fullkit.solvers.network.refined.improver import BY_LOTS, Improver, Rival
 from fullkit.solvers.network.refined.lot_search import LotSearch
 from fullkit.solvers.network.scope import Scope
 from fullkit.solvers.network.search import effort
@@ -88,7 +88,7 @@ def _with_chosen_lots(
     except KeyboardInterrupt:
         wind_down(run)
     set_lots(model, lots.lots)
-    starts = {} if lots.best is None else {"the search for order quantities": lots.best.calibrated.plan}
+    starts = {} if lots.best is None else {BY_LOTS: lots.best.calibrated.plan}
     return lots.search.simulator, starts, None if lots.by_rule is None else Rival(economic, lots.by_rule)
 
 

@@ -4,10 +4,11 @@ A stage's position is uniform over its lot Q in steps of g, the greatest common 
 reach it. Its echelon holds x beyond its pipeline, where X is the sum of that over its customers:
 
     x = sqrt(X^2 + (z sd)^2 + c^2 (Q^2 - g^2) + z^2 lumps),   and at least X + (Q - g) / 2 - lead-time demand
-    cost = sum over stages of h (x - X) + order cost * orders
+    cost = sum over stages of h (x - X) + order cost * orders - what split deliveries save
 
 With steady demand and nested lots, that is the usual echelon cost. The root lets cycle stock stand in for
-safety stock. An `overlap` below 1 blends in their plain sum.
+safety stock. An `overlap` below 1 blends in their plain sum. A supplier that holds part of a customer's lot
+ships the rest a lead time later, when it is needed, which saves the customer's echelon cost meanwhile.
 """
 
 from __future__ import annotations
@@ -58,6 +59,7 @@ class Stages(NamedTuple):
     first_out: Ints
     customer: Ints
     quantity: Floats
+    added: Floats  # the part's share in its customer's echelon holding cost
     first_in: Ints
     supplier: Ints
     need: Floats  # `quantity`, in the order of `supplier`
@@ -106,6 +108,14 @@ def _lot(net: Stages, k: int, wish: float, divisor: float) -> float:
 
 
 @compiled
+def _short_of(wanted: float, lot: float, step: float) -> float:
+    """The mean amount by which a position that is uniform over a lot falls short."""
+    if wanted >= lot - step:
+        return wanted - (lot - step) / 2
+    return max(wanted, 0.0) * max(step, (wanted + step) / 2) / lot if lot else 0.0
+
+
+@compiled
 def _settle(net: Stages, state: Floats, k: int, carry: bool) -> None:
     """Fill in a stage from its customers. With `carry`, a nested lot keeps its ratio to theirs."""
     arcs, sells = range(net.first_out[k], net.first_out[k + 1]), net.sales[k] > 0
@@ -118,6 +128,8 @@ def _settle(net: Stages, state: Floats, k: int, carry: bool) -> None:
     least, multiple = net.min_order[k], net.multiple[k]
     if net.order_cost[k]:
         least, multiple = 0.0, _lot(net, k, state[WISH, k], divisor * state[NESTED, k])
+    if multiple and _gcd(multiple, divisor) > multiple * (1 - _NO_DIVISOR):
+        multiple = divisor  # which orders the same, and says so
     lot = max(least, multiple)
     step = _gcd(lot, divisor)
 
@@ -148,6 +160,11 @@ def _settle(net: Stages, state: Floats, k: int, carry: bool) -> None:
     state[UNIT, k] = multiple if multiple else _gcd(least, divisor) if least else divisor
     state[EXCESS, k], state[STOCK, k] = below + own, own - idle
     state[COST, k] = net.holding[k] * own + net.order_cost[k] * orders
+    for arc in arcs:
+        flow = net.quantity[arc] * net.demand[net.customer[arc]]
+        size, share = flow / state[RATE, net.customer[arc]], flow / net.demand[k]
+        later = _short_of(size - state[STOCK, k], lot, step)
+        state[COST, k] -= net.added[arc] * share * later * min(share * net.lead_demand[k] / size, 1.0)
 
 
 @compiled
@@ -263,9 +280,12 @@ class LotPlan:
                 break
         return found
 
-    def reweighted(self, overlap: float, ordering: float = 1.0) -> LotPlan:
-        """The local optimum nearby under another `overlap`, with the order costs times `ordering`."""
-        other = self.net._replace(overlap=overlap, order_cost=ordering * self.net.order_cost)
+    def reweighted(self, overlap: float = 1.0, ordering: float = 1.0, splitting: float = 1.0) -> LotPlan:
+        """The local optimum nearby, with factors on the order costs and on what split deliveries save."""
+        net = self.net
+        other = net._replace(
+            overlap=overlap, order_cost=ordering * net.order_cost, added=splitting * net.added
+        )
         found = LotPlan.near(other, self.state[WISH], self.state[NESTED]).improved()
         return LotPlan.near(self.net, found.state[WISH], found.state[NESTED])
 
@@ -273,15 +293,15 @@ class LotPlan:
         """With other lots at some stages."""
         return LotPlan.near(self.net, np.where(stages, wishes, self.state[WISH]), self.state[NESTED])
 
-    def neighbours(self, stage: int, factor: float) -> Iterator[LotPlan]:
-        """With one lot up or down by the `factor` or its next step, alone or carrying its suppliers'."""
-        lot, net = self.state[LOT, stage], self.net
+    def neighbours(self, stages: Ints, factor: float) -> Iterator[LotPlan]:
+        """With some lots up or down by the `factor` or a step, alone or carrying their suppliers'."""
+        lots, net = self.state[LOT, stages], self.net
         for nested, carry in (True, True), (True, False), (False, False):
-            step = max(self.state[DIVISOR, stage] * nested, net.digit[stage])
-            for wish in min(lot / factor, lot - step), max(lot * factor, lot + step):
-                state, touched = self.state.copy(), np.arange(len(self.stock)) == stage
-                state[WISH, stage], state[NESTED, stage] = wish, nested
-                _spread(net, state, touched, stage, carry)
+            steps = np.maximum(self.state[DIVISOR, stages] * nested, net.digit[stages])
+            for wishes in np.minimum(lots / factor, lots - steps), np.maximum(lots * factor, lots + steps):
+                state, touched = self.state.copy(), np.isin(np.arange(len(self.stock)), stages)
+                state[WISH, stages], state[NESTED, stages] = wishes, nested
+                _spread(net, state, touched, stages.max(), carry)
                 yield LotPlan(net, state)
 
 
@@ -334,11 +354,13 @@ def _stages(layout: NetworkArrays) -> Stages:
     usual = economic_lots(layout)
     digit = 10 ** np.floor(np.log10(np.where(usual > 0, usual, 1.0)) - 2)  # lots keep three digits
     digit = np.where(layout.lot_step > 0, layout.lot_step, np.where(usual > 20, np.maximum(digit, 1), digit))
+    added = ratio(echelon_rates(layout).clip(0), np.diff(layout.first_arc))[layout.customer] / layout.quantity
     order = np.argsort(layout.supplier, kind="stable")
     return Stages(
         first_out=np.searchsorted(layout.supplier[order], np.arange(layout.size + 1)),
         customer=layout.customer[order],
         quantity=layout.quantity[order],
+        added=added[order],
         first_in=layout.first_arc,
         supplier=layout.supplier,
         need=layout.quantity,

@@ -4,6 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from networks import line, network, random_network
+from two_stages import counted, depot_and_shop
 
 import fullkit
 from fullkit.models.network.lots import read_lots
@@ -59,7 +60,7 @@ def test_every_proposal_keeps_the_rules(per_period):
         problem = with_random_lots(seed, per_period)
         layout = problem.layout
         best, *others = LotModel(layout).optima()
-        for plan in best, *others, best.reweighted(0.0, 1.5), *best.neighbours(layout.size - 1, 1.25):
+        for plan in best, *others, best.reweighted(0.0, 1.5), *best.neighbours(layout.sellers, 1.25):
             lots = {layout.names[k]: plan.lots[k] for k in np.flatnonzero(layout.order_cost)}
             assert read_lots(problem, {"order_quantity": lots}) == pytest.approx(lots)
             assert min(lots.values()) > 0
@@ -93,6 +94,15 @@ def test_plans_are_as_cheap_as_axsaters(shops, rate, multiples, cost):
     problem = network(stages, [("depot", name) for name in list(stages)[1:]])
     scored = fullkit.evaluate(problem, solve(problem, effort=0.05).policy, seed=1, check=False)
     assert scored.cost < 1.01 * cost
+
+
+def test_two_stages_come_within_one_percent_of_enumeration():
+    """The best plan splits each delivery: the depot ships what it holds, and the rest when that runs out."""
+    plans = [(stock, times * lot, lot) for lot in range(4, 19) for times in (1, 2, 3) for stock in range(9)]
+    least = min(counted(*plan, 20)[0].min() for plan in plans)
+    policy = solve(depot_and_shop(shop={"backorder_cost": 20}), effort=0.1).policy
+    stock, lots = policy["base_stock"], policy["order_quantity"]
+    assert counted(stock["depot"], lots["depot"], lots["shop"], 20)[0][stock["shop"]] < 1.01 * least
 
 
 @both_demands
