@@ -62,7 +62,7 @@ class LotSearchParams:
     single_stages: int = 8  # the dearest, whose lots are also moved one at a time, as are all the end stages'
     factor: float = 1.25  # by so much
     most_loss: float = 0.05  # by the closed form, for such a move: it is seldom further out
-    least_stake: float = 0.05  # of the cost, at the stages that a move changes: less is lost in the noise
+    least_stake: float = 0.01  # of the cost, in the cycle stock that it moves: less is lost in the noise
     growth: tuple[float, ...] = (
         1.1,
         1.3,
@@ -203,7 +203,7 @@ class LotSearch:
         ends = np.flatnonzero(charged & layout.is_end)
         for stages in (*dearest[:, None], *([ends] if len(ends) > 1 else [])):
             for other in plan.neighbours(stages, PARAMS.factor):
-                stake, loss = costs[other.lots != plan.lots].sum(), other.cost - plan.cost
+                stake, loss = layout.holding_cost @ np.abs(other.lots - plan.lots) / 2, other.cost - plan.cost
                 if stake > PARAMS.least_stake * plan.cost and loss < PARAMS.most_loss * plan.cost:
                     singles.append((loss / stake, other))
         yield from (other for _, other in sorted(singles, key=lambda single: single[0]))

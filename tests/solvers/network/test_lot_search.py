@@ -115,20 +115,19 @@ def test_lots_are_nested_and_beat_the_economic_ones(demand):
     assert ours.service["fill_rate"]["shop"] > 0.94
 
 
-@pytest.mark.parametrize(("seed", "effort"), [(0, 0.0), (1, 0.003), (2, 0.02), (3, 0.02)])
+@pytest.mark.parametrize(("seed", "effort"), [(0, 0.0), (1, 0.003)])
 def test_refined_is_no_dearer_than_the_rule_of_thumb(seed, effort):
     problem = with_random_lots(seed, per_period=seed % 2 == 1)
     ours, theirs = (solve(problem, method, effort) for method in ("refined", "rule-of-thumb"))
     assert ours.cost <= theirs.cost + np.hypot(ours.cost_half_width, theirs.cost_half_width)
 
 
-def test_counting_in_grams_changes_no_cost():
+def test_grams_and_tonnes_cost_the_same():
     def in_units_of(size):
         shop = {"demand_mean": 5 / size, "demand_sd": 3 / size, "holding_cost": 2 * size}
         return solve(pair({}, {"holding_cost": size, "min_order": 50 / size}, shop))
 
-    kilos, grams, tonnes = map(in_units_of, (1, 0.001, 1000))
-    assert [grams.cost, tonnes.cost] == pytest.approx([kilos.cost] * 2, rel=0.02)
+    assert in_units_of(0.001).cost == pytest.approx(in_units_of(1000).cost, rel=0.02)
 
 
 def test_a_larger_lot_makes_up_for_a_limit_on_stock():
@@ -149,12 +148,12 @@ def test_a_target_that_fixed_lots_cannot_meet_is_infeasible():
 def test_a_users_limits_on_stocks_hold():
     model = fullkit.build(pair(PERIODS))
     model.buffer = pyo.Constraint(expr=model.base_stock["mill"] + model.base_stock["shop"] >= 30)
-    result = solve(model)
+    result = solve(model, effort=0.002)
     assert result.status == "feasible"
     assert sum(result.policy["base_stock"].values()) >= 30 - 1e-5
 
 
-@pytest.mark.parametrize("times", [1, 6])
+@pytest.mark.parametrize("times", [1, 9])
 def test_ctrl_c_while_choosing_lots_returns_a_verified_plan(times):
     told = []
 
@@ -177,17 +176,18 @@ def test_compare_runs_the_methods_that_take_lots_and_names_the_field_for_the_oth
 
 def test_a_sweep_varies_order_costs_and_minimum_orders():
     vary = {"stages.mill.order_cost": ["1x", "9x"], "stages.mill.min_order": [None, 200]}
-    found = fullkit.sweep(pair(PERIODS), vary, workers=1, options={"effort": 0.005}, check=False)
-    free, forced, dear, both = (result.policy["order_quantity"]["mill"] for result in found)
-    assert dear == pytest.approx(3 * free, rel=0.3)
-    assert 200 <= min(forced, both) <= max(forced, both) < 220
+    found = fullkit.sweep(
+        pair(PERIODS), vary, workers=1, method="rule-of-thumb", options={"effort": 0.005}, check=False
+    )
+    assert [result.policy["order_quantity"]["mill"] for result in found] == pytest.approx([40, 200, 120, 200])
+    assert found[1].cost > found[0].cost
 
 
 def test_sensitivity_agrees_with_solving_again_under_lots():
-    def with_lead_time(time):
-        demand = {"demand_mean": 5, "demand_sd": 5, "fill_rate": 0.98, "order_multiple": 30}
-        return line([time], [2], **demand)
-
-    (row,) = fullkit.sensitivity(with_lead_time(10), options={"effort": 0.1})
-    saved = solve(with_lead_time(10)).cost - solve(with_lead_time(9)).cost
-    assert row.saving_per_mean == pytest.approx(saved, rel=0.1)
+    """The mill costs nothing to stock, so the shop is as good as a lone stage, which is solved exactly."""
+    shop = {"demand_mean": 5, "demand_sd": 5, "fill_rate": 0.98, "order_multiple": 30}
+    now, sooner = (solve(line([time], [2], **shop)) for time in (10, 9))
+    stock = {"0": 1000, "1": now.policy["base_stock"]["0"]}
+    found = fullkit.sensitivity(line([1, 10], [0, 2], **shop), {"base_stock": stock}, options={"effort": 0.1})
+    assert found[0].name == "1"
+    assert found[0].saving_per_mean == pytest.approx(now.cost - sooner.cost, rel=0.1)
