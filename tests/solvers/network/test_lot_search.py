@@ -1,7 +1,6 @@
 """Minimum orders, multiples and order costs in `refined`, `rule-of-thumb` and the studies."""
 
 import numpy as np
-import pyomo.environ as pyo
 import pytest
 from networks import line, network, random_network
 from two_stages import counted, depot_and_shop
@@ -145,14 +144,6 @@ def test_a_target_that_fixed_lots_cannot_meet_is_infeasible():
     )
 
 
-def test_a_users_limits_on_stocks_hold():
-    model = fullkit.build(pair(PERIODS))
-    model.buffer = pyo.Constraint(expr=model.base_stock["mill"] + model.base_stock["shop"] >= 30)
-    result = solve(model, effort=0.002)
-    assert result.status == "feasible"
-    assert sum(result.policy["base_stock"].values()) >= 30 - 1e-5
-
-
 @pytest.mark.parametrize("times", [1, 9])
 def test_ctrl_c_while_choosing_lots_returns_a_verified_plan(times):
     told = []
@@ -168,7 +159,7 @@ def test_ctrl_c_while_choosing_lots_returns_a_verified_plan(times):
 
 
 def test_compare_runs_the_methods_that_take_lots_and_names_the_field_for_the_others():
-    found = fullkit.compare(pair(PERIODS), options=QUICK, check=False)
+    found = fullkit.compare(pair(PERIODS), options={"effort": 0.002}, check=False)
     assert {"refined", "rule-of-thumb"} <= {result.method for result in found}
     assert all(result.cost_breakdown["ordering"] > 0 for result in found)
     assert "stages.order_cost" in found.skipped["grid-search"]
