@@ -17,6 +17,7 @@ from fullkit.models.network.simulation.kernel_data import Totals
 from fullkit.models.network.simulation.paths import Paths
 from fullkit.models.network.simulation.shortfalls import Histograms, no_bins
 from fullkit.models.network.simulation.simulator import Simulator
+from fullkit.models.network.tolerances import ROUNDING
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,8 @@ class ServiceCurves:
         layout, sellers = self.layout, self.layout.sellers
         holding, shortage = layout.holding_cost[sellers, None], shortage_rates(layout)[sellers, None]
         costs = holding * self.edges + shortage * self.backorders
-        best = self.edges[np.arange(len(sellers)), np.argmin(costs, axis=1)]
+        least = costs <= (1 + ROUNDING) * costs.min(axis=1, keepdims=True)  # of equals, the least stock
+        best = self.edges[np.arange(len(sellers)), np.argmax(least, axis=1)]
         if not whole:
             return np.asarray(best)
         below, above = np.floor(best), np.ceil(best)
