@@ -13,11 +13,12 @@ from fullkit.models.errors import listed
 from fullkit.models.network.problem import Network
 from fullkit.models.outcome import Policy, target_tolerance
 from fullkit.models.problem import FORMAT
+from fullkit.models.time_units import in_a_year
 from fullkit.solvers.presentation import Chart, Column, Curve, KeyFigure, Table, figure, percent, singular
 
 _MOST_ROWS = 25
 _FIGURES = """cost cost_half_width cost_breakdown service service_half_width overall_fill_rate
-    overall_fill_rate_half_width policy stages"""
+    overall_fill_rate_half_width stock_value policy stages"""
 _ASSUMPTIONS = (
     "The history begins with full shelves and nothing on order. Today's on_hand and on_order play no part.",
     "Demand that is not met waits, and the policy stays the same throughout.",
@@ -51,12 +52,15 @@ class Replay(Tabular):
         service_half_width: Their margins, or None.
         overall_fill_rate: The share of all units.
         overall_fill_rate_half_width: Its margin, or None.
+        stock_value: The mean value of the stock on hand, or None where that is not known.
+        is_smoothed: Whether each period's sales were spread evenly over shorter ones.
         replications: The number of runs.
         chances: What differs between them, in words.
         stages: A row for each stage.
         periods: The counted periods' headings.
         course: What happened in each of them, at all stages together.
-        stage_courses: The same at the few stages with the most late units.
+        value_course: The value of the stock at each one's end, where `stock_value` is known.
+        stage_courses: The `course` at the few stages with the most late units.
         warnings: Everything odd, and all that was done to fit the history to the network.
         doubts: Those of them that the figures may rest on.
         source_files: The files that no output may overwrite.
@@ -74,11 +78,14 @@ class Replay(Tabular):
     service_half_width: dict[str, Any] | None
     overall_fill_rate: float
     overall_fill_rate_half_width: float | None
+    stock_value: float | None
+    is_smoothed: bool
     replications: int
     chances: list[str]
     stages: list[dict[str, Any]]
     periods: list[str]
     course: Course
+    value_course: list[float]
     stage_courses: dict[str, Course]
     warnings: list[str]
     doubts: list[str]
@@ -120,6 +127,12 @@ class Replay(Tabular):
     def _unit(self) -> str:
         return singular(self.problem.time_unit or "time unit")
 
+    @property
+    def _cost_period(self) -> tuple[str, float]:
+        """The time for which costs are shown, as in a plan's report, and the time units in it."""
+        yearly = in_a_year(self._unit)
+        return ("year", yearly) if yearly else (self._unit, 1.0)
+
     def _records(self) -> list[dict[str, Any]]:
         return self.stages
 
@@ -130,62 +143,92 @@ class Replay(Tabular):
         return self.source_files
 
     def _page(self) -> Page:
-        rows, note = self.stages, ""
-        if len(rows) > _MOST_ROWS:
-            note = f"The {_MOST_ROWS} of {len(rows):,} with the most late units; --out saves all."
-            rows = sorted(rows, key=lambda row: (-row["late"], -row["cost"]))[:_MOST_ROWS]
-        columns = [
-            Column("stage", "Stage", "text"),
-            *(Column("demand", "Demand"), Column("late", "Late")),
-            *(Column("fill_rate", "Fill rate", "percent"), Column("fill_rate_target", "Target", "percent")),
-            *(Column("on_hand", "On hand"), Column("orders", "Orders"), Column("cost", "Cost", "money")),
+        period, scale = self._cost_period
+        figures = [
+            KeyFigure("Units on time", self.overall_fill_rate, "percent"),
+            KeyFigure("Cost", scale * self.cost, "money", f"per {period}"),
         ]
+        if self.stock_value is not None:
+            figures.insert(1, KeyFigure("Stock value", self.stock_value, "money", "on hand, on average"))
         return Page(
             f"{self.problem.name or 'The plan'} on real demand",
             f"Replayed {self.history.label} with the seed {self.seed}",
-            list(self._findings()),
-            [Table("Stages", columns, rows, note)],
+            [*self._findings(), *self._flattery()],
+            [self._table()],
             list(self._verdict()),
             self.warnings,
             _ASSUMPTIONS,
-            figures=[
-                KeyFigure("Units on time", self.overall_fill_rate, "percent"),
-                KeyFigure("Cost", self.cost, "money", f"per {self._unit}"),
-            ],
+            figures=figures,
             leading_charts=2,
         )
 
+    def _table(self) -> Table:
+        (period, scale), rows, note = self._cost_period, self.stages, ""
+        if len(rows) > _MOST_ROWS:
+            note = f"The {_MOST_ROWS} of {len(rows):,} with the most late units; --out saves all."
+            rows = sorted(rows, key=lambda row: (-row["late"], -row["cost"]))[:_MOST_ROWS]
+        unsold = {"demand": None, "late": None}
+        rows = [row | {"cost": scale * row["cost"]} | ({} if row["demand"] else unsold) for row in rows]
+        # Spreading a period's sales leaves rounding error in their sum.
+        rows = [row | {"demand": row["demand"] and float(f"{row['demand']:.12g}")} for row in rows]
+        columns = [
+            Column("stage", "Stage", "text"),
+            *(Column("demand", "Units sold"), Column("late", "Units late")),
+            *(Column("fill_rate", "Fill rate", "percent"), Column("fill_rate_target", "Target", "percent")),
+            *(Column("on_hand", "Mean on hand"), Column("orders", "Orders placed", "whole")),
+            Column("cost", f"Cost per {period}", "money"),
+        ]
+        return Table("Stages", columns, rows, note)
+
     def _findings(self) -> Iterator[str]:
-        units = figure(sum(self.course.demand))
-        served = (
-            f"From {self.periods[0]} to {self.history.periods.labels[-1]}, the plan would have served "
-            f"{percent(self.overall_fill_rate)} of {units} units on time"
-        )
+        sold, (period, scale) = sum(self.course.demand), self._cost_period
+        served = f"The plan would have served {percent(self.overall_fill_rate)} of the units on time"
         aimed = [row for row in self.stages if row["fill_rate_target"] and row["demand"]]
         if len(aimed) == sum(row["demand"] > 0 for row in self.stages):
-            asked = sum(row["fill_rate_target"] * row["demand"] for row in aimed) / sum(self.course.demand)
+            asked = sum(row["fill_rate_target"] * row["demand"] for row in aimed) / sold
             served += f", where its targets ask for {percent(asked)}"
-        yield f"{served}. It would have cost {figure(self.cost)} per {self._unit}."
-        short = [row for row in sorted(aimed, key=lambda row: -row["late"]) if _fell_short(row)]
+        yield f"{served}."
+        held = (
+            ""
+            if self.stock_value is None
+            else f", and held stock worth {figure(self.stock_value)} on average"
+        )
+        cost = f"{figure(scale * self.cost)} per {period}".replace("per year", "a year")
+        cost += f" ({figure(self.cost)} per {self._unit})" if scale != 1 else ""
+        yield (
+            f"From {self.periods[0]} to {self.history.periods.labels[-1]}, {figure(sold)} units were sold. "
+            f"The plan would have cost {cost}{held}."
+        )
+        short = [row["stage"] for row in sorted(aimed, key=lambda row: -row["late"]) if _fell_short(row)]
         if short:
-            yield f"The fill rate fell short of its target at {listed([row['stage'] for row in short])}."
+            among = f"{len(short):,} of the {len(aimed):,} stages that have one: " if len(aimed) > 1 else ""
+            yield (
+                f"The fill rate fell short of its target at {among}{listed(short)}. One history is one "
+                "sample of demand, so even a right plan falls short at some stages by chance."
+            )
+
+    def _flattery(self) -> Iterator[str]:
+        if self.is_smoothed:
+            yield "That flatters the service: the history is coarser than the plan, and was spread evenly."
+        if not self.warm_up_periods:
+            yield "The start with full shelves flatters the service: --from leaves the first periods out."
 
     def _verdict(self) -> Iterator[str]:
         if self.cost_half_width is not None and self.overall_fill_rate_half_width is not None:
             yield (
                 f"These are means of {self.replications:,} runs, which differ in {listed(self.chances)}: "
-                f"±{figure(self.cost_half_width)} on the cost and "
+                f"±{figure(self._cost_period[1] * self.cost_half_width)} on the cost and "
                 f"±{100 * self.overall_fill_rate_half_width:.2f} points on the fill rate."
             )
-        yield "One history is one sample of demand, so a stage with few sales may miss its target by chance."
-        if not self.warm_up_periods:
-            yield "The start with full shelves flatters the service: --from leaves the first periods out."
+        yield "A fair test counts only sales that came after those to which the demand was fitted."
 
     def _charts(self) -> list[Chart]:
         charts = [
             self._stock("Stock and backorders", self.course),
             self._sales("Demand and shortages", self.course),
         ]
+        if len(self.stages) > 1 and self.stock_value is not None:  # screws and engines add up only by value
+            charts[0] = self._curve("Stock value", {"On hand": self.value_course}, "Value on hand")
         if len(self.stages) > 1:
             charts += [self._stock(name, course) for name, course in self.stage_courses.items()]
         return charts
@@ -196,8 +239,8 @@ class Replay(Tabular):
     def _sales(self, title: str, course: Course) -> Chart:
         return self._curve(title, {"Demand": course.demand, "Late": course.late})
 
-    def _curve(self, title: str, series: dict[str, list[float]]) -> Chart:
-        return Curve(title, "", "Units", range(len(self.periods)), series, x_labels=self.periods)
+    def _curve(self, title: str, series: dict[str, list[float]], axis: str = "Units") -> Chart:
+        return Curve(title, "", axis, range(len(self.periods)), series, x_labels=self.periods)
 
 
 def _fell_short(row: dict[str, Any]) -> bool:

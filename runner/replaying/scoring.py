@@ -12,6 +12,7 @@ from fullkit.models.network.ledger.history import Booked
 from fullkit.models.network.ledger.replay import Played, half_width
 from fullkit.models.network.problem import Network
 from fullkit.replaying.result import Course
+from fullkit.solvers.network.erp_settings import is_priced
 
 _MOST_COURSES = 6  # of single stages
 
@@ -63,6 +64,10 @@ def scored(
     course = demand, _without_crumbs(played.course.late, demand), played.course.on_hand, played.course.owed
     whole = [each.sum(axis=0) for each in course]
     whole[2] += sum(base_stock[name] for name in idle)
+    worth = np.array([layout.unit_value[name] for name in layout.names])
+    unused = sum(base_stock[name] * layout.unit_value[name] for name in idle if base_stock[name])
+    value = float(worth @ mean.on_hand + unused)
+    is_valued = is_priced(problem) and not np.isnan(value)
     worst = [k for k in np.lexsort((-sold, -late.mean(axis=0)))[:_MOST_COURSES] if sold[k]]
     return {
         "cost": sum(breakdown.values()),
@@ -74,6 +79,8 @@ def scored(
         "service_half_width": layout.service(half_width(fill_rates), 0.0) if is_sampled else None,
         "overall_fill_rate": float(overall.mean()),
         "overall_fill_rate_half_width": float(half_width(overall)) if is_sampled else None,
+        "stock_value": value if is_valued else None,
+        "is_smoothed": bool(np.diff(booked.ends).max() > 1),
         "replications": len(runs),
         "chances": played.chances,
         "stages": [
@@ -82,6 +89,7 @@ def scored(
         ],
         "periods": [labels[at] for at in booked.first_period[played.points]],
         "course": Course(*(each.tolist() for each in whole)),
+        "value_course": (worth @ played.course.on_hand + unused).tolist() if is_valued else [],
         "stage_courses": {layout.names[k]: Course(*(each[k].tolist() for each in course)) for k in worst},
     }
 

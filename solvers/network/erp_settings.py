@@ -42,6 +42,11 @@ def with_erp_settings(problem: Network, evaluation: Evaluation) -> Evaluation:
     return replace(evaluation, plan=plan, details=evaluation.details | totals)
 
 
+def is_priced(problem: Network) -> bool:
+    """Whether the stages' values are prices. At a holding rate of 1 the added costs are rates instead."""
+    return problem.holding_rate != 1 or any(stage.unit_cost is not None for stage in problem.stages)
+
+
 def reorder_gaps(layout: NetworkArrays) -> dict[str, int]:
     """Base stock less reorder point: 1 where the position moves in whole units, and otherwise 0."""
     idle = dict.fromkeys(layout.idle, 0 if layout.per_period else 1)

@@ -2,7 +2,8 @@
 
 import math
 
-from fullkit.solvers.network.report.view import Row, View
+from fullkit.solvers.network.report.rounding import Row
+from fullkit.solvers.network.report.view import View
 from fullkit.solvers.presentation import Bars, Chart, Distances, StockMap
 
 MOST_BARS = 15
@@ -24,7 +25,7 @@ def charts(view: View) -> list[Chart]:
         )
     if view.problem.arcs:
         # Under lots a stage holds stock even at a base stock of 0.
-        held, words = ("on_hand", "mean stock on hand") if view.has("lot") else ("base_stock", "base stock")
+        held, words = ("on_hand", "mean stock on hand") if view.by_point else ("level", "base stock")
         stock, cost = ({row["stage"]: row[key] for row in view.rows} for key in (held, "cost"))
         arcs = [(arc.supplier, arc.customer) for arc in view.problem.arcs]
         drawn.append(StockMap("Where the stock is", arcs, stock, cost, words))

@@ -27,13 +27,12 @@ def _reorder_point(label: str) -> Column:
 
 
 def _plan(view: View) -> Table:
-    has_lots, per_period = view.has("lot"), view.problem.per_period
+    by_point, per_period = view.by_point, view.problem.per_period
     waits = any(row["waiting_parts"] >= 1 for row in view.rows)
-    by_point = has_lots or bool(view.current)
     columns = [
         _STAGE,
-        _reorder_point("Reorder point") if by_point else Column("base_stock", "Base stock", "quantity"),
-        Column("current_reorder_point", "Today's point", "quantity"),
+        _reorder_point("Reorder point") if by_point else Column("level", "Base stock", "quantity"),
+        Column("current_reorder_point", "Today's point", "exact"),
         Column("lot", "Order quantity", "exact"),
         Column("current_order_quantity", "Today's quantity", "exact"),
         Column("order_now", "Order now", "exact"),
@@ -54,6 +53,9 @@ def _plan(view: View) -> Table:
     notes = [
         f"{_POSITION} {falls} the reorder point." if by_point else f"{_POSITION} is below the base stock."
     ]
+    if by_point and not all(row["lot"] for row in view.rows):
+        which = "With no order quantity, order" if view.has("lot") else "Order"
+        notes.append(f"{which} what lifts it to {'that point' if per_period else 'one above that point'}.")
     notes += [ROUNDED_UP] if per_period else []
     if len(view.rows) <= MOST_ROWS:
         return Table("Plan", columns, view.rows, " ".join(notes))
@@ -84,18 +86,20 @@ def _at_risk(view: View) -> list[Table]:
 def whole_plan(view: View) -> Table:
     """Every row, with those of the columns that hold anything."""
     times = plural(view.unit)
+    is_rounded = any(row["lot"] not in (None, row["order_quantity"]) for row in view.rows)
     columns = [
         _STAGE,
         _reorder_point("Reorder point (units)"),
-        Column("base_stock", "Base stock (units)"),
-        Column("order_quantity", "Order quantity (units)", "exact"),
+        *([Column("lot", "Lot, rounded up (units)", "exact")] if is_rounded else []),
         Column("order_now", "Order now (units)", "exact"),
         Column("safety_stock", "Safety stock (units)", "quantity"),
+        Column("base_stock", "Base stock (units)"),
+        Column("order_quantity", "Order quantity (units)", "number" if is_rounded else "exact"),
         Column("stock_value", "Stock value", "money"),
         Column("cost", f"Cost per {view.cost_unit}", "money"),
         Column("fill_rate", "Fill rate", "percent"),
         Column("fill_rate_target", "Fill rate target", "percent"),
-        Column("current_reorder_point", "Today's reorder point (units)", "quantity"),
+        Column("current_reorder_point", "Today's reorder point (units)", "exact"),
         Column("current_order_quantity", "Today's lot (units)", "exact"),
         Column("current_stock_value", "Today's stock value", "money"),
         Column("current_fill_rate", "Today's fill rate", "percent"),
@@ -111,8 +115,7 @@ def whole_plan(view: View) -> Table:
     ]
     note = (
         "The reorder point and the safety stock follow from the base stock. Where they are rounded up, the "
-        "cost and service are those of the exact base stock."
+        "cost and service are those of the exact base stock and order quantity."
     )
-    return Table(
-        "Plan", [column for column in columns if view.has(column.key)], view.rows, note, ["lot", "buffer"]
-    )
+    unlisted = ["level", "lot", "buffer", "is_resized"]
+    return Table("Plan", [column for column in columns if view.has(column.key)], view.rows, note, unlisted)

@@ -1,27 +1,24 @@
 """A network's result as a planner reads it: orderable quantities, yearly costs, and today's settings."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from fullkit.models.network.problem import Network
+from fullkit.models.network.rows import Stage
 from fullkit.models.outcome import target_tolerance
 from fullkit.models.time_units import in_a_year
-from fullkit.solvers.presentation import orderable, singular
+from fullkit.solvers.network.erp_settings import is_priced
+from fullkit.solvers.network.report.rounding import Row, as_ordered, worth_of_rounding
+from fullkit.solvers.presentation import figure, singular
 from fullkit.solvers.result import Baseline, Result
 
-Row = dict[str, Any]
-
 RISKY_SHORTFALL = 0.002
-_LEVELS = ("reorder_point", "current_reorder_point", "safety_stock")
-_COMPARED = ("reorder_point", "order_quantity", "stock_value", "cost")
 
 
 def stock_value(problem: Network, details: dict[str, Any]) -> float | None:
-    """The value of the stock on hand. At a holding rate of 1 the added costs are no prices, but rates."""
-    is_priced = problem.holding_rate != 1 or any(stage.unit_cost is not None for stage in problem.stages)
-    return details.get("stock_value") if is_priced else None
+    """The value of the stock on hand, where it is known."""
+    return details.get("stock_value") if is_priced(problem) else None
 
 
 def todays_settings(problem: Network, result: Result) -> Baseline | None:
@@ -30,7 +27,7 @@ def todays_settings(problem: Network, result: Result) -> Baseline | None:
         return None
     scores = ("cost", "service", "cost_breakdown", "cost_half_width", "service_half_width")
     unset, count = len(current["from_plan"]), len(problem.stages)
-    note = f"Where there is no reorder point today, at {unset:,} of {count:,} stages, they take this plan's."
+    note = f"This plan's reorder point stands in at the {unset:,} of {count:,} stages with none today."
     return Baseline(
         "today's settings",
         **{key: current[key] for key in scores},
@@ -71,39 +68,67 @@ class View:
         """Of the stock on hand, where it is known."""
         return stock_value(self.problem, self.result.details)
 
+    def rate(self, cost: float) -> str:
+        """The cost of one time unit in words, for the `cost_unit`."""
+        return f"{figure(self.scale * cost)} {'a' if self.cost_unit == 'year' else 'per'} {self.cost_unit}"
+
     @cached_property
     def current(self) -> dict[str, Any]:
         """The score of today's settings; empty if there are none."""
         return self.result.details.get("current") or {}
 
     @cached_property
+    def by_point(self) -> bool:
+        """Whether the reader thinks in reorder points, as one does who gives lots or an ERP's fields."""
+        return bool(self.current or self.has("lot") or self.has("order_now")) or any(
+            stage.unit_cost is not None for stage in self.problem.stages
+        )
+
+    @cached_property
+    def _ordered(self) -> list[Row]:
+        return as_ordered(self.problem, self.result.plan)
+
+    @cached_property
+    def rounding(self) -> tuple[float, float]:
+        """What the rounded settings add to the exact ones' stock value, and to their cost."""
+        return worth_of_rounding(self.problem, self._ordered)
+
+    @cached_property
     def rows(self) -> list[Row]:
         """The plan as it is shown, with any figures of today's. `lot` is empty for lot for lot."""
         changes = {row["stage"]: row for row in self.current.get("changes", ())}
-        packed = {stage.name for stage in self.problem.stages if stage.order_multiple}
+        stages = {stage.name: stage for stage in self.problem.stages}
         rows = []
-        for planned in self.result.plan:
+        for planned in self._ordered:
             name = planned["stage"]
-            row = planned | {"lot": planned["order_quantity"], "cost": self.scale * planned["cost"]}
+            row = planned | {"lot": self._lot(planned["lot"]), "cost": self.scale * planned["cost"]}
             if self.current:
-                today = {k: changes.get(name, {}).get(f"current_{k}", planned[k]) for k in _COMPARED}
-                saving = self.scale * (today.pop("cost") - planned["cost"])
-                row |= {f"current_{key}": value for key, value in today.items()}
-                row["current_fill_rate"] = self.current["service"]["fill_rate"].get(name)
-                row["saving"] = saving if name in changes else None
-            row = self._as_ordered(row, name in packed)
+                row |= self._today(stages[name], planned, changes.get(name))
             # A stage that holds nothing has a negative safety stock, which would only puzzle a reader.
             rows.append(row | {"buffer": row["safety_stock"] if row["base_stock"] or row["lot"] else None})
         return rows
 
-    def _as_ordered(self, row: Row, is_packed: bool) -> Row:
-        """Orders of whole packs are left as they are, since a pack may hold 12.5."""
-        per_period = self.problem.per_period
-        usual = max(row["base_stock"], row["order_quantity"]) if per_period else math.inf
-        lots = [key for key in ("lot", "current_order_quantity") if key in row]
-        row |= {key: None for key in lots if row[key] <= (0 if per_period else 1)}
-        keys = [*_LEVELS, *(() if is_packed else [*lots, "order_now"])]
-        return row | {key: orderable(row[key], usual) for key in keys if row.get(key)}
+    def _lot(self, quantity: float) -> float | None:
+        return quantity if quantity > (0 if self.problem.per_period else 1) else None
+
+    def _today(self, stage: Stage, planned: Row, change: Row | None) -> Row:
+        """A setting that is only borrowed from the plan is left empty."""
+        today = {
+            key: change[f"current_{key}"] if change else planned[key]
+            for key in ("order_quantity", "stock_value", "cost")
+        }
+        is_borrowed = stage.current_order_quantity is None and bool(stage.order_cost)
+        lot = None if is_borrowed else self._lot(today["order_quantity"])
+        return {
+            "current_reorder_point": stage.current_reorder_point,
+            "current_order_quantity": lot,
+            "current_stock_value": today["stock_value"],
+            "current_fill_rate": self.current["service"]["fill_rate"].get(stage.name),
+            "saving": self.scale * (today["cost"] - planned["cost"]) if change else None,
+            "is_resized": not is_borrowed
+            and self._lot(planned["lot"]) != lot
+            and planned["order_quantity"] != today["order_quantity"],
+        }
 
     @cached_property
     def costliest(self) -> list[Row]:

@@ -18,6 +18,7 @@ from fullkit.solvers.presentation import (
 )
 
 _ROUNDING = 1e-6  # of an exact fill rate that was solved to equal its target
+_NOTABLE_ROUNDING = 0.01  # of the cost
 
 LABELS = {
     "on_hand": "Holding stock",
@@ -40,7 +41,7 @@ def summarise(view: View) -> Summary:
         f"Cost per {view.unit}",
         LABELS,
         _figures(view),
-        _remarks(view),
+        [*_rounding(view), *_remarks(view)],
         whole_plan(view),
         Wording(service, is_rate=True, weights=sales),
     )
@@ -51,8 +52,8 @@ def _decision(view: View) -> list[str]:
     if count == 1:
         (row,) = rows
         today = [f"Order {exactly(row['order_now'])} now."] if view.due else []
-        if not (row["lot"] or view.current):
-            return [f"Hold a base stock of {quantity(row['base_stock'])} at {row['stage']}.", *today]
+        if not view.by_point:
+            return [f"Hold a base stock of {quantity(row['level'])} at {row['stage']}.", *today]
         lots = f", in lots of at least {exactly(row['lot'])}" if row["lot"] else ""
         return [f"Reorder {row['stage']} at a position of {quantity(row['reorder_point'])}{lots}.", *today]
     stocked = sum(row["base_stock"] > 0 or row["on_hand"] > 0 for row in rows)
@@ -63,6 +64,10 @@ def _decision(view: View) -> list[str]:
         else ""
     )
     decision = f"Hold stock at {_some_stages(stocked, count)}{lots}." if stocked else "Hold no stock."
+    if view.by_point and not view.problem.arcs and stocked:
+        settings = "reorder points and order quantities" if in_lots else "reorder points"
+        some = "" if stocked == count else f", and hold stock at {stocked:,} of them"
+        decision = f"Set the {settings} of {_some_stages(count, count)}{some}."
     due = f"Order now at {listed([row['stage'] for row in view.due], 3)}."
     return [_changes(view) if view.current else decision, *([due] if view.due else [])]
 
@@ -74,12 +79,15 @@ def _some_stages(some: int, count: int) -> str:
 
 
 def _changes(view: View) -> str:
-    rises = [row["reorder_point"] - row["current_reorder_point"] for row in view.changed]
-    resized = sum(row["lot"] != row["current_order_quantity"] for row in view.changed)
+    pointed = [row for row in view.changed if row["current_reorder_point"] is not None]
+    unset = len(view.current["from_plan"])
+    rises = [row["reorder_point"] - row["current_reorder_point"] for row in pointed]
+    resized = sum(row["is_resized"] for row in view.changed)
     moves = {"lower": sum(rise < 0 for rise in rises), "raise": sum(rise > 0 for rise in rises)}
-    told = [f"{verb} {number:,}" for verb, number in moves.items() if number]
+    told = [f"{verb} {number:,}" for verb, number in (moves | {"set": unset}).items() if number]
     if told:
         told[0] += " reorder point" if told[0].endswith(" 1") else " reorder points"
+        told[-1] += " where there is none" if unset else ""
     if resized:
         told.append(f"change {resized:,} order {'quantity' if resized == 1 else 'quantities'}")
     return f"{listed(told).capitalize()}." if told else "Keep today's settings."
@@ -134,6 +142,17 @@ def _figures(view: View) -> list[KeyFigure]:
     return figures
 
 
+def _rounding(view: View) -> list[str]:
+    value, cost = view.rounding
+    if cost <= _NOTABLE_ROUNDING * (view.result.cost or 0.0):
+        return []
+    held = "" if view.value is None else f"hold about {figure(value)} more in stock, "
+    return [
+        f"Those figures are for the exact settings. Rounded up, as they are shown, they {held}serve a little "
+        f"better, and cost up to {view.rate(cost)} more."
+    ]
+
+
 def _remarks(view: View) -> list[str]:
     remarks, total = [], sum(row["cost"] for row in view.rows)
     if len(view.rows) > 1 and total > 0:
@@ -141,8 +160,7 @@ def _remarks(view: View) -> list[str]:
         share = percent(sum(row["cost"] for row in leaders) / total)
         remarks.append(f"{share} of the cost is at {listed([row['stage'] for row in leaders])}.")
     if pipeline := view.result.details.get("pipeline_cost"):
-        further = f"{figure(view.scale * pipeline)} per {view.cost_unit}".replace("per year", "a year")
-        remarks.append(f"Parts in transit or in process cost a further {further} under any plan.")
+        remarks.append(f"Parts in transit or in process cost a further {view.rate(pipeline)} under any plan.")
     return [" ".join(remarks)] if remarks else []
 
 
