@@ -21,6 +21,8 @@ from fullkit.solvers.presentation import Bars, Chart, Column, Curve, Table, perc
 
 _MOST_ROWS = 25
 _MOST_PICTURES = 8
+_SPIKE = 20  # times an item's next largest period: more like a typing slip or a one-off than its demand
+_FEWEST_SALES = 10  # periods, beside which a spike can be told
 _FLAG_NOTES = {
     "seasonal": "Demand is seasonal for {}. The stock is the same all year, so the promise is doubtful.",
     "trend": "Demand has a trend for {}. The fit does not carry it on, so the plan's promise is doubtful.",
@@ -87,6 +89,16 @@ class DemandFit(Tabular):
         for flag, note in _FLAG_NOTES.items():
             if flagged := [name for name in names if flag in self.items[name].flags]:
                 yield note.format(listed(flagged))
+        demand = self.history.quantities
+        is_alone = (demand > demand.max(axis=1, keepdims=True) / _SPIKE).sum(axis=1) == 1
+        rows = np.flatnonzero(is_alone & (np.count_nonzero(demand, axis=1) > _FEWEST_SALES))
+        labels = self.history.periods.labels
+        peaks = {self.history.names[row]: labels[demand[row].argmax()] for row in rows}
+        if spiked := [f"{name} ({peaks[name]})" for name in names if name in peaks]:
+            yield (
+                f"One period sold over {_SPIKE} times as much as any other for {listed(spiked)}. The fit "
+                "expects that to recur: if it was a slip or a one-off, take it out of the history."
+            )
         if self.backtest_fill_rate is None:
             yield "The history is too short for a backtest, so the fitted sds may be too small."
 

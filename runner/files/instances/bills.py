@@ -157,7 +157,7 @@ class Bill:
                 problem, remedy = "must be a fraction above 0 and at most 1", "For 98% write 0.98."
                 self._fault(line, "yield", problem, remedy, "out-of-range")
             elif share is not None and share < 1 and not line.fields.get("scrap"):
-                line.fields["scrap"] = 1 - share
+                line.fields["scrap"] = round(1 - share, 15)
 
     def _count_designators(self, lines: Sequence[BillLine]) -> None:
         """A circuit board's bill may list R1, R2, R3 and give no quantity."""

@@ -18,8 +18,8 @@ _VENDORS_TERMS = ("lead_time", "lead_time_sd", "lead_time_dist", "min_order", "o
 _BY_LOCATION = (*STOCKS, "current_reorder_point", "demand_mean")
 _NO_FIGURES = ("vendor", "location", "preferred", PRICE_UNIT, PURCHASE_PRICE_UNIT)
 VENDOR_RULE = (
-    "Of several vendors, the preferred one is taken, or else the cheapest, and then the quickest. Its price, "
-    "lead time and minimum order hold for"
+    "Of several vendors, the preferred one is taken, or else the cheapest, and then the quickest. Its lead "
+    "time and lots hold, and its price where the item has no cost, for"
 )
 
 
@@ -194,6 +194,8 @@ def _appeal(row: dict[str, Any], usual: Collection[str]) -> tuple[bool, float, f
 
 def column_doubts(tables: Sequence[ItemTable], settled: Collection[str]) -> Iterator[Fault]:
     """For each field that no table has and that is not `settled`, the unread columns that might be it."""
+    if not any("current_reorder_point" in table.headings for table in tables):
+        settled = [*settled, "current_order_quantity"]  # nothing of today's is scored
     for table in tables:
         for field, headings in table.table.grid.candidates.items():
             assumed = ITEMS[field].assumed if field in ITEMS else None

@@ -47,6 +47,7 @@ _BEFORE_OWN_NAMES = {
 _UNIT_AFTER = re.compile(r"(?<=\d) ?[^\W\d][^\d]{0,20}$")
 _MAKING = Headings(["production_time"], ITEMS)
 _BARE_QUANTITY = ("quantity", "qty", "menge")
+_BESIDE_A_POINT = ("orderquantity", "orderqty")  # elsewhere they may be those of an open order
 
 Row = tuple[int, Sequence[Cell]]
 
@@ -213,6 +214,9 @@ def _in_context(
         )
     if {"minquantity", "maxquantity"} <= free.keys() and "location" in found and "vendor" not in found:
         implied["current_reorder_point"] = free["minquantity"]  # Odoo's reordering rules
+    lots = [free[key] for key in _BESIDE_A_POINT if key in free]
+    if len(lots) == 1 and "current_reorder_point" in found and "current_order_quantity" not in found:
+        implied["current_order_quantity"] = lots[0]
     if "holding_cost" in found:  # an "inventory cost" that is for no length of time is a value
         text = str(header[found["holding_cost"][0]])
         if parts_of(text).outside == "inventory cost" and not (parts_of(text).time_unit or units[text]):

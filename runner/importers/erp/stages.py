@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fullkit.files.tables.columns import columns_of
+from fullkit.files.tables.heading_units import parts_of
 from fullkit.files.tables.units import DAYS_IN_UNIT
 from fullkit.importers.erp.bill import Explosion
 from fullkit.importers.erp.facts import Fact, Facts, Items, column_hint
@@ -13,7 +14,7 @@ from fullkit.importers.erp.histories import Purchases
 from fullkit.importers.erp.item_tables import ItemTable
 from fullkit.importers.erp.notes import Notes
 from fullkit.importers.erp.settings import Settings
-from fullkit.importers.erp.vocabulary import COSTS, MADE, unit_of_measure
+from fullkit.importers.erp.vocabulary import COSTS, MADE, MAXIMUM, unit_of_measure
 from fullkit.models.distributions import Distribution
 from fullkit.models.errors import Fault, listed, shown
 from fullkit.models.network.rows import Stage
@@ -71,9 +72,30 @@ class Stages:
                 row.pop("current_reorder_point", None)
         zeros = (name for name, row in self._rows.items() if row.get("current_reorder_point") == 0)
         self.notes.about("Assumed", "A reorder point of 0 is today's setting, and not a blank, for", zeros)
+        self._tell_of_today()
         order = dict.fromkeys([*self.items.names, *self._rows])
         rows = (self._rows[name] for name in order if name in self._rows)
         return [in_order(rounded(row, _EXACT_DIGITS)) for row in rows]
+
+    def _tell_of_today(self) -> None:
+        """What today's orders, and the score of today's settings, have to do without."""
+        rows = self._rows.values()
+        is_known = self.purchases.label or any("on_order" in table.headings for table in self.tables)
+        if not is_known and any("on_hand" in row and "on_order" not in row for row in rows):
+            text = "No table says what is on order, so order_now counts nothing as on its way."
+            self.notes.add("Check", f"{text} Take open orders off it, or give on_order.")
+        unread = (text for table in self.tables for text in table.table.grid.ignored)
+        if maximum := next((text for text in unread if MAXIMUM.fullmatch(parts_of(text).words)), None):
+            self.notes.about(
+                "Check",
+                f"Today's settings are scored without their {shown(maximum)}, and so with too little stock "
+                "if orders fill up to it, for",
+                (
+                    r["name"]
+                    for r in rows
+                    if "current_reorder_point" in r and "current_order_quantity" not in r
+                ),
+            )
 
     def placed(self, faults: Iterable[Fault]) -> Iterator[Fault]:
         """The network's faults, each in the cell or the setting that it came from."""
@@ -142,7 +164,8 @@ class Stages:
         if fit and not has_parts and (fit.count >= _PARAMS.fewest_orders or not (stated and stated.value)):
             scale = DAYS_IN_UNIT.get(self.purchases.unit or "", DAYS_IN[self.unit]) / DAYS_IN[self.unit]
             row["lead_time"] = rounded(_scaled(fit.lead_time, scale, receipt), FITTED_DIGITS)
-            self.notes.about("Assumed", f"The lead time is fitted to {self.purchases.label} for", [name])
+            text = f"The lead time is fitted to {self.purchases.label}, over all of an item's vendors, for"
+            self.notes.about("Assumed", text, [name])
             return
         if fit:
             why = (

@@ -71,7 +71,7 @@ ITEMS = {
     LEAD_TIME_UNIT: _STAGE[LEAD_TIME_UNIT],
     "unit_cost": _amount(
         "Standard cost, Standard price, Std cost, Std price, STPRS, Standardpreis, Item cost, Cost price, "
-        "Cost per unit, Valuation rate, Valuation price, Unit value > Cost",
+        "Cost per unit, Cost each, Cost per piece, Valuation rate, Valuation price, Unit value > Cost",
         r"cost|price|preis|value",
     ),
     "average_cost": _amount("Moving average price, Moving price, MovAvgPrice, VERPR, Avg cost"),
@@ -104,10 +104,14 @@ ITEMS = {
     "on_order": _also("on_order", "Ordered quantity, Ordered qty", "On order qty, Open purchase quantity"),
     "current_reorder_point": replace(
         _also("current_reorder_point", after="product_min_qty, Re-order level"),
-        hints=r"\bre ?order (point|level|pt|min)|\border point|^min\w* (stock|level|inventory)",
+        hints=r"\bre ?order (point|level|pt|min)|\border point|^min\w*( (stock|level|inventory)|$)",
         assumed="absent, so that today's settings are not scored",
     ),
-    "current_order_quantity": _also("current_order_quantity", after="Re-order qty"),
+    "current_order_quantity": replace(
+        _also("current_order_quantity", after="Re-order qty, Current order qty, Current lot size"),
+        hints=r"^((standard|std|usual|default|economic) )?(order|lot|batch) (qty|quantity|size)$|^eoq$",
+        assumed="absent, so that today's settings are scored without their lots",
+    ),
     "review_period": _STAGE["review_period"],
     "fill_rate": _STAGE["fill_rate"],
     "backorder_cost": _STAGE["backorder_cost"],
@@ -149,6 +153,7 @@ _WORDS = ("lead_time_dist", LEAD_TIME_UNIT, "preferred", "make_or_buy", "item_ty
 _WORDS_TOO = ("vendor", "location", "unit", "purchase_unit")
 TYPES: dict[str, CellType] = {name: "word" if name in _WORDS + _WORDS_TOO else "number" for name in ITEMS}
 
+MAXIMUM = re.compile(r"(product )?max(imum)?( (stock|inventory|qty|quantity))?( level)?|order up to( level)?")
 BOUGHT = re.compile(r"f|b|p|2|0|no?|false|buy|bought|purch(ased?)?|purchase order|external( procurement)?")
 MADE = re.compile(r"e|m|1|y(es)?|true|make|made|manufactured?|prod(uction|\.)?( order)?|assembly|in-house.*")
 NOT_STOCKED = re.compile(r"services?|dien|nlag|non-?\s?(inventory|stock)( item| part)?|other charge|discount")

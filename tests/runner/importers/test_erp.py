@@ -389,3 +389,41 @@ def test_an_input_is_never_overwritten_and_options_belong_to_their_format():
     assert Path("items.xlsx").read_bytes() == before
     assert "--items" in run("import", "erp", "items.xlsx", "--out", "x.toml").err
     assert "--bom" in run("import", "willems", "items.xlsx", "--bom", "bom.csv", "--out", "x.toml").err
+
+
+@pytest.mark.parametrize(
+    ("headings", "field"),
+    [
+        ("ROP,Std order qty", "current_order_quantity"),
+        ("ROP,EOQ", "current_order_quantity"),
+        ("Min,Max", "current_reorder_point"),
+    ],
+)
+def test_a_column_that_may_be_a_setting_of_todays_is_asked_about(headings, field):
+    assert field in str(refusal(f"Item,Cost,Lead time (days),{headings}\nA,10,5,30,80\n"))
+
+
+def test_an_order_quantity_beside_a_reorder_point_is_todays():
+    network = imported(
+        "item,unit_cost,lead_time,reorder_point,order_quantity,MaxOrderQty\nA,10,5,30,80,500\n"
+    )
+    assert stages(network)["A"].current_order_quantity == 80
+
+
+def test_an_order_quantity_is_in_no_doubt_where_nothing_of_todays_is_scored():
+    assert stages(imported("Item,Cost each,Lead time (days),Order qty\nA,10,5,30\n"))["A"].unit_cost == 10
+
+
+def test_plans_tell_of_a_maximum_that_is_not_scored_and_of_unknown_open_orders():
+    items = "Item,Cost,Lead time (days),Min,Max,On hand\nA,10,5,30,80,7\n"
+    found = told(imported(items, columns={"current_reorder_point": "Min"}))
+    assert "without their 'Max'" in found and "what is on order" in found
+    plain = told(imported("Item,Cost,Lead time (days),Max,On hand,On order\nA,10,5,80,7,0\n"))
+    assert "without their" not in plain and "what is on order" not in plain
+
+
+def test_plans_tell_of_a_sale_that_dwarfs_the_rest():
+    sales = daily("A", "B")
+    assert "times as much" not in told(imported(ITEMS, sales=sales))
+    sales.loc[20, "Qty"] = 9999
+    assert "any other for A (2024-01-11)." in told(imported(ITEMS, sales=sales))
