@@ -11,6 +11,7 @@ from fullkit.models.errors import Fault, shown
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.ordering import SLACK, least_lot, order_size
 from fullkit.models.network.problem import Network
+from fullkit.models.network.rows import Stage
 from fullkit.models.policy import amount, read_each
 from fullkit.models.problem import raise_faults
 
@@ -45,6 +46,11 @@ def listed_lots(problem: Network) -> dict[str, float]:
     return dict(zip(problem.names, least_lot(*np.transpose(rules)).tolist(), strict=True))
 
 
+def repeats_rules(stage: Stage, lot: float, least: float) -> bool:
+    """Whether an order quantity is only what a plan lists for a stage with no order cost: its `least`."""
+    return not stage.order_cost and (not lot or math.isclose(lot, least, rel_tol=_TYPED))
+
+
 def read_lots(problem: Network, policy: Mapping[str, Any]) -> dict[str, float]:
     """A policy's order quantities. A stage that has none, or 0, orders by its own rules.
 
@@ -59,13 +65,15 @@ def read_lots(problem: Network, policy: Mapping[str, Any]) -> dict[str, float]:
     lots, faults = {}, []
     for stage in (stage for stage in problem.stages if stage.name in given):
         lot, smallest = given[stage.name], least[stage.name]
-        if not stage.order_cost and (not lot or math.isclose(lot, smallest, rel_tol=_TYPED)):
+        if repeats_rules(stage, lot, smallest):
             continue
         step = stage.order_multiple or (0.0 if problem.layout.per_period else 1.0)
-        allowed = float(order_size(lot * (1 - _TYPED), smallest, step)) if step else max(lot, smallest)
+        least_meant = lot - min(lot * _TYPED, step / 2)
+        allowed = float(order_size(least_meant, smallest, step)) if step else max(lot, smallest)
         if lot and not math.isclose(lot, allowed, rel_tol=2 * _TYPED):
-            rule = f"at least {smallest:g}" + (f" and a multiple of {step:g}" if step else "")
-            remedy, path = f"The next that the stage allows is {allowed:g}.", ("policy", KEY, stage.name)
+            rule = f"at least {smallest:.12g}" + (f" and a multiple of {step:.12g}" if step else "")
+            remedy = f"The next that the stage allows is {allowed:.12g}. With 0, it orders by its own rules."
+            path = ("policy", KEY, stage.name)
             faults.append(Fault(f"must be {rule}", remedy, path, shown(lot), code="out-of-range"))
         lots[stage.name] = problem.layout.as_quantity(allowed if lot else 0.0)
     raise_faults(faults)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from fullkit.models.errors import InputError, listed
-from fullkit.models.network.lots import listed_lots
+from fullkit.models.network.lots import listed_lots, repeats_rules
 from fullkit.models.network.ordering import order_size
 from fullkit.models.network.problem import Network
 from fullkit.models.outcome import Evaluation, Policy
@@ -71,8 +71,11 @@ def _lots(problem: Network, policy: Policy, run: Run) -> dict[str, float]:
     for stage in problem.stages:
         if given := stage.current_order_quantity:
             step = stage.order_multiple or 0.0
-            lots[stage.name] = problem.layout.as_quantity(float(order_size(given, least[stage.name], step)))
-            if not math.isclose(lots[stage.name], given):
+            lot = problem.layout.as_quantity(float(order_size(given, least[stage.name], step)))
+            lots[stage.name] = lot
+            if repeats_rules(stage, lot, least[stage.name]):  # as in a policy, so that both score alike
+                del lots[stage.name]
+            if not math.isclose(lot, given):
                 rounded.append(stage.name)
         elif given == 0:
             lots.pop(stage.name, None)

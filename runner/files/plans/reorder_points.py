@@ -1,4 +1,4 @@
-"""A network's saved plan has a reorder point beside each base stock, and only the base stock is read."""
+"""Columns of a network's saved plan that an edit, of the plan or of the instance, can leave out of date."""
 
 from dataclasses import replace
 from typing import Any
@@ -37,3 +37,14 @@ def stale_reorder_points(table: Table, problem: Any, policy: Policy, conventions
         "to try another reorder point, move the base stock by as much."
     )
     return [text] if apart else []
+
+
+def fixed_lots(problem: Any, policy: Policy) -> list[str]:
+    """A warning for lots at stages with no order cost, since they may be the least orders of older rules."""
+    lots = policy.get("order_quantity", {})
+    fixed = [stage.name for stage in problem.stages if stage.name in lots and not stage.order_cost]
+    text = (
+        f"The order_quantity of {listed(fixed)} is above the least order that the instance allows, so it "
+        "is scored as a fixed lot. Empty it to order by min_order and order_multiple alone."
+    )
+    return [text] if fixed else []

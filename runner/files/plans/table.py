@@ -67,9 +67,9 @@ def read_table_policy(
             _place_fault(table, fault, label, origins)
     table.raise_faults()
     if label == "stage":
-        from fullkit.files.plans.reorder_points import stale_reorder_points  # no other kind needs networks
+        from fullkit.files.plans.reorder_points import fixed_lots, stale_reorder_points  # networks only
 
-        warnings += stale_reorder_points(table, problem, policy, conventions)
+        warnings += stale_reorder_points(table, problem, policy, conventions) + fixed_lots(problem, policy)
     return policy
 
 

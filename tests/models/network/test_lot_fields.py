@@ -70,6 +70,7 @@ def test_the_economic_lot_is_the_cheapest_that_is_allowed(rules):
 def test_a_policys_lot_must_respect_the_rules():
     problem = network({"a": WHOLE | {"order_cost": 9, "min_order": 10, "order_multiple": 4}})
     assert read_lots(problem, {"order_quantity": {"a": 16}}) == {"a": 16}
+    assert read_lots(problem, {"order_quantity": {"a": 10**12}}) == {"a": 10**12}
     for lot in (8, 14):
         with pytest.raises(fullkit.InputError, match="at least 12 and a multiple of 4"):
             read_lots(problem, {"order_quantity": {"a": lot}})

@@ -114,3 +114,22 @@ def test_the_new_columns_read_back_in_silence(suffix, tmp_path):
     policy = fullkit.read_plan(tmp_path / f"plan.{suffix}", problem)
     again = fullkit.evaluate(problem, policy, check=False)
     assert (again.policy, again.warnings) == (result.policy, result.warnings)
+
+
+def test_the_plans_own_settings_score_as_the_plan_under_a_minimum_order():
+    shop = SHOP | {"demand_size": {"values": [1, 9], "probabilities": [0.5, 0.5]}, "min_order": 7}
+    today = {"current_reorder_point": 40, "current_order_quantity": 7}
+    problem = network({"shop": shop | today}, **YEARLY)
+    result, rows = scored(problem, shop=41)
+    current = result.details["current"]
+    assert (rows["shop"]["reorder_point"], rows["shop"]["order_quantity"]) == (40, 7)
+    assert current["cost"] == result.cost == fullkit.evaluate(problem, current["policy"], check=False).cost
+
+
+def test_a_saved_minimum_that_the_instance_has_since_lowered_is_noticed(tmp_path):
+    before, after = (network({"shop": SHOP | {"min_order": least}}, **YEARLY) for least in (20, 10))
+    scored(before, shop=8)[0].save(path := tmp_path / "plan.csv")
+    assert fullkit.read_plan(path, before).warnings == ()
+    policy = fullkit.read_plan(path, after)
+    assert policy["order_quantity"] == {"shop": 20}
+    assert "scored as a fixed lot" in policy.warnings[0]
