@@ -176,12 +176,7 @@ def read(model: Any) -> Reading:
 
 def _check_own_parts(part: Part) -> None:
     record, again = part.origin, "Build the model again, and add components of your own."
-    instance = record.instance
-    for name in type(instance.problem).model_fields.keys() & vars(part.block).keys():
-        value = vars(part.block)[name]
-        if isinstance(value, numbers.Real) and value != getattr(instance.problem, name):
-            remedy = f"Build the model from problem.replace({name}={value})."
-            raise refusal(f"{name} was set on the model, but is not one of its Params", remedy)
+    _check_attributes(vars(part.block), record.instance.problem)
     for component in record.components:
         is_needed = component.ctype is pyo.Var or component.ctype not in UNDERSTOOD  # the latter a grey box
         if is_needed and not _is_in_force(component, part.block):
@@ -192,6 +187,26 @@ def _check_own_parts(part: Part) -> None:
     for parameter, values in record.parameters:
         if parameter.extract_values() != values:
             raise refusal(f"{parameter.name} belongs to the method, and was changed", again)
+
+
+def _check_attributes(attributes: dict[str, Any], problem: Any) -> None:
+    """Pyomo takes any attribute, so a field that is no Param would be set in vain."""
+    in_vain = "{} was set on the model, but is not one of its Params"
+    for name in type(problem).model_fields.keys() & attributes.keys():
+        value = attributes[name]
+        if isinstance(value, numbers.Real) and value != getattr(problem, name):
+            raise refusal(in_vain.format(name), f"Build the model from problem.replace({name}={value}).")
+    for rows, record in problem.row_lists().items():
+        for name in (record.model_fields.keys() - type(problem).model_fields.keys()) & attributes.keys():
+            if any(_differs(row, name, attributes[name]) for row in getattr(problem, rows) or ()):
+                raise refusal(in_vain.format(name), f"Give it in the problem's {rows}, and build again.")
+
+
+def _differs(row: Any, field: str, given: Any) -> bool:
+    """Whether a number, or one by name, is not the row's own. A program may keep a copy on its model."""
+    value = given.get(getattr(row, "name", None)) if isinstance(given, dict) else given
+    own = getattr(row, field)
+    return isinstance(value, numbers.Real) and value != (getattr(own, "mean", own) or 0)
 
 
 def _is_in_force(component: Any, model: Any) -> bool:

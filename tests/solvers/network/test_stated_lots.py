@@ -193,3 +193,16 @@ def test_a_changed_holding_cost_keeps_the_value_of_the_stock():
     model.holding_cost["part"] = 0.5
     rows = solve(model).plan
     assert [row["stock_value"] / row["on_hand"] for row in rows] == pytest.approx([10, 30])
+
+
+@pytest.mark.parametrize(
+    ("field", "value"), [("min_order", 60), ("order_multiple", {"a": 50}), ("lead_time", 3)]
+)
+def test_a_stages_field_that_is_no_param_is_not_set_in_vain(field, value):
+    stage = {"name": "a", "holding_cost": 1, "lead_time": 2, "demand_rate": 2, "fill_rate": 0.9}
+    model = fullkit.build(fullkit.Network(stages=[stage]))
+    model.lead_time = {"a": 2}  # a program's own copy
+    assert fullkit.solve(model, check=False).status == "optimal"
+    setattr(model, field, value)
+    with pytest.raises(fullkit.InputError, match=f"{field} was set on the model"):
+        fullkit.solve(model)
