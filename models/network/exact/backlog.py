@@ -122,9 +122,9 @@ class Backlog:
         if len(rows := np.flatnonzero(left.any(axis=1))):
             first, last = rows[0], rows[-1] + 1
             for rest, counts in enumerate(self.chance[:, : point.stock + 1].sum(axis=0)):
-                following = sliding_window_view(np.pad(counts, (0, last)), last - first)[first + 1 :][:length]
+                following = _windows(counts, last, last - first)[first + 1 :][:length]
                 finding += following @ left[first:last, rest : rest + point.largest]
-        overshoots = sliding_window_view(np.pad(point.sizes, ((0, 0), (0, point.largest))), point.largest, 1)
+        overshoots = _windows(point.sizes, point.largest, point.largest)
         remains[:, 1:] += overshoots[:, 1:rests] @ finding.T
         remains[0, 0, 0] = self.chance.sum() - remains.sum()
         return Backlog(point, _trimmed(remains))
@@ -151,6 +151,12 @@ def _binomials(length: int, share: float) -> Floats:
     ways = logs[:, None] - logs[kept] - logs[rest]
     chances = np.exp(np.minimum(ways + special.xlogy(kept, share) + special.xlog1py(rest, -share), 0.0))
     return np.where(others >= 0, chances, 0.0)
+
+
+def _windows(rows: Floats, zeros: int, width: int) -> Floats:
+    """Every run of `width` along rows that go on with so many zeros. `np.pad` would take most of the time."""
+    padded = np.concatenate([rows, np.zeros((*rows.shape[:-1], zeros))], axis=-1)
+    return sliding_window_view(padded, width, -1)
 
 
 def _trimmed(chance: Floats) -> Floats:
