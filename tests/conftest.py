@@ -18,6 +18,17 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
 
 
+def pytest_collection_modifyitems(items):
+    """The networks come first, so that one worker compiles their kernels before another needs them."""
+    here = Path(__file__).parent
+
+    def turn(item):
+        folders = item.path.parent.parts[len(here.parts) :]
+        return 0 if "network" in folders else 1 if {"models", "solvers"} & set(folders) else 2
+
+    items.sort(key=turn)
+
+
 def pytest_collection_finish():
     """The libraries and the tests stay to the end, so the garbage collector need not keep visiting them."""
     gc.freeze()
@@ -53,6 +64,7 @@ def small_searches(tune):
     tune("models.make_to_stock.sample_formulation", draws=2e6, most_numbers=1.2e5)
     tune("models.common_components.joint", shortages=3000, sizes=(30_000, 4_000_000), spare_values=30_000)
     tune("solvers.network.search.effort", most_leniency=1.0)
+    tune("solvers.network.refined.improver", least_effort=0.03)
 
 
 @pytest.fixture

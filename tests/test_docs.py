@@ -33,7 +33,15 @@ def name_of(page):
 
 
 @pytest.fixture
-def fresh_folder(tmp_path, monkeypatch, small_searches, jobs_in_this_process):
+def low_effort(tune, small_searches, jobs_in_this_process):
+    """No figure on a page is compared, so every network is sampled at about a fifth of the effort given."""
+    tune("solvers.network.search.effort", stage_cells=1e7, large_cells=2.6e7, enough_paths=2000)
+    tune("solvers.network.scoring", small_cells=8e6)
+    tune("models.network.ledger.audit", most_lines=2e6)
+
+
+@pytest.fixture
+def fresh_folder(tmp_path, monkeypatch, low_effort):
     shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")

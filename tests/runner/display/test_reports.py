@@ -103,6 +103,7 @@ def test_the_report_of_a_comparison(opened):
     assert_in_words(text)
 
 
+@pytest.mark.usefixtures("jobs_in_this_process")
 def test_the_report_of_a_sweep(opened):
     vary = {"components.Part 1.holding_cost": [0.2, 0.6], "backlog_cost": [0.5, 2, 8, 16, 17, 18]}
     text, pictures = opened(fullkit.sweep(fullkit.load("two-parts"), vary, workers=1, check=False))

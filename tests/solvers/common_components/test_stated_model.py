@@ -151,6 +151,7 @@ def test_two_problems_share_a_supplier():
     assert result.blocks["b"].policy["cumulative_order"]["B"] == [1]
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_a_floor_holds_in_its_period_on_skewed_demand_with_kits_and_known_needs():
     products = {
         "X": ([gamma(5e4, 4e4)] * 2, {"A": 1, "A2": 3}),

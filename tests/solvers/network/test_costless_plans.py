@@ -21,6 +21,7 @@ RANDOM_TIME = {"dist": "exponential", "mean": 2}
         ),
     ],
 )
+@pytest.mark.usefixtures("small_searches")
 def test_the_default_method_finds_a_plan_that_costs_nothing(problem):
     result = fullkit.solve(problem, options={"effort": 0.02}, check=False)
     assert result.status == "feasible"

@@ -73,6 +73,7 @@ def test_a_shortfall_that_no_supplier_can_cure_buys_no_stock():
 
 
 @pytest.mark.parametrize("method", ["refined", "rule-of-thumb"])
+@pytest.mark.usefixtures("small_searches")
 def test_a_part_used_by_the_thousand_is_held_by_the_thousand(method):
     problem = fullkit.Network(
         stages=[
@@ -99,6 +100,7 @@ def test_an_effort_beyond_memory_is_refused_by_name():
     assert refusal.value.faults[0].code == "too-large"
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_a_delay_variance_out_of_reach_is_infeasible_only_with_a_proof():
     """With no stock at all, a constant lead time is a delay that never varies."""
     limits = {"demand_rate": 2, "max_stock": 7, "max_delay_variance": 1e-4}

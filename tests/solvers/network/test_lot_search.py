@@ -105,6 +105,7 @@ def test_two_stages_come_within_one_percent_of_enumeration():
 
 
 @both_demands
+@pytest.mark.usefixtures("small_searches")
 def test_lots_are_nested_and_beat_the_economic_ones(demand):
     problem = pair(demand, {"holding_cost": 1.8, "order_cost": 100})
     ours, theirs = solve(problem), solve(problem, "rule-of-thumb")
@@ -129,6 +130,7 @@ def test_grams_and_tonnes_cost_the_same():
     assert in_units_of(0.001).cost == pytest.approx(in_units_of(1000).cost, rel=0.02)
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_a_larger_lot_makes_up_for_a_limit_on_stock():
     """With a base stock of 3 and Poisson(5) on order, 2.2 units of each lot are late, which is 5% of 43."""
     problem = pair(ORDERS, shop={"max_stock": 3})
@@ -145,6 +147,7 @@ def test_a_target_that_fixed_lots_cannot_meet_is_infeasible():
 
 
 @pytest.mark.parametrize("times", [1, 9])
+@pytest.mark.usefixtures("small_searches")
 def test_ctrl_c_while_choosing_lots_returns_a_verified_plan(times):
     told = []
 
@@ -158,6 +161,7 @@ def test_ctrl_c_while_choosing_lots_returns_a_verified_plan(times):
     assert result.service["fill_rate"]["shop"] > 0.94
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_compare_runs_the_methods_that_take_lots_and_names_the_field_for_the_others():
     found = fullkit.compare(pair(PERIODS), options={"effort": 0.002}, check=False)
     assert {"refined", "rule-of-thumb"} <= {result.method for result in found}
@@ -165,6 +169,7 @@ def test_compare_runs_the_methods_that_take_lots_and_names_the_field_for_the_oth
     assert "stages.order_cost" in found.skipped["grid-search"]
 
 
+@pytest.mark.usefixtures("small_searches", "jobs_in_this_process")
 def test_a_sweep_varies_order_costs_and_minimum_orders():
     vary = {"stages.mill.order_cost": ["1x", "9x"], "stages.mill.min_order": [None, 200]}
     found = fullkit.sweep(

@@ -92,6 +92,7 @@ def test_a_real_chain_costs_a_fifth_less_than_by_the_rule_of_thumb(shared_data):
     ],
     ids=["budget", "equality", "curved"],
 )
+@pytest.mark.usefixtures("small_searches")
 def test_a_users_constraint_holds_with_the_fill_rates_met(demand, rule):
     model = fullkit.build(depot(demand))
     model.own = pyo.Constraint(expr=rule(model.base_stock))
@@ -102,6 +103,7 @@ def test_a_users_constraint_holds_with_the_fill_rates_met(demand, rule):
     assert min(model.own.lslack(), model.own.uslack()) >= -1e-5
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_a_users_own_variables_take_part():
     model = fullkit.build(depot(PERIODS))
     model.pallets = pyo.Var(domain=pyo.NonNegativeIntegers)
@@ -112,6 +114,7 @@ def test_a_users_own_variables_take_part():
 
 
 @both_demands
+@pytest.mark.usefixtures("small_searches")
 def test_suppliers_make_up_for_max_stock_at_an_end_stage(demand):
     most = 5 if demand is ORDERS else 6.5
     result = solve(depot(demand, north={"max_stock": most}))
@@ -125,6 +128,7 @@ def test_a_target_only_just_out_of_reach_is_infeasible():
 
 
 @both_demands
+@pytest.mark.usefixtures("small_searches")
 def test_a_cap_on_the_delay_is_met_and_binds(demand):
     result = solve(depot(demand, depot={"max_delay": 0.05}))
     assert_targets_met(result)
@@ -132,6 +136,7 @@ def test_a_cap_on_the_delay_is_met_and_binds(demand):
 
 
 @both_demands
+@pytest.mark.usefixtures("small_searches")
 def test_a_stage_may_both_sell_and_supply(demand):
     result = solve(depot(demand, depot={**demand, "fill_rate": 0.9}))
     assert_targets_met(result)
@@ -146,6 +151,7 @@ def test_a_constraint_that_puts_a_target_out_of_reach_is_named():
     assert "stage south" in result.message and "small_shop" in result.message
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_a_budget_too_small_for_the_targets_is_never_called_feasible():
     model = fullkit.build(depot(PERIODS))
     model.budget = pyo.Constraint(expr=sum(model.base_stock.values()) <= 20)
@@ -155,6 +161,7 @@ def test_a_budget_too_small_for_the_targets_is_never_called_feasible():
     assert "budget" in result.message
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_the_same_seed_gives_the_same_plan():
     first, second, other = (solve(depot(PERIODS), effort=0.01, seed=seed).policy for seed in (4, 4, 5))
     assert first == second != other
@@ -162,6 +169,7 @@ def test_the_same_seed_gives_the_same_plan():
 
 @both_demands
 @pytest.mark.parametrize("moment", ["Solving program P", "Moving stock", "Verifying"])
+@pytest.mark.usefixtures("small_searches")
 def test_ctrl_c_returns_a_verified_plan(demand, moment):
     told = []
 
@@ -176,7 +184,8 @@ def test_ctrl_c_returns_a_verified_plan(demand, moment):
     assert moment == "Solving program P" or any("(cost " in text for text in told)
 
 
-def test_a_time_limit_cuts_the_work_short_and_is_recorded():
+def test_a_time_limit_cuts_the_work_short_and_is_recorded(tune):
+    tune("solvers.network.search.effort", least_cells=2e6)
     result = solve(depot(PERIODS), effort=1e6, time_limit=1.0)
     assert result.status == "feasible"
     assert any("time limit" in warning for warning in result.warnings)
@@ -201,6 +210,7 @@ def test_stages_that_are_free_instant_or_idle_just_work():
 
 
 @pytest.mark.parametrize(("lead_time", "stock"), [(0, 0), (1.5, 6)])
+@pytest.mark.usefixtures("small_searches")
 def test_one_stage_holds_the_least_stock_that_meets_its_target(lead_time, stock):
     """With Poisson(3) on order, 5 units give a fill rate of 0.815 and 6 give 0.916."""
     result = solve(line([lead_time], [1], **ORDERS, fill_rate=0.9))

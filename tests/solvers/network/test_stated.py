@@ -67,6 +67,7 @@ def for_service(model, budget):
 
 
 @pytest.mark.parametrize(("method", "budget"), [("refined", 14), ("two-moment", 5)])
+@pytest.mark.usefixtures("small_searches")
 def test_the_best_service_for_a_budget(method, budget):
     model = for_service(fullkit.build(LINE, method), budget)
     model.fill_rate.deactivate()
@@ -82,6 +83,7 @@ def test_a_budget_below_the_active_targets_fails_and_names_both():
     assert "budget; fill_rate[shop]" in result.message
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_a_service_floor_on_a_cost_model():
     model = fullkit.build(line(backorder_cost=4))
     model.floor = pyo.Constraint(expr=model.achieved_service["shop"] >= 0.97)
@@ -99,6 +101,7 @@ def test_rent_for_a_shelf_and_a_fee_for_opening_the_depot(fee):
     assert round(model.open.value) == (fee < 1)
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_changed_params_in_a_loop():
     model = fullkit.build(LINE)
     for rate, target in ((0.2, 0.9), (2.5, 0.99)):
@@ -113,6 +116,7 @@ def test_changed_params_in_a_loop():
     )
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_the_fill_rate_rows_may_be_edited_and_a_cap_may_not():
     model = fullkit.build(LINE)
     model.fill_rate["shop"].set_value(model.achieved_service["shop"] >= 0.6)
@@ -129,6 +133,7 @@ def test_the_fill_rate_rows_may_be_edited_and_a_cap_may_not():
 
 
 @pytest.mark.parametrize("by_hand", [False, True])
+@pytest.mark.usefixtures("small_searches")
 def test_a_disjunction(by_hand):
     model = fullkit.build(LINE, "refined" if by_hand else "two-moment")
     depot = model.base_stock["depot"]
@@ -201,6 +206,7 @@ def assembly():
     )
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_a_price_on_stock_in_a_sampled_network_beats_the_plan_that_ignores_it():
     model = fullkit.build(assembly())
     plain = solve(model)
