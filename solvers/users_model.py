@@ -16,7 +16,15 @@ from fullkit.solvers.run import Run
 from fullkit.solvers.user_constraints.changes import Restriction, changes_to, load_policy, violations
 from fullkit.solvers.user_constraints.conflicts import contradiction
 from fullkit.solvers.user_constraints.logic import Algebraic
-from fullkit.solvers.user_constraints.reading import Origin, Reading, check_types, read, refusal, state_of
+from fullkit.solvers.user_constraints.reading import (
+    Origin,
+    Reading,
+    check_types,
+    read,
+    refusal,
+    state_of,
+    unread_attributes,
+)
 from fullkit.solvers.user_constraints.transfer import Transfer
 from fullkit.solvers.user_constraints.true_values import TrueValues, subexpressions
 
@@ -42,6 +50,8 @@ def solve(model: Any, task_of: Callable[[Origin], Task], run: Run, check: bool) 
     check_types(model)
     algebraic = Algebraic(model)
     reading = read(algebraic.model)
+    for warning in (text for part in reading.parts for text in unread_attributes(part)):
+        run.warn(warning)
     tasks = [task_of(part.origin) for part in reading.parts]
     run.options, run.model_changed = tasks[0].instance.options, reading.is_changed
     run.progress(f"Solving by {tasks[0].method.name}")

@@ -191,15 +191,22 @@ def _check_own_parts(part: Part) -> None:
 
 def _check_attributes(attributes: dict[str, Any], problem: Any) -> None:
     """Pyomo takes any attribute, so a field that is no Param would be set in vain."""
-    in_vain = "{} was set on the model, but is not one of its Params"
     for name in type(problem).model_fields.keys() & attributes.keys():
         value = attributes[name]
         if isinstance(value, numbers.Real) and value != getattr(problem, name):
-            raise refusal(in_vain.format(name), f"Build the model from problem.replace({name}={value}).")
+            remedy = f"Build the model from problem.replace({name}={value})."
+            raise refusal(f"{name} was set on the model, but is not one of its Params", remedy)
+
+
+def unread_attributes(part: Part) -> Iterator[str]:
+    """Warn of a row's field that is set on the model. It may be a program's own number, so is allowed."""
+    problem, attributes = part.origin.instance.problem, vars(part.block)
     for rows, record in problem.row_lists().items():
-        for name in (record.model_fields.keys() - type(problem).model_fields.keys()) & attributes.keys():
+        for name in sorted(
+            (record.model_fields.keys() - type(problem).model_fields.keys()) & attributes.keys()
+        ):
             if any(_differs(row, name, attributes[name]) for row in getattr(problem, rows) or ()):
-                raise refusal(in_vain.format(name), f"Give it in the problem's {rows}, and build again.")
+                yield f"{name} is set on the model but is no Param, so is not read. Give it in the {rows}."
 
 
 def _differs(row: Any, field: str, given: Any) -> bool:

@@ -204,7 +204,7 @@ def test_a_stages_field_that_is_no_param_is_not_set_in_vain(field, value):
     stage = {"name": "a", "holding_cost": 1, "lead_time": 2, "demand_rate": 2, "fill_rate": 0.9}
     model = fullkit.build(fullkit.Network(stages=[stage]))
     model.lead_time = {"a": 2}  # a program's own copy
-    assert fullkit.solve(model, check=False).status == "optimal"
+    assert fullkit.solve(model, check=False).warnings == []
     setattr(model, field, value)
-    with pytest.raises(fullkit.InputError, match=f"{field} was set on the model"):
-        fullkit.solve(model)
+    (warning,) = fullkit.solve(model, check=False).warnings
+    assert warning.startswith(f"{field} is set on the model")
