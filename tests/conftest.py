@@ -65,6 +65,7 @@ def small_searches(tune):
     tune("models.common_components.joint", shortages=3000, sizes=(30_000, 4_000_000), spare_values=30_000)
     tune("solvers.network.search.effort", most_leniency=1.0)
     tune("solvers.network.refined.improver", least_effort=0.03)
+    tune("solvers.network.stated.truth", share=0.0003)
 
 
 @pytest.fixture

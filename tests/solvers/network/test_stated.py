@@ -77,6 +77,7 @@ def test_the_best_service_for_a_budget(method, budget):
     assert result.objective == pytest.approx(best) == result.service["fill_rate"]["shop"]
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_a_budget_below_the_active_targets_fails_and_names_both():
     result = solve(for_service(fullkit.build(LINE, "two-moment"), 0.9 * brute_force(cost)))
     assert (result.status, result.policy) == ("failed", None)
@@ -91,6 +92,7 @@ def test_a_service_floor_on_a_cost_model():
 
 
 @pytest.mark.parametrize("fee", [0.5, 6])
+@pytest.mark.usefixtures("small_searches")
 def test_rent_for_a_shelf_and_a_fee_for_opening_the_depot(fee):
     model = fullkit.build(LINE, "two-moment")
     model.open = pyo.Var(domain=pyo.Binary)
@@ -146,6 +148,7 @@ def test_a_disjunction(by_hand):
     assert solve(model).cost == pytest.approx(brute_force(cost, lambda d, *_: not 1 < d < 9))
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_a_piecewise_rent_which_is_a_special_ordered_set():
     model, points, rents = fullkit.build(LINE, "two-moment"), [0, 3, 8, 30], [0, 4, 4.5, 30]
     model.base_stock["depot"].setub(30)
@@ -216,6 +219,7 @@ def test_a_price_on_stock_in_a_sampled_network_beats_the_plan_that_ignores_it():
     assert result.service["fill_rate"]["shop"] == pytest.approx(0.9, abs=0.01)
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_a_constraint_on_a_variable_of_program_p_holds_for_the_plan():
     model = fullkit.build(LINE, "two-moment")
     model.prompt = pyo.Constraint(expr=model.approximation.mean[0] <= 0.02)
@@ -257,6 +261,7 @@ def test_handed_straight_to_ipopt_the_model_is_program_p_with_its_params():
     assert pyo.value(model.achieved_service["shop"]) == pytest.approx(0.97)
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_two_networks_share_a_shelf():
     plant = pyo.ConcreteModel()
     plant.north, plant.south = (

@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -27,6 +29,11 @@ LINE = line([4, 2, 1], [1, 2, 4], demand_rate=5, fill_rate=0.95)
 
 def unscored(problem, run=None):
     return TWO_MOMENT.solve(problem, build_program(problem), run or Run())
+
+
+@functools.cache
+def free_stock():
+    return unscored(LINE).policy["base_stock"]
 
 
 def troubles(run):
@@ -103,7 +110,7 @@ def test_a_cap_on_the_delay_binds(cap, measure):
     ],
 )
 def test_a_users_constraint_changes_the_plan_and_holds_in_whole_units(rule):
-    assert not rule(unscored(LINE).policy["base_stock"])
+    assert not rule(free_stock())
     result = solved_with(LINE, rule)
     stock = result.policy["base_stock"]
     assert rule(stock) and all(isinstance(level, int) for level in stock.values())
