@@ -146,6 +146,7 @@ def suggest(word: object, choices: Iterable[str]) -> str:
 def listed(names: Sequence[object], most: int = 5) -> str:
     """Names for a sentence, however many and however long they are."""
     first = [str(name)[:200] for name in names[:most]]
+    comma = "; " if any(", " in name for name in first) else ", "  # as in "Frame, red, 44"
     if len(names) > most:
-        return f"{', '.join(first)} and {len(names) - most:,} more"
-    return f"{', '.join(first[:-1])} and {first[-1]}" if len(first) > 1 else "".join(first)
+        return f"{comma.join(first)} and {len(names) - most:,} more"
+    return f"{comma.join(first[:-1])} and {first[-1]}" if len(first) > 1 else "".join(first)

@@ -39,9 +39,8 @@ def as_ordered(problem: Network, plan: Sequence[Row]) -> list[Row]:
     may hold 12.5.
     """
     rows = [row | {"level": row["base_stock"], "lot": row["order_quantity"]} for row in plan]
-    if not problem.per_period:
-        return rows
-    parted, packed = divisible(problem), {stage.name for stage in problem.stages if stage.order_multiple}
+    parted = divisible(problem) if problem.per_period else set()
+    packed = {stage.name for stage in problem.stages if stage.order_multiple}
 
     def rounded(row: Row, *keys: str) -> Row:
         name = row["stage"]

@@ -38,6 +38,17 @@ def test_an_item_is_whole_unless_its_figures_show_that_it_is_not(fields, point):
     assert rows(scored(plant(SLOW | fields), {"Pump": 3.21}))["Pump"]["reorder_point"] == point
 
 
+def test_whole_units_have_a_whole_safety_stock():
+    result = scored(plant(PUMP | {"demand_rate": 0.14, "on_hand": 1}), {"Pump": 4})
+    assert [rows(result)["Pump"][key] for key in ("reorder_point", "safety_stock", "order_now")] == [3, 2, 3]
+
+
+def test_names_with_commas_stay_apart():
+    names = ["Frame, red, 44", "Frame, red, 48", "Bell"]
+    result = scored(plant(*(SLOW | {"name": name, "on_hand": 0} for name in names)), dict.fromkeys(names, 5))
+    assert "Order now at Frame, red, 44; Frame, red, 48 and Bell." in result._page().opening
+
+
 def test_the_opening_says_what_rounding_adds():
     exact, whole = (scored(plant(SLOW), {"Pump": stock}) for stock in (3.25, 4))
     opening = " ".join(exact._page().opening)
