@@ -59,14 +59,14 @@ def test_the_opening_says_what_rounding_adds():
     assert "Rounded up" not in " ".join(whole._page().opening)
 
 
-def test_todays_order_is_a_whole_number_of_the_lots_shown_and_the_workbook_has_them():
+def test_todays_order_is_a_whole_number_of_the_lots_shown_and_the_workbook_has_them(tmp_path):
     problem = plant(SLOW | {"order_cost": 20, "on_hand": 0})
     result = scored(problem, {"Pump": 3.25}, Pump=2.2)
-    result.save("plan.xlsx")
-    shown = {head.value: cell.value for head, cell in openpyxl.load_workbook("plan.xlsx")["plan"].columns}
+    result.save(path := tmp_path / "plan.xlsx")
+    shown = {head.value: cell.value for head, cell in openpyxl.load_workbook(path)["plan"].columns}
     headings = ("Reorder point", "Lot, rounded up", "Order now", "Order quantity")
     assert [shown[f"{heading} (units)"] for heading in headings] == [4, 3, 6, 2.2]
-    policy = fullkit.read_plan("plan.xlsx", problem)
+    policy = fullkit.read_plan(path, problem)
     assert (policy, policy.warnings) == (result.policy, ())
 
 
