@@ -61,6 +61,7 @@ nav:
       - common-components.md
       - Networks:
           - network.md
+          - lots.md
           - network-pieces.md
           - network-model.md
           - network-approximations.md

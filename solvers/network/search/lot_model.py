@@ -26,6 +26,7 @@ from fullkit.models.compiled import compiled
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import echelon_rates
 from fullkit.models.network.lots import economic_lots
+from fullkit.models.network.positions import sales_step
 from fullkit.solvers.network.search.space import Scales
 
 
@@ -69,7 +70,7 @@ class Stages(NamedTuple):
     sales: Floats
     sales_rate: Floats  # of its own customers' requests
     sales_lump: Floats  # the variance of a request over its mean
-    sales_unit: float
+    sales_unit: Floats  # what divides each of them, or 0
     safety_factor: Floats
     safety_stock: Floats  # with no lots, behind suppliers that never run out
     cycle_share: Floats  # c: what a unit of lot adds to the stock if demand is steady
@@ -119,7 +120,7 @@ def _short_of(wanted: float, lot: float, step: float) -> float:
 def _settle(net: Stages, state: Floats, k: int, carry: bool) -> None:
     """Fill in a stage from its customers. With `carry`, a nested lot keeps its ratio to theirs."""
     arcs, sells = range(net.first_out[k], net.first_out[k + 1]), net.sales[k] > 0
-    divisor = net.sales_unit if sells else -1.0
+    divisor = net.sales_unit[k] if sells else -1.0
     for arc in arcs:
         unit = net.quantity[arc] * state[UNIT, net.customer[arc]]
         divisor = unit if divisor < 0 else _gcd(divisor, unit)
@@ -370,7 +371,7 @@ def _stages(layout: NetworkArrays) -> Stages:
         sales=layout.sales_mean,
         sales_rate=rate,
         sales_lump=lump,
-        sales_unit=0.0 if layout.per_period else 1.0,
+        sales_unit=np.array([sum(sales_step(layout, k)) for k in range(layout.size)], dtype=float),
         safety_factor=factor,
         safety_stock=factor * np.where(layout.sales_mean > 0, scales.own_spread, scales.own_sd),
         cycle_share=share,

@@ -53,6 +53,13 @@ def test_the_closed_form_finds_the_best_nested_lots_of_steady_demand():
     assert best.cost == pytest.approx(costs[3], rel=0.002)
 
 
+def test_lots_are_multiples_of_a_pallet_that_is_only_sold_whole():
+    (mill, shop), *_ = (
+        plan.lots for plan in LotModel(pair({"demand_rate": 0.7, "demand_size": 7}).layout).optima()
+    )
+    assert shop % 7 == mill % shop == 0
+
+
 @pytest.mark.parametrize("per_period", [False, True])
 def test_every_proposal_keeps_the_rules(per_period):
     for seed in range(10):
