@@ -13,7 +13,6 @@ import numpy as np
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.arrays import NetworkArrays
-from fullkit.models.network.lots import economic_lots
 from fullkit.solvers.network import rule_of_thumb
 from fullkit.solvers.network.refined.descent import Descent, descend
 from fullkit.solvers.network.search.calibration import Calibrated, RankedPlan, assess, calibrate
@@ -144,8 +143,8 @@ class LotSearch:
 
     def _first_leader(self, by_rule: Calibrated) -> Trial:
         optima, low = self._model.optima(), self.economic.low
-        economic = self._model.at(economic_lots(self._layout))
-        starts = [(economic, self.economic, [by_rule.plan])]
+        economic = self._model.economic()
+        starts = [(economic, self._search_with(economic), [by_rule.plan])]
         self._unseen([economic])
         for plan in self._unseen([*optima, *(optima[0].reweighted(*each) for each in PARAMS.proposals)]):
             starts.append((plan, self._search_with(plan), [plan.stock, low]))

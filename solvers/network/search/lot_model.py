@@ -312,10 +312,9 @@ class LotModel:
     def __init__(self, layout: NetworkArrays) -> None:
         self._layout, self.net = layout, _stages(layout)
 
-    def at(self, lots: Floats) -> LotPlan:
-        """These very lots, which the rules must allow."""
-        digit = np.where(lots > 0, lots, self.net.digit)
-        return LotPlan(self.net, LotPlan.near(self.net._replace(digit=digit, least=digit), lots, False).state)
+    def economic(self) -> LotPlan:
+        """The economic order quantities, in few digits so that lots nested in them can be typed."""
+        return LotPlan.near(self.net, economic_lots(self._layout), False)
 
     def optima(self) -> list[LotPlan]:
         """Local optima from the echelon order quantities, nested, and from the best powers of two."""

@@ -53,11 +53,18 @@ def test_the_closed_form_finds_the_best_nested_lots_of_steady_demand():
     assert best.cost == pytest.approx(costs[3], rel=0.002)
 
 
-def test_lots_are_multiples_of_a_pallet_that_is_only_sold_whole():
-    (mill, shop), *_ = (
-        plan.lots for plan in LotModel(pair({"demand_rate": 0.7, "demand_size": 7}).layout).optima()
-    )
-    assert shop % 7 == mill % shop == 0
+def test_a_stage_that_reorders_each_pallet_that_it_sells_has_that_lot():
+    problem = pair({"demand_rate": 0.2, "demand_size": 25}, {"order_cost": None}, {"order_cost": 1})
+    assert LotModel(problem.layout).optima()[0].lots[1] == 25
+
+
+def test_proposed_lots_are_short_numbers():
+    """A planner types them in, and a supplier's must then still be a multiple of its customer's."""
+    model = LotModel(pair(PERIODS, {"order_cost": 80}, {"order_cost": 10}).layout)
+    start = model.economic()
+    assert start.lots == pytest.approx([800**0.5, 50**0.5], rel=0.02)
+    for plan in start, *start.neighbours(np.array([0]), 1.25), *model.optima():
+        assert np.array_equal(plan.lots, plan.lots.round(2))
 
 
 @pytest.mark.parametrize("per_period", [False, True])
