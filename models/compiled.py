@@ -13,6 +13,11 @@ def compiled(function: Function) -> Function:
     return cast(Function, _dispatcher(function, nogil=True, error_model="numpy"))
 
 
+def compiled_helper(function: Function) -> Function:
+    """For a function that only compiled code calls. It has no entry from Python, and so compiles sooner."""
+    return compiled_with(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+
+
 def compiled_with(**options: Any) -> Callable[[Function], Function]:
     """Like `compiled`, with further `numba.njit` options such as `fastmath` or `inline`."""
     settings = {"nogil": True, "error_model": "numpy", **options}

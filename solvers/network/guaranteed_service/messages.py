@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fullkit.models.arrays import Bools, Floats, Ints
-from fullkit.models.compiled import compiled
+from fullkit.models.compiled import compiled, compiled_helper
 from fullkit.solvers.network.guaranteed_service.graph import Graph
 from fullkit.solvers.network.guaranteed_service.labels import Labels
 
@@ -65,7 +65,7 @@ def _message_starts(graph: Graph, labels: Labels) -> Ints:
     return np.append(0, np.cumsum(np.diff(labels.first)[graph.node_at]))
 
 
-@compiled
+@compiled_helper
 def _edge_cost(graph: Graph, edge: int, tail_less_head: float) -> float:
     excess, floor = tail_less_head + graph.shift[edge], graph.floor[edge]
     if excess > graph.ceiling[edge] + graph.tolerance:
@@ -145,12 +145,12 @@ def decode(graph: Graph, dual: Dual, chosen: Ints) -> float:
     return cost
 
 
-@compiled
+@compiled_helper
 def _message(dual: Dual, end: int) -> Floats:
     return dual.message[dual.first_message[end] : dual.first_message[end + 1]]
 
 
-@compiled
+@compiled_helper
 def _least(graph: Graph, dual: Dual, end: int, added: Floats) -> Floats:
     """For each label at `end`, the least over the far end of the edge's cost, less its message, plus `added`.
 

@@ -22,7 +22,7 @@ import numpy as np
 from scipy import special
 
 from fullkit.models.arrays import Bools, Floats, Ints, ratio
-from fullkit.models.compiled import compiled
+from fullkit.models.compiled import compiled, compiled_helper
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import echelon_rates
 from fullkit.models.network.lots import economic_lots
@@ -84,7 +84,7 @@ class Stages(NamedTuple):
     overlap: float
 
 
-@compiled
+@compiled_helper
 def _gcd(one: float, other: float) -> float:
     """Euclid's, up to rounding error. It is 0 if either is, or if it is next to nothing."""
     least = _NO_DIVISOR * max(one, other)
@@ -95,7 +95,7 @@ def _gcd(one: float, other: float) -> float:
     return 0.0
 
 
-@compiled
+@compiled_helper
 def _lot(net: Stages, k: int, wish: float, divisor: float) -> float:
     """The allowed lot nearest to a wish, and if possible a multiple of the `divisor`."""
     step, wish = net.digit[k], max(wish, net.least[k])
@@ -108,7 +108,7 @@ def _lot(net: Stages, k: int, wish: float, divisor: float) -> float:
     return float(step * max(count, np.ceil(net.least[k] / step - _ROUNDING)))
 
 
-@compiled
+@compiled_helper
 def _short_of(wanted: float, lot: float, step: float) -> float:
     """The mean amount by which a position that is uniform over a lot falls short."""
     if wanted >= lot - step:
@@ -116,7 +116,7 @@ def _short_of(wanted: float, lot: float, step: float) -> float:
     return max(wanted, 0.0) * max(step, (wanted + step) / 2) / lot if lot else 0.0
 
 
-@compiled
+@compiled_helper
 def _settle(net: Stages, state: Floats, k: int, carry: bool) -> None:
     """Fill in a stage from its customers. With `carry`, a nested lot keeps its ratio to theirs."""
     arcs, sells = range(net.first_out[k], net.first_out[k + 1]), net.sales[k] > 0
@@ -181,7 +181,7 @@ def _spread(net: Stages, state: Floats, touched: Bools, last: int, carry: bool) 
     return work
 
 
-@compiled
+@compiled_helper
 def _try(net: Stages, state: Floats, trial: Floats, touched: Bools, last: int, carry: bool) -> int:
     """Keep the changes in `trial` if they gain, or else undo them. Returns the work done."""
     work, before, after = _spread(net, trial, touched, last, carry), 0.0, 0.0
@@ -232,7 +232,7 @@ def _sweep(net: Stages, state: Floats, trial: Floats, touched: Bools, factors: F
                 if base and net.order_cost[to]:
                     trial[WISH, to] = fit * max(np.round(state[LOT, to] / fit), 1.0)
                     touched[to], last = True, max(last, to)
-            work += _try(net, state, trial, touched, last, False)
+            work += _try(net, state, trial, touched, last, bool(0))  # a constant would compile it anew
     return work
 
 
