@@ -34,10 +34,12 @@ def name_of(page):
 
 @pytest.fixture
 def low_effort(tune, small_searches, jobs_in_this_process):
-    """No figure on a page is compared, so every network is sampled at about a fifth of the effort given."""
+    """No figure on a page is compared, so most samples are about a fifth of their usual size."""
     tune("solvers.network.search.effort", stage_cells=1e7, large_cells=2.6e7, enough_paths=2000)
     tune("solvers.network.scoring", small_cells=8e6)
     tune("models.network.ledger.audit", most_lines=2e6)
+    tune("models.common_components.scenarios", most_work=1e6)
+    tune("models.make_to_stock.simulation", usual_orders=8e5)
 
 
 @pytest.fixture

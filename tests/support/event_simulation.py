@@ -17,7 +17,7 @@ CRUMB = 1e-9
 OUTSIDE = None  # stands for a stage's own customers, and for its outside suppliers
 
 
-@dataclass
+@dataclass(slots=True)
 class Lot:
     """What reaches a stage at one instant with one priority, or what it orders then."""
 
@@ -25,7 +25,7 @@ class Lot:
     size: float
     claims: list = ()  # (the customer's lot or OUTSIDE, the amount, when it is asked for)
     unserved: float = 0.0
-    received: dict = field(default_factory=lambda: defaultdict(float))
+    received: dict = field(default_factory=dict)
     started: float = 0.0
 
 
@@ -115,7 +115,7 @@ class Run:
             if sales[name] > CRUMB:
                 claims[name].append((OUTSIDE, sales[name], now))
                 self.change(("owed", name), sales[name])
-            if size := sum(amount for _, amount, _ in claims[name]):
+            if size := claims[name] and sum([amount for _, amount, _ in claims[name]]):
                 self.queue[name].append(Lot(name, size, claims[name], size))
                 self.commit(name)
                 self.due_at(now, self.periods[name], priority)[1][name] += size
@@ -142,7 +142,7 @@ class Run:
         self.change(("on_hand", name), -amount)
         delay = self.now - asked
         if self.opens + CRUMB < asked <= self.closes + CRUMB:
-            for power in range(3):
+            for power in range(3 if delay else 1):
                 self.sums["delay", power, name] += amount * delay**power
             if customer is OUTSIDE:
                 self.sums["sold", name] += amount
@@ -154,10 +154,15 @@ class Run:
 
     def receive(self, lot, source, amount):
         name, parts = lot.stage, self.parts[lot.stage]
-        lot.received[source] += amount
+        received = lot.received
+        received[source] = received.get(source, 0.0) + amount
         if source is not OUTSIDE:
             self.change(("waiting", source, name), amount)
-        kits = min([lot.received[OUTSIDE], *(lot.received[part] / parts[part] for part in parts)])
+        if len(received) <= len(parts):  # nothing yet from one of the parts, or from outside
+            return
+        kits = received[OUTSIDE]
+        for part, quantity in parts.items():
+            kits = min(kits, received[part] / quantity)
         new = (math.floor(kits + CRUMB) if self.whole[name] else kits) - lot.started
         if new > 0:
             lot.started += new

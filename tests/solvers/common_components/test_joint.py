@@ -156,7 +156,8 @@ def test_a_level_of_one_covers_the_most_that_bounded_demand_can_be():
     assert (orders(result).tolist(), result.service) == ([[10], [7], [17]], {"joint": [1]})
 
 
-def test_joint_beats_scaling_at_equal_service_where_parts_outnumber_products():
+def test_joint_beats_scaling_at_equal_service_where_parts_outnumber_products(tune):
+    tune("models.common_components.scenarios", most_work=1.5e8)
     fields = generate(12, 80, 20)
     result = solve(fields)
     scaled = solve(fields, "obc-lambda", options={"samples": 100_000, "slack_reduction": False})
@@ -166,7 +167,8 @@ def test_joint_beats_scaling_at_equal_service_where_parts_outnumber_products():
     assert result.details["obp_cost"] == pytest.approx(solve(fields, "obp").cost, rel=1e-3)
 
 
-def test_a_long_bill_of_many_groups_meets_its_target_and_compares_with_obp():
+def test_a_long_bill_of_many_groups_meets_its_target_and_compares_with_obp(tune):
+    tune("models.common_components.scenarios", most_work=1.5e8)
     fields = generate(40, 220, 90)
     result = solve(fields, options={"samples": 50_000})
     assert (result.warnings, len(fields["bom"]) > 3000) == ([], True)

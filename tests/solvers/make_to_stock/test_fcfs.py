@@ -96,6 +96,7 @@ def test_whole_periods_and_a_users_limits_hold():
         assert isinstance(result.policy["postponement"][name], int)
 
 
+@pytest.mark.usefixtures("small_searches")
 def test_a_quiet_plant_does_no_worse_than_the_synchronized_plan():
     """Kits hardly mix, and waiting for the next demand dwarfs the lead times' own spread."""
     instance = made_up("make-to-stock", 2, count=8, demand_rate=0.01)

@@ -92,6 +92,7 @@ def test_every_export_is_the_same_bill(export):
         EXPORTS["parent and child"],
     ],
 )
+@pytest.mark.usefixtures("small_searches")
 def test_a_hundred_tables_need_their_screws(bom):
     result = fullkit.solve(furniture(bom), check=False)
     assert result.policy["cumulative_order"]["Screw"] == [pytest.approx(2160, abs=0.5)]
@@ -196,6 +197,7 @@ def test_padded_part_numbers_are_one_part_unless_a_table_has_both():
 
 
 @pytest.mark.parametrize("method", ["joint", "obp", "obc", "obc-lambda", "clark"])
+@pytest.mark.usefixtures("small_searches")
 def test_a_backlog_of_parts_is_ordered_on_top(method):
     plain = furniture("product,component,quantity\nTable,Leg,4\n", parts=["Leg"])
     owing = plain.replace(components=[{"name": "Leg", "price": 1, "on_hand": -50}])
