@@ -66,8 +66,8 @@ def _base_stocks(problem: Network, policy: Policy, run: Run) -> dict[str, float]
 
 def _lots(problem: Network, policy: Policy, run: Run) -> dict[str, float]:
     """Today's quantity where there is one, and else the plan's, as far as the stage's rules allow."""
-    lots, least = dict(policy.get("order_quantity", {})), listed_lots(problem)
-    unset, rounded = [], []
+    planned, least = policy.get("order_quantity", {}), listed_lots(problem)
+    lots, unset, rounded, unpriced = dict(planned), [], [], []
     for stage in problem.stages:
         if given := stage.current_order_quantity:
             step = stage.order_multiple or 0.0
@@ -75,6 +75,8 @@ def _lots(problem: Network, policy: Policy, run: Run) -> dict[str, float]:
             lots[stage.name] = lot
             if repeats_rules(stage, lot, least[stage.name]):  # as in a policy, so that both score alike
                 del lots[stage.name]
+            elif not stage.order_cost and lot > planned.get(stage.name, 0):
+                unpriced.append(stage.name)
             if not math.isclose(lot, given):
                 rounded.append(stage.name)
         elif given == 0:
@@ -85,6 +87,11 @@ def _lots(problem: Network, policy: Policy, run: Run) -> dict[str, float]:
         run.warn(f"Today's settings take the plan's order quantity where they have none: at {listed(unset)}.")
     if rounded:
         run.warn(f"current_order_quantity is rounded up to the rules for orders at {listed(rounded)}.")
+    if unpriced:
+        run.warn(
+            f"The plan orders more often than today at {listed(unpriced)}, and its cost counts nothing for "
+            "that. Give an order_cost there, or today's quantity as the order_multiple."
+        )
     return lots
 
 

@@ -133,3 +133,12 @@ def test_a_saved_minimum_that_the_instance_has_since_lowered_is_noticed(tmp_path
     policy = fullkit.read_plan(path, after)
     assert policy["order_quantity"] == {"shop": 20}
     assert "scored as a fixed lot" in policy.warnings[0]
+
+
+@pytest.mark.parametrize("order_cost", [0, 3])
+def test_todays_lots_are_scored_and_free_extra_orders_are_named(order_cost):
+    today = {"current_reorder_point": 7, "current_order_quantity": 50, "order_cost": order_cost}
+    result = fullkit.solve(network({"a": SHOP | today}, **YEARLY), check=False)
+    on_hand = np.mean([poisson_stock(6, position)[0] for position in range(8, 58)])
+    assert result.details["current"]["cost"] == pytest.approx(10 / 365.25 * on_hand + order_cost * 3 / 50)
+    assert any("orders more often" in text for text in result.warnings) == (not order_cost)
