@@ -43,7 +43,7 @@ def low_effort(tune, small_searches, jobs_in_this_process):
 
 
 @pytest.fixture
-def fresh_folder(tmp_path, monkeypatch, low_effort):
+def fresh_folder(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
@@ -90,7 +90,7 @@ def run_page(page):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
-def test_every_block_runs(page, fresh_folder):
+def test_every_block_runs(page, fresh_folder, low_effort):
     run_page(page)
 
 
