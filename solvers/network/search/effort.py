@@ -105,9 +105,10 @@ def full_paths(simulator: Simulator) -> float:
     return float(np.clip(PARAMS.enough_paths, paths, 3 * paths))
 
 
-def paths_for(simulator: Simulator, share: float, seconds: float) -> float:
-    """So much of `full_paths`, or fewer if they would take longer than `seconds`."""
-    possible = max(simulator.paths_within(seconds), simulator.paths_for(min(share, 1.0) * PARAMS.least_cells))
+def paths_for(simulator: Simulator, share: float, seconds: float, effort: float = 1.0) -> float:
+    """`effort` times a share of `full_paths`, or fewer if they would take longer than `seconds`."""
+    least_cells = min(min(effort, 1.0) * share, 1.0) * PARAMS.least_cells  # a high effort must not raise it
+    possible, share = max(simulator.paths_within(seconds), simulator.paths_for(least_cells)), effort * share
     return max(min(share * full_paths(simulator), possible), PARAMS.least_paths)
 
 
@@ -131,7 +132,7 @@ class Budget:
 
     def take(self, share: float, times: float = 1.0) -> float:
         """Use up a share, and return so many `times` its paths. Warns if the time limit allows far fewer."""
-        paths = paths_for(self._simulator, times * self.effort * share, self.seconds(share))
+        paths = paths_for(self._simulator, times * share, self.seconds(share), self.effort)
         enough = PARAMS.cut_short * self.effort * share * full_paths(self._simulator)
         if paths < enough and INTERRUPTED not in self._run.warnings:
             self._run.warn(CUT_SHORT)

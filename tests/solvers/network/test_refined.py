@@ -184,8 +184,7 @@ def test_ctrl_c_returns_a_verified_plan(demand, moment):
     assert moment == "Solving program P" or any("(cost " in text for text in told)
 
 
-def test_a_time_limit_cuts_the_work_short_and_is_recorded(tune):
-    tune("solvers.network.search.effort", least_cells=2e6)
+def test_a_time_limit_cuts_the_work_short_and_is_recorded():
     result = solve(depot(PERIODS), effort=1e6, time_limit=1.0)
     assert result.status == "feasible"
     assert any("time limit" in warning for warning in result.warnings)
