@@ -11,6 +11,9 @@ import pytest
 # One thread for each test process: the tests run on all cores already.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# The workers' allocator (glibc's) keeps freed arrays, rather than have the system map and clear them anew.
+for variable in ("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"):
+    os.environ.setdefault(variable, str(2**29))
 # A fixed date, in child processes too, so that no due date in a test or an example ever passes.
 os.environ["FULLKIT_TODAY"] = "2026-12-21"
 # Without bytecode, each of some twenty child processes would compile the source again.

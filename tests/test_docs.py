@@ -5,6 +5,7 @@ A `sh` line that should fail ends in a comment such as `# exit status 2`. A bloc
 """
 
 import json
+import logging
 import os
 import re
 import runpy
@@ -34,12 +35,12 @@ def name_of(page):
 
 @pytest.fixture
 def low_effort(tune, small_searches, jobs_in_this_process):
-    """No figure on a page is compared, so most samples are about a fifth of their usual size."""
-    tune("solvers.network.search.effort", stage_cells=1e7, large_cells=2.6e7, enough_paths=2000)
-    tune("solvers.network.scoring", small_cells=8e6)
-    tune("models.network.ledger.audit", most_lines=2e6)
+    """No figure on a page is compared, so most samples are about a tenth of their usual size."""
+    tune("solvers.network.search.effort", stage_cells=5e6, large_cells=1.3e7, enough_paths=1000)
+    tune("solvers.network.scoring", small_cells=4e6)
+    tune("models.network.ledger.audit", most_lines=1e6)
     tune("models.common_components.scenarios", most_work=1e6)
-    tune("models.make_to_stock.simulation", usual_orders=8e5)
+    tune("models.make_to_stock.simulation", usual_orders=4e5)
 
 
 @pytest.fixture
@@ -50,6 +51,7 @@ def fresh_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     matplotlib.use("agg")
     yield
+    logging.getLogger("fullkit").setLevel(logging.NOTSET)  # which a page sets
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
 
@@ -105,7 +107,7 @@ def test_a_broken_block_is_noticed(block, fresh_folder):
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
-def test_every_example_script_runs(script, fresh_folder, monkeypatch, capsys):
+def test_every_example_script_runs(script, fresh_folder, low_effort, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [str(script)])
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out.strip()

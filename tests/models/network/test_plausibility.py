@@ -55,4 +55,4 @@ def test_no_false_alarm_on_real_chains(shared_data):
     for number in range(1, 12):
         chain = read_willems(shared_data / "willems-2008", number).instance
         stages, arcs = [Stage(**row) for row in chain["stages"]], [Arc(**row) for row in chain["arcs"]]
-        assert not list(cost_warnings(stages, arcs, chain["holding_rate"], "day")), number
+        assert not list(cost_warnings(stages, arcs, chain["holding_rate"], None, "day")), number

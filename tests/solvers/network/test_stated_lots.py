@@ -137,9 +137,7 @@ TIES = {
 
 
 @pytest.mark.parametrize("tie", TIES)
-@pytest.mark.usefixtures("small_searches")
-def test_the_lots_of_a_depot_and_its_shop(tie, tune):
-    tune("solvers.network.stated.polish", steps=20, choice_steps=10, lot_steps=5, lot_trials=(2, 8))
+def test_the_lots_of_a_depot_and_its_shop(tie):
     model = fullkit.build(depot_and_shop(shop={"backorder_cost": 20}))
     lots = model.order_quantity
     model.tie = pyo.Constraint(expr=TIES[tie](model.base_stock["shop"], lots["depot"], lots["shop"]))
