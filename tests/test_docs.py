@@ -37,6 +37,8 @@ def name_of(page):
 def low_effort(tune, small_searches, jobs_in_this_process):
     """No figure on a page is compared, so most samples are about a tenth of their usual size."""
     tune("solvers.network.search.effort", stage_cells=5e6, large_cells=1.3e7, enough_paths=1000)
+    tune("solvers.network.refined.improver", least_effort=0.003)
+    tune("solvers.common_components.joint", shortages=2500, sizes=(100_000, 400_000), least_size=100_000)
     tune("solvers.network.scoring", small_cells=4e6)
     tune("models.network.ledger.audit", most_lines=1e6)
     tune("models.common_components.scenarios", most_work=1e6)

@@ -171,7 +171,7 @@ def test_a_floor_holds_in_its_period_on_skewed_demand_with_kits_and_known_needs(
 def test_a_budget_too_small_for_the_target_gives_no_plan_and_claims_no_proof():
     model = build()
     model.budget = pyo.Constraint(expr=model.expected_cost <= 2000)
-    result = fullkit.solve(model, check=False, time_limit=3)  # its restarts would all end alike
+    result = fullkit.solve(model, check=False, time_limit=1.5)  # its restarts would all end alike
     assert (result.status, result.policy) == ("failed", None)
     assert "budget; service[1]" in result.message
 
