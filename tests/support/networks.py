@@ -6,6 +6,15 @@ import numpy as np
 
 from fullkit.models.network.problem import Network
 
+# Federgruen and Zheng (1992): holding, backorder and order costs, rate, lead time; then r, Q and the cost.
+BEST_R_Q = [
+    (20, 150, 100, 1.5, 2, 3, 5, 107.9236),
+    (4, 28, 4, 12, 0.5, 6, 7, 28.2413),
+    (10, 25, 1, 50, 1, 50, 7, 95.4611),
+    (10, 25, 25, 50, 1, 44, 23, 171.0897),
+    (10, 25, 100, 50, 1, 38, 40, 289.3745),
+]
+
 
 def network(stages, arcs=(), **settings):
     """`stages` maps names to fields. An arc is (supplier, customer) or (supplier, customer, fields)."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from networks import either, line, middling_stock, network
+from networks import BEST_R_Q, either, line, middling_stock, network
 from scipy import stats
 
 import fullkit
@@ -38,16 +38,7 @@ def test_lots_are_ordered_and_shipped_in_parts_as_by_hand():
     assert totals.owed[0, 1] == pytest.approx((10 * 3 + 4 * 2) / 10)
 
 
-@pytest.mark.parametrize(
-    ("holding", "backorder", "order", "rate", "lead", "r", "lot", "cost"),
-    [
-        (20, 150, 100, 1.5, 2, 3, 5, 107.9236),
-        (4, 28, 4, 12, 0.5, 6, 7, 28.2413),
-        (10, 25, 1, 50, 1, 50, 7, 95.4611),
-        (10, 25, 25, 50, 1, 44, 23, 171.0897),
-        (10, 25, 100, 50, 1, 38, 40, 289.3745),
-    ],
-)
+@pytest.mark.parametrize(("holding", "backorder", "order", "rate", "lead", "r", "lot", "cost"), BEST_R_Q)
 def test_federgruen_and_zhengs_costs(holding, backorder, order, rate, lead, r, lot, cost):
     fields = {"demand_rate": rate, "backorder_cost": backorder, "order_cost": order, "order_multiple": lot}
     found = audited(line([lead], [holding], **fields), [r + 1], effort=2)

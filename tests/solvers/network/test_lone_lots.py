@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from networks import either, network
+from networks import BEST_R_Q, either, network
 from scipy import stats
 
 import fullkit
@@ -31,14 +31,7 @@ def plan(result):
 
 
 @pytest.mark.parametrize(
-    ("holding", "backorder", "order_cost", "rate", "lead_time", "point", "lot", "cost"),
-    [
-        (20, 150, 100, 1.5, 2, 3, 5, 107.9236),
-        (4, 28, 4, 12, 0.5, 6, 7, 28.2413),
-        (10, 25, 1, 50, 1, 50, 7, 95.4611),
-        (10, 25, 25, 50, 1, 44, 23, 171.0897),
-        (10, 25, 100, 50, 1, 38, 40, 289.3745),
-    ],
+    ("holding", "backorder", "order_cost", "rate", "lead_time", "point", "lot", "cost"), BEST_R_Q
 )
 def test_federgruen_and_zheng(holding, backorder, order_cost, rate, lead_time, point, lot, cost):
     costs = {"holding_cost": holding, "backorder_cost": backorder, "order_cost": order_cost}

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from networks import either, line, middling_stock, network, random_network
+from networks import BEST_R_Q, either, line, middling_stock, network, random_network
 from scipy import stats
 
 from fullkit.models.network.exact.evaluators import exact_evaluator
@@ -64,14 +64,7 @@ def test_axsaters_costs(shops, rate, lots, stocks, cost):
 
 
 @pytest.mark.parametrize(
-    ("holding", "backorder", "order_cost", "rate", "lead", "point", "lot", "cost"),
-    [
-        (20, 150, 100, 1.5, 2, 3, 5, 107.9236),
-        (4, 28, 4, 12, 0.5, 6, 7, 28.2413),
-        (10, 25, 1, 50, 1, 50, 7, 95.4611),
-        (10, 25, 25, 50, 1, 44, 23, 171.0897),
-        (10, 25, 100, 50, 1, 38, 40, 289.3745),
-    ],
+    ("holding", "backorder", "order_cost", "rate", "lead", "point", "lot", "cost"), BEST_R_Q
 )
 def test_the_costs_of_optimal_reorder_points(holding, backorder, order_cost, rate, lead, point, lot, cost):
     problem = line([lead], [holding], demand_rate=rate, backorder_cost=backorder, order_cost=order_cost)
