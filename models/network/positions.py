@@ -12,6 +12,7 @@ import numpy as np
 from fullkit.models.arrays import Bools, Floats
 from fullkit.models.network import ordering
 from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.rows import Stage
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,12 @@ def sales_step(layout: NetworkArrays, stage: int) -> list[float]:
         return [
             0.0 if layout.sales_variance[stage] else float(layout.sales_mean[stage] * layout.demand_period)
         ]
-    return [float(np.gcd.reduce(np.rint(layout.stages[stage].order_size.atoms()[0]).astype(np.int64)))]
+    return [float(size_divisor(layout.stages[stage]))]
+
+
+def size_divisor(stage: Stage) -> int:
+    """The greatest common divisor of the sizes of a stage's customers' orders."""
+    return int(np.gcd.reduce(np.rint(stage.order_size.atoms()[0]).astype(np.int64)))
 
 
 def _largest_requests(layout: NetworkArrays, lots: Floats) -> Floats:

@@ -11,11 +11,16 @@ QUANTILE = 0.975  # of a two-sided 95% interval
 Z_95 = 1.96  # the normal distribution's
 
 
+def half_widths(batches: Floats) -> Floats:
+    """Of the means over the first axis, which is of independent batches, by Student's t."""
+    count = len(batches)
+    spread = np.std(batches - batches[0], axis=0, ddof=1)  # exactly 0 where all are equal
+    return np.asarray(special.stdtrit(count - 1, QUANTILE) * spread / math.sqrt(count))
+
+
 def mean_and_half_width(batches: Floats) -> tuple[float, float]:
     """The mean of independent batch means, and its 95% half-width by Student's t."""
-    count = len(batches)
-    spread = float(np.std(batches, ddof=1)) / math.sqrt(count)
-    return float(np.mean(batches)), float(special.stdtrit(count - 1, QUANTILE)) * spread
+    return float(np.mean(batches)), float(half_widths(batches))
 
 
 def proportion_half_width(share: float, trials: int) -> float:

@@ -9,8 +9,9 @@ from fullkit.models.arrays import Floats
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import CostDrivers, idle_costs
 from fullkit.models.network.ledger.history import Booked
-from fullkit.models.network.ledger.replay import Played, half_width
+from fullkit.models.network.ledger.replay import Played
 from fullkit.models.network.problem import Network
+from fullkit.models.statistics.intervals import half_widths
 from fullkit.replaying.result import Course
 from fullkit.solvers.network.erp_settings import is_priced
 
@@ -43,7 +44,7 @@ def scored(
         "demand": sold,
         "late": late.mean(axis=0),
         "fill_rate": np.where(sold > 0, fill_rates.mean(axis=0), unsold),
-        "fill_rate_half_width": np.where(sold > 0, half_width(fill_rates), unsold),
+        "fill_rate_half_width": np.where(sold > 0, _half_width(fill_rates), unsold),
         "on_hand": mean.on_hand,
         "backorders": mean.customer_backorders,
         "orders": totals.orders.mean(axis=0),
@@ -71,14 +72,14 @@ def scored(
     worst = [k for k in np.lexsort((-sold, -late.mean(axis=0)))[:_MOST_COURSES] if sold[k]]
     return {
         "cost": sum(breakdown.values()),
-        "cost_half_width": float(half_width(np.array([run.cost(layout) for run in runs])))
+        "cost_half_width": float(_half_width(np.array([run.cost(layout) for run in runs])))
         if is_sampled
         else None,
         "cost_breakdown": breakdown,
         "service": layout.service(fill_rates.mean(axis=0)),
-        "service_half_width": layout.service(half_width(fill_rates), 0.0) if is_sampled else None,
+        "service_half_width": layout.service(_half_width(fill_rates), 0.0) if is_sampled else None,
         "overall_fill_rate": float(overall.mean()),
-        "overall_fill_rate_half_width": float(half_width(overall)) if is_sampled else None,
+        "overall_fill_rate_half_width": float(_half_width(overall)) if is_sampled else None,
         "stock_value": value if is_valued else None,
         "is_smoothed": bool(np.diff(booked.ends).max() > 1),
         "replications": len(runs),
@@ -97,3 +98,8 @@ def scored(
 def _without_crumbs(late: Floats, sold: Floats) -> Floats:
     """Sharing pro rata leaves rounding error, which must not turn a fill rate of 1 into a near miss."""
     return np.where(late > 1e-9 * sold, np.minimum(late, sold), 0.0)
+
+
+def _half_width(runs: Floats) -> Floats:
+    """There is a single run where nothing is random."""
+    return half_widths(runs) if len(runs) > 1 else np.zeros(runs.shape[1:])

@@ -17,6 +17,7 @@ from scipy import special
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.arrays import NetworkArrays
+from fullkit.models.network.positions import size_divisor
 from fullkit.models.network.rows import Stage
 
 Function: TypeAlias = Literal["excess", "growth"]
@@ -64,11 +65,6 @@ def levels_needed(stage: Stage, longest: float) -> float:
     mean, variance = (np.array(longest * moment) for moment in stage.sales_moments)
     lump = np.array(max(size.atoms()[0][-1] / 3, size.mean))
     return float(most_demand(mean, variance, lump)) / size_divisor(stage)
-
-
-def size_divisor(stage: Stage) -> int:
-    """The greatest common divisor of the sizes of a stage's customers' orders."""
-    return int(np.gcd.reduce(stage.order_size.atoms()[0].astype(np.int64)))
 
 
 class WeightedSum:

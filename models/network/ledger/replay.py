@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network import features
@@ -50,14 +49,6 @@ class Played:
     points: Ints
     course: Trace
     chances: list[str]
-
-
-def half_width(values: Floats) -> Floats:
-    """Of the mean over the first axis, which is of independent runs, for 95%."""
-    if len(values) < 2:
-        return np.zeros(values.shape[1:])
-    student = special.stdtrit(len(values) - 1, 0.975)
-    return np.asarray(student * np.std(values - values[0], axis=0, ddof=1) / math.sqrt(len(values)))
 
 
 def most_runs(layout: NetworkArrays) -> int:

@@ -4,16 +4,15 @@ Neither depends on stock or lead times. So a survey of the order books alone can
 the audit's runs must book them in steps, which merge them.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from fullkit.models.arrays import Floats
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.ledger.books import LOT_CRUMB, Plant, Totals, keep_books
 from fullkit.models.network.ledger.demand import Demand
+from fullkit.models.statistics.intervals import half_widths
 
 
 @dataclass(frozen=True)
@@ -52,8 +51,7 @@ def survey(layout: NetworkArrays, plant: Plant, rng: np.random.Generator) -> Sur
     totals, window = keep_books(plant, runs, orders_only=True), runs.closes[0] - runs.opens[0]
     rates, unseen = _rates(layout, totals, window)
     orders = rates.mean(axis=0)
-    student = special.stdtrit(PARAMS.runs - 1, 0.975) / math.sqrt(PARAMS.runs)
-    half_width = student * np.std(rates, axis=0, ddof=1) + unseen
+    half_width = half_widths(rates) + unseen
     # Orders that are merged even here lie between those counted and the most that there can be.
     with np.errstate(divide="ignore"):
         sales = np.bincount(layout.piece, [stage.demand_rate or 0.0 for stage in layout.stages])[layout.piece]
