@@ -1,6 +1,8 @@
 """numba compilation with a disk cache that survives a read-only install."""
 
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
 import numba
@@ -31,6 +33,12 @@ def needs_compiling(function: Callable[..., Any]) -> bool:
         return False
     index = getattr(dispatcher._cache, "_cache_file", None)
     return index is None or not index._load_index()
+
+
+def threads() -> ThreadPoolExecutor:
+    """One for each core that this process may use, to share out compiled work."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return ThreadPoolExecutor(cores, thread_name_prefix="fullkit")
 
 
 def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:

@@ -2,12 +2,14 @@
 
 import math
 import time
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from fullkit.models.arrays import Floats
+from fullkit.models.compiled import threads
 from fullkit.models.network import features
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import CostDrivers, shortage_rates
@@ -28,7 +30,8 @@ class AuditParams:
     high_target: float = 0.995  # beyond it, a network with arcs may take more: its scoring is sampled too
     high_lines: float = 4e7  # enough to confirm 0.999 on a few stages
     most_effort: float = 20.0  # every run's totals are held in memory
-    lines_at_once: float = 1e6  # bounds memory
+    lines_at_once: float = 1e6  # on one core, which bounds memory
+    parts: int = 2  # of each round of runs come in multiples of this, so that cores share them evenly
     large: int = 500  # stages: no such sample knows every fill rate closely, so it looks for gross errors
     large_lines: float = 2e6  # which takes less
     least_runs: int = 10  # fewer would give no useful variance
@@ -99,22 +102,35 @@ def audit(
         most_lines = PARAMS.high_lines
     most = max(math.ceil(effort * most_lines / lines), wanted)
     aim = np.where(layout.fill_target > 0, PARAMS.aim * target_tolerance(layout.fill_target), np.inf)
-    parts: list[Totals] = []
-    done, late = 0, False
+
+    def played(count: int, own: np.random.Generator) -> tuple[Totals, Floats]:
+        runs = demand.runs(own, count, stretch)
+        return keep_books(plant, runs), runs.closes[0] - runs.opens[0]
+
+    parts: list[tuple[Totals, Floats]] = []
+    done, late, pool = 0, False, threads()
     while True:
-        while done < wanted and not late:
-            runs = demand.runs(rng, min(wanted - done, math.ceil(PARAMS.lines_at_once / lines)), stretch)
-            parts.append(keep_books(plant, runs))
-            done += len(runs.opens)
-            late = done >= PARAMS.least_runs and time.perf_counter() - began > seconds
-        totals = Totals(*map(np.concatenate, zip(*parts, strict=True)))
-        found = _summarised(layout, demand, surveyed, totals, runs.closes[0] - runs.opens[0])
+        counts = _split(wanted - done, math.ceil(PARAMS.lines_at_once / lines))
+        with closing(pool.map(played, counts, rng.spawn(len(counts)))) as results:
+            for count, part in zip(counts, results, strict=True):
+                parts.append(part)
+                done += count
+                if late := done >= PARAMS.least_runs and time.perf_counter() - began > seconds:
+                    break
+        totals = Totals(*map(np.concatenate, zip(*(each for each, _ in parts), strict=True)))
+        found = _summarised(layout, demand, surveyed, totals, window=parts[0][1])
         excess = float(np.max(found.fill_half_width / aim))
         if plant.smallest_order.any() and found.cost:
             excess = max(excess, found.cost_half_width / (PARAMS.lot_aim * found.cost))
         if excess <= 1 or done >= most or late:
             return found
         wanted = min(math.ceil(done * min(1.2 * excess**2, 4.0)), most)
+
+
+def _split(runs: int, most: int) -> list[int]:
+    """Into nearly equal parts. They do not depend on the number of cores, and so neither does the result."""
+    parts = min(PARAMS.parts * math.ceil(runs / most / PARAMS.parts), runs)
+    return [(runs + part) // parts for part in range(parts)]
 
 
 def _summarised(

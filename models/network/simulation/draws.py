@@ -86,7 +86,7 @@ def gamma_demand(
     power = rng.standard_exponential((int(lumpy.sum()), len(chances), periods))
     power -= power.min(axis=2, keepdims=True)
     power *= -1 / shape[lumpy, None]
-    drawn[lumpy] *= np.exp(np.maximum(power, PARAMS.least_power, out=power), out=power)
+    drawn[lumpy] *= np.exp(np.maximum(power, PARAMS.least_power, out=power), dtype=np.float32)
     drawn *= (scale * _gamma_quantiles(periods * shape, chances.T) / drawn.sum(axis=2))[..., None]
     drawn = drawn.reshape(len(mean), -1)
     return np.asarray(np.maximum(drawn, PARAMS.least_demand * mean[:, None], out=drawn))

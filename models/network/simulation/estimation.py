@@ -84,7 +84,7 @@ def measure(simulator: Simulator, stock: Floats, rng: np.random.Generator, paths
 
     sold = leaving_one_out(np.array([sums.sold[sellers] for sums in batches]))
     late = ratio(leaving_one_out(np.array([sums.late[sellers] for sums in batches])), sold)
-    exact = control.late_share(stock[sellers, None])[:, 0]
+    exact = control.late_share(stock[sellers])
     late_share, error = control.corrected(late, ratio(leaving_one_out(np.array(controls)), sold), exact)
     fill_rate, fill_width = np.ones(layout.size), np.zeros(layout.size)
     fill_rate[sellers] = np.clip(1 - late_share, 0.0, 1.0)

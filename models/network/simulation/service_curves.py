@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fullkit.models.arrays import Bools, Floats, ratio
+from fullkit.models.arrays import Bools, Floats, Ints, ratio
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.cost import shortage_rates
 from fullkit.models.network.simulation import shortfalls
@@ -63,14 +63,30 @@ class ServiceCurves:
         levels, control = _along(-self.late, self.edges, -late_share), self.query.control
         if control is None:
             return levels[0], np.std(levels[1:], axis=0) * math.sqrt(len(levels) - 2)
-        exact = _along(-self._exact_control_late, self.edges, -late_share)
+        exact = self._exact_control_stock(control, late_share)
         level, error = control.corrected(levels, _along(-self.control_late, self.edges, -late_share), exact)
         return np.maximum(level, 0.0), error
 
+    def _exact_control_stock(self, control: ControlVariate, late_share: Floats) -> Floats:
+        """Read off the same edges as the sample's, but by bisection, since the closed form is slow."""
+        known, rows = self._exact_control_late, np.arange(len(late_share))
+
+        def late(edge: Ints) -> Floats:
+            if np.any(new := np.isnan(known[rows, edge])):
+                known[new, edge[new]] = control.late_share(np.where(new, self.edges[rows, edge], np.nan))[new]
+            return np.asarray(known[rows, edge])
+
+        low, high = (np.full(len(rows), edge) for edge in (0, known.shape[1] - 1))
+        while np.any(high - low > 1):
+            middle = (low + high) // 2
+            is_short = (late(middle) > late_share) | (middle == low)
+            low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+        edges = np.take_along_axis(self.edges, np.column_stack([low, high]), 1)
+        return _along(-np.column_stack([late(low), late(high)]), edges, -late_share)
+
     @cached_property
     def _exact_control_late(self) -> Floats:
-        assert self.query.control is not None
-        return self.query.control.late_share(self.edges)
+        return np.full(self.edges.shape, np.nan)  # filled in where it is asked for
 
     def joined(self, other: "ServiceCurves") -> "ServiceCurves":
         """With an independent sample of the same query, in as many batches, which are joined in pairs."""

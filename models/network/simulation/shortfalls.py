@@ -136,13 +136,21 @@ def count_backlog(
 
 @kernel
 def count_fixed_windows(
-    sales: Floats, windows: Ints, skipped: int, lots: Floats, excess: Floats, into: Histograms, sold: Floats
+    sales: Floats,
+    windows: Ints,
+    shifts: Ints,
+    skipped: int,
+    lots: Floats,
+    excess: Floats,
+    into: Histograms,
+    sold: Floats,
 ) -> None:
     """The same as `count_late` for lone stages, in paths of `sales` [seller, path and demand period].
 
     In each period a seller has yet to replace the demand of so many `windows` [seller, period], that period
-    included. 0 skips a seller. On a line the first periods are `skipped`, and a seller may order `lots`, with
-    a first `excess` [seller, path]. `sold` is room for two laps of its cumulative demand.
+    included, and `shifts` [seller, path] more. 0 skips a seller. On a line the first periods are `skipped`,
+    and a seller may order `lots`, with a first `excess` [seller, path]. `sold` is room for two laps of its
+    cumulative demand.
     """
     periods = windows.shape[1]
     for seller in range(len(windows)):
@@ -161,8 +169,9 @@ def count_fixed_windows(
             for n in range(periods):
                 sold[periods + n + 1] = total + sold[n + 1]
             lot, start = lots[seller], total + excess[seller, first // periods]
+            shift = shifts[seller, first // periods]
             for n in range(ix(skipped), ix(periods)):
-                replaced = sold[ix(periods + 1 - window[n]) + n]
+                replaced = sold[ix(periods + 1 - min(max(window[n] + shift, 0), skipped or periods)) + n]
                 if lot:
                     replaced = start + lot * np.ceil((replaced - start) / lot)
                 earlier = sold[ix(periods) + n] - replaced

@@ -3,17 +3,17 @@
 import copy
 import logging
 import math
-import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from fullkit.models.arrays import Bools, Floats
+from fullkit.models.compiled import threads
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.simulation import kernel_data
 from fullkit.models.network.simulation.breakpoints import allocate_breakpoints
@@ -54,7 +54,7 @@ class Simulator:
         self._prepare(
             Sampler(layout, suited_to_lots(calendar, layout) if calendar else plan_calendar(layout))
         )
-        self._threads = ThreadPoolExecutor(_cores(), thread_name_prefix="fullkit")
+        self._threads = threads()
         self._local = threading.local()
         self._pace = 0.0
 
@@ -223,7 +223,3 @@ class Simulator:
         if np.diff(paths.first_slot).max() + kernel_data.PADDING >= path.curves.shape[1]:
             raise _BufferFull
         return path
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

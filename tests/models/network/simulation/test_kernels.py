@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from networks import line, middling_stock, network, random_network
+from scipy import stats
 
 from fullkit import from_dict
 from fullkit.importers.willems import read_willems
 from fullkit.instances import zhao
-from fullkit.models.network.simulation import simulator as simulator_module
+from fullkit.models.network.ledger.audit import audit
 from fullkit.models.network.simulation.estimation import measure
 from fullkit.models.network.simulation.gradients import gradients
 from fullkit.models.network.simulation.service_curves import CurveQuery, service_curves
@@ -42,6 +43,34 @@ def test_one_stage_with_per_period_demand_has_its_closed_form_at_any_volume(volu
     assert found.measures.on_hand[0] / volume == pytest.approx(32.4236, rel=0.003)
     assert found.measures.fill_rate[0] == pytest.approx(0.85354, abs=1e-4)
     assert Simulator(problem.layout).calendar.cells == 64
+
+
+@pytest.mark.parametrize("review", [1, 3])
+@pytest.mark.parametrize(
+    "lead_time",
+    [
+        {"dist": "gamma", "mean": 5, "sd": 4},
+        {"dist": "normal", "mean": 1.5, "sd": 1.2},
+        {"dist": "empirical", "samples": [2, 3, 3, 9]},
+        {"dist": "gamma", "mean": 40, "sd": 12},
+    ],
+)
+def test_a_sellers_own_random_lead_time_adds_little_noise(lead_time, review):
+    problem = line([lead_time], [1], demand_mean=10, demand_sd=14, fill_rate=0.99, review_period=review)
+    times = np.maximum(problem.stages[0].lead_time.ppf((np.arange(20_000) + 0.5) / 20_000), 0)
+    stock = 10 * (np.quantile(times, 0.97) + 8)
+
+    def excess(periods):
+        beyond = [stats.gamma.sf(stock, periods * 10 / 19.6 + more, scale=19.6) for more in (1, 1e-12)]
+        return np.mean(10 * periods * beyond[0] - stock * beyond[1])
+
+    # What was ordered by the last review a lead time ago has arrived.
+    windows = np.concatenate([day - review * np.floor((day - times) / review) for day in range(review)])
+    late = (excess(windows) - excess(np.maximum(windows - 1, 0))) / 10
+    errors = [
+        fill_rates(problem, sampled(problem, {"0": stock}, 1e5, seed))[0] - (1 - late) for seed in range(6)
+    ]
+    assert np.sqrt(np.mean(np.square(errors))) < 0.05 * late
 
 
 def test_a_plan_for_the_first_willems_chain_has_its_known_values(shared_data):
@@ -113,8 +142,9 @@ def test_half_widths_cover_the_truth_about_as_often_as_they_claim():
 
 
 def test_the_number_of_cores_changes_nothing(monkeypatch):
-    problem, costs = random_network(1, 8, "any", per_period=True), set()
+    problem, costs, audited = random_network(1, 8, "any", per_period=True), set(), set()
     for cores in (1, 3):
-        monkeypatch.setattr(simulator_module, "_cores", lambda cores=cores: cores)
+        monkeypatch.setattr("os.sched_getaffinity", lambda _, cores=cores: range(cores), raising=False)
         costs.add(sampled(problem, middling_stock(problem), 1e6).cost)
-    assert len(costs) == 1
+        audited.add(audit(problem.layout, middling_stock(problem), np.random.default_rng(0), 0.05).cost)
+    assert len(costs) == len(audited) == 1
