@@ -21,13 +21,13 @@ def trimmed(text: str) -> str:
 
 def as_name(value: Any) -> str:
     """A name as text: a stage called 1 is the same stage as "1"."""
+    if isinstance(value, str) and (text := trimmed(value)):
+        return unicodedata.normalize("NFC", text.replace("\xa0", " "))
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and value == value:
         return str(int(float(value))) if isinstance(value, float) and value.is_integer() else str(value)
-    if not isinstance(value, str) or not trimmed(value):
-        raise InputError(
-            "a name must be text and not blank", "Give it a name.", found=shown(value), code="wrong-type"
-        )
-    return unicodedata.normalize("NFC", trimmed(value).replace("\xa0", " "))
+    raise InputError(
+        "a name must be text and not blank", "Give it a name.", found=shown(value), code="wrong-type"
+    )
 
 
 def _as_chance(value: Any) -> float:

@@ -105,7 +105,7 @@ def _from_mapping(fields: Mapping[str, Any]) -> Distribution:
 def parameters_of(fields: Mapping[str, Any]) -> str:
     """A sentence that lists the parameters of the family that `fields` names."""
     family = _family(fields)
-    return f"A {family} distribution takes {'; or '.join(map(', '.join, PARAMETERS[family]))}."
+    return f"The {family} distribution takes {'; or '.join(map(', '.join, PARAMETERS[family]))}."
 
 
 def _unknown_key(name: str, form: tuple[str, ...], takes: str) -> Fault:

@@ -38,6 +38,7 @@ _NO_DATE = re.compile(
     r"0+([.,]0+)?|9{8}|false|falsch|faux|0?0:00(:00)?|(0?0[-./]0?1|0?1[-./]0?0)[-./](19)?00"
 )
 _FLAGS = {"deletion_flag": State.CANCELLED, "completion_flag": State.CLOSED}
+_PLAIN = frozenset({str, int, float, datetime.date})
 _REVERSALS = ("102", "106", "122", "124", "161")  # SAP's movements back to the supplier
 
 
@@ -76,16 +77,14 @@ def read_values(grid: Grid, conventions: Conventions) -> tuple[list[str], dict[s
 
 def _each(cells: Sequence[Cell], read: Callable[[Cell], float]) -> Floats:
     """Each distinct cell is read once."""
-    numbers: dict[Any, float] = {}
-
-    def number(cell: Cell) -> float:
-        is_plain = type(cell) in (str, int, float, datetime.date)  # 7 shown as 007 is not 7
-        key = cell if is_plain else (type(cell), repr(cell), getattr(cell, "text", None))
-        if key not in numbers:
-            numbers[key] = read(cell)
-        return numbers[key]
-
-    return np.fromiter(map(number, cells), float, len(cells))
+    keys: Sequence[Any] = cells
+    if not _PLAIN.issuperset(map(type, cells)):  # 7 shown as 007 is not 7
+        keys = [
+            cell if type(cell) in _PLAIN else (type(cell), repr(cell), getattr(cell, "text", None))
+            for cell in cells
+        ]
+    numbers = {key: read(cell) for key, cell in dict(zip(keys, cells, strict=True)).items()}
+    return np.fromiter(map(numbers.__getitem__, keys), float, len(keys))
 
 
 def _item(reader: Reader, names: dict[str, int], cell: Cell) -> float:

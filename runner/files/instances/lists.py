@@ -160,7 +160,9 @@ class Lists:
                 source, name, columns, self._conventions, vocabulary, expected
             )
             self._columns[name] = columns
-            _apply_price_unit(self.tables[name])
+            self.tables[name].divide_prices(dict.fromkeys(_PRICES, PRICE_UNIT))
+            for row in self.tables[name].rows:
+                row.pop(PRICE_UNIT, None)
             _prefer_added_cost(self.tables[name])
         except InputError as error:
             self.faults += [fault if fault.file else replace(fault, path=(name,)) for fault in error.faults]
@@ -188,7 +190,7 @@ class Lists:
         rows, names = self.fields.get(name), dict[str, None]()
         for row in rows if isinstance(rows, list | tuple) else ():
             fields = row if isinstance(row, Mapping) else vars(row) if isinstance(row, Record) else {}
-            if not having or any(fields.get(key) is not None for key in having):
+            if "name" in fields and (not having or any(fields.get(key) is not None for key in having)):
                 try:
                     names[as_name(fields.get("name"))] = None
                 except InputError:
@@ -280,15 +282,3 @@ def _prefer_added_cost(table: Table) -> None:
     if both:
         heading = shown(table.grid.headings["unit_cost"])
         table.warnings.append(f"{table.grid.sheet.label}: ignored {heading} where there is an added_cost.")
-
-
-def _apply_price_unit(table: Table) -> None:
-    """SAP and Dynamics state a price for 100 or 1,000 pieces, with that number beside it."""
-    divided = False
-    for row in table.rows if PRICE_UNIT in table.grid.headings else ():
-        pieces = row.pop(PRICE_UNIT, None) or 1
-        for price in (price for price in _PRICES if price in row and pieces != 1):
-            row[price], divided = row[price] / pieces, True
-    if divided:
-        heading = shown(table.grid.headings[PRICE_UNIT])
-        table.warnings.append(f"{table.grid.sheet.label}: divided the prices by the pieces in {heading}.")

@@ -27,6 +27,7 @@ CellType: TypeAlias = Literal[
 Reader: TypeAlias = Callable[[Cell], Any]
 
 _NO_DATE = re.compile(r"[0./:\- ]+|false|null|none|nat|n/a|0001-01-01.*", re.IGNORECASE)
+_KEPT_AS_TEXT = re.compile(r'="([^"]+)"')  # how exports protect 007
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "0", "falsch", "faux"), False)
 
@@ -139,7 +140,7 @@ def _name(from_text_file: bool, cell: Cell) -> str:
     if not isinstance(cell, str):
         return str(cell).upper() if isinstance(cell, bool) else as_name(cell)
     text = trimmed(cell)
-    if from_text_file and (kept_as_text := re.fullmatch(r'="([^"]+)"', text)):  # how exports protect 007
+    if from_text_file and (kept_as_text := _KEPT_AS_TEXT.fullmatch(text)):
         return as_name(kept_as_text[1])
     return as_name(text[1:] if from_text_file and text[0] == "'" and FORMULA_START.match(text) else text)
 

@@ -60,6 +60,18 @@ class Table:
             described = [heading + _likely_meaning(heading, absent) for heading in extra[:30]] + extra[30:]
             self.warnings.append(f"{self.grid.sheet.label}: ignored the columns {listed(described, 30)}.")
 
+    def divide_prices(self, units: Mapping[str, str]) -> None:
+        """SAP and Dynamics price 100 or 1,000 pieces. `units` has that number's column for each price."""
+        used: dict[str, None] = {}
+        for price, unit in units.items():
+            for row in self.rows if unit in self.grid.headings else ():
+                if price in row and row.get(unit) not in (None, 0, 1):
+                    row[price], used[shown(self.grid.headings[unit])] = row[price] / row[unit], None
+        if used:
+            self.warnings.append(
+                f"{self.grid.sheet.label}: divided the prices by the pieces in {listed([*used])}."
+            )
+
     def raise_faults(self) -> None:
         """Raise an `InputError` with the faults from the top down, if there are any."""
         if self.faults:

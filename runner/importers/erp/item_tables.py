@@ -128,7 +128,8 @@ def read_items(source: Source, has_sales: bool, notes: Notes) -> ItemTable:
     grid.candidates = {
         name: kept for name, texts in grid.candidates.items() if (kept := _of_figures(texts, header, body))
     }
-    _per_piece(table)
+    own_unit = {"purchase_price": PURCHASE_PRICE_UNIT} if PURCHASE_PRICE_UNIT in grid.headings else {}
+    table.divide_prices(dict.fromkeys(COSTS, PRICE_UNIT) | own_unit)
     is_named = "identifier" in source.conventions.columns
     history = _history(sheet, rows[end - 1][0], body, keys[0], period_headings) if period_headings else None
     return ItemTable(table, _best_first(table, list(named), is_named), history, is_named)
@@ -243,20 +244,6 @@ def _of_figures(texts: Sequence[str], header: Sequence[Cell], body: Sequence[Row
     return [
         text for text in texts if heading_key(text) not in places or has_figure(places[heading_key(text)])
     ]
-
-
-def _per_piece(table: Table) -> None:
-    units = dict.fromkeys(COSTS, PRICE_UNIT)
-    units |= {"purchase_price": PURCHASE_PRICE_UNIT} if PURCHASE_PRICE_UNIT in table.grid.headings else {}
-    used: dict[str, None] = {}
-    for row in table.rows:
-        for name, unit in units.items():
-            if name in row and row.get(unit) not in (None, 0, 1):
-                row[name], used[shown(table.grid.headings[unit])] = row[name] / row[unit], None
-    if used:
-        table.warnings.append(
-            f"{table.grid.sheet.label}: divided the prices by the pieces in {listed([*used])}."
-        )
 
 
 def _history(sheet: Sheet, top: int, body: Sequence[Row], key: int, headings: Mapping[int, Cell]) -> Sheet:
