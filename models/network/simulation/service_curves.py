@@ -53,6 +53,12 @@ class ServiceCurves:
         """One less each seller's fill rate, if it holds `level`."""
         return _along(self.edges, self.late[0], level)
 
+    def late_error(self, level: Floats) -> Floats:
+        """The standard error of each seller's late share."""
+        return np.asarray(
+            np.std(_along(self.edges, self.late[1:], level), axis=0) * math.sqrt(len(self.late) - 2)
+        )
+
     def mean_late_error(self, level: Floats, counted: Bools) -> float:
         """The standard error of some sellers' mean late share."""
         means = _along(self.edges, self.late[1:], level)[:, counted].mean(axis=1)

@@ -43,15 +43,18 @@ class Phase:
 class RefinedParams:
     """The plan of work. A share is of `full_paths`."""
 
-    total: float = 0.25  # about what a solve takes, with its scoring
-    exploring: Phase = Phase((0.12, 0.03), 50, 0.024)  # long steps, from the hopeful starts
+    total: float = 0.28  # about what a solve takes, with its scoring
+    exploring: Phase = Phase((0.16, 0.04), 40, 0.018)  # long steps, from the hopeful starts
     # Ever shorter steps from the best of them, for as long as they gain.
     converging: tuple[Phase, ...] = (
-        Phase((0.05, 0.015), 45, 0.02),
-        Phase((0.03, 0.008), 60, 0.035),
-        Phase((0.02, 0.004), 60, 0.035),
+        Phase((0.08, 0.02), 60, 0.05),
+        Phase((0.03, 0.004), 65, 0.05),
+        Phase((0.015, 0.003), 50, 0.05),
     )
-    whole_descent: float = 0.3  # of those shares, where an integer search follows
+    many_stocks: int = 100  # to move. Each adds its noise, so a network with fewer takes less:
+    stock_growth: float = 0.2  # their part of that number to this power,
+    least_descent: float = 0.6  # but no less than this, of those shares
+    whole_descent: float = 0.3  # of that again, where an integer search follows
     least_gain: float = 0.002  # of the cost, to earn another phase
     telling_paths: int = 40  # for each plan: fewer cannot show so small a gain
     blind_phases: int = 2  # of converging, before any such look: the first is too noisy to end on
@@ -108,7 +111,7 @@ class Improver:
         self.origin = ""
         self._plan: Floats | None = None  # `best`'s, or where the descent has taken it since
         self._finalists: list[Calibrated] = []  # whose selling stages are already set
-        self._limited = bool(len(rows) or np.any(search.layout.has_cap | (search.high < search.scales.ample)))
+        self._limited = bool(len(rows) or search.layout.has_cap.any() or search.bounded)
         self.start_costs: dict[str, float] = {}
 
     def improve(self, given: dict[str, Floats]) -> None:
@@ -135,7 +138,9 @@ class Improver:
         descents = {name: Descent(search, self._rows, ranked[name].calibrated, floor) for name in hopeful}
         by_compass = self._suits_compass(by_rule.cost)
         coarse = self._is_coarse(PARAMS.coarse * by_rule.cost) and not by_compass
-        scale = PARAMS.whole_descent if coarse else 1.0
+        few = (search.movable.sum() / PARAMS.many_stocks) ** PARAMS.stock_growth
+        scale = float(np.clip(few, PARAMS.least_descent, 1.0))
+        scale *= PARAMS.whole_descent if coarse else 1.0
         self._descend([*descents.values()], PARAMS.exploring, scale)
         plans, near = {name: d.plan for name, d in descents.items()}, [d.average for d in descents.values()]
         leader = next(iter(self._compare(plans, PARAMS.comparing, near)))

@@ -79,7 +79,7 @@ def calibrate(
         whole: Whether to round the stocks up.
         guarded: Whether to add stock where sampling error may leave a target missed.
         near: Guesses at the answers, which save time.
-        ranking: Whether only the costs matter, and not the errors of the needs.
+        ranking: Whether only the differences of the costs matter, and not the errors of the needs.
 
     Returns:
         The result for each plan.
@@ -95,7 +95,9 @@ def calibrate(
         queries = [CurveQuery(stock, narrow + move / 8) for stock, move in zip(stocks, moves, strict=True)]
         if np.all(np.array(moves) <= narrow):
             break
-    controls = [ControlVariate.like(simulator, run.sums) if layout.per_period else None for run in pilots]
+    # The common sample's luck cancels between plans. A control variate, fitted to each, would add its own.
+    controlled = layout.per_period and (search.bounded or not ranking)
+    controls = [ControlVariate.like(simulator, run.sums) if controlled else None for run in pilots]
     widths = [_fine_width(search, curves) for curves in pilots]
     queries = [CurveQuery(*parts) for parts in zip(stocks, widths, controls, strict=True)]
     most_batches = PARAMS.ranking_batches if ranking else None

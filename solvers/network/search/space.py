@@ -148,6 +148,11 @@ class Search:
         return self.kept & (self.low < self.high)
 
     @cached_property
+    def bounded(self) -> bool:
+        """Whether some stage's most stock is less than it could use."""
+        return bool(np.any(self.high < self.scales.ample))
+
+    @cached_property
     def steep(self) -> Bools:
         """The end stages whose service can change over a small part of their spread."""
         return np.asarray(self.layout.is_end & (self.scales.own_spread < _STEEP * self.scales.spread))

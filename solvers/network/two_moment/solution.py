@@ -82,7 +82,7 @@ def _errors(
         errors.append(f"it expects a fill rate of {theirs} at {layout.names[k]}, but it is about {ours}")
     # Where a rare long delay dominates both moments, the figures can be right and the stock absurd.
     if not constrained:
-        (reset,) = calibrate(search, [stock], rng, paths, whole=search.whole, ranking=True)
+        (reset,) = calibrate(search, [stock], rng, paths, whole=search.whole)
         if search.whole:
             noise += float(layout.holding_cost[layout.sellers].sum())
         if not reset.short.any() and reset.cost < (1 - PARAMS.saving) * true.cost - noise:

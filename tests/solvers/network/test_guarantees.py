@@ -7,6 +7,7 @@ from scipy import stats
 
 import fullkit
 from fullkit.models.network.simulation.simulator import Simulator
+from fullkit.solvers.network.search.calibration import calibrate
 from fullkit.solvers.network.search.space import Search
 from fullkit.solvers.network.search.verification import with_more_upstream
 
@@ -63,6 +64,19 @@ def test_refined_is_no_worse_than_the_rule_of_thumb_under_max_stock(most, effort
     ours, theirs = (fullkit.evaluate(problem, plan, seed=1, check=False) for plan in plans)
     assert ours.status == "feasible"
     assert ours.cost <= theirs.cost or theirs.status == "target-missed"
+
+
+def test_a_kind_sample_seldom_leaves_a_stage_with_none_of_the_stock_that_it_needs():
+    """With Poisson(5) of each part on order, 9 of each serve 0.932 at once."""
+    part = {"lead_time": 5, "holding_cost": 1, "min_stock": 9, "max_stock": 9}
+    product = {"holding_cost": 3, "demand_rate": 1, "fill_rate": 0.95}
+    problem = network({"A": part, "B": part, "E": product}, [("A", "E"), ("B", "E")])
+    search = Search(Simulator(problem.layout), problem.layout.min_stock, problem.layout.max_stock)
+    found = (
+        calibrate(search, [search.low], rng, 16, whole=True, guarded=True)[0]
+        for rng in np.random.default_rng(0).spawn(100)
+    )
+    assert sum(each.stock[search.layout.is_end] == 0 for each in found) <= 3
 
 
 def test_a_shortfall_that_no_supplier_can_cure_buys_no_stock():
