@@ -206,7 +206,8 @@ class Improver:
         if self._excess(plans[1]) > ROUNDING or np.any(plans[1] != self.search.clip(plans[1])):
             return stock
         ours, theirs = verification.score_plans(searches, plans, self._rng, PARAMS.last_race * share)
-        if theirs >= ours:
+        # With no limits both were set alike, and among many stages some seem to miss by chance alone.
+        if theirs >= ours if self._limited else theirs.cost >= ours.cost:
             return stock
         self.origin, self.search = f"{BY_RULE}, unchanged", rival.search
         return plans[1]
