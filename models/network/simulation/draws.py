@@ -1,4 +1,4 @@
-"""Random times and demand, drawn in bulk at a cost that does not depend on their size."""
+"""Random times and orders, drawn in bulk at a cost that does not depend on their size."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,20 +9,15 @@ from scipy import special
 
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.distributions import Distribution
-from fullkit.models.network.tolerances import TINY
 
 
 @dataclass(frozen=True)
 class DrawParams:
-    """The floors on what is drawn, and when a sum of orders is drawn in one go."""
+    """The tables of times and outcomes, and when a sum of orders is drawn in one go."""
 
     most_sds: float = 6.0  # a time's quantiles are tabulated out to this normal score, a chance of 1e-9
     quantiles: int = 513  # in that table: interpolation errs by about 1e-5 of an sd
     buckets: int = 4096  # of a guide table, few of which then straddle two outcomes
-    least_scale: float = 1e-30  # of the mean: steady demand is drawn as a gamma of this scale
-    least_demand: float = 1e-7  # of the mean: a lumpy gamma underflows, and a slot's share must stay defined
-    least_power: float = -60.0  # of e: a smaller share of a lump is below that floor, and slow to compute
-    normal_shape: float = 1e7  # beyond it a gamma's quantiles are the normal's, to 0.001 of an sd
     many_orders: float = 20.0  # a sum of so many is known well enough by three moments
 
 
@@ -69,35 +64,6 @@ class Quantiles:
             low, high = (self._values[self._first[~discrete] + below + side] for side in (0, 1))
             found[~discrete] = low + (place - below) * (high - low)
         return np.maximum(found, 0.0)
-
-
-def gamma_demand(
-    rng: np.random.Generator, mean: Floats, variance: Floats, chances: Floats, periods: int
-) -> Floats:
-    """[seller, path and period] of per-period demand, with each path's total at its `chances` [path, seller].
-
-    A sum of independent gammas is independent of their shares in it, so the two can be drawn apart.
-    """
-    scale = np.maximum(variance / mean, PARAMS.least_scale * mean)[:, None]
-    shape = mean[:, None] / scale
-    lumpy = shape[:, 0] < 1
-    drawn = rng.standard_gamma((shape + lumpy[:, None])[..., None], (len(mean), len(chances), periods))
-    # Gamma(k) is Gamma(k + 1) times exp(-E / k). That is quicker, and a path's largest need not underflow.
-    power = rng.standard_exponential((int(lumpy.sum()), len(chances), periods))
-    power -= power.min(axis=2, keepdims=True)
-    power *= -1 / shape[lumpy, None]
-    drawn[lumpy] *= np.exp(np.maximum(power, PARAMS.least_power, out=power), dtype=np.float32)
-    drawn *= (scale * _gamma_quantiles(periods * shape, chances.T) / drawn.sum(axis=2))[..., None]
-    drawn = drawn.reshape(len(mean), -1)
-    return np.asarray(np.maximum(drawn, PARAMS.least_demand * mean[:, None], out=drawn))
-
-
-def _gamma_quantiles(shape: Floats, chances: Floats) -> Floats:
-    chances, steady = np.clip(chances, TINY, np.nextafter(1.0, 0.0)), shape[:, 0] > PARAMS.normal_shape
-    found = np.empty(chances.shape)
-    found[~steady] = special.gammaincinv(shape[~steady], chances[~steady])
-    found[steady] = shape[steady] + np.sqrt(shape[steady]) * special.ndtri(chances[steady])
-    return found
 
 
 @dataclass(frozen=True)

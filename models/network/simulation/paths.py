@@ -9,7 +9,8 @@ import numpy as np
 from fullkit.models.arrays import Floats, Ints
 from fullkit.models.network.arrays import NetworkArrays
 from fullkit.models.network.positions import positions
-from fullkit.models.network.simulation.draws import MergedOrders, Orders, Quantiles, gamma_demand
+from fullkit.models.network.simulation.draws import MergedOrders, Orders, Quantiles
+from fullkit.models.network.simulation.gamma_demand import GammaDemand
 from fullkit.models.network.simulation.sampling import Calendar, Grain
 from fullkit.models.network.simulation.slots import Slots
 
@@ -52,6 +53,8 @@ class Sampler:
         """For a network that differs only in its lots, and is also run on a line."""
         twin = copy.copy(self)
         twin.layout, twin.calendar = layout, calendar
+        if calendar is not self.calendar:
+            vars(twin).pop("_gamma_demand", None)
         return twin
 
     def times(self, rng: np.random.Generator, groups: int, paths: int) -> Floats:
@@ -89,18 +92,22 @@ class Sampler:
         return [Orders(stage.demand_rate or 0.0, stage.order_size) for stage in stages]
 
     @cached_property
+    def _gamma_demand(self) -> GammaDemand:
+        assert self.calendar.fixed is not None
+        layout, periods = self.layout, len(self.calendar.fixed.sale[0])
+        span, sellers = self.calendar.end / periods, layout.sellers
+        return GammaDemand(span * layout.sales_mean[sellers], span * layout.sales_variance[sellers], periods)
+
+    @cached_property
     def _merged(self) -> MergedOrders:
         return MergedOrders(self._orders)
 
     def _at_fixed_instants(self, rng: np.random.Generator, times: Floats, fixed: Slots) -> Paths:
-        layout, calendar, paths = self.layout, self.calendar, len(times)
+        calendar, paths = self.calendar, len(times)
         due, slots = fixed.sale[0], len(fixed.instant)
         span, draws, noise = calendar.end / len(due), paths * len(due), NO_NOISE
         if calendar.grain is Grain.PERIODS:
-            mean, variance = (
-                span * each[layout.sellers] for each in (layout.sales_mean, layout.sales_variance)
-            )
-            sales = gamma_demand(rng, mean, variance, times[:, len(self.random_times) :], len(due))
+            sales = self._gamma_demand.draw(rng, times[:, len(self.random_times) :])
         else:
             sales = np.array([orders.units_within(rng, span, draws) for orders in self._orders])
         if calendar.grain is Grain.CELLS:

@@ -41,10 +41,10 @@ class VerificationParams:
     share: float = 0.085  # of `full_paths`, at usual targets
     first_look: float = 0.05  # of those paths, to place the finest bins
     first_setting: float = 0.24  # of them: enough to show the errors, and all that many networks need
-    most_setting: float = 2.0  # of them at usual targets, where the stock added against errors is dear
+    most_setting: float = 4.0  # of them at usual targets, where the stock added against errors is dear
     sizes: int = 12  # of the sample, between those two, that are weighed
     finer: float = 1.25  # variance falls as this power of the size, since larger batches have finer strata
-    worth: float = 0.003  # of the cost: about what so many paths would gain in the search instead
+    worth: float = 0.002  # of the cost: about what so many paths would gain in the search instead
     luck: float = 0.5  # of the sd of the plan's cost counts as a cost, so that seeds agree
     time_left: float = 0.4  # the share of it that paths beyond the allowance may take
     capping: float = 0.1  # of the allowance, for each look at the caps on delay

@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 from networks import either
-from scipy import stats
 
 from fullkit.models.distributions import distribution
-from fullkit.models.network.simulation.draws import MergedOrders, Orders, Quantiles, gamma_demand
+from fullkit.models.network.simulation.draws import MergedOrders, Orders, Quantiles
 
 
 def test_tabulated_quantiles_are_those_of_each_time():
@@ -37,26 +36,3 @@ def test_merged_orders_give_each_seller_its_share(bundle):
     merged = MergedOrders([Orders(3, distribution(either(1, 4))), Orders(1, distribution(7))])
     _, seller, size = merged.draw(np.random.default_rng(0), 200_000 // bundle, bundle)
     assert np.bincount(seller, size) / 200_000 == pytest.approx([0.75 * 2.5, 0.25 * 7], rel=0.015)
-
-
-@pytest.mark.parametrize("sd", [0.001, 0.5, 1, 3, 12])
-def test_per_period_demand_is_gamma_and_independent_between_periods(sd):
-    rng, paths = np.random.default_rng(0), 20_000
-    chances = rng.permutation((np.arange(paths) + rng.random(paths)) / paths)[:, None]
-    (drawn,) = gamma_demand(rng, np.array([1.0]), np.array([sd**2], float), chances, 10)
-    gamma = stats.gamma(1 / sd**2, scale=sd**2)
-    for chance in (0.95, 0.99, 0.998):
-        above = (drawn > gamma.ppf(chance)).reshape(paths, 10)
-        assert above.mean() == pytest.approx(1 - chance, abs=4 * np.sqrt((1 - chance) / above.size))
-        none = chance**10
-        assert 1 - above.any(axis=1).mean() == pytest.approx(none, abs=4 * np.sqrt(none * (1 - none) / paths))
-    assert drawn.mean() == pytest.approx(1, abs=5e-4 * sd)  # independent draws would err by 0.002 sd
-
-
-def test_demand_that_is_steady_or_all_but_never_comes_stays_finite():
-    rng = np.random.default_rng(0)
-    chances = np.array([[0.0, 0.0], [0.5, 0.5], [1.0, 1.0]])
-    steady, rare = gamma_demand(rng, np.array([3.0, 3.0]), np.array([0.0, 1e12]), chances, 8)
-    assert steady == pytest.approx(3)
-    assert np.all(np.isfinite(rare) & (rare > 0))
-    assert rare.max() > 0.99 * rare.sum() > 1e11
