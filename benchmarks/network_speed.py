@@ -5,7 +5,9 @@
 OTHER_PYTHON is a Python executable that imports the other release. DATA has the Willems chains. A case is
 six-stage, chain-N, items (5,000 made-up unconnected ones) or rate-N (a made-up assembly with N orders a day).
 The case first-run is six-stage with nothing compiled yet. Every solve has a process of its own, which is
-warmed up first. This checkout scores both plans on one fresh sample.
+warmed up first. This checkout scores both plans on one fresh sample. Each plan's end stages were set on a
+sample, and so serve a little more or less than asked. For a chain, the last column sets both plans' anew on
+one common sample, which compares their costs at equal service.
 """
 
 from __future__ import annotations
@@ -30,7 +32,7 @@ CASES = ["first-run", "six-stage", "items", "rate-30", "rate-300", "rate-2000", 
 CHAINS = [f"chain-{number}" for number in (1, 7, 15, 24, 33, 38)]
 HEADER = (
     "| case | seconds, other | seconds | times as fast | MB, other | MB | cost, other | cost | "
-    "mean shortfall, other | mean shortfall | worst, other | worst |\n|---|" + "--:|" * 11
+    "mean shortfall, other | mean shortfall | worst, other | worst | at equal service |\n|---|" + "--:|" * 12
 )
 
 
@@ -100,6 +102,21 @@ def scores(problem: Any, policy: dict[str, Any]) -> dict[str, float]:
     return {"cost": scored.cost, "mean": float(np.mean(short)), "worst": max(short)}
 
 
+def ratio_at_equal_service(problem: Any, policies: list[dict[str, Any]]) -> float:
+    # Imported here, since the other release runs this file too and need not have them.
+    from fullkit.models.network.simulation.simulator import Simulator
+    from fullkit.solvers.network.search.calibration import calibrate
+    from fullkit.solvers.network.search.effort import full_paths
+    from fullkit.solvers.network.search.space import Search
+
+    layout = problem.layout
+    search = Search(Simulator(layout), layout.min_stock, layout.max_stock)
+    stocks = [np.array([policy["base_stock"][name] for name in layout.names]) for policy in policies]
+    plans, paths = [stock * search.kept for stock in stocks], full_paths(search.simulator) / 20
+    other, own = calibrate(search, plans, np.random.default_rng(1), paths, near=stocks, ranking=True)
+    return own.cost / other.cost
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("other", help="the other release's Python executable")
@@ -120,12 +137,18 @@ def main() -> None:
         times = other["seconds"] / own["seconds"]
         formats = {"seconds": ".1f", "MB": ",.0f", "cost": ",.6g", "mean": ".4f", "worst": ".4f"}
         cells = [format(side[key], form) for key, form in formats.items() for side in (other, own)]
-        print(f"| {' | '.join([case, *cells[:2], f'{times:.1f}', *cells[2:]])} |", flush=True)
+        equal = ""
         if case.startswith("chain"):
-            chains.append((times, own["cost"] / other["cost"]))
+            ratio = ratio_at_equal_service(problem, [side["policy"] for side in sides])
+            chains.append((times, own["cost"] / other["cost"], ratio, np.exp(own["mean"] - other["mean"])))
+            equal = f"{ratio - 1:+.2%}"
+        print(f"| {' | '.join([case, *cells[:2], f'{times:.1f}', *cells[2:], equal])} |", flush=True)
     if chains:
-        times, cost = np.exp(np.log(chains).mean(axis=0))
-        print(f"\nChains, geometric mean: {times:.1f} times as fast, at {cost:.4f} times the cost.")
+        times, cost, ratio, short = np.exp(np.log(chains).mean(axis=0))
+        print(
+            f"\nChains, geometric mean: {times:.2f} times as fast, at {cost:.4f} times the cost, or "
+            f"{ratio:.4f} times at equal service. The mean shortfall differs by {np.log(short):+.4f}."
+        )
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ from fullkit.solvers.run import Run
 SAFETY_FACTORS = tuple(np.arange(-2, 3.01, 0.5).tolist())
 TOTAL_SHARE = 0.15  # of `full_paths`, for the whole method with its scoring
 CHOOSING_SHARE = 0.012  # for choosing among the safety factors
-_CLOSE = 0.007  # of the cost: two factors that differ by less are tried again on a larger sample
+_CLOSE = 0.012  # of the cost: two factors that differ by less are tried again on a larger sample
 
 
 def plan_by_rule(search: Search, safety_factor: float) -> Floats:

@@ -129,6 +129,9 @@ class Improver:
             BY_RULE: by_rule.plan,
             "stock at the ends only": search.low,
         }
+        # Stock that costs nothing gains so little at the margin that a descent would raise it too slowly.
+        free = search.movable & (search.layout.holding_cost == 0)
+        starts = {name: np.where(free, np.max([*starts.values()], 0), plan) for name, plan in starts.items()}
         ranked = self._compare(starts, PARAMS.comparing)
         self.start_costs = {name: entry.calibrated.cost for name, entry in ranked.items()}
         # Rounding can take a cost of 0 below 0.

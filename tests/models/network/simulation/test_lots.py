@@ -243,10 +243,10 @@ def test_derivatives_and_curves_match_the_same_sample(seed):
     problem = with_random_lots(seed)
     layout, simulator, stock = problem.layout, Simulator(problem.layout), middling_stock(problem) + 0.37
     plans, width = [stock, *(stock + 1e-6 * np.eye(layout.size))], np.full(len(layout.sellers), 5.0)
-    found, *moved = gradients(simulator, plans, [0 * stock] * len(plans), rng(), 2, 20)
+    found, *moved = gradients(simulator, plans, [0 * stock] * len(plans), rng(), 2, 200)
     late = np.array([(other.measures - found.measures)[: layout.size] for other in moved]).T / 1e-6
     assert found.jacobian.toarray()[: layout.size] == pytest.approx(late, abs=1e-4)
-    curves = service_curves(simulator, [CurveQuery(plan, width) for plan in plans], rng(), 2, 20)
+    curves = service_curves(simulator, [CurveQuery(plan, width) for plan in plans], rng(), 2, 200)
     costs = np.array([each.cost(plan) for each, plan in zip(curves, plans, strict=True)])
     # The curves count backorders over time and the derivatives over units, which differ at a path's ends.
     assert found.cost_gradient == pytest.approx((costs[1:] - costs[0]) / 1e-6, rel=0.03, abs=0.2)
