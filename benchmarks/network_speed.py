@@ -83,8 +83,14 @@ def solve_here(case: str, data: Path | None) -> dict[str, Any]:
         fullkit.solve(like, options={"effort": 0.001})
     began = time.perf_counter()
     policy = fullkit.solve(problem).policy
-    seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return {"policy": policy, "seconds": seconds, "MB": peak / (2**20 if sys.platform == "darwin" else 2**10)}
+    return {"policy": policy, "seconds": time.perf_counter() - began, "MB": peak_megabytes()}
+
+
+def peak_megabytes() -> float:
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    # On Linux a child's `ru_maxrss` starts from its parent's.
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
 
 
 def solve_with(python: str, case: str, data: Path | None) -> dict[str, Any]:

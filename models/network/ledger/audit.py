@@ -2,8 +2,10 @@
 
 import math
 import time
+from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -111,7 +113,8 @@ def audit(
     done, late, pool = 0, False, threads()
     while True:
         counts = _split(wanted - done, math.ceil(PARAMS.lines_at_once / lines))
-        with closing(pool.map(played, counts, rng.spawn(len(counts)))) as results:
+        results = cast(Generator[tuple[Totals, Floats]], pool.map(played, counts, rng.spawn(len(counts))))
+        with closing(results):  # which cancels the parts that have not begun
             for count, part in zip(counts, results, strict=True):
                 parts.append(part)
                 done += count

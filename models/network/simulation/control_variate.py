@@ -153,12 +153,11 @@ class ControlVariate:
 
     def late_share(self, stock: Floats) -> Floats:
         """The exact answer at each seller's `stock`. It is 0 where that is NaN, and then costs nothing."""
-        wanted = ~np.isnan(stock)[self._terms[0]]
-        seller, window, weight = (each[wanted] for each in self._terms)
-        shape, level, lot = (
-            window * self.shape[seller],
-            *(x[seller] / self.scale[seller] for x in (stock, self.lot)),
-        )
+        seller, window, weight = self._terms
+        wanted = ~np.isnan(stock)[seller]
+        seller, weight = seller[wanted], weight[wanted]
+        shape = window[wanted] * self.shape[seller]
+        level, lot = (each[seller] / self.scale[seller] for each in (stock, self.lot))
         above, spread = np.empty(len(seller)), lot > 0
         above[~spread] = _gamma_excess(shape[~spread], level[~spread], 1)
         low, high = (_gamma_excess(shape[spread], (level + end * lot)[spread], 2) for end in (0, 1))
