@@ -15,8 +15,8 @@ from fullkit.models.distributions import Distribution
 class DrawParams:
     """The tables of times and outcomes, and when a sum of orders is drawn in one go."""
 
-    most_sds: float = 6.0  # a time's quantiles are tabulated out to this normal score, a chance of 1e-9
-    quantiles: int = 513  # in that table: interpolation errs by about 1e-5 of an sd
+    most_sds: float = 6.0  # quantiles are tabulated out to this normal score, a chance of 1e-9
+    quantiles: int = 513  # in a time's table: interpolation errs by about 1e-5 of an sd
     buckets: int = 4096  # of a guide table, few of which then straddle two outcomes
     many_orders: float = 20.0  # a sum of so many is known well enough by three moments
 
@@ -24,9 +24,22 @@ class DrawParams:
 PARAMS = DrawParams()
 
 
+def normal_scores(knots: int) -> Floats:
+    """At which a table holds its quantiles."""
+    return np.linspace(-PARAMS.most_sds, PARAMS.most_sds, knots)
+
+
 @lru_cache(maxsize=4096)
 def _tabulated(time: Distribution) -> Floats:
-    return time.ppf(special.ndtr(np.linspace(-PARAMS.most_sds, PARAMS.most_sds, PARAMS.quantiles)))
+    return time.ppf(special.ndtr(normal_scores(PARAMS.quantiles)))
+
+
+def among_scores(chances: Floats, knots: int) -> tuple[Ints, Floats]:
+    """Among so many `normal_scores`: the one below each chance, and the share of the way to the next."""
+    last = knots - 1
+    place = np.clip((special.ndtri(chances) / PARAMS.most_sds + 1) * last / 2, 0, last)
+    below = np.minimum(place.astype(np.int64), last - 1)
+    return below, place - below
 
 
 class Quantiles:
@@ -52,17 +65,16 @@ class Quantiles:
 
     def at(self, chances: Floats) -> Floats:
         """Each time's quantiles at its row of `chances`."""
-        found, discrete, last = np.empty(chances.shape), self._discrete, PARAMS.quantiles - 1
+        found, discrete = np.empty(chances.shape), self._discrete
         if discrete.any():
             keys = np.minimum(
                 self._number[discrete] + chances[discrete], np.nextafter(self._number[discrete] + 1.0, 0)
             )
             found[discrete] = self._values[np.searchsorted(self._steps, keys, side="right") - 1]
         if not discrete.all():
-            place = np.clip((special.ndtri(chances[~discrete]) / PARAMS.most_sds + 1) * last / 2, 0, last)
-            below = np.minimum(place.astype(np.int64), last - 1)
+            below, share = among_scores(chances[~discrete], PARAMS.quantiles)
             low, high = (self._values[self._first[~discrete] + below + side] for side in (0, 1))
-            found[~discrete] = low + (place - below) * (high - low)
+            found[~discrete] = low + share * (high - low)
         return np.maximum(found, 0.0)
 
 

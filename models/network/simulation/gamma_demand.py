@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from fullkit.models.arrays import Floats, Ints
+from fullkit.models.network.simulation.draws import among_scores, normal_scores
 from fullkit.models.network.tolerances import TINY
 
 
@@ -13,7 +14,6 @@ from fullkit.models.network.tolerances import TINY
 class GammaParams:
     """The tables, which keep a mean and an sd to 0.02% of the sd, and the floors on what is drawn."""
 
-    most_sds: float = 6.0  # quantiles are tabulated out to this normal score, a chance of 1e-9
     knots: int = 129  # few will do, since a gamma's cube root is nearly normal
     least_shape: float = 0.2  # of a table: a lumpier gamma is too far from that
     bins: int = 1024  # equally likely, each drawn as its middle
@@ -32,7 +32,7 @@ class GammaTable:
 
     def __init__(self, shapes: Floats) -> None:
         distinct, self._row = np.unique(shapes, return_inverse=True)
-        shape, scores = distinct[:, None], np.linspace(-PARAMS.most_sds, PARAMS.most_sds, PARAMS.knots)
+        shape, scores = distinct[:, None], normal_scores(PARAMS.knots)
         quantiles, skewed = shape + np.sqrt(shape) * scores, distinct <= PARAMS.normal_shape
         quantiles[skewed] = special.gammaincinv(shape[skewed], special.ndtr(scores))
         self._roots = np.cbrt(quantiles)
@@ -54,11 +54,9 @@ class GammaTable:
         return drawn
 
     def _at(self, rows: Ints, chances: Floats) -> Floats:
-        last = PARAMS.knots - 1
-        place = np.clip((special.ndtri(chances) / PARAMS.most_sds + 1) * last / 2, 0, last)
-        below = np.minimum(place.astype(np.int64), last - 1)
+        below, share = among_scores(chances, PARAMS.knots)
         low, high = (self._roots[rows, below + side] for side in (0, 1))
-        root = low + (place - below) * (high - low)
+        root = low + share * (high - low)
         return np.asarray(root * root * root)
 
 

@@ -55,20 +55,18 @@ class ServiceCurves:
 
     def late_error(self, level: Floats) -> Floats:
         """The standard error of each seller's late share."""
-        return np.asarray(
-            np.std(_along(self.edges, self.late[1:], level), axis=0) * math.sqrt(len(self.late) - 2)
-        )
+        return _jackknife_error(_along(self.edges, self.late[1:], level))
 
     def mean_late_error(self, level: Floats, counted: Bools) -> float:
         """The standard error of some sellers' mean late share."""
         means = _along(self.edges, self.late[1:], level)[:, counted].mean(axis=1)
-        return float(np.std(means) * math.sqrt(len(means) - 1))
+        return float(_jackknife_error(means))
 
     def stock_for(self, late_share: Floats) -> tuple[Floats, Floats]:
         """The least stock that leaves no more than so much late, and its standard error."""
         levels, control = _along(-self.late, self.edges, -late_share), self.query.control
         if control is None:
-            return levels[0], np.std(levels[1:], axis=0) * math.sqrt(len(levels) - 2)
+            return levels[0], _jackknife_error(levels[1:])
         exact = self._exact_control_stock(control, late_share)
         level, error = control.corrected(levels, _along(-self.control_late, self.edges, -late_share), exact)
         return np.maximum(level, 0.0), error
@@ -162,6 +160,11 @@ def service_curves(
         edges = shortfalls.edges(*span)
         found.append(ServiceCurves(layout, query, edges, late, control, owed, sums, duration))
     return found
+
+
+def _jackknife_error(rows: Floats) -> Floats:
+    """The standard error of an estimate, from `rows` of it that each leave one batch out."""
+    return np.asarray(np.std(rows, axis=0) * math.sqrt(len(rows) - 1))
 
 
 def _along(x: Floats, y: Floats, at: Floats) -> Floats:

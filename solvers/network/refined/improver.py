@@ -210,7 +210,8 @@ class Improver:
             return stock
         ours, theirs = verification.score_plans(searches, plans, self._rng, PARAMS.last_race * share)
         # With no limits both were set alike, and among many stages some seem to miss by chance alone.
-        if theirs >= ours if self._limited else theirs.cost >= ours.cost:
+        holds = theirs >= ours if self._limited else theirs.cost >= ours.cost
+        if holds:
             return stock
         self.origin, self.search = f"{BY_RULE}, unchanged", rival.search
         return plans[1]

@@ -51,7 +51,8 @@ class Guards:
             each = curves.late_share(self.need - self._error) - curves.late_share(self.need)
             self._common = min(curves.mean_late_error(self.need, targeted), float(each[targeted].mean()))
         none = np.zeros(len(sellers))
-        self._room, self._error_at_none = lenient - curves.late_share(none), curves.late_error(none)
+        self._late_at_none, self._error_at_none = curves.late_share(none), curves.late_error(none)
+        self._room = lenient - self._late_at_none
         self._enough, self._sure = (most_needed(search, late) for late in (self._allowed, lenient))
         lumps = curves.duration * layout.sales_mean[sellers] / search.scales.lump[sellers]
         self._late_lumps = np.where(np.isfinite(self._sure), lumps * self._allowed, np.inf)
@@ -65,10 +66,8 @@ class Guards:
         # A need that is sampled as 0 shows no error, though the fill rate with no stock has one.
         doubt = (self._room > 0) * np.maximum(errors * self._error_at_none - self._room, 0.0)
         if doubt.any():
-            late = self._curves.late_share(0 * doubt)
-            guarded = np.maximum(
-                guarded, (doubt > 0) * self._curves.stock_for(np.maximum(late - doubt, late / 2))[0]
-            )
+            late = np.maximum(self._late_at_none - doubt, self._late_at_none / 2)
+            guarded = np.maximum(guarded, (doubt > 0) * self._curves.stock_for(late)[0])
         guarded[times * self._late_lumps < PARAMS.telling_lumps] = np.inf
         return np.asarray(np.minimum(guarded, np.clip(need, self._sure, self._enough)))
 
